@@ -1,0 +1,1 @@
+"""First stage: sources of video become synchronized frame sets."""

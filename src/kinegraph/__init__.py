@@ -1,0 +1,1 @@
+"""Live motion capture and performance animation for ROS 2."""

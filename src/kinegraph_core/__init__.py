@@ -1,0 +1,1 @@
+"""Body, kinematics, cameras, motion library, rendering and file formats. Free of ROS."""

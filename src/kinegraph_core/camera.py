@@ -1,0 +1,178 @@
+"""Calibrated cameras, in OpenCV's model: x right, y down, z forward, pixel centres at whole numbers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.compiled import kernel
+from kinegraph_core.errors import KinegraphError
+
+# Points nearer to the lens than this, in metres, or behind it, have no image.
+NEAR_PLANE = 0.05
+
+
+@kernel
+def distort(lens: Floats, x: float, y: float) -> tuple[float, float]:
+    """From a point on the plane z = 1 to its pixel. `lens` is `Camera.packed`."""
+    k1, k2, p1, p2, k3 = lens[16], lens[17], lens[18], lens[19], lens[20]
+    r2 = x * x + y * y
+    if lens[24]:
+        r = np.sqrt(r2) + 1e-12
+        angle = np.arctan(r)
+        a2 = angle * angle
+        scale = angle * (1 + a2 * (k1 + a2 * (k2 + a2 * (p1 + a2 * p2)))) / r
+        u, v = x * scale, y * scale
+    else:
+        s = min(r2, lens[25])
+        scale = (1 + s * (k1 + s * (k2 + s * k3))) / (1 + s * (lens[21] + s * (lens[22] + s * lens[23])))
+        u = x * scale + 2 * p1 * x * y + p2 * (r2 + 2 * x * x)
+        v = y * scale + 2 * p2 * x * y + p1 * (r2 + 2 * y * y)
+    return lens[12] * u + lens[14], lens[13] * v + lens[15]
+
+
+@kernel
+def undistort(lens: Floats, u: float, v: float) -> tuple[float, float]:
+    """The inverse of `distort`."""
+    x, y = (u - lens[14]) / lens[12], (v - lens[15]) / lens[13]
+    for _ in range(200):
+        seen_u, seen_v = distort(lens, x, y)
+        x, y = x + (u - seen_u) / lens[12], y + (v - seen_v) / lens[13]
+        if not abs(u - seen_u) + abs(v - seen_v) > 1e-3:
+            break
+    return x, y
+
+
+@kernel
+def to_camera(lens: Floats, x: float, y: float, z: float) -> tuple[float, float, float]:
+    """From the world's frame to the camera's."""
+    return (
+        lens[0] * x + lens[1] * y + lens[2] * z + lens[9],
+        lens[3] * x + lens[4] * y + lens[5] * z + lens[10],
+        lens[6] * x + lens[7] * y + lens[8] * z + lens[11],
+    )
+
+
+@kernel
+def _project(lens: Floats, points: Floats, out: Floats) -> None:
+    for i in range(len(points)):
+        x, y, z = to_camera(lens, points[i, 0], points[i, 1], points[i, 2])
+        out[i, 0], out[i, 1] = distort(lens, x / z, y / z) if z > NEAR_PLANE else (np.nan, np.nan)
+
+
+@kernel
+def _normalize(lens: Floats, pixels: Floats, out: Floats) -> None:
+    for i in range(len(pixels)):
+        out[i, 0], out[i, 1] = undistort(lens, pixels[i, 0], pixels[i, 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    """One camera. A world point X lies at `rotation @ X + translation` in its frame."""
+
+    name: str
+    size: tuple[int, int]
+    """Width and height in pixels."""
+    matrix: Floats
+    distortion: Floats
+    """Up to eight of OpenCV's coefficients (k1, k2, p1, p2, k3, k4, k5, k6), or a fisheye's four."""
+    rotation: Floats
+    translation: Floats
+    fisheye: bool = False
+
+    @classmethod
+    def looking_at(
+        cls, name: str, position: Sequence[float], target: Sequence[float], *, size: tuple[int, int], focal: float
+    ) -> "Camera":
+        """An upright camera with no distortion; `focal` is in pixels."""
+        forward = np.subtract(target, position, dtype=float)
+        right = np.cross(forward, (0.0, 0.0, 1.0))
+        rotation = np.array([axis / np.linalg.norm(axis) for axis in (right, np.cross(forward, right), forward)])
+        matrix = np.array([[focal, 0, (size[0] - 1) / 2], [0, focal, (size[1] - 1) / 2], [0, 0, 1]])
+        return cls(name, size, matrix, np.zeros(5), rotation, -rotation @ np.asarray(position, dtype=float))
+
+    @cached_property
+    def position(self) -> Floats:
+        return -self.rotation.T @ self.translation
+
+    @property
+    def focal(self) -> float:
+        return float(self.matrix[0, 0] + self.matrix[1, 1]) / 2
+
+    @cached_property
+    def packed(self) -> Floats:
+        """All of the above as one vector, for kernels."""
+        k = np.zeros(8)
+        k[: len(self.distortion)] = self.distortion
+        # Outside the picture the lens polynomial folds back; it is held constant from where it stops growing.
+        r2 = np.linspace(0.0, 4.0, 401) ** 2
+        radius = np.sqrt(r2) * np.polyval([k[4], k[1], k[0], 1], r2) / np.polyval([k[7], k[6], k[5], 1], r2)
+        fold = r2[np.argmax(np.append(np.diff(radius) < 1e-3, True))]
+        intrinsics = self.matrix[(0, 1, 0, 1), (0, 1, 2, 2)]
+        return np.concatenate([self.rotation.ravel(), self.translation, intrinsics, k, [self.fisheye, fold]])
+
+    def project(self, points: Floats) -> Floats:
+        """World points (..., 3) to distorted pixels (..., 2); NaN behind the camera."""
+        flat = np.ascontiguousarray(points, dtype=np.float64).reshape(-1, 3)
+        out = np.empty((len(flat), 2))
+        _project(self.packed, flat, out)
+        return out.reshape(*points.shape[:-1], 2)
+
+    def normalize(self, pixels: Floats) -> Floats:
+        """Distorted pixels (..., 2) to points on the camera's plane z = 1."""
+        flat = np.ascontiguousarray(pixels, dtype=np.float64).reshape(-1, 2)
+        out = np.empty_like(flat)
+        _normalize(self.packed, flat, out)
+        return out.reshape(pixels.shape)
+
+    def rays(self, pixels: Floats) -> Floats:
+        """Unit directions (..., 3), world frame, from `position` through distorted pixels (..., 2)."""
+        directions = self.normalize(pixels) @ self.rotation[:2] + self.rotation[2]
+        return directions / np.linalg.norm(directions, axis=-1, keepdims=True)
+
+    def sees(self, points: Floats) -> Floats:
+        """Whether each world point (..., 3) falls inside the picture."""
+        pixels = self.project(points)
+        return ((pixels >= 0) & (pixels < self.size)).all(axis=-1)
+
+    def resized(self, size: tuple[int, int]) -> "Camera":
+        """The same camera with its picture scaled to another size."""
+        scale = np.divide(size, self.size)
+        matrix = np.diag([*scale, 1.0]) @ self.matrix
+        matrix[:2, 2] += (scale - 1) / 2
+        return replace(self, size=size, matrix=matrix)
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    """Cameras in one world frame, z up. Everything that is given per camera follows their order."""
+
+    cameras: tuple[Camera, ...]
+
+    def __iter__(self) -> Iterator[Camera]:
+        return iter(self.cameras)
+
+    def __len__(self) -> int:
+        return len(self.cameras)
+
+    def __getitem__(self, index: int) -> Camera:
+        return self.cameras[index]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(camera.name for camera in self)
+
+    @cached_property
+    def packed(self) -> Floats:
+        return np.array([camera.packed for camera in self])
+
+    def select(self, names: Sequence[str]) -> "Rig":
+        """The named cameras, in the order given."""
+        for name in names:
+            if name not in self.names:
+                raise KinegraphError(f"There is no camera {name!r}. Choose --cameras from {', '.join(self.names)}.")
+            if names.count(name) > 1:
+                raise KinegraphError(f"Camera {name!r} is named twice. Name each camera once in --cameras.")
+        return Rig(tuple(self[self.names.index(name)] for name in names))

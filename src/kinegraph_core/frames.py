@@ -1,0 +1,83 @@
+"""What the stages hand to each other. Each keeps the stamp of its frame set, in nanoseconds."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Image, Ints, Mask
+from kinegraph_core.body import Body
+
+NANOSECONDS = 1_000_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class FrameSet:
+    """One moment: a picture per camera of the rig, or None where a camera has none."""
+
+    stamp: int
+    images: tuple[Image | None, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Silhouette:
+    """The performer in one picture, cut to a box whose top left pixel is (`left`, `top`)."""
+
+    mask: Mask
+    left: int
+    top: int
+
+    @classmethod
+    def from_mask(cls, mask: Mask, left: int = 0, top: int = 0) -> "Silhouette | None":
+        """Cut a mask to the box around its foreground; None if it has none."""
+        x, y, width, height = cv2.boundingRect(mask)
+        return cls(mask[y : y + height, x : x + width].copy(), left + x, top + y) if width else None
+
+    @property
+    def box(self) -> tuple[slice, slice]:
+        """Indexes the same pixels in the whole picture."""
+        height, width = self.mask.shape
+        return slice(self.top, self.top + height), slice(self.left, self.left + width)
+
+    def to_mask(self, size: tuple[int, int]) -> Mask:
+        """The mask of the whole picture, given its width and height."""
+        mask = np.zeros(size[::-1], np.uint8)
+        mask[self.box] = self.mask
+        return mask
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """What each camera shows of the performer; None where it shows nobody."""
+
+    stamp: int
+    silhouettes: tuple[Silhouette | None, ...]
+    images: tuple[Image | None, ...] = ()
+    """The frame set's pictures, for methods that use colour; otherwise it may be empty."""
+
+
+@dataclass(frozen=True, eq=False)
+class PoseEstimate:
+    """A method's answer for one frame set."""
+
+    stamp: int
+    pose: Floats
+    body: Body
+    confidence: float
+    """From 0 to 1."""
+    match_costs: Ints | None = None
+    """From a retrieval method, for the graph search: (library nodes, NODE_STEP) uint16, lower for a better match."""
+
+
+@dataclass(frozen=True, eq=False)
+class SkeletonFrame:
+    """The final result for one frame set."""
+
+    stamp: int
+    pose: Floats
+    body: Body
+    confidence: float
+    partner: Floats | None = None
+    """The partner's pose in the world frame. The partner has the performer's body."""
+    bridged: bool = False
+    """Whether the performer was not seen, and the pose comes from the motion graph alone."""

@@ -1,0 +1,31 @@
+"""The user's choices, as every stage receives them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+# Ren et al. look 10 frames ahead and average speed over 3 more, at 15 frames a second.
+PAPER_LOOK_AHEAD = 13 / 15
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that `track`, `run` and the launch files share."""
+
+    source: Path
+    method: str | None = None
+    """None chooses by the number of cameras."""
+    cameras: tuple[str, ...] = ()
+    """Empty for all of the source's."""
+    calibration: Path | None = None
+    motions: tuple[Path, ...] = ()
+    """BVH files or folders of them; empty for the starter library."""
+    partner: tuple[Path, ...] = ()
+    """The partner's clips, paired with those of `motions` in name order."""
+    transitions: Path | None = None
+    """A file of transitions to add to the motion graph."""
+    height: float | None = None
+    """The performer's, in metres; None to measure it."""
+    look_ahead: float = PAPER_LOOK_AHEAD
+    """The most that the graph search of a retrieval method may delay its output, in seconds."""
+    model: Path | None = None
+    """A file from `kinegraph train`; None to train on first use and cache."""

@@ -1,0 +1,1 @@
+"""ROS plumbing that all nodes share."""

@@ -1,0 +1,1 @@
+"""Fourth stage: pose estimates become final skeleton frames."""

@@ -1,0 +1,1 @@
+"""Third stage: observations become poses. One sub-package per method."""

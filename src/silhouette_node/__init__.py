@@ -1,0 +1,1 @@
+"""Second stage: frame sets become observations of the performer."""

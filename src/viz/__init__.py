@@ -1,0 +1,1 @@
+"""Fifth stage: pictures of skeleton frames."""
