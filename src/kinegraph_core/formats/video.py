@@ -1,0 +1,155 @@
+"""Videos and still images, through PyAV."""
+
+import logging
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from types import TracebackType
+
+import av
+import cv2
+import numpy as np
+from av.container import InputContainer
+from av.video.reformatter import VideoReformatter
+
+from kinegraph_core.arrays import Image
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.text import read_bytes
+from kinegraph_core.frames import NANOSECONDS
+from kinegraph_core.storage import atomic_path
+
+VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mts", ".wmv")
+IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp")
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class VideoInfo:
+    """What a video's header and first frame say."""
+
+    size: tuple[int, int]
+    """Width and height, as shown."""
+    fps: float
+    frames: int
+    """An estimate where the container does not count them; 0 if unknown."""
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
+    try:
+        # An absolute path, so that FFmpeg never takes a file name with a colon for a protocol.
+        with av.open(str(path.absolute()), metadata_errors="replace") as container:
+            if not container.streams.video or container.streams.video[0].codec_context is None:
+                raise KinegraphError(f"{path} holds no video that can be decoded. Check that it is the right file.")
+            stream = container.streams.video[0]
+            # More threads cost more CPU in all, and delay every frame; the other stages need the other cores.
+            stream.codec_context.thread_count = 1
+            yield container, stream
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise KinegraphError(f"Cannot read the video {path}: {error.strerror}. Check the path.") from error
+    except av.FFmpegError as error:
+        raise KinegraphError(f"{path} is damaged, cut short or no video. Copy or export it again.") from error
+
+
+def _rate(path: Path, stream: av.VideoStream) -> float:
+    rate = stream.average_rate or stream.guessed_rate
+    if not rate:
+        raise KinegraphError(f"{path} states no frame rate. Export it again as MP4.")
+    return float(rate)
+
+
+def _to_image(frame: av.VideoFrame, reformatter: VideoReformatter) -> Image:
+    image = reformatter.reformat(frame, format="bgr24").to_ndarray()
+    return np.ascontiguousarray(np.rot90(image, round(getattr(frame, "rotation", 0) / 90)))
+
+
+def probe_video(path: Path) -> VideoInfo:
+    """Check that a video opens and decodes."""
+    with _opened(path) as (container, stream):
+        frame = next(container.decode(stream), None)
+        if frame is None:
+            raise KinegraphError(f"{path} has no frames. Copy or export it again.")
+        fps = _rate(path, stream)
+        height, width = _to_image(frame, VideoReformatter()).shape[:2]
+        return VideoInfo((width, height), fps, stream.frames or round((container.duration or 0) / av.time_base * fps))
+
+
+def read_video(path: Path, *, step: int = 1) -> Generator[tuple[int, Image], None, None]:
+    """Every `step`th frame, upright, with its time in nanoseconds from the first. Times always increase."""
+    with _opened(path) as (container, stream):
+        period = NANOSECONDS / _rate(path, stream)
+        reformatter = VideoReformatter()
+        start, stamp = None, -1
+        for index, frame in enumerate(container.decode(stream)):
+            expected = round(stamp + period) if index else 0
+            stated = expected if frame.pts is None else round(frame.pts * (stream.time_base or 0) * NANOSECONDS)
+            start = stated if start is None else start
+            stamp = stated - start if stated - start > stamp else expected
+            if index % step == 0:
+                yield stamp, _to_image(frame, reformatter)
+
+
+def read_image(path: Path) -> Image:
+    """A still image, upright."""
+    data = read_bytes(path, "image")
+    image = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_COLOR) if data else None
+    if image is None:
+        raise KinegraphError(f"{path} is damaged or no image. Save it again as PNG or JPEG.")
+    return image
+
+
+class VideoWriter:
+    """Writes an H.264 MP4 file, which appears only when the `with` block ends without an error.
+
+    Args:
+        size: Width and height of every image.
+        crf: x264's constant rate factor; lower is better and larger.
+    """
+
+    def __init__(self, path: Path, size: tuple[int, int], fps: float, *, crf: int = 20) -> None:
+        self._path, self._size, self._crf = path, size, crf
+        self._rate = Fraction(fps).limit_denominator(1001)
+        self._reformatter = VideoReformatter()
+        self._count = 0
+
+    def __enter__(self) -> "VideoWriter":
+        with self._reporting(), ExitStack() as stack:
+            file = stack.enter_context(stack.enter_context(atomic_path(self._path)).open("w+b"))
+            self._container = stack.enter_context(av.open(file, "w", format="mp4"))
+            options = {"crf": str(self._crf), "preset": "veryfast"}
+            self._stream = self._container.add_stream("libx264", rate=self._rate, options=options)
+            self._stream.width, self._stream.height = self._size
+            # Every player reads 4:2:0, but it cannot hold an odd size.
+            self._format = "yuv444p" if self._size[0] % 2 or self._size[1] % 2 else "yuv420p"
+            self._stream.pix_fmt = self._format
+            self._container.start_encoding()
+            stack.callback(lambda: self._container.mux(self._stream.encode(None)))
+            self._stack = stack.pop_all()
+        return self
+
+    def write(self, image: Image) -> None:
+        """Append one frame."""
+        if image.shape != (*self._size[::-1], 3):
+            raise ValueError(f"An image of shape {image.shape} does not fit a video of size {self._size}.")
+        frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(image), format="bgr24")
+        frame = self._reformatter.reformat(frame, format=self._format)
+        frame.pts, frame.time_base = self._count, 1 / self._rate
+        self._count += 1
+        with self._reporting():
+            self._container.mux(self._stream.encode(frame))
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        with self._reporting():
+            self._stack.__exit__(kind, error, traceback)
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise KinegraphError(f"Cannot write {self._path}: {error.strerror}. Choose another place.") from error

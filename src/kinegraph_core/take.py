@@ -1,0 +1,111 @@
+"""A recording on disk: a video per camera, their calibration, and perhaps their backgrounds."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.calibration import read_calibration
+from kinegraph_core.formats.video import IMAGE_SUFFIXES, VIDEO_SUFFIXES, probe_video, read_image
+from kinegraph_core.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Take:
+    """The chosen cameras of a recording. Paths follow the rig's order."""
+
+    rig: Rig
+    fps: float
+    """Of the fastest camera."""
+    videos: tuple[Path, ...]
+    backgrounds: tuple[Path | None, ...]
+    """A clip or an image of the empty scene; None where the take has neither."""
+    frames: int = 0
+    """About how many frame sets there are, for progress bars; 0 if unknown."""
+
+
+def open_take(settings: Settings) -> Take:
+    """Find and check the files of a take folder, or of a single video. Decodes one frame of each."""
+    source = settings.source
+    try:
+        if source.is_dir():
+            folder = source
+            rig = _read_rig(settings, folder)
+            videos = tuple(_video_of(camera, folder) for camera in rig)
+        elif source.exists():
+            probe_video(source)
+            folder, videos = source.parent, (source,)
+            rig = _camera_of(source, _read_rig(settings, folder))
+        else:
+            raise KinegraphError(f"There is no {source}. Pass a take folder or a video.")
+        backgrounds = tuple(_find(folder / "background", v.stem, VIDEO_SUFFIXES + IMAGE_SUFFIXES) for v in videos)
+    except OSError as error:
+        raise KinegraphError(f"Cannot read {error.filename or source}: {error.strerror}. Check the path.") from error
+    infos = [probe_video(video) for video in videos]
+    for camera, video, info, background in zip(rig, videos, infos, backgrounds, strict=True):
+        if info.size != camera.size:
+            raise KinegraphError(
+                f"{video} is {_spell(info.size)} but its calibration is for {_spell(camera.size)}. "
+                "Recalibrate, or pass --calibration."
+            )
+        if background and (size := _size_of(background)) != info.size:
+            raise KinegraphError(
+                f"{background} is {_spell(size)} but {video.name} is {_spell(info.size)}. "
+                "Film the background again, or remove it."
+            )
+    fps = max(info.fps for info in infos)
+    return Take(rig, fps, videos, backgrounds, max(round(info.frames / info.fps * fps) for info in infos))
+
+
+def _read_rig(settings: Settings, folder: Path) -> Rig:
+    rig = read_calibration(settings.calibration or _calibration_in(folder))
+    return rig.select(settings.cameras) if settings.cameras else rig
+
+
+def _calibration_in(folder: Path) -> Path:
+    if (folder / "calibration.toml").exists():
+        return folder / "calibration.toml"
+    found = [path for path in _files(folder, (".toml",)) if path.name.lower().startswith("calib")]
+    if len(found) > 1:
+        raise KinegraphError(f"{folder} has several calibrations. Choose one with --calibration.")
+    if not found:
+        raise KinegraphError(f"{folder} has no calibration.toml. Put one there, or pass --calibration.")
+    return found[0]
+
+
+def _camera_of(video: Path, rig: Rig) -> Rig:
+    if len(rig) == 1:
+        return rig
+    if video.stem not in rig.names:
+        raise KinegraphError(f"{video} is named after no camera. Choose one of {', '.join(rig.names)} with --cameras.")
+    return rig.select([video.stem])
+
+
+def _video_of(camera: Camera, folder: Path) -> Path:
+    video = _find(folder, camera.name, VIDEO_SUFFIXES)
+    if video is None:
+        raise KinegraphError(
+            f"{folder} has no video for camera {camera.name!r}. Add {camera.name}.mp4, or leave it out with --cameras."
+        )
+    return video
+
+
+def _files(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
+    """The folder's files of these kinds, in the order of `suffixes`."""
+    paths = sorted(folder.iterdir()) if folder.is_dir() else []
+    return [path for suffix in suffixes for path in paths if path.suffix.lower() == suffix]
+
+
+def _find(folder: Path, stem: str, suffixes: tuple[str, ...]) -> Path | None:
+    return next((path for path in _files(folder, suffixes) if path.stem == stem), None)
+
+
+def _size_of(path: Path) -> tuple[int, int]:
+    if path.suffix.lower() in VIDEO_SUFFIXES:
+        return probe_video(path).size
+    height, width = read_image(path).shape[:2]
+    return width, height
+
+
+def _spell(size: tuple[int, int]) -> str:
+    return f"{size[0]}x{size[1]}"
