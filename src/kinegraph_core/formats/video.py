@@ -83,9 +83,13 @@ def read_video(path: Path, *, step: int = 1) -> Generator[tuple[int, Image], Non
         period = NANOSECONDS / _rate(path, stream)
         reformatter = VideoReformatter()
         start, stamp = None, -1
+        # AVI stores no presentation times, and FFmpeg's guesses are out of order where frames are reordered.
+        untimed = container.format.name == "avi" and stream.codec_context.has_b_frames
         for index, frame in enumerate(container.decode(stream)):
             expected = round(stamp + period) if index else 0
-            stated = expected if frame.pts is None else round(frame.pts * (stream.time_base or 0) * NANOSECONDS)
+            stated = expected
+            if frame.pts is not None and stream.time_base and not untimed:
+                stated = round(frame.pts * stream.time_base * NANOSECONDS)
             start = stated if start is None else start
             stamp = stated - start if stated - start > stamp else expected
             if index % step == 0:
