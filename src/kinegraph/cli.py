@@ -1,0 +1,117 @@
+"""The `kinegraph` command. Each command imports its work when it runs, so that --help answers at once."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from kinegraph.options import add_settings, number_within, path, settings_from
+from kinegraph_core.errors import KinegraphError
+
+USER_ERROR = 2
+INTERRUPTED = 128 + signal.SIGINT
+VIEWERS = ("auto", "rviz", "rerun", "none")
+# From one example for each of 36 yaws and 5 positions, to ten times the size that Ren et al. trained.
+EXAMPLES_RANGE = (180, 9_216_000)
+# The matrices here are small and the stages already share the cores, so BLAS threads only spin.
+_BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise KinegraphError(f"{message[:1].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+def _report(paths: Sequence[Path]) -> None:
+    for written in paths:
+        print(f"Wrote {written}")
+
+
+def _track(arguments: argparse.Namespace) -> int:
+    from kinegraph.offline import track
+
+    _report(track(settings_from(arguments), arguments.out, preview=arguments.preview))
+    return 0
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from kinegraph.live import run_graph
+
+    return run_graph(settings_from(arguments), record=arguments.record, viewer=arguments.viewer)
+
+
+def _train(arguments: argparse.Namespace) -> int:
+    from kinegraph.offline import train
+
+    train(settings_from(arguments), arguments.out, examples=arguments.examples)
+    print(f"Wrote {arguments.out}" if arguments.out else "The model is in the cache.")
+    return 0
+
+
+def _demo(arguments: argparse.Namespace) -> int:
+    from kinegraph.demo import run_demo
+
+    status, written = run_demo(arguments.out, viewer=arguments.viewer)
+    _report(written)
+    return status
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="kinegraph", description="Motion capture for ROS 2, from ordinary cameras, on a CPU.")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+
+    track = command("track", "track a recording as fast as possible, with no need for ROS")
+    track.add_argument("--out", type=path, required=True, metavar="DIR", help="the folder for joints.csv and the BVH")
+    track.add_argument("--preview", action="store_true", help="also write preview.mp4")
+    add_settings(track)
+    track.set_defaults(command=_track)
+
+    run = command("run", "run the live ROS 2 graph until its source ends")
+    run.add_argument("--record", type=path, metavar="BAG", help="a new folder for a rosbag2 MCAP recording")
+    add_settings(run)
+    run.set_defaults(command=_run)
+
+    train = command("train", "train a method's model for the source's cameras")
+    train.add_argument("--out", type=path, metavar="FILE", help="the file to pass to --model (default: the cache)")
+    train.add_argument(
+        "--examples",
+        type=number_within(EXAMPLES_RANGE, "examples", int),
+        metavar="N",
+        help="how many examples to render (default: the method's choice)",
+    )
+    add_settings(train, tracking=False)
+    train.set_defaults(command=_train)
+
+    demo = command("demo", "run the live graph on a built-in dancer, and animate a partner")
+    demo.add_argument("--out", type=path, metavar="DIR", help="the folder for the results (default: a new one in out/)")
+    demo.set_defaults(command=_demo)
+
+    for live in (run, demo):
+        live.add_argument(
+            "--viewer", choices=VIEWERS, default="auto", help="auto is RViz, else Rerun, or none without a display"
+        )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    for variable in _BLAS_THREAD_VARIABLES:
+        os.environ.setdefault(variable, "1")
+    logging.basicConfig(format="kinegraph: %(message)s")
+    try:
+        arguments = build_parser().parse_args(argv)
+        return arguments.command(arguments)
+    except KinegraphError as error:
+        # A file name may hold line breaks or terminal control codes.
+        line = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(error))
+        print(f"kinegraph: {line}", file=sys.stderr)
+        return USER_ERROR
+    except KeyboardInterrupt:
+        return INTERRUPTED

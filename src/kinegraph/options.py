@@ -1,0 +1,88 @@
+"""The command-line options that stand for `Settings`, and the checks on their values."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from kinegraph_core.settings import PAPER_LOOK_AHEAD, Settings
+from pose_estimator.methods import METHODS
+
+# From a toddler to the tallest adult. A value outside is nearly always in centimetres or feet.
+HEIGHT_RANGE = (0.5, 2.6)
+# The graph search holds every frame of its look-ahead, and gains nothing from more than a few seconds.
+LOOK_AHEAD_RANGE = (0.0, 10.0)
+
+
+def number_within(limits: tuple[float, float], unit: str, kind: type = float) -> Callable[[str], float]:
+    """An argument type for a number within the limits, both included."""
+
+    def parse(text: str) -> float:
+        try:
+            if limits[0] <= (value := kind(text)) <= limits[1]:
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of {unit} from {limits[0]} to {limits[1]}")
+
+    return parse
+
+
+def path(text: str) -> Path:
+    """An argument type for a path. An empty one, as from an unset shell variable, would mean the current folder."""
+    if not text:
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(text)
+
+
+def _camera_names(text: str) -> tuple[str, ...]:
+    names = tuple(name.strip() for name in text.split(","))
+    if not all(names):
+        raise argparse.ArgumentTypeError(f"{text!r} has an empty name; write the names as in cam0,cam1,cam2")
+    return names
+
+
+def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> None:
+    """Add the shared options. Without `tracking`, only those that a trained model depends on."""
+    add = parser.add_argument
+    add("source", type=path, metavar="SOURCE", help="a take folder: one video for each camera, and a calibration")
+    add("--method", choices=sorted(METHODS), help="how to estimate poses (default: chosen by the number of cameras)")
+    add("--cameras", type=_camera_names, metavar="A,B,C", help="the cameras to use (default: all)")
+    add("--calibration", type=path, metavar="FILE", help="a calibration to use in place of the take's")
+    add(
+        "--motions",
+        type=path,
+        action="append",
+        metavar="PATH",
+        help="a BVH file or a folder of them; repeatable (default: the starter library)",
+    )
+    add(
+        "--partner",
+        type=path,
+        action="append",
+        metavar="PATH",
+        help="the partner's BVH clips, paired with those of --motions in name order; repeatable",
+    )
+    add(
+        "--height",
+        type=number_within(HEIGHT_RANGE, "metres"),
+        metavar="METRES",
+        help="the performer's height (default: measured)",
+    )
+    if tracking:
+        add("--transitions", type=path, metavar="FILE", help="a list of transitions to add to the motion graph")
+        add(
+            "--look-ahead",
+            type=number_within(LOOK_AHEAD_RANGE, "seconds"),
+            metavar="SECONDS",
+            help=f"how long the graph search may delay its output (default: {PAPER_LOOK_AHEAD:.2f})",
+        )
+        add("--model", type=path, metavar="FILE", help="a model from `kinegraph train` (default: train on first use)")
+
+
+def settings_from(arguments: argparse.Namespace) -> Settings:
+    """The options that were given, over the defaults of `Settings`."""
+    given = {field.name: getattr(arguments, field.name, None) for field in fields(Settings)}
+    values: dict[str, Any] = {name: tuple(value) if isinstance(value, list) else value for name, value in given.items()}
+    return Settings(**{name: value for name, value in values.items() if value is not None})

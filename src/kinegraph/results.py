@@ -1,0 +1,99 @@
+"""The files that a tracked take leaves in its output folder."""
+
+import logging
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from camera_sync.synchronizer import frame_sets
+from kinegraph_core.arrays import Floats
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.bvh_export import write_bvh
+from kinegraph_core.formats.joints_csv import write_joints_csv
+from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.skeleton import POSE_SIZE
+from kinegraph_core.take import Take
+from viz.preview import write_preview
+
+JOINTS, MOTION, PARTNER, PREVIEW = FILE_NAMES = ("joints.csv", "motion.bvh", "partner.bvh", "preview.mp4")
+
+_log = logging.getLogger(__name__)
+
+
+def check_writable(paths: Sequence[Path]) -> None:
+    """Refuse files that could not be written, before the work that makes them. Nothing is created."""
+    for path in paths:
+        try:
+            if path.is_dir():
+                raise KinegraphError(f"Cannot write {path}: it is a folder. Choose another --out.")
+            folder = next(parent for parent in path.absolute().parents if parent.is_symlink() or parent.exists())
+            if not folder.is_dir():
+                raise KinegraphError(f"Cannot write {path}: {folder} is not a folder. Choose another --out.")
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise KinegraphError(f"Cannot write {path}: {error.strerror}. Choose another --out.") from error
+
+
+class ResultWriter:
+    """Writes all of a take's results or none: earlier files are replaced only when the new ones are complete."""
+
+    def __init__(self, out_dir: Path, take: Take, *, preview: bool = False) -> None:
+        check_writable([out_dir / name for name in FILE_NAMES])
+        if preview and (out_dir / PREVIEW).resolve() in {Path(video).resolve() for video in take.videos}:
+            raise KinegraphError(f"The preview would replace the video {out_dir / PREVIEW}. Choose another --out.")
+        self._out_dir, self._take, self._preview = out_dir, take, preview
+
+    def write(self, frames: Sequence[SkeletonFrame], stamps: Sequence[int]) -> list[Path]:
+        """Write the results and return their paths.
+
+        Args:
+            frames: the results, for those frame sets that have one.
+            stamps: of all frame sets, in order, counted as the take counts them.
+        """
+        if not stamps:
+            raise KinegraphError("The source gave no frames, so there is nothing to write. Check that its videos play.")
+        try:
+            self._out_dir.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=self._out_dir) as staging:
+                self._write_into(Path(staging), frames, stamps)
+                finished = [Path(staging, name) for name in FILE_NAMES if Path(staging, name).exists()]
+                written = [path.replace(self._out_dir / path.name) for path in finished]
+        except OSError as error:
+            raise KinegraphError(f"Cannot write to {self._out_dir}: {error.strerror}. Choose another --out.") from error
+        if not frames:
+            _log.warning("Nobody was seen, so %s has empty rows and no %s was written.", JOINTS, MOTION)
+        for path in (self._out_dir / name for name in FILE_NAMES):
+            if path.exists() and path not in written:
+                _log.warning("%s is from an earlier run.", path)
+        return written
+
+    def _write_into(self, folder: Path, frames: Sequence[SkeletonFrame], stamps: Sequence[int]) -> None:
+        take = self._take
+        by_stamp = {frame.stamp: frame for frame in frames}
+        rows = [by_stamp.get(stamp) for stamp in stamps]
+        times = [(stamp - stamps[0]) / NANOSECONDS for stamp in stamps]
+        write_joints_csv(folder / JOINTS, times, rows)
+        for name, poses in (
+            (MOTION, [row and row.pose for row in rows]),
+            (PARTNER, [row and row.partner for row in rows]),
+        ):
+            if any(pose is not None for pose in poses):
+                write_bvh(folder / name, frames[-1].body, _at_even_rate(times, poses, take.fps), take.fps)
+        if self._preview:
+            footage = tqdm(
+                frame_sets(take), "Drawing the preview", len(stamps), leave=False, unit="frame", disable=None
+            )
+            moments = ((images, by_stamp.get(images.stamp)) for images in footage)
+            write_preview(folder / PREVIEW, take.rig, take.fps, moments)
+
+
+def _at_even_rate(times: Sequence[float], poses: Sequence[Floats | None], fps: float) -> Floats:
+    """(frames, POSE_SIZE) at a constant rate, NaN where unknown, so that dropped frames do not shorten the motion."""
+    out = np.full((round(times[-1] * fps) + 1, POSE_SIZE), np.nan)
+    for time, pose in zip(times, poses, strict=True):
+        if pose is not None:
+            out[round(time * fps)] = pose
+    return out

@@ -1,0 +1,85 @@
+"""Writes motion as BVH: the skeleton's joint names, a T-pose at rest, Y up, Z forward, centimetres."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.body import Body
+from kinegraph_core.poses import rotation_vectors, wrap_angle
+from kinegraph_core.skeleton import JOINT_NAMES, PARENTS
+from kinegraph_core.storage import atomic_path
+
+_CENTIMETRES = 100.0
+# BVH's X, Y and Z are our left, up and forward.
+_BVH_AXES = [1, 2, 0]
+# Below this cosine of the middle angle, the outer two axes coincide and only their sum is known.
+_GIMBAL_LOCK = 1e-7
+
+
+def write_bvh(path: Path, body: Body, poses: Floats, fps: float) -> None:
+    """Write poses (frames, POSE_SIZE), atomically.
+
+    BVH cannot mark a gap, so a row of NaN holds the last pose, or the first at the start. One row must be known.
+    """
+    poses = _hold_gaps(poses)
+    vectors = rotation_vectors(poses)[..., _BVH_AXES]
+    hierarchy, joints = _hierarchy(body, 0)
+    angles = [_continuous_euler(vectors[:, joint], _rotation_order(joint)) for joint in joints]
+    channels = np.hstack([_CENTIMETRES * poses[:, _BVH_AXES], *map(np.degrees, angles)])
+    header = ["HIERARCHY", *hierarchy, "MOTION", f"Frames: {len(poses)}", f"Frame Time: {1 / fps:.8f}"]
+    with atomic_path(path) as temporary:
+        np.savetxt(temporary, channels.round(4) + 0.0, fmt="%.4f", header="\n".join(header), comments="")
+
+
+def _hold_gaps(poses: Floats) -> Floats:
+    known = np.isfinite(poses).all(axis=1)
+    return poses[np.maximum.accumulate(np.where(known, np.arange(len(poses)), np.flatnonzero(known)[0]))]
+
+
+def _rotation_order(joint: int) -> str:
+    """The middle axis locks at 90 degrees, so it is one that seldom turns that far: a limb's own length."""
+    if joint == 0:
+        return "YXZ"
+    return "ZXY" if JOINT_NAMES[joint].endswith(("shoulder", "elbow")) else "ZYX"
+
+
+def _hierarchy(body: Body, joint: int) -> tuple[list[str], list[int]]:
+    """The lines of a joint and everything below it, and the joints that have channels, in the file's order."""
+    offset = "OFFSET " + " ".join(f"{value:.4f}" for value in _CENTIMETRES * body.offsets[joint, _BVH_AXES] + 0.0)
+    children = np.flatnonzero(joint == PARENTS)
+    if not len(children):
+        return ["End Site", "{", f"\t{offset}", "}"], []
+    rotations = " ".join(f"{axis}rotation" for axis in _rotation_order(joint))
+    channels = f"3 {rotations}" if joint else f"6 Xposition Yposition Zposition {rotations}"
+    inside, joints = [offset, f"CHANNELS {channels}"], [joint]
+    for child in children:
+        lines, below = _hierarchy(body, child)
+        inside += lines
+        joints += below
+    return [f"{'JOINT' if joint else 'ROOT'} {JOINT_NAMES[joint]}", "{", *(f"\t{line}" for line in inside), "}"], joints
+
+
+def _continuous_euler(vectors: Floats, order: str) -> Floats:
+    """Intrinsic Euler angles (frames, 3) of rotation vectors, each the equivalent nearest to the one before.
+
+    Editors interpolate the channels, so a jump of 180 or 360 degrees between two frames would show as a spin.
+    """
+    matrices = Rotation.from_rotvec(vectors).as_matrix()
+    i, j, k = map("XYZ".index, order)
+    sign = 1.0 if (j - i) % 3 == 1 else -1.0
+    cosine = np.hypot(matrices[:, i, i], matrices[:, i, j])
+    free = cosine > _GIMBAL_LOCK
+    first = np.where(
+        free,
+        np.arctan2(-sign * matrices[:, j, k], matrices[:, k, k]),
+        np.arctan2(sign * matrices[:, k, j], matrices[:, j, j]),
+    )
+    middle = np.arctan2(sign * matrices[:, i, k], cosine)
+    last = np.where(free, np.arctan2(-sign * matrices[:, i, j], matrices[:, i, i]), 0.0)
+    angles = np.column_stack([first, middle, last])
+    twins = angles * (1, -1, 1) + np.pi
+    straight, crossed = (np.abs(wrap_angle(after[1:] - angles[:-1])).sum(axis=1) for after in (angles, twins))
+    use_twin = np.cumsum(np.append(False, crossed < straight)) % 2 == 1
+    return np.unwrap(np.where(use_twin[:, None], twins, angles), axis=0)
