@@ -36,11 +36,11 @@ _LEFT_LIMBS = (
     Joint("left_clavicle", "chest", {"x": (-12, 40), "z": (-30, 25)}),
     Joint("left_shoulder", "left_clavicle", {"x": (-125, 110), "y": (-140, 110), "z": (-140, 70)}),
     Joint("left_elbow", "left_shoulder", {"z": (-155, 2)}),
-    Joint("left_wrist", "left_elbow", {"x": (-140, 140), "y": (-75, 75), "z": (-45, 45)}),
+    Joint("left_wrist", "left_elbow", {"x": (-75, 75), "y": (-140, 140), "z": (-45, 45)}),
     Joint("left_hand", "left_wrist", {}),
     Joint("left_hip", "pelvis", {"x": (-45, 90), "y": (-135, 50), "z": (-55, 80)}),
     Joint("left_knee", "left_hip", {"y": (-2, 160)}),
-    Joint("left_ankle", "left_knee", {"x": (-35, 35), "y": (-45, 70), "z": (-40, 45)}),
+    Joint("left_ankle", "left_knee", {"x": (-35, 35), "y": (-55, 70), "z": (-40, 45)}),
     Joint("left_toe", "left_ankle", {}),
 )
 

@@ -1,0 +1,137 @@
+"""The motion library: every clip's poses in one array, at one rate, on the standard body."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from kinegraph_core.arrays import Floats, Ints
+from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.clip import Clip
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.text import read_bytes
+from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.poses import centred
+from kinegraph_core.retargeting import load_clip
+from kinegraph_core.settings import Settings
+from kinegraph_core.skeleton import JOINT_INDEX, LIMB_JOINTS
+from kinegraph_core.storage import ArrayFormat, Arrays, digest
+
+LIBRARY_FPS = 60.0
+NODE_STEP = 4
+"""Every fourth frame of a clip is a node of the motion graph; the three that follow are its in-between nodes."""
+
+_FORMAT = ArrayFormat("library", 1)
+_CONFIGURATION_JOINTS = np.array([*LIMB_JOINTS, JOINT_INDEX["head"]])
+
+
+def configurations(poses: Floats) -> Floats:
+    """Coordinates (..., 39) in which distance measures how unlike two poses are, whatever their place and heading.
+
+    They are the standard body's limb joints and head around the pelvis, scaled so that the Euclidean distance is
+    the root mean square distance between matching joints, in metres.
+    """
+    points = joint_positions(STANDARD_BODY, centred(poses))
+    around = points[..., _CONFIGURATION_JOINTS, :] - points[..., :1, :]
+    return (around.reshape(*poses.shape[:-1], -1) / np.sqrt(len(_CONFIGURATION_JOINTS))).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class MotionLibrary:
+    """Clips laid end to end."""
+
+    names: tuple[str, ...]
+    starts: Ints
+    """(clips + 1,): clip i holds the frames from `starts[i]` up to `starts[i + 1]`."""
+    poses: Floats
+    """(frames, POSE_SIZE), each in its clip's world frame."""
+    partner: Floats | None = None
+
+    @classmethod
+    def from_clips(cls, clips: Sequence[Clip]) -> "MotionLibrary":
+        """Partners are kept only if every clip has one."""
+        clips = [clip.resampled(LIBRARY_FPS) for clip in clips]
+        partners = [clip.partner for clip in clips if clip.partner is not None]
+        return cls(
+            tuple(clip.name for clip in clips),
+            np.cumsum([0, *(len(clip.poses) for clip in clips)]),
+            np.concatenate([clip.poses for clip in clips], dtype=np.float32),
+            np.concatenate(partners, dtype=np.float32) if len(partners) == len(clips) else None,
+        )
+
+    @cached_property
+    def key(self) -> str:
+        """Identifies the performer's poses, for the models that are trained on them."""
+        return digest(self.starts, np.round(self.poses, 3) + 0.0)
+
+    @cached_property
+    def clip_of_frame(self) -> Ints:
+        return np.repeat(np.arange(len(self.names)), np.diff(self.starts))
+
+    @cached_property
+    def nodes(self) -> Ints:
+        """The frame of each node."""
+        return np.flatnonzero((np.arange(len(self.poses)) - self.starts[self.clip_of_frame]) % NODE_STEP == 0)
+
+    @cached_property
+    def node_configurations(self) -> Floats:
+        return configurations(self.poses[self.nodes])
+
+    def shifted(self, frames: Ints, steps: Ints | int) -> Ints:
+        """The frames that lie `steps` later, stopping at the ends of their clips."""
+        clips = self.clip_of_frame[frames]
+        return np.clip(frames + steps, self.starts[clips], self.starts[clips + 1] - 1)
+
+
+def load_library(settings: Settings) -> MotionLibrary:
+    """The library of `--motions` and `--partner`, or the starter library; from the cache where it can be."""
+    if settings.motions:
+        files, partners = _motion_files(settings.motions), _motion_files(settings.partner)
+        if partners and len(partners) != len(files):
+            raise KinegraphError(
+                f"--motions has {len(files)} clips but --partner has {len(partners)}. "
+                "They are paired in name order, so give one partner clip for each."
+            )
+        key = digest(len(files), *((path.stem, digest(read_bytes(path, "motion file"))) for path in files + partners))
+        arrays = _FORMAT.cached(key, lambda: _to_arrays(_read_clips(files, partners)))
+    elif settings.partner:
+        raise KinegraphError("--partner has no clips to pair with. Give the performer's own clips with --motions.")
+    else:
+        from kinegraph_core.starter import STARTER_VERSION, starter_clips
+
+        arrays = _FORMAT.cached(digest("starter", STARTER_VERSION), lambda: _to_arrays(starter_clips()))
+    return MotionLibrary(tuple(map(str, arrays["names"])), arrays["starts"], arrays["poses"], arrays.get("partner"))
+
+
+def _read_clips(files: list[Path], partners: list[Path]) -> list[Clip]:
+    progress = tqdm(files, desc="Reading motions", unit="clip", delay=1.0, leave=False, disable=None)
+    return [load_clip(path, partners[i] if partners else None) for i, path in enumerate(progress)]
+
+
+def _to_arrays(clips: Sequence[Clip]) -> Arrays:
+    library = MotionLibrary.from_clips(clips)
+    arrays = {"names": np.array(library.names), "starts": library.starts, "poses": library.poses}
+    return arrays if library.partner is None else {**arrays, "partner": library.partner}
+
+
+def _name_order(path: Path) -> list[str]:
+    """Sorts by name as people do, so that take 2 comes before take 10."""
+    return [re.sub(r"\d+", lambda digits: digits[0].zfill(12), part.lower()) for part in (path.name, *path.parts)]
+
+
+def _motion_files(paths: Sequence[Path]) -> list[Path]:
+    files: set[Path] = set()
+    for path in paths:
+        if not path.exists():
+            raise KinegraphError(f"The motion file or folder {path} does not exist. Check the path.")
+        found = [path]
+        if path.is_dir():
+            found = [file for file in path.rglob("*.[bB][vV][hH]") if not file.name.startswith(".")]
+        if not found:
+            raise KinegraphError(f"{path} holds no BVH file. Name a BVH file, or a folder that has some.")
+        files.update(found)
+    return sorted(files, key=_name_order)
