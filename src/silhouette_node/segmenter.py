@@ -1,42 +1,39 @@
 """From frame sets to the performer's silhouettes."""
 
-import cv2
+from collections.abc import Sequence
+
 import numpy as np
 
-from kinegraph_core.arrays import Image
-from kinegraph_core.formats.video import IMAGE_SUFFIXES, read_image, read_video
+from kinegraph_core.camera import Rig
 from kinegraph_core.frames import FrameSet, Observation, Silhouette
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import Take
+from silhouette_node.background import Background, load_background
+from silhouette_node.selection import PerformerSelector
+from silhouette_node.view import cut_out, survey
 
 
 class Segmenter:
-    """Subtracts a background per camera, and keeps the largest component."""
+    """Finds one performer in each frame set of a rig. It follows them over time, so give it the sets in order."""
 
-    def __init__(self, backgrounds: list[Image]) -> None:
+    def __init__(self, rig: Rig, backgrounds: Sequence[Background]) -> None:
         self._backgrounds = backgrounds
+        self._selector = PerformerSelector(rig)
 
     def segment(self, frames: FrameSet) -> Observation:
+        """A view's silhouette is None where it has no picture, is blind, or does not show the performer."""
         views = zip(frames.images, self._backgrounds, strict=True)
-        return Observation(frames.stamp, tuple(None if i is None else _subtract(i, b) for i, b in views), frames.images)
-
-
-def _subtract(image: Image, background: Image) -> Silhouette | None:
-    blue, green, red = cv2.split(cv2.absdiff(image, background))
-    mask = (cv2.max(cv2.max(blue, green), red) > 28).astype(np.uint8)
-    count, labels, stats, _ = cv2.connectedComponentsWithStats(mask)
-    if count < 2 or stats[1:, 4].max() < 200:
-        return None
-    return Silhouette.from_mask((labels == 1 + stats[1:, 4].argmax()).astype(np.uint8) * 255)
+        surveys = [None if image is None else survey(image, background) for image, background in views]
+        blobs, _ = self._selector.select(frames.stamp, [found and found.blobs for found in surveys])
+        silhouettes: list[Silhouette | None] = [None] * len(surveys)
+        for view, (found, blob) in enumerate(zip(surveys, blobs, strict=True)):
+            if found and blob is not None:
+                region = (found.labels == int(blob[0])).view(np.uint8)
+                silhouettes[view] = cut_out(found, self._backgrounds[view], region, np.zeros_like(region))
+        return Observation(frames.stamp, tuple(silhouettes), frames.images)
 
 
 def create_segmenter(settings: Settings, take: Take) -> Segmenter:
-    """The segmenter for a take."""
-    backgrounds = []
-    for video, path in zip(take.videos, take.backgrounds, strict=True):
-        if path and path.suffix.lower() in IMAGE_SUFFIXES:
-            backgrounds.append(read_image(path))
-        else:
-            images = [image for _, image in read_video(path or video, step=3 if path else max(1, take.frames // 25))]
-            backgrounds.append(np.median(images, axis=0).astype(np.uint8))
-    return Segmenter(backgrounds)
+    """The segmenter for a take, with its backgrounds built."""
+    sources = zip(take.videos, take.backgrounds, strict=True)
+    return Segmenter(take.rig, [load_background(video, empty_scene, take.frames) for video, empty_scene in sources])

@@ -1,0 +1,151 @@
+"""Compares a picture with its background: how the exposure has changed, and what each pixel shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Image, Ints
+from kinegraph_core.compiled import kernel
+
+# What a pixel shows. DIM is the background's hue, but darker: a hard shadow, or clothing of that hue. WEAK differs
+# by more than the tolerance, and STRONG by more than noise ever does.
+SAME, DIM, WEAK, STRONG = 0, 1, 2, 3
+STRONG_TOLERANCES = 2.0
+
+# The share of the background's brightness that is left in a hard shadow and in a soft one, and the share that light
+# from the performer's clothes can raise it to.
+HARD_SHADOW, SOFT_SHADOW, GLOW = 0.55, 0.85, 1.05
+# A shadow is lit by other lamps than its surroundings: its chroma may shift by this share of the lost luma.
+SHADOW_TINT = 0.08
+# Around anything that moves, the codec shifts chroma by this share of the luma.
+CHROMA_DRIFT = 0.03
+# The tolerance is this floor, in grey levels, plus a multiple of the picture's mean noise. Codec noise comes in
+# blocks and has long tails, hence the large multiple.
+MIN_TOLERANCE, NOISE_MARGIN = 2.5, 3.0
+# Exposure and noise are measured at every fifth cell in each direction: some 800 spots.
+_STRIDE = 5
+
+# A camera is blind if its exposure is off by more than this factor, if it has lost most of the scene's contrast, or
+# if its typical pixel is further than this many grey levels from the background.
+MAX_GAIN, MIN_CONTRAST, MAX_NOISE = 3.0, 0.35, 9.0
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """How one picture as a whole relates to the background."""
+
+    gain: Floats
+    """For blue, green and red."""
+    noise: Floats
+    """The typical difference that remains in luma and in chroma, in grey levels."""
+    contrast: float
+    """As a share of the background's."""
+
+    @property
+    def blind(self) -> bool:
+        """Whether the picture is black, covered, or of something else."""
+        exposed = 1 / MAX_GAIN < self.gain[1] < MAX_GAIN
+        return not (exposed and self.contrast > MIN_CONTRAST and self.noise.max() < MAX_NOISE)
+
+
+def measure_exposure(cells: Image, model: Ints) -> Exposure:
+    """Robust to a performer who fills less than half of the picture."""
+    measures = _measure(cells, model)
+    return Exposure(measures[:3], measures[3:5], float(measures[5]))
+
+
+def classify(image: Image, model: Ints, exposure: Exposure, left: int = 0, top: int = 0) -> Ints:
+    """SAME, DIM, WEAK or STRONG for each pixel of a picture whose corner lies at (`left`, `top`) in the model."""
+    classes = np.empty(image.shape[:2], np.uint8)
+    rows = np.ascontiguousarray(image).reshape(len(image), -1)
+    _classify(rows, model, left, top, exposure.gain, MIN_TOLERANCE + NOISE_MARGIN * exposure.noise, classes)
+    return classes
+
+
+@kernel
+def luma_chroma(blue: float, green: float, red: float) -> tuple[float, float, float]:
+    """BT.601's Y, Cb and Cr, with no offsets."""
+    luma = np.float32(0.114) * blue + np.float32(0.587) * green + np.float32(0.299) * red
+    return luma, np.float32(0.564) * (blue - luma), np.float32(0.713) * (red - luma)  # type: ignore[return-value]
+
+
+@kernel
+def _typical(values: Floats, step: float) -> float:
+    """The median of values from 0 to 1024 steps, refined to the mean of those up to three times as large."""
+    median = _histogram_median(values, step)
+    total, count = 0.0, 0
+    for value in values:
+        if value <= 3 * median + 1:
+            total, count = total + value, count + 1
+    return total / count if count else median
+
+
+@kernel
+def _histogram_median(values: Floats, step: float) -> float:
+    counts = np.zeros(1024, np.int32)
+    for value in values:
+        counts[min(int(value / step + 0.5), 1023)] += 1
+    index, below = 0, counts[0]
+    while 2 * below < len(values):
+        index += 1
+        below += counts[index]
+    return index * step
+
+
+@kernel
+def _measure(cells: Image, model: Ints) -> Floats:
+    seen, known = cells[::_STRIDE, ::_STRIDE], model[:, ::_STRIDE, ::_STRIDE]
+    rows, columns = seen.shape[:2]
+    out = np.ones(6, np.float32)
+    values = np.empty((4, rows * columns), np.float32)
+    for channel in range(3):
+        count = 0
+        for y in range(rows):
+            for x in range(columns):
+                # Black and burnt-out pixels say nothing of the gain.
+                if 6 < known[channel, y, x] < 250:
+                    values[0, count] = seen[y, x, channel] / known[channel, y, x]
+                    count += 1
+        if count > rows * columns // 10:
+            out[channel] = _histogram_median(values[0, :count], 1 / 256)
+    for y in range(rows):
+        for x in range(columns):
+            blue, green, red = (
+                min(out[0] * known[0, y, x], 255),
+                min(out[1] * known[1, y, x], 255),
+                min(out[2] * known[2, y, x], 255),
+            )
+            luma, u, v = luma_chroma(seen[y, x, 0] - blue, seen[y, x, 1] - green, seen[y, x, 2] - red)
+            i = y * columns + x
+            values[0, i], values[1, i] = abs(luma), np.sqrt(u * u + v * v)
+            values[2, i], values[3, i] = seen[y, x, 1], green
+    out[3], out[4] = _typical(values[0], 0.25), _typical(values[1], 0.25)
+    out[5] = (values[2].std() + 1) / (values[3].std() + 1)
+    return out
+
+
+@kernel
+def _classify(rows: Ints, model: Ints, left: int, top: int, gain: Floats, tolerance: Floats, out: Ints) -> None:
+    # Single precision and no branches, so that the inner loop is vectorized.
+    f = np.float32
+    gain_b, gain_g, gain_r, luma_tolerance, chroma_tolerance = gain[0], gain[1], gain[2], tolerance[0], tolerance[1]
+    for y in range(len(out)):
+        row, classes = rows[y], out[y]
+        blue, green, red = model[0, top + y, left:], model[1, top + y, left:], model[2, top + y, left:]
+        luma_extra, chroma_extra = model[3, top + y, left:], model[4, top + y, left:]
+        for x in range(len(classes)):
+            luma, u, v = luma_chroma(f(row[3 * x]), f(row[3 * x + 1]), f(row[3 * x + 2]))
+            known, known_u, known_v = luma_chroma(
+                min(gain_b * f(blue[x]), f(255)), min(gain_g * f(green[x]), f(255)), min(gain_r * f(red[x]), f(255))
+            )
+            shade = min(max(luma / (known + f(0.01)), f(HARD_SHADOW)), f(1))
+            u, v = u - shade * known_u, v - shade * known_v
+            slack = (
+                f(chroma_tolerance) + f(chroma_extra[x]) + (f(CHROMA_DRIFT) + f(SHADOW_TINT) * (f(1) - shade)) * known
+            )
+            chroma = (u * u + v * v) / (slack * slack)
+            slack = f(luma_tolerance) + f(luma_extra[x])
+            excess = max(max(luma - f(GLOW) * known, f(HARD_SHADOW) * known - luma), f(0)) / slack
+            score = chroma + excess * excess
+            changed = (score > f(1)) | (luma < f(SOFT_SHADOW) * known - slack)
+            classes[x] = np.uint8(changed) + np.uint8(score > f(1)) + np.uint8(score > f(STRONG_TOLERANCES**2))
