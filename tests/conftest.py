@@ -1,7 +1,19 @@
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from kinegraph.demo import DANCER, DEMO_FPS, dancer_poses
+from kinegraph.filming import film_take, ring_of_cameras
+from kinegraph_core.body import STANDARD_BODY, Body
+from kinegraph_core.camera import Rig
+from kinegraph_core.formats.bvh_export import write_bvh
+from kinegraph_core.library import LIBRARY_FPS
+from kinegraph_core.starter import starter_clips
+from kinegraph_core.starter.dance import dance
+from kinegraph_core.starter.style import Style
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -19,3 +31,40 @@ def shared():
     if not (SHARED / "takes").is_dir():
         pytest.skip("needs the reference data in ../shared")
     return SHARED
+
+
+@dataclass(frozen=True)
+class FilmedTake:
+    """A take folder, with the truth behind its pictures."""
+
+    folder: Path
+    rig: Rig
+    body: Body
+    poses: np.ndarray
+    fps: float
+
+
+@pytest.fixture(scope="session")
+def starter():
+    """The starter library's clips, by name."""
+    return {clip.name: clip for clip in starter_clips()}
+
+
+@pytest.fixture(scope="session")
+def filmed_take(tmp_path_factory):
+    """Three seconds of the demo's dancer, from three 320x240 cameras at 30 fps. Copy the folder before changing it."""
+    poses = dancer_poses()[60:150]
+    take = FilmedTake(tmp_path_factory.mktemp("take"), ring_of_cameras(size=(320, 240)), DANCER, poses, DEMO_FPS)
+    film_take(take.folder, take.rig, take.body, take.poses, take.fps)
+    return take
+
+
+@pytest.fixture(scope="session")
+def bvh_library(tmp_path_factory):
+    """Folders (motions, partner) with two short BVH dances each, which have the figures of `filmed_take`."""
+    folder, rng = tmp_path_factory.mktemp("library"), np.random.default_rng(1)
+    for number, figures in enumerate((("basic", "wheel left"), ("side", "basic"))):
+        couple = dance(figures, (Style.drawn(rng), Style.drawn(rng)), rng)
+        for role, poses in zip(("motions", "partner"), couple, strict=True):
+            write_bvh(folder / role / f"dance_{number}.bvh", STANDARD_BODY, poses, LIBRARY_FPS)
+    return folder / "motions", folder / "partner"

@@ -1,0 +1,56 @@
+# make demo   set up .venv, then run the live graph on a built-in scene; DEMO_ARGS go to `kinegraph demo`
+# make test   set up .venv, then lint, check types and run the tests; PYTEST_ARGS go to pytest
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+ifneq ($(shell $(PYTHON) -c "import sys; print(sys.version_info >= (3, 11))"),True)
+$(error kinegraph needs Python 3.11 or newer, and $(PYTHON) is not. Name another, as in `make PYTHON=python3.12`)
+endif
+
+ifdef ROS_DISTRO
+# A sourced ROS supplies rclpy and RViz. Its compiled modules need the numpy that they were built with, so that
+# one stays, and pip chooses the releases of the numerical packages that suit it.
+FLAVOUR := ros-$(ROS_DISTRO)
+VENV_FLAGS := --system-site-packages
+EXTRAS := test
+PINS := { grep -viE '^(numpy|scipy|opencv-python-headless|pyyaml|empy)==' constraints.txt; \
+	$(PYTHON) -c "import numpy; print('numpy==' + numpy.__version__)"; }
+else
+FLAVOUR := wheels
+EXTRAS := ros,viewer,test
+PINS := cat constraints.txt
+endif
+INSTALLED := $(VENV)/.installed-$(FLAVOUR)
+# An environment that was set up for another kind of ROS is started afresh: two rclpy builds must not mix.
+VENV_FLAGS += $(if $(filter-out $(INSTALLED),$(wildcard $(VENV)/.installed-*)),--clear)
+
+.PHONY: demo test lint install constraints
+
+demo: $(INSTALLED)
+	$(BIN)/kinegraph demo $(DEMO_ARGS)
+
+# ROS installs pytest plugins that work only with its own, older pytest.
+test: lint
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest $(PYTEST_ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+	$(BIN)/lint-imports
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
+	touch $(VENV)/COLCON_IGNORE
+	$(PINS) > $(VENV)/constraints.txt
+	$(BIN)/python -m pip install --quiet --constraint $(VENV)/constraints.txt --editable '.[$(EXTRAS)]'
+	touch $@
+
+# Pin what is installed now, after trying newer releases in an environment without a sourced ROS.
+constraints:
+	{ echo '# The releases that kinegraph is tested with. `make constraints` writes this file.'; \
+		$(BIN)/python -m pip freeze --exclude-editable; } > constraints.txt
