@@ -1,76 +1,69 @@
 """What a camera shows when nobody is there: a colour and a tolerance for each pixel."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from kinegraph_core.arrays import Image, Ints
-from kinegraph_core.formats.video import IMAGE_SUFFIXES, read_image, read_video
+from kinegraph_core.arrays import Floats, Image, Ints
+from kinegraph_core.compiled import kernel
+from kinegraph_core.formats.video import IMAGE_SUFFIXES, read_image, read_video, sample_video
+from silhouette_node.grid import CELL, SPOT, Window, reduce, working_scale
 
-# Pictures are reduced by a whole factor to about this many pixels. A person then stands some 200 pixels tall, and a
-# sub-pixel outline is good to a few millimetres.
-WORKING_PIXELS = 640 * 480
-# The search for the performer looks at one spot in each square of this side, in working pixels. A wrist is wider.
-CELL = 4
 # Compression and the slightest shake of the camera disturb a pixel by this share of the contrast around it.
 LUMA_EDGE_SHARE = 0.2
 CHROMA_EDGE_SHARE = 0.3
-# A pixel that flickers in the clip may stray this many times its mean deviation.
+# A pixel that flickers in the clip may stray this many times its median deviation.
 FLICKER_MARGIN = 3.0
 # More pictures of an empty scene than this no longer lower the noise, most of which the codec repeats.
-CLIP_SAMPLES = 8
+CLIP_SAMPLES = 7
 # Enough for the performer to be elsewhere in most of them.
-TAKE_SAMPLES = 25
+TAKE_SAMPLES = 21
+# Daylight creeps, so the model keeps within this many grey levels of it. Shadows and objects arrive in a jump.
+MAX_DRIFT = 6
+# Each picture refreshes one row of cells in this many, by one grey level.
+REFRESH_PERIOD = 30
 
 
-@dataclass(frozen=True, eq=False)
 class Background:
-    """One camera's empty scene. Both models are (5, rows, columns) uint8: blue, green, red, and the extra tolerance
-    of luma and of chroma."""
+    """One camera's empty scene: the median of some pictures, which leaves out what shows in less than half of them.
 
-    scale: int
-    """The side of a working pixel, in the camera's pixels."""
-    pixels: Ints
-    cells: Ints
+    Attributes:
+        scale: The side of a working pixel, in the camera's pixels.
+        pixels: (5, rows, columns) uint8: blue, green, red, and the extra tolerance of luma and of chroma.
+        cells: The same, at each cell's spot.
+    """
 
-    @classmethod
-    def from_images(cls, images: Sequence[Image]) -> "Background":
-        """The median of the pictures, so that whatever shows in less than half of them is left out."""
-        height, width = images[0].shape[:2]
-        scale = max(1, round(np.sqrt(height * width / WORKING_PIXELS)))
-        reduced = [reduce(image, scale) for image in images]
+    def __init__(self, images: Sequence[Image]) -> None:
+        self.scale = working_scale(images[0])
+        reduced = [reduce(image, self.scale) for image in images]
         colour = _median(reduced)
         flicker = _median([cv2.cvtColor(cv2.absdiff(image, colour), cv2.COLOR_BGR2GRAY) for image in reduced])
-        tolerance = _tolerance(colour, flicker)
-        spots = _median([sample_cells(image, scale) for image in images])
-        widest = cv2.resize(cv2.dilate(tolerance, np.ones((3, 3), np.uint8)), spots.shape[1::-1])
-        cells = np.dstack([spots, widest])
-        return cls(scale, _planes(np.dstack([colour, tolerance])), _planes(cells))
+        self.pixels: Ints = np.ascontiguousarray(np.dstack([colour, _tolerance(colour, flicker)]).transpose(2, 0, 1))
+        self.cells: Ints = self.pixels[:, SPOT::CELL, SPOT::CELL].copy()
+        self.whole = Window(0, 0, self.cells.shape[2], self.cells.shape[1])
+        self._refreshes = 0
+
+    def refresh(self, image: Image, gain: Floats, spared: Window | None) -> None:
+        """Follow slow changes of light, outside the window that holds the performer."""
+        self._refreshes += 1
+        band = -(-self.whole.bottom // REFRESH_PERIOD)
+        top = band * (self._refreshes % REFRESH_PERIOD)
+        if top < self.whole.bottom:
+            strip = Window(0, top, self.whole.right, min(top + band, self.whole.bottom))
+            _creep(strip.crop(image, self.scale), gain, CELL * top, *(spared or (0, 0, 0, 0)), self.pixels)
+            self.cells[:, top : top + band] = self.pixels[:, CELL * top + SPOT : CELL * (top + band) : CELL, SPOT::CELL]
 
 
-def load_background(video: Path, empty_scene: Path | None, frames: int) -> Background:
+def load_background(video: Path, empty_scene: Path | None) -> Background:
     """The background from a clip or an image of the empty scene or, without one, from the video itself."""
     if empty_scene is None:
-        return Background.from_images([i for _, i in read_video(video, step=max(1, frames // TAKE_SAMPLES))])
+        return Background(sample_video(video, TAKE_SAMPLES))
     if empty_scene.suffix.lower() in IMAGE_SUFFIXES:
-        return Background.from_images([read_image(empty_scene)])
-    return Background.from_images([i for _, i in read_video(empty_scene, step=2)][:CLIP_SAMPLES])
-
-
-def reduce(image: Image, scale: int) -> Image:
-    """The picture, or a part of it, in working pixels."""
-    if scale == 1:
-        return image
-    rows, columns = image.shape[0] // scale, image.shape[1] // scale
-    return cv2.resize(image[: rows * scale, : columns * scale], (columns, rows), interpolation=cv2.INTER_AREA)
-
-
-def sample_cells(image: Image, scale: int) -> Image:
-    """The colour at the middle of each cell."""
-    return cv2.resize(image, None, fx=1 / (CELL * scale), fy=1 / (CELL * scale), interpolation=cv2.INTER_LINEAR)
+        return Background([read_image(empty_scene)])
+    return Background([image for _, image in islice(read_video(empty_scene, step=2), CLIP_SAMPLES)])
 
 
 def _median(images: Sequence[Image]) -> Image:
@@ -94,5 +87,15 @@ def _contrast(plane: Ints, side: int) -> Ints:
     return cv2.morphologyEx(plane, cv2.MORPH_GRADIENT, np.ones((side, side), np.uint8)).astype(np.float32)
 
 
-def _planes(image: Ints) -> Ints:
-    return np.ascontiguousarray(image.transpose(2, 0, 1))
+@kernel
+def _creep(strip: Image, gain: Floats, first: int, left: int, top: int, right: int, bottom: int, model: Ints) -> None:
+    for y in range(len(strip)):
+        start, end = (CELL * left, CELL * right) if CELL * top <= first + y < CELL * bottom else (0, 0)
+        seen = strip[y].ravel()
+        for channel in range(3):
+            known, inverse = model[channel, first + y], np.float32(1 / gain[channel])
+            for x in range(strip.shape[1]):
+                value = seen[3 * x + channel]
+                gap = min(np.float32(value) * inverse, np.float32(255)) - np.float32(known[x])
+                free = (abs(gap) <= MAX_DRIFT) & ((x < start) | (x >= end)) & (value < 255)
+                known[x] += np.int8(free & (gap >= 1)) - np.int8(free & (gap <= -1))

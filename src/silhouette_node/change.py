@@ -6,24 +6,28 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
 from kinegraph_core.compiled import kernel
+from silhouette_node.background import Background
 
-# What a pixel shows. DIM is the background's hue, but darker: a hard shadow, or clothing of that hue. WEAK differs
-# by more than the tolerance, and STRONG by more than noise ever does.
-SAME, DIM, WEAK, STRONG = 0, 1, 2, 3
-STRONG_TOLERANCES = 2.0
+# What a pixel shows:
+# - TINTED differs in chroma alone, as skin may before a beige floor, but so does codec noise around a moving body.
+# - DIM is the background's hue, but darker: a hard shadow, or clothing of that hue.
+# - WEAK differs in luma, and a little more than a shadow would.
+# - STRONG differs by more than noise or a shadow ever does.
+SAME, TINTED, DIM, WEAK, STRONG = range(5)
+STRONG_TOLERANCES = 2.2
 
 # The share of the background's brightness that is left in a hard shadow and in a soft one, and the share that light
 # from the performer's clothes can raise it to.
 HARD_SHADOW, SOFT_SHADOW, GLOW = 0.55, 0.85, 1.05
 # A shadow is lit by other lamps than its surroundings: its chroma may shift by this share of the lost luma.
-SHADOW_TINT = 0.08
+SHADOW_TINT = 0.05
 # Around anything that moves, the codec shifts chroma by this share of the luma.
-CHROMA_DRIFT = 0.03
+CHROMA_DRIFT = 0.021
 # The tolerance is this floor, in grey levels, plus a multiple of the picture's mean noise. Codec noise comes in
 # blocks and has long tails, hence the large multiple.
-MIN_TOLERANCE, NOISE_MARGIN = 2.5, 3.0
-# Exposure and noise are measured at every fifth cell in each direction: some 800 spots.
-_STRIDE = 5
+MIN_TOLERANCE, NOISE_MARGIN = 1.5, 3.0
+# Exposure and noise are measured at every sixth cell in each direction: some 500 spots.
+_STRIDE = 6
 
 # A camera is blind if its exposure is off by more than this factor, if it has lost most of the scene's contrast, or
 # if its typical pixel is further than this many grey levels from the background.
@@ -45,20 +49,19 @@ class Exposure:
     def blind(self) -> bool:
         """Whether the picture is black, covered, or of something else."""
         exposed = 1 / MAX_GAIN < self.gain[1] < MAX_GAIN
-        return not (exposed and self.contrast > MIN_CONTRAST and self.noise.max() < MAX_NOISE)
+        return not (exposed and self.contrast > MIN_CONTRAST and max(self.noise) < MAX_NOISE)
 
 
-def measure_exposure(cells: Image, model: Ints) -> Exposure:
+def measure_exposure(image: Image, background: Background) -> Exposure:
     """Robust to a performer who fills less than half of the picture."""
-    measures = _measure(cells, model)
+    measures = _measure(background.whole.spots(image, background.scale, _STRIDE), background.cells)
     return Exposure(measures[:3], measures[3:5], float(measures[5]))
 
 
 def classify(image: Image, model: Ints, exposure: Exposure, left: int = 0, top: int = 0) -> Ints:
-    """SAME, DIM, WEAK or STRONG for each pixel of a picture whose corner lies at (`left`, `top`) in the model."""
+    """What each pixel of a picture shows, given its corner (`left`, `top`) in the model."""
     classes = np.empty(image.shape[:2], np.uint8)
-    rows = np.ascontiguousarray(image).reshape(len(image), -1)
-    _classify(rows, model, left, top, exposure.gain, MIN_TOLERANCE + NOISE_MARGIN * exposure.noise, classes)
+    _classify(image.reshape(len(image), -1), model, left, top, exposure.gain, exposure.noise, classes)
     return classes
 
 
@@ -93,8 +96,8 @@ def _histogram_median(values: Floats, step: float) -> float:
 
 
 @kernel
-def _measure(cells: Image, model: Ints) -> Floats:
-    seen, known = cells[::_STRIDE, ::_STRIDE], model[:, ::_STRIDE, ::_STRIDE]
+def _measure(seen: Image, model: Ints) -> Floats:
+    known = model[:, ::_STRIDE, ::_STRIDE]
     rows, columns = seen.shape[:2]
     out = np.ones(6, np.float32)
     values = np.empty((4, rows * columns), np.float32)
@@ -125,10 +128,11 @@ def _measure(cells: Image, model: Ints) -> Floats:
 
 
 @kernel
-def _classify(rows: Ints, model: Ints, left: int, top: int, gain: Floats, tolerance: Floats, out: Ints) -> None:
+def _classify(rows: Ints, model: Ints, left: int, top: int, gain: Floats, noise: Floats, out: Ints) -> None:
     # Single precision and no branches, so that the inner loop is vectorized.
     f = np.float32
-    gain_b, gain_g, gain_r, luma_tolerance, chroma_tolerance = gain[0], gain[1], gain[2], tolerance[0], tolerance[1]
+    gain_b, gain_g, gain_r = gain[0], gain[1], gain[2]
+    luma_tolerance, chroma_tolerance = MIN_TOLERANCE + NOISE_MARGIN * noise[0], MIN_TOLERANCE + NOISE_MARGIN * noise[1]
     for y in range(len(out)):
         row, classes = rows[y], out[y]
         blue, green, red = model[0, top + y, left:], model[1, top + y, left:], model[2, top + y, left:]
@@ -147,5 +151,6 @@ def _classify(rows: Ints, model: Ints, left: int, top: int, gain: Floats, tolera
             slack = f(luma_tolerance) + f(luma_extra[x])
             excess = max(max(luma - f(GLOW) * known, f(HARD_SHADOW) * known - luma), f(0)) / slack
             score = chroma + excess * excess
-            changed = (score > f(1)) | (luma < f(SOFT_SHADOW) * known - slack)
-            classes[x] = np.uint8(changed) + np.uint8(score > f(1)) + np.uint8(score > f(STRONG_TOLERANCES**2))
+            shaded = (luma < f(SOFT_SHADOW) * known - slack) | (excess > f(1))
+            doubtful = TINTED * np.uint8(score > f(1)) + DIM * np.uint8(shaded)
+            classes[x] = STRONG if score > f(STRONG_TOLERANCES**2) else doubtful

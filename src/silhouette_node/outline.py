@@ -9,89 +9,111 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
 from kinegraph_core.compiled import kernel
-from silhouette_node.change import HARD_SHADOW, luma_chroma
+from silhouette_node.change import HARD_SHADOW, SAME, luma_chroma
 
+# A separate piece or a hole whose outline encloses fewer pixels than this is noise: less than a few fingers.
+MIN_PIECE_AREA, MIN_HOLE_AREA = 10, 12
 # Chroma has half the resolution of luma, so it places an edge only where luma cannot.
 CHROMA_WEIGHT = 0.15
 # Where an edge pixel is covered by less than this, the edge may lie in the pixel behind it as well.
 PEEL_BELOW = 0.45
 # Smeared colour reaches this many pixels beyond the true edge.
 MAX_PEELS = 3
+# Less coverage than this is noise.
+MIN_SHARE = 0.1
 # A pixel further than this share of the contrast from every mix shows something else, such as a hand by a sleeve.
 MAX_MISFIT = 0.45
 # How far a pixel's colour can be trusted to be the performer's alone, by its depth in the mask.
 _PURITY = np.array([0.0, 0.002, 0.1, 1.0], np.float32)
-_REACH = 2
+# The pixels that give the colours on both sides of an edge, as (down, right). None is further than the margin.
+_AROUND = np.array([(v, u) for v in range(-2, 3) for u in range(-2, 3) if abs(v) + abs(u) <= 2])
+_MARGIN = 2
+_CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 
 
-def soften(mask: Mask, image: Image, model: Ints, gain: Floats, left: int, top: int) -> Mask:
-    """The covered share of each pixel, 0 to 255, given a mask of 0 and 1 whose corner is (`left`, `top`) in `model`."""
-    cross = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
-    inner = cv2.erode(mask, cross)
-    depth = mask + inner + cv2.erode(inner, cross)
-    coverage = mask * np.uint8(255)
-    _peel(depth, np.ascontiguousarray(image), model, gain, left, top, coverage)
+def tidy(mask: Mask) -> None:
+    """Remove specks from a mask of 0 and 1, and fill pinholes."""
+    for contour in cv2.findContours(mask, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]:
+        area = cv2.contourArea(contour, oriented=True)
+        # Holes run the other way round than pieces.
+        if -MIN_PIECE_AREA < area < MIN_HOLE_AREA:
+            cv2.fillPoly(mask, [contour], (int(area > 0),))
+
+
+def depth_in(mask: Mask) -> Ints:
+    """0 outside a mask of 0 and 1, 1 on its edge, 2 behind that, and 3 deeper."""
+    inner = cv2.erode(mask, _CROSS)
+    return mask + inner + cv2.erode(inner, _CROSS)
+
+
+def soften(depth: Ints, classes: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int) -> Mask:
+    """The covered share of each pixel, 0 to 255, in a box whose corner is (`left`, `top`) in `model`."""
+    coverage = cv2.compare(depth, np.zeros_like(depth), cv2.CMP_GT)
+    rim = cv2.dilate(coverage, _CROSS) & cv2.compare(depth, np.ones_like(depth), cv2.CMP_LE)
+    _peel(depth.copy(), rim, classes, image, model, gain, left, top, coverage)
     return coverage
 
 
 @kernel
-def _peel(depth: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int, coverage: Mask) -> None:
+def _peel(
+    depth: Ints, rim: Mask, classes: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int, coverage: Mask
+) -> None:
+    """Measure the pixels on both sides of the mask's edge, then those behind any that prove mostly uncovered."""
     rows, columns = depth.shape
-    queue = np.empty((rows * columns, 2), np.int64)
-    queued = np.zeros((rows, columns), np.bool_)
+    queue = np.empty((rows * columns, 2), np.int32)
     start, end = 0, 0
-    for y in range(rows):
-        for x in range(columns):
-            if depth[y, x] == 1:
-                queue[end, 0], queue[end, 1], queued[y, x] = y, x, True
+    for y in range(_MARGIN, rows - _MARGIN):
+        for x in range(_MARGIN, columns - _MARGIN):
+            if rim[np.uint64(y), np.uint64(x)] and (depth[y, x] or classes[y, x] != SAME):
+                queue[end, 0], queue[end, 1] = y, x
                 end += 1
     for _ in range(MAX_PEELS):
-        layer, start = range(start, end), end
-        for i in layer:
-            y, x = queue[i, 0], queue[i, 1]
-            share = _covered_share(depth, image, model, gain, left, top, y, x)
-            coverage[y, x] = int(255 * share + 0.5)
-            if share < PEEL_BELOW:
-                for v, u in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
-                    if 0 <= v < rows and 0 <= u < columns and depth[v, u] and not queued[v, u]:
-                        queue[end, 0], queue[end, 1], queued[v, u] = v, u, True
-                        end += 1
-        for i in layer:
-            if coverage[queue[i, 0], queue[i, 1]] < 25:
-                depth[queue[i, 0], queue[i, 1]] = 0
-        for i in range(start, end):
-            depth[queue[i, 0], queue[i, 1]] = min(depth[queue[i, 0], queue[i, 1]], 2)
+        layer, start = queue[start:end], end
+        shares = _covered_shares(layer, depth, image, model, gain, left, top)
+        for i in range(len(layer)):
+            y, x = int(layer[i, 0]), int(layer[i, 1])
+            coverage[y, x] = int(255 * shares[i] + 0.5) if shares[i] > MIN_SHARE else 0
+            if shares[i] >= PEEL_BELOW or not depth[y, x]:
+                continue
+            depth[y, x] = shares[i] > MIN_SHARE
+            for v, u in ((y - 1, x + 0), (y + 1, x + 0), (y + 0, x - 1), (y + 0, x + 1)):
+                if _MARGIN <= v < rows - _MARGIN and _MARGIN <= u < columns - _MARGIN and depth[v, u] and not rim[v, u]:
+                    queue[end, 0], queue[end, 1], rim[v, u], depth[v, u] = v, u, 1, 1
+                    end += 1
 
 
 @kernel
-def _covered_share(depth: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int, y: int, x: int) -> float:
-    blue = green = red = total = np.float32(0)
-    lit, unlit = 1, 1
-    for v in range(max(y - _REACH, 0), min(y + _REACH + 1, depth.shape[0])):
-        for u in range(max(x - _REACH, 0), min(x + _REACH + 1, depth.shape[1])):
-            i, j = np.uint64(v), np.uint64(u)
-            if depth[i, j]:
-                weight = _PURITY[depth[i, j]]
-                blue += weight * np.float32(image[i, j, 0])
-                green += weight * np.float32(image[i, j, 1])
-                red += weight * np.float32(image[i, j, 2])
-                total += weight
-            else:
-                lit += image[i, j, 1]
-                unlit += model[1, np.uint64(top + v), np.uint64(left + u)]
-    # The background beside the performer is often in shadow, and then so is the part of it in this pixel.
-    shade = min(max(lit / (unlit * gain[1]), HARD_SHADOW), 1.0)
-    back_b = shade * min(gain[0] * model[0, top + y, left + x], 255)
-    back_g = shade * min(gain[1] * model[1, top + y, left + x], 255)
-    back_r = shade * min(gain[2] * model[2, top + y, left + x], 255)
-    full = luma_chroma(blue / total - back_b, green / total - back_g, red / total - back_r)
-    seen = luma_chroma(image[y, x, 0] - back_b, image[y, x, 1] - back_g, image[y, x, 2] - back_r)
-    contrast = _dot(full, full) + 1e-6
-    share = _dot(seen, full) / contrast
-    size = _dot(seen, seen) / contrast
-    if size - max(share, 0.0) ** 2 > MAX_MISFIT**2:
-        return 1.0
-    return min(max(share, 0.0), 1.0)
+def _covered_shares(pixels: Ints, depth: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int) -> Floats:
+    f, index = np.float32, np.uint64
+    shares = np.empty(len(pixels), np.float32)
+    for i in range(len(pixels)):
+        y, x = pixels[i, 0], pixels[i, 1]
+        blue = green = red = f(0)
+        total, lit, unlit = f(1e-9), 1, 1
+        for k in range(len(_AROUND)):
+            v, u = index(y + _AROUND[k, 0]), index(x + _AROUND[k, 1])
+            weight, outside = _PURITY[depth[v, u]], depth[v, u] == 0 and k != len(_AROUND) // 2
+            blue += weight * f(image[v, u, 0])
+            green += weight * f(image[v, u, 1])
+            red += weight * f(image[v, u, 2])
+            total += weight
+            lit += outside * image[v, u, 1]
+            unlit += outside * model[1, index(top) + v, index(left) + u]
+        # The background beside the performer is often in shadow, and then so is the part of it in this pixel.
+        shade = min(max(f(lit) / (f(unlit) * gain[1]), f(HARD_SHADOW)), f(1))
+        back_b = shade * min(gain[0] * f(model[0, top + y, left + x]), f(255))
+        back_g = shade * min(gain[1] * f(model[1, top + y, left + x]), f(255))
+        back_r = shade * min(gain[2] * f(model[2, top + y, left + x]), f(255))
+        full = luma_chroma(blue / total - back_b, green / total - back_g, red / total - back_r)
+        seen = luma_chroma(f(image[y, x, 0]) - back_b, f(image[y, x, 1]) - back_g, f(image[y, x, 2]) - back_r)
+        contrast = _dot(full, full) + 1e-6
+        share = max(_dot(seen, full) / contrast, 0.0)
+        misfit = _dot(seen, seen) / contrast - share**2 > MAX_MISFIT**2
+        if depth[y, x]:
+            shares[i] = 1.0 if misfit else min(share, 1.0)
+        else:
+            shares[i] = 0.0 if misfit else min(share, 1.0)
+    return shares
 
 
 @kernel

@@ -2,38 +2,59 @@
 
 from collections.abc import Sequence
 
-import numpy as np
+import cv2
 
 from kinegraph_core.camera import Rig
-from kinegraph_core.frames import FrameSet, Observation, Silhouette
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.frames import FrameSet, Observation
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import Take
+from silhouette_node.agreement import Agreement
 from silhouette_node.background import Background, load_background
 from silhouette_node.selection import PerformerSelector
-from silhouette_node.view import cut_out, survey
+from silhouette_node.view import View
+
+# While the performer is followed, whole pictures are searched once in this many frame sets, for a better candidate.
+FULL_SEARCH_PERIOD = 15
 
 
 class Segmenter:
     """Finds one performer in each frame set of a rig. It follows them over time, so give it the sets in order."""
 
     def __init__(self, rig: Rig, backgrounds: Sequence[Background]) -> None:
-        self._backgrounds = backgrounds
+        self._rig = rig
+        self._views = [View(background) for background in backgrounds]
         self._selector = PerformerSelector(rig)
+        self._agreement = Agreement(rig, self._views)
+        self._count = 0
 
     def segment(self, frames: FrameSet) -> Observation:
         """A view's silhouette is None where it has no picture, is blind, or does not show the performer."""
-        views = zip(frames.images, self._backgrounds, strict=True)
-        surveys = [None if image is None else survey(image, background) for image, background in views]
-        blobs, _ = self._selector.select(frames.stamp, [found and found.blobs for found in surveys])
-        silhouettes: list[Silhouette | None] = [None] * len(surveys)
-        for view, (found, blob) in enumerate(zip(surveys, blobs, strict=True)):
-            if found and blob is not None:
-                region = (found.labels == int(blob[0])).view(np.uint8)
-                silhouettes[view] = cut_out(found, self._backgrounds[view], region, np.zeros_like(region))
-        return Observation(frames.stamp, tuple(silhouettes), frames.images)
+        self._check(frames)
+        self._count += 1
+        everywhere = self._count % FULL_SEARCH_PERIOD == 0
+        surveys = [v.survey(image, everywhere=everywhere) for v, image in zip(self._views, frames.images, strict=True)]
+        blobs, centre = self._selector.select(frames.stamp, [found.blobs if found else None for found in surveys])
+        silhouettes = tuple(
+            view.cut_out(found, verdicts) if found and verdicts is not None else None
+            for view, found, verdicts in zip(
+                self._views, surveys, self._agreement.judge(surveys, blobs, centre), strict=True
+            )
+        )
+        return Observation(frames.stamp, silhouettes, frames.images)
+
+    def _check(self, frames: FrameSet) -> None:
+        for camera, image in zip(self._rig, frames.images, strict=True):
+            if image is not None and image.shape != (*camera.size[::-1], 3):
+                raise KinegraphError(
+                    f"Camera {camera.name!r} sent a picture of {image.shape[1]}x{image.shape[0]}, but its calibration "
+                    f"is for colour pictures of {camera.size[0]}x{camera.size[1]}. Recalibrate, or pass --calibration."
+                )
 
 
 def create_segmenter(settings: Settings, take: Take) -> Segmenter:
     """The segmenter for a take, with its backgrounds built."""
+    # On pictures this small, waking OpenCV's thread pool doubles the CPU time and saves none of the delay.
+    cv2.setNumThreads(1)
     sources = zip(take.videos, take.backgrounds, strict=True)
-    return Segmenter(take.rig, [load_background(video, empty_scene, take.frames) for video, empty_scene in sources])
+    return Segmenter(take.rig, [load_background(video, empty_scene) for video, empty_scene in sources])

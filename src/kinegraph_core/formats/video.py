@@ -1,6 +1,5 @@
 """Videos and still images, through PyAV."""
 
-import logging
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -22,8 +21,6 @@ from kinegraph_core.storage import atomic_path
 
 VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mts", ".wmv")
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp")
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -94,6 +91,24 @@ def read_video(path: Path, *, step: int = 1) -> Generator[tuple[int, Image], Non
             stamp = stated - start if stated - start > stamp else expected
             if index % step == 0:
                 yield stamp, _to_image(frame, reformatter)
+
+
+def sample_video(path: Path, count: int) -> list[Image]:
+    """Up to `count` frames, spread over the video. Only key frames are decoded if there are enough of them."""
+    for skipped in ("NONKEY", "NONREF", "DEFAULT"):
+        with _opened(path) as (container, stream):
+            stream.codec_context.skip_frame = skipped
+            frames, step = [], 1
+            for index, frame in enumerate(container.decode(stream)):
+                if index % step == 0:
+                    frames.append(frame)
+                if len(frames) == 2 * count:
+                    frames, step = frames[::2], 2 * step
+        if 2 * len(frames) > count:
+            break
+    reformatter = VideoReformatter()
+    chosen = np.linspace(0, len(frames) - 1, min(count, len(frames))).round().astype(int)
+    return [_to_image(frames[index], reformatter) for index in chosen]
 
 
 def read_image(path: Path) -> Image:

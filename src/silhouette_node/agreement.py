@@ -1,0 +1,185 @@
+"""Judges each cell of a view by what the other views show along its ray.
+
+A shadow lies on the floor, so every view shows a change at the same spot of the floor. A part of the performer lies
+near their centre, inside their outline in the other views. A bystander does neither.
+"""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Ints, Mask
+from kinegraph_core.camera import NEAR_PLANE, Rig, distort, to_camera
+from kinegraph_core.compiled import kernel
+from silhouette_node.blobs import LABEL, Y
+from silhouette_node.change import DIM, SAME, STRONG, WEAK
+from silhouette_node.grid import CELL, SPOT
+from silhouette_node.palette import BODY, OUTSIDE, SHADOW, UNKNOWN
+from silhouette_node.view import Survey, View
+
+# No part of a person is further than this from their centre, in metres.
+BODY_REACH = 1.3
+# Rays are followed in steps of about a forearm's width, in metres.
+RAY_STEP = 0.06
+# The fine look covers this many cells around the performer's, for the fingers and edges that fall between spots.
+REGION_MARGIN = 2
+# A blob holds somebody else as well if more than this share of it has no counterpart in the other views. Less than
+# that is a limb which another view has missed.
+STRANGER_SHARE = 0.2
+# One in this many of a blob's cells is tried for that.
+_STRANGER_STRIDE = 13
+
+# The bits of a cell in the evidence.
+_SEARCHED, _CHANGED, _NEAR_CHANGE, _SOLID, _OWN, _NEAR_OWN = 1, 2, 4, 8, 16, 32
+# Marks a floor shadow outside the region, which is no false alarm of colour. The verdict is in the low two bits.
+_EXPLAINED = 4
+_SQUARE = np.ones((3, 3), np.uint8)
+
+
+class Agreement:
+    """Compares the surveys of a rig's views."""
+
+    def __init__(self, rig: Rig, views: Sequence[View]) -> None:
+        self._lenses = rig.packed
+        self._origins = np.array([camera.position for camera in rig])
+        self._sides = np.array([CELL * view.background.scale for view in views])
+        self._rays = []
+        for camera, view in zip(rig, views, strict=True):
+            scale, whole = view.background.scale, view.background.whole
+            cells = np.dstack(np.meshgrid(np.arange(whole.right), np.arange(whole.bottom)))
+            self._rays.append(camera.rays((CELL * cells + SPOT + 0.5) * scale - 0.5).astype(np.float32))
+        self._sizes = np.array([rays.shape[:2] for rays in self._rays])
+
+    def judge(
+        self, surveys: Sequence[Survey | None], blobs: Sequence[Floats | None], centre: Floats | None
+    ) -> list[Ints | None]:
+        """OUTSIDE, UNKNOWN, SHADOW or BODY for each cell of each view in which the performer has a blob."""
+        evidence = np.zeros((len(surveys), *self._sizes.max(axis=0)), np.uint8)
+        chosen = [(i, s, b) for i, (s, b) in enumerate(zip(surveys, blobs, strict=True)) if s and b is not None]
+        for view, found, blob in chosen:
+            _gather(found.classes, found.labels, int(blob[LABEL]), found.window.left, found.window.top, evidence[view])
+        verdicts: list[Ints | None] = [None] * len(surveys)
+        for view, found, blob in chosen:
+            left, top = found.window.left, found.window.top
+            own = (found.labels == int(blob[LABEL])).view(np.uint8)
+            marks = np.zeros_like(own)
+            if centre is None:
+                # Ren et al.'s rule: shadows fall below the silhouette's centre.
+                marks[: int(blob[Y]) // self._sides[view] - top] = BODY
+                marks[(found.classes != DIM) & (found.classes != WEAK)] = 0
+            else:
+                scene = self._lenses, self._sides, evidence, view, self._origins[view], centre
+                _cross_check(scene, self._rays[view], left, top, found.classes, found.labels, own, marks)
+            verdicts[view] = _spread(own, marks)
+        return verdicts
+
+
+Scene = tuple[Floats, Ints, Ints, int, Floats, Floats]
+"""All lenses, sides of cells and evidence; the view that is judged and its position; the performer's centre."""
+
+
+@kernel
+def _gather(classes: Ints, labels: Ints, label: int, left: int, top: int, evidence: Ints) -> None:
+    rows, columns = classes.shape
+    window = evidence[top : top + rows, left : left + columns]
+    window[:] = _SEARCHED
+    for y in range(rows):
+        for x in range(columns):
+            if classes[y, x] != SAME:
+                own = labels[y, x] == label
+                window[y, x] |= _CHANGED + _OWN * own + _SOLID * (labels[y, x] != 0)
+                for v in range(max(y - 1, 0), min(y + 2, rows)):
+                    for u in range(max(x - 1, 0), min(x + 2, columns)):
+                        window[v, u] |= _NEAR_CHANGE + _NEAR_OWN * own
+
+
+@kernel
+def _cross_check(
+    scene: Scene, rays: Floats, left: int, top: int, classes: Ints, labels: Ints, own: Mask, marks: Ints
+) -> None:
+    """Mark doubtful cells as SHADOW or BODY, add cut-off parts of the performer to `own`, and take strangers out of it."""
+    tried = missed = count = 0
+    for y in range(classes.shape[0]):
+        for x in range(classes.shape[1]):
+            if classes[y, x] < DIM:
+                continue
+            ray = rays[top + y, left + x, 0], rays[top + y, left + x, 1], rays[top + y, left + x, 2]
+            if classes[y, x] != STRONG:
+                if _on_floor(scene, ray):
+                    marks[y, x] = SHADOW
+                elif _in_body(scene, ray, _CHANGED, _OWN):
+                    marks[y, x] = BODY
+            elif own[y, x]:
+                count += 1
+                if count % _STRANGER_STRIDE == 0:
+                    tried, missed = tried + 1, missed + (not _in_body(scene, ray, _NEAR_CHANGE, _NEAR_OWN))
+            elif labels[y, x] and not _on_floor(scene, ray):
+                marks[y, x] = UNKNOWN * _in_body(scene, ray, _SOLID, _OWN)
+    if STRANGER_SHARE * tried < missed < (1 - STRANGER_SHARE) * tried:
+        for y in range(classes.shape[0]):
+            for x in range(classes.shape[1]):
+                if own[y, x]:
+                    ray = rays[top + y, left + x, 0], rays[top + y, left + x, 1], rays[top + y, left + x, 2]
+                    own[y, x] = _in_body(scene, ray, _NEAR_CHANGE, _NEAR_OWN)
+
+
+@kernel
+def _poll(scene: Scene, ray: tuple[float, float, float], distance: float, needed: int) -> int:
+    """The bits of all other views at a point of the ray; -1 if a view that searched there lacks the needed bit."""
+    lenses, sides, evidence, view, origin, _ = scene
+    bits = 0
+    for other in range(len(lenses)):
+        if other != view:
+            lens = lenses[other]
+            x, y, z = to_camera(
+                lens, origin[0] + distance * ray[0], origin[1] + distance * ray[1], origin[2] + distance * ray[2]
+            )
+            if z > NEAR_PLANE:
+                u, v = distort(lens, x / z, y / z)
+                u, v = u / sides[other], v / sides[other]
+                if 0 <= u < evidence.shape[2] and 0 <= v < evidence.shape[1]:
+                    cell = evidence[other, int(v), int(u)]
+                    if cell and not cell & needed:
+                        return -1
+                    bits |= cell
+    return bits
+
+
+@kernel
+def _on_floor(scene: Scene, ray: tuple[float, float, float]) -> bool:
+    distance = -scene[4][2] / ray[2]
+    return 0 < distance < np.inf and _poll(scene, ray, distance, _NEAR_CHANGE) > 0
+
+
+@kernel
+def _in_body(scene: Scene, ray: tuple[float, float, float], in_all: int, in_one: int) -> bool:
+    """Whether a point of the ray, within reach of the centre, has the first bit in all views and the second in one."""
+    origin, centre = scene[4], scene[5]
+    x, y, z = centre[0] - origin[0], centre[1] - origin[1], centre[2] - origin[2]
+    nearest = x * ray[0] + y * ray[1] + z * ray[2]
+    half_chord = np.sqrt(max(BODY_REACH**2 - (x * x + y * y + z * z - nearest**2), 0.0))
+    for step in range(1, 2 * int(half_chord / RAY_STEP)):
+        bits = _poll(scene, ray, nearest + RAY_STEP * (step // 2) * (1 if step % 2 else -1), in_all)
+        if bits > 0 and bits & in_one:
+            return True
+    return False
+
+
+def _spread(own: Mask, marks: Ints) -> Ints:
+    """The region around the performer's cells, in which a mark holds for its neighbours too, and SHADOW wins."""
+    body, shadow = (marks == BODY).view(np.uint8), (marks == SHADOW).view(np.uint8)
+    region = cv2.dilate(own | (marks & 1), _SQUARE, iterations=REGION_MARGIN)
+    return _combine(region, cv2.dilate(body, _SQUARE), cv2.dilate(shadow, _SQUARE))
+
+
+@kernel
+def _combine(region: Mask, body: Mask, shadow: Mask) -> Ints:
+    verdicts = np.empty_like(region)
+    for y in range(region.shape[0]):
+        for x in range(region.shape[1]):
+            if region[y, x]:
+                verdicts[y, x] = SHADOW if shadow[y, x] else BODY if body[y, x] else UNKNOWN
+            else:
+                verdicts[y, x] = _EXPLAINED if shadow[y, x] else OUTSIDE
+    return verdicts
