@@ -64,8 +64,9 @@ def fill_capsules(discs: Floats, mask: Mask) -> None:
     for capsule in range(len(CAPSULES)):
         first, last = capsule_spans(discs, capsule, left, right)
         for row in range(first, last):
-            for column in range(max(int(np.ceil(left[row])), 0), min(int(np.floor(right[row])) + 1, width)):
-                mask[row, column] = 255
+            start, end = max(np.ceil(left[row]), 0.0), min(np.floor(right[row]) + 1.0, width)
+            for column in range(np.uint64(start), np.uint64(max(end, 0.0))):
+                mask[np.uint64(row), column] = 255
 
 
 @kernel

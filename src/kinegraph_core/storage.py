@@ -82,9 +82,12 @@ class ArrayFormat:
             raise KinegraphError(f"{path} has format version {version}, from a newer release. Upgrade kinegraph.")
         return arrays
 
+    def cache_path(self, key: str) -> Path:
+        return cache_folder() / f"{self.kind}-{self.version}-{key}.npz"
+
     def cached(self, key: str, build: Callable[[], Arrays]) -> Arrays:
         """Load the cache's entry, or build it if it is missing or damaged. Of several processes, one builds."""
-        path = cache_folder() / f"{self.kind}-{self.version}-{key}.npz"
+        path = self.cache_path(key)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             held = FileLock(path.with_suffix(".lock")).acquire()

@@ -1,1 +1,38 @@
-"""Ren et al. (2005): pose retrieval with learned rectangle features."""
+"""The method `features`: Ren, Shakhnarovich, Hodgins, Pfister and Viola, ACM Transactions on Graphics, 2005."""
+
+from pathlib import Path
+
+from kinegraph_core.camera import Rig
+from kinegraph_core.library import MotionLibrary
+from kinegraph_core.settings import Settings
+from kinegraph_core.storage import digest
+from pose_estimator.features.estimator import FeatureEstimator
+from pose_estimator.features.model import FORMAT, Model
+from pose_estimator.features.training import train_model
+from pose_estimator.rehearsal import standing_observation
+
+FIRST_USE_EXAMPLES = 108_000
+
+
+def load_model(settings: Settings, rig: Rig, library: MotionLibrary) -> Model:
+    """The model of `--model`, or else the cache's, which is trained if it is missing."""
+    if settings.model:
+        return Model.from_arrays(FORMAT.load(settings.model), rig, library, str(settings.model))
+    arrays = FORMAT.cached(_key(rig, library), lambda: train_model(rig, library, FIRST_USE_EXAMPLES).to_arrays())
+    return Model.from_arrays(arrays, rig, library, "The cached model")
+
+
+def create(settings: Settings, rig: Rig, library: MotionLibrary) -> FeatureEstimator:
+    estimator = FeatureEstimator(load_model(settings, rig, library), rig, library, settings.height)
+    estimator.estimate(standing_observation(rig))
+    estimator.reset()
+    return estimator
+
+
+def train(settings: Settings, rig: Rig, library: MotionLibrary, out: Path | None, examples: int | None) -> None:
+    model = train_model(rig, library, examples or FIRST_USE_EXAMPLES)
+    FORMAT.save(out or FORMAT.cache_path(_key(rig, library)), model.to_arrays())
+
+
+def _key(rig: Rig, library: MotionLibrary) -> str:
+    return digest(rig.packed.round(6) + 0.0, library.key)

@@ -1,0 +1,48 @@
+"""Nearest neighbours and representative subsets among a few thousand to a few hundred thousand points."""
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Ints
+
+# Rows of the distance matrix that are held at once.
+_CHUNK = 1024
+_LLOYD_ROUNDS = 4
+
+
+def squared_distances(queries: Floats, points: Floats) -> Floats:
+    """(queries, points)"""
+    return (queries**2).sum(axis=1)[:, None] - 2 * queries @ points.T + (points**2).sum(axis=1)
+
+
+def nearest(queries: Floats, points: Floats) -> Ints:
+    """For each query, the index of the nearest point."""
+    half_norms = (points**2).sum(axis=1) / 2
+    chunks = (queries[start : start + _CHUNK] for start in range(0, len(queries), _CHUNK))
+    return np.concatenate([(half_norms - chunk @ points.T).argmin(axis=1) for chunk in chunks])
+
+
+def spread_out(points: Floats, count: int) -> Ints:
+    """Up to `count` distinct points, each the farthest from those before it, so that rare ones are kept."""
+    norms = (points**2).sum(axis=1)
+    gaps = np.full(len(points), np.inf, points.dtype)
+    chosen = [0]
+    while len(chosen) < count:
+        np.minimum(gaps, norms - 2 * (points @ points[chosen[-1]]) + norms[chosen[-1]], out=gaps)
+        gaps[chosen[-1]] = -np.inf
+        if gaps.max() < 1e-6:
+            break
+        chosen.append(int(gaps.argmax()))
+    return np.array(chosen)
+
+
+def k_means_representatives(points: Floats, count: int) -> Ints:
+    """The sorted indices of up to `count` points, each the nearest to the centre of one k-means cluster."""
+    if count >= len(points):
+        return np.arange(len(points))
+    centres = points[spread_out(points, count)]
+    for _ in range(_LLOYD_ROUNDS):
+        labels = nearest(points, centres)
+        sums, sizes = np.zeros_like(centres), np.bincount(labels, minlength=len(centres))
+        np.add.at(sums, labels, points)
+        centres = (sums[sizes > 0] / sizes[sizes > 0, None]).astype(points.dtype)
+    return np.unique(nearest(centres, points))

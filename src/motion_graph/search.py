@@ -1,0 +1,97 @@
+"""Walks the motion graph so that it follows a stream of match costs."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from kinegraph_core.arrays import Floats, Ints
+from kinegraph_core.compiled import kernel
+from kinegraph_core.library import NODE_STEP, MotionLibrary
+from motion_graph.graph import MotionGraph
+
+LOOK_BACK = 10
+# The paper's Gaussian, in ticks, by which matches count less the further they lie from the present.
+_WINDOW_SPREAD = 4.0
+# The search leaves the graph when some other node matches better than every child by this much per tick.
+RESEARCH_MARGIN = 0.6
+# Costs are measured from the best node's, in this share of the way to the median node's.
+_COST_UNIT = 0.2
+# An in-between node must match better than its node by this much for each frame that it lies away.
+_REFINEMENT_COST = 0.1
+
+
+@kernel
+def _step(starts: Ints, targets: Ints, edge_costs: Floats, weight: float, beyond: Floats, out: Floats) -> None:
+    for node in range(len(out)):
+        best = np.float32(np.inf)
+        for edge in range(np.uint32(starts[node]), np.uint32(starts[node + 1])):
+            cost = np.float32(weight) * edge_costs[edge] + beyond[np.uint32(targets[edge])]
+            best = cost if cost < best else best
+        out[node] = best
+
+
+def _weight(ticks: int) -> float:
+    return float(np.exp(-0.5 * (ticks / _WINDOW_SPREAD) ** 2))
+
+
+def cheapest_paths(edges: csr_array, costs: Sequence[Floats]) -> Floats:
+    """For each node, the least weighted cost of a path away from it; `costs[i]` holds the matches i + 1 ticks away."""
+    total = np.zeros(edges.shape[0], np.float32)
+    for ticks in range(len(costs), 0, -1):
+        weight = _weight(ticks)
+        _step(edges.indptr, edges.indices, edges.data, weight, total + np.float32(weight) * costs[ticks - 1], total)
+    return total
+
+
+class GraphSearch:
+    """Ren et al.'s coarse and refined search, which decides each tick `look_ahead` ticks after it."""
+
+    def __init__(self, graph: MotionGraph, library: MotionLibrary, look_ahead: int) -> None:
+        self._graph, self._library, self._look_ahead = graph, library, look_ahead
+        self._past: deque[Floats] = deque(maxlen=LOOK_BACK)
+        self._waiting: deque[Floats] = deque()
+        self._node: int | None = None
+        self.researches = 0
+        """How often the search has left the graph for a better match."""
+
+    def push(self, match_costs: Ints | Floats) -> list[int]:
+        """Add one tick's costs (nodes, NODE_STEP). Returns the library frame of the tick that is now decided, if any."""
+        costs = match_costs.T.astype(np.float32, order="C")
+        best = costs[0].min()
+        typical = np.median(costs[0, :: 1 + costs.shape[1] // 500])
+        self._waiting.append((costs - best) / np.float32(max(_COST_UNIT * (typical - best), 1e-6)))
+        return [self._decide()] if len(self._waiting) > self._look_ahead else []
+
+    def flush(self) -> list[int]:
+        """Decide all waiting ticks, and start afresh."""
+        frames = [self._decide() for _ in range(len(self._waiting))]
+        self._past.clear()
+        self._node = None
+        return frames
+
+    def _decide(self) -> int:
+        now = self._waiting.popleft()
+        ahead = [costs[0] for costs in self._waiting]
+        total = now[0] + cheapest_paths(self._graph.children, ahead) + cheapest_paths(self._graph.parents, self._past)
+        node = int(total.argmin())
+        if self._node is not None:
+            edges = self._graph.children
+            row = slice(edges.indptr[self._node], edges.indptr[self._node + 1])
+            children, costs = edges.indices[row], total[edges.indices[row]] + edges.data[row]
+            window = 1 + sum(_weight(i + 1) for side in (ahead, self._past) for i in range(len(side)))
+            if costs.min() - total[node] <= RESEARCH_MARGIN * window:
+                node = int(children[costs.argmin()])
+            else:
+                self.researches += 1
+        self._node = node
+        self._past.appendleft(now[0])
+        return self._refine(node, now)
+
+    def _refine(self, node: int, costs: Floats) -> int:
+        """The best of the node and the in-between nodes on either side, by the present match alone."""
+        frame = self._library.nodes[node]
+        offsets = np.unique(self._library.shifted(frame, np.arange(1 - NODE_STEP, NODE_STEP))) - frame
+        matches = costs[offsets % NODE_STEP, node + offsets // NODE_STEP] + _REFINEMENT_COST * np.abs(offsets)
+        return int(frame + offsets[matches.argmin()])

@@ -1,0 +1,49 @@
+"""Reads the transitions that a user adds to the motion graph."""
+
+import csv
+import math
+from pathlib import Path
+
+import numpy as np
+
+from kinegraph_core.arrays import Ints
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.text import read_text
+from kinegraph_core.library import LIBRARY_FPS, MotionLibrary
+
+_COLUMNS = ["from_clip", "from_time", "to_clip", "to_time"]
+
+
+def read_transitions(path: Path, library: MotionLibrary) -> Ints:
+    """(transitions, 2) nodes, from a CSV file with the columns from_clip, from_time, to_clip, to_time."""
+    lines = [(n, line) for n, line in enumerate(read_text(path, "transitions file").splitlines(), 1) if line.strip()]
+    lines = [(n, line) for n, line in lines if not line.lstrip().startswith("#") and not line.startswith("sep=")]
+    delimiter = next((mark for mark in "\t;" if lines and mark in lines[0][1]), ",")
+    pairs = []
+    for number, line in lines:
+        where = f"{path}, line {number}"
+        try:
+            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        except csv.Error as error:
+            raise KinegraphError(f"{where} is not CSV. Write {', '.join(_COLUMNS)}.") from error
+        if not any(cells) or [cell.lower() for cell in cells[:4]] == _COLUMNS:
+            continue
+        if len(cells) < 4 or any(cells[4:]):
+            raise KinegraphError(f"{where} has {len(cells)} values. Write {', '.join(_COLUMNS)}.")
+        pairs.append([_node(library, cells[0], cells[1], where), _node(library, cells[2], cells[3], where)])
+    return np.array(pairs, dtype=int).reshape(-1, 2)
+
+
+def _node(library: MotionLibrary, name: str, time: str, where: str) -> int:
+    clips = [i for i, own in enumerate(library.names) if own.lower() == name.lower().removesuffix(".bvh")]
+    if len(clips) != 1:
+        raise KinegraphError(f"{where}: {len(clips)} clips are named {name!r}. Use the name of one file in --motions.")
+    first, end = library.starts[clips[0] : clips[0] + 2]
+    try:
+        frame = first + float(time.replace(",", ".")) * LIBRARY_FPS
+    except ValueError:
+        frame = math.nan
+    if not first <= frame <= end:
+        length = (end - first) / LIBRARY_FPS
+        raise KinegraphError(f"{where}: {time!r} is no time in {name}. Give seconds from 0 to {length:.1f}.")
+    return int(np.searchsorted(library.nodes, min(round(frame), end - 1), side="right")) - 1

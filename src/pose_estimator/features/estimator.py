@@ -1,0 +1,95 @@
+"""Finds each frame's yaw, then how well every pose of the library matches at that yaw."""
+
+from collections import deque
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Ints
+from kinegraph_core.body import STANDARD_HEIGHT, Body
+from kinegraph_core.camera import Rig
+from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
+from kinegraph_core.library import NODE_STEP, MotionLibrary
+from kinegraph_core.poses import centred, turned
+from pose_estimator.features.crop import VIEWS, crop_views
+from pose_estimator.features.examples import YAW_BINS, YAW_STEP, render_clean
+from pose_estimator.features.filters import WORDS, hamming
+from pose_estimator.features.hashing import HashIndex
+from pose_estimator.features.model import BODY_BITS, YAW_BITS, Model, unpack_measure
+from pose_estimator.features.yaw import YawFilter, smoothed_histogram
+from pose_estimator.placement import centre_of, silhouette_moments
+
+# The paper's number of examples that vote on the yaw.
+YAW_NEIGHBOURS = 20
+# The performer's height is the median of this many frames' measurements; then it is held.
+_HEIGHT_FRAMES = 90
+# Measurements beyond these, in metres, come from a silhouette that is not a whole person.
+_HEIGHT_LIMITS = (0.8, 2.3)
+# Match costs count in these parts of a bit.
+_COST_UNITS = 16
+
+
+class FeatureEstimator:
+    """The vision half of Ren et al.'s system. The graph search takes over from its `match_costs`."""
+
+    def __init__(self, model: Model, rig: Rig, library: MotionLibrary, height: float | None = None) -> None:
+        self._model, self._rig = model, rig
+        self._yaw_measure = unpack_measure(model.yaw_filters)
+        self._body_measures = [unpack_measure(filters) for filters in model.body_filters]
+        length, tables = map(int, model.hashing)
+        self._index = HashIndex(model.yaw_codes.reshape(-1, WORDS), bits=YAW_BITS, length=length, tables=tables)
+        self._poses = centred(library.poses[library.nodes[model.prototypes]])
+        self._given_height = height
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the performer."""
+        self._yaw_filter = YawFilter()
+        self._last_stamp = 0
+        self._heights: deque[float] = deque(maxlen=0 if self._given_height else _HEIGHT_FRAMES)
+        self._body = Body.of_height(self._given_height or STANDARD_HEIGHT)
+
+    def estimate(self, observation: Observation) -> PoseEstimate | None:
+        """None unless all three cameras see the performer."""
+        silhouettes = [silhouette for silhouette in observation.silhouettes if silhouette is not None]
+        if len(silhouettes) < VIEWS:
+            return None
+        integrals = crop_views(silhouettes)[None]
+        elapsed, self._last_stamp = (observation.stamp - self._last_stamp) / NANOSECONDS, observation.stamp
+        yaw = self._yaw_filter.update(self.yaw_histogram(integrals), abs(elapsed))
+        costs = self.prototype_costs(integrals, yaw)
+        best = int(costs[:, 0].argmin())
+        pose = self._place(self._poses[best], yaw, silhouette_moments(silhouettes))
+        if not np.isfinite(pose).all():
+            return None
+        # Unrelated silhouettes differ in about half of their bits.
+        confidence = float(np.clip(1 - 2 * costs[best, 0] / BODY_BITS, 0, 1))
+        by_node = (_COST_UNITS * costs.clip(0)).astype(np.uint16).take(self._model.prototype_of_node, axis=0)
+        return PoseEstimate(observation.stamp, pose, self._body, confidence, by_node)
+
+    def yaw_histogram(self, integrals: Ints) -> Floats:
+        neighbours = self._index.neighbours(self._yaw_measure.encode(integrals)[0], YAW_NEIGHBOURS)
+        return smoothed_histogram(neighbours // self._model.yaw_codes[0, ..., 0].size)
+
+    def prototype_costs(self, integrals: Ints, yaw: float) -> Floats:
+        """(prototypes, NODE_STEP) Hamming distances, interpolated between the two yaw bins around `yaw`."""
+        costs = np.zeros((NODE_STEP, len(self._poses)), np.float32)
+        below, share = divmod(yaw / YAW_STEP, 1.0)
+        for yaw_bin, weight in ((int(below) % YAW_BINS, 1 - share), (int(below + 1) % YAW_BINS, share)):
+            code = self._body_measures[yaw_bin].encode(integrals)[0]
+            by_position = hamming(self._model.body_codes[yaw_bin], code)
+            costs += weight * (by_position.min(axis=0) + by_position.mean(axis=0)) / 2
+            costs[1:] += weight * (hamming(self._model.between_codes[yaw_bin], code) - by_position[0])
+        return costs.T
+
+    def _place(self, pose: Floats, yaw: float, seen: Floats) -> Floats:
+        """Stand the pose where its silhouettes have the centroids that were seen, and measure the performer by it."""
+        centre = centre_of(self._rig, seen)
+        scaled = np.r_[pose[:3] * self._body.height / STANDARD_HEIGHT, pose[3:]]
+        drawn = render_clean(self._rig, self._body, scaled[None], np.array([yaw]), centre[:2])[1][0]
+        placed = turned(scaled, yaw)
+        placed[:2] = 2 * centre[:2] - centre_of(self._rig, drawn)[:2]
+        height = self._body.height * np.median(seen[:, 2] / drawn[:, 2])
+        if len(self._heights) != self._heights.maxlen and _HEIGHT_LIMITS[0] < height < _HEIGHT_LIMITS[1]:
+            self._heights.append(height)
+            self._body = Body.of_height(float(np.median(self._heights)))
+        return placed

@@ -1,0 +1,98 @@
+"""Learns the 37 measures for one rig and one library, and encodes the library with them."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+from tqdm import tqdm
+
+from kinegraph_core.arrays import Floats, Ints
+from kinegraph_core.camera import Rig
+from kinegraph_core.clustering import k_means_representatives, nearest
+from kinegraph_core.library import NODE_STEP, MotionLibrary
+from kinegraph_core.poses import centred
+from pose_estimator.features.boosting import boost
+from pose_estimator.features.examples import POSITIONS, YAW_BINS, YAW_STEP, render_examples, training_positions
+from pose_estimator.features.filters import WORDS, Measure
+from pose_estimator.features.hashing import tune
+from pose_estimator.features.model import BODY_BITS, YAW_BITS, Model, pack_measure
+from pose_estimator.features.pairs import PairSource
+
+PAPER_EXAMPLES = 921_600
+# The paper draws new pairs after so many rounds.
+_YAW_RESAMPLING, _BODY_RESAMPLING = 40, 80
+# At the paper's size: the filters tried in a round, and the examples in a draw. Smaller sizes use fewer of both.
+_CANDIDATES, _DRAW = 200, 2400
+# Examples whose integral images are held at once by one thread, at 22 kB each.
+_BATCH = 512
+_TUNING_QUERIES = 100
+_MOST_THREADS = 8
+
+
+def train_model(rig: Rig, library: MotionLibrary, examples: int) -> Model:
+    """Train on up to `examples` renderings: 180 for each pose that k-means picks from the library's nodes."""
+    prototypes = k_means_representatives(library.node_configurations, max(examples // (YAW_BINS * POSITIONS), 1))
+    frames = library.nodes[prototypes]
+    poses = centred(library.poses[library.shifted(frames, np.arange(NODE_STEP)[:, None])])
+    configurations = library.node_configurations[prototypes]
+    effort = np.clip(np.sqrt(examples / PAPER_EXAMPLES), 0.05, 1.0)
+    candidates = max(round(effort**2 * _CANDIDATES), 4)
+
+    def source(seed: int) -> PairSource:
+        return PairSource(rig, poses[0], configurations, round(effort * _DRAW), np.random.default_rng(seed))
+
+    def learn(job: int) -> Measure:
+        """The yaw measure comes first, being the longest job."""
+        if job == 0:
+            draw, rounds = source(job).yaw_pairs, _YAW_RESAMPLING
+            return boost(
+                draw, bits=YAW_BITS, resample_every=rounds, candidates=round(2 * effort * _CANDIDATES), seed=job
+            )
+        draw_body = partial(source(job).body_pairs, job - 1)
+        return boost(draw_body, bits=BODY_BITS, resample_every=_BODY_RESAMPLING, candidates=candidates, seed=job)
+
+    with (
+        ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool,
+        tqdm(desc="Training for these cameras", total=2 * YAW_BINS + 1, leave=False, unit="step") as progress,
+    ):
+        measures, codes = [], []
+        for measure in pool.map(learn, range(YAW_BINS + 1)):
+            measures.append(measure)
+            progress.update()
+        for encoded in pool.map(partial(_encode_bin, rig, poses, measures), range(YAW_BINS)):
+            codes.append(encoded)
+            progress.update()
+    yaw_codes, body_codes, between_codes = (np.array(part) for part in zip(*codes, strict=True))
+    queries = measures[0].encode(source(YAW_BINS + 1).yaw_pairs(None).integrals)
+    queries = queries[:: max(len(queries) // _TUNING_QUERIES, 1)]
+    return Model(
+        lenses=rig.packed,
+        library_key=np.array(library.key),
+        yaw_filters=pack_measure(measures[0]),
+        body_filters=np.array([pack_measure(measure) for measure in measures[1:]]),
+        prototypes=prototypes,
+        prototype_of_node=nearest(library.node_configurations, configurations),
+        yaw_codes=yaw_codes,
+        body_codes=body_codes,
+        between_codes=between_codes,
+        hashing=np.array(tune(yaw_codes.reshape(-1, WORDS), queries, YAW_BITS)),
+    )
+
+
+def _encode_bin(rig: Rig, poses: Floats, measures: list[Measure], yaw_bin: int) -> tuple[Ints, Ints, Ints]:
+    """One yaw bin's part of a model's three arrays of codes. `poses` is (NODE_STEP, prototypes, POSE_SIZE)."""
+    random = np.random.default_rng([1, yaw_bin])
+    places = training_positions(rig)
+    layers = [*((poses[0], place) for place in places), *((between, places[0]) for between in poses[1:])]
+    yaw_codes, body_codes = np.empty((2, len(layers), poses.shape[1], WORDS), np.uint64)
+    for layer, (layer_poses, place) in enumerate(layers):
+        for start in range(0, len(layer_poses), _BATCH):
+            batch = slice(start, start + _BATCH)
+            count = len(layer_poses[batch])
+            yaws = (yaw_bin + random.uniform(-0.5, 0.5, count)) * YAW_STEP
+            integrals = render_examples(rig, layer_poses[batch], yaws, np.tile(place, (count, 1)), random)
+            body_codes[layer, batch] = measures[1 + yaw_bin].encode(integrals)
+            if layer < POSITIONS:
+                yaw_codes[layer, batch] = measures[0].encode(integrals)
+    return yaw_codes[:POSITIONS], body_codes[:POSITIONS], body_codes[POSITIONS:]

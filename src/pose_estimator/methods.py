@@ -1,0 +1,63 @@
+"""The register of methods. It imports none of them, so that the command line starts at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from kinegraph_core.errors import KinegraphError
+
+if TYPE_CHECKING:
+    from kinegraph_core.camera import Rig
+    from kinegraph_core.frames import Observation, PoseEstimate
+    from kinegraph_core.library import MotionLibrary
+    from kinegraph_core.settings import Settings
+
+
+class Estimator(Protocol):
+    def estimate(self, observation: Observation) -> PoseEstimate | None:
+        """The performer's pose; None where nobody is seen. Observations come in order of time."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """A sub-package of this one, named as the method, with a function `create`, and `train` if it has a model."""
+
+    name: str
+    cameras: tuple[int, int]
+    """The fewest and the most that it takes."""
+    uses_images: bool = False
+    """Whether it reads `Observation.images`."""
+
+    def create(self, settings: Settings, rig: Rig, library: MotionLibrary) -> Estimator:
+        """An estimator with its kernels compiled. Trains the model first if it is missing."""
+        return import_module(f"pose_estimator.{self.name}").create(settings, rig, library)
+
+    def train(
+        self, settings: Settings, rig: Rig, library: MotionLibrary, out: Path | None, examples: int | None
+    ) -> None:
+        """Train the model into the file `out`, or into the cache."""
+        package = import_module(f"pose_estimator.{self.name}")
+        if not hasattr(package, "train"):
+            raise KinegraphError(
+                f"The method {self.name} has no model to train. Use `kinegraph track` or `run` directly."
+            )
+        package.train(settings, rig, library, out, examples)
+
+
+METHODS = {method.name: method for method in (Method("features", cameras=(3, 3)),)}
+
+
+def choose_method(settings: Settings, rig: Rig) -> Method:
+    """The method that was asked for, or the default; an error if it does not suit the cameras."""
+    name = settings.method or "features"
+    if name not in METHODS:
+        raise KinegraphError(f"There is no method {name!r}. Choose one of {', '.join(METHODS)}.")
+    fewest, most = METHODS[name].cameras
+    if not fewest <= len(rig) <= most:
+        needed = str(fewest) if fewest == most else f"{fewest} to {most}"
+        remedy = f"Choose from {', '.join(rig.names)} with --cameras." if len(rig) > most else "Add cameras."
+        raise KinegraphError(f"The method {name} needs {needed} cameras, but has {len(rig)}. {remedy}")
+    return METHODS[name]

@@ -1,0 +1,32 @@
+"""Where a performer stands and how tall they are, from the moments of their silhouettes."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.camera import Rig
+from kinegraph_core.frames import Silhouette
+from kinegraph_core.triangulation import intersect_rays, triangulate
+
+
+def silhouette_moments(silhouettes: Sequence[Silhouette | None]) -> Floats:
+    """(cameras, 3): each centroid, and the larger of the standard deviations along the axes, in pixels; or NaN."""
+    out = np.full((len(silhouettes), 3), np.nan)
+    for row, silhouette in zip(out, silhouettes, strict=True):
+        if silhouette is not None and (m := cv2.moments(silhouette.mask))["m00"] > 0:
+            spread = np.sqrt(max(m["mu20"], m["mu02"]) / m["m00"])
+            row[:] = silhouette.left + m["m10"] / m["m00"], silhouette.top + m["m01"] / m["m00"], spread
+    return out
+
+
+def centre_of(rig: Rig, moments: Floats) -> Floats:
+    """The point where the rays through the centroids meet; NaN with fewer than two."""
+    return triangulate(rig, moments[:, None, :2])[0]
+
+
+def stage_centre(rig: Rig) -> Floats:
+    """The place (2,) on the floor above which the cameras' axes come closest."""
+    axes = np.array([camera.rotation[2] for camera in rig])
+    return intersect_rays(np.array([camera.position for camera in rig]), axes[:, None])[0, :2]

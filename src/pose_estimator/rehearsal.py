@@ -1,0 +1,18 @@
+"""A rendered observation, on which an estimator compiles its kernels before the first real frame."""
+
+import numpy as np
+
+from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.camera import Rig
+from kinegraph_core.frames import Observation, Silhouette
+from kinegraph_core.rendering import render_silhouette
+from kinegraph_core.skeleton import POSE_SIZE
+from pose_estimator.placement import stage_centre
+
+
+def standing_observation(rig: Rig) -> Observation:
+    """The standard body in its rest pose, where the cameras look."""
+    pose = np.zeros(POSE_SIZE)
+    pose[:2], pose[2] = stage_centre(rig)[:2], STANDARD_BODY.hip_height
+    masks = [render_silhouette(camera, STANDARD_BODY, pose) for camera in rig]
+    return Observation(0, tuple(map(Silhouette.from_mask, masks)), tuple(np.dstack([mask] * 3) for mask in masks))
