@@ -22,7 +22,7 @@ from kinegraph_core.take import open_take
 DEMO_FPS = 30.0
 DANCER = Body.of_height(1.66, girth=1.08)
 _STYLE = Style(tempo=1.05, vigour=1.1, stance=0.125, toe_out=11, slouch=-2, sag=0.015, arm_spread=13, elbow_bend=25)
-_FIGURES = ("basic", "wheel left", "follower's turn", "opening", "leader's turn", "shine")
+_FIGURES = ("basic", "wheel left", "follower's turn", "opening", "leader's turn")
 
 
 def dancer_poses() -> Floats:

@@ -1,6 +1,8 @@
 """Films a performer in a virtual room, into a take folder like one from real cameras."""
 
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -48,14 +50,27 @@ def film_take(
         noise: the sensors' standard deviation, in grey levels.
         seed: chooses the room's textures and the noise.
     """
-    rng = np.random.default_rng(seed)
-    pattern = rng.uniform(-1, 1, (64, 64, 3))
+    pattern = np.random.default_rng(seed).uniform(-1, 1, (64, 64, 3))
     half_width = max(np.abs(camera.position[:2]).max() for camera in rig) + _WALL_MARGIN
-    for camera in rig:
+    abandoned = threading.Event()
+
+    def pictures(camera: Camera, room: Image) -> Iterator[Image]:
+        for pose in poses:
+            if abandoned.is_set():
+                raise CancelledError
+            yield _with_performer(room, camera, body, pose)
+
+    def film(index: int) -> None:
+        camera, rng = rig[index], np.random.default_rng([seed, index])
         room = _draw_room(camera, half_width, pattern)
-        pictures = (_with_performer(room, camera, body, pose) for pose in poses)
-        _record(folder / f"{camera.name}.mp4", camera, pictures, fps, noise, rng)
+        _record(folder / f"{camera.name}.mp4", camera, pictures(camera, room), fps, noise, rng)
         _record(folder / "background" / f"{camera.name}.mp4", camera, [room] * BACKGROUND_FRAMES, fps, noise, rng)
+
+    with ThreadPoolExecutor() as pool:
+        try:
+            list(pool.map(film, range(len(rig))))
+        finally:
+            abandoned.set()
     write_calibration(folder / "calibration.toml", rig)
 
 
@@ -71,10 +86,11 @@ def _record(
 ) -> None:
     width, height = camera.size
     sheet = np.rint(noise * rng.standard_normal((height + _SPARE_NOISE_ROWS, width, 3), np.float32)).astype(np.int8)
+    brighter, darker = sheet.clip(0).astype(np.uint8), (-sheet).clip(0).astype(np.uint8)
     with VideoWriter(path, camera.size, fps) as video:
         for picture in pictures:
             top = rng.integers(_SPARE_NOISE_ROWS)
-            video.write(cv2.add(picture, sheet[top : top + height], dtype=cv2.CV_8U))
+            video.write(cv2.subtract(cv2.add(picture, brighter[top : top + height]), darker[top : top + height]))
 
 
 def _draw_room(camera: Camera, half_width: float, pattern: Floats) -> Image:

@@ -1,7 +1,8 @@
 """Arm postures, written for the left arm in the frame of the chest: a rotation vector, then the bend of the elbow."""
 
+import math
+
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.starter.style import Style
@@ -16,13 +17,16 @@ def arm(elevation: float, azimuth: float, elbow: float, twist: float = 0.0) -> F
         elbow: 0 is straight.
         twist: turns the forearm outward and up from where it is most comfortable; negative turns it in and down.
     """
-    up, around = np.radians([elevation, azimuth])
-    x, y, z = np.sin(up) * np.sin(around), np.sin(up) * np.cos(around), -np.cos(up)
-    swing = np.array([z, 0.0, -x]) * np.arctan2(np.hypot(x, z), y) / (np.hypot(x, z) + 1e-9)
+    up, around = math.radians(elevation), math.radians(azimuth)
+    x, y, z = math.sin(up) * math.sin(around), math.sin(up) * math.cos(around), -math.cos(up)
     # The upper arm rolls outward as it rises and as it comes forward.
-    roll = np.radians(45 * x + 22 * (1 + z) ** 2 + twist)
-    rotation = Rotation.from_rotvec(swing) * Rotation.from_rotvec([0.0, -roll, 0.0])
-    return np.append(np.degrees(rotation.as_rotvec()), elbow)
+    roll = math.radians(45 * x + 22 * (1 + z) ** 2 + twist)
+    # The quaternion, not normalized, of that roll about +y followed by the shortest swing from +y to the direction.
+    cos, sin = math.cos(roll / 2), math.sin(roll / 2)
+    axis = (z * cos - x * sin, -(1 + y) * sin, -x * cos - z * sin)
+    length = math.hypot(*axis) + 1e-12
+    angle = math.degrees(2 * math.atan2(length, (1 + y) * cos))
+    return np.array([*(angle * part / length for part in axis), elbow])
 
 
 def hanging(style: Style, swing: float = 0.0, elbow: float = 0.0) -> Floats:

@@ -47,7 +47,7 @@ class Choreography:
 
     Beside those of `UPRIGHT`, the channels are `weight` (1 over the left foot, -1 over the right), `hop` (lifts the
     whole body), and for each side `_arm`, `_foot` (x, y and heading), `_lift`, `_pitch` (positive on the toe, negative
-    on the heel), `_free` (1 where the foot hangs from the leg) and `_hold` (1 where the hand is the partner's).
+    on the heel) and `_hold` (1 where the hand is in the partner's); `hands_raised` lifts joined hands.
     """
 
     def __init__(self, style: Style, rng: np.random.Generator, place: Place | None = None) -> None:
@@ -58,7 +58,7 @@ class Choreography:
         for side in SIDES:
             foot = self.footprint(side, self.place)
             start |= {f"{side}_foot": (foot.x, foot.y, foot.heading), f"{side}_arm": hanging(style)}
-            start |= {f"{side}_{name}": 0.0 for name in ("lift", "pitch", "free", "hold")}
+            start |= {f"{side}_{name}": 0.0 for name in ("lift", "pitch", "hold")}
         self._keys = {name: [(0.0, np.asarray(value, dtype=float))] for name, value in start.items()}
 
     def key(self, channel: str, time: float, value: ArrayLike) -> None:
@@ -142,4 +142,7 @@ class Choreography:
         """The channel in every frame. It never overshoots its key frames, so a planted foot stays exactly still."""
         self.keep(channel, self.time + 1.0)
         times, values = zip(*self._keys[channel], strict=True)
-        return PchipInterpolator(times, np.array(values))(np.arange(int((self.time + 0.1) * FPS)) / FPS)
+        frames = int((self.time + 0.1) * FPS)
+        if not np.ptp(values, axis=0).any():
+            return np.repeat([values[0]], frames, axis=0)
+        return PchipInterpolator(times, np.array(values))(np.arange(frames) / FPS)

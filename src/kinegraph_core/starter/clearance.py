@@ -8,12 +8,15 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.body import CAPSULE_PARTS, CAPSULES, SPHERE_INDEX, STANDARD_BODY
 from kinegraph_core.kinematics import joint_frames, sphere_centres
 from kinegraph_core.skeleton import JOINT_INDEX, LOWER_LIMITS, ROTATION_SLOTS, UPPER_LIMITS
+from kinegraph_core.starter.choreography import SIDES
 
 # Flesh gives way by about this much, in metres.
 SOFTNESS = 0.012
-_ROUNDS = 14
+_ROUNDS = 40
 # Frames over which a push is spread, so that an arm swerves round the body and does not bounce off it.
 _SPREAD = 3.0
+_SIDEWARD = 1.2
+_CHEST = JOINT_INDEX["chest"]
 
 _SOLID = CAPSULES[[part in ("pelvis", "trunk", "head") or part.endswith("thigh") for part in CAPSULE_PARTS]]
 # From the elbow (0) over the wrist (1) to the palm (2): the points of an arm that are kept clear.
@@ -40,7 +43,7 @@ def arm_overlaps(poses: Floats, side: str) -> tuple[Floats, Floats, Floats]:
 def with_clear_arms(poses: Floats) -> Floats:
     """Swing each arm about its shoulder, smoothly, until it rests on the body at most."""
     poses = poses.copy()
-    for side in ("left", "right"):
+    for side, sign in SIDES.items():
         shoulder, clavicle = JOINT_INDEX[f"{side}_shoulder"], JOINT_INDEX[f"{side}_clavicle"]
         slots = ROTATION_SLOTS[shoulder]
         positions, rotations = joint_frames(STANDARD_BODY, poses)
@@ -49,6 +52,8 @@ def with_clear_arms(poses: Floats) -> Floats:
             points, depths, outward = arm_overlaps(poses[near], side)
             if depths.max() < SOFTNESS:
                 break
+            # An arm that passes right through would be pushed both ways, so the way out leans to the arm's own side.
+            outward += (_SIDEWARD * sign * (depths > 2 * SOFTNESS))[..., None] * rotations[near, _CHEST, None, :, 1]
             levers = points - positions[near, shoulder, None]
             depths = (depths - SOFTNESS / 2).clip(0)[..., None]
             pushes = np.cross(levers, outward) * depths / (levers**2).sum(axis=2, keepdims=True)

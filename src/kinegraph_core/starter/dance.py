@@ -28,11 +28,11 @@ _HALF_GAP = 0.43
 _GRIP = 0.07
 
 _HOME = (0.0, 0.0, 0.0)
-_FORWARD_BACK: Steps = ((0.3, 0, 0), _HOME, (-0.04, 0, 0), (-0.3, 0, 0), _HOME, _HOME)
+_FORWARD_BACK: Steps = ((0.27, 0, 0), _HOME, (-0.04, 0, 0), (-0.27, 0, 0), _HOME, _HOME)
 _BACK_FORWARD: Steps = tuple((-forward, left, turn) for forward, left, turn in _FORWARD_BACK)
 _SIDEWAYS: Steps = ((0, 0.3, 8), _HOME, _HOME, (0, -0.3, -8), _HOME, _HOME)
 _OPENING: Steps = ((-0.25, 0.05, 55), (0, 0, 15), _HOME, (-0.25, -0.05, -55), (0, 0, -15), _HOME)
-_APART: Steps = ((-0.3, 0, 0), _HOME, _HOME, (-0.3, 0, 0), _HOME, _HOME)
+_APART: Steps = ((-0.2, 0, 0), _HOME, _HOME, (-0.2, 0, 0), _HOME, _HOME)
 _TURN: Steps = ((0, 0, 85), (0, 0, 112), (0, 0, 205), (0, 0, 232), (0, 0, 325), (0, 0, 352))
 
 
@@ -64,7 +64,7 @@ FIGURES = {
     "side": _Figure(_SIDEWAYS, _mirrored(_SIDEWAYS)),
     "opening": _Figure(_OPENING, _mirrored(_OPENING), hands=()),
     "break": _Figure(_APART, _APART, hands=("left",)),
-    "follower's turn": _Figure(_FORWARD_BACK[3:] + _FORWARD_BACK[3:], _mirrored(_TURN), ("left",), raised=True),
+    "follower's turn": _Figure(_APART, _mirrored(_TURN), ("left",), raised=True),
     "leader's turn": _Figure(_TURN, _mirrored(_SIDEWAYS), hands=()),
     "wheel left": _Figure(_circling(90, "left"), _circling(90, "right"), turn=90),
     "wheel right": _Figure(_circling(-90, "left"), _circling(-90, "right"), turn=-90),
@@ -92,7 +92,7 @@ def _bar(dancer: Choreography, side: str, steps: Steps, figure: _Figure, held: S
     dancer.glide = 0.11
     holds = {f"{hand}_hold": float(hand in held) for hand in SIDES}
     if figure.raised:
-        # The leader lifts a hand to send the follower round, and lets go while the follower's back is turned.
+        # The leader lifts a hand, and the follower turns under it.
         dancer.during(begin, begin + 1.5 * beat, hands_raised=1.0)
         dancer.during(begin + 6.5 * beat, begin + 8 * beat, hands_raised=0.0)
     dancer.during(max(begin - 0.5 * beat, 0.05), begin + 1.2 * beat, **holds)
@@ -105,7 +105,7 @@ def _bar(dancer: Choreography, side: str, steps: Steps, figure: _Figure, held: S
         dancer.swing(side, foot, start + 0.15 * beat, end - 0.05 * beat, lift=0.035, pitch=18.0 * (forward < -0.1))
         dancer.key("weight", end + 0.2 * beat, 0.55 * sign)
         roll, twist = 6 * sign * size, -7 * sign * size
-        dancer.during(start, end, crouch=0.035, pelvis=(roll, 3, twist), trunk=(-1.5 * roll, 0, -1.7 * twist))
+        dancer.during(start, end, crouch=0.004, pelvis=(roll, 3, twist), trunk=(-1.5 * roll, 0, -1.7 * twist))
         if count % 2 == 0:
             pumped = 1 if count % 4 == 0 else -1
             for hand in SIDES:

@@ -72,7 +72,7 @@ def sit(routine: Choreography) -> None:
 
 def sit_on_floor(routine: Choreography) -> None:
     """Go down through a squat, sit, lean back almost to lying, and rise again."""
-    squat = {"crouch": 0.56, "shift": (-0.22, 0), "pelvis": (0, 15, 0), "trunk": (0, 35, 0), "arms": arms.FORWARD}
+    squat = {"crouch": 0.54, "shift": (-0.22, 0), "pelvis": (0, 6, 0), "trunk": (0, 35, 0), "arms": arms.FORWARD}
     seated = {"crouch": 0.79, "shift": (-0.6, 0), "pelvis": (0, -35, 0), "trunk": (0, 35, 0), "arms": arm(70, 60, 50)}
     routine.move(1.2, **squat)
     routine.move(1.1, **seated)

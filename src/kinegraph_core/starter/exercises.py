@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.starter import arms
 from kinegraph_core.starter.arms import any_arm, arm, hanging
 from kinegraph_core.starter.choreography import OTHER, SIDES, UPRIGHT, Choreography, Place
 
 GRAVITY = 9.81
+_LEG = STANDARD_BODY["thigh"] + STANDARD_BODY["shin"]
 
 
 def _widen(routine: Choreography, extra: float, toe_out: float, **values: ArrayLike) -> None:
@@ -148,24 +150,32 @@ def lift_leg(
     forward, out = np.cos(np.radians(bearing)), np.sin(np.radians(bearing))
     hip = routine.foot(OTHER[side]).moved(turn=sign * routine.style.toe_out).moved(0.03, 0.1 * sign)
     hip = Place(hip.x, hip.y, (home.heading + routine.foot(OTHER[side]).heading) / 2)
-    length = 0.86 * (1 - bend)
-    across = length * np.sin(np.radians(angle))
-    top = hip.moved(across * forward, sign * (across * out + 0.04), sign * (10 + 20 * out))
     # The pelvis tips away from the leg, most of all from one raised behind, and the spine bends back against it.
     tip = np.array([0.33 * sign * out, -forward * (0.15 if forward > 0 else 0.7), 0.0]) * angle
     routine.move(0.3, weight=-0.95 * sign, **{f"{side}_pitch": 20.0})
     start = routine.time
     routine.move(seconds, **{"pelvis": tip, "trunk": -0.4 * tip, "crouch": 0.025, "shift": (0, 0), **values})
-    peak = routine.time
     routine.move(seconds, **UPRIGHT)
-    end, span = routine.time, peak - start
-    routine.during(start, start + 0.4 * span, **{f"{side}_free": 1.0})
-    routine.during(end - 0.4 * span, end, **{f"{side}_free": 0.0, f"{side}_pitch": 0.0})
-    # The knee leads: the foot rises before it goes out, and comes in before it drops.
-    routine.during(start + 0.2 * span, peak, **{f"{side}_foot": (top.x, top.y, top.heading)})
-    routine.key(f"{side}_foot", end - 0.15 * span, (home.x, home.y, home.heading))
-    routine.during(start - 0.05, peak, **{f"{side}_lift": max(0.83 - length * np.cos(np.radians(angle)), 0.08)})
+    end = routine.time
+    routine.keep(f"{side}_foot", start + 0.06 * (end - start))
+    routine.keep(f"{side}_lift", start - 0.02)
+    # The foot goes along an arc about the hip. The faster it goes, the more the knee leads and the shin whips after.
+    chamber = np.interp(seconds, (0.4, 0.9), (0.3, 0.04))
+    for phase in np.linspace(0, 1, 11)[1:-1]:
+        share = np.sin(np.pi * phase) ** 2
+        length = _LEG * (1 - bend * share - chamber * (1 - 2 * bend) * np.sin(np.pi * share))
+        raised = np.radians(angle) * share**1.3
+        across = length * np.sin(raised)
+        foot = hip.moved(across * forward, sign * (across * out + 0.04), sign * (10 + 20 * out))
+        # Near the floor the arc gives way to the place where the foot stands.
+        near = np.interp(share, (0.05, 0.6), (1, 0))
+        spot = np.array([foot.x, foot.y, foot.heading]) * (1 - near) + near * np.array([home.x, home.y, home.heading])
+        time = start + phase * (end - start)
+        routine.key(f"{side}_foot", time, spot)
+        routine.key(f"{side}_lift", time, max(_LEG - 0.03 - length * np.cos(raised), 0.03 + 0.05 * share))
+    routine.key(f"{side}_foot", end - 0.04 * (end - start), (home.x, home.y, home.heading))
     routine.key(f"{side}_lift", end, 0.0)
+    routine.during(end - 0.15, end + 0.05, **{f"{side}_pitch": 0.0})
     routine.move(0.2, weight=-0.3 * sign)
 
 

@@ -72,10 +72,8 @@ def run(routine: Choreography, places: Sequence[Place], period: float) -> None:
         pace = length / 1.1
         lift_off = start - 0.32 * period
         routine.during(lift_off - 0.35 * period, lift_off + 0.3 * period, **{f"{side}_pitch": 30 + 45 * pace})
-        routine.swing(side, landing, lift_off, end, lift=0.08 + 0.2 * pace * style.vigour, pitch=0.0)
-        routine.during(lift_off + 0.05 * period, lift_off + 0.3 * period, **{f"{side}_free": 1.0})
-        routine.during(end - 0.4 * period, end - 0.05 * period, **{f"{side}_free": 0.0})
-        routine.key("crouch", start + 0.3 * period, 0.075)
+        routine.swing(side, landing, lift_off, end, lift=0.07 + 0.16 * pace * style.vigour, pitch=0.0)
+        routine.key("crouch", start + 0.3 * period, 0.06)
         routine.key("crouch", start + 0.82 * period, 0.01)
         swing, turn = 15 + 25 * pace * style.vigour, -7 * sign * pace
         routine.during(

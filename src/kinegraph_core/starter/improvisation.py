@@ -1,13 +1,12 @@
 """Free movement, which fills the space of poses between the named activities."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from kinegraph_core.starter.arms import any_arm, hanging
-from kinegraph_core.starter.choreography import OTHER, SIDES, UPRIGHT, Choreography, Place
+from kinegraph_core.starter.choreography import OTHER, SIDES, UPRIGHT, Choreography
 from kinegraph_core.starter.exercises import lift_leg
 
-_SECONDS = 15.0
+_SECONDS = 19.0
 
 
 def _any_arms(routine: Choreography) -> dict[str, ArrayLike]:
@@ -20,7 +19,7 @@ def _any_arms(routine: Choreography) -> dict[str, ArrayLike]:
 def _any_posture(routine: Choreography) -> dict[str, ArrayLike]:
     rng = routine.rng
     bend = rng.uniform(25, 85) if rng.random() < 0.2 else rng.uniform(-18, 22)
-    crouch = rng.uniform(0.1, 0.33) if rng.random() < 0.25 else rng.uniform(0.0, 0.07)
+    crouch = rng.uniform(0.1, 0.33) if rng.random() < 0.25 else rng.uniform(-0.03, 0.05)
     lean, twist = rng.normal(0, (12, 20)).clip(-40, 40)
     return {
         "crouch": crouch,
@@ -37,7 +36,7 @@ def improvise(routine: Choreography) -> None:
     rng, side = routine.rng, "left"
     while routine.time < _SECONDS:
         choice, side = rng.random(), OTHER[side]
-        if choice < 0.5:
+        if choice < 0.42:
             # A step is laid out from the standing foot, so that the legs never cross.
             sign = SIDES[side]
             beside = routine.foot(OTHER[side]).moved(turn=sign * rng.uniform(5, 45))
@@ -45,6 +44,8 @@ def improvise(routine: Choreography) -> None:
             routine.step(
                 side, foot, rng.uniform(0.65, 0.85), weight=rng.uniform(-0.4, 0.5) * sign, **_any_posture(routine)
             )
+        elif choice < 0.58:
+            _cross_over(routine, side)
         elif choice < 0.85:
             routine.move(rng.uniform(0.6, 0.9), weight=rng.uniform(-0.5, 0.5), **_any_posture(routine))
         else:
@@ -55,8 +56,20 @@ def improvise(routine: Choreography) -> None:
     routine.relax(0.6)
 
 
+def _cross_over(routine: Choreography, side: str) -> None:
+    """Step across the standing leg, in front or behind, and open again."""
+    rng, sign = routine.rng, SIDES[side]
+    standing = routine.foot(OTHER[side]).moved(turn=sign * routine.style.toe_out)
+    ahead = rng.choice([-1, 1]) * rng.uniform(0.33, 0.45)
+    # By way of a place beside the line of the standing foot, so that the moving one goes round it.
+    routine.step(side, standing.moved(ahead, 0.2 * sign, 15 * sign), 0.5)
+    routine.during(routine.time - 0.4, routine.time + 0.5, **{**UPRIGHT, **_any_arms(routine)})
+    routine.step(side, standing.moved(ahead, -rng.uniform(0.0, 0.15) * sign, 25 * sign), 0.5, pitch=30.0 * (ahead < 0))
+    routine.step(side, standing.moved(0.8 * ahead, 0.35 * sign, 15 * sign), 0.6, **_any_arms(routine))
+
+
 def _close_feet(routine: Choreography, side: str) -> None:
     sign, style = SIDES[side], routine.style
     routine.place = routine.foot(OTHER[side]).moved(turn=sign * style.toe_out).moved(left=sign * style.stance)
-    place: Place = routine.footprint(side, routine.place)
-    routine.step(side, place, 0.6, **{name: np.asarray(value) for name, value in UPRIGHT.items()})
+    routine.during(routine.time, routine.time + 0.6, **UPRIGHT)
+    routine.step(side, routine.footprint(side, routine.place), 0.6)

@@ -15,6 +15,8 @@ _BODY = STANDARD_BODY
 _LEG_REACH = 0.998 * (_BODY["thigh"] + _BODY["shin"])
 _TOE, _HEEL = _BODY.offsets[JOINT_INDEX["left_toe"]], _BODY.centres[SPHERE_INDEX["left_heel"]]
 _POINTED_FOOT = np.radians([0.0, 25.0, 0.0])
+# Between these heights in metres a lifted foot stops keeping level with the floor, and hangs from the leg.
+_HANGING_LIFTS = (0.05, 0.28)
 # How a bend of the trunk and a turn of the head are shared out, for each axis.
 _SPINE_SHARE, _NECK_SHARE = np.array([0.55, 0.6, 0.42]), 0.5
 # Nobody holds still or repeats a move exactly: degrees by which each joint wanders, and the seconds that it takes.
@@ -55,12 +57,12 @@ def perform(routine: Choreography) -> Floats:
     pelvis = facing * about(2, tilt[:, 2]) * Rotation.from_rotvec(tilt * (1, 1, 0))
     # The hips stand a little ahead of the ankles, above the arches.
     root = np.pad(ground, ((0, 0), (0, 1))) + facing.apply(
-        np.pad(routine.sample("shift") + (0.03, 0), ((0, 0), (0, 1)))
+        np.pad(np.add(routine.sample("shift"), (0.03, 0)), ((0, 0), (0, 1)))
     )
 
     ankles = {side: _ankle(routine, side, feet[side]) for side in SIDES}
     hips = {side: pelvis.apply(np.array(_BODY.offsets[JOINT_INDEX[f"{side}_hip"]])) for side in SIDES}
-    free = {side: routine.sample(f"{side}_free") for side in SIDES}
+    free = {side: np.interp(routine.sample(f"{side}_lift"), _HANGING_LIFTS, (0, 1)) for side in SIDES}
     highest = np.min([_highest_pelvis(root + hips[side], ankles[side][0]) + free[side] for side in SIDES], axis=0)
     height = np.minimum(_BODY.hip_height - routine.style.sag - routine.sample("crouch"), highest)
     root[:, 2] = np.minimum(_smooth(minimum_filter1d(height, 5), 0.035), highest)
@@ -118,7 +120,7 @@ def _pose_arm(vectors: Floats, side: str, postures: Floats) -> None:
 
 
 def _pose_trunk(vectors: Floats, routine: Choreography, tilt: Floats) -> None:
-    trunk = np.radians(routine.sample("trunk") + (0.0, routine.style.slouch, 0.0))
+    trunk = np.radians(np.add(routine.sample("trunk"), (0.0, routine.style.slouch, 0.0)))
     # The head stays more level than the chest that carries it.
     head = np.radians(routine.sample("head")) - (trunk + tilt) * (0.45, 0.35, 0.35)
     vectors[:, JOINT_INDEX["spine"]] += _SPINE_SHARE * trunk

@@ -17,7 +17,7 @@ from kinegraph_core.starter.improvisation import improvise
 from kinegraph_core.starter.posing import perform
 from kinegraph_core.starter.style import Style
 
-STARTER_VERSION = 1
+STARTER_VERSION = 2
 """Part of the cache's key. Raise it with every change to the motion."""
 
 # Each routine that stays near one spot, and the number of styles in which it is performed.
@@ -32,7 +32,7 @@ _ON_THE_SPOT: dict[str, tuple[Callable[[Choreography], None], int]] = {
     "punch": (exercises.punch, 1),
     "kick": (exercises.kick, 2),
     "balance": (exercises.balance, 1),
-    "improvise": (improvise, 5),
+    "improvise": (improvise, 4),
 }
 # Each route, with the seconds that a step takes.
 _ROUTES: dict[str, tuple[float, list[gaits.Leg]]] = {

@@ -28,10 +28,10 @@ class Style:
         return cls(
             tempo=rng.uniform(0.88, 1.15),
             vigour=rng.uniform(0.8, 1.2),
-            stance=rng.uniform(0.09, 0.135),
+            stance=rng.uniform(0.08, 0.125),
             toe_out=rng.uniform(2, 14),
             slouch=rng.uniform(-5, 12),
-            sag=rng.uniform(0.003, 0.018),
+            sag=rng.uniform(0.0, 0.012),
             arm_spread=rng.uniform(7, 15),
             elbow_bend=rng.uniform(10, 30),
         )
