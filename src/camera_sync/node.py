@@ -1,0 +1,108 @@
+"""The node that plays a take in real time, as its cameras would have sent it."""
+
+import sys
+import time
+from contextlib import closing
+
+import numpy as np
+from rclpy.executors import SingleThreadedExecutor
+from sensor_msgs.msg import CameraInfo, Image
+from std_msgs.msg import String
+
+from camera_sync.synchronizer import frame_sets
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.frames import NANOSECONDS, FrameSet
+from kinegraph_core.take import open_take
+from kinegraph_ros import names, qos
+from kinegraph_ros.cameras import camera_info, encode_camera_transforms
+from kinegraph_ros.cdr import CdrReader
+from kinegraph_ros.conversion import SOURCE_TIME
+from kinegraph_ros.images import encode_image
+from kinegraph_ros.parameters import SettingType
+from kinegraph_ros.stage_node import StageNode, run_node
+from kinegraph_ros.streams import Outbox
+from kinegraph_ros.transforms import tf_message_type
+
+# A subscriber may know of its publisher a moment before the publisher knows of it.
+_SETTLING = NANOSECONDS // 3
+# A frame set that is decoded later than this is skipped, to catch up; but one is sent at least this often.
+_MAX_LAG = NANOSECONDS // 3
+_SPIN_PERIOD = NANOSECONDS // 20
+
+
+class CameraSyncNode(StageNode):
+    """Waits for the other nodes, then publishes each frame set at its time."""
+
+    def __init__(self) -> None:
+        super().__init__("camera_sync")
+        self._take = open_take(self.settings)
+        cameras = self._take.rig.names
+        self._awaited = set(
+            self.option("wait_for", SettingType(str, True), "The nodes that must be ready first.") or ()
+        )
+        self._images = [self.create_publisher(Image, t, qos.FRAMES) for t in names.camera_topics(cameras, "image")]
+        self._infos = [
+            (self.create_publisher(CameraInfo, topic, qos.RESULTS), camera_info(camera))
+            for topic, camera in zip(names.camera_topics(cameras, "camera_info"), self._take.rig, strict=True)
+        ]
+        self._outbox = Outbox(self, names.FRAME_SET, qos.RESULTS)
+        static = self.create_publisher(tf_message_type(), names.TF_STATIC, qos.LATCHED)
+        static.publish(encode_camera_transforms(self.now(), self._take.rig))
+        self.listen(
+            String, names.READY, qos.LATCHED_FROM_MANY, lambda data: self._awaited.discard(CdrReader(data).string())
+        )
+        self._spun_at = 0
+
+    def run(self, executor: SingleThreadedExecutor) -> None:
+        while self._awaited and not self.finished:
+            executor.spin_once()
+            self._check_alone()
+        with closing(frame_sets(self._take)) as source:  # type: ignore[type-var]
+            start = sent_at = self.now() + _SETTLING
+            self.meter.state = "running"
+            for frames in source:
+                stamp = start + frames.stamp
+                self._wait_until(stamp, executor)
+                if self.finished:
+                    break
+                now = self.now()
+                if now - stamp > _MAX_LAG > now - sent_at:
+                    self.meter.lost += 1
+                    self._announce_set(stamp, frames, [False] * len(frames.images))
+                else:
+                    self._publish(stamp, frames)
+                    sent_at = now
+        self._outbox.end()
+
+    def _check_alone(self) -> None:
+        if self.count_publishers(self.resolve_topic_name(names.FRAME_SET)) > 1:
+            raise KinegraphError(
+                f"Another graph is running in {self.get_namespace()}. Stop it, or set ROS_DOMAIN_ID to another number."
+            )
+
+    def _wait_until(self, stamp: int, executor: SingleThreadedExecutor) -> None:
+        while not self.finished:
+            if self.now() - self._spun_at >= _SPIN_PERIOD:
+                executor.spin_once(timeout_sec=0)
+                self._spun_at = self.now()
+            if (left := stamp - self.now()) <= 0:
+                return
+            time.sleep(min(left, _SPIN_PERIOD) / NANOSECONDS)
+
+    def _publish(self, stamp: int, frames: FrameSet) -> None:
+        for publisher, (_, info), image in zip(self._images, self._infos, frames.images, strict=True):
+            if image is not None:
+                publisher.publish(encode_image(stamp, info.header.frame_id, image, "bgr8"))
+        self._announce_set(stamp, frames, [image is not None for image in frames.images])
+        self.meter.count(self.now() - stamp)
+        for (publisher, info), image in zip(self._infos, frames.images, strict=True):
+            if image is not None and publisher.get_subscription_count():
+                info.header.stamp.sec, info.header.stamp.nanosec = divmod(stamp, NANOSECONDS)
+                publisher.publish(info)
+
+    def _announce_set(self, stamp: int, frames: FrameSet, present: list[bool]) -> None:
+        self._outbox.send(stamp, {SOURCE_TIME: np.array([frames.stamp], np.float64)}, present)
+
+
+if __name__ == "__main__":
+    sys.exit(run_node(CameraSyncNode))

@@ -1,0 +1,137 @@
+"""`kinegraph run`: starts the graph's processes, watches them, and leaves none behind."""
+
+import ctypes
+import logging
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+from kinegraph.graph import SOURCE_NODE, Process, describe_graph
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.settings import Settings
+from kinegraph_ros.environment import ERROR_FILE, check_domain
+
+FAILED = 1
+# All in seconds. After one node has ended, the others have this long, and the look-ahead, to finish their queues.
+_DRAIN_TIME = 20.0
+# After Ctrl-C the source ends first, so that the frames on their way still reach the bag.
+_INTERRUPTED_DRAIN_TIME = 2.5
+# A node in a long kernel, as in training, sees no signal. The recorder has a bag to close.
+_STOP_TIME, _RECORDER_STOP_TIME = 3.0, 30.0
+_POLL_PERIOD = 0.05
+_PR_SET_PDEATHSIG = 1
+
+_log = logging.getLogger(__name__)
+
+Child = subprocess.Popen[bytes]
+
+
+def run_graph(settings: Settings, *, record: Path | None = None, viewer: str = "auto") -> int:
+    """Run the graph until its source ends or a signal stops it, and return the exit status."""
+    if find_spec("rclpy") is None:
+        raise KinegraphError(
+            "The live graph needs ROS 2. Source a ROS workspace or install kinegraph[ros]; `track` needs neither."
+        )
+    check_domain()
+    processes = describe_graph(settings, record=record, viewer=viewer)
+    children: dict[str, Child] = {}
+    with (
+        tempfile.NamedTemporaryFile("r", encoding="utf-8", prefix="kinegraph-") as mistakes,
+        _caught_signals() as caught,
+    ):
+        try:
+            for process in processes:
+                children[process.name] = _start(process, mistakes.name)
+            nodes = {process.name: children[process.name] for process in processes if process.is_node}
+            failure = _watch(nodes, caught, _DRAIN_TIME + settings.look_ahead)
+        finally:
+            _stop(children)
+        if mistake := mistakes.readline().strip():
+            raise KinegraphError(mistake)
+    if caught:
+        return 128 + caught[0]
+    if failure:
+        _log.error("%s, so the graph has stopped.", failure)
+    return FAILED if failure else 0
+
+
+@contextmanager
+def _caught_signals() -> Iterator[list[int]]:
+    """Collects the signals to stop, in place of acting on them. A hang-up that `nohup` ignores stays ignored."""
+    caught: list[int] = []
+    numbers = [signal.SIGINT, signal.SIGTERM, *[signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)]
+    before = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in numbers}
+    try:
+        yield caught
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _start(process: Process, error_file: str) -> Child:
+    """In a session of its own, so that Ctrl-C reaches this process alone, which then stops the others in order."""
+    prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+
+    def end_with_parent() -> None:
+        if prctl:
+            prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))
+
+    try:
+        return subprocess.Popen(
+            process.command,
+            env={**os.environ, **process.environment, ERROR_FILE: error_file},
+            stdin=subprocess.DEVNULL,
+            start_new_session=True,
+            preexec_fn=end_with_parent,
+        )
+    except OSError as error:
+        raise KinegraphError(f"Cannot start {process.command[0]}: {error.strerror}. Install it again.") from error
+
+
+def _wait(condition: Callable[[], object], seconds: float = float("inf")) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(_POLL_PERIOD)
+
+
+def _running(children: Iterable[Child]) -> int:
+    return sum(child.poll() is None for child in children)
+
+
+def _watch(nodes: dict[str, Child], caught: list[int], drain_time: float) -> str | None:
+    """Wait for the end, and return what went wrong, if anything did."""
+
+    def settled() -> bool:
+        return not _running(nodes.values()) or any(child.returncode for child in nodes.values())
+
+    _wait(lambda: caught or _running(nodes.values()) < len(nodes))
+    ended = [name for name, child in nodes.items() if child.returncode is not None]
+    _wait(lambda: caught or settled(), drain_time)
+    if caught:
+        nodes[SOURCE_NODE].terminate()
+        _wait(lambda: len(caught) > 1 or settled(), _INTERRUPTED_DRAIN_TIME)
+        return None
+    for name, child in nodes.items():
+        if status := child.returncode:
+            return f"{name} failed with status {status}" if status > 0 else f"{name} was ended by signal {-status}"
+    return f"{ended[0]} ended but the other nodes did not" if _running(nodes.values()) else None
+
+
+def _stop(children: dict[str, Child]) -> None:
+    for child in children.values():
+        child.terminate()
+    _wait(lambda: not _running(children.values()), _STOP_TIME)
+    if recorder := children.get("recorder"):
+        _wait(lambda: not _running([recorder]), _RECORDER_STOP_TIME)
+    for child in children.values():
+        if child.poll() is None:
+            with suppress(ProcessLookupError):
+                os.killpg(child.pid, signal.SIGKILL)
+        child.wait()

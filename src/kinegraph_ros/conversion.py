@@ -1,0 +1,112 @@
+"""What the stages hand to each other, to and from messages."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Image
+from kinegraph_core.body import SHAPE_NAMES, Body
+from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.frames import Observation, PoseEstimate, Silhouette, SkeletonFrame
+from kinegraph_core.skeleton import POSE_NAMES, POSE_SIZE
+from kinegraph_ros.cdr import MalformedMessage, stamp_of
+from kinegraph_ros.images import decode_array, decode_image, encode_image
+from kinegraph_ros.joint_states import JointStateLayout
+from kinegraph_ros.names import WORLD_FRAME, camera_token
+from kinegraph_ros.records import Fields, Record
+
+SOURCE_TIME = "source_time"
+"""The field of a frame set's record that holds its time in the source, in nanoseconds from the first."""
+
+_ESTIMATE = JointStateLayout((*POSE_NAMES, *(f"body/{name}" for name in SHAPE_NAMES), "confidence"), WORLD_FRAME)
+
+
+def _finite(values: Floats) -> Floats:
+    if not np.isfinite(values).all():
+        raise MalformedMessage("it holds a number that is not finite")
+    return values
+
+
+def decode_picture(data: bytes | None, camera: Camera) -> Image | None:
+    """A camera's picture, which must have its calibrated size."""
+    image = None if data is None else decode_image(data)
+    if image is not None and image.shape[1::-1] != camera.size:
+        raise MalformedMessage(f"the picture of {camera.name!r} does not have its calibrated size")
+    return image
+
+
+def decode_pictures(parts: Sequence[bytes | None], rig: Rig) -> tuple[Image | None, ...]:
+    return tuple(decode_picture(data, camera) for data, camera in zip(parts, rig, strict=True))
+
+
+def observation_fields(observation: Observation, rig: Rig) -> Fields:
+    """Each silhouette's box and the mask within it, which is about a tenth of the picture."""
+    fields: dict[str, Any] = {}
+    for camera, silhouette in zip(rig, observation.silhouettes, strict=True):
+        if silhouette is not None:
+            token = camera_token(camera.name)
+            fields[f"{token}/box"] = np.array([silhouette.left, silhouette.top, *silhouette.mask.shape[::-1]], np.int32)
+            fields[f"{token}/mask"] = silhouette.mask
+    return fields
+
+
+def observation_from(record: Record, rig: Rig, images: tuple[Image | None, ...] = ()) -> Observation:
+    return Observation(record.stamp, tuple(_silhouette_from(record, camera) for camera in rig), images)
+
+
+def _silhouette_from(record: Record, camera: Camera) -> Silhouette | None:
+    token = camera_token(camera.name)
+    if f"{token}/box" not in record:
+        return None
+    left, top, width, height = map(int, _finite(record.array(f"{token}/box", 4)))
+    if not (0 <= left < left + width <= camera.size[0] and 0 <= top < top + height <= camera.size[1]):
+        raise MalformedMessage(f"the silhouette of {camera.name!r} lies outside its picture")
+    mask = record.array(f"{token}/mask", width * height).astype(np.uint8, copy=False)
+    return Silhouette(mask.reshape(height, width), left, top)
+
+
+def encode_estimate(estimate: PoseEstimate) -> tuple[bytes, bytes | None]:
+    """A JointState of the pose, the body and the confidence; and a 16UC1 Image of the match costs, if any."""
+    pose = _ESTIMATE.encode(estimate.stamp, np.concatenate([estimate.pose, estimate.body.shape, [estimate.confidence]]))
+    costs = estimate.match_costs
+    return pose, None if costs is None else encode_image(estimate.stamp, "", costs, "16UC1")
+
+
+class BodyKeeper:
+    """Gives the same Body while its shape holds, so that what is derived from it is computed once."""
+
+    def __init__(self) -> None:
+        self._body = Body.of_height()
+
+    def __call__(self, shape: Floats) -> Body:
+        if not np.array_equal(shape, self._body.shape):
+            self._body = Body(_finite(shape).astype(np.float64))
+        return self._body
+
+
+def decode_estimate(pose: bytes, match_costs: bytes | None, bodies: BodyKeeper) -> PoseEstimate:
+    values = _finite(_ESTIMATE.decode(pose))
+    costs = None if match_costs is None else decode_array(match_costs, "16UC1")
+    return PoseEstimate(stamp_of(pose), values[:POSE_SIZE], bodies(values[POSE_SIZE:-1]), float(values[-1]), costs)
+
+
+def skeleton_fields(frame: SkeletonFrame) -> Fields:
+    fields: dict[str, Any] = {
+        "pose": np.asarray(frame.pose, np.float64),
+        "body": np.asarray(frame.body.shape, np.float64),
+        "confidence": np.array([frame.confidence], np.float64),
+        "bridged": np.array([frame.bridged], np.uint8),
+    }
+    return fields if frame.partner is None else {**fields, "partner": np.asarray(frame.partner, np.float64)}
+
+
+def skeleton_from(record: Record, bodies: BodyKeeper) -> SkeletonFrame:
+    return SkeletonFrame(
+        record.stamp,
+        _finite(record.array("pose", POSE_SIZE)),
+        bodies(record.array("body", len(SHAPE_NAMES))),
+        record.number("confidence"),
+        _finite(record.array("partner", POSE_SIZE)) if "partner" in record else None,
+        bool(record.number("bridged")),
+    )

@@ -1,0 +1,84 @@
+"""The environment of a node's process: where it discovers others, and how it sends pictures. Needs no ROS."""
+
+import os
+from pathlib import Path
+
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.storage import atomic_path, cache_folder, digest
+
+ERROR_FILE = "KINEGRAPH_ERROR_FILE"
+"""If this variable names a file, a node adds its user's mistake there in place of printing it."""
+
+_RANGE, _PROFILES = "ROS_AUTOMATIC_DISCOVERY_RANGE", "FASTRTPS_DEFAULT_PROFILES_FILE"
+# Beyond it, DDS runs out of UDP ports.
+_LAST_DOMAIN = 232
+# The stages already share the cores, so further threads only spin.
+_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
+
+# Fast DDS's own segment is 0.5 MB, less than one VGA picture, and loses most of them. A segment counts as memory.
+_MIN_SEGMENT = 4 << 20
+_FRAME_SETS_PER_SEGMENT = 8
+
+_LOOPBACK_ONLY = "<interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>"
+# A reliable reader holds everything back behind a lost message until the next heartbeat: by default, for 3 s.
+_PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
+<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <transport_descriptors>
+    <transport_descriptor>
+      <transport_id>shared_memory</transport_id>
+      <type>SHM</type>
+      <segment_size>{segment}</segment_size>
+      <port_queue_capacity>4096</port_queue_capacity>
+    </transport_descriptor>
+    <transport_descriptor>
+      <transport_id>udp</transport_id>
+      <type>UDPv4</type>
+      {interfaces}
+    </transport_descriptor>
+  </transport_descriptors>
+  <participant profile_name="kinegraph" is_default_profile="true">
+    <rtps>
+      <userTransports><transport_id>shared_memory</transport_id><transport_id>udp</transport_id></userTransports>
+      <useBuiltinTransports>false</useBuiltinTransports>
+    </rtps>
+  </participant>
+  <data_writer profile_name="kinegraph_writer" is_default_profile="true">
+    <times><heartbeatPeriod><sec>0</sec><nanosec>100000000</nanosec></heartbeatPeriod></times>
+  </data_writer>
+</profiles>
+"""
+
+
+def node_environment(bytes_per_frame_set: int = 0) -> dict[str, str]:
+    """The variables to add for a node that sends this much. What the user has set is left alone."""
+    wanted = {_RANGE: "LOCALHOST", **dict.fromkeys(_THREAD_VARIABLES, "1")}
+    if not os.environ.get(_PROFILES):
+        local = (os.environ.get(_RANGE) or "LOCALHOST") in ("LOCALHOST", "OFF") and not os.getenv("ROS_STATIC_PEERS")
+        segment = max(_MIN_SEGMENT, _FRAME_SETS_PER_SEGMENT * bytes_per_frame_set)
+        profile = _PROFILE.format(segment=segment, interfaces=_LOOPBACK_ONLY if local else "")
+        wanted[_PROFILES] = str(cached_file("fastdds.xml", profile))
+    return {name: value for name, value in wanted.items() if not os.environ.get(name)}
+
+
+def cached_file(name: str, text: str) -> Path:
+    """A file with this text, for another program to read. It lies in the cache, so nobody has to remove it."""
+    path = cache_folder().absolute() / f"{Path(name).stem}-{digest(text)}{Path(name).suffix}"
+    write_into_cache(path, text)
+    return path
+
+
+def write_into_cache(path: Path, text: str) -> None:
+    try:
+        with atomic_path(path) as temporary:
+            temporary.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise KinegraphError(
+            f"Cannot write to the cache {path.parent}: {error.strerror}. Set KINEGRAPH_CACHE to another folder."
+        ) from error
+
+
+def check_domain() -> None:
+    """Refuse a domain on which every node would fail, each with a trace of its own."""
+    domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+    if not (domain.isdecimal() and int(domain) <= _LAST_DOMAIN):
+        raise KinegraphError(f"ROS_DOMAIN_ID is {domain!r}. Set it to a number from 0 to {_LAST_DOMAIN}, or unset it.")

@@ -1,0 +1,98 @@
+"""sensor_msgs/Image, by cv_bridge's conventions: colour arrays are BGR, and rows may be padded."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from kinegraph_core.arrays import Image
+from kinegraph_ros.cdr import CdrReader, CdrWriter, MalformedMessage
+
+_LAYOUTS = {
+    **dict.fromkeys(("mono8", "8UC1"), ("u1", 1)),
+    **dict.fromkeys(("mono16", "16UC1"), ("u2", 1)),
+    **dict.fromkeys(("bgr8", "rgb8", "8UC3"), ("u1", 3)),
+    **dict.fromkeys(("bgra8", "rgba8"), ("u1", 4)),
+}
+_TO_BGR = {
+    **dict.fromkeys(("mono8", "8UC1", "mono16"), cv2.COLOR_GRAY2BGR),
+    "rgb8": cv2.COLOR_RGB2BGR,
+    "bgra8": cv2.COLOR_BGRA2BGR,
+    "rgba8": cv2.COLOR_RGBA2BGR,
+}
+
+
+def encode_image(stamp: int, frame: str, pixels: NDArray[Any], encoding: str) -> bytes:
+    """Serialize an array that is already in this encoding."""
+    pixels = np.ascontiguousarray(pixels, "<" + _LAYOUTS[encoding][0])
+    out = CdrWriter()
+    out.header(stamp, frame)
+    out.pack("II", *pixels.shape[:2])
+    out.string(encoding)
+    out.pack("B", False)
+    out.pack("II", pixels[0].nbytes, pixels.nbytes)
+    return b"".join([out.data, pixels.data.cast("B")])
+
+
+def encode_jpeg(stamp: int, frame: str, image: Image, quality: int) -> bytes:
+    """A sensor_msgs/CompressedImage, as image_transport writes it."""
+    jpeg = cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, quality))[1].tobytes()
+    out = CdrWriter()
+    out.header(stamp, frame)
+    out.string("bgr8; jpeg compressed bgr8")
+    out.pack("I", len(jpeg))
+    return b"".join([out.data, jpeg])
+
+
+def _pixels(data: bytes) -> tuple[str, NDArray[Any] | None]:
+    """The encoding, and a view of the pixels if it is one that is known here."""
+    reader = CdrReader(data)
+    reader.header()
+    height, width = reader.unpack("II")
+    encoding = reader.string()
+    (big_endian,), (step,) = reader.unpack("B"), reader.unpack("I")
+    rows = reader.octets()
+    if encoding not in _LAYOUTS:
+        return encoding, None
+    code, channels = _LAYOUTS[encoding]
+    dtype = np.dtype((">" if big_endian else "<") + code)
+    if not 0 < width * channels * dtype.itemsize <= step or not 0 < height * step <= len(rows):
+        raise MalformedMessage(f"its data does not fill {width}x{height} pixels of {encoding}")
+    strides = (step, channels * dtype.itemsize, dtype.itemsize)
+    pixels = np.ndarray((height, width, channels), dtype, rows, strides=strides)
+    return encoding, pixels if channels > 1 else pixels[..., 0]
+
+
+def decode_array(data: bytes, encoding: str) -> NDArray[Any]:
+    """A new array of the pixels, which must be in this encoding."""
+    found, pixels = _pixels(data)
+    if found != encoding or pixels is None:
+        raise MalformedMessage(f"it is {found!r}, not {encoding}")
+    return pixels.astype(_LAYOUTS[encoding][0], order="C")
+
+
+def decode_image(data: bytes) -> Image:
+    """A new BGR picture, from any colour or grey encoding. Rare ones are left to cv_bridge, where it is installed."""
+    encoding, pixels = _pixels(data)
+    if pixels is not None and encoding in ("bgr8", "8UC3"):
+        return pixels.copy()
+    if pixels is None or encoding not in _TO_BGR:
+        return _through_cv_bridge(data, encoding)
+    if encoding == "mono16":
+        pixels = cv2.convertScaleAbs(pixels.astype(np.uint16), alpha=255 / 65535)
+    return cv2.cvtColor(np.ascontiguousarray(pixels), _TO_BGR[encoding])
+
+
+def _through_cv_bridge(data: bytes, encoding: str) -> Image:
+    try:
+        from cv_bridge import CvBridge, CvBridgeError
+    except ImportError:
+        raise MalformedMessage(f"its encoding {encoding!r} needs cv_bridge. Install that, or publish bgr8") from None
+    from rclpy.serialization import deserialize_message
+    from sensor_msgs.msg import Image as ImageMessage
+
+    try:
+        return np.array(CvBridge().imgmsg_to_cv2(deserialize_message(data, ImageMessage), "bgr8"))
+    except (CvBridgeError, TypeError) as error:
+        raise MalformedMessage(f"cv_bridge cannot turn its encoding {encoding!r} into bgr8") from error

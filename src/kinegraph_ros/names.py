@@ -1,0 +1,55 @@
+"""The names of topics and frames. Topics without a leading slash lie in the graph's namespace."""
+
+import re
+from collections.abc import Sequence
+
+from kinegraph_core.errors import KinegraphError
+
+NAMESPACE = "/kinegraph"
+WORLD_FRAME = "world"
+PARTNER = "partner/"
+"""Comes before the partner's topics and frames."""
+
+FRAME_SET = "frame_set"
+OBSERVATION = "observation"
+ESTIMATED = "estimated"
+SKELETON = "skeleton"
+
+POSE_ESTIMATE = "pose_estimate"
+MATCH_COSTS = "match_costs"
+YAW = "yaw"
+JOINT_STATES = "joint_states"
+ROBOT_DESCRIPTION = "robot_description"
+SCENE = "scene"
+READY = "ready"
+TF = "/tf"
+TF_STATIC = "/tf_static"
+DIAGNOSTICS = "/diagnostics"
+
+
+def camera_token(camera: str) -> str:
+    """A camera's name as ROS allows it: letters, digits and single underscores, with a letter first."""
+    token = re.sub(r"[^A-Za-z0-9]+", "_", camera).strip("_")
+    return token if token[:1].isalpha() else f"camera_{token}".rstrip("_")
+
+
+def camera_topics(cameras: Sequence[str], leaf: str) -> list[str]:
+    """`<camera>/<leaf>` for each camera."""
+    tokens = [camera_token(camera) for camera in cameras]
+    for camera, token in zip(cameras, tokens, strict=True):
+        if (other := cameras[tokens.index(token)]) != camera:
+            raise KinegraphError(f"Cameras {other!r} and {camera!r} would both be {token!r} in ROS. Rename one.")
+    return [f"{token}/{leaf}" for token in tokens]
+
+
+def optical_frame(camera: str) -> str:
+    """The camera's frame: x right, y down, z forward (REP-103)."""
+    return f"{camera_token(camera)}_optical_frame"
+
+
+def checked_namespace(namespace: str) -> str:
+    """The namespace in its absolute form."""
+    absolute = "/" + namespace.strip("/")
+    if not re.fullmatch(r"(/[A-Za-z_][A-Za-z0-9_]*)+", absolute):
+        raise KinegraphError(f"{namespace!r} is no ROS namespace. Use letters, digits and underscores, a letter first.")
+    return absolute

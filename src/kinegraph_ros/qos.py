@@ -1,0 +1,15 @@
+"""Quality of service. Every publisher is reliable, so that reliable and best-effort subscribers both match."""
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+# Rides out a third of a second's stall at 30 fps. Beyond it the oldest frame is dropped, so overload builds no delay.
+QUEUE_DEPTH = 10
+
+FRAMES = QoSProfile(depth=QUEUE_DEPTH)
+"""For work that is done frame by frame."""
+RESULTS = QoSProfile(depth=100)
+"""For small messages, which a graph search releases in bursts. It is also tf2's own profile for /tf."""
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""For descriptions, which late subscribers need too."""
+LATCHED_FROM_MANY = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""For subscribing to a latched topic that has several publishers."""

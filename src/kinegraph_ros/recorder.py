@@ -1,0 +1,126 @@
+"""The node that writes the graph's topics into a rosbag2 MCAP bag."""
+
+import sys
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import QuaternionStamped
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import CameraInfo, Image, JointState, PointCloud2
+from std_msgs.msg import String
+
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.take import open_take
+from kinegraph_ros import names, qos
+from kinegraph_ros.bag_writing import BagWriter, Channel
+from kinegraph_ros.cdr import CdrReader
+from kinegraph_ros.images import decode_image, encode_jpeg
+from kinegraph_ros.parameters import SettingType
+from kinegraph_ros.records import END, decode_record
+from kinegraph_ros.stage_node import StageNode, run_node
+from kinegraph_ros.transforms import tf_message_type
+
+# Three raw VGA cameras would write 83 MB a second. At this quality they write about a twentieth of that.
+_JPEG_QUALITY = 90
+# Small messages wait, so that a slow disk costs pictures and never poses.
+_PATIENT = QoSProfile(depth=2000)
+# Seconds of silence, after the last skeleton, by which every other topic has been written too.
+_QUIET = 0.3
+_EARLY_MESSAGES = 100
+
+
+def _compressed(data: bytes) -> bytes:
+    return encode_jpeg(*CdrReader(data).header(), decode_image(data), _JPEG_QUALITY)
+
+
+class Recorder(StageNode):
+    """Creates the bag with the first frame set, so that a graph that fails to start leaves nothing in the way."""
+
+    def __init__(self) -> None:
+        super().__init__("recorder")
+        path = self.option("bag", SettingType(Path, False), "The folder to create for the bag.")
+        if not path:
+            raise KinegraphError("The parameter bag is not set. Pass --ros-args -p bag:=FOLDER.")
+        self._path = Path(path)
+        self._bag: BagWriter | None = None
+        self._early: deque[tuple[Channel, int, bytes]] = deque(maxlen=_EARLY_MESSAGES)
+        self._ended, self._heard_at, self._quiet_since = False, 0.0, 0.0
+
+        cameras = open_take(self.settings).rig.names
+        for topic in names.camera_topics(cameras, "image"):
+            channel = Channel(f"{self.resolve_topic_name(topic)}/compressed", "sensor_msgs/msg/CompressedImage")
+            self.listen(Image, topic, qos.FRAMES, partial(self._write_picture, channel))
+        for topic in names.camera_topics(cameras, "silhouette"):
+            self._record(Image, topic, qos.FRAMES)
+        for topic in names.camera_topics(cameras, "camera_info"):
+            self._record(CameraInfo, topic)
+        for prefix in ("", names.PARTNER):
+            self._record(JointState, prefix + names.JOINT_STATES)
+            self._record(String, prefix + names.ROBOT_DESCRIPTION, qos.LATCHED)
+        self._record(JointState, names.POSE_ESTIMATE)
+        self._record(QuaternionStamped, names.YAW)
+        self._record(tf_message_type(), names.TF)
+        self._record(tf_message_type(), names.TF_STATIC, qos.LATCHED_FROM_MANY)
+        self._record(DiagnosticArray, names.DIAGNOSTICS)
+        self._record(PointCloud2, names.FRAME_SET, notice=self._on_frame_set)
+        self._record(PointCloud2, names.SKELETON, notice=self._on_skeleton)
+        self.add_chore(self._finish_when_quiet)
+
+    def _record(
+        self, kind: type, topic: str, profile: QoSProfile = _PATIENT, notice: Callable[[bytes], None] | None = None
+    ) -> None:
+        package = "tf2_msgs" if kind is tf_message_type() else kind.__module__.partition(".")[0]
+        latched = profile.durability == qos.LATCHED.durability
+        channel = Channel(self.resolve_topic_name(topic), f"{package}/msg/{kind.__name__}", latched)
+
+        def receive(data: bytes) -> None:
+            if notice:
+                notice(data)
+            self._write(channel, data)
+
+        self.listen(kind, topic, profile, receive)
+
+    def _write_picture(self, channel: Channel, data: bytes) -> None:
+        self._write(channel, _compressed(data))
+
+    def _write(self, channel: Channel, data: bytes) -> None:
+        if channel.topic.startswith(self.get_namespace()):
+            self._heard_at = time.monotonic()
+        if self._bag:
+            self._bag.write(channel, self.now(), data)
+        elif channel.topic != names.DIAGNOSTICS:
+            self._early.append((channel, self.now(), data))
+
+    def _on_frame_set(self, data: bytes) -> None:
+        record = decode_record(data)
+        if END in record:
+            return
+        self.meter.count(self.now() - record.stamp)
+        if self._bag is None:
+            self.meter.state = "running"
+            self._bag = BagWriter(self._path)
+            while self._early:
+                self._bag.write(*self._early.popleft())
+
+    def _on_skeleton(self, data: bytes) -> None:
+        self._ended = self._ended or END in decode_record(data)
+
+    def _finish_when_quiet(self) -> None:
+        # A stall of this process is no silence: it takes a whole further round of the executor to be sure.
+        quiet = self._ended and time.monotonic() - self._heard_at > _QUIET
+        if quiet and self._quiet_since == self._heard_at:
+            self.finished = True
+        self._quiet_since = self._heard_at
+
+    def close(self) -> None:
+        if self._bag:
+            self._bag.close()
+        super().close()
+
+
+if __name__ == "__main__":
+    sys.exit(run_node(Recorder))

@@ -1,0 +1,48 @@
+"""The body's surface as the spheres and cylinders that URDF and RViz can draw, each fixed to a link."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.body import CAPSULES, SPHERE_JOINTS, Body
+from kinegraph_core.skeleton import JOINT_NAMES, PARENTS
+
+Colour = tuple[float, float, float]
+
+# Red, green and blue from 0 to 1: the colours of the overlays and the preview.
+_SIDE_COLOURS = {"left": (1.0, 0.59, 0.0), "right": (0.16, 0.71, 1.0)}
+_CENTRE_COLOUR, _PARTNER_COLOUR = (0.9, 0.9, 0.9), (0.88, 0.43, 0.59)
+
+
+@dataclass(frozen=True, eq=False)
+class Solid:
+    """A sphere, or a cylinder along its own z axis, placed in the frame of a skeleton joint."""
+
+    joint: int
+    centre: Floats
+    radius: float
+    length: float = 0.0
+    """0 for a sphere."""
+    pitch: float = 0.0
+    yaw: float = 0.0
+
+
+def joint_colour(joint: int, *, partner: bool = False) -> Colour:
+    return _PARTNER_COLOUR if partner else _SIDE_COLOURS.get(JOINT_NAMES[joint].partition("_")[0], _CENTRE_COLOUR)
+
+
+def body_solids(body: Body) -> list[Solid]:
+    """A capsule whose spheres lie on two joints follows the one nearer to the pelvis."""
+    at_rest = body.offsets.copy()
+    for joint in range(1, len(PARENTS)):
+        at_rest[joint] += at_rest[PARENTS[joint]]
+    centres = at_rest[SPHERE_JOINTS] + body.centres
+    solids = [Solid(int(j), c, float(r)) for j, c, r in zip(SPHERE_JOINTS, body.centres, body.radii, strict=True)]
+    for ends in CAPSULES:
+        joint = int(SPHERE_JOINTS[ends].min())
+        x, y, z = along = centres[ends[1]] - centres[ends[0]]
+        centre, radius = centres[ends].mean(axis=0) - at_rest[joint], float(body.radii[ends].mean())
+        pitch, yaw = float(np.arctan2(np.hypot(x, y), z)), float(np.arctan2(y, x))
+        solids.append(Solid(joint, centre, radius, float(np.linalg.norm(along)), pitch, yaw))
+    return solids

@@ -1,0 +1,200 @@
+"""What all nodes share: settings, readiness, diagnostics, and a clean start and end."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.duration import Duration
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+from rclpy.exceptions import InvalidParameterTypeException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.publisher import Publisher
+from rclpy.qos import QoSProfile
+from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription
+from std_msgs.msg import String
+
+from kinegraph_core.errors import KinegraphError
+from kinegraph_ros import names, qos
+from kinegraph_ros.cdr import MalformedMessage
+from kinegraph_ros.diagnostics import Meter
+from kinegraph_ros.environment import ERROR_FILE
+from kinegraph_ros.parameters import SETTING_TYPES, SettingType, from_parameters
+
+USER_ERROR = 2
+# Seconds. Python sees a signal only when the executor wakes, so this is also how long stopping can take.
+_CHORE_PERIOD = 0.1
+_DIAGNOSTICS_PERIOD = 1.0
+# Seconds that a node waits, as it ends, for its last messages to arrive.
+_FAREWELL = 1.0
+_PARAMETER_TYPES = {bool: "BOOL", int: "INTEGER", float: "DOUBLE"}
+
+
+class StageNode(Node):
+    """A subclass does its slow preparation in `__init__`. The node says that it is ready once it spins, connected."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, namespace=names.NAMESPACE)
+        values = {
+            setting: self.option(setting, kind, f"As --{setting.replace('_', '-')} of `kinegraph run`.")
+            for setting, kind in SETTING_TYPES.items()
+        }
+        self.settings = from_parameters(values)
+        self.meter = Meter()
+        self.finished = False
+        self._inputs: list[Subscription] = []
+        self._chores: list[Callable[[], None]] = [self._announce]
+        self._announced, self._reported_at = False, time.monotonic()
+        self._ready = self.create_publisher(String, names.READY, qos.LATCHED)
+        self._diagnostics = self.create_publisher(DiagnosticArray, names.DIAGNOSTICS, qos.FRAMES)
+        self.create_timer(_CHORE_PERIOD, self._do_chores)
+
+    def option(self, name: str, kind: SettingType, description: str) -> Any:
+        """Declare a read-only parameter and return its value; None if it is not set."""
+        ros_type = Parameter.Type[_PARAMETER_TYPES.get(kind.item, "STRING") + "_ARRAY" * kind.many]
+        try:
+            self.declare_parameter(name, ros_type, ParameterDescriptor(description=description, read_only=True))
+        except InvalidParameterTypeException:
+            raise KinegraphError(f"The parameter {name} has the wrong type. Give a {ros_type.name}.") from None
+        return self.get_parameter_or(name).value
+
+    def create_publisher(self, kind: type, topic: str, profile: QoSProfile, **options: Any) -> Publisher:
+        # The executor would poll an event handler for each publisher on every wake.
+        options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
+        return super().create_publisher(kind, topic, profile, **options)
+
+    def listen(
+        self, kind: type, topic: str, profile: QoSProfile, callback: Callable[[bytes], None], *, needed: bool = True
+    ) -> Subscription:
+        """Subscribe to serialized messages. The node is not ready until each needed topic has a publisher."""
+
+        def receive(data: bytes) -> None:
+            try:
+                callback(data)
+            except MalformedMessage as error:
+                self.reject(topic, error)
+
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        subscription = self.create_subscription(kind, topic, receive, profile, raw=True, event_callbacks=events)
+        if needed:
+            self._inputs.append(subscription)
+        return subscription
+
+    def reject(self, topic: str, reason: object) -> None:
+        self.meter.rejected += 1
+        self.get_logger().warning(f"Ignored a message on {topic}: {reason}.", throttle_duration_sec=5.0)
+
+    def add_chore(self, chore: Callable[[], None]) -> None:
+        """Have this called ten times a second."""
+        self._chores.append(chore)
+
+    def now(self) -> int:
+        """The ROS time in nanoseconds."""
+        return self.get_clock().now().nanoseconds
+
+    def run(self, executor: SingleThreadedExecutor) -> None:
+        """Work until `finished` is set, by the end of the input or by a signal."""
+        while not self.finished:
+            executor.spin_once()
+
+    def close(self) -> None:
+        """Called once after `run`, however that ended."""
+        if self.meter.lost:
+            self.get_logger().warning(f"Lost {self.meter.lost} of {self.meter.lost + self.meter.frames} frame sets.")
+        self.meter.state = "finished"
+        self._report()
+        deadline = time.monotonic() + _FAREWELL
+        for publisher in self.publishers:
+            publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
+
+    def _do_chores(self) -> None:
+        for chore in self._chores:
+            chore()
+        if time.monotonic() - self._reported_at > _DIAGNOSTICS_PERIOD - _CHORE_PERIOD / 2:
+            self._report()
+
+    def _announce(self) -> None:
+        if not self._announced and all(subscription.get_publisher_count() for subscription in self._inputs):
+            self._announced = True
+            self._ready.publish(String(data=self.get_name()))
+
+    def _report(self) -> None:
+        self._reported_at = time.monotonic()
+        message = DiagnosticArray(status=[self.meter.report(self.get_fully_qualified_name())])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+
+class _Stopper:
+    """Turns SIGINT and SIGTERM into an exception while a node prepares, and into its orderly end afterwards."""
+
+    def __init__(self) -> None:
+        self.node: StageNode | None = None
+        self.stopping = False
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._stop)
+        sys.unraisablehook = self._on_swallowed
+
+    def _stop(self, number: int, frame: FrameType | None) -> None:
+        again, self.stopping = self.stopping, True
+        if self.node is not None:
+            self.node.finished = True
+        elif not again:
+            raise KeyboardInterrupt
+
+    def _on_swallowed(self, unraisable: Any) -> None:
+        """numba's compiler calls back into Python, where an exception is lost. The next signal may try again."""
+        if unraisable.exc_type is KeyboardInterrupt:
+            self.stopping = False
+            threading.Timer(_CHORE_PERIOD, os.kill, (os.getpid(), signal.SIGTERM)).start()
+        else:
+            sys.__unraisablehook__(unraisable)
+
+
+def run_node(create: Callable[[], StageNode]) -> int:
+    """The whole life of a node's process. Returns its exit status."""
+    logging.basicConfig(format="kinegraph: %(message)s")
+    try:
+        stopper = _Stopper()
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        stopper.node = node = create()
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        try:
+            node.run(executor)
+        finally:
+            node.close()
+            executor.shutdown()
+            node.destroy_node()
+    except KinegraphError as error:
+        _tell_user(error)
+        return USER_ERROR
+    except KeyboardInterrupt:
+        pass
+    finally:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        rclpy.try_shutdown()
+    return 0
+
+
+def _tell_user(error: KinegraphError) -> None:
+    # A file name may hold line breaks or terminal control codes.
+    line = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(error))
+    if path := os.environ.get(ERROR_FILE):
+        with Path(path).open("a", encoding="utf-8") as file:
+            file.write(line + "\n")
+    else:
+        print(f"kinegraph: {line}", file=sys.stderr)

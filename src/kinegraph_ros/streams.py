@@ -1,0 +1,122 @@
+"""The ordered stream of records that leads from one stage to the next.
+
+ROS keeps order within a topic but not between topics. So each stage sends one record for every frame set, even an empty
+one, on a single topic. The record says which larger messages, its parts, were sent with the same stamp on topics of
+their own. The end of the source is the stream's last record.
+"""
+
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import PointCloud2
+
+from kinegraph_ros import qos
+from kinegraph_ros.cdr import MalformedMessage, stamp_of
+from kinegraph_ros.records import END, PARTS, SEQUENCE, Fields, Record, decode_record, encode_record
+from kinegraph_ros.stage_node import StageNode
+
+# Seconds that a record waits for a part whose topic has gone silent.
+_PATIENCE = 1.0
+
+Parts = list[bytes | None]
+
+
+class Outbox:
+    """The sending end."""
+
+    def __init__(self, node: StageNode, topic: str, profile: QoSProfile = qos.FRAMES) -> None:
+        self._publisher = node.create_publisher(PointCloud2, topic, profile)
+        self._sequence, self._stamp = 0, 0
+
+    def send(self, stamp: int, fields: Fields, parts: Sequence[bool] = ()) -> None:
+        """Send a record, after its parts. `parts` says which of them there are."""
+        envelope = {SEQUENCE: np.array([self._sequence], np.uint32)}
+        if parts:
+            envelope[PARTS] = np.array(parts, np.uint8)
+        self._publisher.publish(encode_record(stamp, {**envelope, **fields}))
+        self._sequence, self._stamp = self._sequence + 1, stamp
+
+    def end(self) -> None:
+        self.send(self._stamp, {END: np.ones(1, np.uint8)})
+
+
+class Inbox:
+    """The receiving end. Hands over records in order, each with its serialized parts, and counts those that are lost.
+
+    Args:
+        parts: the type and topic of each part; empty to do without them.
+    """
+
+    def __init__(
+        self,
+        node: StageNode,
+        topic: str,
+        on_record: Callable[[Record, Parts], None],
+        on_end: Callable[[], None],
+        *,
+        parts: Sequence[tuple[type, str]] = (),
+        profile: QoSProfile = qos.FRAMES,
+    ) -> None:
+        self._node, self._topic, self._on_record, self._on_end = node, topic, on_record, on_end
+        self._depth = profile.depth
+        self._records: deque[tuple[Record, list[bool], float]] = deque()
+        self._parts: list[dict[int, bytes]] = [{} for _ in parts]
+        self._sequence: int | None = None
+        self._stamp = -1
+        for held, (kind, name) in zip(self._parts, parts, strict=True):
+            node.listen(kind, name, profile, partial(self._receive_part, held))
+        node.listen(PointCloud2, topic, profile, self._receive_record)
+        node.add_chore(self._deliver)
+
+    def _receive_part(self, held: dict[int, bytes], data: bytes) -> None:
+        held[stamp_of(data)] = data
+        if len(held) > self._depth:
+            del held[next(iter(held))]
+        self._deliver()
+
+    def _receive_record(self, data: bytes) -> None:
+        record = decode_record(data)
+        sequence = int(record.array(SEQUENCE, 1).astype(np.uint32)[0])
+        wanted = [False] * len(self._parts)
+        if END not in record:
+            if record.stamp <= self._stamp:
+                raise MalformedMessage("it is repeated or out of order")
+            if self._parts:
+                wanted = record.array(PARTS, len(self._parts)).astype(bool).tolist()
+            self._stamp = record.stamp
+        if self._sequence is not None:
+            self._node.meter.lost += max(sequence - self._sequence - 1, 0)
+        self._sequence = sequence
+        self._records.append((record, wanted, time.monotonic() + _PATIENCE))
+        self._deliver()
+
+    def _deliver(self) -> None:
+        while self._records:
+            record, wanted, deadline = self._records[0]
+            missing = [
+                held for held, want in zip(self._parts, wanted, strict=True) if want and record.stamp not in held
+            ]
+            overtaken = any(held and next(reversed(held)) > record.stamp for held in missing)
+            if missing and not overtaken and len(self._records) <= self._depth and time.monotonic() < deadline:
+                return
+            self._records.popleft()
+            parts = [held.pop(record.stamp, None) for held in self._parts]
+            if missing:
+                self._node.meter.lost += 1
+            elif END in record:
+                self._on_end()
+            else:
+                self._handle(record, parts)
+
+    def _handle(self, record: Record, parts: Parts) -> None:
+        node = self._node
+        try:
+            node.meter.state = "running"
+            self._on_record(record, parts)
+            node.meter.count(node.now() - record.stamp)
+        except MalformedMessage as error:
+            node.reject(self._topic, error)

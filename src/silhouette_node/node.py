@@ -1,0 +1,66 @@
+"""The node that turns frame sets into observations."""
+
+import copy
+import sys
+
+import numpy as np
+from sensor_msgs.msg import Image
+
+from kinegraph_core.formats.video import read_video
+from kinegraph_core.frames import NANOSECONDS, FrameSet
+from kinegraph_core.take import Take, open_take
+from kinegraph_ros import names, qos
+from kinegraph_ros.conversion import decode_pictures, observation_fields
+from kinegraph_ros.images import encode_image
+from kinegraph_ros.records import Record
+from kinegraph_ros.stage_node import StageNode, run_node
+from kinegraph_ros.streams import Inbox, Outbox, Parts
+from silhouette_node.segmenter import Segmenter, create_segmenter
+
+
+def _rehearse(segmenter: Segmenter, take: Take) -> None:
+    """Compile the kernels on a copy, which sees the first pictures with a figure painted in."""
+    images = tuple(next(read_video(video))[1] for video in take.videos)
+    for image in images:
+        height, width = image.shape[:2]
+        image[height // 4 : 3 * height // 4, 7 * width // 16 : 9 * width // 16] ^= 128
+    understudy = copy.deepcopy(segmenter)
+    for index in range(3):
+        understudy.segment(FrameSet(round(index * NANOSECONDS / take.fps), images))
+
+
+class SilhouetteNode(StageNode):
+    """Publishes an observation for each frame set, and whole masks for whoever listens."""
+
+    def __init__(self) -> None:
+        super().__init__("silhouette_node")
+        take = open_take(self.settings)
+        self._rig = take.rig
+        self._outbox = Outbox(self, names.OBSERVATION)
+        topics = names.camera_topics(take.rig.names, "silhouette")
+        self._masks = [self.create_publisher(Image, topic, qos.FRAMES) for topic in topics]
+        self._segmenter = create_segmenter(self.settings, take)
+        _rehearse(self._segmenter, take)
+        pictures = [(Image, topic) for topic in names.camera_topics(take.rig.names, "image")]
+        Inbox(self, names.FRAME_SET, self._on_frames, self._on_end, parts=pictures)
+
+    def _on_frames(self, record: Record, pictures: Parts) -> None:
+        present = [picture is not None for picture in pictures]
+        if not any(present):
+            return
+        observation = self._segmenter.segment(FrameSet(record.stamp, decode_pictures(pictures, self._rig)))
+        self._outbox.send(record.stamp, observation_fields(observation, self._rig), present)
+        for publisher, camera, seen, filmed in zip(
+            self._masks, self._rig, observation.silhouettes, present, strict=True
+        ):
+            if filmed and publisher.get_subscription_count():
+                mask = seen.to_mask(camera.size) if seen else np.zeros(camera.size[::-1], np.uint8)
+                publisher.publish(encode_image(record.stamp, names.optical_frame(camera.name), mask, "mono8"))
+
+    def _on_end(self) -> None:
+        self._outbox.end()
+        self.finished = True
+
+
+if __name__ == "__main__":
+    sys.exit(run_node(SilhouetteNode))

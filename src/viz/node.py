@@ -1,0 +1,135 @@
+"""The node that draws the scene and the overlays, for whoever listens."""
+
+import math
+import sys
+from functools import partial
+
+import numpy as np
+from rclpy.subscription import Subscription
+from sensor_msgs.msg import Image
+from visualization_msgs.msg import MarkerArray
+
+from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.skeleton import POSE_SIZE
+from kinegraph_core.take import open_take
+from kinegraph_ros import names, qos
+from kinegraph_ros.cdr import stamp_of
+from kinegraph_ros.conversion import BodyKeeper, skeleton_from
+from kinegraph_ros.images import encode_image
+from kinegraph_ros.parameters import SettingType
+from kinegraph_ros.records import Record
+from kinegraph_ros.stage_node import StageNode, run_node
+from kinegraph_ros.streams import Inbox, Parts
+from viz.markers import Scene
+from viz.overlay import draw_overlay
+from viz.overlay_feed import OverlayFeed
+
+# A picture whose skeleton has not come this long after the look-ahead shows nobody; so does a scene this old.
+_GRACE = NANOSECONDS // 2
+# How often the parts of the scene that do not move are sent again, for a viewer that was reset.
+_SCENERY_PERIOD = NANOSECONDS
+# Rerun's pictures are compressed and kept, so it gets a little over ten a second.
+_RERUN_PICTURE_PERIOD = NANOSECONDS // 11
+
+
+class VizNode(StageNode):
+    """Subscribes to a camera's pictures only while its overlay is wanted."""
+
+    def __init__(self) -> None:
+        super().__init__("viz")
+        take = open_take(self.settings)
+        self._rig = rig = take.rig
+        self._wait = round(self.settings.look_ahead * NANOSECONDS) + _GRACE
+        self._capacity = math.ceil(self._wait / NANOSECONDS * take.fps) + qos.QUEUE_DEPTH
+        self._frames: dict[int, SkeletonFrame] = {}
+        self._bodies, self._scene = BodyKeeper(), Scene(rig)
+        self._scenes = self.create_publisher(MarkerArray, names.SCENE, qos.FRAMES)
+        self._overlays = [
+            self.create_publisher(Image, t, qos.FRAMES) for t in names.camera_topics(rig.names, "overlay")
+        ]
+        self._feeds = [OverlayFeed(camera, self._capacity, self._frames.get) for camera in rig]
+        self._watched: dict[int, Subscription] = {}
+        self._latest = self._heard_at = self._scenery_at = self._listeners = 0
+        self._in_view = False
+        self._rerun, self._rerun_stamps = None, [0] * len(rig)
+        if url := self.option("rerun_url", SettingType(str, False), "The Rerun viewer to send the scene to."):
+            from viz.rerun_view import RerunView
+
+            self._rerun = RerunView(rig, url)
+        # Compiles the kernels.
+        standing = SkeletonFrame(0, np.zeros(POSE_SIZE), STANDARD_BODY, 1.0)
+        draw_overlay(np.zeros((*rig[0].size[::-1], 3), np.uint8), rig[0], standing)
+        Inbox(self, names.SKELETON, self._on_skeleton, self._on_end, profile=qos.RESULTS)
+        self.add_chore(self._follow_listeners)
+        self.add_chore(self._show_absence)
+
+    def _on_skeleton(self, record: Record, _: Parts) -> None:
+        self._frames[record.stamp] = frame = skeleton_from(record, self._bodies)
+        if len(self._frames) > self._capacity:
+            del self._frames[next(iter(self._frames))]
+        appeared, self._in_view = not self._in_view, True
+        self._latest, self._heard_at = frame.stamp, self.now()
+        if self._is_scenery_due(appeared):
+            self._scenes.publish(self._scene.everything(frame))
+        elif self._listeners:
+            self._scenes.publish(self._scene.skeletons(frame))
+        if self._rerun:
+            self._rerun.show_frame(frame)
+        self._release(frame.stamp)
+
+    def _is_scenery_due(self, changed: bool) -> bool:
+        before, self._listeners = self._listeners, self._scenes.get_subscription_count()
+        if self._listeners and (changed or self._listeners > before or self.now() - self._scenery_at > _SCENERY_PERIOD):
+            self._scenery_at = self.now()
+            return True
+        return False
+
+    def _show_absence(self) -> None:
+        if self.now() - self._heard_at > _GRACE:
+            left, self._in_view = self._in_view, False
+            if self._is_scenery_due(left):
+                self._scenes.publish(self._scene.empty(self.now()))
+            if left and self._rerun:
+                self._rerun.show_nobody(self._latest + _GRACE)
+
+    def _follow_listeners(self) -> None:
+        for view, topic in enumerate(names.camera_topics(self._rig.names, "image")):
+            wanted = self._rerun or self._overlays[view].get_subscription_count()
+            if wanted and view not in self._watched:
+                self._watched[view] = self.listen(
+                    Image, topic, qos.FRAMES, partial(self._on_picture, view), needed=False
+                )
+            elif not wanted and view in self._watched:
+                self.destroy_subscription(self._watched.pop(view))
+                self._feeds[view].pictures.clear()
+
+    def _on_picture(self, view: int, data: bytes) -> None:
+        stamp = stamp_of(data)
+        if not self._overlays[view].get_subscription_count():
+            if stamp - self._rerun_stamps[view] < _RERUN_PICTURE_PERIOD:
+                return
+            self._rerun_stamps[view] = stamp
+        self._feeds[view].pictures.append((stamp, data))
+        self._release(max(self._latest, stamp - self._wait))
+
+    def _release(self, until: int) -> None:
+        for view in self._watched:
+            publisher, frame_id = self._overlays[view], names.optical_frame(self._rig[view].name)
+            for stamp, overlay in self._feeds[view].release(until):
+                if publisher.get_subscription_count():
+                    publisher.publish(encode_image(stamp, frame_id, overlay, "bgr8"))
+                if self._rerun:
+                    self._rerun.show_overlay(view, stamp, overlay)
+
+    def _on_end(self) -> None:
+        self.finished = True
+
+    def close(self) -> None:
+        if self._rerun:
+            self._rerun.close()
+        super().close()
+
+
+if __name__ == "__main__":
+    sys.exit(run_node(VizNode))

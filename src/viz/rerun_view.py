@@ -1,0 +1,84 @@
+"""Sends the scene and the overlays to a Rerun viewer."""
+
+from contextlib import suppress
+
+import cv2
+import numpy as np
+import rerun as rr
+import rerun.blueprint as rrb
+
+from kinegraph_core.arrays import Floats, Image
+from kinegraph_core.body import CAPSULES, SPHERE_JOINTS, Body
+from kinegraph_core.camera import Rig
+from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.kinematics import sphere_centres
+from kinegraph_ros.names import camera_token
+from kinegraph_ros.solids import joint_colour
+from viz.scenery import floor_lines, frustum_lines
+
+_FLOOR_COLOUR, _CAMERA_COLOUR, _SKY_COLOUR = (115, 120, 128), (90, 220, 90), (40, 44, 52)
+_JPEG_QUALITY = 80
+# Seconds to wait at the end for a viewer that may have been closed long ago.
+_FLUSH_TIME = 1.0
+
+
+def _capsules(body: Body, pose: Floats, partner: bool) -> rr.Capsules3D:
+    starts, ends = sphere_centres(body, pose)[CAPSULES.T]
+    lengths = np.linalg.norm(ends - starts, axis=1)
+    x, y, z = ((ends - starts) / lengths[:, None]).T
+    # The shortest turn from the z axis to each capsule's; the small term settles one that points straight down.
+    turns = np.column_stack([-y + 1e-9, x, np.zeros_like(z), 1 + z])
+    colours = [joint_colour(joint, partner=partner) for joint in SPHERE_JOINTS[CAPSULES].min(axis=1)]
+    return rr.Capsules3D(
+        lengths=lengths,
+        radii=body.radii[CAPSULES].mean(axis=1),
+        translations=starts,
+        quaternions=turns / np.linalg.norm(turns, axis=1, keepdims=True),
+        colors=(np.array(colours) * 255).astype(np.uint8),
+        fill_mode="solid",
+    )
+
+
+class RerunView:
+    """The 3D scene, beside a column of the cameras' overlays."""
+
+    def __init__(self, rig: Rig, url: str) -> None:
+        self._pictures = [f"overlays/{camera_token(name)}" for name in rig.names]
+        self._start: int | None = None
+        self._stream = stream = rr.RecordingStream("kinegraph")
+        stream.connect_grpc(url)
+        overlays = [
+            rrb.Spatial2DView(origin=path, name=name) for path, name in zip(self._pictures, rig.names, strict=True)
+        ]
+        scene = rrb.Spatial3DView(origin="world", name="scene", background=_SKY_COLOUR, line_grid=False)
+        layout = rrb.Horizontal(scene, rrb.Vertical(*overlays), column_shares=[3, 1])
+        stream.send_blueprint(rrb.Blueprint(layout, rrb.TimePanel(timeline="time"), collapse_panels=True))
+        stream.log("world", rr.ViewCoordinates.RIGHT_HAND_Z_UP, static=True)
+        stream.log("world/floor", rr.LineStrips3D(floor_lines(rig), colors=_FLOOR_COLOUR), static=True)
+        for camera in rig:
+            lines = rr.LineStrips3D(frustum_lines(camera), colors=_CAMERA_COLOUR, labels=[camera.name])
+            stream.log(f"world/cameras/{camera_token(camera.name)}", lines, static=True)
+
+    def _set_time(self, stamp: int) -> None:
+        self._start = self._start or stamp
+        self._stream.set_time("time", duration=(stamp - self._start) / NANOSECONDS)
+
+    def show_frame(self, frame: SkeletonFrame) -> None:
+        self._set_time(frame.stamp)
+        self._stream.log("world/figures/performer", _capsules(frame.body, frame.pose, False))
+        if frame.partner is not None:
+            self._stream.log("world/figures/partner", _capsules(frame.body, frame.partner, True))
+
+    def show_nobody(self, stamp: int) -> None:
+        self._set_time(stamp)
+        self._stream.log("world/figures", rr.Clear(recursive=True))
+
+    def show_overlay(self, view: int, stamp: int, overlay: Image) -> None:
+        self._set_time(stamp)
+        jpeg = cv2.imencode(".jpg", overlay, (cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY))[1].tobytes()
+        self._stream.log(self._pictures[view], rr.EncodedImage(contents=jpeg, media_type="image/jpeg"))
+
+    def close(self) -> None:
+        with suppress(RuntimeError, ValueError):
+            self._stream.flush(timeout_sec=_FLUSH_TIME)
+        self._stream.disconnect()

@@ -1,0 +1,31 @@
+"""The lines that stand for the floor and the cameras in a 3D view."""
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.camera import Camera, Rig
+
+# Metres.
+_GRID_STEP, _FRUSTUM_DEPTH = 0.5, 0.4
+# The floor reaches under every camera, but a far one does not make it endless.
+_FLOOR_REACH = 15.0
+
+
+def floor_lines(rig: Rig) -> Floats:
+    """(lines, 2, 3): a grid under the cameras and the world's origin."""
+    places = np.array([(0.0, 0.0), *(camera.position[:2] for camera in rig)]) / _GRID_STEP
+    middle, reach = np.median(places, axis=0), _FLOOR_REACH / _GRID_STEP
+    low = np.floor(np.maximum(places.min(axis=0), middle - reach)) - 1
+    high = np.ceil(np.minimum(places.max(axis=0), middle + reach)) + 1
+    along_y = [((x, low[1], 0), (x, high[1], 0)) for x in np.arange(low[0], high[0] + 1)]
+    along_x = [((low[0], y, 0), (high[0], y, 0)) for y in np.arange(low[1], high[1] + 1)]
+    return np.array(along_y + along_x) * _GRID_STEP
+
+
+def frustum_lines(camera: Camera) -> Floats:
+    """(8, 2, 3): from the lens to the picture's corners, and around them."""
+    pixels = np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * camera.size - 0.5
+    # Without the lens's distortion, which cannot always be undone as far out as the corners.
+    directions = np.column_stack([pixels, np.ones(4)]) @ np.linalg.inv(camera.matrix).T @ camera.rotation
+    corners = camera.position + _FRUSTUM_DEPTH * directions
+    return np.array([(camera.position, c) for c in corners] + list(zip(corners, np.roll(corners, 1, 0), strict=True)))
