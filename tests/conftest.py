@@ -11,6 +11,7 @@ from kinegraph_core.body import STANDARD_BODY, Body
 from kinegraph_core.camera import Rig
 from kinegraph_core.formats.bvh_export import write_bvh
 from kinegraph_core.library import LIBRARY_FPS
+from kinegraph_core.skeleton import LOWER_LIMITS, POSE_SIZE, ROOT_SIZE, UPPER_LIMITS
 from kinegraph_core.starter import starter_clips
 from kinegraph_core.starter.dance import dance
 from kinegraph_core.starter.style import Style
@@ -68,3 +69,13 @@ def bvh_library(tmp_path_factory):
         for role, poses in zip(("motions", "partner"), couple, strict=True):
             write_bvh(folder / role / f"dance_{number}.bvh", STANDARD_BODY, poses, LIBRARY_FPS)
     return folder / "motions", folder / "partner"
+
+
+@pytest.fixture
+def random_poses():
+    """Forty poses from the whole range of every joint, near the origin and turned any way."""
+    rng = np.random.default_rng(0)
+    joints = rng.uniform(LOWER_LIMITS[ROOT_SIZE:], UPPER_LIMITS[ROOT_SIZE:], (40, POSE_SIZE - ROOT_SIZE))
+    return np.hstack(
+        [rng.uniform((-0.5, -0.5, 0.8), (0.5, 0.5, 1.2), (40, 3)), rng.uniform(-1.7, 1.7, (40, 3)), joints]
+    )

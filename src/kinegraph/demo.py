@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from kinegraph.filming import film_take, ring_of_cameras
-from kinegraph.results import ResultWriter
+from kinegraph.results import FILE_NAMES, ResultWriter, check_writable
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import STANDARD_BODY, Body
 from kinegraph_core.clip import Clip
@@ -54,6 +54,9 @@ def run_demo(out: Path | None, *, viewer: str) -> tuple[int, list[Path]]:
 
     out = (out or Path("out", time.strftime("demo-%Y%m%d-%H%M%S"))).absolute()
     bag = out / "bag"
+    check_writable([out / name for name in FILE_NAMES])
+    if bag.exists():
+        raise KinegraphError(f"{out} already holds a bag. Choose another --out.")
     settings = Settings(demo_take())
     writer = ResultWriter(out, open_take(settings), preview=True)
     status = run_graph(settings, record=bag, viewer=viewer)

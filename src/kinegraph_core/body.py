@@ -166,7 +166,8 @@ def _dimensions(shape: Floats) -> tuple[Floats, Floats, Floats]:
 
 # The derivatives of `Body.offsets`, `centres` and `radii` by the shape, which is their last axis.
 OFFSET_BASIS, CENTRE_BASIS, RADIUS_BASIS = (
-    np.stack(columns, axis=-1).astype(float) for columns in zip(*map(_dimensions, np.eye(len(SHAPE_NAMES))), strict=True)
+    np.stack(columns, axis=-1).astype(float)
+    for columns in zip(*map(_dimensions, np.eye(len(SHAPE_NAMES))), strict=True)
 )
 
 

@@ -35,13 +35,20 @@ def distort(lens: Floats, x: float, y: float) -> tuple[float, float]:
 
 @kernel
 def undistort(lens: Floats, u: float, v: float) -> tuple[float, float]:
-    """The inverse of `distort`."""
+    """The inverse of `distort`, by Newton's method."""
     x, y = (u - lens[14]) / lens[12], (v - lens[15]) / lens[13]
-    for _ in range(200):
+    for _ in range(30):
         seen_u, seen_v = distort(lens, x, y)
-        x, y = x + (u - seen_u) / lens[12], y + (v - seen_v) / lens[13]
-        if not abs(u - seen_u) + abs(v - seen_v) > 1e-3:
+        du, dv = u - seen_u, v - seen_v
+        if not abs(du) + abs(dv) > 1e-3:
             break
+        (ux, vx), (uy, vy) = distort(lens, x + 1e-6, y), distort(lens, x, y + 1e-6)
+        ux, vx, uy, vy = ux - seen_u, vx - seen_v, uy - seen_u, vy - seen_v
+        scale = 1e-6 / (ux * vy - uy * vx)
+        dx, dy = scale * (vy * du - uy * dv), scale * (ux * dv - vx * du)
+        # Where the lens nearly folds, a full step would leap far out of the picture.
+        share = min(1.0, 0.3 * (1 + abs(x) + abs(y)) / (abs(dx) + abs(dy)))
+        x, y = x + share * dx, y + share * dy
     return x, y
 
 

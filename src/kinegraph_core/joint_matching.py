@@ -17,8 +17,11 @@ def _plain(name: str) -> str:
 
 
 def _find(joints: Sequence[BvhJoint], names: Sequence[str], what: str) -> int:
-    for index, joint in enumerate(joints):
-        if _plain(joint.name) in names:
+    plain = [_plain(joint.name) for joint in joints]
+    # Some exporters put the character's name before every joint's, as in "Bip01_Head".
+    prefix = min((name.removesuffix("head") for name in plain if name.endswith("head")), key=len, default="")
+    for index, name in enumerate(plain):
+        if name.removeprefix(prefix) in names:
             return index
     raise ValueError(f"no joint is named as a {what}")
 

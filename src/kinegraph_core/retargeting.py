@@ -106,9 +106,7 @@ def _retarget(motion: BvhMotion) -> tuple[Floats, float]:
             top, middle, end = (f"{side}_{part}" for part in parts)
             upper, lower = _unit(at[middle] - at[top]), _unit(at[end] - at[middle])
             # Bring the limb from our rest pose into theirs, which may be an A-pose, before their rotation acts.
-            into_rest = [
-                _swing(upright @ bone, rest[b] - rest[a]) @ upright for a, b in ((top, middle), (middle, end))
-            ]
+            into_rest = [_swing(upright @ bone, rest[b] - rest[a]) @ upright for a, b in ((top, middle), (middle, end))]
             own_axis, bend = turn[top] @ into_rest[0] @ hinge, np.cross(upper, lower)
             size = np.linalg.norm(bend, axis=1, keepdims=True)
             trust = np.clip(size / STRAIGHT_LIMB - 1, 0, 1)

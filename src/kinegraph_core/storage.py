@@ -80,6 +80,8 @@ class ArrayFormat:
             raise KinegraphError(f"{path} holds a {kind}, not a {self.kind}. Pass a {self.kind} file.")
         if version > self.version:
             raise KinegraphError(f"{path} has format version {version}, from a newer release. Upgrade kinegraph.")
+        if version < self.version:
+            raise KinegraphError(f"{path} has format version {version}, from an older release. Make it again.")
         return arrays
 
     def cache_path(self, key: str) -> Path:

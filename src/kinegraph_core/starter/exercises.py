@@ -189,7 +189,7 @@ def kick(routine: Choreography) -> None:
         for side in SIDES:
             balance = {f"{side}_arm": arm(45, rng.uniform(-60, 10), 30), f"{OTHER[side]}_arm": arm(55, 55, 100)}
             posture = [balance, {"arms": arms.GUARD}, {"arms": arm(70, 15, 25)}][rng.integers(3)]
-            lift_leg(routine, side, bearing, angle * rng.uniform(0.7, 1.1), bend, 0.42, **posture)
+            lift_leg(routine, side, bearing, angle * rng.uniform(0.85, 1.2), bend, 0.42, **posture)
     routine.relax(0.5)
 
 

@@ -1,0 +1,19 @@
+import csv
+
+import pytest
+
+from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.formats.joints_csv import write_joints_csv
+from kinegraph_core.frames import SkeletonFrame
+from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.skeleton import JOINT_INDEX
+
+
+def test_rows_hold_world_positions_and_are_empty_where_nobody_is_seen(tmp_path, random_poses):
+    frame = SkeletonFrame(0, random_poses[0], STANDARD_BODY, 0.75, bridged=True)
+    write_joints_csv(tmp_path / "joints.csv", [0.0, 0.04], [None, frame])
+    empty, full = csv.DictReader((tmp_path / "joints.csv").read_text().splitlines())
+    assert float(empty.pop("time")) == 0 and set(empty.values()) == {""}
+    expected = joint_positions(STANDARD_BODY, frame.pose)[JOINT_INDEX["right_wrist"]]
+    assert [float(full[f"right_wrist_{axis}"]) for axis in "xyz"] == pytest.approx(expected, abs=1e-5)
+    assert [float(full[name]) for name in ("time", "confidence", "bridged")] == [0.04, 0.75, 1]
