@@ -1,11 +1,10 @@
 """The node that plays a take in real time, as its cameras would have sent it."""
 
+import math
 import sys
-import time
 from contextlib import closing
 
 import numpy as np
-from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import String
 
@@ -27,7 +26,6 @@ from kinegraph_ros.transforms import tf_message_type
 _SETTLING = NANOSECONDS // 3
 # A frame set that is decoded later than this is skipped, to catch up; but one is sent at least this often.
 _MAX_LAG = NANOSECONDS // 3
-_SPIN_PERIOD = NANOSECONDS // 20
 
 
 class CameraSyncNode(StageNode):
@@ -51,18 +49,17 @@ class CameraSyncNode(StageNode):
         self.listen(
             String, names.READY, qos.LATCHED_FROM_MANY, lambda data: self._awaited.discard(CdrReader(data).string())
         )
-        self._spun_at = 0
 
-    def run(self, executor: SingleThreadedExecutor) -> None:
+    def run(self) -> None:
         while self._awaited and not self.finished:
-            executor.spin_once()
+            self.attend(math.inf)
             self._check_alone()
         with closing(frame_sets(self._take)) as source:  # type: ignore[type-var]
             start = sent_at = self.now() + _SETTLING
             self.meter.state = "running"
             for frames in source:
                 stamp = start + frames.stamp
-                self._wait_until(stamp, executor)
+                self._wait_until(stamp)
                 if self.finished:
                     break
                 now = self.now()
@@ -80,14 +77,10 @@ class CameraSyncNode(StageNode):
                 f"Another graph is running in {self.get_namespace()}. Stop it, or set ROS_DOMAIN_ID to another number."
             )
 
-    def _wait_until(self, stamp: int, executor: SingleThreadedExecutor) -> None:
-        while not self.finished:
-            if self.now() - self._spun_at >= _SPIN_PERIOD:
-                executor.spin_once(timeout_sec=0)
-                self._spun_at = self.now()
-            if (left := stamp - self.now()) <= 0:
-                return
-            time.sleep(min(left, _SPIN_PERIOD) / NANOSECONDS)
+    def _wait_until(self, stamp: int) -> None:
+        self.attend(0.0)
+        while not self.finished and (left := stamp - self.now()) > 0:
+            self.attend(left / NANOSECONDS)
 
     def _publish(self, stamp: int, frames: FrameSet) -> None:
         for publisher, (_, info), image in zip(self._images, self._infos, frames.images, strict=True):

@@ -93,7 +93,8 @@ class CdrReader:
 
 def stamp_of(data: bytes) -> int:
     """The stamp of any message that opens with a header."""
-    return CdrReader(data).header()[0]
+    seconds, nanoseconds = CdrReader(data).unpack("iI")
+    return seconds * NANOSECONDS + nanoseconds
 
 
 def stamp_bytes(stamp: int) -> bytes:

@@ -14,6 +14,8 @@ _RANGE, _PROFILES = "ROS_AUTOMATIC_DISCOVERY_RANGE", "FASTRTPS_DEFAULT_PROFILES_
 _LAST_DOMAIN = 232
 # The stages already share the cores, so further threads only spin.
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
+# By default glibc hands each picture's memory back to the kernel, and the next picture pays for the page faults.
+_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(16 << 20), "MALLOC_TRIM_THRESHOLD_": str(32 << 20)}
 
 # Fast DDS's own segment is 0.5 MB, less than one VGA picture, and loses most of them. A segment counts as memory.
 _MIN_SEGMENT = 4 << 20
@@ -51,7 +53,7 @@ _PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
 
 def node_environment(bytes_per_frame_set: int = 0) -> dict[str, str]:
     """The variables to add for a node that sends this much. What the user has set is left alone."""
-    wanted = {_RANGE: "LOCALHOST", **dict.fromkeys(_THREAD_VARIABLES, "1")}
+    wanted = {_RANGE: "LOCALHOST", **dict.fromkeys(_THREAD_VARIABLES, "1"), **_ALLOCATOR}
     if not os.environ.get(_PROFILES):
         local = (os.environ.get(_RANGE) or "LOCALHOST") in ("LOCALHOST", "OFF") and not os.getenv("ROS_STATIC_PEERS")
         segment = max(_MIN_SEGMENT, _FRAME_SETS_PER_SEGMENT * bytes_per_frame_set)

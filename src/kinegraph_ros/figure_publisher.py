@@ -7,9 +7,10 @@ from std_msgs.msg import String
 
 from kinegraph_core.body import Body
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.skeleton import POSE_SIZE
 from kinegraph_ros import names, qos
 from kinegraph_ros.joint_states import JointStateLayout
-from kinegraph_ros.robot_model import HINGE_NAMES, LINKS, ROOT_LINK, hinge_angles, link_offsets, link_transforms
+from kinegraph_ros.robot_model import HINGE_NAMES, LINKS, ROOT_LINK, link_offsets, robot_state
 from kinegraph_ros.transforms import TransformLayout, tf_message_type
 from kinegraph_ros.urdf import body_urdf
 
@@ -40,13 +41,13 @@ class FigurePublisher:
         self._body = Body.of_height()
         self._offsets = link_offsets(self._body)
         self._described, self._described_at = 0, 0
+        robot_state(np.zeros(POSE_SIZE), self._offsets)  # Compiles the kernels.
 
     def publish(self, frame: SkeletonFrame) -> None:
         poses = [frame.pose] if frame.partner is None else [frame.pose, frame.partner]
         if len(poses) > self._described or self._has_changed(frame):
             self._describe(frame, max(len(poses), self._described))
-        angles = [hinge_angles(pose) for pose in poses]
-        transforms = [link_transforms(*figure, self._offsets) for figure in zip(poses, angles, strict=True)]
+        angles, transforms = zip(*(robot_state(pose, self._offsets) for pose in poses), strict=True)
         self._tf.publish(self._tf_layouts[len(poses)].encode(frame.stamp, np.concatenate(transforms)))
         for publisher, positions in zip(self._joint_states, angles, strict=False):
             publisher.publish(self._joint_layout.encode(frame.stamp, positions))

@@ -82,7 +82,7 @@ class Recorder(StageNode):
                 notice(data)
             self._write(channel, data)
 
-        self.listen(kind, topic, profile, receive)
+        self.listen(kind, topic, profile, receive, batch=profile.depth)
 
     def _write_picture(self, channel: Channel, data: bytes) -> None:
         self._write(channel, _compressed(data))
@@ -110,7 +110,7 @@ class Recorder(StageNode):
         self._ended = self._ended or END in decode_record(data)
 
     def _finish_when_quiet(self) -> None:
-        # A stall of this process is no silence: it takes a whole further round of the executor to be sure.
+        # A stall of this process is no silence: it takes a whole further round of messages to be sure.
         quiet = self._ended and time.monotonic() - self._heard_at > _QUIET
         if quiet and self._quiet_since == self._heard_at:
             self.finished = True

@@ -7,11 +7,11 @@ skeleton joint's name and has exactly its frame.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from kinegraph_core.arrays import Floats
+from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body import Body
-from kinegraph_core.poses import rotation_vectors
+from kinegraph_core.compiled import kernel
+from kinegraph_core.kinematics import rotation_from_vector, rotation_vector_of
 from kinegraph_core.skeleton import JOINTS
 
 ROOT_LINK = JOINTS[0].name
@@ -49,35 +49,57 @@ LINKS = _links()
 """All but the root; parents come first."""
 HINGE_NAMES = tuple(link.joint for link in LINKS if link.axis)
 
-_HINGE_ROWS = np.array([row for row, link in enumerate(LINKS, start=1) if link.axis])
-_HINGE_AXES = np.array(["xyz".index(link.axis) for link in LINKS if link.axis])
-_HINGE_JOINTS = np.array([link.skeleton_joint for link in LINKS if link.axis])
-_BALLS = np.array([index for index, joint in enumerate(JOINTS) if len(joint.ranges) > 1])
-_IN_BALL = np.isin(_HINGE_JOINTS, _BALLS)
+_LINK_JOINTS = np.array([link.skeleton_joint for link in LINKS])
+_LINK_AXES = np.array(["xyz".index(link.axis) if link.axis else -1 for link in LINKS])
+_IS_OFFSET = np.array([link.offset for link in LINKS])
+_HINGES_OF_JOINT = np.bincount(_LINK_JOINTS[_LINK_AXES >= 0], minlength=len(JOINTS))
 
 
 def link_offsets(body: Body) -> Floats:
     """(links, 3): each link's place in its parent's frame."""
-    return np.array([body.offsets[link.skeleton_joint] * link.offset for link in LINKS])
+    return body.offsets[_LINK_JOINTS] * _IS_OFFSET[:, None]
 
 
-def hinge_angles(pose: Floats) -> Floats:
-    """In radians, in the order of `HINGE_NAMES`."""
-    vectors = rotation_vectors(pose)
-    angles = vectors[_HINGE_JOINTS, _HINGE_AXES].astype(np.float64)
-    m = Rotation.from_rotvec(vectors[_BALLS]).as_matrix()
-    # m = Ry Rz Rx. The x angle comes from what Ry leaves, so that the three are exact even in gimbal lock.
-    y = np.arctan2(-m[:, 2, 0], m[:, 0, 0])
-    z = np.arctan2(m[:, 1, 0], np.hypot(m[:, 0, 0], m[:, 2, 0]))
-    last_row = np.sin(y)[:, None] * m[:, 0] + np.cos(y)[:, None] * m[:, 2]
-    angles[_IN_BALL] = np.column_stack([y, z, np.arctan2(last_row[:, 1], last_row[:, 2])]).ravel()
-    return angles
+@kernel
+def _fill_angles(pose: Floats, hinges_of_joint: Ints, angles: Floats) -> None:
+    m, at = np.empty((3, 3)), 0
+    for joint in range(len(hinges_of_joint)):
+        x, y, z = rotation_vector_of(pose, joint)
+        if hinges_of_joint[joint] == 1:
+            angles[at] = x + y + z
+        elif hinges_of_joint[joint] == 3:
+            rotation_from_vector(x, y, z, m)
+            # m = Ry Rz Rx. The x angle comes from what Ry leaves, so that the three are exact even in gimbal lock.
+            angles[at] = np.arctan2(-m[2, 0], m[0, 0])
+            sine, cosine = np.sin(angles[at]), np.cos(angles[at])
+            angles[at + 1] = np.arctan2(m[1, 0], np.hypot(m[0, 0], m[2, 0]))
+            angles[at + 2] = np.arctan2(sine * m[0, 1] + cosine * m[2, 1], sine * m[0, 2] + cosine * m[2, 2])
+        at += hinges_of_joint[joint]
 
 
-def link_transforms(pose: Floats, angles: Floats, offsets: Floats) -> Floats:
-    """(1 + links, 7): the position and quaternion of the root in the world, then of each link in its parent."""
-    out = np.zeros((1 + len(LINKS), 7))
-    out[0, :3], out[0, 3:] = pose[:3], Rotation.from_rotvec(np.array(pose[3:6], float)).as_quat()
-    out[1:, :3], out[1:, 6] = offsets, 1.0
-    out[_HINGE_ROWS, 3 + _HINGE_AXES], out[_HINGE_ROWS, 6] = np.sin(angles / 2), np.cos(angles / 2)
-    return out
+@kernel
+def _fill_transforms(pose: Floats, angles: Floats, offsets: Floats, link_axes: Ints, out: Floats) -> None:
+    turn = np.sqrt(pose[3] ** 2 + pose[4] ** 2 + pose[5] ** 2) + 1e-15
+    for i in range(3):
+        out[0, i], out[0, 3 + i] = pose[i], pose[3 + i] * np.sin(turn / 2) / turn
+    out[0, 6], at = np.cos(turn / 2), 0
+    for link in range(len(offsets)):
+        row = out[1 + link]
+        row[0], row[1], row[2], row[6] = offsets[link, 0], offsets[link, 1], offsets[link, 2], 1.0
+        if link_axes[link] >= 0:
+            row[3 + link_axes[link]], row[6] = np.sin(angles[at] / 2), np.cos(angles[at] / 2)
+            at += 1
+
+
+def robot_state(pose: Floats, offsets: Floats) -> tuple[Floats, Floats]:
+    """A pose as the robot holds it.
+
+    Returns:
+        The angles in radians, in the order of `HINGE_NAMES`; and (1 + links, 7), the position and quaternion of the
+        root in the world, then of each link in its parent's frame.
+    """
+    pose = np.array(pose, np.float64)
+    angles, transforms = np.empty(len(HINGE_NAMES)), np.zeros((1 + len(LINKS), 7))
+    _fill_angles(pose, _HINGES_OF_JOINT, angles)
+    _fill_transforms(pose, angles, offsets, _LINK_AXES, transforms)
+    return angles, transforms

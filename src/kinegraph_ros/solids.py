@@ -39,10 +39,10 @@ def body_solids(body: Body) -> list[Solid]:
         at_rest[joint] += at_rest[PARENTS[joint]]
     centres = at_rest[SPHERE_JOINTS] + body.centres
     solids = [Solid(int(j), c, float(r)) for j, c, r in zip(SPHERE_JOINTS, body.centres, body.radii, strict=True)]
-    for ends in CAPSULES:
-        joint = int(SPHERE_JOINTS[ends].min())
-        x, y, z = along = centres[ends[1]] - centres[ends[0]]
-        centre, radius = centres[ends].mean(axis=0) - at_rest[joint], float(body.radii[ends].mean())
-        pitch, yaw = float(np.arctan2(np.hypot(x, y), z)), float(np.arctan2(y, x))
-        solids.append(Solid(joint, centre, radius, float(np.linalg.norm(along)), pitch, yaw))
-    return solids
+    joints = SPHERE_JOINTS[CAPSULES].min(axis=1)
+    along = centres[CAPSULES[:, 1]] - centres[CAPSULES[:, 0]]
+    x, y, z = along.T
+    sizes = np.column_stack([body.radii[CAPSULES].mean(axis=1), np.linalg.norm(along, axis=1)])
+    angles = np.column_stack([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)])
+    rows = zip(joints, centres[CAPSULES].mean(axis=1) - at_rest[joints], sizes.tolist(), angles.tolist(), strict=True)
+    return solids + [Solid(int(joint), centre, *size, *turn) for joint, centre, size, turn in rows]

@@ -15,12 +15,10 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.duration import Duration
-from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription
@@ -32,9 +30,10 @@ from kinegraph_ros.cdr import MalformedMessage
 from kinegraph_ros.diagnostics import Meter
 from kinegraph_ros.environment import ERROR_FILE
 from kinegraph_ros.parameters import SETTING_TYPES, SettingType, from_parameters
+from kinegraph_ros.receiver import Receiver
 
 USER_ERROR = 2
-# Seconds. Python sees a signal only when the executor wakes, so this is also how long stopping can take.
+# Seconds. Python sees a signal only between waits, so this is also how long stopping can take.
 _CHORE_PERIOD = 0.1
 _DIAGNOSTICS_PERIOD = 1.0
 # Seconds that a node waits, as it ends, for its last messages to arrive.
@@ -59,7 +58,9 @@ class StageNode(Node):
         self._announced, self._reported_at = False, time.monotonic()
         self._ready = self.create_publisher(String, names.READY, qos.LATCHED)
         self._diagnostics = self.create_publisher(DiagnosticArray, names.DIAGNOSTICS, qos.FRAMES)
-        self.create_timer(_CHORE_PERIOD, self._do_chores)
+        self.receiver, self._chores_due = Receiver(self), 0.0
+        self._services_executor = SingleThreadedExecutor()
+        self._services_executor.add_node(self)
 
     def option(self, name: str, kind: SettingType, description: str) -> Any:
         """Declare a read-only parameter and return its value; None if it is not set."""
@@ -70,13 +71,15 @@ class StageNode(Node):
             raise KinegraphError(f"The parameter {name} has the wrong type. Give a {ros_type.name}.") from None
         return self.get_parameter_or(name).value
 
-    def create_publisher(self, kind: type, topic: str, profile: QoSProfile, **options: Any) -> Publisher:
-        # The executor would poll an event handler for each publisher on every wake.
-        options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
-        return super().create_publisher(kind, topic, profile, **options)
-
     def listen(
-        self, kind: type, topic: str, profile: QoSProfile, callback: Callable[[bytes], None], *, needed: bool = True
+        self,
+        kind: type,
+        topic: str,
+        profile: QoSProfile,
+        callback: Callable[[bytes], None],
+        *,
+        needed: bool = True,
+        batch: int = 1,
     ) -> Subscription:
         """Subscribe to serialized messages. The node is not ready until each needed topic has a publisher."""
 
@@ -86,8 +89,7 @@ class StageNode(Node):
             except MalformedMessage as error:
                 self.reject(topic, error)
 
-        events = SubscriptionEventCallbacks(use_default_callbacks=False)
-        subscription = self.create_subscription(kind, topic, receive, profile, raw=True, event_callbacks=events)
+        subscription = self.receiver.add(kind, topic, profile, receive, batch)
         if needed:
             self._inputs.append(subscription)
         return subscription
@@ -104,10 +106,17 @@ class StageNode(Node):
         """The ROS time in nanoseconds."""
         return self.get_clock().now().nanoseconds
 
-    def run(self, executor: SingleThreadedExecutor) -> None:
+    def run(self) -> None:
         """Work until `finished` is set, by the end of the input or by a signal."""
         while not self.finished:
-            executor.spin_once()
+            self.attend(_CHORE_PERIOD)
+
+    def attend(self, timeout: float) -> None:
+        """Wait up to this many seconds for messages, handle them, and do the chores if they are due."""
+        self.receiver.receive(min(timeout, self._chores_due - time.monotonic()))
+        if time.monotonic() >= self._chores_due:
+            self._chores_due = time.monotonic() + _CHORE_PERIOD
+            self._do_chores()
 
     def close(self) -> None:
         """Called once after `run`, however that ended."""
@@ -118,8 +127,10 @@ class StageNode(Node):
         deadline = time.monotonic() + _FAREWELL
         for publisher in self.publishers:
             publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
+        self._services_executor.shutdown()
 
     def _do_chores(self) -> None:
+        self._services_executor.spin_once(timeout_sec=0)
         for chore in self._chores:
             chore()
         if time.monotonic() - self._reported_at > _DIAGNOSTICS_PERIOD - _CHORE_PERIOD / 2:
@@ -170,13 +181,10 @@ def run_node(create: Callable[[], StageNode]) -> int:
         stopper = _Stopper()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         stopper.node = node = create()
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
         try:
-            node.run(executor)
+            node.run()
         finally:
             node.close()
-            executor.shutdown()
             node.destroy_node()
     except KinegraphError as error:
         _tell_user(error)

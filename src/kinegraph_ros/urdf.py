@@ -1,43 +1,48 @@
 """The URDF of a body."""
 
 from collections.abc import Iterable
-from xml.etree.ElementTree import Element, SubElement, tostring
+from html import escape
 
 from kinegraph_core.body import Body
 from kinegraph_core.skeleton import JOINT_NAMES
 from kinegraph_ros.robot_model import LINKS, ROOT_LINK, link_offsets
-from kinegraph_ros.solids import body_solids, joint_colour
+from kinegraph_ros.solids import Solid, body_solids, joint_colour
+
+_AXES = {"x": "1 0 0", "y": "0 1 0", "z": "0 0 1"}
 
 
 def _numbers(values: Iterable[float]) -> str:
-    return " ".join(f"{value:.9g}" for value in values)
+    return " ".join([f"{value:.9g}" for value in values])
+
+
+def _visual(solid: Solid, material: str) -> str:
+    radius = f'radius="{solid.radius:.9g}"'
+    shape = f'<cylinder {radius} length="{solid.length:.9g}"/>' if solid.length else f"<sphere {radius}/>"
+    origin = f'<origin xyz="{_numbers(solid.centre.tolist())}" rpy="0 {solid.pitch:.9g} {solid.yaw:.9g}"/>'
+    return f'<visual>{origin}<geometry>{shape}</geometry><material name="{material}"/></visual>'
 
 
 def body_urdf(body: Body, prefix: str = "") -> str:
-    """The description, with `prefix` before each link's name. A prefixed figure has the partner's colour."""
-    robot = Element("robot", name=prefix.strip("/") or "performer")
+    """The description, with `prefix` before each link's name. A prefixed figure has the partner's colour.
+
+    It is written as text, for an element tree takes longer than a frame lasts.
+    """
+    prefix = escape(prefix)
     colours = [joint_colour(joint, partner=bool(prefix)) for joint in range(len(JOINT_NAMES))]
     materials = {colour: f"colour_{index}" for index, colour in enumerate(dict.fromkeys(colours))}
-    for colour, name in materials.items():
-        SubElement(SubElement(robot, "material", name=name), "color", rgba=_numbers((*colour, 1)))
-
-    names = (ROOT_LINK, *(link.name for link in LINKS))
-    links = {name: SubElement(robot, "link", name=prefix + name) for name in names}
+    visuals = dict.fromkeys((ROOT_LINK, *(link.name for link in LINKS)), "")
     for solid in body_solids(body):
-        visual = SubElement(links[JOINT_NAMES[solid.joint]], "visual")
-        SubElement(visual, "origin", xyz=_numbers(solid.centre), rpy=_numbers((0, solid.pitch, solid.yaw)))
-        geometry = SubElement(visual, "geometry")
-        if solid.length:
-            SubElement(geometry, "cylinder", radius=_numbers([solid.radius]), length=_numbers([solid.length]))
-        else:
-            SubElement(geometry, "sphere", radius=_numbers([solid.radius]))
-        SubElement(visual, "material", name=materials[colours[solid.joint]])
+        visuals[JOINT_NAMES[solid.joint]] += _visual(solid, materials[colours[solid.joint]])
 
-    for link, offset in zip(LINKS, link_offsets(body), strict=True):
-        joint = SubElement(robot, "joint", name=link.joint, type="continuous" if link.axis else "fixed")
-        SubElement(joint, "parent", link=prefix + link.parent)
-        SubElement(joint, "child", link=prefix + link.name)
-        SubElement(joint, "origin", xyz=_numbers(offset))
-        if link.axis:
-            SubElement(joint, "axis", xyz=_numbers(float(axis == link.axis) for axis in "xyz"))
-    return tostring(robot, encoding="unicode")
+    lines = [f'<robot name="{prefix.strip("/") or "performer"}">']
+    lines += [
+        f'<material name="{name}"><color rgba="{_numbers(rgb)} 1"/></material>' for rgb, name in materials.items()
+    ]
+    lines += [f'<link name="{prefix}{name}">{visual}</link>' for name, visual in visuals.items()]
+    for link, offset in zip(LINKS, link_offsets(body).tolist(), strict=True):
+        kind, axis = ("continuous", f'<axis xyz="{_AXES[link.axis]}"/>') if link.axis else ("fixed", "")
+        lines.append(
+            f'<joint name="{link.joint}" type="{kind}"><parent link="{prefix}{link.parent}"/>'
+            f'<child link="{prefix}{link.name}"/><origin xyz="{_numbers(offset)}"/>{axis}</joint>'
+        )
+    return "\n".join([*lines, "</robot>\n"])

@@ -101,7 +101,7 @@ class VizNode(StageNode):
                     Image, topic, qos.FRAMES, partial(self._on_picture, view), needed=False
                 )
             elif not wanted and view in self._watched:
-                self.destroy_subscription(self._watched.pop(view))
+                self.receiver.remove(self._watched.pop(view))
                 self._feeds[view].pictures.clear()
 
     def _on_picture(self, view: int, data: bytes) -> None:

@@ -1,0 +1,128 @@
+"""Lost frames, delay, CPU time and memory of the live graph, for any method.
+
+    python benchmarks/live.py SOURCE [any options of `kinegraph run`]
+
+It runs `kinegraph run --viewer none` and listens from outside. Delay runs from a frame set's stamp, which is when its
+decoded pictures are due to be sent, to the arrival of its /tf. Memory is the proportional set size of all the graph's
+processes, so shared libraries and shared memory count once. Linux only.
+"""
+
+import json
+import os
+import struct
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import PointCloud2
+
+from kinegraph_core.frames import NANOSECONDS
+from kinegraph_ros import names
+from kinegraph_ros.environment import node_environment
+from kinegraph_ros.records import END, decode_record
+from kinegraph_ros.transforms import tf_message_type
+
+# Seconds. Reading a process's memory map takes milliseconds, from the cores that are being measured.
+SAMPLE_PERIOD = 2.0
+
+
+class Listener(Node):
+    """Notes when each frame set was stamped, and when its transforms came."""
+
+    def __init__(self) -> None:
+        super().__init__("live_benchmark", start_parameter_services=False)
+        self.stamps: list[int] = []
+        self.arrivals: dict[int, int] = {}
+        self.lost: dict[str, int] = {}
+        self.playing = False
+        deep = QoSProfile(depth=1000)
+        self.create_subscription(PointCloud2, f"{names.NAMESPACE}/{names.FRAME_SET}", self._on_set, deep, raw=True)
+        self.create_subscription(tf_message_type(), names.TF, self._on_tf, deep, raw=True)
+        self.create_subscription(DiagnosticArray, names.DIAGNOSTICS, self._on_diagnostics, deep)
+        self.create_timer(0.2, lambda: None)
+
+    def _on_set(self, data: bytes) -> None:
+        record = decode_record(data)
+        self.playing = END not in record
+        if self.playing:
+            self.stamps.append(record.stamp)
+
+    def _on_tf(self, data: bytes) -> None:
+        seconds, nanoseconds = struct.unpack_from("<iI", data, 8)
+        self.arrivals[seconds * NANOSECONDS + nanoseconds] = time.time_ns()
+
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        for status in message.status:
+            if status.name.startswith(names.NAMESPACE):
+                lost = next(int(pair.value) for pair in status.values if pair.key == "lost")
+                self.lost[status.name.rpartition("/")[2]] = lost
+
+
+def sample(parent: int) -> dict[str, tuple[float, float]]:
+    """CPU seconds so far and megabytes, for the process and each of its children."""
+    usage = {}
+    for folder in Path("/proc").glob("[0-9]*"):
+        try:
+            stat = (folder / "stat").read_text().rpartition(")")[2].split()
+            if parent not in (int(folder.name), int(stat[1])):
+                continue
+            words = (folder / "cmdline").read_text().split("\0")
+            memory = (folder / "smaps_rollup").read_text().split()
+        except OSError:
+            continue
+        if "Pss:" in memory:
+            name = words[words.index("-m") + 1] if "-m" in words else Path(words[0]).name
+            seconds = (int(stat[11]) + int(stat[12])) / os.sysconf("SC_CLK_TCK")
+            usage[name.removesuffix(".node")] = (seconds, int(memory[memory.index("Pss:") + 1]) / 1024)
+    return usage
+
+
+def measure(options: list[str]) -> dict[str, object]:
+    started = time.time_ns()
+    graph = subprocess.Popen([sys.executable, "-m", "kinegraph", "run", "--viewer", "none", *options])
+    os.environ.update(node_environment())
+    rclpy.init()
+    listener, executor = Listener(), SingleThreadedExecutor()
+    executor.add_node(listener)
+    samples, sampled_at = [], 0.0
+    try:
+        while graph.poll() is None:
+            executor.spin_once()
+            if listener.playing and time.monotonic() - sampled_at > SAMPLE_PERIOD:
+                sampled_at = time.monotonic()
+                samples.append((len(listener.stamps), sample(graph.pid)))
+    finally:
+        graph.terminate()
+        graph.wait()
+    if graph.returncode:
+        sys.exit(graph.returncode)
+    if len(samples) < 2 or not listener.arrivals:
+        sys.exit(f"Nothing to measure. Use a take of more than {SAMPLE_PERIOD:g} s, with somebody in view.")
+
+    stamps, (first_count, first), (last_count, last) = listener.stamps, samples[0], samples[-1]
+    delays = np.array([arrival - stamp for stamp, arrival in listener.arrivals.items()]) / 1e6
+    cpu = {name: 1e3 * (last[name][0] - first[name][0]) / (last_count - first_count) for name in last}
+    return {
+        "frame_sets": len(stamps),
+        "fps": round((len(stamps) - 1) * NANOSECONDS / (stamps[-1] - stamps[0]), 1),
+        "lost_percent": round(100 * sum(listener.lost.values()) / len(stamps), 2),
+        "lost_by_node": listener.lost,
+        "without_tf_percent": round(100 * len(set(stamps) - set(listener.arrivals)) / len(stamps), 2),
+        "delay_ms": {f"p{share}": round(float(np.percentile(delays, share)), 1) for share in (50, 95, 100)},
+        "first_tf_s": round((min(listener.arrivals.values()) - started) / NANOSECONDS, 1),
+        "cpu_ms_per_frame_set": {name: round(value, 1) for name, value in {**cpu, "all": sum(cpu.values())}.items()},
+        "memory_mb": {name: round(memory) for name, (_, memory) in last.items()},
+        "peak_memory_mb": round(max(sum(memory for _, memory in usage.values()) for _, usage in samples)),
+        "load_average": round(os.getloadavg()[0], 1),
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(sys.argv[1:]), indent=2))

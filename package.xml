@@ -1,0 +1,26 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>kinegraph</name>
+  <version>0.1.0</version>
+  <description>Live motion capture and performance animation for ROS 2, from ordinary cameras, on a CPU</description>
+  <maintainer email="maintainers@users.noreply.kinegraph.example">The kinegraph maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>builtin_interfaces</exec_depend>
+  <exec_depend>diagnostic_msgs</exec_depend>
+  <exec_depend>geometry_msgs</exec_depend>
+  <exec_depend>launch</exec_depend>
+  <exec_depend>rcl_interfaces</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>ros2launch</exec_depend>
+  <exec_depend>rviz2</exec_depend>
+  <exec_depend>sensor_msgs</exec_depend>
+  <exec_depend>std_msgs</exec_depend>
+  <exec_depend>tf2_msgs</exec_depend>
+  <exec_depend>visualization_msgs</exec_depend>
+  <!-- The Python libraries are listed in pyproject.toml. -->
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>
