@@ -6,7 +6,6 @@ near their centre, inside their outline in the other views. A bystander does nei
 
 from collections.abc import Sequence
 
-import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints, Mask
@@ -34,7 +33,6 @@ _STRANGER_STRIDE = 13
 _SEARCHED, _CHANGED, _NEAR_CHANGE, _SOLID, _OWN, _NEAR_OWN = 1, 2, 4, 8, 16, 32
 # Marks a floor shadow outside the region, which is no false alarm of colour. The verdict is in the low two bits.
 _EXPLAINED = 4
-_SQUARE = np.ones((3, 3), np.uint8)
 
 
 class Agreement:
@@ -98,7 +96,7 @@ def _gather(classes: Ints, labels: Ints, label: int, left: int, top: int, eviden
 def _cross_check(
     scene: Scene, rays: Floats, left: int, top: int, classes: Ints, labels: Ints, own: Mask, marks: Ints
 ) -> None:
-    """Mark doubtful cells as SHADOW or BODY, add cut-off parts of the performer to `own`, and take strangers out of it."""
+    """Mark doubtful cells SHADOW or BODY, and cut-off parts of the performer UNKNOWN; clear strangers from `own`."""
     tried = missed = count = 0
     for y in range(classes.shape[0]):
         for x in range(classes.shape[1]):
@@ -166,20 +164,29 @@ def _in_body(scene: Scene, ray: tuple[float, float, float], in_all: int, in_one:
     return False
 
 
+@kernel
 def _spread(own: Mask, marks: Ints) -> Ints:
     """The region around the performer's cells, in which a mark holds for its neighbours too, and SHADOW wins."""
-    body, shadow = (marks == BODY).view(np.uint8), (marks == SHADOW).view(np.uint8)
-    region = cv2.dilate(own | (marks & 1), _SQUARE, iterations=REGION_MARGIN)
-    return _combine(region, cv2.dilate(body, _SQUARE), cv2.dilate(shadow, _SQUARE))
-
-
-@kernel
-def _combine(region: Mask, body: Mask, shadow: Mask) -> Ints:
-    verdicts = np.empty_like(region)
-    for y in range(region.shape[0]):
-        for x in range(region.shape[1]):
-            if region[y, x]:
-                verdicts[y, x] = SHADOW if shadow[y, x] else BODY if body[y, x] else UNKNOWN
+    rows, columns = own.shape
+    region, body, shadow = 1, 2, 4
+    margin = REGION_MARGIN
+    near = np.zeros((rows + 2 * margin, columns + 2 * margin), np.uint8)
+    for y in range(rows):
+        for x in range(columns):
+            if own[y, x] or marks[y, x] == BODY or marks[y, x] == UNKNOWN:
+                for v in range(2 * margin + 1):
+                    for u in range(2 * margin + 1):
+                        near[y + v, x + u] |= region
+            if marks[y, x] >= SHADOW:
+                for v in range(margin - 1, margin + 2):
+                    for u in range(margin - 1, margin + 2):
+                        near[y + v, x + u] |= body if marks[y, x] == BODY else shadow
+    verdicts = np.empty_like(own)
+    for y in range(rows):
+        for x in range(columns):
+            bits = near[y + margin, x + margin]
+            if bits & region:
+                verdicts[y, x] = SHADOW if bits & shadow else BODY if bits & body else UNKNOWN
             else:
-                verdicts[y, x] = _EXPLAINED if shadow[y, x] else OUTSIDE
+                verdicts[y, x] = _EXPLAINED if bits & shadow else OUTSIDE
     return verdicts

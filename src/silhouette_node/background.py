@@ -10,7 +10,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats, Image, Ints
 from kinegraph_core.compiled import kernel
 from kinegraph_core.formats.video import IMAGE_SUFFIXES, read_image, read_video, sample_video
-from silhouette_node.grid import CELL, SPOT, Window, reduce, working_scale
+from silhouette_node.grid import CELL, SPOT, Window, working_scale
 
 # Compression and the slightest shake of the camera disturb a pixel by this share of the contrast around it.
 LUMA_EDGE_SHARE = 0.2
@@ -24,7 +24,7 @@ TAKE_SAMPLES = 21
 # Daylight creeps, so the model keeps within this many grey levels of it. Shadows and objects arrive in a jump.
 MAX_DRIFT = 6
 # Each picture refreshes one row of cells in this many, by one grey level.
-REFRESH_PERIOD = 30
+REFRESH_PERIOD = 60
 
 
 class Background:
@@ -38,7 +38,9 @@ class Background:
 
     def __init__(self, images: Sequence[Image]) -> None:
         self.scale = working_scale(images[0])
-        reduced = [reduce(image, self.scale) for image in images]
+        height, width = images[0].shape[:2]
+        everything = Window(0, 0, width // CELL + 1, height // CELL + 1)
+        reduced = [everything.crop(image, self.scale) for image in images]
         colour = _median(reduced)
         flicker = _median([cv2.cvtColor(cv2.absdiff(image, colour), cv2.COLOR_BGR2GRAY) for image in reduced])
         self.pixels: Ints = np.ascontiguousarray(np.dstack([colour, _tolerance(colour, flicker)]).transpose(2, 0, 1))
@@ -95,7 +97,7 @@ def _creep(strip: Image, gain: Floats, first: int, left: int, top: int, right: i
         for channel in range(3):
             known, inverse = model[channel, first + y], np.float32(1 / gain[channel])
             for x in range(strip.shape[1]):
-                value = seen[3 * x + channel]
+                value = seen[np.uint64(3 * x + channel)]
                 gap = min(np.float32(value) * inverse, np.float32(255)) - np.float32(known[x])
                 free = (abs(gap) <= MAX_DRIFT) & ((x < start) | (x >= end)) & (value < 255)
                 known[x] += np.int8(free & (gap >= 1)) - np.int8(free & (gap <= -1))

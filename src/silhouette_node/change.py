@@ -138,7 +138,8 @@ def _classify(rows: Ints, model: Ints, left: int, top: int, gain: Floats, noise:
         blue, green, red = model[0, top + y, left:], model[1, top + y, left:], model[2, top + y, left:]
         luma_extra, chroma_extra = model[3, top + y, left:], model[4, top + y, left:]
         for x in range(len(classes)):
-            luma, u, v = luma_chroma(f(row[3 * x]), f(row[3 * x + 1]), f(row[3 * x + 2]))
+            i = np.uint64(3 * x)
+            luma, u, v = luma_chroma(f(row[i]), f(row[i + np.uint64(1)]), f(row[i + np.uint64(2)]))
             known, known_u, known_v = luma_chroma(
                 min(gain_b * f(blue[x]), f(255)), min(gain_g * f(green[x]), f(255)), min(gain_r * f(red[x]), f(255))
             )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from kinegraph_core.arrays import Image
+from kinegraph_core.arrays import Image, Ints
 from kinegraph_core.compiled import kernel
 
 # Pictures are reduced by a whole factor to about this many pixels. A person then stands some 200 pixels tall, and a
@@ -35,8 +35,17 @@ class Window(NamedTuple):
     def crop(self, image: Image, scale: int) -> Image:
         """The working pixels of a camera's picture that lie in the window, contiguous."""
         side = CELL * scale
-        part = image[self.top * side : self.bottom * side, self.left * side : self.right * side]
-        return np.ascontiguousarray(reduce(part, scale))
+        left, top = self.left * side, self.top * side
+        part = image[top : self.bottom * side, left : self.right * side]
+        rows, columns = part.shape[0] // scale, part.shape[1] // scale
+        if scale == 1:
+            return np.ascontiguousarray(part)
+        if scale == 2:
+            # OpenCV is fast for this factor alone.
+            return cv2.resize(part[: 2 * rows, : 2 * columns], (columns, rows), interpolation=cv2.INTER_AREA)
+        out = np.empty((rows, columns, 3), np.uint8)
+        _average(image.reshape(len(image), -1), left, top, scale, out)
+        return out
 
     def spots(self, image: Image, scale: int, stride: int = 1) -> Image:
         """The colour at the spot of every `stride`th cell of the window."""
@@ -51,12 +60,25 @@ def working_scale(image: Image) -> int:
     return max(1, round(np.sqrt(image.shape[0] * image.shape[1] / WORKING_PIXELS)))
 
 
-def reduce(image: Image, scale: int) -> Image:
-    """The picture, or a part of it, in working pixels."""
-    if scale == 1:
-        return image
-    rows, columns = image.shape[0] // scale, image.shape[1] // scale
-    return cv2.resize(image[: rows * scale, : columns * scale], (columns, rows), interpolation=cv2.INTER_AREA)
+@kernel
+def _average(rows: Ints, left: int, top: int, side: int, out: Image) -> None:
+    length = 3 * side * out.shape[1]
+    down, across = np.empty(length, np.uint16), np.empty(length - 3 * (side - 1), np.uint16)
+    share = np.float32(1 / side**2)
+    for y in range(len(out)):
+        down[:] = 0
+        across[:] = side**2 // 2
+        for i in range(side):
+            row = rows[top + y * side + i, 3 * left :]
+            for x in range(length):
+                down[x] += row[x]
+        for i in range(side):
+            row16 = down[3 * i :]
+            for x in range(len(across)):
+                across[x] += row16[x]
+        for x in range(out.shape[1]):
+            for channel in range(3):
+                out[y, x, channel] = np.float32(across[np.uint64(3 * side * x + channel)]) * share
 
 
 @kernel

@@ -4,15 +4,12 @@ A threshold on the difference takes in every pixel that the performer touches, a
 two pixels further. Here each edge pixel is read as a mix of the performer's colour next to it and its background.
 """
 
-import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
 from kinegraph_core.compiled import kernel
 from silhouette_node.change import HARD_SHADOW, SAME, luma_chroma
 
-# A separate piece or a hole whose outline encloses fewer pixels than this is noise: less than a few fingers.
-MIN_PIECE_AREA, MIN_HOLE_AREA = 10, 12
 # Chroma has half the resolution of luma, so it places an edge only where luma cannot.
 CHROMA_WEIGHT = 0.15
 # Where an edge pixel is covered by less than this, the edge may lie in the pixel behind it as well.
@@ -24,62 +21,80 @@ MIN_SHARE = 0.1
 # A pixel further than this share of the contrast from every mix shows something else, such as a hand by a sleeve.
 MAX_MISFIT = 0.45
 # How far a pixel's colour can be trusted to be the performer's alone, by its depth in the mask.
-_PURITY = np.array([0.0, 0.002, 0.1, 1.0], np.float32)
+_PURITY = np.array([0, 1, 50, 500])
 # The pixels that give the colours on both sides of an edge, as (down, right). None is further than the margin.
-_AROUND = np.array([(v, u) for v in range(-2, 3) for u in range(-2, 3) if abs(v) + abs(u) <= 2])
+_AROUND = np.array([(v, u) for v in range(-2, 3) for u in range(-2, 3) if abs(v) + abs(u) <= 2 and v * u == 0])
 _MARGIN = 2
-_CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
-
-
-def tidy(mask: Mask) -> None:
-    """Remove specks from a mask of 0 and 1, and fill pinholes."""
-    for contour in cv2.findContours(mask, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]:
-        area = cv2.contourArea(contour, oriented=True)
-        # Holes run the other way round than pieces.
-        if -MIN_PIECE_AREA < area < MIN_HOLE_AREA:
-            cv2.fillPoly(mask, [contour], (int(area > 0),))
-
-
-def depth_in(mask: Mask) -> Ints:
-    """0 outside a mask of 0 and 1, 1 on its edge, 2 behind that, and 3 deeper."""
-    inner = cv2.erode(mask, _CROSS)
-    return mask + inner + cv2.erode(inner, _CROSS)
-
-
-def soften(depth: Ints, classes: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int) -> Mask:
-    """The covered share of each pixel, 0 to 255, in a box whose corner is (`left`, `top`) in `model`."""
-    coverage = cv2.compare(depth, np.zeros_like(depth), cv2.CMP_GT)
-    rim = cv2.dilate(coverage, _CROSS) & cv2.compare(depth, np.ones_like(depth), cv2.CMP_LE)
-    _peel(depth.copy(), rim, classes, image, model, gain, left, top, coverage)
-    return coverage
 
 
 @kernel
-def _peel(
-    depth: Ints, rim: Mask, classes: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int, coverage: Mask
-) -> None:
-    """Measure the pixels on both sides of the mask's edge, then those behind any that prove mostly uncovered."""
+def depth_in(mask: Mask) -> Ints:
+    """0 outside a mask of 0 and 1, 1 on its edge, 2 behind that, and 3 deeper."""
+    inner = _eroded(mask)
+    depth = _eroded(inner)
+    sums, first, second = depth.ravel(), mask.ravel(), inner.ravel()
+    for i in range(len(sums)):
+        sums[i] += first[i] + second[i]
+    return depth
+
+
+@kernel
+def soften(depth: Ints, classes: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int) -> Mask:
+    """The covered share of each pixel, 0 to 255, in a box whose corner is (`left`, `top`) in `model`.
+
+    Measures the pixels on both sides of the mask's edge, then those behind any that prove mostly uncovered.
+    """
     rows, columns = depth.shape
+    rim, coverage = _rim(depth, classes)
+    depth = depth.copy()
     queue = np.empty((rows * columns, 2), np.int32)
-    start, end = 0, 0
+    start, end = 0, np.uint64(0)
     for y in range(_MARGIN, rows - _MARGIN):
-        for x in range(_MARGIN, columns - _MARGIN):
-            if rim[np.uint64(y), np.uint64(x)] and (depth[y, x] or classes[y, x] != SAME):
-                queue[end, 0], queue[end, 1] = y, x
-                end += 1
+        row = rim[y, _MARGIN : columns - _MARGIN]
+        for x in range(len(row)):
+            if row[x]:
+                queue[end, 0], queue[end, 1] = y, x + _MARGIN
+                end += np.uint64(1)
     for _ in range(MAX_PEELS):
-        layer, start = queue[start:end], end
+        layer, start = queue[start : int(end)], int(end)
         shares = _covered_shares(layer, depth, image, model, gain, left, top)
         for i in range(len(layer)):
-            y, x = int(layer[i, 0]), int(layer[i, 1])
+            y, x = np.int64(layer[i, 0]), np.int64(layer[i, 1])
             coverage[y, x] = int(255 * shares[i] + 0.5) if shares[i] > MIN_SHARE else 0
             if shares[i] >= PEEL_BELOW or not depth[y, x]:
                 continue
             depth[y, x] = shares[i] > MIN_SHARE
-            for v, u in ((y - 1, x + 0), (y + 1, x + 0), (y + 0, x - 1), (y + 0, x + 1)):
+            for v, u in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
                 if _MARGIN <= v < rows - _MARGIN and _MARGIN <= u < columns - _MARGIN and depth[v, u] and not rim[v, u]:
                     queue[end, 0], queue[end, 1], rim[v, u], depth[v, u] = v, u, 1, 1
-                    end += 1
+                    end += np.uint64(1)
+    return coverage
+
+
+@kernel
+def _eroded(mask: Mask) -> Mask:
+    """As one long row, which vectorizes well. The first and last columns come out wrong only at a picture's sides."""
+    out, flat, step = mask.copy(), mask.ravel(), mask.shape[1]
+    middle, above, below = out.ravel()[step:-step], flat[: -2 * step], flat[2 * step :]
+    before, after = flat[step - 1 :], flat[step + 1 :]
+    for i in range(len(middle)):
+        middle[i] &= above[i] & below[i] & before[i] & after[i]
+    return out
+
+
+@kernel
+def _rim(depth: Ints, classes: Ints) -> tuple[Mask, Mask]:
+    """The mask's edge pixels with the changed pixels just outside them, and the whole mask as 0 and 255."""
+    rim, solid = np.zeros_like(depth), np.empty_like(depth)
+    flat, step, filled = depth.ravel(), depth.shape[1], solid.ravel()
+    for i in range(len(flat)):
+        filled[i] = 255 if flat[i] else 0
+    out, kinds, middle = rim.ravel()[step:-step], classes.ravel()[step:], flat[step:]
+    below, before, after = flat[2 * step :], flat[step - 1 :], flat[step + 1 :]
+    for i in range(len(out)):
+        beside = (middle[i] == 0) & (kinds[i] != SAME) & ((flat[i] | below[i] | before[i] | after[i]) != 0)
+        out[i] = beside | (middle[i] == 1)
+    return rim, solid
 
 
 @kernel
@@ -88,14 +103,14 @@ def _covered_shares(pixels: Ints, depth: Ints, image: Image, model: Ints, gain: 
     shares = np.empty(len(pixels), np.float32)
     for i in range(len(pixels)):
         y, x = pixels[i, 0], pixels[i, 1]
-        blue = green = red = f(0)
-        total, lit, unlit = f(1e-9), 1, 1
+        blue = green = red = 0
+        total, lit, unlit = 0, 1, 1
         for k in range(len(_AROUND)):
             v, u = index(y + _AROUND[k, 0]), index(x + _AROUND[k, 1])
             weight, outside = _PURITY[depth[v, u]], depth[v, u] == 0 and k != len(_AROUND) // 2
-            blue += weight * f(image[v, u, 0])
-            green += weight * f(image[v, u, 1])
-            red += weight * f(image[v, u, 2])
+            blue += weight * image[v, u, 0]
+            green += weight * image[v, u, 1]
+            red += weight * image[v, u, 2]
             total += weight
             lit += outside * image[v, u, 1]
             unlit += outside * model[1, index(top) + v, index(left) + u]
@@ -104,7 +119,8 @@ def _covered_shares(pixels: Ints, depth: Ints, image: Image, model: Ints, gain: 
         back_b = shade * min(gain[0] * f(model[0, top + y, left + x]), f(255))
         back_g = shade * min(gain[1] * f(model[1, top + y, left + x]), f(255))
         back_r = shade * min(gain[2] * f(model[2, top + y, left + x]), f(255))
-        full = luma_chroma(blue / total - back_b, green / total - back_g, red / total - back_r)
+        mean = f(1) / f(max(total, 1))
+        full = luma_chroma(f(blue) * mean - back_b, f(green) * mean - back_g, f(red) * mean - back_r)
         seen = luma_chroma(f(image[y, x, 0]) - back_b, f(image[y, x, 1]) - back_g, f(image[y, x, 2]) - back_r)
         contrast = _dot(full, full) + 1e-6
         share = max(_dot(seen, full) / contrast, 0.0)

@@ -47,28 +47,28 @@ class Palette:
 @kernel
 def _box(blue: float, green: float, red: float) -> int:
     luma, u, v = luma_chroma(np.float32(blue), np.float32(green), np.float32(red))  # type: ignore[arg-type]
-    u, v = min(max(u / CHROMA_STEP + 16, 0), 31), min(max(v / CHROMA_STEP + 16, 0), 31)
-    return (int(luma / LUMA_STEP) * 32 + int(u)) * 32 + int(v)
+    across, down = min(max(int(u + 128) // CHROMA_STEP - 16, 0), 31), min(max(int(v + 128) // CHROMA_STEP - 16, 0), 31)
+    return (int(luma) // LUMA_STEP * 32 + across) * 32 + down
 
 
 @kernel
 def _accept(counts: Floats, image: Image, classes: Ints, verdicts: Ints, side: int) -> Mask:
     rows, columns = classes.shape
-    mask = np.zeros((rows, columns), np.uint8)
+    mask = np.empty((rows, columns), np.uint8)
+    spread = np.empty(verdicts.shape[1] * side, np.uint8)
     for y in range(rows):
-        row = verdicts[y // side]
-        for cell in range(len(row)):
-            verdict = row[cell]
-            if verdict == OUTSIDE:
-                continue
-            for x in range(np.uint64(cell * side), np.uint64(min(cell * side + side, columns))):
-                kind = classes[y, x]
-                if kind == STRONG:
-                    mask[y, x] = 1
-                elif kind != SAME and (kind != DIM or verdict != SHADOW):
-                    box = _box(image[y, x, 0], image[y, x, 1], image[y, x, 2])
-                    likely = (kind == DIM and verdict == BODY) or (kind == WEAK and verdict != SHADOW)
-                    mask[y, x] = counts[box, 0] >= counts[box, 1] + (-MIN_COUNT if likely else MIN_COUNT)
+        if y % side == 0:
+            for cell in range(verdicts.shape[1]):
+                for x in range(side):
+                    spread[np.uint64(cell * side + x)] = verdicts[y // side, cell]
+        for x in range(columns):
+            mask[y, x] = (classes[y, x] == STRONG) & (spread[x] != OUTSIDE)
+        for x in range(columns):
+            kind, verdict = classes[y, x], spread[x]
+            if np.uint8(kind - 1) < STRONG - 1 and verdict != OUTSIDE and (kind != DIM or verdict != SHADOW):
+                box = _box(image[y, x, 0], image[y, x, 1], image[y, x, 2])
+                likely = (kind == DIM and verdict == BODY) or (kind == WEAK and verdict != SHADOW)
+                mask[y, x] = counts[box, 0] >= counts[box, 1] + (-MIN_COUNT if likely else MIN_COUNT)
     return mask
 
 

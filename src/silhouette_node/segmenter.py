@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import cv2
+import numpy as np
 
 from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
@@ -33,7 +34,8 @@ class Segmenter:
         self._check(frames)
         self._count += 1
         everywhere = self._count % FULL_SEARCH_PERIOD == 0
-        surveys = [v.survey(image, everywhere=everywhere) for v, image in zip(self._views, frames.images, strict=True)]
+        images = [None if image is None else np.ascontiguousarray(image) for image in frames.images]
+        surveys = [view.survey(image, everywhere=everywhere) for view, image in zip(self._views, images, strict=True)]
         blobs, centre = self._selector.select(frames.stamp, [found.blobs if found else None for found in surveys])
         silhouettes = tuple(
             view.cut_out(found, verdicts) if found and verdicts is not None else None

@@ -11,8 +11,9 @@ from silhouette_node.background import Background
 from silhouette_node.blobs import BOTTOM, LEFT, RIGHT, TOP, find_blobs
 from silhouette_node.change import STRONG, Exposure, classify, measure_exposure
 from silhouette_node.grid import CELL, Window
-from silhouette_node.outline import depth_in, soften, tidy
+from silhouette_node.outline import depth_in, soften
 from silhouette_node.palette import SHADOW, Palette
+from silhouette_node.pieces import tidy
 
 # A picture in which more than this share has changed shows something other than a person in the known scene.
 MAX_CHANGED_SHARE = 0.45
@@ -69,7 +70,7 @@ class View:
         image = box.crop(found.image, scale)
         classes = classify(image, background.pixels, found.exposure, left, top)
         mask = self._palette.accept(image, classes, verdicts[y : y + height, x : x + width].copy(), CELL)
-        tidy(mask)
+        tidy(mask, classes)
         depth = depth_in(mask)
         coverage = soften(depth, classes, image, background.pixels, found.exposure.gain, left, top)
         self._palette.learn_performer(image, classes, depth)
