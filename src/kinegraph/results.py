@@ -77,8 +77,8 @@ class ResultWriter:
         times = [(stamp - stamps[0]) / NANOSECONDS for stamp in stamps]
         write_joints_csv(folder / JOINTS, times, rows)
         for name, poses in (
-            (MOTION, [row and row.pose for row in rows]),
-            (PARTNER, [row and row.partner for row in rows]),
+            (MOTION, [row.pose if row else None for row in rows]),
+            (PARTNER, [row.partner if row else None for row in rows]),
         ):
             if any(pose is not None for pose in poses):
                 write_bvh(folder / name, frames[-1].body, _at_even_rate(times, poses, take.fps), take.fps)

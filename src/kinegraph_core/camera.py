@@ -142,7 +142,7 @@ class Camera:
     def sees(self, points: Floats) -> Floats:
         """Whether each world point (..., 3) falls inside the picture."""
         pixels = self.project(points)
-        return ((pixels >= 0) & (pixels < self.size)).all(axis=-1)
+        return np.asarray(((pixels >= 0) & (pixels < self.size)).all(axis=-1))
 
     def resized(self, size: tuple[int, int]) -> "Camera":
         """The same camera with its picture scaled to another size."""

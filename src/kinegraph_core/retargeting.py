@@ -1,11 +1,12 @@
 """Moves motion from a foreign skeleton onto the standard body. Directions carry over, proportions do not."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from kinegraph_core.arrays import Floats
+from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.clip import Clip
 from kinegraph_core.errors import KinegraphError
@@ -19,6 +20,10 @@ from kinegraph_core.skeleton import JOINT_NAMES, JOINTS, LOWER_LIMITS, POSE_NAME
 MAX_FIRST_STEP = 0.25
 # A limb bent by less than this (rad) does not show its hinge, and the bone's own twist decides.
 STRAIGHT_LIMB = 0.15
+# In a T-pose or an A-pose the legs lie along the trunk, and the shoulders along the hips, to within this cosine.
+STANCE_COSINE = 0.8
+# A collarbone slopes, steeply where it starts low in the chest, but it always points outward.
+COLLARBONE_COSINE = 0.3
 # The lowest point of the body is taken to be on the floor in at least this percentage of a clip's frames.
 FLOOR_PERCENTILE = 20
 
@@ -85,6 +90,36 @@ def _swing(start: Floats, end: Floats) -> Floats:
     return Rotation.from_rotvec(axis / (sine + 1e-12) * np.arctan2(sine, start @ end)).as_matrix()
 
 
+def _upright_rest(rest: dict[str, Floats]) -> Floats | None:
+    """The rotation from our axes to those of a rest pose that stands; None where it is no pose of a person.
+
+    Many exporters lay every bone along one axis of its own frame, so that with no rotation the body is folded up.
+    """
+    up = _nearest_axis(rest["head"] - rest["pelvis"])
+    hips, shoulders = (rest[f"left_{part}"] - rest[f"right_{part}"] for part in ("hip", "shoulder"))
+    legs = [_unit(rest[f"{side}_hip"] - rest[f"{side}_ankle"]) for side in ("left", "right")]
+    alike = hips @ shoulders > STANCE_COSINE * np.linalg.norm(hips) * np.linalg.norm(shoulders)
+    collarbone = rest["left_shoulder"] - rest["left_clavicle"]
+    outward = collarbone @ _unit(hips) >= COLLARBONE_COSINE * np.linalg.norm(collarbone)
+    if not alike or not outward or min(leg @ up for leg in legs) < STANCE_COSINE:
+        return None
+    return _frame(up, hips) @ _frame(_Z, _Y).T
+
+
+def _aligned(rotations: Floats, expected: Floats, frames: Bools | slice = slice(None)) -> Floats:
+    """A bone's rotations, with its axes chosen so that on average over these frames they are the expected ones."""
+    return rotations @ Rotation.from_matrix((rotations.transpose(0, 2, 1) @ expected)[frames]).mean().as_matrix()
+
+
+def _trunk_by_motion(at: dict[str, Floats], turn: dict[str, Floats]) -> dict[str, Floats]:
+    """The frames of the trunk, head and clavicles, where only the motion tells which way their axes point."""
+    up = at["neck"] - (at["left_hip"] + at["right_hip"]) / 2
+    lower, upper = (_frame(at[f"left_{x}"] - at[f"right_{x}"], up) @ _frame(_Y, _Z).T for x in ("hip", "shoulder"))
+    world = {name: _aligned(turn[name], lower) for name in ("pelvis", "spine")}
+    above = ("chest", "neck", "head", "left_clavicle", "right_clavicle")
+    return world | {name: _aligned(turn[name], upper) for name in above}
+
+
 def _retarget(motion: BvhMotion) -> tuple[Floats, float]:
     index = match_joints(motion.joints)
     all_rest, (all_positions, all_rotations) = motion.rest_positions(), motion.world_frames()
@@ -95,9 +130,8 @@ def _retarget(motion: BvhMotion) -> tuple[Floats, float]:
     at = {name: all_positions[i] @ to_world.T for name, i in index.items()}
     turn = {name: to_world @ all_rotations[i] for name, i in index.items()}
 
-    rest_up, rest_left = _nearest_axis(rest["head"] - rest["pelvis"]), rest["left_hip"] - rest["right_hip"]
-    upright = _frame(rest_up, rest_left) @ _frame(_Z, _Y).T
-    world = {name: rotation @ upright for name, rotation in turn.items()}
+    upright = _upright_rest(rest)
+    world = _trunk_by_motion(at, turn) if upright is None else {name: own @ upright for name, own in turn.items()}
     for side, outward in (("left", 1.0), ("right", -1.0)):
         for parts, bone, hinge in (
             (("shoulder", "elbow", "wrist"), outward * _Y, -outward * _Z),
@@ -105,15 +139,30 @@ def _retarget(motion: BvhMotion) -> tuple[Floats, float]:
         ):
             top, middle, end = (f"{side}_{part}" for part in parts)
             upper, lower = _unit(at[middle] - at[top]), _unit(at[end] - at[middle])
-            # Bring the limb from our rest pose into theirs, which may be an A-pose, before their rotation acts.
-            into_rest = [_swing(upright @ bone, rest[b] - rest[a]) @ upright for a, b in ((top, middle), (middle, end))]
-            own_axis, bend = turn[top] @ into_rest[0] @ hinge, np.cross(upper, lower)
+            bend = np.cross(upper, lower)
+            if upright is None:
+                # The hinge lies where the limb is seen to bend; in one that never does, where it lies in our rest pose.
+                seen = np.einsum("fji,fj->i", turn[top], bend + 0.01 * world["pelvis"] @ hinge)
+                own_axis = turn[top] @ _unit(seen)
+            else:
+                # Bring the limb from our rest pose into theirs, which may be an A-pose, before their rotation acts.
+                into_rest = [
+                    _swing(upright @ bone, rest[b] - rest[a]) @ upright for a, b in pairwise((top, middle, end))
+                ]
+                own_axis = turn[top] @ into_rest[0] @ hinge
             size = np.linalg.norm(bend, axis=1, keepdims=True)
             trust = np.clip(size / STRAIGHT_LIMB - 1, 0, 1)
             axis = trust * bend / (size + 1e-12) + (1 - trust) * own_axis
             world[top] = _frame(upper, axis) @ _frame(bone, hinge).T
             world[middle] = _frame(lower, world[top] @ hinge) @ _frame(bone, hinge).T
-            world[end] = turn[end] @ into_rest[1]
+            if upright is not None:
+                world[end] = turn[end] @ into_rest[1]
+            elif end.endswith("wrist"):
+                world[end] = _aligned(turn[end], world[middle])
+            else:
+                # A foot lies flat when its ankle is lowest.
+                level = _frame(np.broadcast_to(_Z, upper.shape), world[middle] @ hinge) @ _frame(_Z, _Y).T
+                world[end] = _aligned(turn[end], level, at[end][:, 2] <= np.percentile(at[end][:, 2], FLOOR_PERCENTILE))
 
     vectors = np.zeros((len(motion.values), len(JOINTS), 3))
     for j, joint in enumerate(JOINTS):

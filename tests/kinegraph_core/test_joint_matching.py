@@ -13,9 +13,27 @@ RIGS = {
         "rig:{}UpLeg rig:{}Leg rig:{}Foot rig:{}ToeBase",
         ("Left", "Right"),
     ),
-    "poser": ("hip abdomen chest", "neck head", "{}Collar {}Shldr {}ForeArm {}Hand", "{}Buttock {}Thigh {}Shin {}Foot", "lr"),
-    "blender": ("hips spine chest", "neck head", "shoulder.{} upper_arm.{} forearm.{} hand.{}", "thigh.{} shin.{} foot.{}", "LR"),
-    "smpl": ("Pelvis Spine1 Spine2 Spine3", "Neck Head", "{}_Collar {}_Shoulder {}_Elbow {}_Wrist {}_Hand", "{}_Hip {}_Knee {}_Ankle {}_Foot", "LR"),
+    "poser": (
+        "hip abdomen chest",
+        "neck head",
+        "{}Collar {}Shldr {}ForeArm {}Hand",
+        "{}Buttock {}Thigh {}Shin {}Foot",
+        "lr",
+    ),
+    "blender": (
+        "hips spine chest",
+        "neck head",
+        "shoulder.{} upper_arm.{} forearm.{} hand.{}",
+        "thigh.{} shin.{} foot.{}",
+        "LR",
+    ),
+    "smpl": (
+        "Pelvis Spine1 Spine2 Spine3",
+        "Neck Head",
+        "{}_Collar {}_Shoulder {}_Elbow {}_Wrist {}_Hand",
+        "{}_Hip {}_Knee {}_Ankle {}_Foot",
+        "LR",
+    ),
     "biped": (
         "Bip01 Bip01_Pelvis Bip01_Spine Bip01_Spine1",
         "Bip01_Neck Bip01_Head",
@@ -23,7 +41,7 @@ RIGS = {
         "Bip01_{}_Thigh Bip01_{}_Calf Bip01_{}_Foot",
         "LR",
     ),
-}  # fmt: skip
+}
 
 
 def skeleton(trunk, neck, arm, leg, sides):

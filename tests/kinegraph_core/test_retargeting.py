@@ -1,16 +1,18 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from kinegraph_core import retargeting
 from kinegraph_core.body import STANDARD_BODY, Body
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.bvh import read_bvh
+from kinegraph_core.formats.bvh import BvhMotion, read_bvh
 from kinegraph_core.formats.bvh_export import write_bvh
 from kinegraph_core.kinematics import joint_positions, sphere_centres
 from kinegraph_core.retargeting import load_clip
-from kinegraph_core.skeleton import JOINT_INDEX, POSE_SIZE
+from kinegraph_core.skeleton import JOINT_INDEX, LIMB_JOINTS, LOWER_LIMITS, POSE_SIZE, UPPER_LIMITS
 
 
 def largest_error(poses, expected):
@@ -39,6 +41,25 @@ def test_a_file_with_z_up_gives_the_same_motion(tmp_path, starter):
     text = re.sub(r"[XYZ](?=position|rotation)", lambda axis: "YZX"["XYZ".index(axis[0])], path.read_text())
     path.write_text(re.sub(r"OFFSET (\S+) (\S+) (\S+)", r"OFFSET \3 \1 \2", text))
     assert largest_error(load_clip(path).poses, poses) < 0.003
+
+
+def test_a_rig_with_every_bone_along_its_own_x_gives_the_same_limbs(tmp_path, starter, monkeypatch):
+    poses = starter["dance_1"].poses[:600]
+    motion = read_bvh(exported(tmp_path / "a.bvh", poses))
+    positions, rotations = motion.world_frames()
+    # Each joint gets new axes, with x towards its first child; the motion in the world stays as it was.
+    children = {joint.parent: joint.offset for joint in reversed(motion.joints)}
+    axes = [Rotation.align_vectors([children.get(i, (1, 0, 0))], [(1, 0, 0)])[0] for i in range(len(motion.joints))]
+    world = [Rotation.from_matrix(own) * turn for own, turn in zip(rotations, axes, strict=True)]
+    turns = ("zrotation", "xrotation", "yrotation")
+    joints = [replace(motion.joints[0], channels=("xposition", "yposition", "zposition", *turns))]
+    values = [positions[0], world[0].as_euler("ZXY", degrees=True)]
+    for joint, own in zip(motion.joints[1:], world[1:], strict=True):
+        joints.append(replace(joint, offset=axes[joint.parent].inv().apply(joint.offset), channels=turns))
+        values.append((world[joint.parent].inv() * own).as_euler("ZXY", degrees=True))
+    monkeypatch.setattr(retargeting, "read_bvh", lambda _: BvhMotion(tuple(joints), 60, np.hstack(values)))
+    errors = joint_positions(STANDARD_BODY, load_clip(tmp_path).poses) - joint_positions(STANDARD_BODY, poses)
+    assert np.linalg.norm(errors[:, LIMB_JOINTS], axis=-1).mean() < 0.025
 
 
 def test_an_added_t_pose_is_dropped(tmp_path, starter):
@@ -87,7 +108,9 @@ def test_files_of_other_tools_give_an_upright_person(shared):
     files = sorted((shared / "formats").glob("*.bvh"))
     assert files
     for path in files:
-        at = joint_positions(STANDARD_BODY, load_clip(path).poses)
+        poses = load_clip(path).poses
+        assert np.median(np.abs(poses - poses.clip(LOWER_LIMITS, UPPER_LIMITS)).max(axis=1)) < 0.1, path.name
+        at = joint_positions(STANDARD_BODY, poses)
         head, pelvis, toe, ankle = (at[:, JOINT_INDEX[name]] for name in ("head", "pelvis", "left_toe", "left_ankle"))
         forward = np.cross(at[:, JOINT_INDEX["left_hip"]] - pelvis, (0, 0, 10))
         assert 0.75 < np.median(pelvis[:, 2]) < 1.0 and np.median(head[:, 2]) > 1.3, path.name

@@ -55,7 +55,7 @@ def _hierarchy(body: Body, joint: int) -> tuple[list[str], list[int]]:
     channels = f"3 {rotations}" if joint else f"6 Xposition Yposition Zposition {rotations}"
     inside, joints = [offset, f"CHANNELS {channels}"], [joint]
     for child in children:
-        lines, below = _hierarchy(body, child)
+        lines, below = _hierarchy(body, int(child))
         inside += lines
         joints += below
     return [f"{'JOINT' if joint else 'ROOT'} {JOINT_NAMES[joint]}", "{", *(f"\t{line}" for line in inside), "}"], joints

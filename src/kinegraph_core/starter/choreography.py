@@ -1,6 +1,7 @@
 """A routine as key frames: footsteps on the floor, and postures of the body above them."""
 
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,9 @@ from scipy.interpolate import PchipInterpolator
 from kinegraph_core.arrays import Floats
 from kinegraph_core.starter.arms import hanging
 from kinegraph_core.starter.style import Style
+
+Posture: TypeAlias = dict[str, Any]
+"""Values for some of the channels, by name: each a number or a vector."""
 
 FPS = 60.0
 SIDES = {"left": 1.0, "right": -1.0}
@@ -20,7 +24,7 @@ MAX_TURN_OUT, MAX_TURN_IN = 110.0, 12.0
 _LAGS = {"trunk": 0.03, "left_arm": 0.05, "right_arm": 0.06, "head": -0.05}
 
 # The channels of a posture, at rest. Angles are in degrees about x (forward), y (left) and z (up).
-UPRIGHT: dict[str, ArrayLike] = {
+UPRIGHT: Posture = {
     "shift": (0.0, 0.0),  # of the pelvis from above the feet, forward and left
     "crouch": 0.0,
     "pelvis": (0.0, 0.0, 0.0),
@@ -54,7 +58,7 @@ class Choreography:
         self.style, self.rng, self.place, self.time = style, rng, place or Place(), 0.15
         self.glide = 0.07
         """Seconds over which the pelvis evens out the motion of the feet."""
-        start: dict[str, ArrayLike] = {**UPRIGHT, "weight": 0.0, "hop": 0.0, "hands_raised": 0.0}
+        start: Posture = {**UPRIGHT, "weight": 0.0, "hop": 0.0, "hands_raised": 0.0}
         for side in SIDES:
             foot = self.footprint(side, self.place)
             start |= {f"{side}_foot": (foot.x, foot.y, foot.heading), f"{side}_arm": hanging(style)}
@@ -74,7 +78,7 @@ class Choreography:
         if until > time + 1e-3:
             self.key(channel, until, value)
 
-    def during(self, start: float, end: float, **values: ArrayLike) -> None:
+    def during(self, start: float, end: float, **values: Any) -> None:
         """Go to new values between two times. `arms` stands for both arms."""
         if "arms" in values:
             both = values.pop("arms")
@@ -84,7 +88,7 @@ class Choreography:
             self.keep(channel, start + lag)
             self.key(channel, end + lag, value)
 
-    def move(self, seconds: float, **values: ArrayLike) -> None:
+    def move(self, seconds: float, **values: Any) -> None:
         """Go to new values next, at the style's tempo; with none, wait."""
         start, self.time = self.time, self.time + seconds / self.style.tempo
         self.during(start, self.time, **values)
@@ -114,7 +118,7 @@ class Choreography:
         self.key(f"{side}_lift", end, 0.0)
         self.during(start, end, **{f"{side}_pitch": pitch})
 
-    def step(self, side: str, to: Place, seconds: float = 0.45, *, pitch: float = 0.0, **values: ArrayLike) -> None:
+    def step(self, side: str, to: Place, seconds: float = 0.45, *, pitch: float = 0.0, **values: Any) -> None:
         """Take the weight off a foot and put it elsewhere, while going to new values."""
         start = self.time
         self.move(seconds, **values)
@@ -124,7 +128,7 @@ class Choreography:
         self.during(start, start + 0.35 * span, **{f"{side}_pitch": max(pitch, 14.0)})
         self.swing(side, to, start + 0.12 * span, self.time, pitch=pitch)
 
-    def stand_at(self, place: Place, seconds: float = 0.9, **values: ArrayLike) -> None:
+    def stand_at(self, place: Place, seconds: float = 0.9, **values: Any) -> None:
         """Bring both feet to a place nearby, beginning with the one on the side to which it lies."""
         left = self.foot("left")
         away = self.place.moved(left=1.0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from kinegraph_core.starter import arms
 from kinegraph_core.starter.arms import any_gesture, arm, hanging
-from kinegraph_core.starter.choreography import OTHER, SIDES, UPRIGHT, Choreography
+from kinegraph_core.starter.choreography import OTHER, SIDES, UPRIGHT, Choreography, Posture
 
 
 def idle(routine: Choreography, until: float) -> None:
@@ -44,7 +44,7 @@ def sit(routine: Choreography) -> None:
     """Sit down on a seat, shift about on it, and get up."""
     rng, home = routine.rng, routine.place
     drop, back = rng.uniform(0.33, 0.42), rng.uniform(-0.45, -0.38)
-    rising = {"crouch": 0.7 * drop, "shift": (0.6 * back, 0), "pelvis": (0, 28, 0), "trunk": (0, 22, 0)}
+    rising: Posture = {"crouch": 0.7 * drop, "shift": (0.6 * back, 0), "pelvis": (0, 28, 0), "trunk": (0, 22, 0)}
     routine.move(0.8, **rising, arms=arm(45, 70, 35))
     routine.move(0.6, crouch=drop, shift=(back, 0), pelvis=(0, -12, 0), trunk=(0, 14, 0), arms=arms.ON_LAP)
     postures = [arms.ON_LAP, arms.BEHIND_HEAD, any_gesture(rng), arm(40, 70, 70), arms.OVERHEAD, arms.OUT]
@@ -72,8 +72,20 @@ def sit(routine: Choreography) -> None:
 
 def sit_on_floor(routine: Choreography) -> None:
     """Go down through a squat, sit, lean back almost to lying, and rise again."""
-    squat = {"crouch": 0.54, "shift": (-0.22, 0), "pelvis": (0, 6, 0), "trunk": (0, 35, 0), "arms": arms.FORWARD}
-    seated = {"crouch": 0.79, "shift": (-0.6, 0), "pelvis": (0, -35, 0), "trunk": (0, 35, 0), "arms": arm(70, 60, 50)}
+    squat: Posture = {
+        "crouch": 0.54,
+        "shift": (-0.22, 0),
+        "pelvis": (0, 6, 0),
+        "trunk": (0, 35, 0),
+        "arms": arms.FORWARD,
+    }
+    seated: Posture = {
+        "crouch": 0.79,
+        "shift": (-0.6, 0),
+        "pelvis": (0, -35, 0),
+        "trunk": (0, 35, 0),
+        "arms": arm(70, 60, 50),
+    }
     routine.move(1.2, **squat)
     routine.move(1.1, **seated)
     routine.move(0.9, trunk=(0, 25, 30), left_arm=arms.OUT)

@@ -1,22 +1,21 @@
 """Routines of sport: squats, lunges, stretches, jumps, punches and kicks."""
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
 
 from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.starter import arms
 from kinegraph_core.starter.arms import any_arm, arm, hanging
-from kinegraph_core.starter.choreography import OTHER, SIDES, UPRIGHT, Choreography, Place
+from kinegraph_core.starter.choreography import OTHER, SIDES, UPRIGHT, Choreography, Place, Posture
 
 GRAVITY = 9.81
 _LEG = STANDARD_BODY["thigh"] + STANDARD_BODY["shin"]
 
 
-def _widen(routine: Choreography, extra: float, toe_out: float, **values: ArrayLike) -> None:
+def _widen(routine: Choreography, extra: float, toe_out: float) -> None:
     for side, sign in SIDES.items():
-        routine.step(
-            side, routine.footprint(side, routine.place.moved(left=sign * extra, turn=sign * toe_out)), **values
-        )
+        routine.step(side, routine.footprint(side, routine.place.moved(left=sign * extra, turn=sign * toe_out)))
 
 
 def squat(routine: Choreography) -> None:
@@ -25,7 +24,12 @@ def squat(routine: Choreography) -> None:
     _widen(routine, rng.uniform(0.03, 0.14), rng.uniform(5, 22))
     postures = [arms.FORWARD, arms.BEHIND_HEAD, arms.GUARD, arms.OUT, arms.ON_HIP, arms.OVERHEAD]
     for depth in rng.permutation([0.2, 0.38, 0.52]):
-        down = {"crouch": depth, "shift": (-0.42 * depth, 0), "pelvis": (0, 45 * depth, 0), "trunk": (0, 30 * depth, 0)}
+        down: Posture = {
+            "crouch": depth,
+            "shift": (-0.42 * depth, 0),
+            "pelvis": (0, 45 * depth, 0),
+            "trunk": (0, 30 * depth, 0),
+        }
         routine.move(0.85, **down, arms=postures[rng.integers(len(postures))])
         routine.relax(0.8)
     _widen(routine, 0.0, 0.0)
@@ -58,7 +62,7 @@ def stretch(routine: Choreography) -> None:
         routine.move(1.0, trunk=(-38 * sign * size, 0, 0), pelvis=(-7 * sign, 0, 0), shift=(0, -0.07 * sign), **over)
     carried = [arms.OUT, arm(80, 25, 120, -20), arms.ON_HIP][rng.integers(3)]
     for sign in SIDES.values():
-        twist = {"trunk": (0, 0, 50 * sign * size), "pelvis": (0, 0, 28 * sign), "head": (0, 0, 45 * sign)}
+        twist: Posture = {"trunk": (0, 0, 50 * sign * size), "pelvis": (0, 0, 28 * sign), "head": (0, 0, 45 * sign)}
         routine.move(0.9, **twist, shift=(0, 0), crouch=0.02, arms=carried)
     routine.move(0.9, **{**UPRIGHT, "trunk": (0, -28 * size, 0), "shift": (0.07, 0)}, arms=arms.OVERHEAD)
     routine.move(1.2, pelvis=(0, 65, 0), trunk=(0, 55 * size, 0), shift=(-0.15, 0), arms=arm(115, 80, 8))
@@ -97,7 +101,12 @@ def jump(routine: Choreography) -> None:
         [(0, 0, 0, 0), (0.9, 0, 0, 0.2), (0, 0.4, 0, 0.1), (0, 0, 90, 0.3)]
     ):
         depth, sign = rng.uniform(0.16, 0.3), rng.choice([-1, 1])
-        bent = {"crouch": depth, "shift": (-0.3 * depth, 0), "pelvis": (0, 90 * depth, 0), "trunk": (0, 55 * depth, 0)}
+        bent: Posture = {
+            "crouch": depth,
+            "shift": (-0.3 * depth, 0),
+            "pelvis": (0, 90 * depth, 0),
+            "trunk": (0, 55 * depth, 0),
+        }
         routine.move(0.5, **bent, arms=arms.BACK)
         raised = [arms.OVERHEAD, arm(85, 70, 55), arm(50, 30, 70)][rng.integers(3)]
         routine.during(routine.time - 0.05, routine.time + 0.35, arms=raised, trunk=(0, 0, 0))
@@ -120,13 +129,17 @@ def punch(routine: Choreography) -> None:
     punches = [arm(92, 72, 8, -35), arm(100, 75, 10, -35), arm(88, 60, 88, -50), arm(75, 85, 95, 15)]
     for lead, lead_sign in SIDES.items():
         side_on = routine.place.moved(turn=-25 * lead_sign)
-        guard = {"crouch": 0.06, "pelvis": (0, 6, 0), "trunk": (0, 10, 0), "head": (0, 8, 25 * lead_sign)}
+        guard: Posture = {"crouch": 0.06, "pelvis": (0, 6, 0), "trunk": (0, 10, 0), "head": (0, 8, 25 * lead_sign)}
         routine.step(lead, routine.footprint(lead, side_on.moved(0.15, 0.12 * lead_sign)), arms=arms.GUARD)
         routine.step(OTHER[lead], routine.footprint(OTHER[lead], side_on.moved(-0.15, -0.08 * lead_sign)), **guard)
         for index, kind in enumerate(rng.permutation(8) // 2):
             side = lead if index % 2 == 0 else OTHER[lead]
             turn = -SIDES[side] * (15 if side == lead else 50)
-            thrown = {"pelvis": (0, 8, 0.45 * turn), "trunk": (0, 12, 0.7 * turn), f"{side}_arm": punches[kind]}
+            thrown: Posture = {
+                "pelvis": (0, 8, 0.45 * turn),
+                "trunk": (0, 12, 0.7 * turn),
+                f"{side}_arm": punches[kind],
+            }
             routine.move(0.24, **thrown, weight=0.3 * lead_sign, head=(0, 5, 25 * lead_sign - 0.7 * turn))
             routine.move(0.3, **guard, weight=0.0, arms=arms.GUARD)
             if index % 4 == 3:
@@ -136,7 +149,7 @@ def punch(routine: Choreography) -> None:
 
 
 def lift_leg(
-    routine: Choreography, side: str, bearing: float, angle: float, bend: float, seconds: float, **values: ArrayLike
+    routine: Choreography, side: str, bearing: float, angle: float, bend: float, seconds: float, **values: Any
 ) -> None:
     """Stand on one leg, raise the other and put it back, while going to new values.
 

@@ -1,22 +1,20 @@
 """Free movement, which fills the space of poses between the named activities."""
 
-from numpy.typing import ArrayLike
-
 from kinegraph_core.starter.arms import any_arm, hanging
-from kinegraph_core.starter.choreography import OTHER, SIDES, UPRIGHT, Choreography
+from kinegraph_core.starter.choreography import OTHER, SIDES, UPRIGHT, Choreography, Posture
 from kinegraph_core.starter.exercises import lift_leg
 
 _SECONDS = 19.0
 
 
-def _any_arms(routine: Choreography) -> dict[str, ArrayLike]:
+def _any_arms(routine: Choreography) -> Posture:
     rng = routine.rng
     left = any_arm(rng)
     pair = [left, [left, any_arm(rng), hanging(routine.style, rng.normal(0, 15))][rng.choice(3, p=(0.3, 0.5, 0.2))]]
     return dict(zip(("left_arm", "right_arm"), rng.permutation(pair), strict=True))
 
 
-def _any_posture(routine: Choreography) -> dict[str, ArrayLike]:
+def _any_posture(routine: Choreography) -> Posture:
     rng = routine.rng
     bend = rng.uniform(25, 85) if rng.random() < 0.2 else rng.uniform(-18, 22)
     crouch = rng.uniform(0.1, 0.33) if rng.random() < 0.25 else rng.uniform(-0.03, 0.05)
