@@ -1,0 +1,77 @@
+import array
+from importlib.util import find_spec
+
+import cv2
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2")
+
+from rclpy.serialization import deserialize_message, serialize_message
+from sensor_msgs.msg import CompressedImage, Image
+
+from kinegraph_ros.cdr import MalformedMessage
+from kinegraph_ros.images import decode_array, decode_image, encode_image, encode_jpeg
+
+BGR = np.random.default_rng(0).integers(0, 256, (5, 7, 3), np.uint8)
+GREY = BGR[..., 0]
+
+
+def message(pixels, encoding, padding=0, **fields):
+    rows = np.pad(np.ascontiguousarray(pixels).reshape(len(pixels), -1).view(np.uint8), ((0, 0), (0, padding)))
+    fields = {"height": 5, "width": 7, "step": rows.shape[1], **fields}
+    return serialize_message(Image(encoding=encoding, data=array.array("B", rows.tobytes()), **fields))
+
+
+def test_rclpy_reads_an_encoded_image():
+    read = deserialize_message(encode_image(1_500_000_007, "cam", BGR[:, ::-1], "bgr8"), Image)
+    assert (read.header.stamp.sec, read.header.stamp.nanosec, read.header.frame_id) == (1, 500_000_007, "cam")
+    assert (read.height, read.width, read.step, read.encoding) == (5, 7, 21, "bgr8")
+    assert bytes(read.data) == BGR[:, ::-1].tobytes()
+
+
+def test_a_jpeg_keeps_its_colours():
+    read = deserialize_message(
+        encode_jpeg(0, "cam", np.full((16, 16, 3), (200, 20, 90), np.uint8), 90), CompressedImage
+    )
+    assert np.allclose(cv2.imdecode(np.array(read.data), cv2.IMREAD_COLOR), (200, 20, 90), atol=3)
+
+
+@pytest.mark.parametrize("padding", [0, 3])
+@pytest.mark.parametrize(
+    ("encoding", "pixels", "expected"),
+    [
+        ("bgr8", BGR, BGR),
+        ("rgb8", BGR[..., ::-1], BGR),
+        ("bgra8", np.dstack([BGR, GREY]), BGR),
+        ("rgba8", np.dstack([BGR[..., ::-1], GREY]), BGR),
+        ("mono8", GREY, np.dstack([GREY] * 3)),
+        ("mono16", GREY.astype("<u2") * 257, np.dstack([GREY] * 3)),
+    ],
+)
+def test_common_encodings_become_bgr(encoding, pixels, expected, padding):
+    image = decode_image(message(pixels, encoding, padding))
+    assert np.array_equal(image, expected)
+    assert image.flags.writeable and image.flags.c_contiguous
+
+
+def test_big_endian_pixels_are_swapped():
+    values = GREY.astype(np.uint16) * 100
+    assert np.array_equal(decode_array(message(values.astype(">u2"), "16UC1", is_bigendian=1), "16UC1"), values)
+
+
+@pytest.mark.parametrize(
+    "data", [b"", message(BGR, "bgr8")[:60], message(BGR, "bgr8", height=6), message(GREY, "bgr8")]
+)
+def test_an_image_that_contradicts_itself_is_refused(data):
+    with pytest.raises(MalformedMessage):
+        decode_image(data)
+
+
+def test_a_rare_encoding_is_left_to_cv_bridge():
+    data = message(GREY, "bayer_rggb8")
+    if find_spec("cv_bridge"):
+        assert decode_image(data).shape == BGR.shape
+    else:
+        with pytest.raises(MalformedMessage, match="needs cv_bridge"):
+            decode_image(data)
