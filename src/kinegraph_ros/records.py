@@ -65,7 +65,7 @@ def decode_record(data: bytes) -> Record:
     reader = CdrReader(data)
     stamp, _ = reader.header()
     _, _, count = reader.unpack("III")
-    layout = [(reader.string(), *reader.unpack("IB"), *reader.unpack("I")) for _ in range(count)]
+    layout: list[Any] = [(reader.string(), *reader.unpack("IB"), *reader.unpack("I")) for _ in range(count)]
     (big_endian,) = reader.unpack("B")
     reader.unpack("II")
     point = reader.octets()
