@@ -1,7 +1,11 @@
 """The demo: the live graph follows a filmed dancer, and animates a partner."""
 
+import multiprocessing
+import signal
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +14,21 @@ from kinegraph.filming import film_take, ring_of_cameras
 from kinegraph.results import FILE_NAMES, ResultWriter, check_writable
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import STANDARD_BODY, Body
+from kinegraph_core.camera import Rig
 from kinegraph_core.clip import Clip
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.library import load_library
 from kinegraph_core.settings import Settings
 from kinegraph_core.starter.choreography import FPS
 from kinegraph_core.starter.dance import dance
 from kinegraph_core.starter.style import Style
 from kinegraph_core.storage import cache_folder, digest
 from kinegraph_core.take import open_take
+from pose_estimator.methods import choose_method
 
 DEMO_FPS = 30.0
+# Filming is part of the wait for the first skeleton, and its cost goes with the number of pixels.
+DEMO_SIZE = (480, 360)
 DANCER = Body.of_height(1.66, girth=1.08)
 _STYLE = Style(tempo=1.05, vigour=1.1, stance=0.125, toe_out=11, slouch=-2, sag=0.015, arm_spread=13, elbow_bend=25)
 _FIGURES = ("basic", "wheel left", "follower's turn", "opening", "leader's turn")
@@ -33,18 +42,39 @@ def dancer_poses() -> Floats:
     return poses
 
 
-def demo_take() -> Path:
-    """The folder of the dancer's take, which is filmed on first use."""
-    rig, poses = ring_of_cameras(), dancer_poses()
-    folder = cache_folder() / f"demo-{digest(rig.packed.round(6) + 0.0, DANCER.shape, poses.round(3) + 0.0)}"
+def _is_filmed(folder: Path) -> bool:
     try:
-        if all(open_take(Settings(folder)).backgrounds):
-            return folder
+        return all(open_take(Settings(folder)).backgrounds)
     except KinegraphError:
-        pass  # Not filmed yet, or damaged since.
-    print("Filming the demo's dancer.", file=sys.stderr)
-    film_take(folder, rig, DANCER, poses, DEMO_FPS)
-    return folder
+        return False
+
+
+def _prepare_method(settings: Settings, rig: Rig) -> None:
+    """Fill the cache with the library and the model. The graph meets any error again, and reports it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(KinegraphError):
+        choose_method(settings, rig).create(settings, rig, load_library(settings))
+
+
+@contextmanager
+def demo_take() -> Iterator[Settings]:
+    """The settings for the dancer's take, which is filmed on first use.
+
+    Compiling and training need the cameras alone, so they begin meanwhile in another process, which ends with the
+    block. The graph waits for what that process is putting into the cache.
+    """
+    rig, poses = ring_of_cameras(size=DEMO_SIZE), dancer_poses()
+    key = digest(rig.packed.round(6) + 0.0, DANCER.shape, poses.round(3) + 0.0)
+    settings = Settings(cache_folder() / f"demo-{key}")
+    with ExitStack() as stack:
+        if not _is_filmed(settings.source):
+            print("First run: filming the dancer, and training for the cameras.", file=sys.stderr)
+            preparation = multiprocessing.get_context("spawn").Process(target=_prepare_method, args=(settings, rig))
+            preparation.start()
+            stack.callback(preparation.join)
+            stack.callback(preparation.terminate)
+            film_take(settings.source, rig, DANCER, poses, DEMO_FPS)
+        yield settings
 
 
 def run_demo(out: Path | None, *, viewer: str) -> tuple[int, list[Path]]:
@@ -57,9 +87,9 @@ def run_demo(out: Path | None, *, viewer: str) -> tuple[int, list[Path]]:
     check_writable([out / name for name in FILE_NAMES])
     if bag.exists():
         raise KinegraphError(f"{out} already holds a bag. Choose another --out.")
-    settings = Settings(demo_take())
-    writer = ResultWriter(out, open_take(settings), preview=True)
-    status = run_graph(settings, record=bag, viewer=viewer)
+    with demo_take() as settings:
+        writer = ResultWriter(out, open_take(settings), preview=True)
+        status = run_graph(settings, record=bag, viewer=viewer)
     if status:
         return status, [bag] if bag.exists() else []
     return status, [bag, *writer.write(*read_skeleton_frames(bag))]

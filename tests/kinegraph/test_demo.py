@@ -1,3 +1,5 @@
+import multiprocessing
+
 import numpy as np
 import pytest
 
@@ -23,14 +25,18 @@ def test_the_dancer_stays_on_the_floor_and_in_every_view():
 
 def test_the_take_is_filmed_once_and_again_if_damaged(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("KINEGRAPH_CACHE", str(tmp_path))
-    poses, rig = demo.dancer_poses()[:2], demo.ring_of_cameras(size=(160, 120))
+    poses = demo.dancer_poses()[:2]
     monkeypatch.setattr(demo, "dancer_poses", lambda: poses)
-    monkeypatch.setattr(demo, "ring_of_cameras", lambda: rig)
-    folder = demo.demo_take()
-    assert demo.demo_take() == folder
-    assert capsys.readouterr().err.count("Filming") == 1
-    (folder / "cam1.mp4").write_bytes(b"")
-    assert (demo.demo_take() / "cam1.mp4").stat().st_size > 0
+
+    def video():
+        with demo.demo_take() as settings:
+            return settings.source / "cam1.mp4"
+
+    assert video() == video()
+    assert capsys.readouterr().err.count("filming") == 1
+    video().write_bytes(b"")
+    assert video().stat().st_size > 0
+    assert not multiprocessing.active_children()
 
 
 def test_an_earlier_bag_is_kept(tmp_path):
