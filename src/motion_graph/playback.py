@@ -30,6 +30,8 @@ class Playback:
 
     def __init__(self, library: MotionLibrary) -> None:
         self._library = library
+        self._performer = centred(library.poses).astype(np.float32)
+        self._partner = None if library.partner is None else relative_to(library.partner, library.poses)
 
     def at(self, time: float, choices: list[Choice], reach: float) -> tuple[Floats, Floats | None]:
         """The centred performer, and the partner beside them, from the choices within `reach` seconds."""
@@ -48,7 +50,6 @@ class Playback:
         whole, part = np.divmod(np.bincount(stretch, weights * played) / shares - first, 1.0)
         around = library.shifted(np.tile(first, 2), np.r_[whole, whole + 1].astype(int))
         shares = np.r_[shares * (1 - part), shares * part]
-        performer = mean_pose(centred(library.poses[around]), shares)
-        if library.partner is None:
-            return performer, None
-        return performer, mean_pose(relative_to(library.partner[around], library.poses[around]), shares)
+        shares /= shares.sum()
+        partner = None if self._partner is None else mean_pose(self._partner[around], shares)
+        return shares @ self._performer[around], partner

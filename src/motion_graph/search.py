@@ -15,7 +15,7 @@ LOOK_BACK = 10
 # The paper's Gaussian, in ticks, by which matches count less the further they lie from the present.
 _WINDOW_SPREAD = 4.0
 # The search leaves the graph when some other node matches better than every child by this much per tick.
-RESEARCH_MARGIN = 0.6
+RESEARCH_MARGIN = 0.4
 # Costs are measured from the best node's, in this share of the way to the median node's.
 _COST_UNIT = 0.2
 # An in-between node must match better than its node by this much for each frame that it lies away.
@@ -57,7 +57,7 @@ class GraphSearch:
         """How often the search has left the graph for a better match."""
 
     def push(self, match_costs: Ints | Floats) -> list[int]:
-        """Add one tick's costs (nodes, NODE_STEP). Returns the library frame of the tick that is now decided, if any."""
+        """Add one tick's costs (nodes, NODE_STEP). Returns the library frame of the tick now decided, if any."""
         costs = match_costs.T.astype(np.float32, order="C")
         best = costs[0].min()
         typical = np.median(costs[0, :: 1 + costs.shape[1] // 500])

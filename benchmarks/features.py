@@ -1,0 +1,105 @@
+"""The method `features`: its accuracy, Hu moments beside it, and the cost of training at the paper's size.
+
+python benchmarks/features.py [accuracy] [hu] [training]
+"""
+
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import cv2
+import numpy as np
+from judging import SHARED, kinegraph, track_and_score
+
+from camera_sync.synchronizer import frame_sets
+from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.library import load_library
+from kinegraph_core.poses import centred
+from kinegraph_core.settings import Settings
+from kinegraph_core.skeleton import JOINT_NAMES, LIMB_JOINTS
+from kinegraph_core.take import open_take
+from pose_estimator.features import create, load_model
+from pose_estimator.features.crop import crop_views, windows
+from pose_estimator.features.examples import YAW_BINS, YAW_STEP, render_examples, training_positions
+from pose_estimator.features.training import PAPER_EXAMPLES
+from pose_estimator.features.yaw import yaw_candidates
+from silhouette_node.segmenter import create_segmenter
+
+SALSA, LEADER, FOLLOWER = SHARED / "takes/salsa", SHARED / "motions/salsa/60", SHARED / "motions/salsa/61"
+OPTIONS = ("--method", "features", "--cameras", "cam0,cam2,cam4", "--motions", LEADER, "--partner", FOLLOWER)
+
+
+def accuracy() -> None:
+    print("salsa:", track_and_score(SALSA, OPTIONS))
+    print("salsa, 0.2 s:", track_and_score(SALSA, (*OPTIONS, "--look-ahead", 0.2)))
+    turning = ("--method", "features", "--cameras", "1,5,13", "--motions", SHARED / "motions")
+    print("turning:", track_and_score(SHARED / "real/turning", turning))
+
+
+def hu_moments(integrals: np.ndarray) -> np.ndarray:
+    return np.array([[cv2.HuMoments(cv2.moments(view)) for view in views] for views in windows(integrals)]).reshape(
+        -1, 21
+    )
+
+
+def about_the_hips(joints: np.ndarray) -> np.ndarray:
+    """Limb joints (n, 12, 3) with the position and the heading taken out."""
+    around = joints - joints[:, [3, 9]].mean(axis=1, keepdims=True)
+    left = (around[:, 3, 0] + 1j * around[:, 3, 1])[:, None]
+    level = (around[..., 0] + 1j * around[..., 1]) * 1j * np.abs(left) / left
+    return np.stack([level.real, level.imag, around[..., 2]], axis=-1)
+
+
+def hu() -> None:
+    """The paper's comparison: each frame alone, the same examples, and the error of the body's configuration."""
+    settings = Settings(SALSA, cameras=("cam0", "cam2", "cam4"), motions=(LEADER,), partner=(FOLLOWER,))
+    take, library = open_take(settings), load_library(settings)
+    estimator, segmenter = create(settings, take.rig, library), create_segmenter(settings, take)
+    poses = centred(library.poses[library.nodes[load_model(settings, take.rig, library).prototypes]])
+    seen = np.array([crop_views(segmenter.segment(frames).silhouettes) for frames in frame_sets(take)])
+
+    random, count = np.random.default_rng(0), len(poses)
+    examples = np.concatenate(
+        [
+            hu_moments(render_examples(take.rig, poses, yaws, np.tile(place, (count, 1)), random))
+            for yaws in (np.arange(YAW_BINS)[:, None] + random.uniform(-0.5, 0.5, count)) * YAW_STEP
+            for place in training_positions(take.rig)
+        ]
+    )
+    chosen = {
+        "rectangle features": [
+            estimator.prototype_costs(one, yaw_candidates(estimator.yaw_histogram(one))[0])[:, 0].argmin()
+            for one in seen[:, None]
+        ]
+    }
+    for name, scale in (("Hu moments", 1.0), ("Hu moments, standardized", examples.std(axis=0))):
+        scaled = examples / scale
+        chosen[name] = [((scaled - query) ** 2).sum(axis=1).argmin() % count for query in hu_moments(seen) / scale]
+
+    table = np.genfromtxt(SALSA / "truth.csv", delimiter=",", names=True)
+    truth = np.array([[table[f"{JOINT_NAMES[j]}_{axis}"] for axis in "xyz"] for j in LIMB_JOINTS]).transpose(2, 0, 1)
+    joints = about_the_hips(joint_positions(STANDARD_BODY, poses)[:, LIMB_JOINTS])
+    errors = {name: np.linalg.norm(joints[i] - about_the_hips(truth), axis=2).mean(1) for name, i in chosen.items()}
+    for name, error in errors.items():
+        closer = (errors["rectangle features"] < error).mean()
+        print(f"{name}: {1000 * error.mean():.0f} mm" + (f"; features closer on {closer:.1%}" if closer else ""))
+
+
+def training() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        model, start = Path(folder, "model.npz"), time.perf_counter()
+        cpu = kinegraph("train", SALSA, *OPTIONS, "--examples", PAPER_EXAMPLES, "--out", model)
+        wall, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
+        with np.load(model) as arrays:
+            count, (length, tables) = arrays["yaw_codes"][..., 0].size, arrays["hashing"]
+        print(f"{count} examples: {wall:.0f} s, {cpu:.0f} s of CPU, {peak:.2f} GB; k = {length}, l = {tables}")
+        print("salsa:", track_and_score(SALSA, (*OPTIONS, "--model", model)))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (accuracy, hu, training)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

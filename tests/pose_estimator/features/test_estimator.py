@@ -1,0 +1,49 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from kinegraph_core.camera import Rig
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
+from kinegraph_core.library import load_library
+from kinegraph_core.poses import heading, wrap_angle
+from kinegraph_core.rendering import render_silhouette
+from kinegraph_core.settings import Settings
+from pose_estimator import features
+
+
+@pytest.fixture(scope="module")
+def settings(filmed_take, bvh_library):
+    return Settings(filmed_take.folder, motions=(bvh_library[0],), partner=(bvh_library[1],))
+
+
+def test_follows_heading_place_and_height_of_an_unseen_dancer(settings, filmed_take):
+    take = filmed_take
+    estimator = features.create(settings, take.rig, load_library(settings))
+    estimates = [
+        estimator.estimate(
+            Observation(
+                n * NANOSECONDS // 30,
+                tuple(Silhouette.from_mask(render_silhouette(camera, take.body, pose)) for camera in take.rig),
+            )
+        )
+        for n, pose in enumerate(take.poses)
+    ]
+    poses = np.array([estimate.pose for estimate in estimates])
+    assert (np.abs(wrap_angle(heading(poses) - heading(take.poses))) < np.radians(30)).mean() > 0.9
+    assert np.linalg.norm(poses[:, :2] - take.poses[:, :2], axis=1).mean() < 0.06
+    assert estimates[-1].body.height == pytest.approx(take.body.height, rel=0.05)
+    assert estimator.estimate(Observation(4 * NANOSECONDS, (None, None, None))) is None
+
+
+def test_a_model_is_refused_for_other_cameras_or_motions(settings, filmed_take, tmp_path):
+    rig, library = filmed_take.rig, load_library(settings)
+    features.FORMAT.save(tmp_path / "model.npz", features.load_model(settings, rig, library).to_arrays())
+    saved = replace(settings, model=tmp_path / "model.npz")
+    assert features.load_model(saved, rig, library).body_codes.shape[:2] == (36, 5)
+    moved = Rig((replace(rig[0], translation=rig[0].translation + 0.3), *rig.cameras[1:]))
+    with pytest.raises(KinegraphError, match="other cameras"):
+        features.load_model(saved, moved, library)
+    with pytest.raises(KinegraphError, match="other motions"):
+        features.load_model(saved, rig, replace(library, poses=library.poses[::-1]))
