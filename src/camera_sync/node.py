@@ -2,6 +2,7 @@
 
 import math
 import sys
+import time
 from contextlib import closing
 
 import numpy as np
@@ -26,6 +27,8 @@ from kinegraph_ros.transforms import tf_message_type
 _SETTLING = NANOSECONDS // 3
 # A frame set that is decoded later than this is skipped, to catch up; but one is sent at least this often.
 _MAX_LAG = NANOSECONDS // 3
+# Seconds. Another graph that shows up later has started later, and is the one to give way.
+_DISCOVERY_TIME = 3.0
 
 
 class CameraSyncNode(StageNode):
@@ -51,9 +54,11 @@ class CameraSyncNode(StageNode):
         )
 
     def run(self) -> None:
+        started = time.monotonic()
         while self._awaited and not self.finished:
             self.attend(math.inf)
-            self._check_alone()
+            if time.monotonic() - started < _DISCOVERY_TIME:
+                self._check_alone()
         with closing(frame_sets(self._take)) as source:  # type: ignore[type-var]
             start = sent_at = self.now() + _SETTLING
             self.meter.state = "running"
