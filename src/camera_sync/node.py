@@ -2,12 +2,11 @@
 
 import math
 import sys
-import time
 from contextlib import closing
 
 import numpy as np
 from sensor_msgs.msg import CameraInfo, Image
-from std_msgs.msg import String
+from std_msgs.msg import Header, String
 
 from camera_sync.synchronizer import frame_sets
 from kinegraph_core.errors import KinegraphError
@@ -15,7 +14,7 @@ from kinegraph_core.frames import NANOSECONDS, FrameSet
 from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.cameras import camera_info, encode_camera_transforms
-from kinegraph_ros.cdr import CdrReader
+from kinegraph_ros.cdr import CdrReader, stamp_of
 from kinegraph_ros.conversion import SOURCE_TIME
 from kinegraph_ros.images import encode_image
 from kinegraph_ros.parameters import SettingType
@@ -27,8 +26,6 @@ from kinegraph_ros.transforms import tf_message_type
 _SETTLING = NANOSECONDS // 3
 # A frame set that is decoded later than this is skipped, to catch up; but one is sent at least this often.
 _MAX_LAG = NANOSECONDS // 3
-# Seconds. Another graph that shows up later has started later, and is the one to give way.
-_DISCOVERY_TIME = 3.0
 
 
 class CameraSyncNode(StageNode):
@@ -52,13 +49,14 @@ class CameraSyncNode(StageNode):
         self.listen(
             String, names.READY, qos.LATCHED_FROM_MANY, lambda data: self._awaited.discard(CdrReader(data).string())
         )
+        started = self.get_clock().now()
+        self._started = started.nanoseconds
+        self.create_publisher(Header, names.STARTED, qos.LATCHED).publish(Header(stamp=started.to_msg()))
+        self.listen(Header, names.STARTED, qos.LATCHED_FROM_MANY, self._give_way)
 
     def run(self) -> None:
-        started = time.monotonic()
         while self._awaited and not self.finished:
             self.attend(math.inf)
-            if time.monotonic() - started < _DISCOVERY_TIME:
-                self._check_alone()
         with closing(frame_sets(self._take)) as source:  # type: ignore[type-var]
             start = sent_at = self.now() + _SETTLING
             self.meter.state = "running"
@@ -76,8 +74,9 @@ class CameraSyncNode(StageNode):
                     sent_at = now
         self._outbox.end()
 
-    def _check_alone(self) -> None:
-        if self.count_publishers(self.resolve_topic_name(names.FRAME_SET)) > 1:
+    def _give_way(self, data: bytes) -> None:
+        """Two graphs in one namespace would mix their frames, so the later one stops."""
+        if stamp_of(data) < self._started:
             raise KinegraphError(
                 f"Another graph is running in {self.get_namespace()}. Stop it, or set ROS_DOMAIN_ID to another number."
             )
