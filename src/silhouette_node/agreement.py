@@ -19,18 +19,23 @@ from silhouette_node.view import Survey, View
 
 # No part of a person is further than this from their centre, in metres.
 BODY_REACH = 1.3
+# Trunk, legs and head lie within this many metres of the vertical through the centre. A change there in all views is
+# the performer's, even if no view has joined it to their blob.
+CORE_RADIUS = 0.35
+# Ceiling lights throw a shadow about this many metres.
+SHADOW_REACH = 1.8
 # Rays are followed in steps of about a forearm's width, in metres.
 RAY_STEP = 0.06
 # The fine look covers this many cells around the performer's, for the fingers and edges that fall between spots.
 REGION_MARGIN = 2
 # A blob holds somebody else as well if more than this share of it has no counterpart in the other views. Less than
 # that is a limb which another view has missed.
-STRANGER_SHARE = 0.2
+STRANGER_SHARE = 0.15
 # One in this many of a blob's cells is tried for that.
 _STRANGER_STRIDE = 13
 
-# The bits of a cell in the evidence.
-_SEARCHED, _CHANGED, _NEAR_CHANGE, _SOLID, _OWN, _NEAR_OWN = 1, 2, 4, 8, 16, 32
+# The bits of a cell in the evidence. _NEAR_OWN is beside a change that belongs to no other blob.
+_SEARCHED, _CHANGED, _NEAR_CHANGE, _OWN, _NEAR_OWN = 1, 2, 4, 8, 16
 # Marks a floor shadow outside the region, which is no false alarm of colour. The verdict is in the low two bits.
 _EXPLAINED = 4
 
@@ -86,10 +91,10 @@ def _gather(classes: Ints, labels: Ints, label: int, left: int, top: int, eviden
         for x in range(columns):
             if classes[y, x] != SAME:
                 own = labels[y, x] == label
-                window[y, x] |= _CHANGED + _OWN * own + _SOLID * (labels[y, x] != 0)
+                window[y, x] |= _CHANGED + _OWN * own
                 for v in range(max(y - 1, 0), min(y + 2, rows)):
                     for u in range(max(x - 1, 0), min(x + 2, columns)):
-                        window[v, u] |= _NEAR_CHANGE + _NEAR_OWN * own
+                        window[v, u] |= _NEAR_CHANGE + _NEAR_OWN * (own or labels[y, x] == 0)
 
 
 @kernel
@@ -98,6 +103,7 @@ def _cross_check(
 ) -> None:
     """Mark doubtful cells SHADOW or BODY, and cut-off parts of the performer UNKNOWN; clear strangers from `own`."""
     tried = missed = count = 0
+    votes = np.zeros(labels.max() + 1, np.int64)
     for y in range(classes.shape[0]):
         for x in range(classes.shape[1]):
             if classes[y, x] < DIM:
@@ -106,20 +112,26 @@ def _cross_check(
             if classes[y, x] != STRONG:
                 if _on_floor(scene, ray):
                     marks[y, x] = SHADOW
-                elif _in_body(scene, ray, _CHANGED, _OWN):
+                elif _in_body(scene, ray, _CHANGED):
                     marks[y, x] = BODY
             elif own[y, x]:
                 count += 1
                 if count % _STRANGER_STRIDE == 0:
-                    tried, missed = tried + 1, missed + (not _in_body(scene, ray, _NEAR_CHANGE, _NEAR_OWN))
-            elif labels[y, x] and not _on_floor(scene, ray):
-                marks[y, x] = UNKNOWN * _in_body(scene, ray, _SOLID, _OWN)
+                    tried, missed = tried + 1, missed + (not _in_body(scene, ray, _NEAR_OWN))
+            elif labels[y, x]:
+                # A piece that runs out of the searched window belongs to something else.
+                inner = 0 < y < classes.shape[0] - 1 and 0 < x < classes.shape[1] - 1
+                votes[labels[y, x]] += (1 if _in_body(scene, ray, _NEAR_OWN) else -2) if inner else -classes.size
+    for y in range(classes.shape[0]):
+        for x in range(classes.shape[1]):
+            if votes[labels[y, x]] > 0 and classes[y, x] == STRONG:
+                marks[y, x] = UNKNOWN
     if STRANGER_SHARE * tried < missed < (1 - STRANGER_SHARE) * tried:
         for y in range(classes.shape[0]):
             for x in range(classes.shape[1]):
                 if own[y, x]:
                     ray = rays[top + y, left + x, 0], rays[top + y, left + x, 1], rays[top + y, left + x, 2]
-                    own[y, x] = _in_body(scene, ray, _NEAR_CHANGE, _NEAR_OWN)
+                    own[y, x] = _in_body(scene, ray, _NEAR_OWN)
 
 
 @kernel
@@ -146,20 +158,29 @@ def _poll(scene: Scene, ray: tuple[float, float, float], distance: float, needed
 
 @kernel
 def _on_floor(scene: Scene, ray: tuple[float, float, float]) -> bool:
-    distance = -scene[4][2] / ray[2]
-    return 0 < distance < np.inf and _poll(scene, ray, distance, _NEAR_CHANGE) > 0
+    origin, centre = scene[4], scene[5]
+    distance = -origin[2] / ray[2]
+    bits = _poll(scene, ray, distance, _NEAR_CHANGE) if 0 < distance < np.inf else -1
+    if bits:
+        return bits > 0
+    # No other view has searched that spot. It is taken for a shadow if it lies near the performer, off to one side.
+    x, y = centre[0] - origin[0], centre[1] - origin[1]
+    aside = abs(x * ray[1] - y * ray[0]) > CORE_RADIUS * np.hypot(ray[0], ray[1])
+    return aside and np.hypot(distance * ray[0] - x, distance * ray[1] - y) < SHADOW_REACH
 
 
 @kernel
-def _in_body(scene: Scene, ray: tuple[float, float, float], in_all: int, in_one: int) -> bool:
-    """Whether a point of the ray, within reach of the centre, has the first bit in all views and the second in one."""
+def _in_body(scene: Scene, ray: tuple[float, float, float], needed: int) -> bool:
+    """Whether a point of the ray, within reach of the centre, has the needed bit in all views, and is theirs."""
     origin, centre = scene[4], scene[5]
     x, y, z = centre[0] - origin[0], centre[1] - origin[1], centre[2] - origin[2]
     nearest = x * ray[0] + y * ray[1] + z * ray[2]
     half_chord = np.sqrt(max(BODY_REACH**2 - (x * x + y * y + z * z - nearest**2), 0.0))
     for step in range(1, 2 * int(half_chord / RAY_STEP)):
-        bits = _poll(scene, ray, nearest + RAY_STEP * (step // 2) * (1 if step % 2 else -1), in_all)
-        if bits > 0 and bits & in_one:
+        distance = nearest + RAY_STEP * (step // 2) * (1 if step % 2 else -1)
+        core = (distance * ray[0] - x) ** 2 + (distance * ray[1] - y) ** 2 < CORE_RADIUS**2
+        bits = _poll(scene, ray, distance, needed | _CHANGED if core else needed)
+        if bits > 0 and (core or bits & _OWN):
             return True
     return False
 

@@ -12,6 +12,8 @@ from silhouette_node.change import HARD_SHADOW, SAME, luma_chroma
 
 # Chroma has half the resolution of luma, so it places an edge only where luma cannot.
 CHROMA_WEIGHT = 0.15
+# Below this many grey levels, the shading of a limb hides its edge in luma, and chroma alone may keep a pixel.
+MIN_LUMA_CONTRAST = 30
 # Where an edge pixel is covered by less than this, the edge may lie in the pixel behind it as well.
 PEEL_BELOW = 0.45
 # Smeared colour reaches this many pixels beyond the true edge.
@@ -25,6 +27,7 @@ _PURITY = np.array([0, 1, 50, 500])
 # The pixels that give the colours on both sides of an edge, as (down, right). None is further than the margin.
 _AROUND = np.array([(v, u) for v in range(-2, 3) for u in range(-2, 3) if abs(v) + abs(u) <= 2 and v * u == 0])
 _MARGIN = 2
+_SMEAR = 4
 
 
 @kernel
@@ -126,10 +129,22 @@ def _covered_shares(pixels: Ints, depth: Ints, image: Image, model: Ints, gain: 
         share = max(_dot(seen, full) / contrast, 0.0)
         misfit = _dot(seen, seen) / contrast - share**2 > MAX_MISFIT**2
         if depth[y, x]:
+            if abs(full[0]) < MIN_LUMA_CONTRAST and _is_faint(image, model, gain, left, top, y, x):
+                share = max(share, (seen[1] * full[1] + seen[2] * full[2]) / (full[1] ** 2 + full[2] ** 2 + 1))
             shares[i] = 1.0 if misfit else min(share, 1.0)
         else:
             shares[i] = 0.0 if misfit else min(share, 1.0)
     return shares
+
+
+@kernel
+def _is_faint(image: Image, model: Ints, gain: Floats, left: int, top: int, y: int, x: int) -> bool:
+    """Whether no strong edge is near enough to have smeared its colour over the pixel."""
+    for v in range(max(y - _SMEAR, 0), min(y + _SMEAR + 1, image.shape[0]), 2):
+        for u in range(max(x - _SMEAR, 0), min(x + _SMEAR + 1, image.shape[1]), 2):
+            if abs(image[v, u, 1] - gain[1] * model[1, top + v, left + u]) > 2 * MIN_LUMA_CONTRAST:
+                return False
+    return True
 
 
 @kernel

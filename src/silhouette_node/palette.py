@@ -40,7 +40,7 @@ class Palette:
         _count_performer(self._counts, image, classes, depth, self._frames)
 
     def learn_false_alarms(self, spots: Image, classes: Ints, verdicts: Ints) -> None:
-        """Count the doubtful cells outside the performer's region."""
+        """Count the doubtful cells outside the performer's region, and against them the DIM cells of the body."""
         _count_false_alarms(self._counts, spots, classes, verdicts)
 
 
@@ -86,3 +86,5 @@ def _count_false_alarms(counts: Floats, spots: Image, classes: Ints, verdicts: I
         for x in range(classes.shape[1]):
             if SAME < classes[y, x] < STRONG and verdicts[y, x] == OUTSIDE:
                 counts[_box(spots[y, x, 0], spots[y, x, 1], spots[y, x, 2]), 1] += _CELL_WEIGHT
+            elif classes[y, x] == DIM and verdicts[y, x] == BODY:
+                counts[_box(spots[y, x, 0], spots[y, x, 1], spots[y, x, 2]), 0] += _CELL_WEIGHT

@@ -8,11 +8,15 @@ from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.camera import NEAR_PLANE, Rig, distort, to_camera, undistort
 from kinegraph_core.compiled import kernel
 from kinegraph_core.frames import NANOSECONDS
+from silhouette_node.blobs import AREA, BOTTOM, LEFT, RIGHT, TOP, X, Y
 
 # The area of a person's outline in square metres: from part of a child to an adult joined to another.
 MIN_AREA, FULL_AREA, MAX_AREA = 0.08, 0.7, 3.0
 # The performer's centre falls at most this far outside the box of their blob, in metres.
 BOX_SLACK = 0.15
+# A blob's own centre usually lies within this many metres of the performer's. One that has merged with a bystander's
+# does not, and so counts for less.
+CENTRE_SPREAD = 0.15
 # Between frames the centre moves at most this far in metres, plus this speed in metres a second.
 STEP, SPEED = 0.5, 3.0
 # The performer keeps their role against a rival who is up to this many times as prominent.
@@ -61,14 +65,14 @@ def _follow(blobs: Floats | None, last: Floats | None, alone: bool) -> Floats | 
         return None
     continues = np.zeros(len(blobs), bool)
     if last is not None:
-        overlaps = ((blobs[:, 4:6] <= last[6:8]) & (blobs[:, 6:8] >= last[4:6])).all(axis=1)
-        continues = overlaps & (alone | (blobs[:, 1] < 2 * last[1]))
-    scores = blobs[:, 1] * np.where(continues, LOYALTY, float(alone))
+        overlaps = ((blobs[:, LEFT:RIGHT] <= last[RIGHT:]) & (blobs[:, RIGHT:] >= last[LEFT:RIGHT])).all(axis=1)
+        continues = overlaps & (alone | (blobs[:, AREA] < 2 * last[AREA]))
+    scores = blobs[:, AREA] * np.where(continues, LOYALTY, float(alone))
     return blobs[scores.argmax()] if scores.any() else None
 
 
 @kernel
-def ray(lens: Floats, u: float, v: float) -> tuple[float, float, float]:
+def _ray(lens: Floats, u: float, v: float) -> tuple[float, float, float]:
     """The unit direction through a pixel, in the world frame."""
     x, y = undistort(lens, u, v)
     scale = 1 / np.sqrt(x * x + y * y + 1)
@@ -83,21 +87,30 @@ def ray(lens: Floats, u: float, v: float) -> tuple[float, float, float]:
 def _best_meeting(
     lenses: Floats, origins: Floats, blobs: Floats, owners: Ints, last: Floats, reach: float
 ) -> tuple[Floats, Ints]:
-    """Of the points where two blobs' central rays pass each other, the one that the views support best."""
+    """The best supported of the points where a blob's central ray passes another's, or passes the last centre."""
     rays = np.empty((len(blobs), 3))
     for i in range(len(blobs)):
-        rays[i, 0], rays[i, 1], rays[i, 2] = ray(lenses[owners[i]], blobs[i, 2], blobs[i, 3])
+        rays[i, 0], rays[i, 1], rays[i, 2] = _ray(lenses[owners[i]], blobs[i, X], blobs[i, Y])
     best, centre, chosen = 0.0, np.zeros(3), np.full(len(lenses), -1)
     point, rows = np.empty(3), np.empty(len(lenses), np.int64)
     for i in range(len(blobs)):
-        for j in range(i):
-            if owners[i] == owners[j]:
+        origin = origins[owners[i]]
+        for j in range(i + 1):
+            if owners[i] != owners[j]:
+                _meet(origin, rays[i], origins[owners[j]], rays[j], point)
+            elif i == j:
+                along = 0.0
+                for k in range(3):
+                    along += (last[k] - origin[k]) * rays[i, k]
+                for k in range(3):
+                    point[k] = origin[k] + along * rays[i, k]
+            else:
                 continue
-            _meet(origins[owners[i]], rays[i], origins[owners[j]], rays[j], point)
-            score = _support(lenses, blobs, owners, point, rows)
-            if (point[0] - last[0]) ** 2 + (point[1] - last[1]) ** 2 + (point[2] - last[2]) ** 2 < reach**2:
-                score *= LOYALTY
-            if score > best and rows[owners[i]] == i and rows[owners[j]] == j:
+            score, views = _support(lenses, blobs, owners, point, rows)
+            moved = ((point[0] - last[0]) ** 2 + (point[1] - last[1]) ** 2 + (point[2] - last[2]) ** 2) / reach**2
+            if moved < 1:
+                score *= 1 + (LOYALTY - 1) * (1 - moved)
+            if score > best and views > 1 and rows[owners[i]] == i and rows[owners[j]] == j:
                 best, centre, chosen = score, point.copy(), rows.copy()
     return centre, chosen
 
@@ -117,9 +130,9 @@ def _meet(a: Floats, along_a: Floats, b: Floats, along_b: Floats, point: Floats)
 
 
 @kernel
-def _support(lenses: Floats, blobs: Floats, owners: Ints, point: Floats, rows: Ints) -> float:
-    """Fill `rows` with each view's blob that could be a person at the point, and return how well they all fit."""
-    total = 0.0
+def _support(lenses: Floats, blobs: Floats, owners: Ints, point: Floats, rows: Ints) -> tuple[float, int]:
+    """Fill `rows` with each view's blob that could be a person at the point, and return their fit and number."""
+    total, views = 0.0, 0
     for view in range(len(lenses)):
         lens, best, rows[view] = lenses[view], 0.0, -1
         x, y, z = to_camera(lens, point[0], point[1], point[2])
@@ -128,13 +141,14 @@ def _support(lenses: Floats, blobs: Floats, owners: Ints, point: Floats, rows: I
         u, v = distort(lens, x / z, y / z)
         metres = z / lens[12]
         for i in range(len(blobs)):
-            outside = metres * max(blobs[i, 4] - u, blobs[i, 5] - v, u - blobs[i, 6], v - blobs[i, 7])
-            area = blobs[i, 1] * metres**2
+            outside = metres * max(blobs[i, LEFT] - u, blobs[i, TOP] - v, u - blobs[i, RIGHT], v - blobs[i, BOTTOM])
+            area = blobs[i, AREA] * metres**2
             if owners[i] == view and outside < BOX_SLACK and MIN_AREA < area < MAX_AREA:
-                offset = metres * np.hypot(blobs[i, 2] - u, blobs[i, 3] - v)
+                offset = metres * np.hypot(blobs[i, X] - u, blobs[i, Y] - v)
+                centred = min(FULL_AREA / area, 1.0) ** 2 / (1 + (offset / CENTRE_SPREAD) ** 2)
                 # Of two people who are seen equally well, the one nearer to the cameras is the performer.
-                score = min(area, FULL_AREA) / (1 + offset) / np.sqrt(z)
+                score = min(area, FULL_AREA) * (1 + centred) / np.sqrt(z)
                 if score > best:
                     best, rows[view] = score, i
-        total += best
-    return total
+        total, views = total + best, views + (best > 0)
+    return total, views

@@ -1,0 +1,80 @@
+"""Measures segmentation: its outline on a staged scene, and its cost and its hold on the joints in given takes.
+
+python benchmarks/segmentation.py [--cameras A,B,C] [--frames N] [TAKE...]
+"""
+
+import argparse
+import sys
+import tempfile
+from itertools import islice
+from pathlib import Path
+from time import process_time
+
+import numpy as np
+
+from camera_sync.synchronizer import frame_sets
+from kinegraph_core.settings import Settings
+from kinegraph_core.take import open_take
+from silhouette_node.segmenter import create_segmenter
+
+JOINTS = [f"{side}_{joint}" for side in ("left", "right") for joint in ("elbow", "wrist", "knee", "ankle")]
+
+
+def measure_outline() -> None:
+    sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+    from staged_scene import Stage, coverage, outline_errors, silhouettes, standing
+
+    stage, poses = Stage(), [standing(0.03 * frame, 0.01 * frame) for frame in range(12)]
+    with tempfile.TemporaryDirectory() as folder:
+        moments = stage.compressed(Path(folder), [stage.pictures(pose, shadow=0.7) for pose in poses])
+    segmenter = stage.segmenter()
+    errors = [
+        outline_errors(silhouette, coverage(camera, pose))
+        for frame, (pose, images) in enumerate(zip(poses, moments, strict=True))
+        for camera, silhouette in zip(stage.rig, silhouettes(segmenter, images, frame), strict=True)
+    ]
+    print("Staged scene: outline bias {:+.3f} px, error {:.3f} px".format(*np.mean(errors, axis=0)))
+
+
+def measure_take(settings: Settings, count: int | None) -> None:
+    take = open_take(settings)
+    start = process_time()
+    segmenter = create_segmenter(settings, take)
+    setup = process_time() - start
+    truth = settings.source / "truth.csv"
+    table = np.genfromtxt(truth, delimiter=",", names=True) if truth.exists() else None
+    times, inside, missing = [], [], 0
+    start = process_time()
+    for index, frames in enumerate(islice(frame_sets(take), count)):
+        decoded = process_time()
+        found = segmenter.segment(frames).silhouettes
+        times.append((decoded - start, process_time() - decoded))
+        missing += found.count(None)
+        if table is not None:
+            points = np.array([[table[index][f"{joint}_{axis}"] for axis in "xyz"] for joint in JOINTS])
+            for camera, silhouette in zip(take.rig, found, strict=True):
+                x, y = camera.project(points[camera.sees(points)]).round().astype(int).T
+                mask = np.zeros(camera.size[::-1]) if silhouette is None else silhouette.to_mask(camera.size)
+                inside += list(mask[y.clip(max=camera.size[1] - 1), x.clip(max=camera.size[0] - 1)] > 127)
+        start = process_time()
+    decoding, segmenting = 1000 * np.mean(times[1:], axis=0)
+    print(
+        f"{settings.source.name}: set-up {setup:.2f} s, decoding {decoding:.1f} ms, segmenting {segmenting:.1f} ms "
+        f"({segmenting / decoding:.2f} x decoding), {missing} empty views"
+        + (f", {np.mean(inside):.2%} of limb joints inside" if inside else "")
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("takes", nargs="*", type=Path)
+    parser.add_argument("--cameras", type=lambda names: tuple(names.split(",")), default=())
+    parser.add_argument("--frames", type=int)
+    arguments = parser.parse_args()
+    measure_outline()
+    for take in arguments.takes:
+        measure_take(Settings(take, cameras=arguments.cameras), arguments.frames)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,31 @@
+import numpy as np
+
+from silhouette_node.change import DIM, STRONG, TINTED
+from silhouette_node.palette import BODY, OUTSIDE, SHADOW, UNKNOWN, Palette
+
+SKIN = np.full((8, 8, 3), (120, 135, 170), np.uint8)
+
+
+def filled(value):
+    return np.full((8, 8), value, np.uint8)
+
+
+def accepts(palette, kind, verdict, image=SKIN):
+    return palette.accept(image, filled(kind), filled(verdict), 1).all()
+
+
+def test_a_faint_change_counts_once_its_colour_is_known_as_the_performers():
+    palette = Palette()
+    assert not accepts(palette, TINTED, UNKNOWN)
+    palette.learn_performer(SKIN, filled(STRONG), filled(3))
+    assert accepts(palette, TINTED, UNKNOWN)
+    assert not accepts(palette, TINTED, UNKNOWN, SKIN[..., ::-1].copy())
+    assert not accepts(palette, DIM, SHADOW)
+    assert not accepts(palette, STRONG, OUTSIDE)
+
+
+def test_a_colour_that_also_changes_away_from_the_performer_stops_counting():
+    palette = Palette()
+    assert accepts(palette, DIM, BODY)
+    palette.learn_false_alarms(SKIN, filled(DIM), filled(OUTSIDE))
+    assert not accepts(palette, DIM, BODY)
