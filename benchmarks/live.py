@@ -4,7 +4,8 @@
 
 It runs `kinegraph run --viewer none` and listens from outside. Delay runs from a frame set's stamp, which is when its
 decoded pictures are due to be sent, to the arrival of its /tf. Memory is the proportional set size of all the graph's
-processes, so shared libraries and shared memory count once. Linux only.
+processes, so shared libraries and shared memory count once. A frame set is lost if it does not reach
+motion_graph, with or without a pose. Linux only.
 """
 
 import json
@@ -41,6 +42,7 @@ class Listener(Node):
         self.stamps: list[int] = []
         self.arrivals: dict[int, int] = {}
         self.lost: dict[str, int] = {}
+        self.handled: dict[str, int] = {}
         self.playing = False
         deep = QoSProfile(depth=1000)
         self.create_subscription(PointCloud2, f"{names.NAMESPACE}/{names.FRAME_SET}", self._on_set, deep, raw=True)
@@ -61,8 +63,8 @@ class Listener(Node):
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
             if status.name.startswith(names.NAMESPACE):
-                lost = next(int(pair.value) for pair in status.values if pair.key == "lost")
-                self.lost[status.name.rpartition("/")[2]] = lost
+                node, values = status.name.rpartition("/")[2], {pair.key: pair.value for pair in status.values}
+                self.lost[node], self.handled[node] = int(values["lost"]), int(values["frames"])
 
 
 def sample(parent: int) -> dict[str, tuple[float, float]]:
@@ -112,7 +114,7 @@ def measure(options: list[str]) -> dict[str, object]:
     return {
         "frame_sets": len(stamps),
         "fps": round((len(stamps) - 1) * NANOSECONDS / (stamps[-1] - stamps[0]), 1),
-        "lost_percent": round(100 * sum(listener.lost.values()) / len(stamps), 2),
+        "lost_percent": round(100 * (1 - listener.handled["motion_graph"] / len(stamps)), 2),
         "lost_by_node": listener.lost,
         "without_tf_percent": round(100 * len(set(stamps) - set(listener.arrivals)) / len(stamps), 2),
         "delay_ms": {f"p{share}": round(float(np.percentile(delays, share)), 1) for share in (50, 95, 100)},
