@@ -16,47 +16,47 @@ STANDARD_HEIGHT = 1.75
 
 # Metres, for an adult of the standard height. Lengths run between joint centres.
 _LENGTHS = {
-    "ankle_height": 0.075,
-    "shin": 0.430,
-    "thigh": 0.415,
+    "ankle_height": 0.085,
+    "shin": 0.440,
+    "thigh": 0.400,
     "trunk": 0.540,
-    "neck": 0.110,
-    "head": 0.180,
-    "hip_width": 0.200,
-    "shoulder_width": 0.370,
-    "shoulder_drop": 0.065,
+    "neck": 0.108,
+    "head": 0.177,
+    "hip_width": 0.222,
+    "shoulder_width": 0.362,
+    "shoulder_drop": 0.068,
     "upper_arm": 0.270,
-    "forearm": 0.255,
-    "hand": 0.180,
-    "foot": 0.190,
+    "forearm": 0.245,
+    "hand": 0.195,
+    "foot": 0.200,
 }
 _GIRTHS = {
-    "seat_radius": 0.105,
-    "seat_spread": 0.065,
-    "seat_back": 0.015,
-    "waist_radius": 0.095,
-    "waist_spread": 0.045,
+    "seat_radius": 0.112,
+    "seat_spread": 0.068,
+    "seat_front": 0.009,
+    "waist_radius": 0.098,
+    "waist_spread": 0.048,
     "waist_front": 0.025,
-    "ribs_radius": 0.108,
-    "ribs_spread": 0.050,
+    "ribs_radius": 0.116,
+    "ribs_spread": 0.054,
     "ribs_front": 0.030,
-    "yoke_radius": 0.080,
-    "yoke_spread": 0.080,
-    "neck_radius": 0.055,
-    "skull_radius": 0.088,
-    "jaw_radius": 0.062,
-    "shoulder_radius": 0.058,
-    "biceps_radius": 0.048,
-    "elbow_radius": 0.042,
-    "wrist_radius": 0.027,
-    "palm_radius": 0.032,
-    "hip_radius": 0.088,
-    "thigh_radius": 0.075,
-    "knee_radius": 0.054,
-    "calf_radius": 0.056,
+    "yoke_radius": 0.094,
+    "yoke_spread": 0.086,
+    "neck_radius": 0.058,
+    "skull_radius": 0.092,
+    "jaw_radius": 0.070,
+    "shoulder_radius": 0.061,
+    "biceps_radius": 0.051,
+    "elbow_radius": 0.041,
+    "wrist_radius": 0.028,
+    "palm_radius": 0.034,
+    "hip_radius": 0.093,
+    "thigh_radius": 0.084,
+    "knee_radius": 0.059,
+    "calf_radius": 0.064,
     "ankle_radius": 0.036,
     "heel_radius": 0.038,
-    "toe_radius": 0.028,
+    "toe_radius": 0.030,
 }
 SHAPE_NAMES = (*_LENGTHS, *_GIRTHS)
 SHAPE_INDEX = {name: index for index, name in enumerate(SHAPE_NAMES)}
@@ -70,12 +70,12 @@ def _bones(m: SimpleNamespace) -> dict[str, Vector]:
     """Each central and left joint's place in its parent's frame."""
     return {
         "pelvis": (0, 0, 0),
-        "spine": (-0.035 * m.trunk, 0, 0.20 * m.trunk),
+        "spine": (0.005 * m.trunk, 0, 0.20 * m.trunk),
         "chest": (0, 0, 0.30 * m.trunk),
         "neck": (0.01 * m.trunk, 0, 0.50 * m.trunk),
         "head": (0.2 * m.neck, 0, m.neck),
         "head_top": (0, 0, m.head),
-        "left_clavicle": (0.03 * m.trunk, 0.06 * m.shoulder_width, 0.50 * m.trunk - m.shoulder_drop),
+        "left_clavicle": (0.04 * m.trunk, 0.06 * m.shoulder_width, 0.50 * m.trunk - m.shoulder_drop),
         "left_shoulder": (0, 0.44 * m.shoulder_width, 0),
         "left_elbow": (0, m.upper_arm, 0),
         "left_wrist": (0, m.forearm, 0),
@@ -94,22 +94,22 @@ def _spheres(m: SimpleNamespace) -> dict[str, tuple[str, Vector, float]]:
         "throat": ("head", (0, 0, 0), m.neck_radius),
         "skull": ("head", (0.08 * m.head, 0, m.head - m.skull_radius), m.skull_radius),
         "jaw": ("head", (0.27 * m.head, 0, 0.10 * m.head), m.jaw_radius),
-        "left_seat": ("pelvis", (-m.seat_back, m.seat_spread, 0.03 * m.trunk), m.seat_radius),
+        "left_seat": ("pelvis", (m.seat_front, m.seat_spread, 0.03 * m.trunk), m.seat_radius),
         "left_waist": ("spine", (m.waist_front, m.waist_spread, 0.10 * m.trunk), m.waist_radius),
         "left_ribs": ("chest", (m.ribs_front, m.ribs_spread, 0.13 * m.trunk), m.ribs_radius),
         "left_yoke": ("chest", (0.01 * m.trunk, m.yoke_spread, 0.48 * m.trunk - m.shoulder_drop), m.yoke_radius),
         "left_shoulder": ("left_shoulder", (0, 0, 0), m.shoulder_radius),
         "left_biceps": ("left_shoulder", (0, 0.5 * m.upper_arm, 0), m.biceps_radius),
         "left_elbow": ("left_elbow", (0, 0, 0), m.elbow_radius),
-        "left_wrist": ("left_wrist", (0, 0, 0), m.wrist_radius),
-        "left_palm": ("left_wrist", (0, 0.65 * m.hand, 0), m.palm_radius),
-        "left_hip": ("left_hip", (0, 0, -0.08 * m.thigh), m.hip_radius),
-        "left_thigh": ("left_hip", (0.02 * m.thigh, 0, -0.5 * m.thigh), m.thigh_radius),
+        "left_wrist": ("left_elbow", (0, 1.04 * m.forearm, 0), m.wrist_radius),
+        "left_palm": ("left_wrist", (0, 0.7 * m.hand, 0), m.palm_radius),
+        "left_hip": ("left_hip", (0.05 * m.thigh, -0.05 * m.hip_width, -0.08 * m.thigh), m.hip_radius),
+        "left_thigh": ("left_hip", (0.045 * m.thigh, -0.025 * m.hip_width, -0.5 * m.thigh), m.thigh_radius),
         "left_knee": ("left_knee", (0, 0, 0), m.knee_radius),
-        "left_calf": ("left_knee", (-0.04 * m.shin, 0, -0.33 * m.shin), m.calf_radius),
-        "left_ankle": ("left_knee", (0, 0, -0.92 * m.shin), m.ankle_radius),
-        "left_heel": ("left_ankle", (-0.12 * m.foot, 0, m.heel_radius - m.ankle_height), m.heel_radius),
-        "left_toe": ("left_ankle", (m.foot - m.toe_radius, 0, m.toe_radius - m.ankle_height), m.toe_radius),
+        "left_calf": ("left_knee", (-0.045 * m.shin, 0.01 * m.shin, -0.33 * m.shin), m.calf_radius),
+        "left_ankle": ("left_knee", (-0.013 * m.shin, 0.022 * m.shin, -0.94 * m.shin), m.ankle_radius),
+        "left_heel": ("left_ankle", (-0.15 * m.foot, 0.05 * m.foot, m.heel_radius - m.ankle_height), m.heel_radius),
+        "left_toe": ("left_ankle", (m.foot - m.toe_radius, 0.05 * m.foot, m.toe_radius - m.ankle_height), m.toe_radius),
     }
 
 
@@ -203,6 +203,11 @@ class Body:
     def centres(self) -> Floats:
         """(spheres, 3): each sphere in the frame of its joint."""
         return CENTRE_BASIS @ self.shape
+
+    @cached_property
+    def local_points(self) -> Floats:
+        """(joints + spheres, 3): the joints, then the spheres, each in the frame that carries it."""
+        return np.concatenate([np.zeros_like(self.offsets), self.centres])
 
     @cached_property
     def radii(self) -> Floats:

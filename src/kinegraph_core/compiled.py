@@ -1,14 +1,19 @@
 """The numba settings of every kernel."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
 # Everything in fastmath but the promises of no NaN and no infinity, which kernels use to mean "unknown".
 _FAST_MATH = {"arcp", "contract", "afn", "reassoc", "nsz"}
+
+# Casts for use in kernels, where every width of float, and of integer, is one type to the reader.
+float32 = cast(Callable[[Any], float], np.float32)
+int64 = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: Function) -> Function:

@@ -25,7 +25,8 @@ def rotation_vector_of(pose: Floats, joint: int) -> tuple[float, float, float]:
 
 
 @kernel
-def _forward(poses: Floats, offsets: Floats, positions: Floats, rotations: Floats) -> None:
+def forward(poses: Floats, offsets: Floats, positions: Floats, rotations: Floats) -> None:
+    """Fill in the joint frames of poses (n, POSE_SIZE); see `joint_frames`."""
     local = np.empty((3, 3))
     for n in range(len(poses)):
         p, r = positions[n], rotations[n]
@@ -58,7 +59,7 @@ def joint_frames(body: Body, poses: Floats) -> tuple[Floats, Floats]:
     """World positions (..., joints, 3) and rotations (..., joints, 3, 3) for poses (..., POSE_SIZE)."""
     flat = np.ascontiguousarray(poses, dtype=np.float64).reshape(-1, POSE_SIZE)
     positions, rotations = np.empty((len(flat), len(PARENTS), 3)), np.empty((len(flat), len(PARENTS), 3, 3))
-    _forward(flat, body.offsets, positions, rotations)
+    forward(flat, body.offsets, positions, rotations)
     shape = (*poses.shape[:-1], len(PARENTS), 3)
     return positions.reshape(shape), rotations.reshape(*shape, 3)
 

@@ -15,7 +15,6 @@ from kinegraph_core.clip import Clip
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_bytes
 from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.poses import centred
 from kinegraph_core.retargeting import load_clip
 from kinegraph_core.settings import Settings
 from kinegraph_core.skeleton import JOINT_INDEX, LIMB_JOINTS
@@ -27,6 +26,7 @@ NODE_STEP = 4
 
 _FORMAT = ArrayFormat("library", 1)
 _CONFIGURATION_JOINTS = np.array([*LIMB_JOINTS, JOINT_INDEX["head"]])
+_LEFT_HIP = JOINT_INDEX["left_hip"]
 
 
 def configurations(poses: Floats) -> Floats:
@@ -35,8 +35,11 @@ def configurations(poses: Floats) -> Floats:
     They are the standard body's limb joints and head around the pelvis, scaled so that the Euclidean distance is
     the root mean square distance between matching joints, in metres.
     """
-    points = joint_positions(STANDARD_BODY, centred(poses))
+    points = joint_positions(STANDARD_BODY, poses)
     around = points[..., _CONFIGURATION_JOINTS, :] - points[..., :1, :]
+    level, left = around[..., 0] + 1j * around[..., 1], points[..., _LEFT_HIP, None, :] - points[..., :1, :]
+    level *= 1j * np.exp(-1j * np.arctan2(left[..., 1], left[..., 0]))
+    around[..., 0], around[..., 1] = level.real, level.imag
     return (around.reshape(*poses.shape[:-1], -1) / np.sqrt(len(_CONFIGURATION_JOINTS))).astype(np.float32)
 
 
@@ -97,13 +100,13 @@ def load_library(settings: Settings) -> MotionLibrary:
                 "They are paired in name order, so give one partner clip for each."
             )
         key = digest(len(files), *((path.stem, digest(read_bytes(path, "motion file"))) for path in files + partners))
-        arrays = _FORMAT.cached(key, lambda: _to_arrays(_read_clips(files, partners)))
+        arrays = _FORMAT.cached(digest(key, STANDARD_BODY.shape), lambda: _to_arrays(_read_clips(files, partners)))
     elif settings.partner:
         raise KinegraphError("--partner has no clips to pair with. Give the performer's own clips with --motions.")
     else:
         from kinegraph_core.starter import STARTER_VERSION, starter_clips
 
-        arrays = _FORMAT.cached(digest("starter", STARTER_VERSION), lambda: _to_arrays(starter_clips()))
+        arrays = _FORMAT.cached(digest("starter", STARTER_VERSION, STANDARD_BODY.shape), lambda: _to_arrays(starter_clips()))
     return MotionLibrary(tuple(map(str, arrays["names"])), arrays["starts"], arrays["poses"], arrays.get("partner"))
 
 

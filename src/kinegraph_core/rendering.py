@@ -135,8 +135,12 @@ def render_surface(camera: Camera, body: Body, pose: Floats) -> Surface:
     low = np.clip((seen[:, :2] - seen[:, 2:3]).min(axis=0, initial=np.inf), 0, camera.size).astype(int)
     high = np.clip((seen[:, :2] + seen[:, 2:3]).max(axis=0, initial=0) + 1, low, camera.size).astype(int)
     discs[:, :2] -= low
-    shape = (int(high[1] - low[1]), int(high[0] - low[0]))
+    return surface_of(discs, body.radii, (int(high[1] - low[1]), int(high[0] - low[0])), int(low[0]), int(low[1]))
+
+
+def surface_of(discs: Floats, radii: Floats, shape: tuple[int, ...], left: int = 0, top: int = 0) -> Surface:
+    """The surface in a box of `shape` (height, width), from spheres that are projected into that box."""
     capsules, depth = np.full(shape, -1, np.int8), np.full(shape, np.inf, np.float32)
     along, normals = np.zeros(shape, np.float32), np.zeros((*shape, 3), np.float32)
-    fill_surface(discs, body.radii, capsules, depth, along, normals)
-    return Surface(int(low[0]), int(low[1]), capsules, depth, along, normals)
+    fill_surface(discs, radii, capsules, depth, along, normals)
+    return Surface(left, top, capsules, depth, along, normals)

@@ -16,7 +16,7 @@ from motion_graph.search import GraphSearch
 # Of the look-ahead, the paper gives 3 ticks in 13 to smoothing the speed and the rest to the search.
 _SMOOTHING_SHARE, _MOST_SMOOTHING_TICKS = 3 / 13, 3
 # The part of the look-ahead, in seconds, that is left for the frame's way through the other stages.
-_TRANSIT = 1 / 30
+_TRANSIT = 2 / 30
 # The Gaussian filters on the measured heading and position, in seconds.
 _HEADING_SPREAD, _POSITION_SPREAD = 0.04, 0.07
 # The performer is lost after this long without an estimate, in seconds.
@@ -36,7 +36,7 @@ class Replay:
         self._reach = max(smoothing, 2) * TICK
         self._delay = max(ticks * TICK - _TRANSIT, 0.0)
         self._waiting: deque[tuple[float, PoseEstimate]] = deque()
-        self._anchors: deque[tuple[float, float, float, float]] = deque()
+        self._anchors: deque[tuple[float, ...]] = deque()
         self._undecided: deque[float] = deque()
         self._choices: list[Choice] = []
         self._origin = self._next_tick = 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
-from kinegraph_core.compiled import kernel
+from kinegraph_core.compiled import float32, kernel
 from silhouette_node.background import Background
 
 # What a pixel shows:
@@ -130,7 +130,7 @@ def _measure(seen: Image, model: Ints) -> Floats:
 @kernel
 def _classify(rows: Ints, model: Ints, left: int, top: int, gain: Floats, noise: Floats, out: Ints) -> None:
     # Single precision and no branches, so that the inner loop is vectorized.
-    f = np.float32
+    f = float32
     gain_b, gain_g, gain_r = gain[0], gain[1], gain[2]
     luma_tolerance, chroma_tolerance = MIN_TOLERANCE + NOISE_MARGIN * noise[0], MIN_TOLERANCE + NOISE_MARGIN * noise[1]
     for y in range(len(out)):

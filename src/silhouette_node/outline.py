@@ -7,7 +7,7 @@ two pixels further. Here each edge pixel is read as a mix of the performer's col
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
-from kinegraph_core.compiled import kernel
+from kinegraph_core.compiled import float32, int64, kernel
 from silhouette_node.change import HARD_SHADOW, SAME, luma_chroma
 
 # Chroma has half the resolution of luma, so it places an edge only where luma cannot.
@@ -62,7 +62,7 @@ def soften(depth: Ints, classes: Ints, image: Image, model: Ints, gain: Floats, 
         layer, start = queue[start : int(end)], int(end)
         shares = _covered_shares(layer, depth, image, model, gain, left, top)
         for i in range(len(layer)):
-            y, x = np.int64(layer[i, 0]), np.int64(layer[i, 1])
+            y, x = int64(layer[i, 0]), int64(layer[i, 1])
             coverage[y, x] = int(255 * shares[i] + 0.5) if shares[i] > MIN_SHARE else 0
             if shares[i] >= PEEL_BELOW or not depth[y, x]:
                 continue

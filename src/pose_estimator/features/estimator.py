@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
+from kinegraph_core.bits import hamming
 from kinegraph_core.body import STANDARD_HEIGHT, Body
 from kinegraph_core.camera import Rig
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
@@ -12,7 +13,7 @@ from kinegraph_core.library import NODE_STEP, MotionLibrary
 from kinegraph_core.poses import centred, turned
 from pose_estimator.features.crop import VIEWS, crop_views
 from pose_estimator.features.examples import YAW_BINS, YAW_STEP, render_clean
-from pose_estimator.features.filters import WORDS, hamming
+from pose_estimator.features.filters import WORDS
 from pose_estimator.features.hashing import HashIndex
 from pose_estimator.features.model import BODY_BITS, YAW_BITS, Model, unpack_measure
 from pose_estimator.features.yaw import YawFilter, smoothed_histogram

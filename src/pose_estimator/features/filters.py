@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from kinegraph_core.arrays import Ints
 from kinegraph_core.compiled import kernel
@@ -60,24 +58,3 @@ class Measure:
         codes = np.zeros((len(integrals), WORDS), np.uint64)
         _encode(integrals, self.cells, self.weights, self.thresholds, codes)
         return codes
-
-
-@intrinsic
-def _popcount(context: object, word: object) -> object:
-    return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
-
-
-@kernel
-def _hamming(codes: Ints, code: Ints, out: Ints) -> None:
-    for n in range(len(out)):
-        distance = 0
-        for word in range(WORDS):
-            distance += _popcount(codes[n * WORDS + word] ^ code[word])  # type: ignore[call-arg]
-        out[n] = distance
-
-
-def hamming(codes: Ints, code: Ints) -> Ints:
-    """The number of bits in which each of the codes (..., WORDS) differs from one code."""
-    out = np.empty(codes.shape[:-1], np.int16)
-    _hamming(codes.ravel(), code, out.reshape(-1))
-    return out

@@ -3,8 +3,8 @@
 import numpy as np
 
 from kinegraph_core.arrays import Ints
-from kinegraph_core.compiled import kernel
-from pose_estimator.features.filters import hamming
+from kinegraph_core.bits import hamming
+from kinegraph_core.compiled import int64, kernel
 
 # The paper's chance of finding the true nearest neighbour.
 SUCCESS = 0.96
@@ -32,7 +32,7 @@ def tune(codes: Ints, queries: Ints, bits: int) -> tuple[int, int]:
 def _key(code: Ints, positions: Ints) -> int:
     key = 0
     for position in positions:
-        key = 2 * key + np.int64((code[position >> 6] >> np.uint64(position & 63)) & np.uint64(1))
+        key = 2 * key + int64((code[position >> 6] >> np.uint64(position & 63)) & np.uint64(1))
     return key
 
 

@@ -1,8 +1,9 @@
 import numpy as np
 
+from kinegraph_core.bits import hamming
 from pose_estimator.features.boosting import Pairs, boost
 from pose_estimator.features.crop import SIDE, VIEWS, WINDOW
-from pose_estimator.features.filters import Measure, hamming, random_filters
+from pose_estimator.features.filters import Measure, random_filters
 
 
 def integrals_of(pictures):
