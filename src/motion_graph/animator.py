@@ -21,12 +21,27 @@ class Animator(Protocol):
         """The frames that are still held back, at the end of a source."""
 
 
-def create_animator(settings: Settings, library: MotionLibrary) -> Animator:
-    """An animator with its kernels compiled."""
+class _Routing:
+    """Replays estimates that have match costs, and passes the others on."""
+
+    def __init__(self, replay: Replay) -> None:
+        self._replay = replay
+
+    def push(self, stamp: int, estimate: PoseEstimate | None) -> list[SkeletonFrame]:
+        if estimate is None or estimate.match_costs is not None:
+            return self._replay.push(stamp, estimate)
+        return [SkeletonFrame(stamp, estimate.pose, estimate.body, estimate.confidence)]
+
+    def flush(self) -> list[SkeletonFrame]:
+        return self._replay.flush()
+
+
+def create_animator(settings: Settings, library: MotionLibrary, *, offline: bool = False) -> Animator:
+    """An animator with its kernels compiled. One that is `offline` may hold every frame until `flush`."""
     listed = read_transitions(settings.transitions, library) if settings.transitions else None
     animator = Replay(build_graph(library, listed), library, settings.look_ahead)
     costs = np.zeros((len(library.nodes), NODE_STEP), np.uint16)
     for stamp in (0, NANOSECONDS // 10):
         animator.push(stamp, PoseEstimate(stamp, library.poses[0].astype(float), STANDARD_BODY, 1.0, costs))
     animator.flush()
-    return animator
+    return _Routing(animator)
