@@ -1,18 +1,19 @@
 """The offline pipeline: the live graph's algorithms in one process, as fast as they run, with no ROS."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from tqdm import tqdm
 
 from camera_sync.synchronizer import frame_sets
 from kinegraph.results import ResultWriter, check_writable
-from kinegraph_core.frames import SkeletonFrame
+from kinegraph_core.frames import FrameSet, PoseEstimate
 from kinegraph_core.library import load_library
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import open_take
 from motion_graph.animator import create_animator
-from pose_estimator.methods import choose_method
-from silhouette_node.segmenter import create_segmenter
+from pose_estimator.methods import Estimator, choose_method
+from silhouette_node.segmenter import Segmenter, create_segmenter
 
 
 def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]:
@@ -23,16 +24,30 @@ def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]
     library = load_library(settings)
     # Training can take minutes, so every other stage has its chance to refuse the input first.
     segmenter = create_segmenter(settings, take)
-    animator = create_animator(settings, library)
+    animator = create_animator(settings, library, offline=True)
     estimator = method.create(settings, take.rig, library)
 
-    frames: list[SkeletonFrame] = []
-    stamps: list[int] = []
-    for footage in tqdm(frame_sets(take), "Tracking", leave=False, unit=" frames", disable=None):
-        stamps.append(footage.stamp)
-        frames += animator.push(footage.stamp, estimator.estimate(segmenter.segment(footage)))
-    frames += animator.flush()
-    return writer.write(frames, stamps)
+    footage = tqdm(frame_sets(take), "Tracking", take.frames or None, leave=False, unit=" frames", disable=None)
+    estimates = estimate_all(footage, segmenter, estimator)
+    frames = [frame for stamp, estimate in estimates.items() for frame in animator.push(stamp, estimate)]
+    return writer.write(frames + animator.flush(), list(estimates))
+
+
+def estimate_all(
+    footage: Iterable[FrameSet], segmenter: Segmenter, estimator: Estimator
+) -> dict[int, PoseEstimate | None]:
+    """The estimate for each frame set's stamp, in order.
+
+    An estimator may have a method `look_back(last=False)`, which returns better estimates of earlier frame sets.
+    """
+    look_back = getattr(estimator, "look_back", lambda last=False: ())
+    estimates: dict[int, PoseEstimate | None] = {}
+    latest = None
+    for frames in footage:
+        estimates[frames.stamp] = latest = estimator.estimate(segmenter.segment(frames, latest))
+        estimates.update((revised.stamp, revised) for revised in look_back())
+    estimates.update((revised.stamp, revised) for revised in look_back(last=True))
+    return estimates
 
 
 def train(settings: Settings, out: Path | None, *, examples: int | None = None) -> None:

@@ -1,6 +1,6 @@
 """Quality of service. Every publisher is reliable, so that reliable and best-effort subscribers both match."""
 
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 # Rides out a third of a second's stall at 30 fps. Beyond it the oldest frame is dropped, so overload builds no delay.
 QUEUE_DEPTH = 10
@@ -9,6 +9,8 @@ FRAMES = QoSProfile(depth=QUEUE_DEPTH)
 """For work that is done frame by frame."""
 RESULTS = QoSProfile(depth=100)
 """For small messages, which a graph search releases in bursts. It is also tf2's own profile for /tf."""
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""For subscribing to a hint, of which only the last matters. It costs the publisher no acknowledgements."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """For descriptions, which late subscribers need too."""
 LATCHED_FROM_MANY = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)

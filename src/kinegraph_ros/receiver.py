@@ -16,6 +16,7 @@ from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
 
 from kinegraph_core.frames import NANOSECONDS
+from kinegraph_ros import qos
 
 
 class _HiddenFromExecutor(ReentrantCallbackGroup):
@@ -30,6 +31,19 @@ class Receiver:
         self._node, self._group = node, _HiddenFromExecutor()
         self._batches: dict[Subscription, int] = {}
         self._wait_set: Any = None
+
+    def mailbox(self, kind: type, topic: str) -> Callable[[], bytes | None]:
+        """Subscribe without being woken. The returned function takes the newest message, if there is one."""
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        subscription = self._node.create_subscription(
+            kind, topic, lambda _: None, qos.NEWEST, raw=True, callback_group=self._group, event_callbacks=events
+        )
+
+        def take() -> bytes | None:
+            taken = subscription.handle.take_message(subscription.msg_type, True)
+            return None if taken is None else taken[0]
+
+        return take
 
     def add(
         self, kind: type, topic: str, profile: QoSProfile, callback: Callable[[bytes], None], batch: int = 1

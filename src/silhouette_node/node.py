@@ -11,6 +11,7 @@ from kinegraph_core.frames import NANOSECONDS, FrameSet
 from kinegraph_core.take import Take, open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.conversion import decode_pictures, observation_fields
+from kinegraph_ros.feedback import LatestEstimate
 from kinegraph_ros.images import encode_image
 from kinegraph_ros.records import Record
 from kinegraph_ros.stage_node import StageNode, run_node
@@ -41,6 +42,7 @@ class SilhouetteNode(StageNode):
         self._masks = [self.create_publisher(Image, topic, qos.FRAMES) for topic in topics]
         self._segmenter = create_segmenter(self.settings, take)
         _rehearse(self._segmenter, take)
+        self._feedback = LatestEstimate(self)
         pictures = [(Image, topic) for topic in names.camera_topics(take.rig.names, "image")]
         Inbox(self, names.FRAME_SET, self._on_frames, self._on_end, parts=pictures)
 
@@ -48,7 +50,8 @@ class SilhouetteNode(StageNode):
         present = [picture is not None for picture in pictures]
         if not any(present):
             return
-        observation = self._segmenter.segment(FrameSet(record.stamp, decode_pictures(pictures, self._rig)))
+        frames = FrameSet(record.stamp, decode_pictures(pictures, self._rig))
+        observation = self._segmenter.segment(frames, self._feedback.read())
         self._outbox.send(record.stamp, observation_fields(observation, self._rig), present)
         for publisher, camera, seen, filmed in zip(
             self._masks, self._rig, observation.silhouettes, present, strict=True

@@ -102,7 +102,7 @@ def _rim(depth: Ints, classes: Ints) -> tuple[Mask, Mask]:
 
 @kernel
 def _covered_shares(pixels: Ints, depth: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int) -> Floats:
-    f, index = np.float32, np.uint64
+    f, index = float32, np.uint64
     shares = np.empty(len(pixels), np.float32)
     for i in range(len(pixels)):
         y, x = pixels[i, 0], pixels[i, 1]

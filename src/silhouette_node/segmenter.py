@@ -7,7 +7,7 @@ import numpy as np
 
 from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.frames import FrameSet, Observation
+from kinegraph_core.frames import FrameSet, Observation, PoseEstimate
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import Take
 from silhouette_node.agreement import Agreement
@@ -29,8 +29,12 @@ class Segmenter:
         self._agreement = Agreement(rig, self._views)
         self._count = 0
 
-    def segment(self, frames: FrameSet) -> Observation:
-        """A view's silhouette is None where it has no picture, is blind, or does not show the performer."""
+    def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
+        """A view's silhouette is None where it has no picture, is blind, or does not show the performer.
+
+        Args:
+            expected: The latest estimate, which is of an earlier frame set.
+        """
         self._check(frames)
         self._count += 1
         everywhere = self._count % FULL_SEARCH_PERIOD == 0
