@@ -23,3 +23,9 @@ def kernel(function: Function) -> Function:
     other files use, delete the `__pycache__` folders.
     """
     return cast(Function, numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function))
+
+
+def leaf(function: Function) -> Function:
+    """A `kernel` that makes no arrays. It counts no references, which would cost more than a short kernel's work."""
+    options = {"fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
+    return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))

@@ -47,17 +47,31 @@ class Method:
         package.train(settings, rig, library, out, examples)
 
 
-METHODS = {method.name: method for method in (Method("features", cameras=(3, 3)),)}
+METHODS = {
+    method.name: method
+    for method in (
+        Method("fusion", cameras=(2, 8), uses_images=True),
+        Method("features", cameras=(3, 3)),
+    )
+}
 
 
 def choose_method(settings: Settings, rig: Rig) -> Method:
     """The method that was asked for, or the default; an error if it does not suit the cameras."""
-    name = settings.method or "features"
+    from kinegraph_core.common_space import check_common_space
+
+    name = settings.method or "fusion"
     if name not in METHODS:
         raise KinegraphError(f"There is no method {name!r}. Choose one of {', '.join(METHODS)}.")
     fewest, most = METHODS[name].cameras
     if not fewest <= len(rig) <= most:
         needed = str(fewest) if fewest == most else f"{fewest} to {most}"
-        remedy = f"Choose from {', '.join(rig.names)} with --cameras." if len(rig) > most else "Add cameras."
+        remedy = (
+            f"Choose from {', '.join(rig.names)} with --cameras."
+            if len(rig) > most
+            else "Film with more calibrated cameras, or name more in --cameras."
+        )
         raise KinegraphError(f"The method {name} needs {needed} cameras, but has {len(rig)}. {remedy}")
+    if fewest > 1:
+        check_common_space(rig)
     return METHODS[name]

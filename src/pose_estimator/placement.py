@@ -8,7 +8,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.camera import Rig
 from kinegraph_core.frames import Silhouette
-from kinegraph_core.triangulation import intersect_rays, triangulate
+from kinegraph_core.triangulation import triangulate
 
 
 def silhouette_moments(silhouettes: Sequence[Silhouette | None]) -> Floats:
@@ -24,9 +24,3 @@ def silhouette_moments(silhouettes: Sequence[Silhouette | None]) -> Floats:
 def centre_of(rig: Rig, moments: Floats) -> Floats:
     """The point where the rays through the centroids meet; NaN with fewer than two."""
     return triangulate(rig, moments[:, None, :2])[0]
-
-
-def stage_centre(rig: Rig) -> Floats:
-    """The place (2,) on the floor above which the cameras' axes come closest."""
-    axes = np.array([camera.rotation[2] for camera in rig])
-    return intersect_rays(np.array([camera.position for camera in rig]), axes[:, None])[0, :2]

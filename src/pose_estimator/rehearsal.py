@@ -4,10 +4,10 @@ import numpy as np
 
 from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.camera import Rig
+from kinegraph_core.common_space import stage_centre
 from kinegraph_core.frames import Observation, Silhouette
 from kinegraph_core.rendering import render_silhouette
 from kinegraph_core.skeleton import POSE_SIZE
-from pose_estimator.placement import stage_centre
 
 
 def standing_observation(rig: Rig) -> Observation:

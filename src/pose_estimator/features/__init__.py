@@ -11,7 +11,7 @@ from pose_estimator.features.model import FORMAT, Model
 from pose_estimator.features.training import train_model
 from pose_estimator.rehearsal import standing_observation
 
-FIRST_USE_EXAMPLES = 108_000
+FIRST_USE_EXAMPLES = 216_000
 
 
 def load_model(settings: Settings, rig: Rig, library: MotionLibrary) -> Model:

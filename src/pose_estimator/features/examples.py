@@ -5,11 +5,11 @@ import numpy as np
 from kinegraph_core.arrays import Floats, Ints, Mask
 from kinegraph_core.body import IS_GIRTH, STANDARD_BODY, STANDARD_SHAPE, Body
 from kinegraph_core.camera import Rig
+from kinegraph_core.common_space import stage_centre
 from kinegraph_core.compiled import kernel
 from kinegraph_core.kinematics import sphere_centres
 from kinegraph_core.rendering import fill_capsules, project_spheres
 from pose_estimator.features.crop import CELLS, SIDE, VIEWS, crop_integral
-from pose_estimator.placement import stage_centre
 
 YAW_BINS = 36
 YAW_STEP = 2 * np.pi / YAW_BINS

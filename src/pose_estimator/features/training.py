@@ -36,7 +36,7 @@ def train_model(rig: Rig, library: MotionLibrary, examples: int) -> Model:
     frames = library.nodes[prototypes]
     poses = centred(library.poses[library.shifted(frames, np.arange(NODE_STEP)[:, None])])
     configurations = library.node_configurations[prototypes]
-    effort = np.clip(np.sqrt(examples / PAPER_EXAMPLES), 0.05, 1.0)
+    effort = np.clip(np.sqrt(len(prototypes) * YAW_BINS * POSITIONS / PAPER_EXAMPLES), 0.25, 1.0)
     candidates = max(round(effort**2 * _CANDIDATES), 4)
 
     def source(seed: int) -> PairSource:

@@ -1,0 +1,1 @@
+"""One articulated solver, and the terms that any method may give it."""

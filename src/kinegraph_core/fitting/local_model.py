@@ -1,0 +1,98 @@
+"""A linear model of the library's poses around one pose, as a soft prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.compiled import kernel
+from kinegraph_core.fitting.posed import Posed
+from kinegraph_core.library import MotionLibrary, configurations
+from kinegraph_core.poses import centred, mirrored
+from kinegraph_core.skeleton import ROOT_SIZE
+
+# These keep the search within the processor's cache.
+_MOST_EXAMPLES, _SEARCH_DIMENSIONS = 7000, 14
+
+
+def posture(poses: Floats) -> Floats:
+    """What place and heading leave unchanged (..., POSE_SIZE - 4): the pelvis's roll and pitch, then the angles.
+
+    Roll and pitch are given as the first two components of the world's up direction in the pelvis's frame.
+    """
+    vector = poses[..., 3:ROOT_SIZE]
+    angle = np.sqrt((vector * vector).sum(axis=-1, keepdims=True)) + 1e-9
+    axis = vector / angle
+    up = (1 - np.cos(angle)) * axis[..., 2:] * axis[..., :2] + np.sin(angle) * axis[..., 1::-1] * (-1, 1)
+    return np.concatenate([up, poses[..., ROOT_SIZE:]], axis=-1)
+
+
+@kernel
+def _add_prior(pose: Floats, root: Floats, mean: Floats, precision: Floats, tail: float, gram: Floats) -> float:
+    size = len(mean)
+    deviation, pull, square = np.empty(size), np.zeros(size), 0.0
+    for i in range(size):
+        deviation[i] = (root[2, i] if i < 2 else pose[ROOT_SIZE - 2 + i]) - mean[i]
+    for i in range(size):
+        for k in range(size):
+            pull[i] += precision[i, k] * deviation[k]
+        square += pull[i] * deviation[i]
+    weight = 1 / (1 + square / tail)
+    # Roll and pitch change with the pelvis's turns about the world's x and y; the angles are unknowns themselves.
+    tilt = ((root[1, 0], root[1, 1]), (-root[0, 0], -root[0, 1]))
+    for i in range(size):
+        slot, first, second = (3 + i, tilt[i][0], tilt[i][1]) if i < 2 else (ROOT_SIZE - 2 + i, 0.0, 0.0)
+        if i < 2:
+            row, own = first * precision[0] + second * precision[1], first * pull[0] + second * pull[1]
+        else:
+            row, own = precision[i], pull[i]
+        gram[slot, 3] += weight * (row[0] * tilt[0][0] + row[1] * tilt[0][1])
+        gram[slot, 4] += weight * (row[0] * tilt[1][0] + row[1] * tilt[1][1])
+        for k in range(2, size):
+            gram[slot, ROOT_SIZE - 2 + k] += weight * row[k]
+        gram[slot, -1] += weight * own
+        gram[-1, slot] += weight * own
+    return tail * np.log(1 + square / tail)
+
+
+@dataclass(frozen=True, eq=False)
+class LocalPrior:
+    """A term: a heavy-tailed distribution over `posture`, whose pull fades for poses that the library lacks."""
+
+    mean: Floats
+    precision: Floats
+    tail: float
+    """The squared Mahalanobis distance at which the pull has fallen to half."""
+
+    @classmethod
+    def around(cls, examples: Floats, weights: Floats, floor: Floats, *, strength: float, tail: float) -> "LocalPrior":
+        """The principal components of weighted postures, each coordinate widened by the standard deviation `floor`."""
+        weights = weights / weights.sum()
+        mean = weights @ examples
+        scatter = (examples - mean) * np.sqrt(weights)[:, None]
+        whitening = dtrtri(dpotrf(scatter.T @ scatter + np.diag(floor**2), lower=True)[0], lower=True)[0]
+        return cls(mean, strength * whitening.T @ whitening, tail)
+
+    def add_to(self, posed: Posed, gram: Floats) -> float:
+        return _add_prior(posed.pose, posed.rotations[0], self.mean, self.precision, self.tail, gram)
+
+
+class PoseExamples:
+    """An even sample of the library's poses and their mirror images, searched by how their limbs lie."""
+
+    def __init__(self, library: MotionLibrary) -> None:
+        poses = centred(library.poses[library.nodes[:: 1 + len(library.nodes) // _MOST_EXAMPLES]])
+        self.poses = np.concatenate([poses, mirrored(poses)])
+        self.postures = posture(self.poses)
+        self.configurations = configurations(self.poses)
+        around = self.configurations - self.configurations.mean(axis=0)
+        self._axes = np.linalg.eigh(around.T @ around)[1][:, -_SEARCH_DIMENSIONS:].copy()
+        self._reduced = (self.configurations @ self._axes).T.copy()
+        self._half_norms = (self._reduced**2).sum(axis=0) / 2
+
+    def near(self, configuration: Floats, count: int) -> tuple[Floats, Floats]:
+        """The postures of the nearest examples, and their distances."""
+        scores = self._half_norms - (configuration @ self._axes) @ self._reduced
+        chosen = np.argpartition(scores, min(count, len(scores)) - 1)[:count]
+        return self.postures[chosen], np.sqrt(((self.configurations[chosen] - configuration) ** 2).sum(axis=1))

@@ -1,0 +1,88 @@
+"""Levenberg-Marquardt over a sum of terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.compiled import leaf
+from kinegraph_core.fitting.posed import Posed
+
+# Added to the diagonal: a step of one radian or metre costs this much. It grows tenfold whenever a step fails.
+_FIRST_DAMPING = 10.0
+
+
+class Term(Protocol):
+    def add_to(self, posed: Posed, gram: Floats) -> float:
+        """Add the outer products of the term's rows to `gram`, and return the term's cost.
+
+        A row holds the derivatives of one weighted residual by the unknowns, then the residual. The cost is the sum
+        of the squared residuals, or for a robust term the loss whose gradient they give. `gram[-1, -1]` is unused.
+        """
+
+
+@leaf
+def add_row(gram: Floats, row: Floats) -> None:
+    """Add one row's outer product. Most of a row is zero, since a point hangs from few joints."""
+    for i in range(len(row)):
+        if row[i] != 0.0:
+            value, out = row[i], gram[i]
+            for k in range(len(row)):
+                out[k] += value * row[k]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A posed body, with the cost of each term there."""
+
+    posed: Posed
+    costs: tuple[float, ...]
+    gram: Floats
+    """(unknowns + 1) squared: the Gauss-Newton Hessian, bordered by the gradient."""
+
+    @property
+    def cost(self) -> float:
+        return sum(self.costs)
+
+
+def evaluate(posed: Posed, terms: Sequence[Term]) -> Fit:
+    gram = np.zeros((posed.unknowns + 1, posed.unknowns + 1))
+    return Fit(posed, tuple(term.add_to(posed, gram) for term in terms), gram)
+
+
+def _step(fit: Fit, damping: float) -> tuple[Floats, float]:
+    """The damped Gauss-Newton step, and the fall in cost that it promises."""
+    hessian, gradient = fit.gram[:-1, :-1].copy(), fit.gram[-1, :-1]
+    hessian.flat[:: len(hessian) + 1] += damping
+    _, step, failed = dposv(hessian, -gradient)
+    gain = -float(step @ gradient)
+    return (step, gain) if not failed and np.isfinite(gain) else (np.zeros_like(gradient), 0.0)
+
+
+def solve(start: Posed, terms: Sequence[Term], *, iterations: int, tolerance: float = 0.5) -> Fit:
+    """Lower the total cost, until a step promises less than `tolerance`. The result is never worse than the start."""
+    best, damping = evaluate(start, terms), _FIRST_DAMPING
+    for _ in range(iterations):
+        step, gain = _step(best, damping)
+        if gain <= tolerance:
+            break
+        trial = evaluate(best.posed.after(step), terms)
+        if trial.cost < best.cost:
+            best, damping = trial, damping / 3
+        else:
+            damping = 10 * max(damping, _FIRST_DAMPING)
+    return best
+
+
+def approach(start: Posed, terms: Sequence[Term], *, iterations: int, enough: float) -> Posed:
+    """Take unchecked steps, up to one that promises less than `enough`: a cheap first stage for `solve`."""
+    posed = start
+    for _ in range(iterations):
+        step, gain = _step(evaluate(posed, terms), _FIRST_DAMPING)
+        posed = posed.after(step)
+        if gain < enough:
+            break
+    return posed

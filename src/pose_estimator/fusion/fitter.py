@@ -1,0 +1,96 @@
+"""Fits one scene: from a prediction, from several guesses, or with a limb moved elsewhere."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.body import Body
+from kinegraph_core.fitting.local_model import LocalPrior, PoseExamples
+from kinegraph_core.fitting.posed import Posed
+from kinegraph_core.fitting.solver import Term, approach, solve
+from kinegraph_core.fitting.terms import JointLimits, SelfCollision
+from kinegraph_core.library import configurations
+from kinegraph_core.poses import mirrored
+from kinegraph_core.skeleton import POSE_NAMES, ROOT_SIZE
+from pose_estimator.fusion.limb_search import Limb, limb_proposals, limbs_of
+from pose_estimator.fusion.scene import FAR, NEAR, Scene
+
+NEIGHBOURS = 60
+PRIOR_STRENGTH, PRIOR_TAIL = 1.0, 60.0
+# How far, in radians, each angle may leave the neighbours' subspace at the cost of one standard deviation.
+_FREEDOM = {"root": 0.05, "spine": 0.06, "chest": 0.06, "clavicle": 0.06, "neck": 0.1, "head": 0.1, "wrist": 0.15}
+_LIMB_FREEDOM = 0.25
+_FLOOR = np.array(
+    [next((v for part, v in _FREEDOM.items() if part in name), _LIMB_FREEDOM) for name in POSE_NAMES[ROOT_SIZE - 2 :]]
+)
+# A rival must lower the cost by this much to replace a limb.
+LIMB_MARGIN = 8.0
+# A step that promises less than this is not taken: the pose then lies within its own uncertainty of the optimum.
+TOLERANCE = 12.0
+# The approach ends with the first step that promises less than this.
+APPROACH = 400.0
+_LEG_SLOTS = np.flatnonzero([any(part in name for part in ("hip", "knee", "ankle")) for name in POSE_NAMES])
+_HUMAN: tuple[Term, ...] = (JointLimits(), SelfCollision())
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    posed: Posed
+    cost: float
+    """Of the evidence and the priors, without smoothness, so that rival answers compare."""
+    prior: LocalPrior
+
+
+def all_terms(scene: Scene, prior: LocalPrior, reach: float = NEAR) -> list[Term]:
+    return [*scene.terms(reach), prior, *_HUMAN]
+
+
+class Fitter:
+    def __init__(self, examples: PoseExamples) -> None:
+        self._examples = examples
+        self.limbs = limbs_of(examples.poses)
+
+    def prior_at(self, pose: Floats) -> LocalPrior:
+        postures, distances = self._examples.near(configurations(pose), NEIGHBOURS)
+        weights = 1.05 - (distances / (distances.max() + 1e-9)) ** 2
+        return LocalPrior.around(postures, weights, _FLOOR, strength=PRIOR_STRENGTH, tail=PRIOR_TAIL)
+
+    def fit(self, scene: Scene, body: Body, start: Floats, smoothness: Sequence[Term] = ()) -> Answer:
+        prior = self.prior_at(start)
+        own, rough = all_terms(scene, prior), [*all_terms(scene, prior, FAR), *smoothness]
+        posed = approach(Posed(body, start), rough, iterations=4, enough=APPROACH)
+        fit = solve(posed, [*own, *smoothness], iterations=4, tolerance=TOLERANCE)
+        return Answer(fit.posed, sum(fit.costs[: len(own)]), prior)
+
+    def best_of(self, scene: Scene, body: Body, starts: Sequence[Floats], finalists: int) -> Answer:
+        """Fit every start roughly, and the most promising fully."""
+        rough = [
+            solve(Posed(body, start), all_terms(scene, self.prior_at(start), 1.5 * FAR), iterations=3, tolerance=50.0)
+            for start in starts
+        ]
+        rough.sort(key=lambda fit: fit.cost)
+        answers = []
+        for fit in rough[:finalists]:
+            answer = self.fit(scene, body, fit.posed.pose)
+            for limb in self.limbs:
+                answer = self.with_limb_moved(scene, answer, limb, tries=2)
+            answers.append(self.with_legs_swapped(scene, answer))
+        return min(answers, key=lambda answer: answer.cost)
+
+    def with_limb_moved(self, scene: Scene, answer: Answer, limb: Limb, *, tries: int = 1) -> Answer:
+        """A clearly better answer with the limb elsewhere, or else the same answer."""
+        for start in limb_proposals(limb, answer.posed, scene.views, scene.tones, tries):
+            answer = self._challenged(scene, answer, start)
+        return answer
+
+    def with_legs_swapped(self, scene: Scene, answer: Answer) -> Answer:
+        """Likewise, with each leg swinging as the other did."""
+        start = answer.posed.pose.copy()
+        start[_LEG_SLOTS] = mirrored(start)[_LEG_SLOTS]
+        return self._challenged(scene, answer, start)
+
+    def _challenged(self, scene: Scene, answer: Answer, start: Floats) -> Answer:
+        rival = self.fit(scene, answer.posed.body, start)
+        return rival if rival.cost < answer.cost - LIMB_MARGIN else answer

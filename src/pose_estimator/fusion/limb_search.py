@@ -1,0 +1,144 @@
+"""Finds a lost arm or leg again, by trying every direction that the library knows against what is unexplained."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Ints
+from kinegraph_core.body import CAPSULE_PARTS, STANDARD_BODY
+from kinegraph_core.clustering import spread_out
+from kinegraph_core.compiled import leaf
+from kinegraph_core.fitting.posed import Posed
+from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.skeleton import JOINT_INDEX, PARENTS, POSE_NAMES, POSE_SIZE
+from kinegraph_core.storage import ArrayFormat, digest
+from pose_estimator.fusion.silhouette_term import DARK, LIGHT, associate, is_hidden, project_discs
+from pose_estimator.fusion.views import OUTSIDE, View, to_view, tone_at
+
+_FORMAT = ArrayFormat("limb-directions", 1)
+_DIRECTIONS = 500
+# An edge point further than this from the rest of the body, in metres, is the limb's to explain.
+_UNEXPLAINED = 0.025
+# The limb's axis lies about this far inside its outline.
+_RADIUS = 0.04
+# The directions lie about this far apart at the limb's end, so smaller distances count little.
+_COARSENESS = 0.06
+# A sample of the limb in the wrong place costs as much as this many unexplained points.
+_STRAY_COST = 1.5
+# Of the unexplained points, every so many are used.
+_THINNING = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Limb:
+    joints: Ints
+    """Its root, middle and end."""
+    slots: Ints
+    """Its angles in a pose."""
+    capsules: Ints
+    angles: Floats
+    """(directions, slots)"""
+    bones: Floats
+    """(directions, 2, 3): unit vectors along its two bones, in the frame that it hangs from."""
+    overhang: float
+    """The lower bone's length with the hand, as a multiple of its own."""
+
+    @classmethod
+    def of(cls, side: str, joints: tuple[str, str, str], parts: tuple[str, ...], poses: Floats) -> "Limb":
+        index = np.array([JOINT_INDEX[f"{side}_{joint}"] for joint in joints])
+        slots = np.flatnonzero([name.startswith(tuple(f"{side}_{joint}" for joint in joints)) for name in POSE_NAMES])
+        alone = np.zeros((len(poses), POSE_SIZE))
+        alone[:, slots] = poses[:, slots]
+        bones = np.diff(joint_positions(STANDARD_BODY, alone)[:, index], axis=1)
+        ends = bones.cumsum(axis=1).reshape(-1, 6).astype(np.float32)
+        chosen = _FORMAT.cached(digest(ends.round(3) + 0.0), lambda: {"chosen": spread_out(ends, _DIRECTIONS)})[
+            "chosen"
+        ]
+        capsules = np.flatnonzero([part in [f"{side}_{own}" for own in parts] for part in CAPSULE_PARTS])
+        unit = bones[chosen] / np.linalg.norm(bones[chosen], axis=-1, keepdims=True)
+        return cls(index, slots, capsules, alone[chosen][:, slots], unit, 1.45 if "hand" in parts else 1.08)
+
+
+def limbs_of(poses: Floats) -> list[Limb]:
+    """Both arms, then both legs, with the directions that they take in these poses."""
+    arm = ("shoulder", "elbow", "wrist"), ("upper_arm", "forearm", "hand")
+    leg = ("hip", "knee", "ankle"), ("thigh", "shin", "foot")
+    return [Limb.of(side, joints, parts, poses) for joints, parts in (arm, leg) for side in ("left", "right")]
+
+
+def _unexplained(points: Floats, discs: Floats, tones: Floats) -> Floats:
+    """(2, n): where an axis would have to pass, to explain the edge points that these capsules do not."""
+    scores, owners = np.empty(points.shape[1], np.float32), np.zeros(points.shape[1], np.int32)
+    associate(discs, points, tones, 1.0, scores, owners)
+    far = points[:, np.flatnonzero(scores > _UNEXPLAINED)[::_THINNING]]
+    return far[:2] - _RADIUS / discs[0, 3] * far[2:4]
+
+
+@leaf
+def _coverage_cost(xs: Floats, ys: Floats, ends: Floats, scale: float) -> float:
+    """How badly two segments, given by three points, cover the points."""
+    ax, ay, bx, by = ends[0, 0], ends[0, 1], ends[1, 0], ends[1, 1]
+    ux, uy, vx, vy = bx - ax, by - ay, ends[2, 0] - bx, ends[2, 1] - by
+    zero, one, square, cost = np.float32(0), np.float32(1), np.float32(scale * scale), np.float32(0)
+    first, second = one / (ux * ux + uy * uy + np.float32(1e-12)), one / (vx * vx + vy * vy + np.float32(1e-12))
+    for n in range(len(xs)):
+        px, py, qx, qy = xs[n] - ax, ys[n] - ay, xs[n] - bx, ys[n] - by
+        s, t = min(max((px * ux + py * uy) * first, zero), one), min(max((qx * vx + qy * vy) * second, zero), one)
+        distance = min((px - s * ux) ** 2 + (py - s * uy) ** 2, (qx - t * vx) ** 2 + (qy - t * vy) ** 2)
+        cost += distance / (distance + square)
+    return cost
+
+
+@leaf
+def _add_costs(
+    view: View, discs: Floats, rest: Floats, light: bool, free: Floats, limbs: Floats, ends: Floats, costs: Floats
+) -> None:
+    """Add one view's verdict on each of the limbs (n, 3, 3). `rest` has the other capsules' tones, and NaN."""
+    xs, ys, count, scale = free[0], free[1], free.shape[1], _COARSENESS / discs[0, 3]
+    for n in range(len(limbs)):
+        limb = limbs[n]
+        for i in range(3):
+            ends[i, 0], ends[i, 1], _ = to_view(view.frame, limb[i, 0], limb[i, 1], limb[i, 2])
+        costs[n] += _coverage_cost(xs, ys, ends, scale)
+        for bone, t in ((0, 0.6), (1, 0.0), (1, 0.3), (1, 0.6), (1, 0.9)):
+            p, q = limb[bone], limb[bone + 1]
+            wx, wy, wz = p[0] + t * (q[0] - p[0]), p[1] + t * (q[1] - p[1]), p[2] + t * (q[2] - p[2])
+            tone = tone_at(view, wx, wy, wz)
+            if tone == OUTSIDE or (light and bone == 1 and t > 0 and 0 <= tone < 255 * DARK):
+                x, y, depth = to_view(view.frame, wx, wy, wz)
+                if tone == OUTSIDE or not is_hidden(discs, rest, x, y, depth):
+                    distance = 1.0
+                    for k in range(count):
+                        distance = min(distance, (xs[k] - x) ** 2 + (ys[k] - y) ** 2)
+                    costs[n] += _STRAY_COST * distance / (distance + scale * scale)
+
+
+def limb_proposals(limb: Limb, posed: Posed, views: Sequence[View], tones: Floats, count: int) -> list[Floats]:
+    """Up to `count` poses, each with the limb somewhere else, that promise to fit the views better."""
+    now = posed.joints[limb.joints]
+    lengths = np.linalg.norm(np.diff(now, axis=0), axis=1) * (1.0, limb.overhang)
+    now[2] = now[1] + limb.overhang * (now[2] - now[1])
+    limbs = np.empty((len(limb.bones) + 1, 3, 3))
+    limbs[:-1, 0], limbs[-1] = now[0], now
+    bones = (limb.bones.reshape(-1, 3) @ posed.rotations[PARENTS[limb.joints[0]]].T).reshape(-1, 2, 3)
+    limbs[:-1, 1] = now[0] + lengths[0] * bones[:, 0]
+    limbs[:-1, 2] = limbs[:-1, 1] + lengths[1] * bones[:, 1]
+    rest, costs = tones.copy(), np.zeros(len(limbs))
+    rest[limb.capsules] = np.nan
+    light, others = bool(tones[limb.capsules[2]] > LIGHT), np.where(rest > DARK, 0.5, np.nan)
+    for view in views:
+        discs = project_discs(view.frame, posed.spheres, posed.body.radii)
+        free = _unexplained(view.outline, discs, rest)
+        if light:
+            free = np.hstack([free, _unexplained(view.edges, discs, others)])
+        _add_costs(view, discs, rest, light, np.ascontiguousarray(free), limbs, np.empty((3, 2), np.float32), costs)
+    proposals, bar, best = [], costs[-1], len(limbs) - 1
+    while len(proposals) < count:
+        costs[((limbs - limbs[best]) ** 2).sum(axis=(1, 2)) < (2 * _COARSENESS) ** 2] = np.inf
+        best = int(costs.argmin())
+        if not costs[best] < bar:
+            break
+        proposals.append(posed.pose.copy())
+        proposals[-1][limb.slots] = limb.angles[best]
+    return proposals

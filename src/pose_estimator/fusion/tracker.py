@@ -1,0 +1,194 @@
+"""Follows the performer from frame to frame, and starts again by lookup when the fit goes bad."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.camera import Rig
+from kinegraph_core.fitting.local_model import PoseExamples
+from kinegraph_core.fitting.posed import stepped
+from kinegraph_core.fitting.solver import Term
+from kinegraph_core.fitting.terms import AngleTerm, PointTerm
+from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
+from kinegraph_core.skeleton import JOINT_NAMES
+from pose_estimator.fusion.fitter import Answer, Fitter
+from pose_estimator.fusion.lookup import Lookup
+from pose_estimator.fusion.performer import Performer
+from pose_estimator.fusion.scene import Misfit, Scene
+from pose_estimator.placement import centre_of, silhouette_moments
+
+# The prediction keeps this share of the last velocity.
+MOMENTUM = 0.75
+# The standard deviations of joints (m) and angles (rad) from their prediction, for each second between frames.
+POINT_DRIFT, ANGLE_DRIFT = 0.75, 4.5
+# After a gap this long, in seconds, the last pose is only one guess among others.
+_LOST_AFTER = 0.2
+# A lookup challenges the track at these times after a start, in seconds: one frame may hide a front-back flip.
+_CHECKS = (0.1, 0.3, 0.8)
+# It also does when this share of the points is unexplained, beyond what is usual, but no more often than this (s).
+_BAD_FIT, _CHALLENGE_PERIOD = 0.04, 0.2
+# A challenger must lower the cost by this share.
+_CHALLENGE_MARGIN = 0.06
+# A limb is searched for when this share of the points is unexplained, beyond what is usual.
+SUSPICIOUS = 0.012
+# Even in a good fit, one limb or the order of the legs is checked this often, in seconds.
+_ROUTINE_PERIOD = 0.2
+# A view is taken to be partly blocked when it costs this many times as much as any other.
+_BLOCKED = 2.5
+# With this share of the points unexplained the confidence is zero, and nobody is reported.
+_HOPELESS = 0.45
+# Nothing is learned from a fit below this confidence.
+_GOOD = 0.6
+# Frames that `look_back` can reach.
+_HISTORY = 45
+_JOINTS = np.arange(len(JOINT_NAMES))
+
+
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    scene: Scene
+    answer: Answer
+    confidence: float
+
+    @property
+    def estimate(self) -> PoseEstimate:
+        return PoseEstimate(self.scene.stamp, self.answer.posed.pose, self.answer.posed.body, self.confidence)
+
+
+class Tracker:
+    def __init__(self, rig: Rig, examples: PoseExamples, height: float | None) -> None:
+        self._rig, self._height = rig, height
+        self._fitter, self._lookup = Fitter(examples), Lookup(rig, examples)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the performer."""
+        self._performer = Performer(self._height)
+        self._history: deque[_Frame] = deque(maxlen=_HISTORY)
+        self._continuous = self._jumped = self._revised_start = False
+        self._checks: list[float] = []
+        self._usual, self._turn = 0.0, 0
+        self._last_challenge = self._last_routine = -np.inf
+
+    def estimate(self, observation: Observation) -> PoseEstimate | None:
+        """It takes two views to start, and one to go on."""
+        time, views = observation.stamp / NANOSECONDS, sum(seen is not None for seen in observation.silhouettes)
+        following = bool(self._history) and 0 < time - self._history[-1].scene.stamp / NANOSECONDS <= _LOST_AFTER
+        self._jumped = False
+        if views < (1 if following else 2):
+            return None
+        scene, answer, misfit = self._follow(observation, time) if following else self._start(observation, time)
+        confidence = (1 - misfit.share / _HOPELESS) * min(0.5 * len(scene.views), 1.0)
+        if not (confidence > 0 and np.isfinite(answer.cost)):
+            return None
+        self._usual += (0.02 if misfit.share > self._usual else 0.1) * (misfit.share - self._usual)
+        if confidence > _GOOD:
+            self._performer.learn(scene, answer)
+        self._continuous = following and not self._jumped
+        self._history.append(_Frame(scene, answer, confidence))
+        return self._history[-1].estimate
+
+    def look_back(self, *, last: bool = False) -> list[PoseEstimate]:
+        """Better estimates of earlier frames, for use offline: call it after each frame.
+
+        It tracks backwards from a pose that was just recovered, and once through the opening frames, which were fitted
+        before the performer's body and colours were known.
+        """
+        opening = not self._revised_start and (last or len(self._history) == _HISTORY)
+        if not (opening or self._jumped) or not self._history:
+            return []
+        self._revised_start |= opening
+        performer, later, revised = self._performer, [self._history[-1]], []
+        for index in range(len(self._history) - 2, -1, -1):
+            frame = self._history[index]
+            scene = frame.scene.coloured(performer.appearance) if opening else frame.scene
+            answer = self._fitter.fit(scene, performer.body, *_predict(later[-2:], scene.stamp))
+            if answer.cost >= frame.answer.cost:
+                if not opening:
+                    break
+                again = self._fitter.fit(scene, performer.body, frame.answer.posed.pose)
+                answer = again if again.cost < (1 - _CHALLENGE_MARGIN) * answer.cost else answer
+            self._history[index] = _Frame(scene, answer, frame.confidence)
+            later.append(self._history[index])
+            revised.append(later[-1].estimate)
+        self._continuous |= bool(revised)
+        return revised
+
+    def _start(self, observation: Observation, time: float) -> tuple[Scene, Answer, Misfit]:
+        performer, silhouettes = self._performer, observation.silhouettes
+        candidates = self._lookup.candidates(silhouettes, 10)
+        if not performer.key_frames:
+            heights = [self._lookup.locate(pose, performer.body, silhouettes)[1] for pose in candidates[:3]]
+            performer.start_over(float(np.median(heights)))
+        if self._history:
+            candidates.append(self._history[-1].answer.posed.pose)
+        scene = Scene.of(
+            self._rig, observation, centre_of(self._rig, silhouette_moments(silhouettes)), performer.appearance
+        )
+        answer = self._from_candidates(observation, scene, candidates, finalists=3)
+        self._history.clear()
+        self._checks = [time + delay for delay in _CHECKS]
+        return scene, answer, scene.misfit(answer.posed)
+
+    def _from_candidates(
+        self, observation: Observation, scene: Scene, candidates: list[Floats], finalists: int
+    ) -> Answer:
+        body = self._performer.body
+        starts = [self._lookup.locate(pose, body, observation.silhouettes)[0] for pose in candidates]
+        return self._fitter.best_of(scene, body, starts, finalists)
+
+    def _follow(self, observation: Observation, time: float) -> tuple[Scene, Answer, Misfit]:
+        recent = [self._history[-2], self._history[-1]] if self._continuous else [self._history[-1]]
+        start, smoothness = _predict(recent, observation.stamp)
+        scene = Scene.of(self._rig, observation, start[:3], self._performer.appearance)
+        answer = self._fitter.fit(scene, self._performer.body, start, smoothness)
+        misfit = scene.misfit(answer.posed)
+        if len(scene.views) > 2 and misfit.by_view.max() > _BLOCKED * np.sort(misfit.by_view)[-2]:
+            scene = scene.without(int(misfit.by_view.argmax()))
+            answer = self._fitter.fit(scene, self._performer.body, start, smoothness)
+            misfit = scene.misfit(answer.posed)
+        better = self._mended(scene, answer, misfit, time) if len(scene.views) > 1 else answer
+        if better is not answer:
+            misfit = scene.misfit(better.posed)
+        due = bool(self._checks) and time >= self._checks[0]
+        bad = misfit.share > 2 * self._usual + _BAD_FIT and abs(time - self._last_challenge) > _CHALLENGE_PERIOD
+        if (due or bad) and len(scene.views) > 1:
+            self._checks, self._last_challenge = self._checks[due:], time
+            rival = self._from_candidates(observation, scene, self._lookup.candidates(observation.silhouettes, 5), 1)
+            if rival.cost < (1 - _CHALLENGE_MARGIN) * better.cost:
+                if rival.posed.rotations[0, :, 0] @ better.posed.rotations[0, :, 0] < 0.5:
+                    self._performer.distrust()
+                better, misfit = rival, scene.misfit(rival.posed)
+        self._jumped = better is not answer
+        return scene, better, misfit
+
+    def _mended(self, scene: Scene, answer: Answer, misfit: Misfit, time: float) -> Answer:
+        """Look for the limb that fits worst if something is unexplained, and for each of the others in its turn."""
+        limbs = self._fitter.limbs
+        suspicious = misfit.share > self._usual + SUSPICIOUS
+        if suspicious:
+            worst = max(limbs, key=lambda limb: misfit.by_capsule[limb.capsules].sum())
+            answer = self._fitter.with_limb_moved(scene, answer, worst)
+        if abs(time - self._last_routine) > _ROUTINE_PERIOD * (0.25 if suspicious else 1.0):
+            self._last_routine, self._turn = time, (self._turn + 1) % (len(limbs) + 1)
+            if self._turn == len(limbs):
+                return self._fitter.with_legs_swapped(scene, answer)
+            return self._fitter.with_limb_moved(scene, answer, limbs[self._turn])
+        return answer
+
+
+def _predict(recent: list[_Frame], stamp: int) -> tuple[Floats, list[Term]]:
+    """A pose to start from, and the terms that keep the motion smooth, from the one or two frames next to `stamp`."""
+    before, last = recent[0].answer.posed, recent[-1].answer.posed
+    ahead, behind = stamp - recent[-1].scene.stamp, recent[-1].scene.stamp - recent[0].scene.stamp
+    share = MOMENTUM * min(ahead / behind, 2.0) if behind else 0.0
+    step, turn = last.pose - before.pose, last.rotations[0] @ before.rotations[0].T
+    step[3:6] = (turn - turn.T)[(2, 0, 1), (1, 2, 0)] / 2
+    seconds = max(abs(ahead) / NANOSECONDS, 0.02)
+    joints = last.joints + share * (last.joints - before.joints)
+    return stepped(last.pose, share * step), [
+        PointTerm(_JOINTS, joints, np.full(len(_JOINTS), POINT_DRIFT * seconds), outlier=1.5),
+        AngleTerm(last.pose + share / 2 * step, ANGLE_DRIFT * seconds),
+    ]

@@ -1,0 +1,177 @@
+"""What one camera shows of the performer, in the form that the fit reads."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Image, Mask
+from kinegraph_core.camera import Camera, distort, to_camera, undistort
+from kinegraph_core.compiled import leaf
+from kinegraph_core.frames import Silhouette
+
+# Larger pictures are reduced by a whole factor to at most this many pixels a metre; the body model has no finer detail.
+_MOST_PIXELS_PER_METRE = 220
+# Outlines are sampled this far apart, in metres.
+SPACING = 0.03
+# A clean edge has a slope of about 765 in `_edge_point`; specks, pinholes and blurs have less than this.
+_LEAST_SLOPE = 330.0
+# Several times what a person's outline needs.
+_MOST_POINTS = 1000
+_MARGIN = 4
+OUTSIDE, UNSEEN = -1, -2
+"""What `tone_at` gives off the silhouette, and off the picture."""
+
+
+class View(NamedTuple):
+    """Outlines lie on the plane z = 1 of an ideal camera that looks at the performer, where a sphere shows as a disc."""
+
+    frame: Floats
+    """(4, 3): the ideal camera's axes, then its position."""
+    lens: Floats
+    window: Floats
+    """The left and top of the arrays below in the real picture, their reduction, and the picture's width and height."""
+    mask: Mask
+    tone: Mask
+    """How surely each pixel has the forearms' colour and not the trunk's, from 0 to 255."""
+    outline: Floats
+    """(5, points): x, y, the outward normal's x and y, and the tone just inside, from 0 to 1."""
+    edges: Floats
+    """Likewise, for the borders of the forearms' colour within the silhouette."""
+
+
+@leaf
+def _sample(image: Mask, x: float, y: float) -> float:
+    x, y = min(max(x, 0.0), image.shape[1] - 1.001), min(max(y, 0.0), image.shape[0] - 1.001)
+    column, row = int(x), int(y)
+    u, v = x - column, y - row
+    upper = (1 - u) * image[row, column] + u * image[row, column + 1]
+    return ((1 - v) * upper + v * ((1 - u) * image[row + 1, column] + u * image[row + 1, column + 1])) / 255
+
+
+@leaf
+def _to_ideal(frame: Floats, lens: Floats, window: Floats, x: float, y: float) -> tuple[float, float]:
+    u, v = undistort(lens, window[0] + (x + 0.5) * window[2] - 0.5, window[1] + (y + 0.5) * window[2] - 0.5)
+    a = b = c = 0.0
+    for i in range(3):
+        ray = lens[i] * u + lens[3 + i] * v + lens[6 + i]
+        a, b, c = a + frame[0, i] * ray, b + frame[1, i] * ray, c + frame[2, i] * ray
+    return a / c, b / c
+
+
+@leaf
+def _edge_point(view: View, region: Mask, column: int, row: int, across: bool, inner: bool, out: Floats) -> int:
+    """Write the point of the region's edge that lies next to a pixel. Returns 1 if there is a good one, else 0."""
+    nx = ny = 0.0
+    for v in range(-2, 3):
+        for u in range(-2, 3):
+            value = region[row + v, column + u] / (1.0 + u * u + v * v)
+            nx, ny = nx - u * value, ny - v * value
+    length, window = np.sqrt(nx * nx + ny * ny), view.window
+    if length < _LEAST_SLOPE or (abs(nx) >= abs(ny)) != across:
+        return 0
+    nx, ny, shift = nx / length, ny / length, -1.0
+    for along in (-0.5, 0.5, 1.5):
+        shift += _sample(region, column + along * nx, row + along * ny)
+    x, y = column + shift * nx, row + shift * ny
+    beyond_x, beyond_y = window[0] + (x + 2 * nx) * window[2], window[1] + (y + 2 * ny) * window[2]
+    if not (1 < beyond_x < window[3] - 1 and 1 < beyond_y < window[4] - 1):
+        return 0
+    if inner and min(_sample(view.mask, x + nx, y + ny), _sample(view.mask, x + 3 * nx, y + 3 * ny)) < 0.9:
+        return 0
+    a, b = _to_ideal(view.frame, view.lens, window, x, y)
+    c, d = _to_ideal(view.frame, view.lens, window, x + nx, y + ny)
+    length = np.sqrt((c - a) ** 2 + (d - b) ** 2)
+    out[0], out[1], out[2], out[3] = a, b, (c - a) / length, (d - b) / length
+    out[4] = _sample(view.tone, x - 2 * nx, y - 2 * ny)
+    return 1
+
+
+@leaf
+def _trace(view: View, region: Mask, step: float, inner: bool, out: Floats) -> int:
+    """Sample a region's edge where it crosses rows, or columns if it is flatter, that lie `step` pixels apart."""
+    count, (height, width) = 0, region.shape
+    for line in range(int((height - 5) / step) + 1):
+        row = 2 + int(line * step)
+        for x in range(2, width - 3):
+            if (region[row, x] ^ region[row, x + 1]) & 128 and count < len(out):
+                count += _edge_point(view, region, x + (region[row, x] < 128), row, True, inner, out[count])
+    for line in range(int((width - 5) / step) + 1):
+        column = 2 + int(line * step)
+        for y in range(2, height - 3):
+            if (region[y, column] ^ region[y + 1, column]) & 128 and count < len(out):
+                count += _edge_point(view, region, column, y + (region[y, column] < 128), False, inner, out[count])
+    return count
+
+
+@leaf
+def tone_at(view: View, x: float, y: float, z: float) -> int:
+    """The tone of the pixel that shows a world point, or OUTSIDE or UNSEEN."""
+    a, b, depth = to_camera(view.lens, x, y, z)
+    u, v = distort(view.lens, a / depth, b / depth)
+    if not (depth > 0 and 0 <= u < view.window[3] and 0 <= v < view.window[4]):
+        return UNSEEN
+    column, row = (u + 0.5 - view.window[0]) / view.window[2], (v + 0.5 - view.window[1]) / view.window[2]
+    if not (0 <= column < view.mask.shape[1] and 0 <= row < view.mask.shape[0]):
+        return OUTSIDE
+    return np.int64(view.tone[int(row), int(column)]) if view.mask[int(row), int(column)] > 100 else OUTSIDE
+
+
+@leaf
+def to_view(frame: Floats, x: float, y: float, z: float) -> tuple[float, float, float]:
+    """A world point's place on the ideal camera's plane, and its depth."""
+    x, y, z = x - frame[3, 0], y - frame[3, 1], z - frame[3, 2]
+    depth = max(frame[2, 0] * x + frame[2, 1] * y + frame[2, 2] * z, 0.05)
+    right, down = (
+        frame[0, 0] * x + frame[0, 1] * y + frame[0, 2] * z,
+        frame[1, 0] * x + frame[1, 1] * y + frame[1, 2] * z,
+    )
+    return right / depth, down / depth, depth
+
+
+@leaf
+def _aim(lens: Floats, position: Floats, target: Floats, frame: Floats) -> float:
+    """Fill in the frame of the ideal camera that looks at `target`, and return its distance."""
+    x, y, z = target[0] - position[0], target[1] - position[1], target[2] - position[2]
+    distance = np.sqrt(x * x + y * y + z * z) + 1e-9
+    forward, along = (x / distance, y / distance, z / distance), (lens[0] * x + lens[1] * y + lens[2] * z) / distance
+    for i in range(3):
+        frame[0, i] = (lens[i] - along * forward[i]) / np.sqrt(1 - along * along + 1e-12)
+        frame[2, i], frame[3, i] = forward[i], position[i]
+    for i in range(3):
+        frame[1, i] = forward[(i + 1) % 3] * frame[0, (i + 2) % 3] - forward[(i + 2) % 3] * frame[0, (i + 1) % 3]
+    return distance
+
+
+class Crop:
+    """A silhouette and the picture under it, at the working resolution, with a margin."""
+
+    def __init__(self, camera: Camera, silhouette: Silhouette, image: Image | None, target: Floats) -> None:
+        self.camera, self._frame = camera, np.empty((4, 3))
+        pixels_per_metre = camera.focal / max(_aim(camera.packed, camera.position, target, self._frame), 0.5)
+        self.reduction = int(np.ceil(pixels_per_metre / _MOST_PIXELS_PER_METRE))
+        self.pixels_per_metre = pixels_per_metre / self.reduction
+        self.left, self.top = (corner - _MARGIN * self.reduction for corner in (silhouette.left, silhouette.top))
+        rows, columns = silhouette.box
+        self.whole = min(rows.start, columns.start) > 0 and columns.stop < camera.size[0] and rows.stop < camera.size[1]
+        self.mask = self._framed(silhouette.mask, cv2.BORDER_CONSTANT)
+        self.image = None if image is None else self._framed(image[silhouette.box], cv2.BORDER_REPLICATE)
+
+    def view(self, tone: Mask | None) -> View:
+        window = np.array([self.left, self.top, self.reduction, *self.camera.size], dtype=float)
+        nothing = np.empty((5, 0), np.float32)
+        known = np.full_like(self.mask, 128) if tone is None else tone
+        view = View(self._frame, self.camera.packed, window, self.mask, known, nothing, nothing)
+        edges = nothing if tone is None else self._boundary(view, cv2.min(tone, self.mask), inner=True)
+        return view._replace(outline=self._boundary(view, self.mask, inner=False), edges=edges)
+
+    def _framed(self, array: Image, border: int) -> Image:
+        margin, (below, beside) = _MARGIN * self.reduction, (-side % self.reduction for side in array.shape[:2])
+        framed = cv2.copyMakeBorder(array, margin, margin + below, margin, margin + beside, border)
+        if self.reduction == 1:
+            return framed
+        return cv2.resize(framed, None, fx=1 / self.reduction, fy=1 / self.reduction, interpolation=cv2.INTER_AREA)
+
+    def _boundary(self, view: View, region: Mask, *, inner: bool) -> Floats:
+        out = np.empty((_MOST_POINTS, 5), np.float32)
+        return out[: _trace(view, region, max(SPACING * self.pixels_per_metre, 1.0), inner, out)].T.copy()
