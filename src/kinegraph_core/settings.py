@@ -29,3 +29,5 @@ class Settings:
     """The most that the graph search of a retrieval method may delay its output, in seconds."""
     model: Path | None = None
     """A file from `kinegraph train`; None to train on first use and cache."""
+    starter_partner: bool = False
+    """Whether to animate the starter library's partner, whatever the method."""
