@@ -10,10 +10,10 @@ from kinegraph_core.body import Body
 from kinegraph_core.fitting.local_model import LocalPrior, PoseExamples
 from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.fitting.solver import Term, approach, solve
-from kinegraph_core.fitting.terms import JointLimits, SelfCollision
+from kinegraph_core.fitting.terms import JointLimits, PointTerm, SelfCollision
 from kinegraph_core.library import configurations
 from kinegraph_core.poses import mirrored
-from kinegraph_core.skeleton import POSE_NAMES, ROOT_SIZE
+from kinegraph_core.skeleton import JOINT_INDEX, POSE_NAMES, ROOT_SIZE
 from pose_estimator.fusion.limb_search import Limb, limb_proposals, limbs_of
 from pose_estimator.fusion.scene import FAR, NEAR, Scene
 
@@ -32,6 +32,10 @@ TOLERANCE = 12.0
 # The approach ends with the first step that promises less than this.
 APPROACH = 400.0
 _LEG_SLOTS = np.flatnonzero([any(part in name for part in ("hip", "knee", "ankle")) for name in POSE_NAMES])
+_HANDS = [JOINT_INDEX[name] for name in ("left_wrist", "left_hand", "right_hand", "right_wrist")]
+_HELD = [index for name, index in JOINT_INDEX.items() if not name.endswith(("elbow", "wrist", "hand"))]
+# Wrists further apart than this, in metres, cannot have been mistaken for each other.
+_PASSING = 0.4
 _HUMAN: tuple[Term, ...] = (JointLimits(), SelfCollision())
 
 
@@ -76,7 +80,7 @@ class Fitter:
             answer = self.fit(scene, body, fit.posed.pose)
             for limb in self.limbs:
                 answer = self.with_limb_moved(scene, answer, limb, tries=2)
-            answers.append(self.with_legs_swapped(scene, answer))
+            answers.append(self.with_hands_swapped(scene, self.with_legs_swapped(scene, answer)))
         return min(answers, key=lambda answer: answer.cost)
 
     def with_limb_moved(self, scene: Scene, answer: Answer, limb: Limb, *, tries: int = 1) -> Answer:
@@ -90,6 +94,16 @@ class Fitter:
         start = answer.posed.pose.copy()
         start[_LEG_SLOTS] = mirrored(start)[_LEG_SLOTS]
         return self._challenged(scene, answer, start)
+
+    def with_hands_swapped(self, scene: Scene, answer: Answer) -> Answer:
+        """Likewise, with each hand where the other was. Hands that pass each other are easily exchanged."""
+        posed = answer.posed
+        targets = posed.joints[[*_HANDS[::-1], *_HELD]]
+        if np.linalg.norm(targets[0] - targets[3]) > _PASSING:
+            return answer
+        exchange = PointTerm(np.r_[_HANDS, _HELD], targets, np.full(len(targets), 0.02))
+        start = solve(posed, [exchange, answer.prior, JointLimits()], iterations=3, tolerance=TOLERANCE)
+        return self._challenged(scene, answer, start.posed.pose)
 
     def _challenged(self, scene: Scene, answer: Answer, start: Floats) -> Answer:
         rival = self.fit(scene, answer.posed.body, start)

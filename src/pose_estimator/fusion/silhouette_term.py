@@ -25,7 +25,7 @@ _WRONG_COLOUR, _WRONG_WAY = 0.03, 0.06
 _EDGE_WEIGHT = 0.7
 # A sample of a capsule's axis that lies off the silhouette stands for this many outline points.
 _STRAY_WEIGHT = 1.5
-_AXIS_SHARES = (0.25, 0.75)
+_AXIS_SHARES = (0.45, 1.0)
 _LIMBS = np.array([part.startswith(("left", "right")) for part in CAPSULE_PARTS])
 _FOREARMS = np.array([part.endswith(("forearm", "hand")) for part in CAPSULE_PARTS])
 _F = float32

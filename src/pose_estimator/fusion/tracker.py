@@ -1,7 +1,9 @@
 """Follows the performer from frame to frame, and starts again by lookup when the fit goes bad."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -33,7 +35,7 @@ _BAD_FIT, _CHALLENGE_PERIOD = 0.04, 0.2
 _CHALLENGE_MARGIN = 0.06
 # A limb is searched for when this share of the points is unexplained, beyond what is usual.
 SUSPICIOUS = 0.012
-# Even in a good fit, one limb or the order of the legs is checked this often, in seconds.
+# Even in a good fit, one limb, or the order of the legs or the hands, is checked this often, in seconds.
 _ROUTINE_PERIOD = 0.2
 # A view is taken to be partly blocked when it costs this many times as much as any other.
 _BLOCKED = 2.5
@@ -61,6 +63,9 @@ class Tracker:
     def __init__(self, rig: Rig, examples: PoseExamples, height: float | None) -> None:
         self._rig, self._height = rig, height
         self._fitter, self._lookup = Fitter(examples), Lookup(rig, examples)
+        moves = [partial(self._fitter.with_limb_moved, limb=limb) for limb in self._fitter.limbs]
+        hands, legs = self._fitter.with_hands_swapped, self._fitter.with_legs_swapped
+        self._routine: list[Callable[[Scene, Answer], Answer]] = [*moves[:2], hands, *moves[2:], legs, hands]
         self.reset()
 
     def reset(self) -> None:
@@ -166,16 +171,13 @@ class Tracker:
 
     def _mended(self, scene: Scene, answer: Answer, misfit: Misfit, time: float) -> Answer:
         """Look for the limb that fits worst if something is unexplained, and for each of the others in its turn."""
-        limbs = self._fitter.limbs
         suspicious = misfit.share > self._usual + SUSPICIOUS
         if suspicious:
-            worst = max(limbs, key=lambda limb: misfit.by_capsule[limb.capsules].sum())
+            worst = max(self._fitter.limbs, key=lambda limb: misfit.by_capsule[limb.capsules].sum())
             answer = self._fitter.with_limb_moved(scene, answer, worst)
         if abs(time - self._last_routine) > _ROUTINE_PERIOD * (0.25 if suspicious else 1.0):
-            self._last_routine, self._turn = time, (self._turn + 1) % (len(limbs) + 1)
-            if self._turn == len(limbs):
-                return self._fitter.with_legs_swapped(scene, answer)
-            return self._fitter.with_limb_moved(scene, answer, limbs[self._turn])
+            self._last_routine, self._turn = time, (self._turn + 1) % len(self._routine)
+            return self._routine[self._turn](scene, answer)
         return answer
 
 
