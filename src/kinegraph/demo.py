@@ -65,7 +65,7 @@ def demo_take() -> Iterator[Settings]:
     """
     rig, poses = ring_of_cameras(size=DEMO_SIZE), dancer_poses()
     key = digest(rig.packed.round(6) + 0.0, DANCER.shape, poses.round(3) + 0.0)
-    settings = Settings(cache_folder() / f"demo-{key}")
+    settings = Settings(cache_folder() / f"demo-{key}", starter_partner=True)
     with ExitStack() as stack:
         if not _is_filmed(settings.source):
             print("First run: filming the dancer, and training for the cameras.", file=sys.stderr)

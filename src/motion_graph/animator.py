@@ -1,47 +1,51 @@
 """From pose estimates to final skeleton frames."""
 
-from typing import Protocol
-
 import numpy as np
 
 from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate, SkeletonFrame
 from kinegraph_core.library import NODE_STEP, MotionLibrary
 from kinegraph_core.settings import Settings
-from motion_graph.graph import build_graph
+from motion_graph.live import LiveFinisher
 from motion_graph.replay import Replay
+from motion_graph.stock import Stock
 from motion_graph.transitions_file import read_transitions
+from motion_graph.whole_take import TakeFinisher
 
 
-class Animator(Protocol):
+class Animator:
+    """Replays the estimates of a retrieval method, and finishes those of any."""
+
+    def __init__(self, stock: Stock, look_ahead: float, *, offline: bool) -> None:
+        self._replay = Replay(stock, look_ahead, offline=offline)
+        self._finisher = TakeFinisher(stock) if offline else LiveFinisher(stock)
+
     def push(self, stamp: int, estimate: PoseEstimate | None) -> list[SkeletonFrame]:
         """Take one frame set's estimate, None if nobody was seen. Returns the frames that are now final, in order."""
+        if estimate is not None and not np.isfinite(estimate.pose).all():
+            estimate = None
+        return [frame for draft in self._replay.push(stamp, estimate) for frame in self._finisher.push(draft)]
 
     def flush(self) -> list[SkeletonFrame]:
         """The frames that are still held back, at the end of a source."""
-
-
-class _Routing:
-    """Replays estimates that have match costs, and passes the others on."""
-
-    def __init__(self, replay: Replay) -> None:
-        self._replay = replay
-
-    def push(self, stamp: int, estimate: PoseEstimate | None) -> list[SkeletonFrame]:
-        if estimate is None or estimate.match_costs is not None:
-            return self._replay.push(stamp, estimate)
-        return [SkeletonFrame(stamp, estimate.pose, estimate.body, estimate.confidence)]
-
-    def flush(self) -> list[SkeletonFrame]:
-        return self._replay.flush()
+        frames = [frame for draft in self._replay.flush() for frame in self._finisher.push(draft)]
+        return frames + self._finisher.flush()
 
 
 def create_animator(settings: Settings, library: MotionLibrary, *, offline: bool = False) -> Animator:
-    """An animator with its kernels compiled. One that is `offline` may hold every frame until `flush`."""
+    """An offline animator holds every frame until `flush`. A live one comes with its graph built and kernels compiled."""
     listed = read_transitions(settings.transitions, library) if settings.transitions else None
-    animator = Replay(build_graph(library, listed), library, settings.look_ahead)
-    costs = np.zeros((len(library.nodes), NODE_STEP), np.uint16)
+    # The starter library always has a partner, whom only the method for couples shows unasked.
+    with_partner = bool(settings.partner) or settings.starter_partner or settings.method == "features"
+    animator = Animator(Stock(library, listed, with_partner=with_partner), settings.look_ahead, offline=offline)
+    if not offline:
+        _rehearse(animator, library)
+    return animator
+
+
+def _rehearse(animator: Animator, library: MotionLibrary) -> None:
+    pose, costs = library.poses[0].astype(float), np.zeros((len(library.nodes), NODE_STEP), np.uint16)
     for stamp in (0, NANOSECONDS // 10):
-        animator.push(stamp, PoseEstimate(stamp, library.poses[0].astype(float), STANDARD_BODY, 1.0, costs))
+        animator.push(stamp, PoseEstimate(stamp, pose + stamp / NANOSECONDS / 10, STANDARD_BODY, 1.0, costs))
+    animator.push(NANOSECONDS // 5, None)
     animator.flush()
-    return _Routing(animator)

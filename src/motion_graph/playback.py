@@ -1,55 +1,88 @@
-"""Turns the search's choices, one a tick, into smooth poses at any moment."""
+"""Turns the search's choices, one a tick, into smooth motion at any moment."""
 
-from dataclasses import dataclass
+import math
+from bisect import bisect
+from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
-from kinegraph_core.arrays import Floats
+from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.library import LIBRARY_FPS, NODE_STEP, MotionLibrary
-from kinegraph_core.poses import centred, mean_pose, relative_to
+from motion_graph.cues import RATES, Cue, CueTable
 from motion_graph.graph import TICK
+from motion_graph.search import GraphSearch
 
 # Choices that put the same moment within this many frames of one clip differ in speed, not by a transition.
 _SAME_STRETCH = 3 * NODE_STEP
-
-
-@dataclass(frozen=True)
-class Choice:
-    """The library frame that matched at a time, in seconds."""
-
-    time: float
-    frame: int
+# Older choices than this, in seconds, no longer matter.
+_MEMORY = 1.0
 
 
 class Playback:
-    """Plays each choice on along its own clip, and averages those of the surrounding ticks.
+    """Runs the search, plays each choice on along its own clip, and averages those of the surrounding ticks.
 
     Within one stretch of a clip the frame numbers are averaged, which smooths the speed. Between stretches the poses
-    are averaged, which blends a transition.
+    are averaged, which blends a transition. Times are in seconds.
     """
 
-    def __init__(self, library: MotionLibrary) -> None:
-        self._library = library
-        self._performer = centred(library.poses).astype(np.float32)
-        self._partner = None if library.partner is None else relative_to(library.partner, library.poses)
+    def __init__(self, search: GraphSearch, library: MotionLibrary) -> None:
+        self._search, self._library = search, library
+        self._undecided: deque[float] = deque()
+        self._times: list[float] = []
+        self._frames: list[int] = []
+        self._next_tick: float | None = None
 
-    def at(self, time: float, choices: list[Choice], reach: float) -> tuple[Floats, Floats | None]:
-        """The centred performer, and the partner beside them, from the choices within `reach` seconds."""
-        library = self._library
-        gaps = time - np.array([choice.time for choice in choices])
-        reach = max(reach, np.abs(gaps).min() + TICK / 2)
-        near = np.abs(gaps) < reach
-        frames, weights = (
-            np.array([choice.frame for choice in choices])[near],
-            np.cos(gaps[near] / reach * np.pi / 2) ** 2,
-        )
-        clips, played = library.clip_of_frame[frames], frames + gaps[near] * LIBRARY_FPS
-        stretch = np.cumsum(np.r_[False, (np.diff(clips) != 0) | (np.abs(np.diff(played)) > _SAME_STRETCH)])
-        shares = np.bincount(stretch, weights)
-        first = frames[np.unique(stretch, return_index=True)[1]]
-        whole, part = np.divmod(np.bincount(stretch, weights * played) / shares - first, 1.0)
-        around = library.shifted(np.tile(first, 2), np.r_[whole, whole + 1].astype(int))
-        shares = np.r_[shares * (1 - part), shares * part]
-        shares /= shares.sum()
-        partner = None if self._partner is None else mean_pose(self._partner[around], shares)
-        return shares @ self._performer[around], partner
+    @property
+    def ready(self) -> bool:
+        return bool(self._frames)
+
+    def follow(self, time: float, match_costs: Callable[[], Ints | Floats]) -> None:
+        """Search on, if a tick is due."""
+        if self._next_tick is None:
+            self._next_tick = time
+        while time + 0.2 * TICK >= self._next_tick:
+            self._next_tick += TICK
+            self._undecided.append(time)
+            self._choose(self._search.push(match_costs()))
+
+    def decide(self) -> None:
+        """Settle the ticks that wait for their look-ahead."""
+        self._choose(self._search.flush())
+
+    def _choose(self, frames: list[int]) -> None:
+        self._times += [self._undecided.popleft() for _ in frames]
+        self._frames += frames
+
+    def at(self, time: float, table: CueTable, reach: float, lag: float = 0.0) -> Cue:
+        """The cue from the choices within `reach` of `time - lag`. Calls come in order of time.
+
+        Where the choices after `time` are not known yet, a lag lets each new one fade in from nothing.
+        """
+        old = max(bisect(self._times, time - _MEMORY) - 1, 0)
+        del self._times[:old], self._frames[:old]
+        times = self._times[: bisect(self._times, time + reach) + 1]
+        reach = max(reach, min(abs(time - lag - own) for own in times) + TICK / 2)
+        stretches: list[list[tuple[float, float, float]]] = []
+        clips: list[int] = []
+        for own, frame in zip(times, self._frames, strict=False):
+            phase = (time - lag - own) / reach * math.pi
+            if abs(phase) < math.pi - 1e-3:
+                clip, played = self._library.clip_of_frame[frame], frame + (time - own) * LIBRARY_FPS
+                if not clips or clip != clips[-1] or abs(played - stretches[-1][-1][0]) > _SAME_STRETCH:
+                    stretches.append([])
+                    clips.append(clip)
+                stretches[-1].append((played, 1 + math.cos(phase), -math.sin(phase) * math.pi / reach))
+        frames, shares, paces = [], [], []
+        for clip, stretch in zip(clips, stretches, strict=True):
+            total = sum(weight for _, weight, _ in stretch)
+            mean = sum(played * weight for played, weight, _ in stretch) / total
+            pace = 1 + sum((played - mean) * growth for played, _, growth in stretch) / total / LIBRARY_FPS
+            first, last = self._library.starts[clip], self._library.starts[clip + 1] - 1
+            whole, part = divmod(min(max(mean, first), last), 1.0)
+            frames += [int(whole), min(int(whole) + 1, last)]
+            shares += [total * (1 - part), total * part]
+            paces += [max(pace, 0.0) * (first <= mean <= last)] * 2
+        rows = table[np.array(frames)]
+        rows[:, RATES] *= np.array(paces)[:, None]
+        return Cue.of(np.array(shares) @ rows / sum(shares))

@@ -1,0 +1,87 @@
+"""The partner: plays the library's motion on its own feet, and steers towards its place beside the performer."""
+
+import cmath
+import math
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.body import STANDARD_BODY, Body
+from kinegraph_core.library import NODE_STEP, configurations
+from motion_graph.coordinates import heading_of, stood_at
+from motion_graph.cues import Cue, CueTable
+from motion_graph.feet import foot_points, sole_heights
+from motion_graph.graph import TICK
+from motion_graph.search import LOOK_BACK
+from motion_graph.stock import Stock
+
+PARTNER_REACH = 4 * TICK
+"""The partner's transitions are blended over twice this many seconds."""
+
+# The partner makes up for being out of place within about this many seconds, and takes this long to react.
+_CATCHING_UP, _REACTION = 0.4, 0.12
+# It does so no faster than a person drifts while stepping, in m/s and rad/s.
+_FASTEST_DRIFT, _FASTEST_TURN = 0.8, 2.0
+# It gives way when the two pelvises come closer than this, in metres.
+_PERSONAL_SPACE = 0.35
+# The floor lies under the performer's lower foot. It rises slowly, so that a jump does not lift it; in seconds.
+_FLOOR_RISE, _FLOOR_FALL = 2.0, 0.3
+
+
+class Accompanist:
+    """Finds the partner's cues for a performer who is not replayed, by following their poses through the graph."""
+
+    def __init__(self, stock: Stock, table: CueTable, *, offline: bool) -> None:
+        self._table, self._lag = table, 0.0 if offline else PARTNER_REACH
+        self._nodes = stock.library.node_configurations
+        self._norms = np.einsum("ij,ij->i", self._nodes, self._nodes)
+        self.playback = stock.playback(LOOK_BACK if offline else 0)
+
+    def follow(self, time: float, pose: Floats) -> None:
+        def costs() -> Floats:
+            own = configurations(pose)
+            distances = np.sqrt(np.maximum(self._norms - self._nodes @ (2 * own) + own @ own, 0))
+            return np.broadcast_to(distances[:, None], (len(distances), NODE_STEP))
+
+        self.playback.follow(time, costs)
+
+    def cue(self, time: float) -> Cue:
+        return self.playback.at(time, self._table, PARTNER_REACH, self._lag)
+
+
+class Partner:
+    """Places the cues of one unbroken stretch of time."""
+
+    def __init__(self) -> None:
+        self._time: float | None = None
+        self._position = self._drift = 0j
+        self._angle = self._turn = self._floor = 0.0
+
+    def pose(self, time: float, cue: Cue, performer: Floats, body: Body) -> Floats:
+        scale, beside = body.hip_height / STANDARD_BODY.hip_height, complex(*performer[:2])
+        direction = cmath.rect(1, heading_of(performer))
+        place, angle = beside + scale * cue.place * direction, cmath.phase(cue.facing * direction)
+        floor = float(sole_heights(foot_points(body, performer), body).min())
+        if self._time is None:
+            self._position, self._angle, self._floor = place, angle, floor
+        else:
+            elapsed = time - self._time
+            self._steer(elapsed, place, angle, beside)
+            halfway = self._angle + (cue.turning + self._turn) * elapsed / 2
+            self._position += (scale * cue.velocity * cmath.rect(1, halfway) + self._drift) * elapsed
+            self._angle += (cue.turning + self._turn) * elapsed
+            settling = _FLOOR_RISE if floor > self._floor else _FLOOR_FALL
+            self._floor -= (floor - self._floor) * math.expm1(-elapsed / settling)
+        self._time = time
+        pose = stood_at(cue.pose, self._position, self._angle)
+        pose[2] = scale * pose[2] + self._floor
+        return pose
+
+    def _steer(self, elapsed: float, place: complex, angle: float, performer: complex) -> None:
+        drift, away = (place - self._position) / _CATCHING_UP, self._position - performer
+        drift *= _FASTEST_DRIFT / max(abs(drift), _FASTEST_DRIFT)
+        drift += cmath.rect(max(_PERSONAL_SPACE - abs(away), 0.0) / _REACTION, cmath.phase(away))
+        turn = math.remainder(angle - self._angle, math.tau) / _CATCHING_UP
+        share = -math.expm1(-elapsed / _REACTION)
+        self._drift += share * (drift - self._drift)
+        self._turn += share * (min(max(turn, -_FASTEST_TURN), _FASTEST_TURN) - self._turn)

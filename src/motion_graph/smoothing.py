@@ -1,0 +1,64 @@
+"""Filters for a series of coordinates: one with zero phase, and one with no look-ahead. Times are in seconds."""
+
+import math
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from kinegraph_core.arrays import Floats
+from motion_graph.coordinates import QUATERNION
+
+# Hertz. The offline filter halves motion of this frequency; people's own motion lies below it.
+_CUT_OFF = 5.0
+_ORDER = 3
+# The live filter trusts a prediction at constant velocity for about this many seconds.
+_PREDICTION = 0.035
+# A coordinate that misses its prediction by this much, in radians or metres, was corrected and has not moved.
+_JUMP = 0.5
+
+
+def derivative_rows(times: Floats, order: int) -> Floats:
+    """(n - order, order + 1): row i gives that derivative from the samples i to i + order, however they are spaced."""
+    rows = np.ones((len(times), 1))
+    for k in range(1, order + 1):
+        rows = np.pad(rows[1:], ((0, 0), (1, 0))) - np.pad(rows[:-1], ((0, 0), (0, 1)))
+        rows *= k / (times[k:] - times[:-k])[:, None]
+    return rows
+
+
+def penalized(weights: Floats, pull: Floats, penalties: list[Floats]) -> Floats:
+    """Solve (diag(weights) + sum of P'P) x = pull, where each P is a band of rows as `derivative_rows` gives them."""
+    bands = np.zeros((max(rows.shape[1] for rows in penalties), len(weights)))
+    bands[0] = weights
+    for rows in penalties:
+        for a in range(rows.shape[1]):
+            for b in range(a, rows.shape[1]):
+                bands[b - a, a : a + len(rows)] += rows[:, a] * rows[:, b]
+    return solveh_banded(bands[: len(weights)], pull, lower=True, check_finite=False)
+
+
+def smoothed(times: Floats, series: Floats) -> Floats:
+    """A smoothing spline through the series (n, coordinates), which leaves constant acceleration as it is."""
+    if len(times) <= _ORDER:
+        return series
+    penalty = derivative_rows(times, _ORDER) / (math.tau * _CUT_OFF) ** _ORDER
+    return penalized(np.ones(len(times)), series, [penalty])
+
+
+class CausalFilter:
+    """An alpha-beta filter. It follows a constant velocity with no lag."""
+
+    def __init__(self, start: Floats) -> None:
+        self.value, self.velocity = start, np.zeros_like(start)
+        self._moving = False
+
+    def update(self, elapsed: float, measured: Floats) -> Floats:
+        predicted = self.value + self.velocity * elapsed
+        miss = measured - predicted
+        alpha = -math.expm1(-elapsed / _PREDICTION) if self._moving else 1.0
+        jumped = np.abs(miss) > _JUMP
+        jumped[QUATERNION] = np.abs(miss[QUATERNION]).max() > _JUMP / 2
+        self.value = np.where(jumped, measured, predicted + alpha * miss)
+        self.velocity = np.where(jumped, 0.0, self.velocity + alpha**2 / (2 - alpha) / elapsed * miss)
+        self._moving = True
+        return self.value
