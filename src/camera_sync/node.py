@@ -16,8 +16,11 @@ from kinegraph_ros import names, qos
 from kinegraph_ros.cameras import camera_info, encode_camera_transforms
 from kinegraph_ros.cdr import CdrReader, stamp_of
 from kinegraph_ros.conversion import SOURCE_TIME
+from kinegraph_ros.frame_inbox import TICKET
 from kinegraph_ros.images import encode_image
 from kinegraph_ros.parameters import SettingType
+from kinegraph_ros.picture_ring import PictureRing
+from kinegraph_ros.records import Fields
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Outbox
 from kinegraph_ros.transforms import tf_message_type
@@ -43,6 +46,7 @@ class CameraSyncNode(StageNode):
             (self.create_publisher(CameraInfo, topic, qos.RESULTS), camera_info(camera))
             for topic, camera in zip(names.camera_topics(cameras, "camera_info"), self._take.rig, strict=True)
         ]
+        self._ring = PictureRing.create(self._take.rig)
         self._outbox = Outbox(self, names.FRAME_SET, qos.RESULTS)
         static = self.create_publisher(tf_message_type(), names.TF_STATIC, qos.LATCHED)
         static.publish(encode_camera_transforms(self.now(), self._take.rig))
@@ -62,15 +66,17 @@ class CameraSyncNode(StageNode):
             self.meter.state = "running"
             for frames in source:
                 stamp = start + frames.stamp
+                fields = {SOURCE_TIME: np.array([frames.stamp], np.float64)}
+                tickets = {TICKET: self._ring.write(stamp, frames.images)} if self._ring else {}
                 self._wait_until(stamp)
                 if self.finished:
                     break
                 now = self.now()
                 if now - stamp > _MAX_LAG > now - sent_at:
                     self.meter.lost += 1
-                    self._announce_set(stamp, frames, [False] * len(frames.images))
+                    self._outbox.send(stamp, fields, [False] * len(frames.images))
                 else:
-                    self._publish(stamp, frames)
+                    self._publish(stamp, frames, {**fields, **tickets})
                     sent_at = now
         self._outbox.end()
 
@@ -86,19 +92,17 @@ class CameraSyncNode(StageNode):
         while not self.finished and (left := stamp - self.now()) > 0:
             self.attend(left / NANOSECONDS)
 
-    def _publish(self, stamp: int, frames: FrameSet) -> None:
+    def _publish(self, stamp: int, frames: FrameSet, fields: Fields) -> None:
+        # The record goes first, so that a reader of the ring does not wait for the pictures of other listeners.
+        self._outbox.send(stamp, fields, [image is not None for image in frames.images])
         for publisher, (_, info), image in zip(self._images, self._infos, frames.images, strict=True):
-            if image is not None:
+            if image is not None and publisher.get_subscription_count():
                 publisher.publish(encode_image(stamp, info.header.frame_id, image, "bgr8"))
-        self._announce_set(stamp, frames, [image is not None for image in frames.images])
         self.meter.count(self.now() - stamp)
         for (publisher, info), image in zip(self._infos, frames.images, strict=True):
             if image is not None and publisher.get_subscription_count():
                 info.header.stamp.sec, info.header.stamp.nanosec = divmod(stamp, NANOSECONDS)
                 publisher.publish(info)
-
-    def _announce_set(self, stamp: int, frames: FrameSet, present: list[bool]) -> None:
-        self._outbox.send(stamp, {SOURCE_TIME: np.array([frames.stamp], np.float64)}, present)
 
 
 if __name__ == "__main__":

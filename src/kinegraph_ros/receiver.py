@@ -71,7 +71,8 @@ class Receiver:
         self._wait_set.wait(max(round(timeout * NANOSECONDS), 0))
         ready = self._wait_set.get_ready_entities("subscription")
         for subscription in [one for one in self._batches if one.handle.pointer in ready]:
-            for _ in range(self._batches[subscription]):
+            # An earlier callback may have removed it.
+            for _ in range(self._batches.get(subscription, 0)):
                 if (taken := subscription.handle.take_message(subscription.msg_type, True)) is None:
                     break
                 subscription.callback(taken[0])

@@ -94,6 +94,10 @@ class StageNode(Node):
             self._inputs.append(subscription)
         return subscription
 
+    def stop_listening(self, subscription: Subscription) -> None:
+        self._inputs = [other for other in self._inputs if other is not subscription]
+        self.receiver.remove(subscription)
+
     def reject(self, topic: str, reason: object) -> None:
         self.meter.rejected += 1
         self.get_logger().warning(f"Ignored a message on {topic}: {reason}.", throttle_duration_sec=5.0)

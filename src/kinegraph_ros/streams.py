@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 from rclpy.qos import QoSProfile
+from rclpy.subscription import Subscription
 from sensor_msgs.msg import PointCloud2
 
 from kinegraph_ros import qos
@@ -25,6 +26,10 @@ _PATIENCE = 1.0
 Parts = list[bytes | None]
 
 
+class RecordLost(Exception):
+    """Raised by a record's handler, to have it counted as lost."""
+
+
 class Outbox:
     """The sending end."""
 
@@ -33,7 +38,7 @@ class Outbox:
         self._sequence, self._stamp = 0, 0
 
     def send(self, stamp: int, fields: Fields, parts: Sequence[bool] = ()) -> None:
-        """Send a record, after its parts. `parts` says which of them there are."""
+        """Send a record. `parts` says which of its parts are sent too, just before or after it."""
         envelope = {SEQUENCE: np.array([self._sequence], np.uint32)}
         if parts:
             envelope[PARTS] = np.array(parts, np.uint8)
@@ -67,10 +72,22 @@ class Inbox:
         self._parts: list[dict[int, bytes]] = [{} for _ in parts]
         self._sequence: int | None = None
         self._stamp = -1
-        for held, (kind, name) in zip(self._parts, parts, strict=True):
-            node.listen(kind, name, profile, partial(self._receive_part, held))
+        self._part_topics, self._profile = parts, profile
+        self._subscriptions: list[Subscription] = []
+        self.want_parts(True)
         node.listen(PointCloud2, topic, profile, self._receive_record)
         node.add_chore(self._deliver)
+
+    def want_parts(self, wanted: bool) -> None:
+        """Subscribe to the parts, as at the start, or stop: records are then handed over without waiting for them."""
+        if wanted and not self._subscriptions:
+            self._subscriptions = [
+                self._node.listen(kind, name, self._profile, partial(self._receive_part, held))
+                for held, (kind, name) in zip(self._parts, self._part_topics, strict=True)
+            ]
+        while not wanted and self._subscriptions:
+            self._node.stop_listening(self._subscriptions.pop())
+            self._parts[len(self._subscriptions)].clear()
 
     def _receive_part(self, held: dict[int, bytes], data: bytes) -> None:
         held[stamp_of(data)] = data
@@ -97,9 +114,8 @@ class Inbox:
     def _deliver(self) -> None:
         while self._records:
             record, wanted, deadline = self._records[0]
-            missing = [
-                held for held, want in zip(self._parts, wanted, strict=True) if want and record.stamp not in held
-            ]
+            awaited = zip(self._parts, wanted, strict=True) if self._subscriptions else ()
+            missing = [held for held, want in awaited if want and record.stamp not in held]
             overtaken = any(held and next(reversed(held)) > record.stamp for held in missing)
             if missing and not overtaken and len(self._records) <= self._depth and time.monotonic() < deadline:
                 return
@@ -118,5 +134,7 @@ class Inbox:
             node.meter.state = "running"
             self._on_record(record, parts)
             node.meter.count(node.now() - record.stamp)
+        except RecordLost:
+            node.meter.lost += 1
         except MalformedMessage as error:
             node.reject(self._topic, error)

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from dataclasses import replace
 
 from geometry_msgs.msg import QuaternionStamped
 from sensor_msgs.msg import Image, JointState
@@ -11,7 +12,8 @@ from kinegraph_core.library import load_library
 from kinegraph_core.poses import heading
 from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
-from kinegraph_ros.conversion import decode_pictures, encode_estimate, observation_from
+from kinegraph_ros.colour_crops import Canvases
+from kinegraph_ros.conversion import encode_estimate, observation_from
 from kinegraph_ros.records import Record
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Inbox, Outbox, Parts
@@ -33,12 +35,14 @@ class PoseEstimatorNode(StageNode):
 
         method, library = choose_method(self.settings, rig), load_library(self.settings)
         self._estimator = method.create(self.settings, rig, library)
-        pictures = [(Image, topic) for topic in names.camera_topics(rig.names, "image") if method.uses_images]
-        Inbox(self, names.OBSERVATION, self._on_observation, self._on_end, parts=pictures)
+        self._canvases = Canvases(rig) if method.uses_images else None
+        Inbox(self, names.OBSERVATION, self._on_observation, self._on_end)
 
-    def _on_observation(self, record: Record, pictures: Parts) -> None:
-        images = decode_pictures(pictures, self._rig) if pictures else ()
-        estimate = self._estimator.estimate(observation_from(record, self._rig, images))
+    def _on_observation(self, record: Record, _: Parts) -> None:
+        observation = observation_from(record, self._rig)
+        if self._canvases:
+            observation = replace(observation, images=self._canvases.paint(record, observation))
+        estimate = self._estimator.estimate(observation)
         parts = (None, None) if estimate is None else encode_estimate(estimate)
         for publisher, data in zip((self._poses, self._costs), parts, strict=True):
             if data is not None:

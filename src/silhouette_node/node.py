@@ -10,12 +10,13 @@ from kinegraph_core.formats.video import read_video
 from kinegraph_core.frames import NANOSECONDS, FrameSet
 from kinegraph_core.take import Take, open_take
 from kinegraph_ros import names, qos
-from kinegraph_ros.conversion import decode_pictures, observation_fields
+from kinegraph_ros.colour_crops import colour_fields
+from kinegraph_ros.conversion import observation_fields
 from kinegraph_ros.feedback import LatestEstimate
+from kinegraph_ros.frame_inbox import FrameInbox
 from kinegraph_ros.images import encode_image
-from kinegraph_ros.records import Record
 from kinegraph_ros.stage_node import StageNode, run_node
-from kinegraph_ros.streams import Inbox, Outbox, Parts
+from kinegraph_ros.streams import Outbox
 from silhouette_node.segmenter import Segmenter, create_segmenter
 
 
@@ -43,22 +44,18 @@ class SilhouetteNode(StageNode):
         self._segmenter = create_segmenter(self.settings, take)
         _rehearse(self._segmenter, take)
         self._feedback = LatestEstimate(self)
-        pictures = [(Image, topic) for topic in names.camera_topics(take.rig.names, "image")]
-        Inbox(self, names.FRAME_SET, self._on_frames, self._on_end, parts=pictures)
+        FrameInbox(self, take.rig, self._on_frames, self._on_end)
 
-    def _on_frames(self, record: Record, pictures: Parts) -> None:
-        present = [picture is not None for picture in pictures]
-        if not any(present):
-            return
-        frames = FrameSet(record.stamp, decode_pictures(pictures, self._rig))
+    def _on_frames(self, frames: FrameSet) -> None:
         observation = self._segmenter.segment(frames, self._feedback.read())
-        self._outbox.send(record.stamp, observation_fields(observation, self._rig), present)
-        for publisher, camera, seen, filmed in zip(
-            self._masks, self._rig, observation.silhouettes, present, strict=True
+        fields = {**observation_fields(observation, self._rig), **colour_fields(observation, self._rig)}
+        self._outbox.send(frames.stamp, fields)
+        for publisher, camera, seen, image in zip(
+            self._masks, self._rig, observation.silhouettes, frames.images, strict=True
         ):
-            if filmed and publisher.get_subscription_count():
+            if image is not None and publisher.get_subscription_count():
                 mask = seen.to_mask(camera.size) if seen else np.zeros(camera.size[::-1], np.uint8)
-                publisher.publish(encode_image(record.stamp, names.optical_frame(camera.name), mask, "mono8"))
+                publisher.publish(encode_image(frames.stamp, names.optical_frame(camera.name), mask, "mono8"))
 
     def _on_end(self) -> None:
         self._outbox.end()

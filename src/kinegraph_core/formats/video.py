@@ -22,6 +22,11 @@ from kinegraph_core.storage import atomic_path
 VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mts", ".wmv")
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp")
 
+_TURNS = (None, cv2.ROTATE_90_COUNTERCLOCKWISE, cv2.ROTATE_180, cv2.ROTATE_90_CLOCKWISE)
+# glibc hands freed memory back to the kernel, and the next picture then pays a quarter of its cost in page faults.
+# Once it has seen a block of this size freed, the largest that it adapts to, it keeps up to twice as much.
+_LARGE_BLOCK = 31 << 20
+
 
 @dataclass(frozen=True)
 class VideoInfo:
@@ -59,8 +64,9 @@ def _rate(path: Path, stream: av.VideoStream) -> float:
 
 
 def _to_image(frame: av.VideoFrame, reformatter: VideoReformatter) -> Image:
-    image = reformatter.reformat(frame, format="bgr24").to_ndarray()
-    return np.ascontiguousarray(np.rot90(image, round(getattr(frame, "rotation", 0) / 90)))
+    image = reformatter.reformat(frame, format="bgr24", threads=1).to_ndarray()
+    turn = _TURNS[round(frame.rotation / 90) % 4]
+    return np.ascontiguousarray(image) if turn is None else cv2.rotate(image, turn)
 
 
 def probe_video(path: Path) -> VideoInfo:
@@ -76,6 +82,7 @@ def probe_video(path: Path) -> VideoInfo:
 
 def read_video(path: Path, *, step: int = 1) -> Generator[tuple[int, Image], None, None]:
     """Every `step`th frame, upright, with its time in nanoseconds from the first. Times always increase."""
+    np.empty(_LARGE_BLOCK, np.uint8)
     with _opened(path) as (container, stream):
         period = NANOSECONDS / _rate(path, stream)
         reformatter = VideoReformatter()

@@ -1,0 +1,49 @@
+"""Receives camera_sync's frame sets, by the cheapest way that works."""
+
+from collections.abc import Callable
+
+import numpy as np
+from sensor_msgs.msg import Image
+
+from kinegraph_core.camera import Rig
+from kinegraph_core.frames import FrameSet
+from kinegraph_ros import names
+from kinegraph_ros.conversion import decode_pictures
+from kinegraph_ros.picture_ring import TICKET_SIZE, PictureRing
+from kinegraph_ros.records import PARTS, Record
+from kinegraph_ros.stage_node import StageNode
+from kinegraph_ros.streams import Inbox, Parts, RecordLost
+
+TICKET = "ticket"
+"""The field of a frame set's record that says where its pictures lie in shared memory."""
+
+
+class FrameInbox:
+    """Takes pictures from their topics, and leaves those for as long as it can read the sender's memory."""
+
+    def __init__(
+        self, node: StageNode, rig: Rig, on_frames: Callable[[FrameSet], None], on_end: Callable[[], None]
+    ) -> None:
+        self._rig, self._on_frames = rig, on_frames
+        self._ring: PictureRing | None = None
+        topics = [(Image, topic) for topic in names.camera_topics(rig.names, "image")]
+        self._inbox = Inbox(node, names.FRAME_SET, self._on_record, on_end, parts=topics)
+
+    def _on_record(self, record: Record, parts: Parts) -> None:
+        present = record.array(PARTS, len(self._rig)).astype(bool).tolist()
+        if not any(present):
+            return
+        ticket = record.array(TICKET, TICKET_SIZE).astype(np.uint32) if TICKET in record else None
+        if ticket is None:
+            self._ring = None
+        elif not (self._ring and self._ring.issued(ticket)):
+            self._ring = PictureRing.attach(self._rig, ticket)
+        self._inbox.want_parts(self._ring is None)
+        images = None
+        if [part is not None for part in parts] == present:
+            images = decode_pictures(parts, self._rig)
+        elif self._ring and ticket is not None:
+            images = self._ring.read(ticket, record.stamp, present)
+        if images is None:
+            raise RecordLost
+        self._on_frames(FrameSet(record.stamp, images))

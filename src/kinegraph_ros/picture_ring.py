@@ -1,0 +1,91 @@
+"""Pictures in memory that two processes of one machine share, with a ticket that a message can carry.
+
+DDS copies a picture about nine times on its way, in fragments of 64 kB, which costs more than decoding and segmenting
+it. Here it is copied in and copied out. The memory has no file, so nothing is left behind however a process ends.
+"""
+
+import mmap
+import os
+import secrets
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from kinegraph_core.arrays import Image, Ints
+from kinegraph_core.camera import Rig
+from kinegraph_ros.qos import QUEUE_DEPTH
+
+TICKET_SIZE = 4
+"""A ticket holds the writer's process and file descriptor, the ring's random name, and a slot."""
+
+# A full queue, the set that is being read and the one that is being written; fewer where that takes too much memory.
+_MOST_SLOTS, _FEWEST_SLOTS, _MEMORY = QUEUE_DEPTH + 2, 4, 128 << 20
+# Holds the stamp of each slot.
+_HEADER = 4096
+_UNFINISHED = -1
+
+
+def _layout(rig: Rig) -> tuple[int, int]:
+    """The number of slots, and the bytes of the whole ring."""
+    size = sum(3 * camera.size[0] * camera.size[1] for camera in rig)
+    slots = min(max(_MEMORY // size, _FEWEST_SLOTS), _MOST_SLOTS)
+    return slots, _HEADER + slots * size
+
+
+class PictureRing:
+    """The latest frame sets of a rig. The writer never waits: it overwrites the oldest."""
+
+    def __init__(self, rig: Rig, descriptor: int, address: tuple[int, ...], *, writable: bool) -> None:
+        slots, size = _layout(rig)
+        memory = mmap.mmap(descriptor, size, access=mmap.ACCESS_WRITE if writable else mmap.ACCESS_READ)
+        self._address, self._slot = address, 0
+        self._stamps = np.frombuffer(memory, np.int64, slots)
+        sets = np.frombuffer(memory, np.uint8, offset=_HEADER).reshape(slots, -1)
+        ends = np.cumsum([3 * camera.size[0] * camera.size[1] for camera in rig])
+        self._pictures = [
+            part.reshape(slots, *camera.size[::-1], 3)
+            for camera, part in zip(rig, np.split(sets, ends[:-1], axis=1), strict=True)
+        ]
+
+    @classmethod
+    def create(cls, rig: Rig) -> "PictureRing | None":
+        """A ring to write, which lasts as long as the process; None where the system offers none."""
+        name = secrets.randbits(32)
+        with suppress(AttributeError, OSError):
+            descriptor = os.memfd_create(f"kinegraph-{name}")
+            os.posix_fallocate(descriptor, 0, _layout(rig)[1])
+            return cls(rig, descriptor, (os.getpid(), descriptor, name), writable=True)
+        return None
+
+    @classmethod
+    def attach(cls, rig: Rig, ticket: Ints) -> "PictureRing | None":
+        """The ticket's ring, to read; None if it is another machine's, another user's or another rig's."""
+        process, descriptor, name = address = tuple(ticket[:3].tolist())
+        path = f"/proc/{process}/fd/{descriptor}"
+        with suppress(OSError):
+            if os.readlink(path).startswith(f"/memfd:kinegraph-{name} ") and os.stat(path).st_size == _layout(rig)[1]:
+                with open(path, "rb") as file:
+                    return cls(rig, file.fileno(), address, writable=False)
+        return None
+
+    def issued(self, ticket: Ints) -> bool:
+        return tuple(ticket[:3].tolist()) == self._address
+
+    def write(self, stamp: int, images: Sequence[Image | None]) -> Ints:
+        """Store a frame set, and return its ticket."""
+        slot = self._slot = (self._slot + 1) % len(self._stamps)
+        self._stamps[slot] = _UNFINISHED
+        for pictures, image in zip(self._pictures, images, strict=True):
+            if image is not None:
+                pictures[slot] = image
+        self._stamps[slot] = stamp
+        return np.array([*self._address, slot], np.uint32)
+
+    def read(self, ticket: Ints, stamp: int, present: Sequence[bool]) -> tuple[Image | None, ...] | None:
+        """Copies of a frame set's pictures; None if it has been overwritten."""
+        slot = int(ticket[3]) % len(self._stamps)
+        if self._stamps[slot] != stamp:
+            return None
+        images = tuple(all_[slot].copy() if has else None for all_, has in zip(self._pictures, present, strict=True))
+        return images if self._stamps[slot] == stamp else None
