@@ -27,5 +27,5 @@ def kernel(function: Function) -> Function:
 
 def leaf(function: Function) -> Function:
     """A `kernel` that makes no arrays. It counts no references, which would cost more than a short kernel's work."""
-    options = {"fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
+    options: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
     return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))

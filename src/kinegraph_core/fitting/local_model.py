@@ -13,7 +13,7 @@ from kinegraph_core.poses import centred, mirrored
 from kinegraph_core.skeleton import ROOT_SIZE
 
 # These keep the search within the processor's cache.
-_MOST_EXAMPLES, _SEARCH_DIMENSIONS = 7000, 14
+_MOST_EXAMPLES, _SEARCH_DIMENSIONS = 6500, 14
 
 
 def posture(poses: Floats) -> Floats:
@@ -79,10 +79,12 @@ class LocalPrior:
 
 
 class PoseExamples:
-    """An even sample of the library's poses and their mirror images, searched by how their limbs lie."""
+    """An even sample of libraries' poses and their mirror images, searched by how their limbs lie."""
 
-    def __init__(self, library: MotionLibrary) -> None:
-        poses = centred(library.poses[library.nodes[:: 1 + len(library.nodes) // _MOST_EXAMPLES]])
+    def __init__(self, *libraries: MotionLibrary) -> None:
+        """Each library after the first gives half as many at most."""
+        steps = [1 + len(library.nodes) * (2 if i else 1) // _MOST_EXAMPLES for i, library in enumerate(libraries)]
+        poses = centred(np.concatenate([one.poses[one.nodes[::s]] for one, s in zip(libraries, steps, strict=True)]))
         self.poses = np.concatenate([poses, mirrored(poses)])
         self.postures = posture(self.poses)
         self.configurations = configurations(self.poses)

@@ -12,7 +12,7 @@ from kinegraph_core.fitting.solver import Term, evaluate
 from kinegraph_core.skeleton import POSE_SIZE
 
 # How adults vary, as relative standard deviations: in size, in thickness, and in each length and girth by itself.
-_SIZE, _THICKNESS, _LENGTH, _GIRTH = 0.1, 0.12, 0.045, 0.1
+_SIZE, _THICKNESS, _LENGTH, _GIRTH = 0.1, 0.12, 0.03, 0.09
 # Shoes, hair and clothes vary more than bones do, and breadths more than lengths.
 _WIDER = {"ankle_height": 0.12, "head": 0.08, "foot": 0.08, "hand": 0.15, "shoulder_width": 0.05, "forearm": 0.05}
 # A height that the user gives is good to this much, in metres.

@@ -5,14 +5,16 @@ from dataclasses import replace
 from kinegraph_core.camera import Rig
 from kinegraph_core.fitting.local_model import PoseExamples
 from kinegraph_core.frames import NANOSECONDS
-from kinegraph_core.library import MotionLibrary
+from kinegraph_core.library import MotionLibrary, load_library
 from kinegraph_core.settings import Settings
 from pose_estimator.fusion.tracker import Tracker
 from pose_estimator.rehearsal import standing_observation
 
 
 def create(settings: Settings, rig: Rig, library: MotionLibrary) -> Tracker:
-    tracker = Tracker(rig, PoseExamples(library), settings.height)
+    # The starter library covers what the user's may lack, such as sitting.
+    starter = [load_library(Settings(settings.source))] if settings.motions else []
+    tracker = Tracker(rig, PoseExamples(library, *starter), settings.height)
     observation = standing_observation(rig)
     for stamp in (0, NANOSECONDS // 30):
         tracker.estimate(replace(observation, stamp=stamp))

@@ -68,16 +68,16 @@ class Fitter:
         fit = solve(posed, [*own, *smoothness], iterations=4, tolerance=TOLERANCE)
         return Answer(fit.posed, sum(fit.costs[: len(own)]), prior)
 
-    def best_of(self, scene: Scene, body: Body, starts: Sequence[Floats], finalists: int) -> Answer:
+    def best_of(self, scene: Scene, starts: Sequence[Posed], *, finalists: int) -> Answer:
         """Fit every start roughly, and the most promising fully."""
         rough = [
-            solve(Posed(body, start), all_terms(scene, self.prior_at(start), 1.5 * FAR), iterations=3, tolerance=50.0)
+            solve(start, all_terms(scene, self.prior_at(start.pose), 1.5 * FAR), iterations=3, tolerance=50.0)
             for start in starts
         ]
         rough.sort(key=lambda fit: fit.cost)
         answers = []
         for fit in rough[:finalists]:
-            answer = self.fit(scene, body, fit.posed.pose)
+            answer = self.fit(scene, fit.posed.body, fit.posed.pose)
             for limb in self.limbs:
                 answer = self.with_limb_moved(scene, answer, limb, tries=2)
             answers.append(self.with_hands_swapped(scene, self.with_legs_swapped(scene, answer)))

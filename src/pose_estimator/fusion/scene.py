@@ -41,6 +41,8 @@ class Scene:
     """For the cameras that show a silhouette, as `crops` are."""
     tones: Floats
     keypoints: tuple[Term, ...] = ()
+    trust: float = 1.0
+    """The weight of the silhouettes."""
 
     @classmethod
     def of(cls, rig: Rig, observation: Observation, target: Floats, appearance: Appearance) -> "Scene":
@@ -58,7 +60,7 @@ class Scene:
         return replace(self, crops=[self.crops[i] for i in kept], views=[self.views[i] for i in kept])
 
     def terms(self, reach: float) -> list[Term]:
-        return [SilhouetteTerm(self.views, self.tones, reach), *self.keypoints]
+        return [SilhouetteTerm(self.views, self.tones, reach, self.trust), *self.keypoints]
 
     def misfit(self, posed: Posed) -> Misfit:
         found = SilhouetteTerm(self.views, self.tones, NEAR).matches(posed)

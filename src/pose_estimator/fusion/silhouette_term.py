@@ -261,6 +261,7 @@ class SilhouetteTerm:
     """See `Appearance.tones`."""
     reach: float
     """Edges further off than this, in metres, lose their pull."""
+    weight: float = 1.0
 
     def matches(self, posed: Posed) -> list[tuple[Floats, float]]:
         """For each view, the result of `match_view`."""
@@ -270,5 +271,5 @@ class SilhouetteTerm:
         sums, found = np.zeros((len(CAPSULES), 9, 9)), self.matches(posed)
         for view, (matches, _) in zip(self.views, found, strict=True):
             _sum_by_capsule(view.frame, matches, sums)
-        _add_capsules(sums, posed.jacobian[FIRST_SPHERE:], posed.radius_jacobian, gram)
-        return sum(cost for _, cost in found)
+        _add_capsules(self.weight * sums, posed.jacobian[FIRST_SPHERE:], posed.radius_jacobian, gram)
+        return self.weight * sum(cost for _, cost in found)

@@ -2,15 +2,16 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.body import Body
 from kinegraph_core.camera import Rig
 from kinegraph_core.fitting.local_model import PoseExamples
-from kinegraph_core.fitting.posed import stepped
+from kinegraph_core.fitting.posed import Posed, stepped
 from kinegraph_core.fitting.solver import Term
 from kinegraph_core.fitting.terms import AngleTerm, PointTerm
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
@@ -31,6 +32,8 @@ _LOST_AFTER = 0.2
 _CHECKS = (0.1, 0.3, 0.8)
 # It also does when this share of the points is unexplained, beyond what is usual, but no more often than this (s).
 _BAD_FIT, _CHALLENGE_PERIOD = 0.04, 0.2
+# A poor fit that has become usual may be the footage's fault, and is challenged less often.
+_LASTING_PERIOD = 2.0
 # A challenger must lower the cost by this share.
 _CHALLENGE_MARGIN = 0.06
 # A limb is searched for when this share of the points is unexplained, beyond what is usual.
@@ -40,9 +43,11 @@ _ROUTINE_PERIOD = 0.2
 # A view is taken to be partly blocked when it costs this many times as much as any other.
 _BLOCKED = 2.5
 # With this share of the points unexplained the confidence is zero, and nobody is reported.
-_HOPELESS = 0.45
-# Nothing is learned from a fit below this confidence.
-_GOOD = 0.6
+_HOPELESS = 0.6
+# Nothing is learned from a fit below this confidence, or from one that is unusually bad.
+_GOOD = 0.35
+# Where this share of the points is usually unexplained, the silhouettes count half as much against the other terms.
+_CLUTTER = 0.12
 # Frames that `look_back` can reach.
 _HISTORY = 45
 _JOINTS = np.arange(len(JOINT_NAMES))
@@ -89,7 +94,7 @@ class Tracker:
         if not (confidence > 0 and np.isfinite(answer.cost)):
             return None
         self._usual += (0.02 if misfit.share > self._usual else 0.1) * (misfit.share - self._usual)
-        if confidence > _GOOD:
+        if confidence > _GOOD and misfit.share < self._usual + _BAD_FIT:
             self._performer.learn(scene, answer)
         self._continuous = following and not self._jumped
         self._history.append(_Frame(scene, answer, confidence))
@@ -123,31 +128,35 @@ class Tracker:
 
     def _start(self, observation: Observation, time: float) -> tuple[Scene, Answer, Misfit]:
         performer, silhouettes = self._performer, observation.silhouettes
-        candidates = self._lookup.candidates(silhouettes, 10)
-        if not performer.key_frames:
-            heights = [self._lookup.locate(pose, performer.body, silhouettes)[1] for pose in candidates[:3]]
-            performer.start_over(float(np.median(heights)))
+        guesses = self._guesses(observation, 12, any_height=not (performer.key_frames or self._height))
         if self._history:
-            candidates.append(self._history[-1].answer.posed.pose)
-        scene = Scene.of(
-            self._rig, observation, centre_of(self._rig, silhouette_moments(silhouettes)), performer.appearance
-        )
-        answer = self._from_candidates(observation, scene, candidates, finalists=3)
+            last = self._history[-1].answer.posed.pose
+            guesses.append(Posed(performer.body, self._lookup.locate(last, performer.body, silhouettes)[0]))
+        centre = centre_of(self._rig, silhouette_moments(silhouettes))
+        scene = Scene.of(self._rig, observation, centre, performer.appearance)
+        answer = self._fitter.best_of(scene, guesses, finalists=3)
+        misfit = scene.misfit(answer.posed)
+        if not performer.key_frames:
+            performer.start_over(answer.posed.body.height)
+            self._usual = misfit.share
         self._history.clear()
         self._checks = [time + delay for delay in _CHECKS]
-        return scene, answer, scene.misfit(answer.posed)
+        return scene, answer, misfit
 
-    def _from_candidates(
-        self, observation: Observation, scene: Scene, candidates: list[Floats], finalists: int
-    ) -> Answer:
-        body = self._performer.body
-        starts = [self._lookup.locate(pose, body, observation.silhouettes)[0] for pose in candidates]
-        return self._fitter.best_of(scene, body, starts, finalists)
+    def _guesses(self, observation: Observation, count: int, *, any_height: bool = False) -> list[Posed]:
+        """The lookup's candidates in their places, each with the height that suits it or with the performer's body."""
+        guesses = []
+        for candidate in self._lookup.candidates(observation.silhouettes, count):
+            body = self._performer.body
+            pose, height = self._lookup.locate(candidate, body, observation.silhouettes)
+            guesses.append(Posed(Body.of_height(height) if any_height else body, pose))
+        return guesses
 
     def _follow(self, observation: Observation, time: float) -> tuple[Scene, Answer, Misfit]:
         recent = [self._history[-2], self._history[-1]] if self._continuous else [self._history[-1]]
         start, smoothness = _predict(recent, observation.stamp)
         scene = Scene.of(self._rig, observation, start[:3], self._performer.appearance)
+        scene = replace(scene, trust=1 / (1 + (self._usual / _CLUTTER) ** 2))
         answer = self._fitter.fit(scene, self._performer.body, start, smoothness)
         misfit = scene.misfit(answer.posed)
         if len(scene.views) > 2 and misfit.by_view.max() > _BLOCKED * np.sort(misfit.by_view)[-2]:
@@ -158,10 +167,11 @@ class Tracker:
         if better is not answer:
             misfit = scene.misfit(better.posed)
         due = bool(self._checks) and time >= self._checks[0]
-        bad = misfit.share > 2 * self._usual + _BAD_FIT and abs(time - self._last_challenge) > _CHALLENGE_PERIOD
+        period = _CHALLENGE_PERIOD if misfit.share > 2 * self._usual + _BAD_FIT else _LASTING_PERIOD
+        bad = misfit.share > _BAD_FIT and abs(time - self._last_challenge) > period
         if (due or bad) and len(scene.views) > 1:
             self._checks, self._last_challenge = self._checks[due:], time
-            rival = self._from_candidates(observation, scene, self._lookup.candidates(observation.silhouettes, 5), 1)
+            rival = self._fitter.best_of(scene, self._guesses(observation, 5), finalists=1)
             if rival.cost < (1 - _CHALLENGE_MARGIN) * better.cost:
                 if rival.posed.rotations[0, :, 0] @ better.posed.rotations[0, :, 0] < 0.5:
                     self._performer.distrust()

@@ -7,7 +7,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Mask
 from kinegraph_core.camera import Camera, distort, to_camera, undistort
-from kinegraph_core.compiled import leaf
+from kinegraph_core.compiled import int64, leaf
 from kinegraph_core.frames import Silhouette
 
 # Larger pictures are reduced by a whole factor to at most this many pixels a metre; the body model has no finer detail.
@@ -114,7 +114,7 @@ def tone_at(view: View, x: float, y: float, z: float) -> int:
     column, row = (u + 0.5 - view.window[0]) / view.window[2], (v + 0.5 - view.window[1]) / view.window[2]
     if not (0 <= column < view.mask.shape[1] and 0 <= row < view.mask.shape[0]):
         return OUTSIDE
-    return np.int64(view.tone[int(row), int(column)]) if view.mask[int(row), int(column)] > 100 else OUTSIDE
+    return int64(view.tone[int(row), int(column)]) if view.mask[int(row), int(column)] > 100 else OUTSIDE
 
 
 @leaf
