@@ -8,12 +8,12 @@ import numpy as np
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body import CAPSULE_PARTS, STANDARD_BODY
 from kinegraph_core.clustering import spread_out
-from kinegraph_core.compiled import leaf
+from kinegraph_core.compiled import float32, leaf
 from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.skeleton import JOINT_INDEX, PARENTS, POSE_NAMES, POSE_SIZE
 from kinegraph_core.storage import ArrayFormat, digest
-from pose_estimator.fusion.silhouette_term import DARK, LIGHT, associate, is_hidden, project_discs
+from pose_estimator.fusion.matching import DARK, LIGHT, associate, is_hidden, project_discs
 from pose_estimator.fusion.views import OUTSIDE, View, to_view, tone_at
 
 _FORMAT = ArrayFormat("limb-directions", 1)
@@ -80,8 +80,8 @@ def _coverage_cost(xs: Floats, ys: Floats, ends: Floats, scale: float) -> float:
     """How badly two segments, given by three points, cover the points."""
     ax, ay, bx, by = ends[0, 0], ends[0, 1], ends[1, 0], ends[1, 1]
     ux, uy, vx, vy = bx - ax, by - ay, ends[2, 0] - bx, ends[2, 1] - by
-    zero, one, square, cost = np.float32(0), np.float32(1), np.float32(scale * scale), np.float32(0)
-    first, second = one / (ux * ux + uy * uy + np.float32(1e-12)), one / (vx * vx + vy * vy + np.float32(1e-12))
+    zero, one, square, cost = float32(0), float32(1), float32(scale * scale), float32(0)
+    first, second = one / (ux * ux + uy * uy + float32(1e-12)), one / (vx * vx + vy * vy + float32(1e-12))
     for n in range(len(xs)):
         px, py, qx, qy = xs[n] - ax, ys[n] - ay, xs[n] - bx, ys[n] - by
         s, t = min(max((px * ux + py * uy) * first, zero), one), min(max((qx * vx + qy * vy) * second, zero), one)
@@ -133,7 +133,8 @@ def limb_proposals(limb: Limb, posed: Posed, views: Sequence[View], tones: Float
         if light:
             free = np.hstack([free, _unexplained(view.edges, discs, others)])
         _add_costs(view, discs, rest, light, np.ascontiguousarray(free), limbs, np.empty((3, 2), np.float32), costs)
-    proposals, bar, best = [], costs[-1], len(limbs) - 1
+    proposals: list[Floats] = []
+    bar, best = costs[-1], len(limbs) - 1
     while len(proposals) < count:
         costs[((limbs - limbs[best]) ** 2).sum(axis=(1, 2)) < (2 * _COARSENESS) ** 2] = np.inf
         best = int(costs.argmin())

@@ -24,7 +24,7 @@ _FORMAT = ArrayFormat("lookup-table", 1)
 _POSES, _YAWS = 700, 24
 # A silhouette is compared as this many pixels square, reaching this many standard deviations from its centroid.
 _SIDE, _REACH = 32, 2.3
-# Two answers count as one if their poses lie this close, in metres per joint, and their headings within this many steps.
+# Two answers are one if their poses lie this close, in metres per joint, and their headings within so many steps.
 _SAME_POSE, _SAME_YAW = 0.12, 2
 # Measurements beyond these, in metres, come from a silhouette that is not a whole person.
 HEIGHT_LIMITS = (0.8, 2.3)
@@ -109,7 +109,7 @@ class Lookup:
                 # Away from the centre the camera sees the performer from another side, as if they had turned.
                 turn = (_azimuth(camera, centre) - _azimuth(camera, self._centre)) * _YAWS / (2 * np.pi)
                 costs += np.roll(hamming(thumbnails, _packed(window)), round(turn), axis=0)
-        found = []
+        found: list[Floats] = []
         while len(found) < count and np.isfinite(costs.min()):
             yaw, pose = np.unravel_index(costs.argmin(), costs.shape)
             found.append(turned(self._poses[pose], 2 * np.pi * yaw / _YAWS))

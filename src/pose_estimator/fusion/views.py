@@ -24,7 +24,7 @@ OUTSIDE, UNSEEN = -1, -2
 
 
 class View(NamedTuple):
-    """Outlines lie on the plane z = 1 of an ideal camera that looks at the performer, where a sphere shows as a disc."""
+    """Outlines lie on the plane z = 1 of an ideal camera that looks at the performer, so spheres show as discs."""
 
     frame: Floats
     """(4, 3): the ideal camera's axes, then its position."""
