@@ -3,7 +3,6 @@
 python benchmarks/features.py [accuracy] [hu] [training]
 """
 
-import resource
 import sys
 import tempfile
 import time
@@ -91,8 +90,8 @@ def hu() -> None:
 def training() -> None:
     with tempfile.TemporaryDirectory() as folder:
         model, start = Path(folder, "model.npz"), time.perf_counter()
-        cpu = kinegraph("train", SALSA, *OPTIONS, "--examples", PAPER_EXAMPLES, "--out", model)
-        wall, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6
+        cpu, peak = kinegraph("train", SALSA, *OPTIONS, "--examples", PAPER_EXAMPLES, "--out", model)
+        wall = time.perf_counter() - start
         with np.load(model) as arrays:
             count, (length, tables) = arrays["yaw_codes"][..., 0].size, arrays["hashing"]
         print(f"{count} examples: {wall:.0f} s, {cpu:.0f} s of CPU, {peak:.2f} GB; k = {length}, l = {tables}")

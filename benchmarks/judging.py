@@ -1,12 +1,13 @@
 """What the benchmarks share: the reference data beside the repository, and its judge."""
 
 import json
-import resource
+import os
 import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 TAKES = ("salsa", "walk", "stroll", "exercise", "ballet", "jump", "kicks")
@@ -21,12 +22,21 @@ def score(joints: Path, take: Path) -> dict[str, float]:
     return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
 
 
-def kinegraph(*arguments: object) -> float:
-    """Run the command line, and return the seconds of CPU that it took."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([sys.executable, "-m", "kinegraph", *map(str, arguments)], check=True, stdout=subprocess.DEVNULL)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+class Usage(NamedTuple):
+    cpu: float
+    """Seconds."""
+    peak: float
+    """Resident memory, in GB."""
+
+
+def kinegraph(*arguments: object) -> Usage:
+    """Run the command line."""
+    command = [sys.executable, "-m", "kinegraph", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
+    return Usage(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6)
 
 
 def track_and_score(take: Path, options: Sequence[object]) -> dict[str, float]:

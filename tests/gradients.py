@@ -1,0 +1,13 @@
+"""Checks a term's gradient against finite differences of its cost."""
+
+import numpy as np
+
+from kinegraph_core.fitting.solver import evaluate
+
+
+def gradients(posed, term, step=1e-5):
+    """The analytic gradient, and the numerical one."""
+    costs = [
+        [evaluate(posed.after(sign * step * unit), [term]).cost for unit in np.eye(posed.unknowns)] for sign in (1, -1)
+    ]
+    return 2 * evaluate(posed, [term]).gram[-1, :-1], np.subtract(*costs) / (2 * step)

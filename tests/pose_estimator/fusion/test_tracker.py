@@ -1,0 +1,123 @@
+"""Behaviour on silhouettes of the product's own body. Accuracy is judged on other footage, in benchmarks/."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gradients import gradients
+from kinegraph.demo import DANCER, dancer_poses
+from kinegraph.filming import ring_of_cameras
+from kinegraph_core.body import CAPSULE_PARTS
+from kinegraph_core.fitting.posed import Posed
+from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
+from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.library import load_library
+from kinegraph_core.poses import turned
+from kinegraph_core.rendering import render_surface
+from kinegraph_core.settings import Settings
+from kinegraph_core.skeleton import LIMB_JOINTS, POSE_INDEX
+from pose_estimator import fusion
+from pose_estimator.fusion.appearance import Appearance
+from pose_estimator.fusion.scene import NEAR, Scene
+
+RIG = ring_of_cameras(size=(640, 480))
+SKIN = np.array([part.endswith(("forearm", "hand", "head")) for part in CAPSULE_PARTS])
+COLOURS = np.where(SKIN[:, None], (120, 150, 200), (150, 80, 40)).astype(np.uint8)
+
+
+def observed(n, pose):
+    silhouettes, images = [], []
+    for camera in RIG:
+        surface, image = render_surface(camera, DANCER, pose), np.zeros((480, 640, 3), np.uint8)
+        image[surface.box] = COLOURS[surface.capsules]
+        silhouettes.append(
+            Silhouette.from_mask((surface.capsules >= 0).astype(np.uint8) * 255, surface.left, surface.top)
+        )
+        images.append(image)
+    return Observation(n * NANOSECONDS // 30, tuple(silhouettes), tuple(images))
+
+
+def error(estimate, pose):
+    gaps = joint_positions(estimate.body, estimate.pose) - joint_positions(DANCER, pose)
+    return np.linalg.norm(gaps[LIMB_JOINTS], axis=1).mean()
+
+
+@pytest.fixture(scope="module")
+def poses():
+    return dancer_poses()[60:]
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    settings = Settings(tmp_path_factory.mktemp("unused"))
+    return fusion.create(settings, RIG, load_library(settings))
+
+
+@pytest.fixture
+def tracker(made):
+    made.reset()
+    return made
+
+
+def errors(tracker, poses, change=lambda n, observation: observation):
+    estimates = [tracker.estimate(change(n, observed(n, pose))) for n, pose in enumerate(poses)]
+    return np.array([error(e, pose) if e else np.nan for e, pose in zip(estimates, poses, strict=True)])
+
+
+def test_silhouette_gradient_points_downhill(poses):
+    scene = Scene.of(RIG, observed(0, poses[0]), poses[0][:3], Appearance())
+    analytic, numerical = gradients(Posed(DANCER, poses[1], free_shape=True), scene.terms(NEAR)[0], step=2e-4)
+    assert np.median(np.abs(analytic - numerical) / (np.abs(numerical) + 10)) < 0.05
+
+
+def test_measures_the_performer_then_holds_the_body(tracker, poses):
+    estimates = [tracker.estimate(observed(n, pose)) for n, pose in enumerate(poses[:110])]
+    assert estimates[-1].body.height == pytest.approx(DANCER.height, abs=0.02)
+    assert estimates[-1].body is estimates[95].body
+    assert max(error(e, pose) for e, pose in zip(estimates[30:], poses[30:], strict=False)) < 0.03
+    assert estimates[-1].confidence > 0.9
+
+
+@pytest.mark.parametrize("clip", ["sit", "kick", "squat", "reach"])
+def test_starts_from_any_pose_and_place(tracker, starter, clip):
+    library_poses = next(found for name, found in starter.items() if clip in name).poses
+    pose = turned(library_poses[len(library_poses) // 2 + 1], 2.2)
+    pose[:2] = 0.7, -0.5
+    assert errors(tracker, [pose] * 14)[-1] < 0.04
+
+
+def test_back_within_half_a_second_of_a_blackout(tracker, poses):
+    found = errors(tracker, poses[:80], lambda n, o: replace(o, silhouettes=(None,) * 3) if 30 <= n < 60 else o)
+    assert np.isnan(found[30:60]).all()
+    assert found[75:].max() < 0.03
+
+
+@pytest.mark.parametrize("partly", [False, True])
+def test_one_blocked_camera(tracker, poses, partly):
+    def blocked(n, observation):
+        first, *others = observation.silhouettes
+        cut = Silhouette.from_mask(first.mask[: len(first.mask) // 2].copy(), first.left, first.top) if partly else None
+        return observation if n < 30 else replace(observation, silhouettes=(cut, *others))
+
+    assert errors(tracker, poses[:70], blocked)[30:].max() < 0.05
+
+
+def test_recovers_from_a_front_back_flip(tracker, poses):
+    flipped = turned(poses[40:70], np.pi)
+    flipped[:, :2] = poses[40:70, :2]
+    assert errors(tracker, [*poses[:40], *flipped])[55:].max() < 0.03
+
+
+def test_finds_an_arm_that_jumped_and_revises_nothing_for_the_worse(tracker, poses):
+    raised = poses[40:56].copy()
+    raised[:, [POSE_INDEX[f"left_shoulder_r{axis}"] for axis in "xyz"]] = 1.2, 0.0, 0.0
+    sequence = [*poses[:40], *raised]
+    found = errors(tracker, sequence)
+    assert found[-1] < 0.02
+    revised = tracker.look_back(last=True)
+    indices = [round(estimate.stamp * 30 / NANOSECONDS) for estimate in revised]
+    assert len(revised) > 30
+    assert (
+        np.mean([error(e, sequence[n]) for e, n in zip(revised, indices, strict=True)]) < found[indices].mean() + 0.002
+    )
