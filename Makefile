@@ -14,17 +14,18 @@ ifdef ROS_DISTRO
 # one stays, and pip chooses the releases of the numerical packages that suit it.
 FLAVOUR := ros-$(ROS_DISTRO)
 VENV_FLAGS := --system-site-packages
-EXTRAS := test
+EXTRAS := detector,test
 PINS := { grep -viE '^(numpy|scipy|opencv-python-headless|pyyaml|empy)==' constraints.txt; \
 	$(PYTHON) -c "import numpy; print('numpy==' + numpy.__version__)"; }
 else
 FLAVOUR := wheels
-EXTRAS := ros,viewer,test
+EXTRAS := detector,ros,viewer,test
 PINS := cat constraints.txt
 endif
 INSTALLED := $(VENV)/.installed-$(FLAVOUR)
 # An environment that was set up for another kind of ROS is started afresh: two rclpy builds must not mix.
 VENV_FLAGS += $(if $(filter-out $(INSTALLED),$(wildcard $(VENV)/.installed-*)),--clear)
+TEST_MODEL := $(VENV)/pose_landmark_full.tflite
 
 .PHONY: demo test lint install constraints
 
@@ -32,7 +33,7 @@ demo: $(INSTALLED)
 	$(BIN)/kinegraph demo $(DEMO_ARGS)
 
 # ROS installs pytest plugins that work only with its own, older pytest.
-test: lint
+test: lint $(TEST_MODEL)
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest $(PYTEST_ARGS)
 
 lint: $(INSTALLED)
@@ -49,6 +50,12 @@ $(INSTALLED): pyproject.toml constraints.txt
 	$(PINS) > $(VENV)/constraints.txt
 	$(BIN)/python -m pip install --quiet --constraint $(VENV)/constraints.txt --editable '.[$(EXTRAS)]'
 	touch $@
+
+# The detector's tests take its model from the last wheel that ships it. Without that wheel they skip.
+$(TEST_MODEL): | $(INSTALLED)
+	-$(BIN)/python -m pip install --quiet --no-deps --target $(VENV)/model mediapipe==0.10.21 \
+		&& mv $(VENV)/model/mediapipe/modules/pose_landmark/$(@F) $@
+	rm -rf $(VENV)/model
 
 # Pin what is installed now, after trying newer releases in an environment without a sourced ROS.
 constraints:

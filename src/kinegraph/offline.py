@@ -13,6 +13,7 @@ from kinegraph_core.settings import Settings
 from kinegraph_core.take import open_take
 from motion_graph.animator import create_animator
 from pose_estimator.methods import Estimator, choose_method
+from silhouette_node.keypoints.observer import Observer, create_source
 from silhouette_node.segmenter import Segmenter, create_segmenter
 
 
@@ -23,7 +24,7 @@ def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]
     method = choose_method(settings, take.rig)
     library = load_library(settings)
     # Training can take minutes, so every other stage has its chance to refuse the input first.
-    segmenter = create_segmenter(settings, take)
+    segmenter = Observer(take.rig, create_segmenter(settings, take), create_source(settings, take))
     animator = create_animator(settings, library, offline=True)
     estimator = method.create(settings, take.rig, library)
 
@@ -34,7 +35,7 @@ def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]
 
 
 def estimate_all(
-    footage: Iterable[FrameSet], segmenter: Segmenter, estimator: Estimator
+    footage: Iterable[FrameSet], segmenter: Segmenter | Observer, estimator: Estimator
 ) -> dict[int, PoseEstimate | None]:
     """The estimate for each frame set's stamp, in order.
 

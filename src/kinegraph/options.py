@@ -6,6 +6,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.keypoint_layouts import LAYOUTS
 from kinegraph_core.settings import PAPER_LOOK_AHEAD, Settings
 from pose_estimator.methods import METHODS
 
@@ -13,6 +15,7 @@ from pose_estimator.methods import METHODS
 HEIGHT_RANGE = (0.5, 2.6)
 # The graph search holds every frame of its look-ahead, and gains nothing from more than a few seconds.
 LOOK_AHEAD_RANGE = (0.0, 10.0)
+_WITHOUT_KEYPOINTS = ("features",)
 
 
 def number_within(limits: tuple[float, float], unit: str, kind: type = float) -> Callable[[str], float]:
@@ -79,10 +82,40 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
             help=f"how long the graph search may delay its output (default: {PAPER_LOOK_AHEAD:.2f})",
         )
         add("--model", type=path, metavar="FILE", help="a model from `kinegraph train` (default: train on first use)")
+        _add_keypoints(parser)
+
+
+def _topic(text: str) -> str:
+    if not text:
+        raise argparse.ArgumentTypeError("the topic is empty")
+    return text
+
+
+def _add_keypoints(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("keypoints", "Naming a source of keypoints implies --keypoints.")
+    group.add_argument("--keypoints", action="store_true", help="use 2D joints too; then no background is needed")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--keypoint-model", type=path, metavar="FILE", help="MediaPipe's pose landmark model (default: download it)")
+    add("--keypoint-files", type=path, metavar="DIR", help="OpenPose JSON, in a subfolder for each camera")
+    add(
+        "--keypoint-topic", type=_topic, metavar="NAME", help="each camera's topic, as in {camera}/keypoints; live only"
+    )
+    group.add_argument(
+        "--keypoint-layout", choices=sorted(LAYOUTS), help="the order of joints in files or topics (default: detected)"
+    )
+
+
+def _check_keypoints(settings: Settings) -> None:
+    if settings.keypoint_layout and not (settings.keypoint_files or settings.keypoint_topic):
+        raise KinegraphError("--keypoint-layout describes files or topics. Add --keypoint-files or --keypoint-topic.")
+    if settings.wants_keypoints and settings.method in _WITHOUT_KEYPOINTS:
+        raise KinegraphError(f"The method {settings.method} uses no keypoints. Leave them out, or use --method fusion.")
 
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
     """The options that were given, over the defaults of `Settings`."""
     given = {field.name: getattr(arguments, field.name, None) for field in fields(Settings)}
     values: dict[str, Any] = {name: tuple(value) if isinstance(value, list) else value for name, value in given.items()}
-    return Settings(**{name: value for name, value in values.items() if value is not None})
+    settings = Settings(**{name: value for name, value in values.items() if value is not None})
+    _check_keypoints(settings)
+    return settings

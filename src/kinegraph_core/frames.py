@@ -54,6 +54,8 @@ class Observation:
     silhouettes: tuple[Silhouette | None, ...]
     images: tuple[Image | None, ...] = ()
     """The frame set's pictures, for methods that use colour; otherwise it may be empty."""
+    keypoints: tuple[Floats | None, ...] = ()
+    """See `kinegraph_core.keypoints`. None for a view that has none in this frame set; empty without --keypoints."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,5 +29,20 @@ class Settings:
     """The most that the graph search of a retrieval method may delay its output, in seconds."""
     model: Path | None = None
     """A file from `kinegraph train`; None to train on first use and cache."""
+    keypoints: bool = False
+    """Whether to use 2D joints. Naming a source for them, below, says so too."""
+    keypoint_model: Path | None = None
+    """The detector's model; None to download it."""
+    keypoint_files: Path | None = None
+    """A folder of OpenPose JSON files, in place of the detector."""
+    keypoint_topic: str | None = None
+    """The topics that replace the detector; {camera} stands for each camera's name."""
+    keypoint_layout: str | None = None
+    """The order of joints in those files or topics; None to tell it from the data."""
+
+    @property
+    def wants_keypoints(self) -> bool:
+        return self.keypoints or any((self.keypoint_model, self.keypoint_files, self.keypoint_topic))
+
     starter_partner: bool = False
     """Whether to animate the starter library's partner, whatever the method."""

@@ -9,6 +9,7 @@ from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.body import SHAPE_NAMES, Body
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.frames import Observation, PoseEstimate, Silhouette, SkeletonFrame
+from kinegraph_core.keypoints import KEYPOINT_NAMES, KEYPOINTS, from_layout
 from kinegraph_core.skeleton import POSE_NAMES, POSE_SIZE
 from kinegraph_ros.cdr import MalformedMessage, stamp_of
 from kinegraph_ros.images import decode_array, decode_image, encode_image
@@ -41,18 +42,27 @@ def decode_pictures(parts: Sequence[bytes | None], rig: Rig) -> tuple[Image | No
 
 
 def observation_fields(observation: Observation, rig: Rig) -> Fields:
-    """Each silhouette's box and the mask within it, which is about a tenth of the picture."""
+    """Each silhouette's box and the mask within it, which is about a tenth of the picture; and any keypoints."""
     fields: dict[str, Any] = {}
     for camera, silhouette in zip(rig, observation.silhouettes, strict=True):
         if silhouette is not None:
             token = camera_token(camera.name)
             fields[f"{token}/box"] = np.array([silhouette.left, silhouette.top, *silhouette.mask.shape[::-1]], np.int32)
             fields[f"{token}/mask"] = silhouette.mask
+    for camera, keypoints in zip(rig, observation.keypoints, strict=False):
+        if keypoints is not None:
+            fields[f"{camera_token(camera.name)}/keypoints"] = keypoints.astype(np.float32)
     return fields
 
 
 def observation_from(record: Record, rig: Rig, images: tuple[Image | None, ...] = ()) -> Observation:
-    return Observation(record.stamp, tuple(_silhouette_from(record, camera) for camera in rig), images)
+    silhouettes = tuple(_silhouette_from(record, camera) for camera in rig)
+    return Observation(record.stamp, silhouettes, images, tuple(_keypoints_from(record, camera) for camera in rig))
+
+
+def _keypoints_from(record: Record, camera: Camera) -> Floats | None:
+    name = f"{camera_token(camera.name)}/keypoints"
+    return from_layout(KEYPOINT_NAMES, record.array(name, 3 * KEYPOINTS).reshape(-1, 3)) if name in record else None
 
 
 def _silhouette_from(record: Record, camera: Camera) -> Silhouette | None:

@@ -17,6 +17,7 @@ from kinegraph_ros.frame_inbox import FrameInbox
 from kinegraph_ros.images import encode_image
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Outbox
+from silhouette_node.keypoints.live import LiveObserver
 from silhouette_node.segmenter import Segmenter, create_segmenter
 
 
@@ -41,8 +42,9 @@ class SilhouetteNode(StageNode):
         self._outbox = Outbox(self, names.OBSERVATION)
         topics = names.camera_topics(take.rig.names, "silhouette")
         self._masks = [self.create_publisher(Image, topic, qos.FRAMES) for topic in topics]
-        self._segmenter = create_segmenter(self.settings, take)
-        _rehearse(self._segmenter, take)
+        segmenter = create_segmenter(self.settings, take)
+        _rehearse(segmenter, take)
+        self._segmenter = LiveObserver(self, take, segmenter)
         self._feedback = LatestEstimate(self)
         FrameInbox(self, take.rig, self._on_frames, self._on_end)
 

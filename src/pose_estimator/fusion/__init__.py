@@ -7,6 +7,7 @@ from kinegraph_core.fitting.local_model import PoseExamples
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.library import MotionLibrary, load_library
 from kinegraph_core.settings import Settings
+from pose_estimator.fusion.guesses import standing_keypoints
 from pose_estimator.fusion.tracker import Tracker
 from pose_estimator.rehearsal import standing_observation
 
@@ -18,5 +19,8 @@ def create(settings: Settings, rig: Rig, library: MotionLibrary) -> Tracker:
     observation = standing_observation(rig)
     for stamp in (0, NANOSECONDS // 30):
         tracker.estimate(replace(observation, stamp=stamp))
+    if settings.wants_keypoints:
+        tracker.reset()
+        tracker.estimate(standing_keypoints(rig))
     tracker.reset()
     return tracker

@@ -8,6 +8,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import CAPSULES
 from kinegraph_core.camera import Rig
+from kinegraph_core.fitting.keypoint_term import KeypointTerm
 from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.fitting.solver import Term
 from kinegraph_core.frames import Observation
@@ -19,6 +20,10 @@ from pose_estimator.fusion.views import Crop, View
 FAR, NEAR = 0.05, 0.018
 # A point further than this from the body, in metres, is unexplained.
 _UNEXPLAINED = 0.045
+# So is a keypoint this far from its place. It stands for this many points of an outline.
+_MISSED, _KEYPOINT_WORTH = 0.12, 4
+# The weight of keypoints: beside two or more silhouettes, which are sharper and less biased, and without them.
+KEYPOINTS_BESIDE, KEYPOINTS_ALONE = 1.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +45,7 @@ class Scene:
     views: Sequence[View]
     """For the cameras that show a silhouette, as `crops` are."""
     tones: Floats
-    keypoints: tuple[Term, ...] = ()
+    keypoints: tuple[KeypointTerm, ...] = ()
     trust: float = 1.0
     """The weight of the silhouettes."""
 
@@ -49,7 +54,18 @@ class Scene:
         """`target` is about where the performer is."""
         seen = zip(rig, observation.silhouettes, observation.images or (None,) * len(rig), strict=True)
         crops = [Crop(camera, silhouette, image, target) for camera, silhouette, image in seen if silhouette]
-        return cls(observation.stamp, crops, (), appearance.tones).coloured(appearance)
+        strength = KEYPOINTS_BESIDE if len(crops) > 1 else KEYPOINTS_ALONE
+        keypoints = tuple(
+            KeypointTerm.of(camera, seen, target, strength=strength)
+            for camera, seen in zip(rig, observation.keypoints, strict=False)
+            if seen is not None
+        )
+        return cls(observation.stamp, crops, (), appearance.tones, keypoints).coloured(appearance)
+
+    @property
+    def cameras(self) -> int:
+        """How many give evidence of either kind."""
+        return len({crop.camera for crop in self.crops} | {term.camera for term in self.keypoints})
 
     def coloured(self, appearance: Appearance) -> "Scene":
         """The same scene, read with the colours as they are known now."""
@@ -60,11 +76,18 @@ class Scene:
         return replace(self, crops=[self.crops[i] for i in kept], views=[self.views[i] for i in kept])
 
     def terms(self, reach: float) -> list[Term]:
-        return [SilhouetteTerm(self.views, self.tones, reach, self.trust), *self.keypoints]
+        keypoints = [replace(term, outlier=term.outlier * reach / NEAR) for term in self.keypoints]
+        return [SilhouetteTerm(self.views, self.tones, reach, self.trust), *keypoints]
 
     def misfit(self, posed: Posed) -> Misfit:
         found = SilhouetteTerm(self.views, self.tones, NEAR).matches(posed)
         matches = np.concatenate([np.empty((0, 7)), *(matches for matches, _ in found)])
         far = matches[(np.abs(matches[:, 5]) > _UNEXPLAINED) & (matches[:, 6] > 0), 0].astype(int)
         costs = np.array([cost for _, cost in found])
-        return Misfit(np.bincount(far, minlength=len(CAPSULES)).astype(float), costs, len(far) / max(len(matches), 1))
+        unexplained, points = len(far), len(matches)
+        # Beside silhouettes, keypoints come and go, and would only unsettle the share.
+        for term in self.keypoints if len(self.views) < 2 else ():
+            misses = term.misses(posed)
+            unexplained += _KEYPOINT_WORTH * int((misses > _MISSED).sum())
+            points += _KEYPOINT_WORTH * len(misses)
+        return Misfit(np.bincount(far, minlength=len(CAPSULES)).astype(float), costs, unexplained / max(points, 1))

@@ -8,19 +8,17 @@ from functools import partial
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import Body
 from kinegraph_core.camera import Rig
 from kinegraph_core.fitting.local_model import PoseExamples
-from kinegraph_core.fitting.posed import Posed, stepped
+from kinegraph_core.fitting.posed import stepped
 from kinegraph_core.fitting.solver import Term
 from kinegraph_core.fitting.terms import AngleTerm, PointTerm
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
 from kinegraph_core.skeleton import JOINT_NAMES
 from pose_estimator.fusion.fitter import Answer, Fitter
-from pose_estimator.fusion.lookup import Lookup
+from pose_estimator.fusion.guesses import Guesser
 from pose_estimator.fusion.performer import Performer
 from pose_estimator.fusion.scene import Misfit, Scene
-from pose_estimator.placement import centre_of, silhouette_moments
 
 # The prediction keeps this share of the last velocity.
 MOMENTUM = 0.75
@@ -67,7 +65,7 @@ class _Frame:
 class Tracker:
     def __init__(self, rig: Rig, examples: PoseExamples, height: float | None) -> None:
         self._rig, self._height = rig, height
-        self._fitter, self._lookup = Fitter(examples), Lookup(rig, examples)
+        self._fitter, self._guesser = Fitter(examples), Guesser(rig, examples)
         moves = [partial(self._fitter.with_limb_moved, limb=limb) for limb in self._fitter.limbs]
         hands, legs = self._fitter.with_hands_swapped, self._fitter.with_legs_swapped
         self._routine: list[Callable[[Scene, Answer], Answer]] = [*moves[:2], hands, *moves[2:], legs, hands]
@@ -84,13 +82,15 @@ class Tracker:
 
     def estimate(self, observation: Observation) -> PoseEstimate | None:
         """It takes two views to start, and one to go on."""
-        time, views = observation.stamp / NANOSECONDS, sum(seen is not None for seen in observation.silhouettes)
+        time = observation.stamp / NANOSECONDS
         following = bool(self._history) and 0 < time - self._history[-1].scene.stamp / NANOSECONDS <= _LOST_AFTER
         self._jumped = False
-        if views < (1 if following else 2):
+        if all(seen is None for seen in (*observation.silhouettes, *observation.keypoints)):
             return None
-        scene, answer, misfit = self._follow(observation, time) if following else self._start(observation, time)
-        confidence = (1 - misfit.share / _HOPELESS) * min(0.5 * len(scene.views), 1.0)
+        if not (found := self._follow(observation, time) if following else self._start(observation, time)):
+            return None
+        scene, answer, misfit = found
+        confidence = (1 - misfit.share / _HOPELESS) * min(0.5 * scene.cameras, 1.0)
         if not (confidence > 0 and np.isfinite(answer.cost)):
             return None
         self._usual += (0.02 if misfit.share > self._usual else 0.1) * (misfit.share - self._usual)
@@ -126,14 +126,12 @@ class Tracker:
         self._continuous |= bool(revised)
         return revised
 
-    def _start(self, observation: Observation, time: float) -> tuple[Scene, Answer, Misfit]:
-        performer, silhouettes = self._performer, observation.silhouettes
-        guesses = self._guesses(observation, 12, any_height=not (performer.key_frames or self._height))
-        if self._history:
-            last = self._history[-1].answer.posed.pose
-            guesses.append(Posed(performer.body, self._lookup.locate(last, performer.body, silhouettes)[0]))
-        centre = centre_of(self._rig, silhouette_moments(silhouettes))
-        scene = Scene.of(self._rig, observation, centre, performer.appearance)
+    def _start(self, observation: Observation, time: float) -> tuple[Scene, Answer, Misfit] | None:
+        performer, last = self._performer, self._history[-1].answer.posed.pose if self._history else None
+        any_height = not (performer.key_frames or self._height)
+        if not (guesses := self._guesser.guesses(observation, performer.body, 12, any_height=any_height, last=last)):
+            return None
+        scene = Scene.of(self._rig, observation, guesses[0].pose[:3], performer.appearance)
         answer = self._fitter.best_of(scene, guesses, finalists=3)
         misfit = scene.misfit(answer.posed)
         if not performer.key_frames:
@@ -142,15 +140,6 @@ class Tracker:
         self._history.clear()
         self._checks = [time + delay for delay in _CHECKS]
         return scene, answer, misfit
-
-    def _guesses(self, observation: Observation, count: int, *, any_height: bool = False) -> list[Posed]:
-        """The lookup's candidates in their places, each with the height that suits it or with the performer's body."""
-        guesses = []
-        for candidate in self._lookup.candidates(observation.silhouettes, count):
-            body = self._performer.body
-            pose, height = self._lookup.locate(candidate, body, observation.silhouettes)
-            guesses.append(Posed(Body.of_height(height) if any_height else body, pose))
-        return guesses
 
     def _follow(self, observation: Observation, time: float) -> tuple[Scene, Answer, Misfit]:
         recent = [self._history[-2], self._history[-1]] if self._continuous else [self._history[-1]]
@@ -169,9 +158,9 @@ class Tracker:
         due = bool(self._checks) and time >= self._checks[0]
         period = _CHALLENGE_PERIOD if misfit.share > 2 * self._usual + _BAD_FIT else _LASTING_PERIOD
         bad = misfit.share > _BAD_FIT and abs(time - self._last_challenge) > period
-        if (due or bad) and len(scene.views) > 1:
+        if (due or bad) and (guesses := self._guesser.guesses(observation, self._performer.body, 5)):
             self._checks, self._last_challenge = self._checks[due:], time
-            rival = self._fitter.best_of(scene, self._guesses(observation, 5), finalists=1)
+            rival = self._fitter.best_of(scene, guesses, finalists=1)
             if rival.cost < (1 - _CHALLENGE_MARGIN) * better.cost:
                 if rival.posed.rotations[0, :, 0] @ better.posed.rotations[0, :, 0] < 0.5:
                     self._performer.distrust()

@@ -1,0 +1,148 @@
+"""Chooses where and when the landmark model looks, for it costs several times as much as all the rest."""
+
+from collections.abc import Iterator
+from itertools import cycle
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Image
+from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.common_space import stage_centre
+from kinegraph_core.frames import NANOSECONDS, Silhouette
+from kinegraph_core.keypoints import HIPS
+from silhouette_node.keypoints.landmarks import LandmarkModel, Sighting, Window
+from silhouette_node.keypoints.source import Crowd, Request
+
+# While silhouettes are good, one view is looked at this often, in seconds.
+ROUTINE_PERIOD = 0.095
+# Views without a good silhouette are looked at in turn, until this many give evidence in each frame set.
+ENOUGH_VIEWS = 3
+# A window shows a person if the model is this sure. From cold, a faint sign is worth a closer look.
+_PRESENT, _FAINT = 0.5, 0.02
+# From cold, a window is moved onto the person at most this often, or until it moves less than this share of its side.
+_MOVES, _SETTLED = 3, 0.06
+# The side of the window that suits an upright adult, in metres.
+_ADULT_WINDOW = 2.3
+# A search of the pictures tries windows of these sizes, as shares of the picture's height, this far apart.
+_SEARCH_SIDES, _SEARCH_STRIDE = (1.1, 0.65, 0.35), 0.35
+# It tries so many in the first frame set, and in each later one.
+_FIRST_TRIES, _TRIES = 40, 1
+
+
+def _search_windows(camera: Camera) -> list[Window]:
+    """From large to small, and from the middle outwards."""
+    windows, size = [], np.array(camera.size)
+    for share in _SEARCH_SIDES:
+        side = share * size[1]
+        reach = np.maximum(size - side * np.array([0.3, 0.7]), 0) // (2 * _SEARCH_STRIDE * side)
+        steps = [(x, y) for x in np.arange(-reach[0], reach[0] + 1) for y in np.arange(-reach[1], reach[1] + 1)]
+        for x, y in sorted(steps, key=lambda step: np.hypot(*step)):
+            windows.append(Window.upright(*(size / 2 + _SEARCH_STRIDE * side * np.array([x, y])), side))
+    return windows
+
+
+def _window_at(camera: Camera, hips: Floats) -> Window | None:
+    """For an upright adult with their hips at a point in the world."""
+    centre, top = camera.project(np.array([hips, hips + np.array([0, 0, _ADULT_WINDOW / 2])]))
+    return Window(centre, top - centre) if camera.sees(hips) and np.isfinite(top).all() else None
+
+
+def _window_on(silhouette: Silhouette) -> Window:
+    height, width = silhouette.mask.shape
+    return Window.upright(silhouette.left + width / 2, silhouette.top + height / 2, 1.3 * max(height, width))
+
+
+class Detector:
+    """A source of keypoints. With a single camera it follows the person by itself, and needs no calibration."""
+
+    def __init__(self, rig: Rig, model: LandmarkModel) -> None:
+        self._rig, self._model = rig, model
+        self._centre = np.r_[stage_centre(rig), STANDARD_BODY.hip_height] if len(rig) > 1 else None
+        self._looked = np.full(len(rig), -np.inf)
+        self._last: Window | None = None
+        self._turn = 0
+        searches = [[(view, window) for window in _search_windows(camera)] for view, camera in enumerate(rig)]
+        ranked = sorted(((rank, *entry) for own in searches for rank, entry in enumerate(own)), key=lambda e: e[:2])
+        self._search, self._tries = cycle(entry[1:] for entry in ranked), _FIRST_TRIES
+
+    def people(self, request: Request) -> Crowd:
+        images = {view: image for view, image in enumerate(request.observation.images) if image is not None}
+        if request.hurried or not images:
+            return [None] * len(self._rig)
+        if len(self._rig) == 1:
+            found = self._alone(request, images)
+        elif request.expected is None:
+            found = self._from_cold(request, images)
+        else:
+            found = self._around(request.expected, request, images)
+        return [found.get(view) for view in range(len(self._rig))]
+
+    def _around(self, expected: Floats, request: Request, images: dict[int, Image]) -> dict[int, list[Floats]]:
+        time = request.observation.stamp / NANOSECONDS
+        visible = [view for view in images if self._rig[view].sees(expected).mean() > 0.5]
+        visible.sort(key=lambda view: self._looked[view])
+        needy = [view for view in visible if view in request.needy]
+        # With two good silhouettes the fit holds, and the other views can wait their turn.
+        views = needy[: ENOUGH_VIEWS - good] if (good := len(visible) - len(needy)) < 2 else []
+        if not views and abs(time - self._looked.max()) >= ROUTINE_PERIOD:
+            views = visible[:1]
+        found = {}
+        for view in views:
+            self._looked[view], window = time, Window.around(self._rig[view].project(expected))
+            if np.isfinite(window).all():
+                sighting = self._model.look(images[view], window)
+                found[view] = [sighting.keypoints] * (sighting.presence > _PRESENT)
+        return found
+
+    def _alone(self, request: Request, images: dict[int, Image]) -> dict[int, list[Floats]]:
+        sighting = self._last and self._settled(images[0], self._last)
+        sighting = sighting or next((first for _, first in self._leads(request, images)), None)
+        self._last = sighting.window if sighting else None
+        return {0: [sighting.keypoints] if sighting else []}
+
+    def _from_cold(self, request: Request, images: dict[int, Image]) -> dict[int, list[Floats]]:
+        """Find somebody in one view, and look where their size says that they are in the others."""
+        found: dict[int, list[Floats]] = {view: [] for view in images}
+        for view, lead in self._leads(request, images):
+            camera, seen = self._rig[view], {view: lead}
+            ray = camera.rays(lead.window.centre)
+            distance = _ADULT_WINDOW * camera.focal / lead.window.side / (ray @ camera.rotation[2])
+            for other in images.keys() - {view}:
+                windows = [_window_at(self._rig[other], camera.position + distance * ray)]
+                if silhouette := request.observation.silhouettes[other]:
+                    windows.append(_window_on(silhouette))
+                if sighting := next(filter(None, (self._settled(images[other], w) for w in windows if w)), None):
+                    seen[other] = sighting
+            for other, sighting in seen.items():
+                found[other].append(sighting.keypoints)
+            if len(seen) >= max(2, len(images) - 1):
+                break
+        self._looked[:] = request.observation.stamp / NANOSECONDS
+        return found
+
+    def _leads(self, request: Request, images: dict[int, Image]) -> Iterator[tuple[int, Sighting]]:
+        """People in single views: at the centre of the stage, at the silhouettes, and then anywhere."""
+        tries, self._tries = self._tries, _TRIES
+        views = sorted(images, key=lambda view: self._looked[view])
+        silhouettes = request.observation.silhouettes
+        likely = [(v, _window_at(self._rig[v], self._centre)) for v in views if self._centre is not None]
+        likely += [(v, _window_on(silhouette)) for v in views if (silhouette := silhouettes[v])]
+        if tries == _TRIES and likely:
+            self._turn += 1
+            likely = [likely[self._turn % len(likely)]]
+        for view, window in (*likely, *(next(self._search) for _ in range(tries))):
+            if window and view in images and (sighting := self._settled(images[view], window)):
+                yield view, sighting
+
+    def _settled(self, image: Image, window: Window) -> Sighting | None:
+        """Move the window onto the person that it shows a part of, if it does."""
+        for _ in range(_MOVES):
+            sighting = self._model.look(image, window)
+            if sighting.presence < _FAINT or not sighting.window.side > 16:
+                return None
+            moved, window = np.abs(np.subtract(sighting.window, window)).max(), sighting.window
+            if moved < _SETTLED * window.side:
+                break
+        whole = sighting.keypoints[HIPS, 2].any() and moved < 2 * _SETTLED * window.side
+        return sighting if sighting.presence > _PRESENT and whole else None

@@ -1,0 +1,41 @@
+"""The observer within a node, where stamps are the clock's and time is short."""
+
+from sensor_msgs.msg import PointCloud2
+
+from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate
+from kinegraph_core.take import Take
+from kinegraph_ros import names, qos
+from kinegraph_ros.conversion import SOURCE_TIME
+from kinegraph_ros.records import decode_record
+from kinegraph_ros.stage_node import StageNode
+from silhouette_node.keypoints.observer import Observer, create_source
+from silhouette_node.keypoints.topic import KeypointTopics
+from silhouette_node.segmenter import Segmenter
+
+# The detector skips a frame set that is older than this, in seconds, so that the node catches up.
+_LATE = 0.05
+# But it skips none after this long, since delay upstream would silence it for good.
+_LONGEST_PAUSE = 0.12
+
+
+class LiveObserver:
+    def __init__(self, node: StageNode, take: Take, segmenter: Segmenter) -> None:
+        settings, self._node = node.settings, node
+        source = KeypointTopics(node, take.rig) if settings.keypoint_topic else create_source(settings, take)
+        self._observer = Observer(take.rig, segmenter, source)
+        self._origin: int | None = None
+        self._unhurried = 0
+        if settings.keypoint_files:
+            node.listen(PointCloud2, names.FRAME_SET, qos.FRAMES, self._learn_origin)
+
+    def segment(self, frames: FrameSet, expected: PoseEstimate | None) -> Observation:
+        late = self._node.now() - frames.stamp > _LATE * NANOSECONDS
+        hurried = late and frames.stamp - self._unhurried < _LONGEST_PAUSE * NANOSECONDS
+        if not hurried:
+            self._unhurried = frames.stamp
+        source_time = 0 if self._origin is None else frames.stamp - self._origin
+        return self._observer.segment(frames, expected, source_time=source_time, hurried=hurried)
+
+    def _learn_origin(self, data: bytes) -> None:
+        if SOURCE_TIME in (record := decode_record(data)):
+            self._origin = record.stamp - round(record.number(SOURCE_TIME))

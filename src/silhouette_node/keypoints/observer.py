@@ -1,0 +1,120 @@
+"""From frame sets to silhouettes and keypoints."""
+
+from dataclasses import replace
+from importlib.util import find_spec
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.camera import Rig
+from kinegraph_core.common_space import stage_centre
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate
+from kinegraph_core.keypoints import keypoint_positions, triangulate_person
+from kinegraph_core.settings import Settings
+from kinegraph_core.take import Take
+from silhouette_node.keypoints.choice import Chosen, agreed_on, followed, nearest_to, pixels_per_metre
+from silhouette_node.keypoints.detector import Detector
+from silhouette_node.keypoints.files import KeypointFiles
+from silhouette_node.keypoints.landmarks import LandmarkModel
+from silhouette_node.keypoints.model_file import cached_model
+from silhouette_node.keypoints.source import Crowd, Request, Source
+from silhouette_node.keypoints.trust import GOOD, Trust, agreement
+from silhouette_node.segmenter import Segmenter
+
+# An estimate says where the performer is for this many seconds.
+_FRESH = 0.4
+# If the views that were looked at have not shown anybody at the estimate for this long, it follows something else.
+_UNCONFIRMED = 0.5
+# A silhouette that agrees this well with the tracked body is good, whatever a detector says.
+_BEYOND_DOUBT = 0.98
+
+
+class Observer:
+    """A segmenter that adds the performer's keypoints, and withholds the silhouettes that contradict them."""
+
+    def __init__(self, rig: Rig, segmenter: Segmenter, source: Source | None) -> None:
+        self._rig, self._segmenter, self._source = rig, segmenter, source
+        self._centre = stage_centre(rig) if source and len(rig) > 1 else np.zeros(2)
+        self._trust = [Trust() for _ in rig]
+        self._latest: PoseEstimate | None = None
+        self._alone: Floats | None = None
+        self._confirmed = self._missed = -np.inf
+
+    def segment(
+        self,
+        frames: FrameSet,
+        expected: PoseEstimate | None = None,
+        *,
+        source_time: int | None = None,
+        hurried: bool = False,
+    ) -> Observation:
+        """As `Segmenter.segment`. For `source_time`, which defaults to the stamp, and `hurried`, see `Request`."""
+        observation = self._segmenter.segment(frames, expected)
+        if self._source is None:
+            return observation
+        time, self._latest = frames.stamp / NANOSECONDS, expected or self._latest
+        points = self._expected_points(time)
+        needy = [
+            view
+            for view, (trust, silhouette) in enumerate(zip(self._trust, observation.silhouettes, strict=True))
+            if frames.images[view] is not None and (silhouette is None or trust.in_doubt)
+        ]
+        request = Request(observation, frames.stamp if source_time is None else source_time, points, needy, hurried)
+        crowd = self._source.people(request)
+        chosen = self._choose(crowd, points, time)
+        if any(person is not None for person in chosen):
+            self._confirmed = time
+        elif any(people is not None for people in crowd):
+            self._missed = time
+        if len(self._rig) > 1:
+            self._judge(observation, chosen, points)
+        kept = [
+            seen if trust.trusted else None for seen, trust in zip(observation.silhouettes, self._trust, strict=True)
+        ]
+        return replace(observation, silhouettes=tuple(kept), keypoints=tuple(chosen))
+
+    def _expected_points(self, time: float) -> Floats | None:
+        latest = self._latest
+        if latest is None or time - latest.stamp / NANOSECONDS > _FRESH:
+            return None
+        if self._missed - self._confirmed > _UNCONFIRMED:
+            return None
+        return keypoint_positions(latest.body, latest.pose)
+
+    def _choose(self, crowd: Crowd, points: Floats | None, time: float) -> Chosen:
+        if len(self._rig) == 1:
+            person = followed(crowd[0], self._alone if time - self._confirmed < _UNCONFIRMED else None)
+            self._alone = self._alone if person is None else person
+            return [person]
+        return agreed_on(self._rig, crowd, self._centre) if points is None else nearest_to(self._rig, crowd, points)
+
+    def _judge(self, observation: Observation, chosen: Chosen, points: Floats | None) -> None:
+        place = points if points is not None else triangulate_person(self._rig, chosen)[0]
+        if np.isnan(place).all():
+            return
+        for camera, trust, silhouette, person in zip(
+            self._rig, self._trust, observation.silhouettes, chosen, strict=True
+        ):
+            if silhouette is not None and person is not None:
+                scale = pixels_per_metre(camera, place)
+                trust.record(
+                    agreement(silhouette, person[:, :2], scale) >= GOOD
+                    or agreement(silhouette, camera.project(place), scale) >= _BEYOND_DOUBT
+                )
+
+
+def create_source(settings: Settings, take: Take) -> Source | None:
+    """The source that the settings ask for; None without keypoints. A topic needs a node, which makes its own."""
+    if not settings.wants_keypoints:
+        return None
+    if settings.keypoint_topic is not None:
+        raise KinegraphError("--keypoint-topic needs the live graph. Use `kinegraph run`, or --keypoint-files.")
+    if settings.keypoint_files is not None:
+        return KeypointFiles(settings.keypoint_files, take, settings.keypoint_layout)
+    if find_spec("ai_edge_litert") is None:
+        raise KinegraphError(
+            "The keypoint detector is not installed. Run `pip install '.[detector]'` in kinegraph's folder, or pass "
+            "OpenPose's JSON with --keypoint-files."
+        )
+    return Detector(take.rig, LandmarkModel(settings.keypoint_model or cached_model()))
