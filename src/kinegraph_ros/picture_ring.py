@@ -9,6 +9,7 @@ import os
 import secrets
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -62,10 +63,10 @@ class PictureRing:
     def attach(cls, rig: Rig, ticket: Ints) -> "PictureRing | None":
         """The ticket's ring, to read; None if it is another machine's, another user's or another rig's."""
         process, descriptor, name = address = tuple(ticket[:3].tolist())
-        path = f"/proc/{process}/fd/{descriptor}"
+        path = Path(f"/proc/{process}/fd/{descriptor}")
         with suppress(OSError):
-            if os.readlink(path).startswith(f"/memfd:kinegraph-{name} ") and os.stat(path).st_size == _layout(rig)[1]:
-                with open(path, "rb") as file:
+            if path.readlink().name == f"memfd:kinegraph-{name} (deleted)" and path.stat().st_size == _layout(rig)[1]:
+                with path.open("rb") as file:
                     return cls(rig, file.fileno(), address, writable=False)
         return None
 

@@ -10,9 +10,11 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints, Mask
 from kinegraph_core.camera import NEAR_PLANE, Rig, distort, to_camera
-from kinegraph_core.compiled import kernel
+from kinegraph_core.compiled import kernel, leaf
+from kinegraph_core.rendering import fill_capsules
 from silhouette_node.blobs import LABEL, Y
 from silhouette_node.change import DIM, SAME, STRONG, WEAK
+from silhouette_node.forecast import Bounds, in_grid, reach_of
 from silhouette_node.grid import CELL, SPOT
 from silhouette_node.palette import BODY, OUTSIDE, SHADOW, UNKNOWN
 from silhouette_node.view import Survey, View
@@ -31,11 +33,15 @@ REGION_MARGIN = 2
 # A blob holds somebody else as well if more than this share of it has no counterpart in the other views. Less than
 # that is a limb which another view has missed.
 STRANGER_SHARE = 0.15
+# All that lies beyond a tracked body's reach counts towards that, if this share of it has no counterpart. Limbs that
+# the fit has lost do have one.
+UNMATCHED_SHARE = 0.25
 # One in this many of a blob's cells is tried for that.
 _STRANGER_STRIDE = 13
 
-# The bits of a cell in the evidence. _NEAR_OWN is beside a change that belongs to no other blob.
-_SEARCHED, _CHANGED, _NEAR_CHANGE, _OWN, _NEAR_OWN = 1, 2, 4, 8, 16
+# The bits of a cell in the evidence. _NEAR_OWN is beside a change that belongs to no other blob. _ELSEWHERE is
+# outside the searched window, which holds all of the performer but not all of their shadow.
+_SEARCHED, _CHANGED, _NEAR_CHANGE, _OWN, _NEAR_OWN, _ELSEWHERE = 1, 2, 4, 8, 16, 32
 # Marks a floor shadow outside the region, which is no false alarm of colour. The verdict is in the low two bits.
 _EXPLAINED = 4
 
@@ -55,12 +61,18 @@ class Agreement:
         self._sizes = np.array([rays.shape[:2] for rays in self._rays])
 
     def judge(
-        self, surveys: Sequence[Survey | None], blobs: Sequence[Floats | None], centre: Floats | None
+        self,
+        surveys: Sequence[Survey | None],
+        blobs: Sequence[Floats | None],
+        centre: Floats | None,
+        forecast: Sequence[Bounds | None],
+        floor: float,
     ) -> list[Ints | None]:
         """OUTSIDE, UNKNOWN, SHADOW or BODY for each cell of each view in which the performer has a blob."""
         evidence = np.zeros((len(surveys), *self._sizes.max(axis=0)), np.uint8)
         chosen = [(i, s, b) for i, (s, b) in enumerate(zip(surveys, blobs, strict=True)) if s and b is not None]
         for view, found, blob in chosen:
+            evidence[view, : self._sizes[view, 0], : self._sizes[view, 1]] = _ELSEWHERE
             _gather(found.classes, found.labels, int(blob[LABEL]), found.window.left, found.window.top, evidence[view])
         verdicts: list[Ints | None] = [None] * len(surveys)
         for view, found, blob in chosen:
@@ -72,17 +84,22 @@ class Agreement:
                 marks[: int(blob[Y]) // self._sides[view] - top] = BODY
                 marks[(found.classes != DIM) & (found.classes != WEAK)] = 0
             else:
-                scene = self._lenses, self._sides, evidence, view, self._origins[view], centre
-                _cross_check(scene, self._rays[view], left, top, found.classes, found.labels, own, marks)
+                scene = self._lenses, self._sides, evidence, view, self._origins[view], centre, floor
+                reach = reach_of(forecast[view], own.shape, int(self._sides[view]), left, top)
+                cells = found.classes, found.labels, own, marks
+                _cross_check(scene, self._rays[view], left, top, *cells, reach, forecast[view] is not None)
+            if bounds := forecast[view]:
+                fill_capsules(in_grid(bounds.inner, int(self._sides[view]), left, top), own)
             verdicts[view] = _spread(own, marks)
         return verdicts
 
 
-Scene = tuple[Floats, Ints, Ints, int, Floats, Floats]
-"""All lenses, sides of cells and evidence; the view that is judged and its position; the performer's centre."""
+Scene = tuple[Floats, Ints, Ints, int, Floats, Floats, float]
+"""All lenses, sides of cells and evidence; the view that is judged and its position; the performer's centre; the
+height of the floor."""
 
 
-@kernel
+@leaf
 def _gather(classes: Ints, labels: Ints, label: int, left: int, top: int, evidence: Ints) -> None:
     rows, columns = classes.shape
     window = evidence[top : top + rows, left : left + columns]
@@ -99,10 +116,19 @@ def _gather(classes: Ints, labels: Ints, label: int, left: int, top: int, eviden
 
 @kernel
 def _cross_check(
-    scene: Scene, rays: Floats, left: int, top: int, classes: Ints, labels: Ints, own: Mask, marks: Ints
+    scene: Scene,
+    rays: Floats,
+    left: int,
+    top: int,
+    classes: Ints,
+    labels: Ints,
+    own: Mask,
+    marks: Ints,
+    reach: Mask,
+    tracked: bool,
 ) -> None:
     """Mark doubtful cells SHADOW or BODY, and cut-off parts of the performer UNKNOWN; clear strangers from `own`."""
-    tried = missed = count = 0
+    tried = unexpected = missed = count = 0
     votes = np.zeros(labels.max() + 1, np.int64)
     for y in range(classes.shape[0]):
         for x in range(classes.shape[1]):
@@ -112,12 +138,14 @@ def _cross_check(
             if classes[y, x] != STRONG:
                 if _on_floor(scene, ray):
                     marks[y, x] = SHADOW
-                elif _in_body(scene, ray, _CHANGED):
+                elif reach[y, x] and _in_body(scene, ray, _CHANGED):
                     marks[y, x] = BODY
             elif own[y, x]:
                 count += 1
                 if count % _STRANGER_STRIDE == 0:
-                    tried, missed = tried + 1, missed + (not _in_body(scene, ray, _NEAR_OWN))
+                    tried += 1
+                    if not (tracked and reach[y, x]):
+                        unexpected, missed = unexpected + 1, missed + (not _in_body(scene, ray, _NEAR_OWN))
             elif labels[y, x]:
                 # A piece that runs out of the searched window belongs to something else.
                 inner = 0 < y < classes.shape[0] - 1 and 0 < x < classes.shape[1] - 1
@@ -126,18 +154,19 @@ def _cross_check(
         for x in range(classes.shape[1]):
             if votes[labels[y, x]] > 0 and classes[y, x] == STRONG:
                 marks[y, x] = UNKNOWN
-    if STRANGER_SHARE * tried < missed < (1 - STRANGER_SHARE) * tried:
+    foreign = unexpected if tracked and missed > UNMATCHED_SHARE * unexpected else missed
+    if STRANGER_SHARE * tried < foreign < (1 - STRANGER_SHARE) * tried:
         for y in range(classes.shape[0]):
             for x in range(classes.shape[1]):
                 if own[y, x]:
                     ray = rays[top + y, left + x, 0], rays[top + y, left + x, 1], rays[top + y, left + x, 2]
-                    own[y, x] = _in_body(scene, ray, _NEAR_OWN)
+                    own[y, x] = reach[y, x] > 0 if tracked else _in_body(scene, ray, _NEAR_OWN)
 
 
-@kernel
+@leaf
 def _poll(scene: Scene, ray: tuple[float, float, float], distance: float, needed: int) -> int:
     """The bits of all other views at a point of the ray; -1 if a view that searched there lacks the needed bit."""
-    lenses, sides, evidence, view, origin, _ = scene
+    lenses, sides, evidence, view, origin, _, _ = scene
     bits = 0
     for other in range(len(lenses)):
         if other != view:
@@ -150,16 +179,18 @@ def _poll(scene: Scene, ray: tuple[float, float, float], distance: float, needed
                 u, v = u / sides[other], v / sides[other]
                 if 0 <= u < evidence.shape[2] and 0 <= v < evidence.shape[1]:
                     cell = evidence[other, int(v), int(u)]
+                    if cell == _ELSEWHERE and needed == _NEAR_CHANGE:
+                        continue
                     if cell and not cell & needed:
                         return -1
                     bits |= cell
     return bits
 
 
-@kernel
+@leaf
 def _on_floor(scene: Scene, ray: tuple[float, float, float]) -> bool:
     origin, centre = scene[4], scene[5]
-    distance = -origin[2] / ray[2]
+    distance = (scene[6] - origin[2]) / ray[2]
     bits = _poll(scene, ray, distance, _NEAR_CHANGE) if 0 < distance < np.inf else -1
     if bits:
         return bits > 0
@@ -169,7 +200,7 @@ def _on_floor(scene: Scene, ray: tuple[float, float, float]) -> bool:
     return aside and np.hypot(distance * ray[0] - x, distance * ray[1] - y) < SHADOW_REACH
 
 
-@kernel
+@leaf
 def _in_body(scene: Scene, ray: tuple[float, float, float], needed: int) -> bool:
     """Whether a point of the ray, within reach of the centre, has the needed bit in all views, and is theirs."""
     origin, centre = scene[4], scene[5]

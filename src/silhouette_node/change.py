@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
-from kinegraph_core.compiled import float32, kernel
+from kinegraph_core.compiled import float32, kernel, leaf
 from silhouette_node.background import Background
 
 # What a pixel shows:
@@ -65,7 +65,7 @@ def classify(image: Image, model: Ints, exposure: Exposure, left: int = 0, top: 
     return classes
 
 
-@kernel
+@leaf
 def luma_chroma(blue: float, green: float, red: float) -> tuple[float, float, float]:
     """BT.601's Y, Cb and Cr, with no offsets."""
     luma = np.float32(0.114) * blue + np.float32(0.587) * green + np.float32(0.299) * red
@@ -127,7 +127,7 @@ def _measure(seen: Image, model: Ints) -> Floats:
     return out
 
 
-@kernel
+@leaf
 def _classify(rows: Ints, model: Ints, left: int, top: int, gain: Floats, noise: Floats, out: Ints) -> None:
     # Single precision and no branches, so that the inner loop is vectorized.
     f = float32

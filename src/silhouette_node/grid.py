@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Image, Ints
-from kinegraph_core.compiled import kernel
+from kinegraph_core.compiled import kernel, leaf
 
 # Pictures are reduced by a whole factor to about this many pixels. A person then stands some 200 pixels tall, and a
 # sub-pixel outline is good to a few millimetres.
@@ -81,7 +81,7 @@ def _average(rows: Ints, left: int, top: int, side: int, out: Image) -> None:
                 out[y, x, channel] = np.float32(across[np.uint64(3 * side * x + channel)]) * share
 
 
-@kernel
+@leaf
 def _sample(image: Image, left: int, top: int, step: int, side: int, out: Image) -> None:
     for y in range(out.shape[0]):
         if side == 1:

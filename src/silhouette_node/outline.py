@@ -7,7 +7,7 @@ two pixels further. Here each edge pixel is read as a mix of the performer's col
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
-from kinegraph_core.compiled import float32, int64, kernel
+from kinegraph_core.compiled import float32, int64, kernel, leaf
 from silhouette_node.change import HARD_SHADOW, SAME, luma_chroma
 
 # Chroma has half the resolution of luma, so it places an edge only where luma cannot.
@@ -51,6 +51,7 @@ def soften(depth: Ints, classes: Ints, image: Image, model: Ints, gain: Floats, 
     rim, coverage = _rim(depth, classes)
     depth = depth.copy()
     queue = np.empty((rows * columns, 2), np.int32)
+    shares = np.empty(rows * columns, np.float32)
     start, end = 0, np.uint64(0)
     for y in range(_MARGIN, rows - _MARGIN):
         row = rim[y, _MARGIN : columns - _MARGIN]
@@ -60,7 +61,7 @@ def soften(depth: Ints, classes: Ints, image: Image, model: Ints, gain: Floats, 
                 end += np.uint64(1)
     for _ in range(MAX_PEELS):
         layer, start = queue[start : int(end)], int(end)
-        shares = _covered_shares(layer, depth, image, model, gain, left, top)
+        _covered_shares(layer, depth, image, model, gain, left, top, shares)
         for i in range(len(layer)):
             y, x = int64(layer[i, 0]), int64(layer[i, 1])
             coverage[y, x] = int(255 * shares[i] + 0.5) if shares[i] > MIN_SHARE else 0
@@ -100,10 +101,11 @@ def _rim(depth: Ints, classes: Ints) -> tuple[Mask, Mask]:
     return rim, solid
 
 
-@kernel
-def _covered_shares(pixels: Ints, depth: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int) -> Floats:
+@leaf
+def _covered_shares(
+    pixels: Ints, depth: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int, shares: Floats
+) -> None:
     f, index = float32, np.uint64
-    shares = np.empty(len(pixels), np.float32)
     for i in range(len(pixels)):
         y, x = pixels[i, 0], pixels[i, 1]
         blue = green = red = 0
@@ -134,10 +136,9 @@ def _covered_shares(pixels: Ints, depth: Ints, image: Image, model: Ints, gain: 
             shares[i] = 1.0 if misfit else min(share, 1.0)
         else:
             shares[i] = 0.0 if misfit else min(share, 1.0)
-    return shares
 
 
-@kernel
+@leaf
 def _is_faint(image: Image, model: Ints, gain: Floats, left: int, top: int, y: int, x: int) -> bool:
     """Whether no strong edge is near enough to have smeared its colour over the pixel."""
     for v in range(max(y - _SMEAR, 0), min(y + _SMEAR + 1, image.shape[0]), 2):
@@ -147,6 +148,6 @@ def _is_faint(image: Image, model: Ints, gain: Floats, left: int, top: int, y: i
     return True
 
 
-@kernel
+@leaf
 def _dot(a: tuple[float, float, float], b: tuple[float, float, float]) -> float:
     return a[0] * b[0] + CHROMA_WEIGHT * (a[1] * b[1] + a[2] * b[2])

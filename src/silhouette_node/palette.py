@@ -3,8 +3,10 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
-from kinegraph_core.compiled import kernel
-from silhouette_node.change import DIM, SAME, STRONG, WEAK, luma_chroma
+from kinegraph_core.body import CAPSULE_PARTS, CAPSULES, SPHERE_NAMES
+from kinegraph_core.compiled import kernel, leaf
+from kinegraph_core.rendering import capsule_spans
+from silhouette_node.change import DIM, SAME, STRONG, TINTED, WEAK, luma_chroma
 
 # What the geometry says of a cell: outside the performer's region, nothing, a shadow on the floor, or a part of the
 # performer.
@@ -16,8 +18,19 @@ LUMA_STEP, CHROMA_STEP = 8, 4
 FADE, FADE_FRAMES = 0.7, 32
 # A colour is the performer's once it has been counted in this many pixels.
 MIN_COUNT = 3.0
+# Beyond the tracked body's reach, a colour must have been the performer's this many times as often as a false alarm.
+STRAY_ODDS = 4.0
+# A part of the tracked body is mended only if this share of it has been found without its help. So a limb that was
+# fitted to the wrong place gets no silhouette to hold it there.
+MIN_SUPPORT = 0.5
+# Hair may be most of a head and match a dark room exactly, and a head cannot stray far from its trunk. So it needs
+# less support, and is filled whatever its colour.
+MIN_HEAD_SUPPORT = 0.25
+_HEAD = CAPSULE_PARTS.index("head")
 # Every other pixel of every other row is counted; a cell stands for four of those.
 _STRIDE, _CELL_WEIGHT = 2, 4.0
+_DOUBTFUL = 2
+_NO_BODY = np.zeros((len(SPHERE_NAMES), 4))
 
 
 class Palette:
@@ -27,24 +40,29 @@ class Palette:
         self._counts = np.zeros((32**3, 2), np.float32)
         self._frames = 0
 
-    def accept(self, image: Image, classes: Ints, verdicts: Ints, side: int) -> Mask:
+    def accept(self, image: Image, classes: Ints, verdicts: Ints, side: int, reach: Mask) -> Mask:
         """1 for the performer's pixels; `verdicts` has an entry for each square of `side` pixels."""
-        return _accept(self._counts, image, classes, verdicts, side)
+        return _accept(self._counts, image, classes, verdicts, side, reach)
 
-    def learn_performer(self, image: Image, classes: Ints, depth: Ints) -> None:
+    def mend(self, mask: Mask, image: Image, classes: Ints, discs: Floats | None) -> None:
+        """Within the tracked body, add the pixels that have changed at all or that have one of its colours."""
+        spans = np.empty((2, len(mask)))
+        _mend(self._counts, image, classes, _NO_BODY if discs is None else discs, spans[0], spans[1], mask.copy(), mask)
+
+    def learn_performer(self, image: Image, classes: Ints, depth: Ints, reach: Mask) -> None:
         """Count the clearly changed pixels that lie too deep in the mask to be mixed with the background."""
         self._frames += 1
         if self._frames % FADE_FRAMES == 0:
             self._counts *= FADE
             self._counts[self._counts < 0.01] = 0
-        _count_performer(self._counts, image, classes, depth, self._frames)
+        _count_performer(self._counts, image, classes, depth, reach, self._frames)
 
     def learn_false_alarms(self, spots: Image, classes: Ints, verdicts: Ints) -> None:
         """Count the doubtful cells outside the performer's region, and against them the DIM cells of the body."""
         _count_false_alarms(self._counts, spots, classes, verdicts)
 
 
-@kernel
+@leaf
 def _box(blue: float, green: float, red: float) -> int:
     luma, u, v = luma_chroma(np.float32(blue), np.float32(green), np.float32(red))  # type: ignore[arg-type]
     across, down = min(max(int(u + 128) // CHROMA_STEP - 16, 0), 31), min(max(int(v + 128) // CHROMA_STEP - 16, 0), 31)
@@ -52,7 +70,7 @@ def _box(blue: float, green: float, red: float) -> int:
 
 
 @kernel
-def _accept(counts: Floats, image: Image, classes: Ints, verdicts: Ints, side: int) -> Mask:
+def _accept(counts: Floats, image: Image, classes: Ints, verdicts: Ints, side: int, reach: Mask) -> Mask:
     rows, columns = classes.shape
     mask = np.empty((rows, columns), np.uint8)
     spread = np.empty(verdicts.shape[1] * side, np.uint8)
@@ -61,26 +79,54 @@ def _accept(counts: Floats, image: Image, classes: Ints, verdicts: Ints, side: i
             for cell in range(verdicts.shape[1]):
                 for x in range(side):
                     spread[np.uint64(cell * side + x)] = verdicts[y // side, cell]
+        kinds, near, out = classes[y], reach[y], mask[y]
         for x in range(columns):
-            mask[y, x] = (classes[y, x] == STRONG) & (spread[x] != OUTSIDE)
+            strong, faint = kinds[x] == STRONG, (kinds[x] != SAME) & ((kinds[x] != DIM) | (spread[x] != SHADOW))
+            sure = strong & (near[x] != 0)
+            out[x] = (spread[x] != OUTSIDE) * (np.uint8(sure) + np.uint8(_DOUBTFUL) * np.uint8(faint & ~sure))
         for x in range(columns):
-            kind, verdict = classes[y, x], spread[x]
-            if np.uint8(kind - 1) < STRONG - 1 and verdict != OUTSIDE and (kind != DIM or verdict != SHADOW):
+            if out[x] == _DOUBTFUL:
+                kind, verdict = kinds[x], spread[x]
                 box = _box(image[y, x, 0], image[y, x, 1], image[y, x, 2])
-                likely = (kind == DIM and verdict == BODY) or (kind == WEAK and verdict != SHADOW)
-                mask[y, x] = counts[box, 0] >= counts[box, 1] + (-MIN_COUNT if likely else MIN_COUNT)
+                if near[x]:
+                    likely = (kind == DIM and verdict == BODY) or (kind == WEAK and verdict != SHADOW)
+                    needed = counts[box, 1] + (-MIN_COUNT if likely else MIN_COUNT)
+                else:
+                    needed = MIN_COUNT if kind == STRONG else STRAY_ODDS * counts[box, 1] + MIN_COUNT
+                out[x] = counts[box, 0] >= needed
     return mask
 
 
-@kernel
-def _count_performer(counts: Floats, image: Image, classes: Ints, depth: Ints, frame: int) -> None:
+@leaf
+def _mend(
+    counts: Floats, image: Image, classes: Ints, discs: Floats, left: Floats, right: Floats, found: Mask, mask: Mask
+) -> None:
+    for capsule in range(len(CAPSULES)):
+        first, last = capsule_spans(discs, capsule, left, right)
+        area = covered = 0
+        for y in range(first, last):
+            left[y], right[y] = max(left[y] + 1, 0.0), max(min(right[y] + 1, mask.shape[1]), 0.0)
+            for x in range(np.uint64(left[y]), np.uint64(right[y])):
+                area, covered = area + 1, covered + found[y, x]
+        if (MIN_HEAD_SUPPORT if capsule == _HEAD else MIN_SUPPORT) * area <= covered < area:
+            for y in range(first, last):
+                for x in range(np.uint64(left[y]), np.uint64(right[y])):
+                    if not mask[y, x]:
+                        box = _box(image[y, x, 0], image[y, x, 1], image[y, x, 2])
+                        mask[y, x] = capsule == _HEAD or classes[y, x] != SAME or counts[box, 0] >= MIN_COUNT
+
+
+@leaf
+def _count_performer(counts: Floats, image: Image, classes: Ints, depth: Ints, reach: Mask, frame: int) -> None:
     for y in range(frame % _STRIDE, classes.shape[0], _STRIDE):
         for x in range(frame // _STRIDE % _STRIDE, classes.shape[1], _STRIDE):
-            if depth[y, x] == 3 and classes[y, x] >= WEAK:
+            if depth[y, x] == 3 and classes[y, x] >= WEAK and reach[y, x]:
                 counts[_box(image[y, x, 0], image[y, x, 1], image[y, x, 2]), 0] += 1
+            elif classes[y, x] == TINTED and not reach[y, x]:
+                counts[_box(image[y, x, 0], image[y, x, 1], image[y, x, 2]), 1] += 1
 
 
-@kernel
+@leaf
 def _count_false_alarms(counts: Floats, spots: Image, classes: Ints, verdicts: Ints) -> None:
     for y in range(classes.shape[0]):
         for x in range(classes.shape[1]):

@@ -9,15 +9,18 @@ from silhouette_node.change import STRONG
 # As shares of the performer's area: a separate piece smaller than a few fingers is noise, and so is a hole smaller
 # than an ear. A piece without a strong change is believed only from the size of a hand.
 MIN_PIECE, MIN_HOLE, MIN_DOUBTFUL_PIECE = 0.0015, 0.0025, 0.012
+# A piece that lies wholly where the performer is not expected is believed only from the size of a leg.
+MIN_STRAY_PIECE = 0.15
 
 _ROW, _START, _END, _VALUE, _PARENT = range(5)
 
 
 @kernel
-def tidy(mask: Mask, classes: Ints) -> None:
-    """Clean a mask of 0 and 1 in place."""
+def tidy(mask: Mask, classes: Ints, reach: Mask) -> None:
+    """Clean a mask of 0 and 1 in place. `reach` is not 0 where the performer is expected."""
     runs = _joined_runs(mask)
     area, strong, total = np.zeros(len(runs), np.int64), np.zeros(len(runs), np.int64), 0
+    expected = np.zeros(len(runs), np.int64)
     for i in range(len(runs)):
         # A parent comes before its children, so it already points at its root.
         root = runs[i, _PARENT] = runs[runs[i, _PARENT], _PARENT]
@@ -26,13 +29,17 @@ def tidy(mask: Mask, classes: Ints) -> None:
         if runs[i, _VALUE]:
             total += end - start
             strong[root] += classes[y, (start + end) // 2] == STRONG
+            expected[root] += reach[y, start] | reach[y, (start + end) // 2] | reach[y, end - 1]
         elif start == 0 or end == mask.shape[1] or y == 0 or y == mask.shape[0] - 1:
             area[root] += mask.size
     for i in range(len(runs)):
         root = runs[i, _PARENT]
         least = (MIN_PIECE if strong[root] > 2 else MIN_DOUBTFUL_PIECE) if runs[i, _VALUE] else MIN_HOLE
+        if runs[i, _VALUE] and not expected[root]:
+            least = MIN_STRAY_PIECE
         if area[root] < least * total:
-            mask[runs[i, _ROW], runs[i, _START] : runs[i, _END]] = 1 - runs[i, _VALUE]
+            for x in range(runs[i, _START], runs[i, _END]):
+                mask[runs[i, _ROW], x] = 1 - runs[i, _VALUE]
 
 
 @kernel

@@ -12,6 +12,7 @@ from kinegraph_core.settings import Settings
 from kinegraph_core.take import Take
 from silhouette_node.agreement import Agreement
 from silhouette_node.background import Background, load_background
+from silhouette_node.forecast import Forecaster
 from silhouette_node.selection import PerformerSelector
 from silhouette_node.view import View
 
@@ -27,13 +28,14 @@ class Segmenter:
         self._views = [View(background) for background in backgrounds]
         self._selector = PerformerSelector(rig)
         self._agreement = Agreement(rig, self._views)
+        self._forecaster = Forecaster(rig)
         self._count = 0
 
     def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
         """A view's silhouette is None where it has no picture, is blind, or does not show the performer.
 
         Args:
-            expected: The latest estimate, which is of an earlier frame set.
+            expected: The latest estimate, of an earlier frame set. A recent, confident fit settles doubtful pixels.
         """
         self._check(frames)
         self._count += 1
@@ -41,11 +43,11 @@ class Segmenter:
         images = [None if image is None else np.ascontiguousarray(image) for image in frames.images]
         surveys = [view.survey(image, everywhere=everywhere) for view, image in zip(self._views, images, strict=True)]
         blobs, centre = self._selector.select(frames.stamp, [found.blobs if found else None for found in surveys])
+        forecast = self._forecaster.forecast(frames.stamp, expected)
+        judged = self._agreement.judge(surveys, blobs, centre, forecast, self._forecaster.floor)
         silhouettes = tuple(
-            view.cut_out(found, verdicts) if found and verdicts is not None else None
-            for view, found, verdicts in zip(
-                self._views, surveys, self._agreement.judge(surveys, blobs, centre), strict=True
-            )
+            view.cut_out(found, verdicts, bounds) if found and verdicts is not None else None
+            for view, found, verdicts, bounds in zip(self._views, surveys, judged, forecast, strict=True)
         )
         return Observation(frames.stamp, silhouettes, frames.images)
 

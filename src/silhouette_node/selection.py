@@ -6,7 +6,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.camera import NEAR_PLANE, Rig, distort, to_camera, undistort
-from kinegraph_core.compiled import kernel
+from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.frames import NANOSECONDS
 from silhouette_node.blobs import AREA, BOTTOM, LEFT, RIGHT, TOP, X, Y
 
@@ -71,7 +71,7 @@ def _follow(blobs: Floats | None, last: Floats | None, alone: bool) -> Floats | 
     return blobs[scores.argmax()] if scores.any() else None
 
 
-@kernel
+@leaf
 def _ray(lens: Floats, u: float, v: float) -> tuple[float, float, float]:
     """The unit direction through a pixel, in the world frame."""
     x, y = undistort(lens, u, v)
@@ -115,7 +115,7 @@ def _best_meeting(
     return centre, chosen
 
 
-@kernel
+@leaf
 def _meet(a: Floats, along_a: Floats, b: Floats, along_b: Floats, point: Floats) -> None:
     cosine = reach_a = reach_b = 0.0
     for k in range(3):
@@ -129,7 +129,7 @@ def _meet(a: Floats, along_a: Floats, b: Floats, along_b: Floats, point: Floats)
         point[k] = (a[k] + s * along_a[k] + b[k] + t * along_b[k]) / 2
 
 
-@kernel
+@leaf
 def _support(lenses: Floats, blobs: Floats, owners: Ints, point: Floats, rows: Ints) -> tuple[float, int]:
     """Fill `rows` with each view's blob that could be a person at the point, and return their fit and number."""
     total, views = 0.0, 0

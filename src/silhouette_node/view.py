@@ -10,6 +10,7 @@ from kinegraph_core.frames import Silhouette
 from silhouette_node.background import Background
 from silhouette_node.blobs import BOTTOM, LEFT, RIGHT, TOP, find_blobs
 from silhouette_node.change import STRONG, Exposure, classify, measure_exposure
+from silhouette_node.forecast import Bounds, in_grid, reach_of
 from silhouette_node.grid import CELL, Window
 from silhouette_node.outline import depth_in, soften
 from silhouette_node.palette import SHADOW, Palette
@@ -57,8 +58,8 @@ class View:
             self.background.refresh(image, exposure.gain, None)
         return found
 
-    def cut_out(self, found: Survey, verdicts: Ints) -> Silhouette | None:
-        """The silhouette, given the geometry's verdict on each cell of the survey."""
+    def cut_out(self, found: Survey, verdicts: Ints, bounds: Bounds | None) -> Silhouette | None:
+        """The silhouette, given the geometry's verdict on each cell of the survey, and the tracked body's bounds."""
         background, scale = self.background, self.background.scale
         self._palette.learn_false_alarms(found.spots, found.classes, verdicts)
         verdicts = verdicts & 3
@@ -69,11 +70,13 @@ class View:
         box, left, top = Window(x0, y0, x0 + width, y0 + height), CELL * x0, CELL * y0
         image = box.crop(found.image, scale)
         classes = classify(image, background.pixels, found.exposure, left, top)
-        mask = self._palette.accept(image, classes, verdicts[y : y + height, x : x + width].copy(), CELL)
-        tidy(mask, classes)
+        reach = reach_of(bounds, classes.shape, scale, left, top)
+        mask = self._palette.accept(image, classes, verdicts[y : y + height, x : x + width].copy(), CELL, reach)
+        self._palette.mend(mask, image, classes, in_grid(bounds.inner, scale, left, top) if bounds else None)
+        tidy(mask, classes, reach)
         depth = depth_in(mask)
         coverage = soften(depth, classes, image, background.pixels, found.exposure.gain, left, top)
-        self._palette.learn_performer(image, classes, depth)
+        self._palette.learn_performer(image, classes, depth, reach)
         self._window = box.grown(SEARCH_MARGIN, background.whole)
         background.refresh(found.image, found.exposure.gain, self._window)
         if scale > 1:
@@ -83,7 +86,7 @@ class View:
     def _search(self, image: Image, exposure: Exposure, window: Window) -> Survey:
         spots = window.spots(image, self.background.scale)
         classes = classify(spots, self.background.cells, exposure, window.left, window.top)
-        changed = self._palette.accept(spots, classes, np.full_like(classes, SHADOW), 1)
+        changed = self._palette.accept(spots, classes, np.full_like(classes, SHADOW), 1, np.ones_like(classes))
         labels, blobs = find_blobs(changed, classes, window.left, window.top, CELL * self.background.scale)
         return Survey(image, exposure, window, spots, classes, labels, blobs)
 

@@ -10,14 +10,14 @@ def filled(value):
     return np.full((8, 8), value, np.uint8)
 
 
-def accepts(palette, kind, verdict, image=SKIN):
-    return palette.accept(image, filled(kind), filled(verdict), 1).all()
+def accepts(palette, kind, verdict, image=SKIN, reach=1):
+    return palette.accept(image, filled(kind), filled(verdict), 1, filled(reach)).all()
 
 
 def test_a_faint_change_counts_once_its_colour_is_known_as_the_performers():
     palette = Palette()
     assert not accepts(palette, TINTED, UNKNOWN)
-    palette.learn_performer(SKIN, filled(STRONG), filled(3))
+    palette.learn_performer(SKIN, filled(STRONG), filled(3), filled(1))
     assert accepts(palette, TINTED, UNKNOWN)
     assert not accepts(palette, TINTED, UNKNOWN, SKIN[..., ::-1].copy())
     assert not accepts(palette, DIM, SHADOW)
@@ -29,3 +29,12 @@ def test_a_colour_that_also_changes_away_from_the_performer_stops_counting():
     assert accepts(palette, DIM, BODY)
     palette.learn_false_alarms(SKIN, filled(DIM), filled(OUTSIDE))
     assert not accepts(palette, DIM, BODY)
+
+
+def test_beyond_the_bodys_reach_a_strong_change_needs_a_colour_that_was_seen_within_it():
+    palette = Palette()
+    palette.learn_performer(SKIN, filled(STRONG), filled(3), filled(0))
+    assert accepts(palette, STRONG, UNKNOWN)
+    assert not accepts(palette, STRONG, UNKNOWN, reach=0)
+    palette.learn_performer(SKIN, filled(STRONG), filled(3), filled(1))
+    assert accepts(palette, STRONG, UNKNOWN, reach=0)

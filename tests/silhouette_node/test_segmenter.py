@@ -123,7 +123,9 @@ def test_a_second_person_in_all_views_does_not_take_over(stage):
 def test_most_of_a_bystander_who_touches_the_outline_is_cut_away(stage):
     stranger = beside(stage, -1.8, 0.75)
     images = [stage.pictures(stranger, standing())[0], *stage.pictures(standing())[1:]]
-    found = silhouettes(stage.segmenter(), images)[0].to_mask(stage.rig[0].size) > 127
+    segmenter = stage.segmenter()
+    silhouettes(segmenter, images)
+    found = silhouettes(segmenter, images, 1)[0].to_mask(stage.rig[0].size) > 127
     own = coverage(stage.rig[0], standing()) > 0.5
     assert found[own].mean() > 0.98
     assert found[~own & (coverage(stage.rig[0], stranger) > 0.5)].mean() < 0.5
