@@ -20,6 +20,8 @@ LONGEST_BRIDGE = 0.5
 _BLEND_IN = 0.12
 # So many nodes with the nearest poses are compared by where they are this many ticks later.
 _CANDIDATES, _COMPARED_TICKS = 200, 2
+# A bridge borrows a node's motion and not its pose, so a difference in motion counts this many times.
+_MOTION_WEIGHT = 4.0
 # A bridged frame's confidence halves with every so many seconds from the nearest frame that was seen.
 _CONFIDENCE_HALF_LIFE = 0.1
 
@@ -69,7 +71,9 @@ def _nearest_node(stock: Stock, pose: Floats, later: Floats) -> int:
     distances = np.einsum("ij,ij->i", known, known) - known @ (2 * now)
     nodes = np.argpartition(distances, min(_CANDIDATES, len(known)) - 1)[:_CANDIDATES]
     onward = configurations(library.poses[library.shifted(library.nodes[nodes], _COMPARED_TICKS * NODE_STEP)])
-    return int(nodes[(distances[nodes] + ((onward - known[nodes] - (then - now)) ** 2).sum(axis=1) * 4).argmin()])
+    return int(
+        nodes[(distances[nodes] + ((onward - known[nodes] - (then - now)) ** 2).sum(axis=1) * _MOTION_WEIGHT).argmin()]
+    )
 
 
 def _walk(stock: Stock, node: int) -> Ints:

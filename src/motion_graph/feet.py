@@ -5,6 +5,7 @@ slow. No floor height is assumed: a point that is higher than the lowest only ha
 """
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,17 +17,34 @@ from motion_graph.smoothing import derivative_rows, penalized
 
 FOOT_JOINTS = FEET.ravel()
 _IS_ANKLE = np.array([1.0, 0.0, 1.0, 0.0])
-# A point is held fully below the first of these speeds (m/s), and not at all above the second.
-_STILL, _MOVING = 0.15, 0.35
-_LIVE_STILL, _LIVE_MOVING = 0.25, 0.5
 # A raised point's speed counts this many times.
 _RAISED = 2.0
-# A held point creeps to where it is seen in about this many seconds, so that no error stays. A free one returns in this.
-_CREEP, _RETURN = 0.6, 0.05
-# The hold weakens as a point is seen this far from where it is held, in metres.
-_SLACK = 0.04
 # Live, a point's speed is that of its average over this many seconds.
-_SPEED_TIME = 0.03
+_SPEED_TIME = 0.02
+
+
+@dataclass(frozen=True)
+class Grip:
+    """How firmly feet are held."""
+
+    still: float
+    """A point is held fully below this speed, in m/s."""
+    moving: float
+    """It is not held at all above this one."""
+    creep: float
+    """A held point creeps to its uncorrected place in about this many seconds, so that no error stays."""
+    release: float
+    """A free one returns there in this many."""
+    slack: float
+    """The hold weakens as a point gets this far from its uncorrected place, in metres."""
+
+
+MEASURED = Grip(still=0.15, moving=0.3, creep=0.2, release=0.05, slack=0.03)
+"""For feet that were seen, which are nearly right and only tremble."""
+ANIMATED = Grip(still=0.3, moving=0.6, creep=2.0, release=0.08, slack=0.15)
+"""For the library's feet, which are dragged along as the body is kept in its place."""
+LIVE_REPLAY = replace(ANIMATED, creep=0.8, release=0.06)
+"""With no look-ahead a foot is held where it lands, which for a replayed performer is where it is most wrong."""
 
 
 def foot_points(body: Body, poses: Floats) -> Floats:
@@ -39,25 +57,27 @@ def sole_heights(points: Floats, body: Body) -> Floats:
     return points[..., 2] - _IS_ANKLE * body["ankle_height"]
 
 
-def _hold(points: Floats, speeds: Floats, body: Body, still: float, moving: float) -> Floats:
+def _hold(points: Floats, speeds: Floats, body: Body, grip: Grip) -> Floats:
     """(..., 4) from 0 for a free point to 1 for a planted one."""
     heights = sole_heights(points, body)
     raised = np.minimum((heights - heights.min(axis=-1, keepdims=True)) / (2 * PLANTED_HEIGHT), 1.0) ** 2
-    return np.minimum(np.maximum((moving - speeds * (1 + (_RAISED - 1) * raised)) / (moving - still), 0.0), 1.0)
+    hold = (grip.moving - speeds * (1 + (_RAISED - 1) * raised)) / (grip.moving - grip.still)
+    return np.minimum(np.maximum(hold, 0.0), 1.0)
 
 
 def planted_paths(times: Floats, points: Floats, body: Body, known_speeds: Floats) -> Floats:
     """The smooth correction of whole paths (n, 4, 3). `known_speeds` (n, 4) are the library's, or NaN."""
     if len(times) < 3:
         return points
+    grip = MEASURED if np.isnan(known_speeds).all() else ANIMATED
     steps, known = np.diff(times)[:, None], (known_speeds[1:] + known_speeds[:-1]) / 2
-    slope, bend = derivative_rows(times, 1), derivative_rows(times, 2) * _RETURN**2
+    slope, bend = derivative_rows(times, 1), derivative_rows(times, 2) * grip.release**2
     velocities = np.diff(points, axis=0) / steps[..., None]
     speeds = np.where(np.isnan(known), np.linalg.norm(velocities, axis=-1), known)
-    hold, corrections = _hold(points[1:], speeds, body, _STILL, _MOVING), np.zeros_like(points)
+    hold, corrections = _hold(points[1:], speeds, body, grip), np.zeros_like(points)
     for _ in range(3):
-        strain = np.linalg.norm(corrections[1:], axis=-1) / _SLACK
-        for k, stiffness in enumerate((_CREEP * hold**2 / (1 + strain**4)).T[..., None]):
+        strain = np.linalg.norm(corrections[1:], axis=-1) / grip.slack
+        for k, stiffness in enumerate((grip.creep * hold**2 / (1 + strain**4)).T[..., None]):
             push = np.pad(stiffness**2 * velocities[:, k] / steps, ((1, 1), (0, 0)))
             corrections[:, k] = penalized(np.ones(len(times)), np.diff(push, axis=0), [stiffness * slope, bend])
     return points + corrections
@@ -69,12 +89,12 @@ class FootHolder:
     def __init__(self, points: Floats) -> None:
         self._points, self._velocities, self._corrections = points, np.zeros((4, 3)), np.zeros((4, 3))
 
-    def update(self, elapsed: float, points: Floats, body: Body, known_speeds: Floats | None) -> Floats:
+    def update(self, elapsed: float, points: Floats, body: Body, grip: Grip, known_speeds: Floats | None) -> Floats:
         moved, self._points = points - self._points, points
         self._velocities -= (moved / elapsed - self._velocities) * math.expm1(-elapsed / _SPEED_TIME)
         speeds = np.sqrt((self._velocities**2).sum(axis=1)) if known_speeds is None else known_speeds
-        strain = ((self._corrections - moved) ** 2).sum(axis=1) / _SLACK**2
-        hold = (_hold(points, speeds, body, _LIVE_STILL, _LIVE_MOVING) / (1 + strain**4))[:, None]
-        fading = np.exp(-elapsed * (hold / _CREEP + (1 - hold) / _RETURN))
+        strain = ((self._corrections - moved) ** 2).sum(axis=1) / grip.slack**2
+        hold = (_hold(points, speeds, body, grip) / (1 + strain**4))[:, None]
+        fading = np.exp(-elapsed * (hold / grip.creep + (1 - hold) / grip.release))
         self._corrections = (self._corrections - hold * moved) * fading
         return points + self._corrections

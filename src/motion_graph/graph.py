@@ -32,10 +32,14 @@ _TRANSITION_COST = 0.3
 
 @dataclass(frozen=True, eq=False)
 class MotionGraph:
-    """Sparse (nodes, nodes) matrices whose entries are the costs of edges. Every node has an edge to itself."""
+    """Every node has an edge to itself."""
 
     children: csr_array
-    parents: csr_array
+    """(nodes, nodes): the costs of the edges."""
+    sources: Ints
+    """The same edges as lists, in an order in which neighbours rarely share a node, which is quickest to sweep."""
+    targets: Ints
+    costs: Floats
 
 
 def build_graph(library: MotionLibrary, listed: Ints | None = None) -> MotionGraph:
@@ -57,7 +61,9 @@ def build_graph(library: MotionLibrary, listed: Ints | None = None) -> MotionGra
     # A sparse matrix may drop an entry of zero.
     entries = (all_costs[kept] + 1e-6).astype(np.float32)
     children = csr_array((entries, tuple(all_edges[kept].T.astype(np.int32))), shape=(count, count))
-    return MotionGraph(children, children.T.tocsr())
+    order = np.argsort(np.diff(all_edges[kept])[:, 0], kind="stable")
+    sources, targets = all_edges[kept[order]].T.astype(np.uint32, order="C")
+    return MotionGraph(children, sources, targets, entries[order])
 
 
 def _states(library: MotionLibrary) -> Floats:

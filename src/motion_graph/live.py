@@ -11,7 +11,7 @@ from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from motion_graph.bridge import LONGEST_BRIDGE, Bridge, bridged_confidence
 from motion_graph.coordinates import to_coordinates, to_pose
 from motion_graph.draft import Draft
-from motion_graph.feet import FootHolder, foot_points
+from motion_graph.feet import ANIMATED, LIVE_REPLAY, MEASURED, FootHolder, Grip, foot_points
 from motion_graph.partner import Accompanist, Partner
 from motion_graph.reaching import with_feet_at
 from motion_graph.smoothing import CausalFilter
@@ -27,12 +27,12 @@ class _Legs:
     def __init__(self) -> None:
         self._holder: FootHolder | None = None
 
-    def locked(self, elapsed: float, pose: Floats, body: Body, speeds: Floats | None) -> Floats:
+    def locked(self, elapsed: float, pose: Floats, body: Body, grip: Grip, speeds: Floats | None) -> Floats:
         points = foot_points(body, pose)
         if self._holder is None:
             self._holder = FootHolder(points)
             return pose
-        return with_feet_at(body, pose, self._holder.update(elapsed, points, body, speeds))
+        return with_feet_at(body, pose, self._holder.update(elapsed, points, body, grip, speeds))
 
 
 class _Track:
@@ -41,7 +41,8 @@ class _Track:
     def __init__(self, stock: Stock, first: SkeletonFrame) -> None:
         self._stock, self._origin = stock, first.stamp
         self.seen, self.stamp = first, first.stamp
-        self._filter = CausalFilter(to_coordinates(first.pose))
+        self._shown = to_coordinates(first.pose)
+        self._filter = CausalFilter(self._shown)
         self._bridge: Bridge | None = None
         self._miss, self._found = np.zeros_like(self._filter.value), 0.0
         self._legs, self._partner_legs, self._partner = _Legs(), _Legs(), Partner()
@@ -58,11 +59,12 @@ class _Track:
         else:
             frame = self.seen = draft.frame
             self._shown = self._follow(time, elapsed, unseen, draft)
-        pose = self._legs.locked(elapsed, to_pose(self._shown), frame.body, draft.foot_speeds)
+        grip = MEASURED if draft.foot_speeds is None else LIVE_REPLAY
+        pose = self._legs.locked(elapsed, to_pose(self._shown), frame.body, grip, draft.foot_speeds)
         return replace(frame, pose=pose, partner=self._partner_pose(time, elapsed, pose, draft))
 
     def _follow(self, time: float, elapsed: float, unseen: float, draft: Draft) -> Floats:
-        measured = to_coordinates(self.seen.pose, self._shown if elapsed else None)
+        measured = to_coordinates(self.seen.pose, self._shown)
         if self._bridge is not None:
             expected, self._bridge = self._bridge.at(unseen), None
             self._filter, self._miss, self._found = CausalFilter(measured), expected - measured, time - elapsed / 2
@@ -75,16 +77,21 @@ class _Track:
         if self._stock.partner is None:
             return None
         cue, body = draft.partner, self.seen.body
+        if (cue is None) == (self._accompanist is None):
+            self._partner.change_source()
         if cue is None:
             self._accompanist = self._accompanist or Accompanist(self._stock, self._stock.partner, offline=False)
             self._accompanist.follow(time, performer)
             cue = self._accompanist.cue(time)
         else:
             self._accompanist = None
-        return self._partner_legs.locked(elapsed, self._partner.pose(time, cue, performer, body), body, cue.foot_speeds)
+        pose = self._partner.pose(time, cue, performer, body)
+        return self._partner_legs.locked(elapsed, pose, body, ANIMATED, cue.foot_speeds)
 
 
 class LiveFinisher:
+    """Gives each draft's frame at once, or none if nobody was seen lately."""
+
     def __init__(self, stock: Stock) -> None:
         self._stock = stock
         self._track: _Track | None = None

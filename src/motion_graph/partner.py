@@ -56,6 +56,13 @@ class Partner:
         self._time: float | None = None
         self._position = self._drift = 0j
         self._angle = self._turn = self._floor = 0.0
+        self._last: Floats | None = None
+        self._leftover: Floats | float = 0.0
+        self._changed = False
+
+    def change_source(self) -> None:
+        """The next cue does not continue the last one, so fade from one to the other."""
+        self._changed = True
 
     def pose(self, time: float, cue: Cue, performer: Floats, body: Body) -> Floats:
         scale, beside = body.hip_height / STANDARD_BODY.hip_height, complex(*performer[:2])
@@ -66,14 +73,17 @@ class Partner:
             self._position, self._angle, self._floor = place, angle, floor
         else:
             elapsed = time - self._time
+            if self._changed and self._last is not None:
+                self._leftover = self._last - cue.pose
+            self._leftover *= math.exp(-elapsed / _REACTION)
             self._steer(elapsed, place, angle, beside)
             halfway = self._angle + (cue.turning + self._turn) * elapsed / 2
             self._position += (scale * cue.velocity * cmath.rect(1, halfway) + self._drift) * elapsed
             self._angle += (cue.turning + self._turn) * elapsed
             settling = _FLOOR_RISE if floor > self._floor else _FLOOR_FALL
             self._floor -= (floor - self._floor) * math.expm1(-elapsed / settling)
-        self._time = time
-        pose = stood_at(cue.pose, self._position, self._angle)
+        self._time, self._changed, self._last = time, False, cue.pose + self._leftover
+        pose = stood_at(self._last, self._position, self._angle)
         pose[2] = scale * pose[2] + self._floor
         return pose
 

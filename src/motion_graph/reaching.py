@@ -5,7 +5,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import Body
 from kinegraph_core.fitting.posed import Posed
-from kinegraph_core.fitting.solver import Term, approach, solve
+from kinegraph_core.fitting.solver import Term, solve
 from kinegraph_core.fitting.terms import AngleTerm, JointLimits, PointTerm
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.skeleton import JOINT_INDEX, JOINT_NAMES, LIMB_JOINTS
@@ -20,8 +20,6 @@ _HELD = np.array([JOINT_INDEX[name] for name in _NAMES])
 _SPREADS = np.array([_GIVE[name.partition("_")[2]] for name in _NAMES])
 # The same for angles, in radians.
 _ANGLE_GIVE = 0.1
-# A step that gains less than this leaves an error well below a millimetre.
-_CLOSE_ENOUGH = 300.0
 # On another body the limbs' joints keep their places to within the first, in metres, and the others the second.
 _JOINTS = np.arange(len(JOINT_NAMES))
 _REFIT_SPREADS = np.where(np.isin(_JOINTS, LIMB_JOINTS), 0.005, 0.02)
@@ -33,7 +31,7 @@ def with_feet_at(body: Body, pose: Floats, feet: Floats) -> Floats:
     targets = posed.joints[_HELD]
     targets[: len(FOOT_JOINTS)] = feet
     terms: list[Term] = [PointTerm(_HELD, targets, _SPREADS), AngleTerm(pose, _ANGLE_GIVE), JointLimits()]
-    return solve(posed, terms, iterations=3, tolerance=0.05).posed.pose
+    return solve(posed, terms, iterations=3).posed.pose
 
 
 def on_body(pose: Floats, old: Body, new: Body) -> Floats:

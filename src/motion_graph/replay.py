@@ -16,10 +16,12 @@ from motion_graph.stock import Stock
 
 # Of the look-ahead, the paper gives 3 ticks in 13 to smoothing the speed and the rest to the search.
 _SMOOTHING_SHARE, _MOST_SMOOTHING_TICKS = 3 / 13, 3
-# The part of the look-ahead that is left for the frame's way through the other stages: a share, and the least seconds.
-_TRANSIT_SHARE, _LEAST_TRANSIT = 2 / 13, 2 / 30
+# The smoothing window tapers to nothing, so it reaches this many times as far as the paper's even one.
+_WINDOW = 5 / 3
+# The ticks of a short and of a long look-ahead that are left for the frame's way through the other stages.
+_TRANSIT_TICKS = 1, 2
 # The Gaussian filters on the measured heading and position, in seconds.
-_HEADING_SPREAD, _POSITION_SPREAD = 0.04, 0.07
+_HEADING_SPREAD, _POSITION_SPREAD = 0.06, 0.07
 # The search starts afresh after this long without an estimate, in seconds.
 _LOST_AFTER = 0.25
 # Older measurements than this, in seconds, no longer matter.
@@ -36,10 +38,13 @@ class Replay:
         ticks = int(look_ahead / TICK + 0.1)
         smoothing = min(round(ticks * _SMOOTHING_SHARE), _MOST_SMOOTHING_TICKS)
         self._stock, self._ticks = stock, ticks - smoothing
-        self._reach = max(smoothing, 2) * TICK
-        self._delay = max(ticks * TICK - max(_TRANSIT_SHARE * ticks * TICK, _LEAST_TRANSIT), 0.0)
+        self._reach = max(round(_WINDOW * smoothing), 2) * TICK
+        self._delay = max(ticks - _TRANSIT_TICKS[smoothing == _MOST_SMOOTHING_TICKS], 0) * TICK
         if offline:
             self._delay = (self._ticks + 1) * TICK + PARTNER_REACH
+        else:
+            # The transit comes off the search, whose last ticks count least, and leaves the smoothing its choices.
+            self._ticks = min(self._ticks, round(self._delay / TICK) - smoothing)
         self._partner_lag = max(PARTNER_REACH - max(self._delay - self._ticks * TICK, 0.0), 0.0)
         self._playback: Playback | None = None
         self._waiting: deque[tuple[int, PoseEstimate | None]] = deque()
@@ -78,15 +83,15 @@ class Replay:
         return (stamp - self._origin) / NANOSECONDS
 
     def _draft(self, playback: Playback, stamp: int, estimate: PoseEstimate | None) -> Draft:
-        if estimate is None:
-            return Draft(stamp, None)
         time, stock = self._time(stamp), self._stock
+        partner = stock.partner and playback.at(time, stock.partner, PARTNER_REACH, self._partner_lag)
+        if estimate is None:
+            return Draft(stamp, None, partner=partner)
         while self._anchors[0][0] < time - _MEMORY:
             self._anchors.popleft()
         cue = playback.at(time, stock.performer, self._reach)
         pose = stood_at(cue.pose, *self._anchor(time, heading_of(estimate.pose)))
         pose[2] *= estimate.body.hip_height / STANDARD_BODY.hip_height
-        partner = stock.partner and playback.at(time, stock.partner, PARTNER_REACH, self._partner_lag)
         return Draft(stamp, SkeletonFrame(stamp, pose, estimate.body, estimate.confidence), cue.foot_speeds, partner)
 
     def _anchor(self, time: float, measured: float) -> tuple[complex, float]:

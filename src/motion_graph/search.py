@@ -1,10 +1,10 @@
 """Walks the motion graph so that it follows a stream of match costs."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.compiled import kernel
@@ -23,25 +23,25 @@ _REFINEMENT_COST = 0.1
 
 
 @kernel
-def _step(starts: Ints, targets: Ints, edge_costs: Floats, weight: float, beyond: Floats, out: Floats) -> None:
+def _step(starts: Ints, ends: Ints, edge_costs: Floats, weight: float, beyond: Floats, out: Floats) -> None:
     for node in range(len(out)):
-        best = np.float32(np.inf)
-        for edge in range(np.uint32(starts[node]), np.uint32(starts[node + 1])):
-            cost = np.float32(weight) * edge_costs[edge] + beyond[np.uint32(targets[edge])]
-            best = cost if cost < best else best
-        out[node] = best
+        out[node] = np.inf
+    for edge in range(len(starts)):
+        cost, best = np.float32(weight) * edge_costs[edge] + beyond[ends[edge]], out[starts[edge]]
+        out[starts[edge]] = cost if cost < best else best
 
 
 def _weight(ticks: int) -> float:
-    return float(np.exp(-0.5 * (ticks / _WINDOW_SPREAD) ** 2))
+    return math.exp(-0.5 * (ticks / _WINDOW_SPREAD) ** 2)
 
 
-def cheapest_paths(edges: csr_array, costs: Sequence[Floats]) -> Floats:
+def cheapest_paths(graph: MotionGraph, costs: Sequence[Floats], *, backwards: bool = False) -> Floats:
     """For each node, the least weighted cost of a path away from it; `costs[i]` holds the matches i + 1 ticks away."""
-    total = np.zeros(edges.shape[0], np.float32)
+    starts, ends = (graph.targets, graph.sources) if backwards else (graph.sources, graph.targets)
+    total = np.zeros(graph.children.shape[0], np.float32)
     for ticks in range(len(costs), 0, -1):
         weight = _weight(ticks)
-        _step(edges.indptr, edges.indices, edges.data, weight, total + np.float32(weight) * costs[ticks - 1], total)
+        _step(starts, ends, graph.costs, weight, total + np.float32(weight) * costs[ticks - 1], total)
     return total
 
 
@@ -74,7 +74,7 @@ class GraphSearch:
     def _decide(self) -> int:
         now = self._waiting.popleft()
         ahead = [costs[0] for costs in self._waiting]
-        total = now[0] + cheapest_paths(self._graph.children, ahead) + cheapest_paths(self._graph.parents, self._past)
+        total = now[0] + cheapest_paths(self._graph, ahead) + cheapest_paths(self._graph, self._past, backwards=True)
         node = int(total.argmin())
         if self._node is not None:
             edges = self._graph.children

@@ -10,9 +10,10 @@ from motion_graph.coordinates import QUATERNION
 
 # Hertz. The offline filter halves motion of this frequency; people's own motion lies below it.
 _CUT_OFF = 5.0
+# The derivative that it keeps small.
 _ORDER = 3
 # The live filter trusts a prediction at constant velocity for about this many seconds.
-_PREDICTION = 0.035
+_PREDICTION = 0.018
 # A coordinate that misses its prediction by this much, in radians or metres, was corrected and has not moved.
 _JUMP = 0.5
 
