@@ -1,6 +1,7 @@
 """The `kinegraph` command. Each command imports its work when it runs, so that --help answers at once."""
 
 import argparse
+import gc
 import logging
 import os
 import signal
@@ -19,6 +20,8 @@ VIEWERS = ("auto", "rviz", "rerun", "none")
 EXAMPLES_RANGE = (180, 9_216_000)
 # The matrices here are small and the stages already share the cores, so BLAS threads only spin.
 _BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+# Importing numba and scipy makes many objects and little garbage, so Python need not look for it as often as it does.
+_GARBAGE_THRESHOLD = 50_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -104,6 +107,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     for variable in _BLAS_THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(_GARBAGE_THRESHOLD)
     logging.basicConfig(format="kinegraph: %(message)s")
     try:
         arguments = build_parser().parse_args(argv)

@@ -18,6 +18,7 @@ from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.retargeting import load_clip
 from kinegraph_core.settings import Settings
 from kinegraph_core.skeleton import JOINT_INDEX, LIMB_JOINTS
+from kinegraph_core.starter import STARTER_VERSION, starter_clips
 from kinegraph_core.storage import ArrayFormat, Arrays, digest
 
 LIBRARY_FPS = 60.0
@@ -104,9 +105,9 @@ def load_library(settings: Settings) -> MotionLibrary:
     elif settings.partner:
         raise KinegraphError("--partner has no clips to pair with. Give the performer's own clips with --motions.")
     else:
-        from kinegraph_core.starter import STARTER_VERSION, starter_clips
-
-        arrays = _FORMAT.cached(digest("starter", STARTER_VERSION, STANDARD_BODY.shape), lambda: _to_arrays(starter_clips()))
+        arrays = _FORMAT.cached(
+            digest("starter", STARTER_VERSION, STANDARD_BODY.shape), lambda: _to_arrays(starter_clips())
+        )
     return MotionLibrary(tuple(map(str, arrays["names"])), arrays["starts"], arrays["poses"], arrays.get("partner"))
 
 

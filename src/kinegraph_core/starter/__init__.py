@@ -1,5 +1,13 @@
 """The starter library: motion that is generated from written routines, so that nothing has to be downloaded."""
 
-from kinegraph_core.starter.repertoire import STARTER_VERSION, starter_clips
+from kinegraph_core.clip import Clip
 
-__all__ = ["STARTER_VERSION", "starter_clips"]
+STARTER_VERSION = 3
+"""Raise it with any change to the motion, so that caches are rebuilt."""
+
+
+def starter_clips() -> list[Clip]:
+    # The routines are slow to import, and a cached library does not need them.
+    from kinegraph_core.starter import repertoire
+
+    return repertoire.starter_clips()

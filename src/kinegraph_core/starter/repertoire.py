@@ -17,8 +17,6 @@ from kinegraph_core.starter.improvisation import improvise
 from kinegraph_core.starter.posing import perform
 from kinegraph_core.starter.style import Style
 
-STARTER_VERSION = 3
-"""Part of the cache's key. Raise it with every change to the motion."""
 
 # Each routine that stays near one spot, and the number of styles in which it is performed.
 _ON_THE_SPOT: dict[str, tuple[Callable[[Choreography], None], int]] = {
