@@ -33,7 +33,7 @@ class Animator:
 
 
 def create_animator(settings: Settings, library: MotionLibrary, *, offline: bool = False) -> Animator:
-    """An offline animator holds every frame until `flush`. A live one comes with its graph built and kernels compiled."""
+    """An offline animator holds every frame until `flush`. A live one has its graph and kernels ready."""
     listed = read_transitions(settings.transitions, library) if settings.transitions else None
     # The starter library always has a partner, whom only the method for couples shows unasked.
     with_partner = bool(settings.partner) or settings.starter_partner or settings.method == "features"

@@ -21,6 +21,8 @@ _IS_ANKLE = np.array([1.0, 0.0, 1.0, 0.0])
 _RAISED = 2.0
 # Live, a point's speed is that of its average over this many seconds.
 _SPEED_TIME = 0.02
+# Offline, holds that are overstrained are weakened and the paths solved again, so many times in all.
+_ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -74,10 +76,10 @@ def planted_paths(times: Floats, points: Floats, body: Body, known_speeds: Float
     slope, bend = derivative_rows(times, 1), derivative_rows(times, 2) * grip.release**2
     velocities = np.diff(points, axis=0) / steps[..., None]
     speeds = np.where(np.isnan(known), np.linalg.norm(velocities, axis=-1), known)
-    hold, corrections = _hold(points[1:], speeds, body, grip), np.zeros_like(points)
-    for _ in range(3):
-        strain = np.linalg.norm(corrections[1:], axis=-1) / grip.slack
-        for k, stiffness in enumerate((grip.creep * hold**2 / (1 + strain**4)).T[..., None]):
+    creeps, corrections = grip.creep * _hold(points[1:], speeds, body, grip) ** 2, np.zeros_like(points)
+    for _ in range(_ROUNDS):
+        creeps /= np.maximum(np.linalg.norm(corrections[1:], axis=-1) / grip.slack, 1.0) ** 2
+        for k, stiffness in enumerate(creeps.T[..., None]):
             push = np.pad(stiffness**2 * velocities[:, k] / steps, ((1, 1), (0, 0)))
             corrections[:, k] = penalized(np.ones(len(times)), np.diff(push, axis=0), [stiffness * slope, bend])
     return points + corrections

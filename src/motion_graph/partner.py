@@ -22,6 +22,8 @@ PARTNER_REACH = 4 * TICK
 _CATCHING_UP, _REACTION = 0.4, 0.12
 # It does so no faster than a person drifts while stepping, in m/s and rad/s.
 _FASTEST_DRIFT, _FASTEST_TURN = 0.8, 2.0
+# It does so in full only while a foot moves this fast, in m/s: somebody who stands does not glide.
+_STEPPING = 0.5
 # It gives way when the two pelvises come closer than this, in metres.
 _PERSONAL_SPACE = 0.35
 # The floor lies under the performer's lower foot. It rises slowly, so that a jump does not lift it; in seconds.
@@ -76,7 +78,7 @@ class Partner:
             if self._changed and self._last is not None:
                 self._leftover = self._last - cue.pose
             self._leftover *= math.exp(-elapsed / _REACTION)
-            self._steer(elapsed, place, angle, beside)
+            self._steer(elapsed, place, angle, beside, min(float(cue.foot_speeds.max()) / _STEPPING, 1.0))
             halfway = self._angle + (cue.turning + self._turn) * elapsed / 2
             self._position += (scale * cue.velocity * cmath.rect(1, halfway) + self._drift) * elapsed
             self._angle += (cue.turning + self._turn) * elapsed
@@ -87,11 +89,11 @@ class Partner:
         pose[2] = scale * pose[2] + self._floor
         return pose
 
-    def _steer(self, elapsed: float, place: complex, angle: float, performer: complex) -> None:
+    def _steer(self, elapsed: float, place: complex, angle: float, performer: complex, stepping: float) -> None:
         drift, away = (place - self._position) / _CATCHING_UP, self._position - performer
-        drift *= _FASTEST_DRIFT / max(abs(drift), _FASTEST_DRIFT)
+        drift *= stepping * _FASTEST_DRIFT / max(abs(drift), _FASTEST_DRIFT)
         drift += cmath.rect(max(_PERSONAL_SPACE - abs(away), 0.0) / _REACTION, cmath.phase(away))
         turn = math.remainder(angle - self._angle, math.tau) / _CATCHING_UP
         share = -math.expm1(-elapsed / _REACTION)
         self._drift += share * (drift - self._drift)
-        self._turn += share * (min(max(turn, -_FASTEST_TURN), _FASTEST_TURN) - self._turn)
+        self._turn += share * (stepping * min(max(turn, -_FASTEST_TURN), _FASTEST_TURN) - self._turn)

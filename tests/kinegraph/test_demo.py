@@ -30,6 +30,7 @@ def test_the_take_is_filmed_once_and_again_if_damaged(tmp_path, monkeypatch, cap
 
     def video():
         with demo.demo_take() as settings:
+            assert settings.starter_partner
             return settings.source / "cam1.mp4"
 
     assert video() == video()

@@ -6,9 +6,10 @@ from kinegraph_core.frames import NANOSECONDS, PoseEstimate
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.library import configurations
 from kinegraph_core.settings import PAPER_LOOK_AHEAD
+from motion_graph.animator import Animator
 from motion_graph.graph import build_graph
-from motion_graph.replay import Replay
 from motion_graph.search import GraphSearch
+from motion_graph.stock import Stock
 
 
 def costs_of(library, frame):
@@ -45,7 +46,7 @@ def test_search_follows_a_jump_that_no_edge_allows(couple):
 
 @pytest.mark.parametrize("look_ahead", [PAPER_LOOK_AHEAD, 0.2, 0.0])
 def test_replay_gives_both_dancers_within_the_delay(couple, look_ahead):
-    replay, true, frames = Replay(build_graph(couple), couple, look_ahead), np.arange(10, 170, 2), []
+    replay, true, frames = Animator(Stock(couple), look_ahead, offline=False), np.arange(10, 170, 2), []
     for n, frame in enumerate(true):
         estimate = estimate_of(couple, frame, n)
         frames += replay.push(estimate.stamp, estimate)
@@ -57,9 +58,14 @@ def test_replay_gives_both_dancers_within_the_delay(couple, look_ahead):
         assert np.linalg.norm(gaps, axis=-1).mean() < 0.04
 
 
-def test_replay_gives_nothing_for_frames_with_nobody(couple):
-    replay, frames = Replay(build_graph(couple), couple, PAPER_LOOK_AHEAD), []
-    for n in range(40):
-        frames += replay.push(n * NANOSECONDS // 30, estimate_of(couple, 2 * n, n) if n < 10 else None)
-    assert len(frames) == 10
-    assert replay.flush() == []
+@pytest.mark.parametrize("offline", [False, True])
+def test_a_replayed_performer_is_bridged_over_a_short_loss_only(couple, offline):
+    animator, frames = Animator(Stock(couple), PAPER_LOOK_AHEAD, offline=offline), []
+    for n in range(90):
+        seen = n < 40 and not 15 <= n < 25
+        frames += animator.push(n * NANOSECONDS // 30, estimate_of(couple, 2 * n, n) if seen else None)
+    frames += animator.flush()
+    assert [frame.stamp for frame in frames] == [n * NANOSECONDS // 30 for n in range(40 if offline else 55)]
+    assert [n for n, frame in enumerate(frames[:40]) if frame.bridged] == list(range(15, 25))
+    partner = joint_positions(STANDARD_BODY, np.array([frame.partner for frame in frames]))
+    assert np.linalg.norm(np.diff(partner[:, 0], axis=0), axis=-1).max() * 30 < 2
