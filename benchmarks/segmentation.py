@@ -1,5 +1,7 @@
 """Measures segmentation: its outline on a staged scene, and its cost and its hold on the joints in given takes.
 
+With two or more cameras, `fusion` guides it as in `track`; the fit's own time is not counted.
+
 python benchmarks/segmentation.py [--cameras A,B,C] [--frames N] [TAKE...]
 """
 
@@ -13,8 +15,10 @@ from time import process_time
 import numpy as np
 
 from camera_sync.synchronizer import frame_sets
+from kinegraph_core.library import load_library
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import open_take
+from pose_estimator.methods import choose_method
 from silhouette_node.segmenter import create_segmenter
 
 JOINTS = [f"{side}_{joint}" for side in ("left", "right") for joint in ("elbow", "wrist", "knee", "ankle")]
@@ -41,14 +45,18 @@ def measure_take(settings: Settings, count: int | None) -> None:
     start = process_time()
     segmenter = create_segmenter(settings, take)
     setup = process_time() - start
+    estimator = estimate = None
+    if len(take.rig) > 1:
+        estimator = choose_method(settings, take.rig).create(settings, take.rig, load_library(settings))
     truth = settings.source / "truth.csv"
     table = np.genfromtxt(truth, delimiter=",", names=True) if truth.exists() else None
     times, inside, missing = [], [], 0
     start = process_time()
     for index, frames in enumerate(islice(frame_sets(take), count)):
         decoded = process_time()
-        found = segmenter.segment(frames).silhouettes
+        observation = segmenter.segment(frames, estimate)
         times.append((decoded - start, process_time() - decoded))
+        estimate, found = estimator and estimator.estimate(observation), observation.silhouettes
         missing += found.count(None)
         if table is not None:
             points = np.array([[table[index][f"{joint}_{axis}"] for axis in "xyz"] for joint in JOINTS])

@@ -86,7 +86,7 @@ class Agreement:
             else:
                 scene = self._lenses, self._sides, evidence, view, self._origins[view], centre, floor
                 reach = reach_of(forecast[view], own.shape, int(self._sides[view]), left, top)
-                cells = found.classes, found.labels, own, marks
+                cells = found.classes, found.labels, own, marks, np.zeros(found.labels.max() + 1, np.int64)
                 _cross_check(scene, self._rays[view], left, top, *cells, reach, forecast[view] is not None)
             if bounds := forecast[view]:
                 fill_capsules(in_grid(bounds.inner, int(self._sides[view]), left, top), own)
@@ -114,7 +114,7 @@ def _gather(classes: Ints, labels: Ints, label: int, left: int, top: int, eviden
                         window[v, u] |= _NEAR_CHANGE + _NEAR_OWN * (own or labels[y, x] == 0)
 
 
-@kernel
+@leaf
 def _cross_check(
     scene: Scene,
     rays: Floats,
@@ -124,12 +124,12 @@ def _cross_check(
     labels: Ints,
     own: Mask,
     marks: Ints,
+    votes: Ints,
     reach: Mask,
     tracked: bool,
 ) -> None:
     """Mark doubtful cells SHADOW or BODY, and cut-off parts of the performer UNKNOWN; clear strangers from `own`."""
     tried = unexpected = missed = count = 0
-    votes = np.zeros(labels.max() + 1, np.int64)
     for y in range(classes.shape[0]):
         for x in range(classes.shape[1]):
             if classes[y, x] < DIM:
@@ -233,7 +233,7 @@ def _spread(own: Mask, marks: Ints) -> Ints:
                 for v in range(margin - 1, margin + 2):
                     for u in range(margin - 1, margin + 2):
                         near[y + v, x + u] |= body if marks[y, x] == BODY else shadow
-    verdicts = np.empty_like(own)
+    verdicts = np.empty((rows, columns), np.uint8)
     for y in range(rows):
         for x in range(columns):
             bits = near[y + margin, x + margin]

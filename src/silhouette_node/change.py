@@ -95,14 +95,23 @@ def _histogram_median(values: Floats, step: float) -> float:
     return index * step
 
 
+@leaf
+def _deviation(values: Floats) -> float:
+    """As `std`, which takes numba over a second to compile."""
+    total = squares = 0.0
+    for value in values:
+        total, squares = total + value, squares + value * value
+    return np.sqrt(max(squares / len(values) - (total / len(values)) ** 2, 0.0))
+
+
 @kernel
 def _measure(seen: Image, model: Ints) -> Floats:
     known = model[:, ::_STRIDE, ::_STRIDE]
     rows, columns = seen.shape[:2]
-    out = np.ones(6, np.float32)
+    out = np.empty(6, np.float32)
     values = np.empty((4, rows * columns), np.float32)
     for channel in range(3):
-        count = 0
+        out[channel], count = 1, 0
         for y in range(rows):
             for x in range(columns):
                 # Black and burnt-out pixels say nothing of the gain.
@@ -123,7 +132,7 @@ def _measure(seen: Image, model: Ints) -> Floats:
             values[0, i], values[1, i] = abs(luma), np.sqrt(u * u + v * v)
             values[2, i], values[3, i] = seen[y, x, 1], green
     out[3], out[4] = _typical(values[0], 0.25), _typical(values[1], 0.25)
-    out[5] = (values[2].std() + 1) / (values[3].std() + 1)
+    out[5] = (_deviation(values[2]) + 1) / (_deviation(values[3]) + 1)
     return out
 
 

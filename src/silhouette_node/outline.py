@@ -89,7 +89,7 @@ def _eroded(mask: Mask) -> Mask:
 @kernel
 def _rim(depth: Ints, classes: Ints) -> tuple[Mask, Mask]:
     """The mask's edge pixels with the changed pixels just outside them, and the whole mask as 0 and 255."""
-    rim, solid = np.zeros_like(depth), np.empty_like(depth)
+    rim, solid = np.zeros(depth.shape, np.uint8), np.empty(depth.shape, np.uint8)
     flat, step, filled = depth.ravel(), depth.shape[1], solid.ravel()
     for i in range(len(flat)):
         filled[i] = 255 if flat[i] else 0

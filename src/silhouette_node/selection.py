@@ -91,7 +91,9 @@ def _best_meeting(
     rays = np.empty((len(blobs), 3))
     for i in range(len(blobs)):
         rays[i, 0], rays[i, 1], rays[i, 2] = _ray(lenses[owners[i]], blobs[i, X], blobs[i, Y])
-    best, centre, chosen = 0.0, np.zeros(3), np.full(len(lenses), -1)
+    best, centre, chosen = 0.0, np.empty(3), np.empty(len(lenses), np.int64)
+    for view in range(len(lenses)):
+        chosen[view] = -1
     point, rows = np.empty(3), np.empty(len(lenses), np.int64)
     for i in range(len(blobs)):
         origin = origins[owners[i]]
@@ -111,7 +113,7 @@ def _best_meeting(
             if moved < 1:
                 score *= 1 + (LOYALTY - 1) * (1 - moved)
             if score > best and views > 1 and rows[owners[i]] == i and rows[owners[j]] == j:
-                best, centre, chosen = score, point.copy(), rows.copy()
+                best, centre, point, chosen, rows = score, point, centre, rows, chosen
     return centre, chosen
 
 
