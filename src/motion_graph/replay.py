@@ -61,7 +61,7 @@ class Replay:
             self._anchors.append((self._time(stamp), *estimate.pose[:2], heading_of(estimate.pose)))
             self._playback.follow(self._time(stamp), lambda: costs)
         if self._playback is None:
-            frame = estimate and SkeletonFrame(stamp, estimate.pose, estimate.body, estimate.confidence)
+            frame = SkeletonFrame(stamp, estimate.pose, estimate.body, estimate.confidence) if estimate else None
             return [*drafts, Draft(stamp, frame)]
         self._waiting.append((stamp, estimate))
         due = stamp - (self._delay - 1e-3) * NANOSECONDS
@@ -84,7 +84,7 @@ class Replay:
 
     def _draft(self, playback: Playback, stamp: int, estimate: PoseEstimate | None) -> Draft:
         time, stock = self._time(stamp), self._stock
-        partner = stock.partner and playback.at(time, stock.partner, PARTNER_REACH, self._partner_lag)
+        partner = playback.at(time, stock.partner, PARTNER_REACH, self._partner_lag) if stock.partner else None
         if estimate is None:
             return Draft(stamp, None, partner=partner)
         while self._anchors[0][0] < time - _MEMORY:

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
 
 from kinegraph.demo import DANCER, dancer_poses
 from kinegraph_core.body import Body
@@ -88,11 +89,16 @@ def test_offline_frames_share_the_last_body_and_keep_their_joints(couple, dance)
     bodies = [Body.of_height(1.70)] * 40 + [DANCER] * 110
     frames = finish(couple, dance, True, bodies=bodies)
     assert all(frame.body is DANCER for frame in frames)
-    seen = joint_positions(bodies[0], dance[:30])
-    moved, unfitted = (
-        np.linalg.norm(joints(poses[:30]) - seen, axis=-1)[:, LIMB_JOINTS].mean() for poses in (poses_of(frames), dance)
+    seen = joint_positions(bodies[0], dance[20])
+
+    def misses(pose):
+        return (joints(pose) - seen)[LIMB_JOINTS].ravel()
+
+    # Bones of other lengths cannot meet every joint, so the yardstick is the best that any pose can do.
+    best, finished, unfitted = (
+        np.linalg.norm(misses(pose)) for pose in (least_squares(misses, dance[20]).x, frames[20].pose, dance[20])
     )
-    assert moved < 0.6 * unfitted
+    assert finished - best < (unfitted - best) / 3
 
 
 @both_ways
