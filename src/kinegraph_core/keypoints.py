@@ -63,8 +63,8 @@ LEAST_CONFIDENCE = 0.1
 AGREEMENT = 0.08
 SIDE_SWAPS = [np.where(swapped, OPPOSITE, np.arange(KEYPOINTS)) for swapped in (False, IS_LEG, ~IS_LEG, True)]
 """The four ways to read a detector's sides: as given, and with the legs, the upper body or both exchanged."""
-_SHORT = [("nose", "left_ear"), ("nose", "right_ear"), ("left_hip", "right_hip"), ("left_shoulder", "right_shoulder")]
-_LINKS = np.r_[LIMB_BONES, TRUNK_BONES, [[KEYPOINT_INDEX[name] for name in link] for link in _SHORT]]
+# For the layouts of equal length: rows that lie about midway between two others.
+_MIDWAY = {"body_25": np.array([(1, 2, 5), (8, 9, 12)]), "body_25b": np.array([(0, 1, 2), (17, 5, 6)])}
 
 
 def from_layout(names: Sequence[str], values: Floats) -> Floats:
@@ -81,15 +81,20 @@ def from_layout(names: Sequence[str], values: Floats) -> Floats:
 def guess_layout(people: Sequence[Floats]) -> str | None:
     """The layout of people who all have the same number of rows of x, y and confidence; None if none has so many.
 
-    BODY_25 and BODY_25B are equally long, and nothing names them in a file. The wrong one joins unrelated joints, so
-    that its bones come out longer.
+    BODY_25 and BODY_25B are equally long and nothing names them in a file, so the places of neck, hips and eyes decide.
     """
     fitting = [name for name, names in LAYOUTS.items() if len(names) == len(people[0])]
     if len(fitting) < 2:
         return next(iter(fitting), None)
-    read = np.array([[from_layout(LAYOUTS[name], person)[:, :2] for person in people] for name in fitting])
-    lengths = np.linalg.norm(read[:, :, _LINKS[:, 0]] - read[:, :, _LINKS[:, 1]], axis=-1)
-    return fitting[int(np.nansum(lengths - lengths.mean(axis=0), axis=(1, 2)).argmin())]
+    rows = np.array(people)
+    pixels = np.where((rows[..., 2:] > 0) & np.isfinite(rows[..., :2]), rows[..., :2], np.nan)
+
+    def error(name: str) -> float:
+        middle, one, other = (pixels[:, column] for column in _MIDWAY[name].T)
+        gaps = np.linalg.norm(middle - (one + other) / 2, axis=-1)
+        return float(np.nanmean(gaps)) if np.isfinite(gaps).any() else np.inf
+
+    return min(fitting, key=error)
 
 
 def keypoint_offsets(body: Body) -> Floats:

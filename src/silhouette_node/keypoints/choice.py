@@ -60,7 +60,8 @@ def agreed_on(rig: Rig, crowd: Crowd, centre: Floats) -> Chosen:
     """The person on whom the views agree best, of those near `centre` (2,). It takes two views."""
     people = [_largest(found) for found in crowd]
     best: Chosen = [None] * len(rig)
-    best_score, tried = -np.inf, set()
+    best_score = -np.inf
+    tried: set[tuple[int, int]] = set()
     for first, second in combinations(range(len(rig)), 2):
         for one, other in product(people[first], people[second]):
             if (id(one), id(other)) in tried:

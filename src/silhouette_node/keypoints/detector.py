@@ -1,7 +1,7 @@
 """Chooses where and when the landmark model looks, for it costs several times as much as all the rest."""
 
 from collections.abc import Iterator
-from itertools import cycle
+from itertools import cycle, product
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from silhouette_node.keypoints.source import Crowd, Request
 
 # While silhouettes are good, one view is looked at this often, in seconds.
 ROUTINE_PERIOD = 0.095
-# Views without a good silhouette are looked at in turn, until this many give evidence in each frame set.
+# With fewer than two good silhouettes, this many views are looked at in each frame set, in turn.
 ENOUGH_VIEWS = 3
 # A window shows a person if the model is this sure. From cold, a faint sign is worth a closer look.
 _PRESENT, _FAINT = 0.5, 0.02
@@ -30,16 +30,16 @@ _SEARCH_SIDES, _SEARCH_STRIDE = (1.1, 0.65, 0.35), 0.35
 _FIRST_TRIES, _TRIES = 40, 1
 
 
-def _search_windows(camera: Camera) -> list[Window]:
-    """From large to small, and from the middle outwards."""
-    windows, size = [], np.array(camera.size)
-    for share in _SEARCH_SIDES:
-        side = share * size[1]
-        reach = np.maximum(size - side * np.array([0.3, 0.7]), 0) // (2 * _SEARCH_STRIDE * side)
-        steps = [(x, y) for x in np.arange(-reach[0], reach[0] + 1) for y in np.arange(-reach[1], reach[1] + 1)]
-        for x, y in sorted(steps, key=lambda step: np.hypot(*step)):
-            windows.append(Window.upright(*(size / 2 + _SEARCH_STRIDE * side * np.array([x, y])), side))
-    return windows
+def _search_windows(rig: Rig, share: float) -> list[tuple[int, Window]]:
+    """Each view with its windows of one size, from the middle of the pictures outwards."""
+    windows = []
+    for view, camera in enumerate(rig):
+        side, size = share * camera.size[1], np.array(camera.size)
+        columns, rows = np.maximum(size - side * np.array([0.3, 0.7]), 0) // (2 * _SEARCH_STRIDE * side)
+        for step in product(np.arange(-columns, columns + 1), np.arange(-rows, rows + 1)):
+            x, y = size / 2 + _SEARCH_STRIDE * side * np.array(step)
+            windows.append((np.hypot(*step), view, Window.upright(x, y, side)))
+    return [(view, window) for _, view, window in sorted(windows, key=lambda entry: entry[0])]
 
 
 def _window_at(camera: Camera, hips: Floats) -> Window | None:
@@ -58,13 +58,12 @@ class Detector:
 
     def __init__(self, rig: Rig, model: LandmarkModel) -> None:
         self._rig, self._model = rig, model
-        self._centre = np.r_[stage_centre(rig), STANDARD_BODY.hip_height] if len(rig) > 1 else None
+        self._haunts = {"centre": np.r_[stage_centre(rig), STANDARD_BODY.hip_height]} if len(rig) > 1 else {}
         self._looked = np.full(len(rig), -np.inf)
         self._last: Window | None = None
         self._turn = 0
-        searches = [[(view, window) for window in _search_windows(camera)] for view, camera in enumerate(rig)]
-        ranked = sorted(((rank, *entry) for own in searches for rank, entry in enumerate(own)), key=lambda e: e[:2])
-        self._search, self._tries = cycle(entry[1:] for entry in ranked), _FIRST_TRIES
+        sizes = [cycle(_search_windows(rig, share)) for share in _SEARCH_SIDES]
+        self._search, self._tries = map(next, cycle(sizes)), _FIRST_TRIES
 
     def people(self, request: Request) -> Crowd:
         images = {view: image for view, image in enumerate(request.observation.images) if image is not None}
@@ -75,6 +74,7 @@ class Detector:
         elif request.expected is None:
             found = self._from_cold(request, images)
         else:
+            self._haunts["last"] = request.expected[HIPS].mean(axis=0)
             found = self._around(request.expected, request, images)
         return [found.get(view) for view in range(len(self._rig))]
 
@@ -84,7 +84,7 @@ class Detector:
         visible.sort(key=lambda view: self._looked[view])
         needy = [view for view in visible if view in request.needy]
         # With two good silhouettes the fit holds, and the other views can wait their turn.
-        views = needy[: ENOUGH_VIEWS - good] if (good := len(visible) - len(needy)) < 2 else []
+        views = sorted(visible, key=lambda view: view not in needy)[:ENOUGH_VIEWS] * (len(visible) - len(needy) < 2)
         if not views and abs(time - self._looked.max()) >= ROUTINE_PERIOD:
             views = visible[:1]
         found = {}
@@ -122,11 +122,11 @@ class Detector:
         return found
 
     def _leads(self, request: Request, images: dict[int, Image]) -> Iterator[tuple[int, Sighting]]:
-        """People in single views: at the centre of the stage, at the silhouettes, and then anywhere."""
+        """People in single views: at the stage's centre, where the performer last was, at the silhouettes, anywhere."""
         tries, self._tries = self._tries, _TRIES
-        views = sorted(images, key=lambda view: self._looked[view])
+        views = list(images)
         silhouettes = request.observation.silhouettes
-        likely = [(v, _window_at(self._rig[v], self._centre)) for v in views if self._centre is not None]
+        likely = [(v, _window_at(self._rig[v], hips)) for v in views for hips in self._haunts.values()]
         likely += [(v, _window_on(silhouette)) for v in views if (silhouette := silhouettes[v])]
         if tries == _TRIES and likely:
             self._turn += 1

@@ -9,7 +9,7 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.camera import Rig
 from kinegraph_core.common_space import stage_centre
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate
+from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate, Silhouette
 from kinegraph_core.keypoints import keypoint_positions, triangulate_person
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import Take
@@ -28,6 +28,8 @@ _FRESH = 0.4
 _UNCONFIRMED = 0.5
 # A silhouette that agrees this well with the tracked body is good, whatever a detector says.
 _BEYOND_DOUBT = 0.98
+# One that agrees less than this with it is withheld at once, unless keypoints vouch for it.
+_STRAY = 0.7
 
 
 class Observer:
@@ -55,10 +57,11 @@ class Observer:
             return observation
         time, self._latest = frames.stamp / NANOSECONDS, expected or self._latest
         points = self._expected_points(time)
+        strays = self._strays(observation, points)
         needy = [
             view
             for view, (trust, silhouette) in enumerate(zip(self._trust, observation.silhouettes, strict=True))
-            if frames.images[view] is not None and (silhouette is None or trust.in_doubt)
+            if frames.images[view] is not None and (silhouette is None or trust.in_doubt or view in strays)
         ]
         request = Request(observation, frames.stamp if source_time is None else source_time, points, needy, hurried)
         crowd = self._source.people(request)
@@ -67,11 +70,17 @@ class Observer:
             self._confirmed = time
         elif any(people is not None for people in crowd):
             self._missed = time
-        if len(self._rig) > 1:
-            self._judge(observation, chosen, points)
+        for view, good in self._verdicts(observation, chosen, points).items():
+            self._trust[view].record(good)
+            if good:
+                strays.discard(view)
         kept = [
-            seen if trust.trusted else None for seen, trust in zip(observation.silhouettes, self._trust, strict=True)
+            silhouette if trust.trusted and view not in strays else None
+            for view, (trust, silhouette) in enumerate(zip(self._trust, observation.silhouettes, strict=True))
         ]
+        # What is left when all other views have failed is seldom sound, and would outweigh the keypoints.
+        if sum(seen is not None for seen in kept) == 1 and sum(person is not None for person in chosen) > 1:
+            kept = [None] * len(kept)
         return replace(observation, silhouettes=tuple(kept), keypoints=tuple(chosen))
 
     def _expected_points(self, time: float) -> Floats | None:
@@ -89,19 +98,27 @@ class Observer:
             return [person]
         return agreed_on(self._rig, crowd, self._centre) if points is None else nearest_to(self._rig, crowd, points)
 
-    def _judge(self, observation: Observation, chosen: Chosen, points: Floats | None) -> None:
+    def _agreement(self, view: int, silhouette: Silhouette, points: Floats, pixels: Floats | None = None) -> float:
+        camera = self._rig[view]
+        seen = camera.project(points) if pixels is None else pixels
+        return agreement(silhouette, seen, pixels_per_metre(camera, points), camera.size)
+
+    def _strays(self, observation: Observation, points: Floats | None) -> set[int]:
+        """The views whose silhouettes are far from the tracked body, while keypoints confirm that body."""
+        if points is None or len(self._rig) == 1 or observation.stamp / NANOSECONDS - self._confirmed > _FRESH:
+            return set()
+        seen = enumerate(observation.silhouettes)
+        return {view for view, silhouette in seen if silhouette and self._agreement(view, silhouette, points) < _STRAY}
+
+    def _verdicts(self, observation: Observation, chosen: Chosen, points: Floats | None) -> dict[int, bool]:
+        """Whether the silhouette is good, for each view that has keypoints too."""
         place = points if points is not None else triangulate_person(self._rig, chosen)[0]
-        if np.isnan(place).all():
-            return
-        for camera, trust, silhouette, person in zip(
-            self._rig, self._trust, observation.silhouettes, chosen, strict=True
-        ):
-            if silhouette is not None and person is not None:
-                scale = pixels_per_metre(camera, place)
-                trust.record(
-                    agreement(silhouette, person[:, :2], scale) >= GOOD
-                    or agreement(silhouette, camera.project(place), scale) >= _BEYOND_DOUBT
-                )
+        return {
+            view: self._agreement(view, silhouette, place, person[:, :2]) >= GOOD
+            or self._agreement(view, silhouette, place) >= _BEYOND_DOUBT
+            for view, (silhouette, person) in enumerate(zip(observation.silhouettes, chosen, strict=True))
+            if silhouette is not None and person is not None and len(self._rig) > 1 and np.isfinite(place).any()
+        }
 
 
 def create_source(settings: Settings, take: Take) -> Source | None:
