@@ -67,17 +67,18 @@ class CameraSyncNode(StageNode):
             for frames in source:
                 stamp = start + frames.stamp
                 fields = {SOURCE_TIME: np.array([frames.stamp], np.float64)}
+                now = self.now()
+                if now - stamp > _MAX_LAG > now - sent_at:
+                    self.attend(0.0)
+                    self.meter.lost += 1
+                    self._outbox.send(stamp, fields, [False] * len(frames.images))
+                    continue
                 tickets = {TICKET: self._ring.write(stamp, frames.images)} if self._ring else {}
                 self._wait_until(stamp)
                 if self.finished:
                     break
-                now = self.now()
-                if now - stamp > _MAX_LAG > now - sent_at:
-                    self.meter.lost += 1
-                    self._outbox.send(stamp, fields, [False] * len(frames.images))
-                else:
-                    self._publish(stamp, frames, {**fields, **tickets})
-                    sent_at = now
+                sent_at = self.now()
+                self._publish(stamp, frames, {**fields, **tickets})
         self._outbox.end()
 
     def _give_way(self, data: bytes) -> None:

@@ -50,6 +50,7 @@ def scene(tmp_path_factory, filmed_take, bvh_library):
     poses = np.pad(filmed_take.poses[::2][:PRESENT], ((BEFORE, AFTER), (0, 0)), constant_values=np.nan)
     film_take(folder / "take", filmed_take.rig, filmed_take.body, poses, FPS)
     options = [str(folder / "take"), "--motions", str(bvh_library[0]), "--partner", str(bvh_library[1])]
+    options += ["--method", "features"]
     assert main(["train", *options, "--examples", "3600", "--out", str(folder / "model.npz")]) == 0
     options += ["--model", str(folder / "model.npz"), "--look-ahead", "0.4", "--viewer", "none"]
     return SimpleNamespace(folder=folder, options=options, poses=poses, body=filmed_take.body, rig=filmed_take.rig)
