@@ -1,8 +1,12 @@
 """The observer within a node, where stamps are the clock's and time is short."""
 
+import numpy as np
 from sensor_msgs.msg import PointCloud2
 
+from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate
+from kinegraph_core.keypoints import keypoint_positions
+from kinegraph_core.skeleton import POSE_SIZE
 from kinegraph_core.take import Take
 from kinegraph_ros import names, qos
 from kinegraph_ros.conversion import SOURCE_TIME
@@ -25,6 +29,9 @@ class LiveObserver:
         self._observer = Observer(take.rig, segmenter, source)
         self._origin: int | None = None
         self._unhurried = 0
+        if source:
+            # Compiles the kernels before the first frame set.
+            take.rig[0].rays(take.rig[0].project(keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))))
         if settings.keypoint_files:
             node.listen(PointCloud2, names.FRAME_SET, qos.FRAMES, self._learn_origin)
 

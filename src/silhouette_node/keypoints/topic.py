@@ -3,7 +3,7 @@
 import time
 from functools import partial
 
-from rclpy.qos import qos_profile_sensor_data
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2
 
 from kinegraph_core.arrays import Floats
@@ -22,6 +22,8 @@ _SAME_STAMP = 2_000_000
 # After this many seconds without a message that fits, the user is told.
 _SILENCE = 2.0
 _KEPT = 32
+# Matches any publisher, and holds more messages than frame sets can queue.
+_PROFILE = QoSProfile(depth=_KEPT, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class KeypointTopics:
@@ -33,7 +35,7 @@ class KeypointTopics:
         # A receiver of its own can wait for keypoints without handing over the next frame set meanwhile.
         self._receiver = Receiver(node)
         self._subscriptions = [
-            self._receiver.add(PointCloud2, topic, qos_profile_sensor_data, partial(self._receive, view), _KEPT)
+            self._receiver.add(PointCloud2, topic, _PROFILE, partial(self._receive, view), _KEPT)
             for view, topic in enumerate(self._topics)
         ]
 
