@@ -134,18 +134,23 @@ def test_the_graph_follows_the_dancer_and_ends_with_its_source(scene, played):
     frames, stamps = read_skeleton_frames(scene.folder / "bag")
     assert np.allclose(stamps, np.arange(len(scene.poses)) * 1e9 / FPS, atol=1e3)
     assert len(frames) > PRESENT / 2
-    errors = [np.linalg.norm((f.pose - scene.poses[stamps.index(f.stamp)])[:2]) for f in frames]
+    errors = [np.linalg.norm((f.pose - scene.poses[stamps.index(f.stamp)])[:2]) for f in frames if not f.bridged]
     assert np.median(errors) < 0.15
     assert all(frame.partner is not None for frame in frames)
     assert not processes_of(scene)
 
 
-def test_with_nobody_in_view_no_pose_is_published(played):
+def test_with_nobody_in_view_no_pose_is_published_but_for_a_marked_bridge(scene, played):
+    frames, stamps = read_skeleton_frames(scene.folder / "bag")
+    bridge = [frame.bridged for frame in frames if stamps.index(frame.stamp) >= BEFORE + PRESENT]
+    assert all(bridge)
+    assert 0 < len(bridge) <= FPS / 2
     posed = {topic: played.bag[topic] for topic in ("pose_estimate", "yaw", "joint_states", "partner/joint_states")}
     posed["/tf"] = [message.transforms[0] for message in played.bag["/tf"]]
     for topic, messages in posed.items():
         indices = [played.index(nanoseconds(message.header)) for message in messages]
-        assert BEFORE <= min(indices) <= max(indices) < BEFORE + PRESENT, topic
+        end = BEFORE + PRESENT + (0 if topic in ("pose_estimate", "yaw") else len(bridge))
+        assert BEFORE <= min(indices) <= max(indices) < end, topic
     empty = [played.index(nanoseconds(m.header)) for m in played.bag["cam0/silhouette"] if not m.data.any()]
     assert min(empty) < BEFORE < BEFORE + PRESENT <= max(empty)
 
@@ -207,11 +212,24 @@ def test_the_scene_and_the_overlays_show_the_dancer_and_then_nobody(scene, playe
         stamp = nanoseconds(overlay.header)
         changed = np.argwhere((np.reshape(overlay.data, (240, 320, 3)) != pictures[stamp]).any(axis=2))
         assert stamp in posed or not len(changed)
-        if len(changed):
+        if len(changed) and played.index(stamp) < BEFORE + PRESENT:
             pelvis = joint_positions(scene.body, scene.poses[played.index(stamp)])[JOINT_INDEX["pelvis"]]
             misses.append(np.linalg.norm(changed[:, ::-1] - scene.rig[0].project(pelvis), axis=1).min())
     assert misses
     assert np.median(misses) < 10
+
+
+def test_fusion_is_the_default_and_follows_the_limbs(scene):
+    with running(scene, scene.folder / "take", "--viewer", "none", "--record", scene.folder / "fused") as graph:
+        assert graph.wait(PATIENCE) == 0, graph.said()
+    frames, stamps = read_skeleton_frames(scene.folder / "fused")
+    seen = [frame for frame in frames if not frame.bridged]
+    gaps = [
+        joint_positions(f.body, f.pose) - joint_positions(scene.body, scene.poses[stamps.index(f.stamp)]) for f in seen
+    ]
+    assert len(seen) > PRESENT / 2
+    assert np.median(np.linalg.norm(gaps, axis=2).mean(axis=1)) < 0.04
+    assert all(frame.partner is None for frame in frames)
 
 
 def test_ctrl_c_leaves_no_process_and_a_bag_that_opens(scene, played):
