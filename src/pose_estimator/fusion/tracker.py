@@ -26,6 +26,8 @@ MOMENTUM = 0.75
 POINT_DRIFT, ANGLE_DRIFT = 0.75, 4.5
 # After a gap this long, in seconds, the last pose is only one guess among others.
 _LOST_AFTER = 0.2
+# A start is slow. On a busy machine it makes such a gap itself, and must not be repeated for that.
+_LOST_AFTER_START = 0.8
 # A lookup challenges the track at these times after a start, in seconds: one frame may hide a front-back flip.
 _CHECKS = (0.1, 0.3, 0.8)
 # It also does when this share of the points is unexplained, beyond what is usual, but no more often than this (s).
@@ -83,7 +85,8 @@ class Tracker:
     def estimate(self, observation: Observation) -> PoseEstimate | None:
         """It takes two views to start, and one to go on."""
         time = observation.stamp / NANOSECONDS
-        following = bool(self._history) and 0 < time - self._history[-1].scene.stamp / NANOSECONDS <= _LOST_AFTER
+        longest = _LOST_AFTER_START if len(self._history) == 1 else _LOST_AFTER
+        following = bool(self._history) and 0 < time - self._history[-1].scene.stamp / NANOSECONDS <= longest
         self._jumped = False
         if all(seen is None for seen in (*observation.silhouettes, *observation.keypoints)):
             return None

@@ -16,6 +16,8 @@ from silhouette_node.keypoints.source import Crowd, Request
 
 # While silhouettes are good, one view is looked at this often, in seconds.
 ROUTINE_PERIOD = 0.095
+# While they are good but nobody is tracked, the fit is busy starting, and all views are looked at this often.
+_STARTING_PERIOD = 1.0
 # With fewer than two good silhouettes, this many views are looked at in each frame set, in turn.
 ENOUGH_VIEWS = 3
 # A window shows a person if the model is this sure. From cold, a faint sign is worth a closer look.
@@ -67,7 +69,9 @@ class Detector:
 
     def people(self, request: Request) -> Crowd:
         images = {view: image for view, image in enumerate(request.observation.images) if image is not None}
-        if request.hurried or not images:
+        rest = abs(request.observation.stamp / NANOSECONDS - self._looked.max())
+        starting = request.expected is None and len(images) - len(request.needy) > 1 and rest < _STARTING_PERIOD
+        if request.hurried or starting or not images:
             return [None] * len(self._rig)
         if len(self._rig) == 1:
             found = self._alone(request, images)

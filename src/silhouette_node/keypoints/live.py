@@ -18,8 +18,8 @@ from silhouette_node.segmenter import Segmenter
 
 # The detector skips a frame set that is older than this, in seconds, so that the node catches up.
 _LATE = 0.05
-# But it skips none after this long, since delay upstream would silence it for good.
-_LONGEST_PAUSE = 0.12
+# But it rests no longer than this, since delay upstream would silence it for good.
+_LONGEST_PAUSE = 0.1
 
 
 class LiveObserver:
@@ -28,7 +28,7 @@ class LiveObserver:
         source = KeypointTopics(node, take.rig) if settings.keypoint_topic else create_source(settings, take)
         self._observer = Observer(take.rig, segmenter, source)
         self._origin: int | None = None
-        self._unhurried = 0
+        self._worked = 0
         if source:
             # Compiles the kernels before the first frame set.
             take.rig[0].rays(take.rig[0].project(keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))))
@@ -36,12 +36,13 @@ class LiveObserver:
             node.listen(PointCloud2, names.FRAME_SET, qos.FRAMES, self._learn_origin)
 
     def segment(self, frames: FrameSet, expected: PoseEstimate | None) -> Observation:
-        late = self._node.now() - frames.stamp > _LATE * NANOSECONDS
-        hurried = late and frames.stamp - self._unhurried < _LONGEST_PAUSE * NANOSECONDS
-        if not hurried:
-            self._unhurried = frames.stamp
+        now = self._node.now()
+        hurried = now - frames.stamp > _LATE * NANOSECONDS and now - self._worked < _LONGEST_PAUSE * NANOSECONDS
         source_time = 0 if self._origin is None else frames.stamp - self._origin
-        return self._observer.segment(frames, expected, source_time=source_time, hurried=hurried)
+        observation = self._observer.segment(frames, expected, source_time=source_time, hurried=hurried)
+        if not hurried:
+            self._worked = self._node.now()
+        return observation
 
     def _learn_origin(self, data: bytes) -> None:
         if SOURCE_TIME in (record := decode_record(data)):
