@@ -22,6 +22,7 @@ FLAVOUR := wheels
 EXTRAS := detector,ros,viewer,test
 PINS := cat constraints.txt
 endif
+COMPILED := $(VENV)/.kernels-cleared
 INSTALLED := $(VENV)/.installed-$(FLAVOUR)
 # An environment that was set up for another kind of ROS is started afresh: two rclpy builds must not mix.
 VENV_FLAGS += $(if $(filter-out $(INSTALLED),$(wildcard $(VENV)/.installed-*)),--clear)
@@ -29,20 +30,25 @@ TEST_MODEL := $(VENV)/pose_landmark_full.tflite
 
 .PHONY: demo test lint install constraints
 
-demo: $(INSTALLED)
+demo: $(INSTALLED) $(COMPILED)
 	$(BIN)/kinegraph demo $(DEMO_ARGS)
 
 # ROS installs pytest plugins that work only with its own, older pytest.
 test: lint $(TEST_MODEL)
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest $(PYTEST_ARGS)
 
-lint: $(INSTALLED)
+lint: $(INSTALLED) $(COMPILED)
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
 	$(BIN)/lint-imports
 
-install: $(INSTALLED)
+install: $(INSTALLED) $(COMPILED)
+
+# numba notices a change to a kernel's own file only, and not to the kernels and constants that it uses from others.
+$(COMPILED): $(shell find src -name '*.py') | $(INSTALLED)
+	find src -name '*.nb[ic]' -delete
+	touch $@
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)

@@ -15,7 +15,6 @@ from pose_estimator.methods import METHODS
 HEIGHT_RANGE = (0.5, 2.6)
 # The graph search holds every frame of its look-ahead, and gains nothing from more than a few seconds.
 LOOK_AHEAD_RANGE = (0.0, 10.0)
-_WITHOUT_KEYPOINTS = ("features",)
 
 
 def number_within(limits: tuple[float, float], unit: str, kind: type = float) -> Callable[[str], float]:
@@ -50,7 +49,7 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
     """Add the shared options. Without `tracking`, only those that a trained model depends on."""
     add = parser.add_argument
     add("source", type=path, metavar="SOURCE", help="a take folder: one video for each camera, and a calibration")
-    add("--method", choices=sorted(METHODS), help="how to estimate poses (default: chosen by the number of cameras)")
+    add("--method", choices=sorted(METHODS), help="how to estimate poses (default: fusion)")
     add("--cameras", type=_camera_names, metavar="A,B,C", help="the cameras to use (default: all)")
     add("--calibration", type=path, metavar="FILE", help="a calibration to use in place of the take's")
     add(
@@ -74,6 +73,7 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
         help="the performer's height (default: measured)",
     )
     if tracking:
+        add("--starter-partner", action="store_true", help="animate the starter library's partner")
         add("--transitions", type=path, metavar="FILE", help="a list of transitions to add to the motion graph")
         add(
             "--look-ahead",
@@ -108,7 +108,7 @@ def _add_keypoints(parser: argparse.ArgumentParser) -> None:
 def _check_keypoints(settings: Settings) -> None:
     if settings.keypoint_layout and not (settings.keypoint_files or settings.keypoint_topic):
         raise KinegraphError("--keypoint-layout describes files or topics. Add --keypoint-files or --keypoint-topic.")
-    if settings.wants_keypoints and settings.method in _WITHOUT_KEYPOINTS:
+    if settings.wants_keypoints and settings.method and not METHODS[settings.method].uses_keypoints:
         raise KinegraphError(f"The method {settings.method} uses no keypoints. Leave them out, or use --method fusion.")
 
 

@@ -20,7 +20,7 @@ def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the GIL so that threads run in parallel.
 
     numba notices a change to the kernel's own file only. After editing a kernel or a constant that kernels in
-    other files use, delete the `__pycache__` folders.
+    other files use, run `make install`, which clears the compiled kernels.
     """
     return cast(Function, numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function))
 

@@ -13,7 +13,7 @@ class Settings:
 
     source: Path
     method: str | None = None
-    """None chooses by the number of cameras."""
+    """None for the default."""
     cameras: tuple[str, ...] = ()
     """Empty for all of the source's."""
     calibration: Path | None = None
@@ -21,6 +21,8 @@ class Settings:
     """BVH files or folders of them; empty for the starter library."""
     partner: tuple[Path, ...] = ()
     """The partner's clips, paired with those of `motions` in name order."""
+    starter_partner: bool = False
+    """Whether to animate the starter library's partner, whatever the method."""
     transitions: Path | None = None
     """A file of transitions to add to the motion graph."""
     height: float | None = None
@@ -43,6 +45,3 @@ class Settings:
     @property
     def wants_keypoints(self) -> bool:
         return self.keypoints or any((self.keypoint_model, self.keypoint_files, self.keypoint_topic))
-
-    starter_partner: bool = False
-    """Whether to animate the starter library's partner, whatever the method."""

@@ -30,6 +30,7 @@ class Method:
     """The fewest and the most that it takes."""
     uses_images: bool = False
     """Whether it reads `Observation.images`."""
+    uses_keypoints: bool = False
 
     def create(self, settings: Settings, rig: Rig, library: MotionLibrary) -> Estimator:
         """An estimator with its kernels compiled. Trains the model first if it is missing."""
@@ -50,7 +51,7 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
-        Method("fusion", cameras=(2, 8), uses_images=True),
+        Method("fusion", cameras=(2, 8), uses_images=True, uses_keypoints=True),
         Method("features", cameras=(3, 3)),
     )
 }
