@@ -7,6 +7,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
 from kinegraph_core.body import Body
+from kinegraph_core.markers import LabelledMarkers, Spots
 
 NANOSECONDS = 1_000_000_000
 
@@ -56,6 +57,10 @@ class Observation:
     """The frame set's pictures, for methods that use colour; otherwise it may be empty."""
     keypoints: tuple[Floats | None, ...] = ()
     """See `kinegraph_core.keypoints`. None for a view that has none in this frame set; empty without --keypoints."""
+    spots: Spots | None = None
+    """For methods that use markers, where cameras are the source."""
+    markers: LabelledMarkers | None = None
+    """For methods that use markers, where a file or a topic gives them in place of cameras, under its own names."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +74,8 @@ class PoseEstimate:
     """From 0 to 1."""
     match_costs: Ints | None = None
     """From a retrieval method, for the graph search: (library nodes, NODE_STEP) uint16, lower for a better match."""
+    markers: LabelledMarkers | None = None
+    """From a method that uses markers: those of the marker set, as they were measured."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,6 +41,10 @@ class Settings:
     """The topics that replace the detector; {camera} stands for each camera's name."""
     keypoint_layout: str | None = None
     """The order of joints in those files or topics; None to tell it from the data."""
+    marker_set: str | None = None
+    """The name of a marker set that is built in, or the path of a file; None for the default."""
+    performer: Path | None = None
+    """A file of the performer's body and marker offsets: read if it exists, else written after the T-pose."""
 
     @property
     def wants_keypoints(self) -> bool:

@@ -31,6 +31,7 @@ class Method:
     uses_images: bool = False
     """Whether it reads `Observation.images`."""
     uses_keypoints: bool = False
+    uses_markers: bool = False
 
     def create(self, settings: Settings, rig: Rig, library: MotionLibrary) -> Estimator:
         """An estimator with its kernels compiled. Trains the model first if it is missing."""
@@ -52,6 +53,7 @@ METHODS = {
     method.name: method
     for method in (
         Method("fusion", cameras=(2, 8), uses_images=True, uses_keypoints=True),
+        Method("markers", cameras=(1, 8), uses_markers=True),
         Method("features", cameras=(3, 3)),
     )
 }

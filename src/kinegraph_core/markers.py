@@ -1,0 +1,28 @@
+"""Markers as the stages exchange them: first as they were seen, then with their labels."""
+
+from dataclasses import dataclass
+
+from kinegraph_core.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    """The bright spots on the performer in one frame set. Some may be reflections."""
+
+    pixels: tuple[Floats, ...]
+    """For each camera, (spots, 2), distorted."""
+    matches: Ints
+    """(matches, cameras): spots that may be one marker, by their epipolar lines and colours; -1 where a camera has
+    none. Markers side by side share an epipolar line, so a spot may be in several matches."""
+    points: Floats
+    """(matches, 3), world frame."""
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledMarkers:
+    names: tuple[str, ...]
+    points: Floats
+    """(markers, 3) in metres, world frame; NaN for a hidden marker."""
+    views: Ints
+    """(markers,): how many cameras see each. With one, its depth along that camera's ray comes from the pose.
+    A source of 3D markers gives 2 for those that it has."""
