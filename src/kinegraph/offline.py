@@ -14,6 +14,7 @@ from kinegraph_core.take import open_take
 from motion_graph.animator import create_animator
 from pose_estimator.methods import Estimator, choose_method
 from silhouette_node.keypoints.observer import Observer, create_source
+from silhouette_node.markers import Spotter, create_spotter
 from silhouette_node.segmenter import Segmenter, create_segmenter
 
 
@@ -24,7 +25,11 @@ def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]
     method = choose_method(settings, take.rig)
     library = load_library(settings)
     # Training can take minutes, so every other stage has its chance to refuse the input first.
-    segmenter = Observer(take.rig, create_segmenter(settings, take), create_source(settings, take))
+    segmenter = (
+        create_spotter(settings, take)
+        if method.uses_markers
+        else Observer(take.rig, create_segmenter(settings, take), create_source(settings, take))
+    )
     animator = create_animator(settings, library, offline=True)
     estimator = method.create(settings, take.rig, library)
 
@@ -35,11 +40,12 @@ def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]
 
 
 def estimate_all(
-    footage: Iterable[FrameSet], segmenter: Segmenter | Observer, estimator: Estimator
+    footage: Iterable[FrameSet], segmenter: Segmenter | Observer | Spotter, estimator: Estimator
 ) -> dict[int, PoseEstimate | None]:
     """The estimate for each frame set's stamp, in order.
 
     An estimator may have a method `look_back(last=False)`, which returns better estimates of earlier frame sets.
+    It may have a method `finish()`, to raise an error if the whole source gave it nothing to work with.
     """
     look_back = getattr(estimator, "look_back", lambda last=False: ())
     estimates: dict[int, PoseEstimate | None] = {}
@@ -48,6 +54,7 @@ def estimate_all(
         estimates[frames.stamp] = latest = estimator.estimate(segmenter.segment(frames, latest))
         estimates.update((revised.stamp, revised) for revised in look_back())
     estimates.update((revised.stamp, revised) for revised in look_back(last=True))
+    getattr(estimator, "finish", lambda: None)()
     return estimates
 
 

@@ -83,6 +83,7 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
         )
         add("--model", type=path, metavar="FILE", help="a model from `kinegraph train` (default: train on first use)")
         _add_keypoints(parser)
+        _add_markers(parser)
 
 
 def _topic(text: str) -> str:
@@ -103,6 +104,18 @@ def _add_keypoints(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--keypoint-layout", choices=sorted(LAYOUTS), help="the order of joints in files or topics (default: detected)"
     )
+
+
+def _add_markers(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("markers", "For --method markers.").add_argument
+    add("--marker-set", type=_marker_set, metavar="NAME", help="a built-in marker set, or the file of one")
+    add("--performer", type=path, metavar="FILE", help="body and marker offsets: read if there, else written")
+
+
+def _marker_set(text: str) -> str:
+    if not text:
+        raise argparse.ArgumentTypeError("the name is empty")
+    return text
 
 
 def _check_keypoints(settings: Settings) -> None:

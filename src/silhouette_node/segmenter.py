@@ -37,7 +37,7 @@ class Segmenter:
         Args:
             expected: The latest estimate, of an earlier frame set. A recent, confident fit settles doubtful pixels.
         """
-        self._check(frames)
+        check_sizes(self._rig, frames)
         self._count += 1
         everywhere = self._count % FULL_SEARCH_PERIOD == 0
         images = [None if image is None else np.ascontiguousarray(image) for image in frames.images]
@@ -51,18 +51,24 @@ class Segmenter:
         )
         return Observation(frames.stamp, silhouettes, frames.images)
 
-    def _check(self, frames: FrameSet) -> None:
-        for camera, image in zip(self._rig, frames.images, strict=True):
-            if image is not None and image.shape != (*camera.size[::-1], 3):
-                raise KinegraphError(
-                    f"Camera {camera.name!r} sent a picture of {image.shape[1]}x{image.shape[0]}, but its calibration "
-                    f"is for colour pictures of {camera.size[0]}x{camera.size[1]}. Recalibrate, or pass --calibration."
-                )
+
+def check_sizes(rig: Rig, frames: FrameSet) -> None:
+    """Refuse pictures that the calibration is not for."""
+    for camera, image in zip(rig, frames.images, strict=True):
+        if image is not None and image.shape != (*camera.size[::-1], 3):
+            raise KinegraphError(
+                f"Camera {camera.name!r} sent a picture of {image.shape[1]}x{image.shape[0]}, but its calibration "
+                f"is for colour pictures of {camera.size[0]}x{camera.size[1]}. Recalibrate, or pass --calibration."
+            )
+
+
+def load_backgrounds(take: Take) -> list[Background]:
+    # On pictures this small, waking OpenCV's thread pool doubles the CPU time and saves none of the delay.
+    cv2.setNumThreads(1)
+    sources = zip(take.videos, take.backgrounds, strict=True)
+    return [load_background(video, empty_scene) for video, empty_scene in sources]
 
 
 def create_segmenter(settings: Settings, take: Take) -> Segmenter:
     """The segmenter for a take, with its backgrounds built."""
-    # On pictures this small, waking OpenCV's thread pool doubles the CPU time and saves none of the delay.
-    cv2.setNumThreads(1)
-    sources = zip(take.videos, take.backgrounds, strict=True)
-    return Segmenter(take.rig, [load_background(video, empty_scene) for video, empty_scene in sources])
+    return Segmenter(take.rig, load_backgrounds(take))

@@ -1,0 +1,81 @@
+"""One camera's markers: the glints that lie in the dilated foreground."""
+
+from collections import deque
+from statistics import median
+
+import cv2
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Image
+from silhouette_node.background import Background
+from silhouette_node.change import SAME, STRONG, Exposure, classify, measure_exposure
+from silhouette_node.grid import CELL, Window
+from silhouette_node.markers.glints import AREA, COLUMNS, XX, XY, YY, X, Y, find_glints
+
+# A marker returns the lamp's light and nearly saturates the sensor; skin and paint stay below this grey level.
+MARKER_LEVEL = 220
+# The widest glint, in working pixels: two touching markers of 4 cm, at 2.5 m from a VGA camera.
+REACH = 18
+# The foreground is dilated by this many cells, since a marker may stand clear of the limb that carries it.
+DILATION = 3
+# So many working pixels of foreground, besides the glint, must be that near. A finger has more, codec noise fewer.
+MIN_FOREGROUND = 10
+# A glint that the background has too is a lamp, unless this share of its surroundings is foreground.
+COVERED = 0.6
+# Two touching markers cover this many times the usual area, and are this many times as long as wide.
+PAIR_AREA, PAIR_LENGTH = 1.35, 1.35
+# The usual area is that of the last so many frames' markers, so that it follows the performer's distance.
+AREA_MEMORY = 30
+
+
+class SpotDetector:
+    """Holds one camera's background, and how large its markers have lately been."""
+
+    def __init__(self, background: Background) -> None:
+        self._background = background
+        self._areas: deque[float] = deque(maxlen=AREA_MEMORY)
+
+    def detect(self, image: Image | None) -> Floats:
+        """(spots, COLUMNS), as in `glints`; none if the camera has no picture or is blind."""
+        background = self._background
+        if image is None:
+            return np.empty((0, COLUMNS))
+        image = np.ascontiguousarray(image)
+        exposure = measure_exposure(image, background)
+        if exposure.blind:
+            return np.empty((0, COLUMNS))
+        level = round(MARKER_LEVEL * min(float(exposure.gain[1]), 1.0))
+        glints = find_glints(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), image, level, REACH * background.scale)
+        spots = glints[[self._on_performer(image, exposure, *glint) for glint in glints[:, : AREA + 1].tolist()]]
+        background.refresh(image, exposure.gain, None)
+        if not len(spots):
+            return spots
+        areas = sorted(spots[:, AREA].tolist())
+        # Above the middle, since markers are partly hidden far more often than they touch.
+        self._areas.append(areas[2 * (len(areas) - 1) // 3])
+        return _split_pairs(spots, median(self._areas))
+
+    def _on_performer(self, image: Image, exposure: Exposure, x: float, y: float, area: float) -> bool:
+        background, scale = self._background, self._background.scale
+        x, y, radius = (x + 0.5) / scale, (y + 0.5) / scale, (area / np.pi) ** 0.5 / scale + 1.5
+        column, row = int(x // CELL), int(y // CELL)
+        window = Window(column, row, column + 1, row + 1).grown(DILATION, background.whole)
+        left, top = CELL * window.left, CELL * window.top
+        classes = classify(window.crop(image, scale), background.pixels, exposure, left, top)
+        x, y = min(max(x - left, 0), classes.shape[1] - 1), min(max(y - top, 0), classes.shape[0] - 1)
+        is_new = classes[int(y), int(x)] != SAME
+        classes[max(round(y - radius), 0) : round(y + radius), max(round(x - radius), 0) : round(x + radius)] = SAME
+        return bool(np.count_nonzero(classes == STRONG) >= (MIN_FOREGROUND if is_new else COVERED * classes.size))
+
+
+def _split_pairs(spots: Floats, usual_area: float) -> Floats:
+    """Replace each spot of two touching markers by two. Their distance is what lengthens it beyond its width."""
+    for index in np.flatnonzero(spots[:, AREA] > PAIR_AREA * usual_area):
+        spot = spots[index]
+        (across, along), axes = np.linalg.eigh([[spot[XX], spot[XY]], [spot[XY], spot[YY]]])
+        if along > PAIR_LENGTH**2 * across:
+            shift = np.sqrt(along - across) * axes[:, 1]
+            spots = np.vstack([spots, spot])
+            spots[index, [X, Y]] -= shift
+            spots[-1, [X, Y]] += shift
+    return spots
