@@ -1,4 +1,4 @@
-"""The node that plays a take in real time, as its cameras would have sent it."""
+"""The node that plays a take in real time, as its cameras would have sent it, or passes on a topic of markers."""
 
 import math
 import sys
@@ -8,6 +8,7 @@ import numpy as np
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header, String
 
+from camera_sync.marker_topic import MarkerTopic
 from camera_sync.synchronizer import frame_sets
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, FrameSet
@@ -18,6 +19,7 @@ from kinegraph_ros.cdr import CdrReader, stamp_of
 from kinegraph_ros.conversion import SOURCE_TIME
 from kinegraph_ros.frame_inbox import TICKET
 from kinegraph_ros.images import encode_image
+from kinegraph_ros.marker_messages import marker_fields
 from kinegraph_ros.parameters import SettingType
 from kinegraph_ros.picture_ring import PictureRing
 from kinegraph_ros.records import Fields
@@ -29,6 +31,8 @@ from kinegraph_ros.transforms import tf_message_type
 _SETTLING = NANOSECONDS // 3
 # A frame set that is decoded later than this is skipped, to catch up; but one is sent at least this often.
 _MAX_LAG = NANOSECONDS // 3
+# Capture systems run at up to 1000 Hz. Markers that follow the last sooner than this are left out; 120 Hz passes.
+_MIN_MARKER_PERIOD = NANOSECONDS // 140
 
 
 class CameraSyncNode(StageNode):
@@ -46,7 +50,9 @@ class CameraSyncNode(StageNode):
             (self.create_publisher(CameraInfo, topic, qos.RESULTS), camera_info(camera))
             for topic, camera in zip(names.camera_topics(cameras, "camera_info"), self._take.rig, strict=True)
         ]
-        self._ring = PictureRing.create(self._take.rig)
+        self._ring = PictureRing.create(self._take.rig) if cameras else None
+        self._first_stamp: int | None = None
+        self._markers_stamp = 0
         self._outbox = Outbox(self, names.FRAME_SET, qos.RESULTS)
         static = self.create_publisher(tf_message_type(), names.TF_STATIC, qos.LATCHED)
         static.publish(encode_camera_transforms(self.now(), self._take.rig))
@@ -61,6 +67,20 @@ class CameraSyncNode(StageNode):
     def run(self) -> None:
         while self._awaited and not self.finished:
             self.attend(math.inf)
+        if (topic := self.settings.marker_topic) is None:
+            self._play()
+        else:
+            self._wait_until(self.now() + _SETTLING)
+            MarkerTopic(self, topic, self._relay)
+            super().run()
+        self._outbox.end()
+
+    def _relay(self, frames: FrameSet) -> None:
+        self.meter.state = "running"
+        self._first_stamp = self._first_stamp or frames.stamp
+        self._publish(frames.stamp, frames, {SOURCE_TIME: np.array([frames.stamp - self._first_stamp], np.float64)})
+
+    def _play(self) -> None:
         with closing(frame_sets(self._take)) as source:  # type: ignore[type-var]
             start = sent_at = self.now() + _SETTLING
             self.meter.state = "running"
@@ -79,7 +99,6 @@ class CameraSyncNode(StageNode):
                     break
                 sent_at = self.now()
                 self._publish(stamp, frames, {**fields, **tickets})
-        self._outbox.end()
 
     def _give_way(self, data: bytes) -> None:
         """Two graphs in one namespace would mix their frames, so the later one stops."""
@@ -94,6 +113,10 @@ class CameraSyncNode(StageNode):
             self.attend(left / NANOSECONDS)
 
     def _publish(self, stamp: int, frames: FrameSet, fields: Fields) -> None:
+        if frames.markers is not None:
+            if stamp - self._markers_stamp < _MIN_MARKER_PERIOD:
+                return
+            self._markers_stamp, fields = stamp, {**fields, **marker_fields(frames.markers)}
         # The record goes first, so that a reader of the ring does not wait for the pictures of other listeners.
         self._outbox.send(stamp, fields, [image is not None for image in frames.images])
         for publisher, (_, info), image in zip(self._images, self._infos, frames.images, strict=True):

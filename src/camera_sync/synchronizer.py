@@ -6,11 +6,16 @@ from contextlib import ExitStack, closing
 from kinegraph_core.arrays import Image
 from kinegraph_core.formats.video import read_video
 from kinegraph_core.frames import NANOSECONDS, FrameSet
+from kinegraph_core.markers import LabelledMarkers
 from kinegraph_core.take import Take
 
 
 def frame_sets(take: Take) -> Iterator[FrameSet]:
-    """Decode the take's videos in step, until the longest ends. Stamps start at 0."""
+    """Decode the take's videos in step, until the longest ends, or go through its markers. Stamps start at 0."""
+    if recording := take.markers:
+        for time, points in zip(recording.times.tolist(), recording.points, strict=True):
+            yield FrameSet(round(time * NANOSECONDS), (), LabelledMarkers.measured(recording.names, points))
+        return
     with ExitStack() as stack:
         yield from synchronize([stack.enter_context(closing(read_video(video))) for video in take.videos], take.fps)
 

@@ -7,6 +7,7 @@ from tqdm import tqdm
 
 from camera_sync.synchronizer import frame_sets
 from kinegraph.results import ResultWriter, check_writable
+from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import FrameSet, PoseEstimate
 from kinegraph_core.library import load_library
 from kinegraph_core.settings import Settings
@@ -20,6 +21,8 @@ from silhouette_node.segmenter import Segmenter, create_segmenter
 
 def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]:
     """Track the whole source, write the results into the folder `out`, and return their paths."""
+    if settings.marker_topic is not None:
+        raise KinegraphError("A topic needs the live graph. Use `kinegraph run`, or track a C3D or TRC file.")
     take = open_take(settings)
     writer = ResultWriter(out, take, preview=preview)
     method = choose_method(settings, take.rig)
@@ -36,7 +39,8 @@ def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]
     footage = tqdm(frame_sets(take), "Tracking", take.frames or None, leave=False, unit=" frames", disable=None)
     estimates = estimate_all(footage, segmenter, estimator)
     frames = [frame for stamp, estimate in estimates.items() for frame in animator.push(stamp, estimate)]
-    return writer.write(frames + animator.flush(), list(estimates))
+    markers = {stamp: estimate.markers for stamp, estimate in estimates.items() if estimate and estimate.markers}
+    return writer.write(frames + animator.flush(), list(estimates), markers)
 
 
 def estimate_all(

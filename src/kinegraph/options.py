@@ -48,8 +48,13 @@ def _camera_names(text: str) -> tuple[str, ...]:
 def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> None:
     """Add the shared options. Without `tracking`, only those that a trained model depends on."""
     add = parser.add_argument
-    add("source", type=path, metavar="SOURCE", help="a take folder: one video for each camera, and a calibration")
-    add("--method", choices=sorted(METHODS), help="how to estimate poses (default: fusion)")
+    add(
+        "source",
+        type=path,
+        metavar="SOURCE",
+        help="a take folder of videos and a calibration; or 3D markers: a C3D or TRC file, or topic:NAME",
+    )
+    add("--method", choices=sorted(METHODS), help="how to estimate poses (default: fusion, or markers for 3D markers)")
     add("--cameras", type=_camera_names, metavar="A,B,C", help="the cameras to use (default: all)")
     add("--calibration", type=path, metavar="FILE", help="a calibration to use in place of the take's")
     add(

@@ -2,7 +2,7 @@
 
 import logging
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +13,15 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.bvh_export import write_bvh
 from kinegraph_core.formats.joints_csv import write_joints_csv
+from kinegraph_core.formats.markers_csv import write_markers_csv
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.markers import LabelledMarkers
 from kinegraph_core.skeleton import POSE_SIZE
 from kinegraph_core.take import Take
 from viz.preview import write_preview
 
-JOINTS, MOTION, PARTNER, PREVIEW = FILE_NAMES = ("joints.csv", "motion.bvh", "partner.bvh", "preview.mp4")
+FILE_NAMES = ("joints.csv", "markers.csv", "motion.bvh", "partner.bvh", "preview.mp4")
+JOINTS, MARKERS, MOTION, PARTNER, PREVIEW = FILE_NAMES
 
 _log = logging.getLogger(__name__)
 
@@ -46,19 +49,25 @@ class ResultWriter:
             raise KinegraphError(f"The preview would replace the video {out_dir / PREVIEW}. Choose another --out.")
         self._out_dir, self._take, self._preview = out_dir, take, preview
 
-    def write(self, frames: Sequence[SkeletonFrame], stamps: Sequence[int]) -> list[Path]:
+    def write(
+        self,
+        frames: Sequence[SkeletonFrame],
+        stamps: Sequence[int],
+        markers: Mapping[int, LabelledMarkers] | None = None,
+    ) -> list[Path]:
         """Write the results and return their paths.
 
         Args:
             frames: the results, for those frame sets that have one.
             stamps: of all frame sets, in order, counted as the take counts them.
+            markers: by stamp, from a method that uses them.
         """
         if not stamps:
             raise KinegraphError("The source gave no frames, so there is nothing to write. Check that its videos play.")
         try:
             self._out_dir.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=self._out_dir) as staging:
-                self._write_into(Path(staging), frames, stamps)
+                self._write_into(Path(staging), frames, stamps, markers or {})
                 finished = [Path(staging, name) for name in FILE_NAMES if Path(staging, name).exists()]
                 written = [path.replace(self._out_dir / path.name) for path in finished]
         except OSError as error:
@@ -70,12 +79,20 @@ class ResultWriter:
                 _log.warning("%s is from an earlier run.", path)
         return written
 
-    def _write_into(self, folder: Path, frames: Sequence[SkeletonFrame], stamps: Sequence[int]) -> None:
+    def _write_into(
+        self,
+        folder: Path,
+        frames: Sequence[SkeletonFrame],
+        stamps: Sequence[int],
+        markers: Mapping[int, LabelledMarkers],
+    ) -> None:
         take = self._take
         by_stamp = {frame.stamp: frame for frame in frames}
         rows = [by_stamp.get(stamp) for stamp in stamps]
         times = [(stamp - stamps[0]) / NANOSECONDS for stamp in stamps]
         write_joints_csv(folder / JOINTS, times, rows)
+        if markers:
+            write_markers_csv(folder / MARKERS, times, [markers.get(stamp) for stamp in stamps])
         for name, poses in (
             (MOTION, [row.pose if row else None for row in rows]),
             (PARTNER, [row.partner if row else None for row in rows]),

@@ -18,6 +18,8 @@ class FrameSet:
 
     stamp: int
     images: tuple[Image | None, ...]
+    markers: LabelledMarkers | None = None
+    """Where a file or a topic gives them in place of cameras."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from kinegraph_core.arrays import Floats, Ints
 
 
@@ -26,3 +28,9 @@ class LabelledMarkers:
     views: Ints
     """(markers,): how many cameras see each. With one, its depth along that camera's ray comes from the pose.
     A source of 3D markers gives 2 for those that it has."""
+
+    @classmethod
+    def measured(cls, names: tuple[str, ...], points: Floats) -> "LabelledMarkers":
+        """From a source of 3D markers. One with any coordinate that is not finite is hidden."""
+        seen = np.isfinite(points).all(axis=1)
+        return cls(names, np.where(seen[:, None], points, np.nan), 2 * seen.astype(np.int64))

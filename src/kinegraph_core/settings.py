@@ -5,6 +5,8 @@ from pathlib import Path
 
 # Ren et al. look 10 frames ahead and average speed over 3 more, at 15 frames a second.
 PAPER_LOOK_AHEAD = 13 / 15
+MARKER_SUFFIXES = (".c3d", ".trc")
+TOPIC_PREFIX = "topic:"
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,20 @@ class Settings:
     """The name of a marker set that is built in, or the path of a file; None for the default."""
     performer: Path | None = None
     """A file of the performer's body and marker offsets: read if it exists, else written after the T-pose."""
+
+    @property
+    def marker_topic(self) -> str | None:
+        """The topic, if the source is one."""
+        return str(self.source).removeprefix(TOPIC_PREFIX) if str(self.source).startswith(TOPIC_PREFIX) else None
+
+    @property
+    def has_marker_source(self) -> bool:
+        """Whether the source gives labelled 3D markers in place of pictures."""
+        return self.marker_topic is not None or self.source.suffix.lower() in MARKER_SUFFIXES
+
+    @property
+    def wants_markers(self) -> bool:
+        return self.method == "markers" or self.has_marker_source
 
     @property
     def wants_keypoints(self) -> bool:

@@ -1,13 +1,20 @@
-"""A recording on disk: a video per camera, their calibration, and perhaps their backgrounds."""
+"""A recording on disk: a video per camera, their calibration, and perhaps their backgrounds; or 3D markers."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.c3d import read_c3d
 from kinegraph_core.formats.calibration import read_calibration
+from kinegraph_core.formats.trc import read_trc
 from kinegraph_core.formats.video import IMAGE_SUFFIXES, VIDEO_SUFFIXES, probe_video, read_image
+from kinegraph_core.marker_recording import MarkerRecording
 from kinegraph_core.settings import Settings
+
+# A topic's rate is not known in advance. This one only sizes queues.
+_TOPIC_FPS = 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +29,14 @@ class Take:
     """A clip or an image of the empty scene; None where the take has neither."""
     frames: int = 0
     """About how many frame sets there are, for progress bars; 0 if unknown."""
+    markers: MarkerRecording | None = None
+    """From a marker file. With one, or with a topic of markers, the rig is empty."""
 
 
 def open_take(settings: Settings) -> Take:
     """Find and check the files of a take folder, or of a single video. Decodes one frame of each."""
+    if settings.has_marker_source:
+        return _open_markers(settings)
     source = settings.source
     try:
         if source.is_dir():
@@ -55,6 +66,18 @@ def open_take(settings: Settings) -> Take:
             )
     fps = max(info.fps for info in infos)
     return Take(rig, fps, videos, backgrounds, max(round(info.frames / info.fps * fps) for info in infos))
+
+
+def _open_markers(settings: Settings) -> Take:
+    source, topic = settings.source, settings.marker_topic
+    if settings.cameras or settings.calibration:
+        raise KinegraphError(f"{source} gives 3D markers and has no cameras. Leave out --cameras and --calibration.")
+    if topic is not None:
+        if not re.fullmatch(r"/?(?!\d)\w+(/(?!\d)\w+)*", topic, re.ASCII):
+            raise KinegraphError(f"{topic!r} is no ROS topic. Write the source as in topic:/mocap/markers.")
+        return Take(Rig(()), _TOPIC_FPS, (), ())
+    markers = read_c3d(source) if source.suffix.lower() == ".c3d" else read_trc(source)
+    return Take(Rig(()), markers.fps, (), (), len(markers.times), markers)
 
 
 def _read_rig(settings: Settings, folder: Path) -> Rig:

@@ -14,6 +14,7 @@ from kinegraph_core.skeleton import POSE_NAMES, POSE_SIZE
 from kinegraph_ros.cdr import MalformedMessage, stamp_of
 from kinegraph_ros.images import decode_array, decode_image, encode_image
 from kinegraph_ros.joint_states import JointStateLayout
+from kinegraph_ros.marker_messages import marker_fields, markers_from, spot_fields, spots_from
 from kinegraph_ros.names import WORLD_FRAME, camera_token
 from kinegraph_ros.records import Fields, Record
 
@@ -42,7 +43,7 @@ def decode_pictures(parts: Sequence[bytes | None], rig: Rig) -> tuple[Image | No
 
 
 def observation_fields(observation: Observation, rig: Rig) -> Fields:
-    """Each silhouette's box and the mask within it, which is about a tenth of the picture; and any keypoints."""
+    """Each silhouette's box and the mask within it, about a tenth of the picture; and any keypoints or markers."""
     fields: dict[str, Any] = {}
     for camera, silhouette in zip(rig, observation.silhouettes, strict=True):
         if silhouette is not None:
@@ -52,12 +53,17 @@ def observation_fields(observation: Observation, rig: Rig) -> Fields:
     for camera, keypoints in zip(rig, observation.keypoints, strict=False):
         if keypoints is not None:
             fields[f"{camera_token(camera.name)}/keypoints"] = keypoints.astype(np.float32)
+    if observation.spots is not None:
+        fields.update(spot_fields(observation.spots, rig))
+    if observation.markers is not None:
+        fields.update(marker_fields(observation.markers))
     return fields
 
 
 def observation_from(record: Record, rig: Rig, images: tuple[Image | None, ...] = ()) -> Observation:
     silhouettes = tuple(_silhouette_from(record, camera) for camera in rig)
-    return Observation(record.stamp, silhouettes, images, tuple(_keypoints_from(record, camera) for camera in rig))
+    keypoints = tuple(_keypoints_from(record, camera) for camera in rig)
+    return Observation(record.stamp, silhouettes, images, keypoints, spots_from(record, rig), markers_from(record))
 
 
 def _keypoints_from(record: Record, camera: Camera) -> Floats | None:

@@ -9,6 +9,7 @@ from kinegraph_core.camera import Rig
 from kinegraph_core.frames import FrameSet
 from kinegraph_ros import names
 from kinegraph_ros.conversion import decode_pictures
+from kinegraph_ros.marker_messages import markers_from
 from kinegraph_ros.picture_ring import TICKET_SIZE, PictureRing
 from kinegraph_ros.records import PARTS, Record
 from kinegraph_ros.stage_node import StageNode
@@ -30,6 +31,10 @@ class FrameInbox:
         self._inbox = Inbox(node, names.FRAME_SET, self._on_record, on_end, parts=topics)
 
     def _on_record(self, record: Record, parts: Parts) -> None:
+        if not len(self._rig):
+            if (markers := markers_from(record)) is not None:
+                self._on_frames(FrameSet(record.stamp, (), markers))
+            return
         present = record.array(PARTS, len(self._rig)).astype(bool).tolist()
         if not any(present):
             return

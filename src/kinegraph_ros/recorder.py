@@ -56,6 +56,8 @@ class Recorder(StageNode):
             self.listen(Image, topic, qos.FRAMES, partial(self._write_picture, channel))
         for topic in names.camera_topics(cameras, "silhouette"):
             self._record(Image, topic, qos.FRAMES)
+        self._record(PointCloud2, names.MARKERS)
+        self._record(String, names.MARKER_NAMES, qos.LATCHED)
         for topic in names.camera_topics(cameras, "camera_info"):
             self._record(CameraInfo, topic)
         for prefix in ("", names.PARTNER):

@@ -63,9 +63,21 @@ def choose_method(settings: Settings, rig: Rig) -> Method:
     """The method that was asked for, or the default; an error if it does not suit the cameras."""
     from kinegraph_core.common_space import check_common_space
 
-    name = settings.method or "fusion"
+    name = settings.method or ("markers" if settings.has_marker_source else "fusion")
     if name not in METHODS:
         raise KinegraphError(f"There is no method {name!r}. Choose one of {', '.join(METHODS)}.")
+    if settings.wants_keypoints and not METHODS[name].uses_keypoints and settings.has_marker_source:
+        raise KinegraphError(f"{settings.source} has no pictures to find keypoints in. Leave the keypoints out.")
+    if not METHODS[name].uses_markers:
+        if settings.has_marker_source:
+            raise KinegraphError(
+                f"The method {name} needs cameras, but {settings.source} has none. Use --method markers."
+            )
+        if settings.marker_set or settings.performer:
+            option = "--marker-set" if settings.marker_set else "--performer"
+            raise KinegraphError(f"The method {name} uses no markers. Leave out {option}, or use --method markers.")
+    if settings.has_marker_source:
+        return METHODS[name]
     fewest, most = METHODS[name].cameras
     if not fewest <= len(rig) <= most:
         needed = str(fewest) if fewest == most else f"{fewest} to {most}"

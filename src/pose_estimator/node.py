@@ -14,6 +14,7 @@ from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.colour_crops import Canvases
 from kinegraph_ros.conversion import encode_estimate, observation_from
+from kinegraph_ros.marker_publisher import MarkerPublisher
 from kinegraph_ros.records import Record
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Inbox, Outbox, Parts
@@ -30,11 +31,13 @@ class PoseEstimatorNode(StageNode):
         self._poses = self.create_publisher(JointState, names.POSE_ESTIMATE, qos.RESULTS)
         self._costs = self.create_publisher(Image, names.MATCH_COSTS, qos.FRAMES)
         self._yaws = self.create_publisher(QuaternionStamped, names.YAW, qos.RESULTS)
+        self._markers = MarkerPublisher(self)
         self._yaw = QuaternionStamped()
         self._yaw.header.frame_id = names.WORLD_FRAME
 
         method, library = choose_method(self.settings, rig), load_library(self.settings)
         self._estimator = method.create(self.settings, rig, library)
+        self._may_refuse = method.uses_markers
         self._canvases = Canvases(rig) if method.uses_images else None
         Inbox(self, names.OBSERVATION, self._on_observation, self._on_end)
 
@@ -43,6 +46,8 @@ class PoseEstimatorNode(StageNode):
         if self._canvases:
             observation = replace(observation, images=self._canvases.paint(record, observation))
         estimate = self._estimator.estimate(observation)
+        if estimate and estimate.markers:
+            self._markers.publish(estimate.stamp, estimate.markers)
         parts = (None, None) if estimate is None else encode_estimate(estimate)
         for publisher, data in zip((self._poses, self._costs), parts, strict=True):
             if data is not None:
@@ -60,7 +65,11 @@ class PoseEstimatorNode(StageNode):
         self._yaws.publish(message)
 
     def _on_end(self) -> None:
+        """The estimator may now raise an error, if the whole source gave it nothing to work with."""
         self._outbox.end()
+        if self._may_refuse:
+            list(getattr(self._estimator, "look_back", lambda last: ())(last=True))
+        getattr(self._estimator, "finish", lambda: None)()
         self.finished = True
 
 

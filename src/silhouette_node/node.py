@@ -2,12 +2,13 @@
 
 import copy
 import sys
+from collections.abc import Callable
 
 import numpy as np
 from sensor_msgs.msg import Image
 
 from kinegraph_core.formats.video import read_video
-from kinegraph_core.frames import NANOSECONDS, FrameSet
+from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation
 from kinegraph_core.take import Take, open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.colour_crops import colour_fields
@@ -18,15 +19,17 @@ from kinegraph_ros.images import encode_image
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Outbox
 from silhouette_node.keypoints.live import LiveObserver
+from silhouette_node.markers import Spotter, create_spotter
 from silhouette_node.segmenter import Segmenter, create_segmenter
 
 
-def _rehearse(segmenter: Segmenter, take: Take) -> None:
-    """Compile the kernels on a copy, which sees the first pictures with a figure painted in."""
+def _rehearse(segmenter: Segmenter | Spotter, take: Take) -> None:
+    """Compile the kernels on a copy, which sees the first pictures with a marked figure painted in."""
     images = tuple(next(read_video(video))[1] for video in take.videos)
     for image in images:
         height, width = image.shape[:2]
         image[height // 4 : 3 * height // 4, 7 * width // 16 : 9 * width // 16] ^= 128
+        image[height // 2 - 2 : height // 2 + 2, width // 2 - 2 : width // 2 + 2] = 255
     understudy = copy.deepcopy(segmenter)
     for index in range(3):
         understudy.segment(FrameSet(round(index * NANOSECONDS / take.fps), images))
@@ -42,16 +45,24 @@ class SilhouetteNode(StageNode):
         self._outbox = Outbox(self, names.OBSERVATION)
         topics = names.camera_topics(take.rig.names, "silhouette")
         self._masks = [self.create_publisher(Image, topic, qos.FRAMES) for topic in topics]
-        segmenter = create_segmenter(self.settings, take)
-        _rehearse(segmenter, take)
-        self._segmenter = LiveObserver(self, take, segmenter)
-        self._feedback = LatestEstimate(self)
+        self._observe: Callable[[FrameSet], Observation]
+        if self.settings.wants_markers:
+            spotter = create_spotter(self.settings, take)
+            _rehearse(spotter, take)
+            self._observe = spotter.segment
+        else:
+            segmenter = create_segmenter(self.settings, take)
+            _rehearse(segmenter, take)
+            observer, feedback = LiveObserver(self, take, segmenter), LatestEstimate(self)
+            self._observe = lambda frames: observer.segment(frames, feedback.read())
         FrameInbox(self, take.rig, self._on_frames, self._on_end)
 
     def _on_frames(self, frames: FrameSet) -> None:
-        observation = self._segmenter.segment(frames, self._feedback.read())
+        observation = self._observe(frames)
         fields = {**observation_fields(observation, self._rig), **colour_fields(observation, self._rig)}
         self._outbox.send(frames.stamp, fields)
+        if observation.spots is not None:
+            return
         for publisher, camera, seen, image in zip(
             self._masks, self._rig, observation.silhouettes, frames.images, strict=True
         ):

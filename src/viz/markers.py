@@ -16,7 +16,7 @@ from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.skeleton import JOINT_NAMES, PARENTS
 from kinegraph_ros.names import PARTNER, WORLD_FRAME
 from kinegraph_ros.solids import Colour, body_solids, joint_colour
-from viz.scenery import floor_lines, frustum_lines
+from viz.scenery import MARKER_RADIUS, floor_lines, frustum_lines, marker_colours
 
 _FLOOR_COLOUR, _CAMERA_COLOUR, _BONE_COLOUR = (0.45, 0.47, 0.5), (0.35, 0.86, 0.35), (1.0, 1.0, 1.0)
 # The skeleton shows through the body.
@@ -77,6 +77,16 @@ class Scene:
         self._skeletons = [_lines(f"{prefix}skeleton", 0, rest, _BONE_COLOUR, _BONE_LINE) for prefix in _PREFIXES]
         self._bodies: list[Marker] = []
         self._dressed = (math.nan, 0)
+        self._spots: list[Marker] = []
+
+    def place_markers(self, points: Floats, views: Floats) -> None:
+        """Show these of the performer's markers with the poses from now on."""
+        spheres = _marker("markers", 0, Marker.SPHERE_LIST, _BONE_COLOUR)
+        spheres.scale = Vector3(x=2 * MARKER_RADIUS, y=2 * MARKER_RADIUS, z=2 * MARKER_RADIUS)
+        spheres.points = [_point(point) for point in points]
+        spheres.colors = [ColorRGBA(r=r, g=g, b=b, a=1.0) for r, g, b in marker_colours(views).tolist()]
+        spheres.action = Marker.ADD if len(points) else Marker.DELETE
+        self._spots = [spheres]
 
     def skeletons(self, frame: SkeletonFrame) -> MarkerArray:
         """What changes with every pose."""
@@ -85,7 +95,7 @@ class Scene:
             ends = joint_positions(frame.body, pose)[self._bones, :].reshape(-1, 3).tolist()
             for point, end in zip(marker.points, ends, strict=True):
                 point.x, point.y, point.z = end
-        return _stamped(self._skeletons[: len(poses)], frame.stamp)
+        return _stamped([*self._skeletons[: len(poses)], *self._spots], frame.stamp)
 
     def everything(self, frame: SkeletonFrame) -> MarkerArray:
         figures = 1 if frame.partner is None else 2

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 from rclpy.subscription import Subscription
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import Image, PointCloud2
 from visualization_msgs.msg import MarkerArray
 
 from kinegraph_core.body import STANDARD_BODY
@@ -17,6 +17,7 @@ from kinegraph_ros import names, qos
 from kinegraph_ros.cdr import stamp_of
 from kinegraph_ros.conversion import BodyKeeper, skeleton_from
 from kinegraph_ros.images import encode_image
+from kinegraph_ros.marker_messages import decode_cloud
 from kinegraph_ros.parameters import SettingType
 from kinegraph_ros.records import Record
 from kinegraph_ros.stage_node import StageNode, run_node
@@ -59,7 +60,10 @@ class VizNode(StageNode):
             self._rerun = RerunView(rig, url)
         # Compiles the kernels.
         standing = SkeletonFrame(0, np.zeros(POSE_SIZE), STANDARD_BODY, 1.0)
-        draw_overlay(np.zeros((*rig[0].size[::-1], 3), np.uint8), rig[0], standing)
+        self._scene.skeletons(standing)
+        if len(rig):
+            draw_overlay(np.zeros((*rig[0].size[::-1], 3), np.uint8), rig[0], standing)
+        self._newest_markers = self.receiver.mailbox(PointCloud2, names.MARKERS)
         Inbox(self, names.SKELETON, self._on_skeleton, self._on_end, profile=qos.RESULTS)
         self.add_chore(self._follow_listeners)
         self.add_chore(self._show_absence)
@@ -70,6 +74,8 @@ class VizNode(StageNode):
             del self._frames[next(iter(self._frames))]
         appeared, self._in_view = not self._in_view, True
         self._latest, self._heard_at = frame.stamp, self.now()
+        if self._rerun or self._scenes.get_subscription_count():
+            self._show_markers(frame)
         if self._is_scenery_due(appeared):
             self._scenes.publish(self._scene.everything(frame))
         elif self._listeners:
@@ -77,6 +83,13 @@ class VizNode(StageNode):
         if self._rerun:
             self._rerun.show_frame(frame)
         self._release(frame.stamp)
+
+    def _show_markers(self, frame: SkeletonFrame) -> None:
+        if (cloud := self._newest_markers()) is not None:
+            points, views = decode_cloud(cloud)
+            self._scene.place_markers(points, views)
+            if self._rerun:
+                self._rerun.show_markers(frame.stamp, points, views)
 
     def _is_scenery_due(self, changed: bool) -> bool:
         before, self._listeners = self._listeners, self._scenes.get_subscription_count()

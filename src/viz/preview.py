@@ -24,6 +24,8 @@ _VIEW_DISTANCE, _VIEW_HEIGHT, _TARGET_HEIGHT = 3.9, 1.8, 0.95
 _FOLLOW_TIME = 0.5
 # Metres that the performer may get ahead of the 3D view, and still be in its picture.
 _MAX_LAG = 0.6
+# With no real camera, the 3D view looks this way: at the front of somebody who faces x or -y.
+_WITHOUT_CAMERAS = np.array([-1.0, 1.0, 0.0])
 _GRID_STEP, _GRID_LINES = 0.5, 5
 
 _SKY, _FLOOR, _GRID, _LABEL = (52, 44, 40), (120, 112, 106), (146, 138, 132), (255, 255, 255)
@@ -35,8 +37,8 @@ _PARTNER = np.full_like(_PERFORMER, (150, 110, 225))
 class SceneView:
     """A virtual camera that follows the performer, from the side of a real one."""
 
-    def __init__(self, side: Camera, fps: float) -> None:
-        forward = side.rotation[2]
+    def __init__(self, side: Camera | None, fps: float) -> None:
+        forward = side.rotation[2] if side else _WITHOUT_CAMERAS
         bearing = np.arctan2(-forward[1], -forward[0])
         self._offset = _VIEW_DISTANCE * np.array([np.cos(bearing), np.sin(bearing)])
         self._catch_up = 1 - math.exp(-1 / (fps * _FOLLOW_TIME))
@@ -77,10 +79,10 @@ def _draw_floor(camera: Camera, around: Floats) -> Image:
 
 
 class Preview:
-    """Lays out one picture of the preview: a grid of the cameras on the left, the 3D view on the right."""
+    """Lays out one picture of the preview: a grid of any cameras on the left, the 3D view on the right."""
 
     def __init__(self, rig: Rig, fps: float) -> None:
-        aspect = max(camera.size[0] / camera.size[1] for camera in rig)
+        aspect = max((camera.size[0] / camera.size[1] for camera in rig), default=1.0)
         rows = max(round(math.sqrt(len(rig) * min(aspect, 1.0))), 1)
         self._columns = math.ceil(len(rig) / rows)
         self._tile = (2 * math.ceil(HEIGHT // rows * aspect / 2), HEIGHT // rows)
@@ -88,7 +90,7 @@ class Preview:
             camera.resized((max(round(self._tile[1] * camera.size[0] / camera.size[1]), 1), self._tile[1]))
             for camera in rig
         ]
-        self._scene = SceneView(rig[0], fps)
+        self._scene = SceneView(rig[0] if len(rig) else None, fps)
         self.size = (self._columns * self._tile[0] + _SCENE_SIZE[0], HEIGHT)
 
     def draw(self, footage: FrameSet, frame: SkeletonFrame | None) -> Image:

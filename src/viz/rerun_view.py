@@ -14,7 +14,7 @@ from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_core.kinematics import sphere_centres
 from kinegraph_ros.names import camera_token
 from kinegraph_ros.solids import joint_colour
-from viz.scenery import floor_lines, frustum_lines
+from viz.scenery import MARKER_RADIUS, floor_lines, frustum_lines, marker_colours
 
 _FLOOR_COLOUR, _CAMERA_COLOUR, _SKY_COLOUR = (115, 120, 128), (90, 220, 90), (40, 44, 52)
 _JPEG_QUALITY = 80
@@ -51,7 +51,7 @@ class RerunView:
             rrb.Spatial2DView(origin=path, name=name) for path, name in zip(self._pictures, rig.names, strict=True)
         ]
         scene = rrb.Spatial3DView(origin="world", name="scene", background=_SKY_COLOUR, line_grid=False)
-        layout = rrb.Horizontal(scene, rrb.Vertical(*overlays), column_shares=[3, 1])
+        layout = rrb.Horizontal(scene, rrb.Vertical(*overlays), column_shares=[3, 1]) if overlays else scene
         stream.send_blueprint(rrb.Blueprint(layout, rrb.TimePanel(timeline="time"), collapse_panels=True))
         stream.log("world", rr.ViewCoordinates.RIGHT_HAND_Z_UP, static=True)
         stream.log("world/floor", rr.LineStrips3D(floor_lines(rig), colors=_FLOOR_COLOUR), static=True)
@@ -68,6 +68,11 @@ class RerunView:
         self._stream.log("world/figures/performer", _capsules(frame.body, frame.pose, False))
         if frame.partner is not None:
             self._stream.log("world/figures/partner", _capsules(frame.body, frame.partner, True))
+
+    def show_markers(self, stamp: int, points: Floats, views: Floats) -> None:
+        self._set_time(stamp)
+        colours = (255 * marker_colours(views)).astype(np.uint8)
+        self._stream.log("world/figures/markers", rr.Points3D(points, radii=MARKER_RADIUS, colors=colours))
 
     def show_nobody(self, stamp: int) -> None:
         self._set_time(stamp)

@@ -1,4 +1,4 @@
-"""The lines that stand for the floor and the cameras in a 3D view."""
+"""What stands for the floor, the cameras and the markers in a 3D view."""
 
 import numpy as np
 
@@ -9,6 +9,14 @@ from kinegraph_core.camera import Camera, Rig
 _GRID_STEP, _FRUSTUM_DEPTH = 0.5, 0.4
 # The floor reaches under every camera, but a far one does not make it endless.
 _FLOOR_REACH = 15.0
+# Metres: larger than life, so that a marker shows through the body.
+MARKER_RADIUS = 0.03
+_TRIANGULATED, _FROM_ONE_CAMERA = (1.0, 0.95, 0.2), (1.0, 0.3, 0.8)
+
+
+def marker_colours(views: Floats) -> Floats:
+    """(markers, 3): red, green and blue from 0 to 1, by how many cameras see each marker."""
+    return np.where(views[:, None] > 1, _TRIANGULATED, _FROM_ONE_CAMERA)
 
 
 def floor_lines(rig: Rig) -> Floats:

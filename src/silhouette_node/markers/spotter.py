@@ -14,7 +14,7 @@ from silhouette_node.segmenter import check_sizes, load_backgrounds
 
 
 class Spotter:
-    """Takes the segmenter's place for methods that use markers. It cuts out no silhouettes."""
+    """Takes the segmenter's place for methods that use markers. It cuts no silhouettes, and passes 3D markers on."""
 
     def __init__(self, rig: Rig, backgrounds: Sequence[Background]) -> None:
         self._rig = rig
@@ -22,6 +22,8 @@ class Spotter:
 
     def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
         """The frame set's spots. They do not depend on `expected`, so a wrong pose cannot hide a marker."""
+        if frames.markers is not None:
+            return Observation(frames.stamp, (), markers=frames.markers)
         check_sizes(self._rig, frames)
         found = [detector.detect(image) for detector, image in zip(self._detectors, frames.images, strict=True)]
         spots = match_spots(self._rig, [seen[:, : Y + 1].copy() for seen in found], [seen[:, BLUE:] for seen in found])
