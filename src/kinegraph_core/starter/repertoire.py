@@ -17,7 +17,6 @@ from kinegraph_core.starter.improvisation import improvise
 from kinegraph_core.starter.posing import perform
 from kinegraph_core.starter.style import Style
 
-
 # Each routine that stays near one spot, and the number of styles in which it is performed.
 _ON_THE_SPOT: dict[str, tuple[Callable[[Choreography], None], int]] = {
     "stand": (everyday.stand, 1),
