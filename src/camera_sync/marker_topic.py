@@ -36,9 +36,9 @@ class MarkerTopic:
     def _receive(self, data: bytes) -> None:
         now = self._heard_at = self._node.now()
         message = deserialize_message(data, MarkerArray).markers
-        present = [marker for marker in message if marker.action == Marker.ADD]
+        present = [marker for marker in message if marker.action != Marker.DELETEALL]
         columns = performer_labels([marker.text or marker.ns for marker in present])
-        if len(present) > 1 and len(columns) <= 1:
+        if sum(marker.action == Marker.ADD for marker in present) > 1 >= len(columns):
             raise MalformedMessage("its markers need names of their own, in `text` or `ns`")
         sent = (present or message)[0].header.stamp if message else None
         stamp = sent.sec * NANOSECONDS + sent.nanosec if sent else 0
@@ -52,7 +52,7 @@ class MarkerTopic:
         self._names.update(dict.fromkeys(columns))
         points = np.full((len(self._names), 3), np.nan)
         for point, name in zip(points, self._names, strict=True):
-            if name in columns:
+            if name in columns and present[columns[name]].action == Marker.ADD:
                 place = present[columns[name]].pose.position
                 if place.x or place.y or place.z:
                     point[:] = place.x, place.y, place.z

@@ -32,5 +32,5 @@ class LabelledMarkers:
     @classmethod
     def measured(cls, names: tuple[str, ...], points: Floats) -> "LabelledMarkers":
         """From a source of 3D markers. One with any coordinate that is not finite is hidden."""
-        seen = np.isfinite(points).all(axis=1)
+        seen = np.asarray(np.isfinite(points).all(axis=1))
         return cls(names, np.where(seen[:, None], points, np.nan), 2 * seen.astype(np.int64))

@@ -69,7 +69,7 @@ def encode_cloud(stamp: int, markers: LabelledMarkers) -> bytes:
     points["label"], points["views"] = np.arange(len(points)), markers.views
     out = CdrWriter()
     out.header(stamp, WORLD_FRAME)
-    out.pack("III", 1, len(points), len(CLOUD_POINT))
+    out.pack("III", 1, len(points), len(CLOUD_POINT.descr))
     for name, (kind, offset, *_) in (CLOUD_POINT.fields or {}).items():
         out.string(name)
         out.pack("IB", offset, _CODES[kind.kind])

@@ -22,7 +22,7 @@ class Spotter:
 
     def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
         """The frame set's spots. They do not depend on `expected`, so a wrong pose cannot hide a marker."""
-        if frames.markers is not None:
+        if not len(self._rig):
             return Observation(frames.stamp, (), markers=frames.markers)
         check_sizes(self._rig, frames)
         found = [detector.detect(image) for detector, image in zip(self._detectors, frames.images, strict=True)]
