@@ -12,7 +12,7 @@ from kinegraph_ros.records import Fields, Record
 def colour_fields(observation: Observation, rig: Rig) -> Fields:
     return {
         f"{camera_token(camera.name)}/colours": image[silhouette.box]
-        for camera, silhouette, image in zip(rig, observation.silhouettes, observation.images, strict=True)
+        for camera, silhouette, image in zip(rig, observation.silhouettes, observation.images, strict=False)
         if silhouette is not None and image is not None
     }
 

@@ -6,7 +6,8 @@ from statistics import median
 import cv2
 import numpy as np
 
-from kinegraph_core.arrays import Floats, Image
+from kinegraph_core.arrays import Floats, Image, Ints
+from kinegraph_core.compiled import leaf
 from silhouette_node.background import Background
 from silhouette_node.change import SAME, STRONG, Exposure, classify, measure_exposure
 from silhouette_node.grid import CELL, Window
@@ -14,10 +15,10 @@ from silhouette_node.markers.glints import AREA, COLUMNS, XX, XY, YY, X, Y, find
 
 # A marker returns the lamp's light and nearly saturates the sensor; skin and paint stay below this grey level.
 MARKER_LEVEL = 220
-# The widest glint, in working pixels: two touching markers of 4 cm, at 2.5 m from a VGA camera.
-REACH = 18
-# The foreground is dilated by this many cells, since a marker may stand clear of the limb that carries it.
-DILATION = 3
+# The foreground is dilated by this many working pixels, since a marker may stand clear of the limb that carries it.
+DILATION = 12
+# A glint changes the pixels this far beyond its edge, which therefore show no performer.
+_HALO = 2.5
 # So many working pixels of foreground, besides the glint, must be that near. A finger has more, codec noise fewer.
 MIN_FOREGROUND = 10
 # A glint that the background has too is a lamp, unless this share of its surroundings is foreground.
@@ -45,8 +46,8 @@ class SpotDetector:
         if exposure.blind:
             return np.empty((0, COLUMNS))
         level = round(MARKER_LEVEL * min(float(exposure.gain[1]), 1.0))
-        glints = find_glints(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), image, level, REACH * background.scale)
-        spots = glints[[self._on_performer(image, exposure, *glint) for glint in glints[:, : AREA + 1].tolist()]]
+        glints = find_glints(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), image, level, background.scale)
+        spots = self._on_performer(image, exposure, glints)
         background.refresh(image, exposure.gain, None)
         if not len(spots):
             return spots
@@ -55,17 +56,34 @@ class SpotDetector:
         self._areas.append(areas[2 * (len(areas) - 1) // 3])
         return _split_pairs(spots, median(self._areas))
 
-    def _on_performer(self, image: Image, exposure: Exposure, x: float, y: float, area: float) -> bool:
+    def _on_performer(self, image: Image, exposure: Exposure, glints: Floats) -> Floats:
+        if not len(glints):
+            return glints
         background, scale = self._background, self._background.scale
-        x, y, radius = (x + 0.5) / scale, (y + 0.5) / scale, (area / np.pi) ** 0.5 / scale + 1.5
-        column, row = int(x // CELL), int(y // CELL)
-        window = Window(column, row, column + 1, row + 1).grown(DILATION, background.whole)
-        left, top = CELL * window.left, CELL * window.top
-        classes = classify(window.crop(image, scale), background.pixels, exposure, left, top)
-        x, y = min(max(x - left, 0), classes.shape[1] - 1), min(max(y - top, 0), classes.shape[0] - 1)
-        is_new = classes[int(y), int(x)] != SAME
-        classes[max(round(y - radius), 0) : round(y + radius), max(round(x - radius), 0) : round(x + radius)] = SAME
-        return bool(np.count_nonzero(classes == STRONG) >= (MIN_FOREGROUND if is_new else COVERED * classes.size))
+        places = (glints[:, : Y + 1] + 0.5) / scale
+        (left, top), (right, bottom) = (
+            (end // CELL).astype(int).tolist() for end in (places.min(axis=0), places.max(axis=0))
+        )
+        window = Window(left, top, right + 1, bottom + 1).grown(DILATION // CELL, background.whole)
+        corner = CELL * window.left, CELL * window.top
+        classes = classify(window.crop(image, scale), background.pixels, exposure, *corner)
+        kept = np.empty(len(glints), np.bool_)
+        _judge(classes, places - corner, np.sqrt(glints[:, AREA] / np.pi) / scale + _HALO, kept)
+        return glints[kept]
+
+
+@leaf
+def _judge(classes: Ints, places: Floats, radii: Floats, out: Ints) -> None:
+    """Whether each glint has enough foreground around it."""
+    height, width = classes.shape
+    for i in range(len(places)):
+        x, y = min(max(int(places[i, 0]), 0), width - 1), min(max(int(places[i, 1]), 0), height - 1)
+        around = foreground = 0
+        for v in range(max(y - DILATION, 0), min(y + DILATION + 1, height)):
+            for u in range(max(x - DILATION, 0), min(x + DILATION + 1, width)):
+                outside = (u - x) ** 2 + (v - y) ** 2 > radii[i] ** 2
+                around, foreground = around + outside, foreground + (outside and classes[v, u] == STRONG)
+        out[i] = foreground >= (COVERED * around if classes[y, x] == SAME else MIN_FOREGROUND)
 
 
 def _split_pairs(spots: Floats, usual_area: float) -> Floats:

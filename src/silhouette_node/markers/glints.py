@@ -12,18 +12,26 @@ COLUMNS = RED + 1
 CORE_DEPTH = 32
 # A glint outshines three quarters of its surroundings by this many grey levels. A highlight on skin fades gently.
 MIN_CONTRAST = 24
+# The widest glint, in working pixels: two touching markers of 4 cm, at 2.5 m from a VGA camera.
+REACH = 18
 # A picture with more than this shows sequins or sunlit leaves. The limit bounds the time that it takes.
 MAX_GLINTS = 256
 
 
 @kernel
-def find_glints(grey: Ints, image: Image, level: int, reach: int) -> Floats:
-    """(glints, COLUMNS): the patches that have a pixel of `level` or more, and end within `reach` pixels of it."""
+def find_glints(grey: Ints, image: Image, level: int, scale: int) -> Floats:
+    """(glints, COLUMNS): the patches that have a pixel of `level` or more, and are small.
+
+    Args:
+        scale: The side of a working pixel, which is also about how wide a blurred edge is.
+    """
+    reach = REACH * scale
     height, width = grey.shape
     out = np.zeros((MAX_GLINTS, COLUMNS))
     taken = np.zeros((height, width), np.bool_)
-    # The core, in a window around the seed with room for its rim and its surroundings.
-    core = np.zeros((2 * reach + 7, 2 * reach + 7), np.bool_)
+    # The core, in a window around the seed with room for its rim.
+    side = 2 * (reach + 2 * scale) + 1
+    core = np.zeros((side, side), np.bool_)
     members = np.empty((core.size, 2), np.int64)
     count = 0
     for y in range(height):
@@ -37,11 +45,11 @@ def find_glints(grey: Ints, image: Image, level: int, reach: int) -> Floats:
             if row[x] < level or taken[y, x] or count == MAX_GLINTS or not _is_peak(grey, x, y, reach):
                 continue
             for depth in (CORE_DEPTH, CORE_DEPTH // 2):
-                size = _flood(grey, taken, x, y, int(row[x]) - depth, core, members)
+                size = _flood(grey, taken, x, y, int(row[x]) - depth, reach, core, members)
                 if size:
                     for i in range(size):
                         taken[members[i, 1], members[i, 0]] = True
-                    count += _measure(grey, image, x, y, core, members[:size], out[count])
+                    count += _measure(grey, image, x, y, scale, core, members[:size], out[count])
                     break
     return out[:count]
 
@@ -64,7 +72,7 @@ def _is_peak(grey: Ints, x: int, y: int, reach: int) -> bool:
 
 
 @leaf
-def _flood(grey: Ints, taken: Ints, x: int, y: int, floor: int, core: Ints, members: Ints) -> int:
+def _flood(grey: Ints, taken: Ints, x: int, y: int, floor: int, reach: int, core: Ints, members: Ints) -> int:
     """Gather the pixels above `floor` that join the seed. Returns their number; 0 if they go on, or join a glint."""
     middle = len(core) // 2
     core[:] = False
@@ -75,7 +83,7 @@ def _flood(grey: Ints, taken: Ints, x: int, y: int, floor: int, core: Ints, memb
             for u in range(max(members[done, 0] - 1, 0), min(members[done, 0] + 2, grey.shape[1])):
                 if grey[v, u] <= floor or core[v - y + middle, u - x + middle]:
                     continue
-                if taken[v, u] or max(abs(u - x), abs(v - y)) > middle - 3:
+                if taken[v, u] or max(abs(u - x), abs(v - y)) > reach:
                     return 0
                 core[v - y + middle, u - x + middle], members[size, 0], members[size, 1] = True, u, v
                 size += 1
@@ -84,7 +92,16 @@ def _flood(grey: Ints, taken: Ints, x: int, y: int, floor: int, core: Ints, memb
 
 
 @leaf
-def _measure(grey: Ints, image: Image, x: int, y: int, core: Ints, members: Ints, out: Floats) -> bool:
+def _is_near(core: Ints, i: int, j: int, distance: int) -> bool:
+    for di in range(-distance, distance + 1):
+        for dj in range(-distance, distance + 1):
+            if di * di + dj * dj <= distance * distance and core[i + di, j + dj]:
+                return True
+    return False
+
+
+@leaf
+def _measure(grey: Ints, image: Image, x: int, y: int, scale: int, core: Ints, members: Ints, out: Floats) -> bool:
     """Fill in a glint's row, and return whether it stands out.
 
     Each pixel counts by the share of it that the marker covers. For a pixel of the rim, that is judged against the
@@ -101,13 +118,13 @@ def _measure(grey: Ints, image: Image, x: int, y: int, core: Ints, members: Ints
         for channel in range(3):
             out[BLUE + channel] += image[v, u, channel] / size
     rim = darker = 0
-    for v in range(top - 1, bottom + 2):
-        for u in range(left - 1, right + 2):
+    for v in range(top - scale, bottom + scale + 1):
+        for u in range(left - scale, right + scale + 1):
             i, j, share = v - y + middle, u - x + middle, 1.0
             if not core[i, j]:
-                if not (core[i - 1, j] or core[i + 1, j] or core[i, j - 1] or core[i, j + 1]):
+                if not _is_near(core, i, j, scale):
                     continue
-                step = 1.3 / max(np.hypot(u - centre_x, v - centre_y), 0.5)
+                step = 1.3 * scale / max(np.hypot(u - centre_x, v - centre_y), 0.5)
                 behind = _at(grey, round(u + step * (u - centre_x)), round(v + step * (v - centre_y)))
                 rim, darker = rim + 1, darker + (behind < white - MIN_CONTRAST)
                 share = min(max((_at(grey, u, v) - behind) / max(white - behind, MIN_CONTRAST), 0.0), 1.0)
