@@ -71,6 +71,13 @@ class LocalPrior:
         weights = weights / weights.sum()
         mean = weights @ examples
         scatter = (examples - mean) * np.sqrt(weights)[:, None]
+        return cls.of_directions(mean, scatter, floor, strength=strength, tail=tail)
+
+    @classmethod
+    def of_directions(
+        cls, mean: Floats, scatter: Floats, floor: Floats, *, strength: float, tail: float
+    ) -> "LocalPrior":
+        """From directions (n, size) of independent variation, each as long as its standard deviation."""
         whitening = dtrtri(dpotrf(scatter.T @ scatter + np.diag(floor**2), lower=True)[0], lower=True)[0]
         return cls(mean, strength * whitening.T @ whitening, tail)
 

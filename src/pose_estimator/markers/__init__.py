@@ -1,0 +1,39 @@
+"""The method `markers`: Chai and Hodgins, "Performance animation from low-dimensional control signals", 2005."""
+
+import numpy as np
+
+from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.camera import Rig
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.frames import NANOSECONDS, Observation
+from kinegraph_core.library import MotionLibrary
+from kinegraph_core.markers import LabelledMarkers
+from kinegraph_core.settings import Settings
+from kinegraph_core.skeleton import POSE_SIZE
+from pose_estimator.markers.estimator import MarkerEstimator
+from pose_estimator.markers.marker_set import load_marker_set
+from pose_estimator.markers.neighbour_graph import MarkerExamples
+
+# One camera gives two numbers for each marker where two give three, so it needs half as many markers again.
+_FEWEST_FOR_ONE_CAMERA = 9
+
+
+def create(settings: Settings, rig: Rig, library: MotionLibrary) -> MarkerEstimator:
+    markers = load_marker_set(settings.marker_set)
+    if len(rig) == 1 and len(markers.names) < _FEWEST_FOR_ONE_CAMERA:
+        raise KinegraphError(
+            f"One camera needs at least {_FEWEST_FOR_ONE_CAMERA} markers, but the set has {len(markers.names)}. "
+            "Add a camera, or wear those of --marker-set single-camera."
+        )
+    examples = MarkerExamples(library, markers)
+    estimator = MarkerEstimator(rig, examples, settings.height, settings.performer)
+    # An understudy compiles the kernels.
+    understudy, points = (
+        MarkerEstimator(rig, examples, 1.75, None),
+        markers.positions(STANDARD_BODY, np.zeros(POSE_SIZE)),
+    )
+    for stamp in (0, NANOSECONDS // 60):
+        understudy.estimate(
+            Observation(stamp, (), markers=LabelledMarkers(markers.names, points, np.full(len(points), 2)))
+        )
+    return estimator

@@ -1,0 +1,142 @@
+"""From spots, or from markers that are labelled already, to poses."""
+
+from pathlib import Path
+
+import numpy as np
+
+from kinegraph_core.body import STANDARD_BODY, STANDARD_HEIGHT, Body
+from kinegraph_core.camera import Rig
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.fitting.local_model import LocalPrior
+from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
+from kinegraph_core.markers import LabelledMarkers, Spots
+from kinegraph_core.skeleton import POSE_SIZE
+from pose_estimator.markers.calibration import T_POSE, calibrate, load_wearer, save_wearer
+from pose_estimator.markers.control import Sightings
+from pose_estimator.markers.labelling import SpotRays
+from pose_estimator.markers.neighbour_graph import MarkerExamples
+from pose_estimator.markers.relabelling import Relabeller
+from pose_estimator.markers.spot_tracker import SpotTracker
+from pose_estimator.markers.synthesis import Synthesis, Synthesizer, Wearer
+from pose_estimator.markers.t_pose import find_t_pose
+
+# The T-pose must come within this many seconds of the first marker. It is looked for this often.
+_T_POSE_WITHIN, _T_POSE_PERIOD = 20.0, 0.1
+# After a gap this long in labelled markers, in seconds, the search starts afresh.
+_LOST_AFTER = 0.25
+# The confidence halves when the markers miss the model by this much on average, in metres.
+_HALF_CONFIDENCE = 0.03
+_FEWEST_MARKERS = 3
+
+
+class MarkerEstimator:
+    def __init__(self, rig: Rig, examples: MarkerExamples, height: float | None, performer: Path | None) -> None:
+        self._rig, self._examples, self._markers = rig, examples, examples.markers
+        self._height, self._performer, self._relabeller = height, performer, Relabeller(examples)
+        self._synthesizer: Synthesizer | None = None
+        self._tracker: SpotTracker | None = None
+        self._last: tuple[float, Synthesis] | None = None
+        self._first_seen: float | None = None
+        self._looked, self._counts = -np.inf, np.zeros(0, int)
+        if performer and performer.exists():
+            self._adopt(load_wearer(performer, self._markers))
+
+    def estimate(self, observation: Observation) -> PoseEstimate | None:
+        time = observation.stamp / NANOSECONDS
+        if observation.markers is not None:
+            found = self._from_labelled(observation.markers, time)
+        else:
+            found = observation.spots and self._from_spots(observation.spots, time)
+        if not found:
+            return None
+        seen, synthesis = found
+        points, views = seen.located(synthesis.points)
+        points[views == 0] = np.nan
+        confidence = float((views > 0).mean() / (1 + (seen.misses(synthesis.points).mean() / _HALF_CONFIDENCE) ** 2))
+        markers = LabelledMarkers(self._markers.names, points, views)
+        return PoseEstimate(observation.stamp, synthesis.posed.pose, synthesis.posed.body, confidence, markers=markers)
+
+    def finish(self) -> None:
+        """At the end of a source: an error if markers were seen but could never be used."""
+        if self._synthesizer is not None:
+            return
+        wanted = f"the {len(self._markers.names)} markers of the set ({', '.join(self._markers.names)})"
+        most = int(self._counts.max(initial=0))
+        usual = int(np.bincount(self._counts).argmax()) if most else 0
+        if max(usual, most) < len(self._markers.names) or usual > len(self._markers.names) + 2:
+            raise KinegraphError(
+                f"The best view showed {usual} markers, and {most} at most, but {wanted} were expected. "
+                "Wear them all and face the cameras, or choose another --marker-set."
+            )
+        raise KinegraphError(
+            f"Up to {most} markers were seen, but never as {wanted} lie in a T-pose. Start upright, facing the cameras, "
+            "with the arms out to the sides; or pass a saved --performer, or another --marker-set."
+        )
+
+    def _adopt(self, wearer: Wearer) -> tuple[Synthesizer, SpotTracker]:
+        if self._performer and not self._performer.exists():
+            save_wearer(self._performer, wearer)
+        self._synthesizer = Synthesizer(self._examples, wearer)
+        self._tracker = SpotTracker(self._synthesizer, self._relabeller, len(self._rig))
+        return self._synthesizer, self._tracker
+
+    def _waited(self, count: int, time: float) -> None:
+        if count:
+            self._first_seen = time if self._first_seen is None else self._first_seen
+            self._counts = np.append(self._counts[-2000:], count)
+            if time - self._first_seen > _T_POSE_WITHIN:
+                self.finish()
+
+    def _from_spots(self, spots: Spots, time: float) -> tuple[Sightings, Synthesis] | None:
+        rays = SpotRays(self._rig, spots)
+        if self._tracker is not None:
+            found = self._tracker.track(rays, time)
+            return found and (rays.sightings(found[0]), found[1])
+        most = max(map(len, rays.rays))
+        if most >= len(self._markers.names) and abs(time - self._looked) >= _T_POSE_PERIOD:
+            self._looked = time
+            if standing := find_t_pose(rays, self._markers, self._height):
+                wearer, pose, labelling = standing
+                return rays.sightings(labelling), self._adopt(wearer)[1].begin(rays, labelling, pose, time)[1]
+        self._waited(most, time)
+        return None
+
+    def _from_labelled(self, given: LabelledMarkers, time: float) -> tuple[Sightings, Synthesis] | None:
+        index = self._markers.among(given.names)
+        if (index < 0).any():
+            missing = [name for name, at in zip(self._markers.names, index, strict=True) if at < 0]
+            raise KinegraphError(
+                f"The source has no marker for {', '.join(missing)} among its {len(given.names)} "
+                f"({', '.join(given.names[:12])}{', ...' if len(given.names) > 12 else ''}). "
+                "Pass a --marker-set with its names."
+            )
+        points = given.points[index]
+        seen, synthesizer = Sightings.of_points(points), self._synthesizer
+        if synthesizer is None and len(seen.labels) == len(index):
+            synthesizer = self._adopt(self._wearer_in_any_pose(seen))[0]
+        if synthesizer is None:
+            self._waited(len(seen.labels), time)
+        if synthesizer is None or len(seen.labels) < _FEWEST_MARKERS:
+            return None
+        if self._last and 0 < time - self._last[0] <= _LOST_AFTER:
+            synthesis = synthesizer.follow(seen, self._last[1], time - self._last[0])
+        else:
+            guess = self._last[1].posed.pose.copy() if self._last else np.zeros(POSE_SIZE)
+            guess[:3] += (
+                seen.origins - synthesizer.wearer.markers.positions(synthesizer.wearer.body, guess)[seen.labels]
+            ).mean(axis=0)
+            synthesis = synthesizer.start(seen, guess)
+        self._last = time, synthesis
+        return seen, synthesis
+
+    def _wearer_in_any_pose(self, seen: Sightings) -> Wearer:
+        """Labelled markers need no T-pose. Without one, the library's nearest pose stands in for it."""
+        heights = [self._height] if self._height else STANDARD_HEIGHT * np.geomspace(0.6, 1.25, 9)
+        wearers = [Wearer(Body.of_height(h), self._markers.scaled(h / STANDARD_HEIGHT)) for h in heights]
+        fits = [Synthesizer(self._examples, wearer).start(seen, np.zeros(POSE_SIZE)) for wearer in wearers]
+        best = min(fits, key=lambda fit: fit.distance)
+        example = self._examples.table[best.neighbours[:8], self._examples.split :].mean(axis=0).astype(float)
+        stances = (T_POSE, LocalPrior(example, np.eye(len(example)) / 0.1**2, tail=1e3))
+        height, given = best.posed.body.height, bool(self._height)
+        tries = [calibrate(self._markers, seen, best.posed.pose, height, [one], given=given) for one in stances]
+        return tries[0][0] if tries[0][2] < 0.05 * height / STANDARD_BODY.height else tries[1][0]

@@ -1,0 +1,92 @@
+"""Which markers a performer wears, and where."""
+
+import tomllib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kinegraph_core.arrays import Bools, Floats, Ints
+from kinegraph_core.body import Body
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.text import read_text
+from kinegraph_core.kinematics import joint_frames
+from kinegraph_core.skeleton import JOINT_INDEX, JOINT_NAMES, POSE_SIZE
+
+_BUILT_IN = Path(__file__).with_name("sets")
+_TRUNK = [JOINT_INDEX[name] for name in ("pelvis", "spine", "chest", "left_clavicle", "right_clavicle")]
+_FEWEST, _MOST = 4, 40
+# No point of the skin is further than this from its joint, in metres; more is nearly always millimetres.
+_FARTHEST = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class MarkerSet:
+    names: tuple[str, ...]
+    joints: Ints
+    offsets: Floats
+    """(markers, 3), each in its joint's frame, in metres."""
+    aliases: tuple[tuple[str, ...], ...]
+    """What other systems call each marker."""
+
+    @cached_property
+    def on_trunk(self) -> Bools:
+        return np.isin(self.joints, _TRUNK)
+
+    def scaled(self, factor: float) -> "MarkerSet":
+        return replace(self, offsets=self.offsets * factor)
+
+    def positions(self, body: Body, poses: Floats) -> Floats:
+        """(..., markers, 3), world frame."""
+        places, rotations = joint_frames(body, poses)
+        return places[..., self.joints, :] + (rotations[..., self.joints, :, :] @ self.offsets[..., None])[..., 0]
+
+    def among(self, names: tuple[str, ...]) -> Ints:
+        """Where each marker is among another source's names, or -1. Case and a subject's prefix are ignored."""
+        index = {name.rpartition(":")[2].strip().lower(): i for i, name in reversed(list(enumerate(names)))}
+        known = [(name, *aliases) for name, aliases in zip(self.names, self.aliases, strict=True)]
+        return np.array([next((index[n.lower()] for n in own if n.lower() in index), -1) for own in known])
+
+
+def read_tables(path: Path, what: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, what))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise KinegraphError(f"The {what} {path} is not TOML: {error}. Correct it.") from error
+
+
+def load_marker_set(name: str | None) -> MarkerSet:
+    """A set that is built in, by its name, or a file. Offsets are for the standard body."""
+    built_in = {path.stem: path for path in sorted(_BUILT_IN.glob("*.toml"))}
+    path = built_in.get(name or "default") or Path(str(name))
+    if not path.suffix and not path.exists():
+        raise KinegraphError(f"There is no marker set {name!r}. Choose one of {', '.join(built_in)}, or name a file.")
+    return parse_markers(read_tables(path, "marker set"), path)
+
+
+def parse_markers(tables: dict[str, Any], path: Path) -> MarkerSet:
+    if not _FEWEST <= len(tables) <= _MOST:
+        raise KinegraphError(f"{path} lists {len(tables)} markers. List {_FEWEST} to {_MOST}.")
+    joints, offsets, aliases = zip(
+        *(_marker(table, f"Marker {name!r} in {path}") for name, table in tables.items()), strict=True
+    )
+    markers = MarkerSet(tuple(tables), np.array(joints), np.array(offsets), aliases)
+    sides = np.sign(markers.positions(Body.of_height(), np.zeros(POSE_SIZE))[markers.on_trunk, 1].round(2))
+    if not {-1, 1} <= set(sides):
+        raise KinegraphError(f"{path} does not show which way the trunk faces. Put a marker on each side of the trunk.")
+    return markers
+
+
+def _marker(table: Any, where: str) -> tuple[int, list[float], tuple[str, ...]]:
+    table = {key.lower(): value for key, value in table.items()} if isinstance(table, dict) else {}
+    joint, offset, aliases = str(table.get("joint")).strip().lower(), table.get("offset"), table.get("aliases", [])
+    if joint not in JOINT_INDEX:
+        raise KinegraphError(f"{where} has no known joint. Set `joint` to one of {', '.join(JOINT_NAMES)}.")
+    numbers = isinstance(offset, list) and len(offset) == 3 and all(type(value) in (int, float) for value in offset)
+    if not (numbers and all(abs(value) < _FARTHEST for value in offset)):
+        raise KinegraphError(f"{where} has no usable offset. Give `offset = [x, y, z]` from the joint, in metres.")
+    if not (isinstance(aliases, list) and all(isinstance(alias, str) for alias in aliases)):
+        raise KinegraphError(f"{where} has aliases that are not names. Give them as a list of strings.")
+    return JOINT_INDEX[joint], [float(value) for value in offset], tuple(aliases)

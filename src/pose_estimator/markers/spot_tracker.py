@@ -1,0 +1,162 @@
+"""Keeps each marker's label from frame to frame, and mends the labels when they go wrong."""
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Ints
+from kinegraph_core.skeleton import other_side
+from pose_estimator.markers.control import Sightings
+from pose_estimator.markers.labelling import SpotRays
+from pose_estimator.markers.relabelling import Relabeller, labelled_cost
+from pose_estimator.markers.synthesis import Synthesis, Synthesizer
+
+# The doubt about a marker's place in a view, in metres: at least, for each second that the view has missed it, and
+# at most on the trunk and on a limb.
+_DOUBT, _DOUBT_RATE, _TRUNK_DOUBT, _LIMB_DOUBT = 0.018, 0.9, 0.05, 0.3
+# It grows by this share of the distance that the marker moves.
+_SPEED_DOUBT = 0.4
+# After this long without a pose, in seconds, the markers are labelled afresh.
+_LOST_AFTER = 0.2
+_FEWEST_MARKERS = 3
+# Labels are in doubt when a sighting misses its marker by this much, in metres, or two spots have none.
+_BAD_MISS = 0.035
+# They are then challenged this often, in seconds, and ever less often while the challenges fail.
+_FIRST_PATIENCE, _LAST_PATIENCE = 0.1, 1.6
+# A match that nobody wanted is offered again after this many seconds.
+_CLAIM_PERIOD = 0.04
+# A left marker and its right one are exchanged on trial this often, in seconds.
+_EXCHANGE_PERIOD = 0.4
+# A new sighting that raises the cost by this much is questioned; so many of them in one frame.
+_SURPRISE, _MOST_TRIALS = 6.0, 3
+# A marker further than this from all others, in metres, is hard to mistake for one.
+_ALONE = 0.2
+# Other labels must lower the cost by this much.
+_MARGIN = 20.0
+
+
+class SpotTracker:
+    def __init__(self, synthesizer: Synthesizer, relabeller: Relabeller, cameras: int) -> None:
+        self._synthesizer, self._relabeller = synthesizer, relabeller
+        markers = synthesizer.wearer.markers
+        names = markers.names
+        self._most_doubt = np.where(markers.on_trunk, _TRUNK_DOUBT, _LIMB_DOUBT)
+        self._pairs = [
+            [n, names.index(other_side(name))]
+            for n, name in enumerate(names)
+            if name.startswith("left_") and other_side(name) in names and not markers.on_trunk[n]
+        ]
+        self._last: Synthesis | None = None
+        self._time = self._challenged = self._exchanged = self._claimed = -np.inf
+        self._seen_at = np.full((cameras, len(names)), -np.inf)
+        self._points, self._velocities = np.zeros((2, len(names), 3))
+        self._patience, self._turn, self._doubted = _FIRST_PATIENCE, 0, 0
+
+    def begin(self, rays: SpotRays, labelling: Ints, pose: Floats, time: float) -> tuple[Ints, Synthesis]:
+        return self._keep(rays, labelling, self._synthesizer.start(rays.sightings(labelling), pose), time)
+
+    def track(self, rays: SpotRays, time: float) -> tuple[Ints, Synthesis] | None:
+        """The labelling and the pose; None while too few markers are seen."""
+        last, elapsed = self._last, time - self._time
+        if last is None or not 0 < elapsed <= _LOST_AFTER:
+            found = self._relabeller.relabel(rays, self._synthesizer, last.posed.pose if last else None)
+            return found and self._keep(rays, *found, time)
+        doubts = np.minimum(_DOUBT + _DOUBT_RATE * (time - self._seen_at - 1 / 120), self._most_doubt)
+        doubts += _SPEED_DOUBT * elapsed * np.sqrt((self._velocities**2).sum(axis=1))
+        labelling = rays.label(self._points + elapsed * self._velocities, doubts)
+        if (labelling >= 0).any(axis=0).sum() < _FEWEST_MARKERS:
+            return None
+        found = self._with_a_match_claimed(rays, self._followed(rays, labelling, last, time), last, time)
+        seen = rays.sightings(found[0])
+        misses = seen.misses(found[1].points)
+        doubtful = misses.max(initial=0) > _BAD_MISS or rays.count - len(seen.labels) > len(rays.rays)
+        self._doubted = self._doubted + 1 if doubtful else 0
+        if self._doubted > 2 and time - self._challenged > self._patience:
+            rival = self._relabeller.relabel(
+                rays, self._synthesizer, found[1].posed.pose, self._sure(seen, misses, found[1])
+            )
+            better = self._better(rays, found, rival)
+            self._patience = min(2 * self._patience, _LAST_PATIENCE) if better is found else _FIRST_PATIENCE
+            self._challenged, found = time, better
+        elif self._pairs and time - self._exchanged > _EXCHANGE_PERIOD:
+            found, self._exchanged = self._with_a_pair_exchanged(rays, found), time
+        if time - self._challenged > 2 * _LAST_PATIENCE:
+            self._patience = _FIRST_PATIENCE
+        return self._keep(rays, *found, time)
+
+    def _followed(self, rays: SpotRays, labelling: Ints, last: Synthesis, time: float) -> tuple[Ints, Synthesis]:
+        """A spot that has just appeared keeps its label only if no other hidden marker, or none, explains it better."""
+        fresh = np.argwhere((labelling >= 0) & (self._seen_at < self._time))
+
+        def tried(labels: Ints) -> tuple[Ints, Synthesis]:
+            seen = rays.sightings(labels)
+            return labels, self._synthesizer.follow(seen, last, time - self._time, loosely=bool(len(fresh)))
+
+        best = tried(labelling)
+        if not len(fresh) or best[1].cost < last.cost + _SURPRISE:
+            return best
+        for camera, marker in fresh[:_MOST_TRIALS]:
+            labels, spot = best[0].copy(), best[0][camera, marker]
+            labels[camera, marker] = -1
+            near = rays.misses(camera, self._points)[:, spot] < self._most_doubt * 3
+            options = [labels]
+            for other in np.flatnonzero(near & (labels[camera] < 0) & (np.arange(len(near)) != marker)):
+                options.append(labels.copy())
+                options[-1][camera, other] = spot
+            best = min([best, *map(tried, options)], key=lambda found: labelled_cost(rays, *found))
+        return best
+
+    def _with_a_match_claimed(
+        self, rays: SpotRays, found: tuple[Ints, Synthesis], last: Synthesis, time: float
+    ) -> tuple[Ints, Synthesis]:
+        """Spots that match each other but share no label are tried as each nearby marker that lacks a second view."""
+        matches = rays.unclaimed(found[0])
+        if not len(matches) or time - self._claimed < _CLAIM_PERIOD:
+            return found
+        gaps = np.linalg.norm(rays.spots.points[matches, None] - found[1].points, axis=2) / (self._most_doubt + 0.05)
+        gaps[:, (found[0] >= 0).sum(axis=0) > 1] = np.inf
+        options = [found]
+        for match, marker in zip(*np.unravel_index(gaps.argsort(axis=None)[:_MOST_TRIALS], gaps.shape), strict=True):
+            if gaps[match, marker] < 3:
+                labels = rays.given(found[0], int(marker), matches[match])
+                options.append(
+                    (labels, self._synthesizer.follow(rays.sightings(labels), last, time - self._time, loosely=True))
+                )
+        best = min(options, key=lambda option: labelled_cost(rays, *option))
+        self._claimed = time if best is found else self._claimed
+        return best
+
+    def _sure(self, seen: Sightings, misses: Floats, synthesis: Synthesis) -> Floats | None:
+        """The markers that fit well and lie far from all others, until mending the rest has failed a few times."""
+        if self._patience >= _LAST_PATIENCE / 2:
+            return None
+        points, views = seen.located(synthesis.points)
+        crowded = (np.linalg.norm(points[:, None] - points, axis=2) < _ALONE).sum(axis=1) > 1
+        points[crowded | (views == 0)] = points[seen.labels[misses > _BAD_MISS / 2]] = np.nan
+        return points
+
+    def _with_a_pair_exchanged(self, rays: SpotRays, found: tuple[Ints, Synthesis]) -> tuple[Ints, Synthesis]:
+        self._turn = (self._turn + 1) % len(self._pairs)
+        pair, labelling = self._pairs[self._turn], found[0].copy()
+        labelling[:, pair] = labelling[:, pair[::-1]]
+        if (labelling[:, pair] < 0).all():
+            return found
+        rival = self._synthesizer.start(rays.sightings(labelling), found[1].posed.pose)
+        return self._better(rays, found, (labelling, rival))
+
+    @staticmethod
+    def _better(
+        rays: SpotRays, found: tuple[Ints, Synthesis], rival: tuple[Ints, Synthesis] | None
+    ) -> tuple[Ints, Synthesis]:
+        return rival if rival and labelled_cost(rays, *rival) < labelled_cost(rays, *found) - _MARGIN else found
+
+    def _keep(self, rays: SpotRays, labelling: Ints, synthesis: Synthesis, time: float) -> tuple[Ints, Synthesis]:
+        points, views = rays.sightings(labelling).located(synthesis.points)
+        views_before = (self._seen_at == self._time).sum(axis=0)
+        steady = (views > 0) & (views == views_before) & (synthesis.age > 0)
+        self._velocities = np.where(
+            steady[:, None], (points - self._points) / max(time - self._time, 1e-3), 0.5 * self._velocities
+        )
+        if not synthesis.age:
+            self._velocities[:] = 0.0
+        self._seen_at[labelling >= 0] = time
+        self._last, self._time, self._points = synthesis, time, points
+        return labelling, synthesis
