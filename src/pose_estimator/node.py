@@ -39,7 +39,8 @@ class PoseEstimatorNode(StageNode):
         self._estimator = method.create(self.settings, rig, library)
         self._may_refuse = method.uses_markers
         self._canvases = Canvases(rig) if method.uses_images else None
-        Inbox(self, names.OBSERVATION, self._on_observation, self._on_end)
+        profile = qos.SPOTS if method.uses_markers else qos.FRAMES
+        Inbox(self, names.OBSERVATION, self._on_observation, self._on_end, profile=profile)
 
     def _on_observation(self, record: Record, _: Parts) -> None:
         observation = observation_from(record, self._rig)

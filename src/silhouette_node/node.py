@@ -42,7 +42,7 @@ class SilhouetteNode(StageNode):
         super().__init__("silhouette_node")
         take = open_take(self.settings)
         self._rig = take.rig
-        self._outbox = Outbox(self, names.OBSERVATION)
+        self._outbox = Outbox(self, names.OBSERVATION, qos.SPOTS if self.settings.wants_markers else qos.FRAMES)
         topics = names.camera_topics(take.rig.names, "silhouette")
         self._masks = [self.create_publisher(Image, topic, qos.FRAMES) for topic in topics]
         self._observe: Callable[[FrameSet], Observation]
