@@ -41,9 +41,7 @@ def takes() -> None:
         gaps = np.min(
             [np.linalg.norm(c.project(found) - c.project(truth), axis=2) for c in open_take(Settings(take)).rig], 0
         )
-        print(
-            f"  {(gaps < RIGHT_PIXELS).sum() / np.isfinite(gaps).sum():.2%} of {np.isfinite(gaps).sum()} labels are right"
-        )
+        print(f"  {(gaps[np.isfinite(gaps)] < RIGHT_PIXELS).mean():.2%} of {np.isfinite(gaps).sum()} labels right")
 
 
 def without(library: MotionLibrary, clip: int) -> MotionLibrary:

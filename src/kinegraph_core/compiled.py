@@ -26,6 +26,9 @@ def kernel(function: Function) -> Function:
 
 
 def leaf(function: Function) -> Function:
-    """A `kernel` that makes no arrays. It counts no references, which would cost more than a short kernel's work."""
+    """A `kernel` that makes no arrays. It counts no references, which would cost more than a short kernel's work.
+
+    It may slice arrays, but not call methods that return one, such as `ravel`: those fail to compile in some orders.
+    """
     options: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
     return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
-from kinegraph_core.compiled import leaf
+from kinegraph_core.compiled import kernel
 from kinegraph_core.formats.video import IMAGE_SUFFIXES, read_image, read_video, sample_video
 from silhouette_node.grid import CELL, SPOT, Window, working_scale
 
@@ -89,7 +89,7 @@ def _contrast(plane: Ints, side: int) -> Ints:
     return cv2.morphologyEx(plane, cv2.MORPH_GRADIENT, np.ones((side, side), np.uint8)).astype(np.float32)
 
 
-@leaf
+@kernel
 def _creep(strip: Image, gain: Floats, first: int, left: int, top: int, right: int, bottom: int, model: Ints) -> None:
     for y in range(len(strip)):
         start, end = (CELL * left, CELL * right) if CELL * top <= first + y < CELL * bottom else (0, 0)

@@ -23,7 +23,10 @@ def test_frames_agree_with_a_chain_of_scipy_rotations(random_poses):
 
 @pytest.mark.parametrize(
     ("angle", "degrees", "end", "forward"),
-    [("left_knee_ry", 90, "left_ankle", -0.43), ("left_elbow_rz", -90, "left_wrist", 0.255)],
+    [
+        ("left_knee_ry", 90, "left_ankle", -STANDARD_BODY["shin"]),
+        ("left_elbow_rz", -90, "left_wrist", STANDARD_BODY["forearm"]),
+    ],
 )
 def test_hinges_bend_the_human_way(angle, degrees, end, forward):
     poses = np.zeros((2, POSE_SIZE))

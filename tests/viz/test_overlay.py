@@ -23,9 +23,9 @@ def colour_at(image, point):
 
 def test_bones_lie_over_their_limbs_in_the_colour_of_their_side():
     image = draw_overlay(BLACK, CAMERA, standing_at(0))
-    assert (colour_at(image, (0, 0.1, 0.3)), colour_at(image, (0, -0.1, 0.3))) == (LEFT_COLOUR, RIGHT_COLOUR)
+    assert (colour_at(image, (0, 0.111, 0.3)), colour_at(image, (0, -0.111, 0.3))) == (LEFT_COLOUR, RIGHT_COLOUR)
     assert (
-        colour_at(draw_overlay(BLACK, CAMERA, replace(standing_at(0), bridged=True)), (0, 0.1, 0.3)) == BRIDGED_COLOUR
+        colour_at(draw_overlay(BLACK, CAMERA, replace(standing_at(0), bridged=True)), (0, 0.111, 0.3)) == BRIDGED_COLOUR
     )
     assert not BLACK.any()
 

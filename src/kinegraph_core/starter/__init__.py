@@ -2,7 +2,7 @@
 
 from kinegraph_core.clip import Clip
 
-STARTER_VERSION = 3
+STARTER_VERSION = 4
 """Raise it with any change to the motion, so that caches are rebuilt."""
 
 

@@ -11,7 +11,7 @@ from kinegraph_core.skeleton import JOINT_INDEX, LOWER_LIMITS, ROTATION_SLOTS, U
 from kinegraph_core.starter.choreography import SIDES
 
 # Flesh gives way by about this much, in metres.
-SOFTNESS = 0.012
+SOFTNESS = 0.010
 _ROUNDS = 40
 # Frames over which a push is spread, so that an arm swerves round the body and does not bounce off it.
 _SPREAD = 3.0

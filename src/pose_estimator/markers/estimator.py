@@ -69,7 +69,8 @@ class MarkerEstimator:
                 "Wear them all and face the cameras, or choose another --marker-set."
             )
         raise KinegraphError(
-            f"Up to {most} markers were seen, but never as {wanted} lie in a T-pose. Start upright, facing the cameras, "
+            f"Up to {most} markers were seen, but never as {wanted} lie in a T-pose. "
+            "Start upright, facing the cameras, "
             "with the arms out to the sides; or pass a saved --performer, or another --marker-set."
         )
 

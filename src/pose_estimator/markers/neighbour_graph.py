@@ -21,6 +21,8 @@ ALPHA, ANGLE_SCALE = 0.8, 0.12
 BLINDNESS = 0.97
 # Each search also tries this many examples from all over the library, so that it leaves a dead end by itself.
 _SCOUTS = 150
+# A global search reads an even sample of the library, then walks the graph from the best, this many steps.
+_GLOBAL_SAMPLE, _GLOBAL_HOPS = 4000, 4
 _CHUNK, _BLENDS = 8192, 150
 
 
@@ -112,7 +114,8 @@ class MarkerExamples:
         self.table = np.c_[worn.reshape(len(worn), -1), posture(self.poses)].astype(np.float32)
         self.split = 3 * len(markers.names)
         self._marks, self._searches = np.zeros(len(self.poses), np.int32), 0
-        self._everything = np.random.default_rng(0).permutation(len(self.poses)).astype(np.int32)
+        self._sample = np.arange(0, len(self.poses), 1 + len(self.poses) // _GLOBAL_SAMPLE, dtype=np.int32)
+        self._shuffled = np.random.default_rng(0).permutation(len(self.poses)).astype(np.int32)
 
     def in_trunk_frame(self, points: Floats) -> tuple[Floats, Floats]:
         """Markers (n, markers, 3) around the trunk markers' centre, facing +x; and that centre and heading (n, 4)."""
@@ -130,20 +133,22 @@ class MarkerExamples:
             trust: (markers,) 0 for a hidden one, else 1.
             rays: (markers, 3) in the trunk's frame: the direction in which a marker's place is unknown, or zero.
             expected: the posture that continues the last two, if there are any.
-            seeds: the last frame's examples; None searches the whole library.
+            seeds: the last frame's examples; None for a global search.
         """
         query, weights = np.zeros((2, self.table.shape[1]), np.float32)
         query[: self.split], weights[: self.split] = markers.ravel(), ALPHA * trust.repeat(3)
         if expected is not None:
             query[self.split :], weights[self.split :] = expected, (1 - ALPHA) * ANGLE_SCALE**2
         blind = (BLINDNESS * rays).astype(np.float32)
-        self._searches += 1
-        first = self._searches * _SCOUTS % len(self.poses)
-        scouts = self._everything if seeds is None else self._everything[first : first + _SCOUTS]
-        seeds = scouts[:0] if seeds is None else seeds
-        found, distances = _search(
-            self.table, self._edges, seeds, scouts, query, weights, blind, self._marks, self._searches
-        )
-        best = np.argpartition(distances, min(count, len(found)) - 1)[:count]
-        best = best[distances[best].argsort()]
+        for _ in range(_GLOBAL_HOPS if seeds is None else 1):
+            self._searches += 1
+            first = self._searches * _SCOUTS % len(self.poses)
+            scouts = self._sample if seeds is None else self._shuffled[first : first + _SCOUTS]
+            seeds = scouts[:0] if seeds is None else seeds
+            found, distances = _search(
+                self.table, self._edges, seeds, scouts, query, weights, blind, self._marks, self._searches
+            )
+            best = np.argpartition(distances, min(count, len(found)) - 1)[:count]
+            best = best[distances[best].argsort()]
+            seeds = found[best]
         return found[best], distances[best]

@@ -71,7 +71,7 @@ class Synthesizer:
         points, views = seen.located(wearer.markers.positions(wearer.body, guess))
         query, frames = examples.in_trunk_frame(points[None])
         rays = _lone_rays(seen, views, frames[0, 3])
-        found, _ = examples.nearest(query[0] * self._scale, np.sign(views), rays, None, None, 1)
+        found, _ = examples.nearest(query[0] * self._scale, np.sign(views), rays, None, None, NEIGHBOUR_COUNTS[0])
         pose = examples.poses[found[0]]
         own = examples.in_trunk_frame(wearer.markers.positions(wearer.body, pose)[None])[1][0]
         pose = stepped(pose, np.r_[np.zeros(5), frames[0, 3] - own[3], np.zeros(len(pose) - ROOT_SIZE)])
