@@ -38,6 +38,7 @@ class MarkerEstimator:
         self._last: tuple[float, Synthesis] | None = None
         self._first_seen: float | None = None
         self._looked, self._counts = -np.inf, np.zeros(0, int)
+        self._offered: dict[str, None] = {}
         if performer and performer.exists():
             self._adopt(load_wearer(performer, self._markers))
 
@@ -46,7 +47,7 @@ class MarkerEstimator:
         if observation.markers is not None:
             found = self._from_labelled(observation.markers, time)
         else:
-            found = observation.spots and self._from_spots(observation.spots, time)
+            found = self._from_spots(observation.spots, time) if observation.spots else None
         if not found:
             return None
         seen, synthesis = found
@@ -60,6 +61,18 @@ class MarkerEstimator:
         """At the end of a source: an error if markers were seen but could never be used."""
         if self._synthesizer is not None:
             return
+        offered = tuple(self._offered)
+        if offered:
+            absent = [
+                name for name, at in zip(self._markers.names, self._markers.among(offered), strict=True) if at < 0
+            ]
+            cause = (
+                f"has no marker for {', '.join(absent)}" if absent else "never shows all of the set's markers at once"
+            )
+            raise KinegraphError(
+                f"The source {cause} among its {len(offered)} ({', '.join(offered[:12])}"
+                f"{', ...' if len(offered) > 12 else ''}). Pass a --marker-set that suits it."
+            )
         wanted = f"the {len(self._markers.names)} markers of the set ({', '.join(self._markers.names)})"
         most = int(self._counts.max(initial=0))
         usual = int(np.bincount(self._counts).argmax()) if most else 0
@@ -104,19 +117,13 @@ class MarkerEstimator:
 
     def _from_labelled(self, given: LabelledMarkers, time: float) -> tuple[Sightings, Synthesis] | None:
         index = self._markers.among(given.names)
-        if (index < 0).any():
-            missing = [name for name, at in zip(self._markers.names, index, strict=True) if at < 0]
-            raise KinegraphError(
-                f"The source has no marker for {', '.join(missing)} among its {len(given.names)} "
-                f"({', '.join(given.names[:12])}{', ...' if len(given.names) > 12 else ''}). "
-                "Pass a --marker-set with its names."
-            )
-        points = given.points[index]
+        self._offered |= dict.fromkeys(given.names)
+        points = np.vstack([given.points, np.full(3, np.nan)])[index]
         seen, synthesizer = Sightings.of_points(points), self._synthesizer
         if synthesizer is None and len(seen.labels) == len(index):
             synthesizer = self._adopt(self._wearer_in_any_pose(seen))[0]
         if synthesizer is None:
-            self._waited(len(seen.labels), time)
+            self._waited(int(np.isfinite(given.points[:, 0]).sum()), time)
         if synthesizer is None or len(seen.labels) < _FEWEST_MARKERS:
             return None
         if self._last and 0 < time - self._last[0] <= _LOST_AFTER:

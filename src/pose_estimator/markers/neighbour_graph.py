@@ -21,6 +21,8 @@ ALPHA, ANGLE_SCALE = 0.8, 0.12
 BLINDNESS = 0.97
 # Each search also tries this many examples from all over the library, so that it leaves a dead end by itself.
 _SCOUTS = 150
+# It keeps all of the last examples, and adds the graph neighbours of this many of the best.
+_EXPANDED = 60
 # A global search reads an even sample of the library, then walks the graph from the best, this many steps.
 _GLOBAL_SAMPLE, _GLOBAL_HOPS = 4000, 4
 _CHUNK, _BLENDS = 8192, 150
@@ -74,10 +76,13 @@ def _search(
     marks: Ints,
     mark: int,
 ) -> tuple[Ints, Floats]:
-    found, count = np.empty(len(seeds) * (edges.shape[1] + 1) + len(scouts), np.int32), 0
+    given, degree = len(scouts) + len(seeds), edges.shape[1]
+    found, count = np.empty(given + min(len(seeds), _EXPANDED) * degree, np.int32), 0
     for slot in range(len(found)):
-        seed, edge = divmod(slot - len(scouts), edges.shape[1] + 1)
-        node = scouts[slot] if seed < 0 else edges[seeds[seed], edge - 1] if edge else seeds[seed]
+        if slot < given:
+            node = scouts[slot] if slot < len(scouts) else seeds[slot - len(scouts)]
+        else:
+            node = edges[seeds[(slot - given) // degree], (slot - given) % degree]
         if marks[node] != mark:
             marks[node], found[count] = mark, node
             count += 1
@@ -91,7 +96,7 @@ def _search(
             for i in range(3):
                 along += blind[m, i] * (row[3 * m + i] - query[3 * m + i])
             total -= weights[3 * m] * along * along
-        distances[n] = max(total, 0)
+        distances[n] = total if total > 0 else 0
     return found[:count], distances
 
 

@@ -63,7 +63,8 @@ class Relabeller:
         for _ in range(3):
             shifts, costs = self._settled(rays, cameras, points, shifts)
         poses[:, :3] += shifts
-        best, tried = None, set()
+        best = None
+        tried: set[bytes] = set()
         sure = np.full_like(points[0], np.nan) if sure is None else sure
         doubts = np.tile(np.where(np.isnan(sure[:, 0]), 0.15, 0.01), (len(rays.rays), 1))
         for index in [*costs.argsort()[:40], len(poses) - 1]:

@@ -23,6 +23,8 @@ _BAD_MISS = 0.035
 _FIRST_PATIENCE, _LAST_PATIENCE = 0.1, 1.6
 # A match that nobody wanted is offered again after this many seconds.
 _CLAIM_PERIOD = 0.04
+# A marker stands still if it lies this near, in metres, to the running mean of its places.
+_STILL = 0.006
 # A left marker and its right one are exchanged on trial this often, in seconds.
 _EXCHANGE_PERIOD = 0.4
 # A new sighting that raises the cost by this much is questioned; so many of them in one frame.
@@ -47,7 +49,7 @@ class SpotTracker:
         self._last: Synthesis | None = None
         self._time = self._challenged = self._exchanged = self._claimed = -np.inf
         self._seen_at = np.full((cameras, len(names)), -np.inf)
-        self._points, self._velocities = np.zeros((2, len(names), 3))
+        self._points, self._places_before, self._velocities = np.zeros((3, len(names), 3))
         self._patience, self._turn, self._doubted = _FIRST_PATIENCE, 0, 0
 
     def begin(self, rays: SpotRays, labelling: Ints, pose: Floats, time: float) -> tuple[Ints, Synthesis]:
@@ -107,12 +109,16 @@ class SpotTracker:
     def _with_a_match_claimed(
         self, rays: SpotRays, found: tuple[Ints, Synthesis], last: Synthesis, time: float
     ) -> tuple[Ints, Synthesis]:
-        """Spots that match each other but share no label are tried as each nearby marker that lacks a second view."""
+        """Spots that match each other but share no label are tried as each nearby marker that lacks a second view.
+
+        A limb's marker that stands still is tried too, since it may be a reflection that took a hidden one's label.
+        """
         matches = rays.unclaimed(found[0])
         if not len(matches) or time - self._claimed < _CLAIM_PERIOD:
             return found
         gaps = np.linalg.norm(rays.spots.points[matches, None] - found[1].points, axis=2) / (self._most_doubt + 0.05)
-        gaps[:, (found[0] >= 0).sum(axis=0) > 1] = np.inf
+        moving = np.linalg.norm(self._points - self._places_before, axis=1) > _STILL
+        gaps[:, ((found[0] >= 0).sum(axis=0) > 1) & (moving | (self._most_doubt < _LIMB_DOUBT))] = np.inf
         options = [found]
         for match, marker in zip(*np.unravel_index(gaps.argsort(axis=None)[:_MOST_TRIALS], gaps.shape), strict=True):
             if gaps[match, marker] < 3:
@@ -157,6 +163,7 @@ class SpotTracker:
         )
         if not synthesis.age:
             self._velocities[:] = 0.0
+        self._places_before += 0.1 * (points - self._places_before)
         self._seen_at[labelling >= 0] = time
         self._last, self._time, self._points = synthesis, time, points
         return labelling, synthesis

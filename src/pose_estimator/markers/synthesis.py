@@ -20,15 +20,19 @@ from pose_estimator.markers.neighbour_graph import MarkerExamples
 MARKER_SPREAD, TRUNK_SLACK = 0.005, 0.006
 # Each angle may leave the local subspace by this many radians, and by this many more for each metre by which the
 # nearest examples miss the markers.
-FREEDOM, FREEDOM_PER_METRE = 0.01, 4.0
+FREEDOM, FREEDOM_PER_METRE = 0.005, 4.0
+# Where they miss by less than this, in metres, the library knows the motion, and both it and the markers count more.
+FAMILIAR = 0.07
 _SUPPLE = np.array([1.0 if any(p in n for p in ("shoulder", "elbow", "hip", "knee")) else 0.4 for n in POSE_NAMES])[
     ROOT_SIZE - 2 :
 ]
 # The standard deviation of an angle from its prediction, in radians for each second between frames.
 ANGLE_DRIFT = 3.0
+# With every marker in sight there is less to guess, and the angles may drift this many times as far.
+_ALL_SEEN_DRIFT = 2.5
 MOMENTUM = 0.7
 # The model's size is chosen anew in one frame of so many; it changes slowly, and costs more than the rest.
-_CHOICE_PERIOD = 12
+_CHOICE_PERIOD = 20
 _HUMAN: tuple[Term, ...] = (JointLimits(), SelfCollision())
 
 
@@ -107,13 +111,20 @@ class Synthesizer:
         table, age = examples.table[found].astype(float), last.age + 1 if last else 0
         postures = table[:, examples.split :]
         if last is None or age % _CHOICE_PERIOD == 0:
-            size = choose_size(table[:, : examples.split] * trust.repeat(3), postures)
+            size = choose_size(table[:, : examples.split] * trust.repeat(3), postures, squares)
         else:
             size = last.size
         distance = float(np.sqrt(squares[:8].mean() / max(trust.sum(), 1.0)))
-        prior = local_prior(postures[: size[0]], size[1], _SUPPLE * (FREEDOM + FREEDOM_PER_METRE * distance))
-        own = [ControlTerm(markers, seen, MARKER_SPREAD, TRUNK_SLACK), prior, *_HUMAN]
-        terms = [*own, AngleTerm(expected, drift * ANGLE_DRIFT * max(elapsed, 0.01))] if last else own
+        strangeness = min(distance / FAMILIAR, 1.0)
+        freedom = FREEDOM + FREEDOM_PER_METRE * distance * strangeness**2
+        prior = local_prior(postures[: size[0]], squares[: size[0]], size[1], _SUPPLE * freedom)
+        own: list[Term] = [
+            ControlTerm(markers, seen, MARKER_SPREAD * max(strangeness, 0.4), TRUNK_SLACK * strangeness**2),
+            prior,
+            *_HUMAN,
+        ]
+        spread = drift * ANGLE_DRIFT * max(elapsed, 0.01) * (_ALL_SEEN_DRIFT if views.min() > 1 else 1.0)
+        terms = [*own, AngleTerm(expected, spread)] if last else own
         if last is None:
             posed = approach(posed, [ControlTerm(markers, seen, 5 * MARKER_SPREAD), prior], iterations=4, enough=5.0)
         fit = solve(posed, terms, iterations=4 if last else 8, tolerance=1.0)

@@ -19,6 +19,7 @@ def test_the_graph_search_keeps_up_with_an_exhaustive_one(starter_library, perfo
 
 def test_leave_one_out_keeps_the_dimensions_that_the_markers_predict():
     random = np.random.default_rng(0)
-    causes = random.normal(size=(54, 3))
-    markers = 0.1 * causes @ random.normal(size=(3, 24)) + random.normal(0, 0.005, (54, 24))
-    assert 3 <= choose_size(markers, causes @ random.normal(size=(3, 46)) + random.normal(0, 0.1, (54, 46)))[1] <= 6
+    causes = random.normal(size=(240, 3))
+    markers = 0.1 * causes @ random.normal(size=(3, 24)) + random.normal(0, 0.005, (240, 24))
+    postures = causes @ random.normal(size=(3, 46)) + random.normal(0, 0.1, (240, 46))
+    assert choose_size(markers, postures, np.ones(240))[1] == 3
