@@ -13,7 +13,7 @@ from kinegraph_core.library import load_library
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import open_take
 from motion_graph.animator import create_animator
-from pose_estimator.methods import Estimator, choose_method
+from pose_estimator.methods import DelayedEstimator, Estimator, choose_method
 from silhouette_node.keypoints.observer import Observer, create_source
 from silhouette_node.markers import Spotter, create_spotter
 from silhouette_node.segmenter import Segmenter, create_segmenter
@@ -51,6 +51,10 @@ def estimate_all(
     An estimator may have a method `look_back(last=False)`, which returns better estimates of earlier frame sets.
     It may have a method `finish()`, to raise an error if the whole source gave it nothing to work with.
     """
+    if isinstance(estimator, DelayedEstimator):
+        for frames in footage:
+            estimator.estimate(segmenter.segment(frames))
+        return dict(estimator.commit(last=True))
     look_back = getattr(estimator, "look_back", lambda last=False: ())
     estimates: dict[int, PoseEstimate | None] = {}
     latest = None

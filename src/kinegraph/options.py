@@ -52,9 +52,13 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
         "source",
         type=path,
         metavar="SOURCE",
-        help="a take folder of videos and a calibration; or 3D markers: a C3D or TRC file, or topic:NAME",
+        help="a video; a take folder of videos and a calibration; or 3D markers: a C3D or TRC file, or topic:NAME",
     )
-    add("--method", choices=sorted(METHODS), help="how to estimate poses (default: fusion, or markers for 3D markers)")
+    add(
+        "--method",
+        choices=sorted(METHODS),
+        help="how to estimate poses (default: fusion; lookup for one camera; markers for 3D markers)",
+    )
     add("--cameras", type=_camera_names, metavar="A,B,C", help="the cameras to use (default: all)")
     add("--calibration", type=path, metavar="FILE", help="a calibration to use in place of the take's")
     add(
@@ -75,7 +79,7 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
         "--height",
         type=number_within(HEIGHT_RANGE, "metres"),
         metavar="METRES",
-        help="the performer's height (default: measured)",
+        help="the performer's height (default: measured, or assumed without a calibration)",
     )
     if tracking:
         add("--starter-partner", action="store_true", help="animate the starter library's partner")

@@ -12,6 +12,8 @@ from kinegraph_core.errors import KinegraphError
 
 # Points nearer to the lens than this, in metres, or behind it, have no image.
 NEAR_PLANE = 0.05
+# A camera with no calibration is taken to be held at eye level, with a view of 60 degrees along its longer side.
+_GUESSED_POSITION, _GUESSED_VIEW = (4.0, 0.0, 1.5), np.radians(60)
 
 
 @kernel
@@ -88,6 +90,8 @@ class Camera:
     rotation: Floats
     translation: Floats
     fisheye: bool = False
+    guessed: bool = False
+    """Whether it stands in for a missing calibration, so that nothing is known of the floor or of distances."""
 
     @classmethod
     def looking_at(
@@ -99,6 +103,13 @@ class Camera:
         rotation = np.array([axis / np.linalg.norm(axis) for axis in (right, np.cross(forward, right), forward)])
         matrix = np.array([[focal, 0, (size[0] - 1) / 2], [0, focal, (size[1] - 1) / 2], [0, 0, 1]])
         return cls(name, size, matrix, np.zeros(5), rotation, -rotation @ np.asarray(position, dtype=float))
+
+    @classmethod
+    def guess(cls, name: str, size: tuple[int, int]) -> "Camera":
+        """An ordinary camera, level and upright, that looks along -x over the origin."""
+        focal = max(size) / 2 / np.tan(_GUESSED_VIEW / 2)
+        camera = cls.looking_at(name, _GUESSED_POSITION, (0.0, *_GUESSED_POSITION[1:]), size=size, focal=focal)
+        return replace(camera, guessed=True)
 
     @cached_property
     def position(self) -> Floats:

@@ -5,6 +5,8 @@ from pathlib import Path
 
 # Ren et al. look 10 frames ahead and average speed over 3 more, at 15 frames a second.
 PAPER_LOOK_AHEAD = 13 / 15
+# Live, the estimates from a single camera are final this many seconds after their pictures.
+SINGLE_VIEW_DELAY = 0.5
 MARKER_SUFFIXES = (".c3d", ".trc")
 TOPIC_PREFIX = "topic:"
 

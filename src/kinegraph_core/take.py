@@ -34,7 +34,10 @@ class Take:
 
 
 def open_take(settings: Settings) -> Take:
-    """Find and check the files of a take folder, or of a single video. Decodes one frame of each."""
+    """Find and check the files of a take folder, or of a single video. Decodes one frame of each.
+
+    A single video with no calibration beside it gets a guessed camera.
+    """
     if settings.has_marker_source:
         return _open_markers(settings)
     source = settings.source
@@ -44,9 +47,12 @@ def open_take(settings: Settings) -> Take:
             rig = _read_rig(settings, folder)
             videos = tuple(_video_of(camera, folder) for camera in rig)
         elif source.exists():
-            probe_video(source)
+            size = probe_video(source).size
             folder, videos = source.parent, (source,)
-            rig = _camera_of(source, _read_rig(settings, folder))
+            if settings.calibration or _calibrations_in(folder):
+                rig = _camera_of(source, _read_rig(settings, folder))
+            else:
+                rig = Rig((Camera.guess(source.stem, size),)).select(settings.cameras or (source.stem,))
         else:
             raise KinegraphError(f"There is no {source}. Pass a take folder or a video.")
         backgrounds = tuple(_find(folder / "background", v.stem, VIDEO_SUFFIXES + IMAGE_SUFFIXES) for v in videos)
@@ -85,14 +91,20 @@ def _read_rig(settings: Settings, folder: Path) -> Rig:
     return rig.select(settings.cameras) if settings.cameras else rig
 
 
-def _calibration_in(folder: Path) -> Path:
+def _calibrations_in(folder: Path) -> list[Path]:
     if (folder / "calibration.toml").exists():
-        return folder / "calibration.toml"
-    found = [path for path in _files(folder, (".toml",)) if path.name.lower().startswith("calib")]
+        return [folder / "calibration.toml"]
+    return [path for path in _files(folder, (".toml",)) if path.name.lower().startswith("calib")]
+
+
+def _calibration_in(folder: Path) -> Path:
+    found = _calibrations_in(folder)
     if len(found) > 1:
         raise KinegraphError(f"{folder} has several calibrations. Choose one with --calibration.")
     if not found:
-        raise KinegraphError(f"{folder} has no calibration.toml. Put one there, or pass --calibration.")
+        raise KinegraphError(
+            f"{folder} has no calibration.toml. Put one there, pass --calibration, or give one video as the source."
+        )
     return found[0]
 
 

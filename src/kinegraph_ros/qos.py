@@ -8,7 +8,7 @@ QUEUE_DEPTH = 10
 FRAMES = QoSProfile(depth=QUEUE_DEPTH)
 """For work that is done frame by frame."""
 SPOTS = QoSProfile(depth=3 * QUEUE_DEPTH)
-"""For observations of markers: half a second at 60 fps. The estimator soon catches up after a long search."""
+"""For an estimator that works in bursts, and soon catches up after each: half a second at 60 fps."""
 RESULTS = QoSProfile(depth=100)
 """For small messages, which a graph search releases in bursts. It is also tf2's own profile for /tf."""
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from kinegraph_core.errors import KinegraphError
 
@@ -19,6 +19,14 @@ if TYPE_CHECKING:
 class Estimator(Protocol):
     def estimate(self, observation: Observation) -> PoseEstimate | None:
         """The performer's pose; None where nobody is seen. Observations come in order of time."""
+
+
+@runtime_checkable
+class DelayedEstimator(Estimator, Protocol):
+    """Its `estimate` only takes the observation in, and returns None."""
+
+    def commit(self, last: bool = False) -> list[tuple[int, PoseEstimate | None]]:
+        """The stamps and estimates that have become final, one for each observation, in order; all if `last`."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,7 @@ METHODS = {
     method.name: method
     for method in (
         Method("fusion", cameras=(2, 8), uses_images=True, uses_keypoints=True),
+        Method("lookup", cameras=(1, 1), uses_images=True, uses_keypoints=True),
         Method("markers", cameras=(1, 8), uses_markers=True),
         Method("features", cameras=(3, 3)),
     )
@@ -63,7 +72,7 @@ def choose_method(settings: Settings, rig: Rig) -> Method:
     """The method that was asked for, or the default; an error if it does not suit the cameras."""
     from kinegraph_core.common_space import check_common_space
 
-    name = settings.method or ("markers" if settings.has_marker_source else "fusion")
+    name = settings.method or ("markers" if settings.has_marker_source else "lookup" if len(rig) == 1 else "fusion")
     if name not in METHODS:
         raise KinegraphError(f"There is no method {name!r}. Choose one of {', '.join(METHODS)}.")
     if settings.wants_keypoints and not METHODS[name].uses_keypoints and settings.has_marker_source:
@@ -81,12 +90,17 @@ def choose_method(settings: Settings, rig: Rig) -> Method:
     fewest, most = METHODS[name].cameras
     if not fewest <= len(rig) <= most:
         needed = str(fewest) if fewest == most else f"{fewest} to {most}"
-        remedy = (
-            f"Choose from {', '.join(rig.names)} with --cameras."
-            if len(rig) > most
-            else "Film with more calibrated cameras, or name more in --cameras."
+        if len(rig) > most:
+            remedy = f"Choose from {', '.join(rig.names)} with --cameras."
+        elif len(rig) == 1:
+            remedy = "Use --method lookup, which needs only one."
+        else:
+            remedy = "Film with more calibrated cameras, or name more in --cameras."
+        raise KinegraphError(f"The method {name} needs {needed} camera{'s' * (most > 1)}, but has {len(rig)}. {remedy}")
+    if METHODS[name].uses_markers and rig[0].guessed:
+        raise KinegraphError(
+            f"The method {name} needs a calibration, but {settings.source} has none beside it. Pass --calibration."
         )
-        raise KinegraphError(f"The method {name} needs {needed} cameras, but has {len(rig)}. {remedy}")
     if fewest > 1:
         check_common_space(rig)
     return METHODS[name]

@@ -2,6 +2,8 @@
 
 import math
 import sys
+import time
+from collections import deque
 from dataclasses import replace
 
 from geometry_msgs.msg import QuaternionStamped
@@ -10,6 +12,7 @@ from sensor_msgs.msg import Image, JointState
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
 from kinegraph_core.library import load_library
 from kinegraph_core.poses import heading
+from kinegraph_core.settings import SINGLE_VIEW_DELAY
 from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.colour_crops import Canvases
@@ -18,7 +21,10 @@ from kinegraph_ros.marker_publisher import MarkerPublisher
 from kinegraph_ros.records import Record
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Inbox, Outbox, Parts
-from pose_estimator.methods import choose_method
+from pose_estimator.methods import DelayedEstimator, choose_method
+
+# Seconds. At the end the estimates that are left play out at their own pace, but wait out no longer gap than this.
+_LONGEST_PAUSE = 0.1
 
 
 class PoseEstimatorNode(StageNode):
@@ -39,21 +45,47 @@ class PoseEstimatorNode(StageNode):
         self._estimator = method.create(self.settings, rig, library)
         self._may_refuse = method.uses_markers
         self._canvases = Canvases(rig) if method.uses_images else None
-        profile = qos.SPOTS if method.uses_markers else qos.FRAMES
+        self._delayed = self._estimator if isinstance(self._estimator, DelayedEstimator) else None
+        self._committed: deque[tuple[int, PoseEstimate | None]] = deque()
+        profile = qos.SPOTS if method.uses_markers or self._delayed else qos.FRAMES
         Inbox(self, names.OBSERVATION, self._on_observation, self._on_end, profile=profile)
 
     def _on_observation(self, record: Record, _: Parts) -> None:
         observation = observation_from(record, self._rig)
         if self._canvases:
-            observation = replace(observation, images=self._canvases.paint(record, observation))
+            images = self._canvases.paint(record, observation)
+            if self._delayed:
+                images = tuple(None if image is None else image.copy() for image in images)
+            observation = replace(observation, images=images)
         estimate = self._estimator.estimate(observation)
+        if self._delayed:
+            self._committed.extend(self._delayed.commit())
+            self._release(record.stamp - round(SINGLE_VIEW_DELAY * NANOSECONDS))
+        else:
+            self._publish(record.stamp, estimate)
+
+    def _release(self, overdue: int) -> None:
+        """Estimates are committed in batches. They go out one for each observation, so that the figure moves evenly."""
+        if self._committed:
+            self._publish(*self._committed.popleft())
+        while self._committed and self._committed[0][0] <= overdue:
+            self._publish(*self._committed.popleft())
+
+    def _play_out(self, entries: list[tuple[int, PoseEstimate | None]]) -> None:
+        """A burst would overflow subscribers' queues."""
+        for index, (stamp, estimate) in enumerate(entries):
+            if index and not self.finished:
+                time.sleep(min((stamp - entries[index - 1][0]) / NANOSECONDS, _LONGEST_PAUSE))
+            self._publish(stamp, estimate)
+
+    def _publish(self, stamp: int, estimate: PoseEstimate | None) -> None:
         if estimate and estimate.markers:
             self._markers.publish(estimate.stamp, estimate.markers)
         parts = (None, None) if estimate is None else encode_estimate(estimate)
         for publisher, data in zip((self._poses, self._costs), parts, strict=True):
             if data is not None:
                 publisher.publish(data)
-        self._outbox.send(record.stamp, {}, [data is not None for data in parts])
+        self._outbox.send(stamp, {}, [data is not None for data in parts])
         if estimate is None:
             self.meter.state = "nobody in view"
         elif self._yaws.get_subscription_count():
@@ -67,6 +99,8 @@ class PoseEstimatorNode(StageNode):
 
     def _on_end(self) -> None:
         """The estimator may now raise an error, if the whole source gave it nothing to work with."""
+        if self._delayed:
+            self._play_out([*self._committed, *self._delayed.commit(last=True)])
         self._outbox.end()
         if self._may_refuse:
             list(getattr(self._estimator, "look_back", lambda last: ())(last=True))

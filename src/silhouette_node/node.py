@@ -53,8 +53,10 @@ class SilhouetteNode(StageNode):
         else:
             segmenter = create_segmenter(self.settings, take)
             _rehearse(segmenter, take)
-            observer, feedback = LiveObserver(self, take, segmenter), LatestEstimate(self)
-            self._observe = lambda frames: observer.segment(frames, feedback.read())
+            observer = LiveObserver(self, take, segmenter)
+            # The estimates from a single camera come too late to guide anything.
+            feedback = LatestEstimate(self) if len(take.rig) > 1 else None
+            self._observe = lambda frames: observer.segment(frames, feedback.read() if feedback else None)
         FrameInbox(self, take.rig, self._on_frames, self._on_end)
 
     def _on_frames(self, frames: FrameSet) -> None:

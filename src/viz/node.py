@@ -11,6 +11,7 @@ from visualization_msgs.msg import MarkerArray
 
 from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.settings import SINGLE_VIEW_DELAY
 from kinegraph_core.skeleton import POSE_SIZE
 from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
@@ -41,7 +42,7 @@ class VizNode(StageNode):
         super().__init__("viz")
         take = open_take(self.settings)
         self._rig = rig = take.rig
-        self._wait = round(self.settings.look_ahead * NANOSECONDS) + _GRACE
+        self._wait = round((self.settings.look_ahead + SINGLE_VIEW_DELAY * (len(rig) == 1)) * NANOSECONDS) + _GRACE
         self._capacity = math.ceil(self._wait / NANOSECONDS * take.fps) + qos.QUEUE_DEPTH
         self._frames: dict[int, SkeletonFrame] = {}
         self._bodies, self._scene = BodyKeeper(), Scene(rig)

@@ -57,3 +57,17 @@ def test_an_unknown_source_or_camera(folder):
         open_take(Settings(folder / "nowhere"))
     with pytest.raises(KinegraphError, match=r"no camera 'top'.*cam0, cam1"):
         open_take(Settings(folder, cameras=("top",)))
+
+
+def test_a_single_video_with_no_calibration_gets_an_upright_guessed_camera(folder):
+    assert not open_take(Settings(folder / "cam1.MP4")).rig[0].guessed
+    (folder / "calibration.toml").unlink()
+    take = open_take(Settings(folder / "cam1.MP4"))
+    (camera,) = take.rig
+    assert (camera.guessed, camera.name, camera.size) == (True, "cam1", (64, 48))
+    assert take.backgrounds == (folder / "background/cam1.png",)
+    assert np.allclose(camera.rotation[1], (0, 0, -1)) and camera.sees(np.array([[0, 0, 0.0], [0, 0, 2]])).all()
+    with pytest.raises(KinegraphError, match="no camera 'top'"):
+        open_take(Settings(folder / "cam1.MP4", cameras=("top",)))
+    with pytest.raises(KinegraphError, match="Cannot read the calibration"):
+        open_take(Settings(folder / "cam1.MP4", calibration=folder / "nowhere.toml"))

@@ -24,6 +24,8 @@ ENOUGH_VIEWS = 3
 _PRESENT, _FAINT = 0.5, 0.02
 # From cold, a window is moved onto the person at most this often, or until it moves less than this share of its side.
 _MOVES, _SETTLED = 3, 0.06
+# A silhouette whose centre is further than this share of a window's side from the window's is another person's.
+_ELSEWHERE = 0.4
 # The side of the window that suits an upright adult, in metres.
 _ADULT_WINDOW = 2.3
 # A search of the pictures tries windows of these sizes, as shares of the picture's height, this far apart.
@@ -100,7 +102,13 @@ class Detector:
         return found
 
     def _alone(self, request: Request, images: dict[int, Image]) -> dict[int, list[Floats]]:
-        sighting = self._last and self._settled(images[0], self._last)
+        """Look where the last keypoints were, unless the silhouette shows somebody elsewhere."""
+        windows = [self._last] if self._last else []
+        if (silhouette := request.observation.silhouettes[0]) and self._last:
+            outlined = _window_on(silhouette)
+            elsewhere = np.abs(outlined.centre - self._last.centre).max() > _ELSEWHERE * self._last.side
+            windows.insert(0 if elsewhere else 1, outlined)
+        sighting = next(filter(None, (self._settled(images[0], window) for window in windows)), None)
         sighting = sighting or next((first for _, first in self._leads(request, images)), None)
         self._last = sighting.window if sighting else None
         return {0: [sighting.keypoints] if sighting else []}

@@ -70,6 +70,9 @@ class Observer:
             self._confirmed = time
         elif any(people is not None for people in crowd):
             self._missed = time
+        if len(self._rig) == 1:
+            # With no second view, nothing says which of the two is wrong where they disagree.
+            return replace(observation, keypoints=tuple(chosen))
         for view, good in self._verdicts(observation, chosen, points).items():
             self._trust[view].record(good)
             if good:
@@ -105,7 +108,7 @@ class Observer:
 
     def _strays(self, observation: Observation, points: Floats | None) -> set[int]:
         """The views whose silhouettes are far from the tracked body, while keypoints confirm that body."""
-        if points is None or len(self._rig) == 1 or observation.stamp / NANOSECONDS - self._confirmed > _FRESH:
+        if points is None or observation.stamp / NANOSECONDS - self._confirmed > _FRESH:
             return set()
         seen = enumerate(observation.silhouettes)
         return {view for view, silhouette in seen if silhouette and self._agreement(view, silhouette, points) < _STRAY}
@@ -117,7 +120,7 @@ class Observer:
             view: self._agreement(view, silhouette, place, person[:, :2]) >= GOOD
             or self._agreement(view, silhouette, place) >= _BEYOND_DOUBT
             for view, (silhouette, person) in enumerate(zip(observation.silhouettes, chosen, strict=True))
-            if silhouette is not None and person is not None and len(self._rig) > 1 and np.isfinite(place).any()
+            if silhouette is not None and person is not None and np.isfinite(place).any()
         }
 
 

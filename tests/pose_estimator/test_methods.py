@@ -1,0 +1,31 @@
+from pathlib import Path
+
+import pytest
+
+from kinegraph.filming import ring_of_cameras
+from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.settings import Settings
+from pose_estimator.methods import choose_method
+
+GUESSED = Rig((Camera.guess("clip", (640, 480)),))
+
+
+@pytest.mark.parametrize(
+    ("rig", "name"), [(GUESSED, "lookup"), (ring_of_cameras(1), "lookup"), (ring_of_cameras(3), "fusion")]
+)
+def test_the_default_follows_the_number_of_cameras(rig, name):
+    assert choose_method(Settings(Path("take")), rig).name == name
+
+
+@pytest.mark.parametrize(
+    ("method", "rig", "remedy"),
+    [
+        ("fusion", GUESSED, "Use --method lookup"),
+        ("lookup", ring_of_cameras(3), "needs 1 camera, .* with --cameras"),
+        ("markers", GUESSED, "needs a calibration"),
+    ],
+)
+def test_a_method_that_does_not_suit_names_the_way_out(method, rig, remedy):
+    with pytest.raises(KinegraphError, match=remedy):
+        choose_method(Settings(Path("take"), method=method), rig)
