@@ -51,18 +51,19 @@ def all_terms(scene: Scene, prior: LocalPrior, reach: float = NEAR) -> list[Term
     return [*scene.terms(reach), prior, *_HUMAN]
 
 
+def local_prior(examples: PoseExamples, pose: Floats) -> LocalPrior:
+    postures, distances = examples.near(configurations(pose), NEIGHBOURS)
+    weights = 1.05 - (distances / (distances.max() + 1e-9)) ** 2
+    return LocalPrior.around(postures, weights, _FLOOR, strength=PRIOR_STRENGTH, tail=PRIOR_TAIL)
+
+
 class Fitter:
     def __init__(self, examples: PoseExamples) -> None:
         self._examples = examples
         self.limbs = limbs_of(examples.poses)
 
-    def prior_at(self, pose: Floats) -> LocalPrior:
-        postures, distances = self._examples.near(configurations(pose), NEIGHBOURS)
-        weights = 1.05 - (distances / (distances.max() + 1e-9)) ** 2
-        return LocalPrior.around(postures, weights, _FLOOR, strength=PRIOR_STRENGTH, tail=PRIOR_TAIL)
-
     def fit(self, scene: Scene, body: Body, start: Floats, smoothness: Sequence[Term] = ()) -> Answer:
-        prior = self.prior_at(start)
+        prior = local_prior(self._examples, start)
         own, rough = all_terms(scene, prior), [*all_terms(scene, prior, FAR), *smoothness]
         posed = approach(Posed(body, start), rough, iterations=4, enough=APPROACH)
         fit = solve(posed, [*own, *smoothness], iterations=4, tolerance=TOLERANCE)
@@ -71,7 +72,12 @@ class Fitter:
     def best_of(self, scene: Scene, starts: Sequence[Posed], *, finalists: int) -> Answer:
         """Fit every start roughly, and the most promising fully."""
         rough = [
-            solve(start, all_terms(scene, self.prior_at(start.pose), 1.5 * FAR), iterations=3, tolerance=50.0)
+            solve(
+                start,
+                all_terms(scene, local_prior(self._examples, start.pose), 1.5 * FAR),
+                iterations=3,
+                tolerance=50.0,
+            )
             for start in starts
         ]
         rough.sort(key=lambda fit: fit.cost)

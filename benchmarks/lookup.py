@@ -1,0 +1,143 @@
+"""The method `lookup`: accuracy from one camera, the paper's experiments, real clips, and cost beside the peer.
+
+    python benchmarks/lookup.py [silhouettes] [keypoints] [paper] [rejoining] [weizmann] [cost]
+
+`keypoints` and `cost` need POSE_MODEL and PEER_PYTHON, as in fusion.py.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import cv2
+import numpy as np
+from fusion import MOTIONS, detector
+from judging import SHARED, TAKES, kinegraph, track_and_score
+from markers import without
+
+from camera_sync.synchronizer import frame_sets
+from kinegraph.offline import estimate_all
+from kinegraph_core.body import STANDARD_BODY, Body
+from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
+from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.library import load_library
+from kinegraph_core.poses import heading, turned, wrap_angle
+from kinegraph_core.rendering import render_silhouette
+from kinegraph_core.settings import Settings
+from kinegraph_core.skeleton import POSE_SIZE
+from kinegraph_core.take import open_take
+from pose_estimator import lookup
+from pose_estimator.lookup.chain import Chain
+from pose_estimator.lookup.retrieval import Candidates, retrieve
+from silhouette_node.segmenter import create_segmenter
+
+ONE = ("--cameras", "cam0", *MOTIONS)
+SETTINGS = Settings(SHARED, motions=(SHARED / "motions",), height=1.75)
+# As in the paper: level, nearly parallel rays, and a figure 150 pixels tall.
+PIXELS_PER_METRE, FAR = 150 / 1.75, 40.0
+SIDE_VIEW = Camera.looking_at("side", (0, -FAR, 0.9), (0, 0, 0.9), size=(640, 240), focal=FAR * PIXELS_PER_METRE)
+
+
+def aligned(takes: tuple[str, ...], *options: object) -> None:
+    errors = {take: track_and_score(SHARED / "takes" / take, (*ONE, *options))["aligned_mm"] for take in takes}
+    print("aligned_mm:", errors, f"mean {np.mean(list(errors.values())):.1f}", flush=True)
+
+
+def silhouettes() -> None:
+    aligned(("walk", "stroll", "jump"))
+
+
+def keypoints() -> None:
+    aligned(TAKES, *detector())
+
+
+def held_out_walk() -> tuple:
+    """The library without one walk, and 100 frames of that walk across the picture, at 30 a second."""
+    library = load_library(SETTINGS)
+    clip = library.names.index("35_02")
+    poses = library.poses[library.clip_of_frame == clip][:200:2].astype(float)
+    poses[:, :2] -= poses[:, :2].mean(axis=0)
+    return without(library, clip), turned(poses, -np.arctan2(*(poses[-1, 1::-1] - poses[0, 1::-1])))
+
+
+def paper() -> None:
+    library, poses = held_out_walk()
+    tracker, random = lookup.create(SETTINGS, Rig((SIDE_VIEW,)), library), np.random.default_rng(0)
+    for name, girth, noise in (("normal", 1.0, 0), ("thin", 0.75, 0), ("heavy", 1.35, 0), ("noisy", 1.0, 70)):
+        for n, pose in enumerate(poses):
+            mask = render_silhouette(SIDE_VIEW, Body.of_height(girth=girth), pose)
+            if noise:
+                blurred = cv2.GaussianBlur(mask, (5, 5), 0).astype(float)
+                mask = 255 * (blurred + (blurred % 255 > 0) * random.normal(0, noise, mask.shape) > 127).astype(
+                    np.uint8
+                )
+            tracker.estimate(Observation(n * NANOSECONDS // 30, (Silhouette.from_mask(mask),)))
+        found = np.array([joint_positions(e.body, e.pose) for _, e in tracker.commit(last=True)])
+        truth = joint_positions(STANDARD_BODY, poses)
+        across = SIDE_VIEW.project(found) - SIDE_VIEW.project(truth)
+        depth = ((found - found[:, :1]) - (truth - truth[:, :1]))[..., 1] * PIXELS_PER_METRE
+        errors = np.sqrt((np.dstack([across, depth - depth.mean()]) ** 2).mean(axis=0)).mean(axis=0)
+        print(f"{name}: horizontal {errors[0]:.1f}, vertical {errors[1]:.1f}, depth {errors[2]:.1f} px")
+
+
+def rejoining() -> None:
+    """The chain is forced to start from a random entry. It has rejoined from where it agrees with the free chain."""
+    library, poses = held_out_walk()
+    gallery, random = lookup.Gallery(library, 0.0), np.random.default_rng(0)
+    masks = [Silhouette.from_mask(render_silhouette(SIDE_VIEW, STANDARD_BODY, pose)) for pose in poses[:30]]
+
+    def path(start: int | None) -> np.ndarray:
+        chain = Chain(gallery)
+        for n, mask in enumerate(masks):
+            found = retrieve(gallery, SIDE_VIEW, mask, None, chain.promising())
+            if n == 0 and start is not None:
+                found = Candidates(np.array([start]), np.zeros(1), random.uniform(0, 2 * np.pi, 1), found.places[:1])
+            chain.push(n / 30, found)
+        return joint_positions(STANDARD_BODY, chain.path(POSE_SIZE))
+
+    free, frames = path(None), []
+    for start in random.integers(len(gallery.points), size=40):
+        joints = path(start)
+        apart = np.linalg.norm((joints - joints[:, :1]) - (free - free[:, :1]), axis=2).mean(axis=1) > 0.05
+        frames.append(np.flatnonzero(apart).max(initial=-1) + 1)
+    print(
+        f"rejoined after {np.median(frames):.0f} frames at the median, and {max(frames)} at most, in {len(frames)} trials"
+    )
+
+
+def weizmann() -> None:
+    for name in ("ido_walk", "daria_run", "denis_skip"):
+        settings = Settings(SHARED / f"real/monocular/{name}.avi", motions=SETTINGS.motions)
+        take = open_take(settings)
+        tracker = lookup.create(settings, take.rig, load_library(settings))
+        estimates = list(estimate_all(frame_sets(take), create_segmenter(settings, take), tracker).values())
+        with np.load(SHARED / f"real/monocular/{name}_masks.npz") as file:
+            masks = file[file.files[0]] > 0
+        drawn = [render_silhouette(take.rig[0], e.body, e.pose) > 0 if e else ~masks[0] & masks[0] for e in estimates]
+        overlap = np.mean([(a & b).sum() / (a | b).sum() for a, b in zip(drawn, masks, strict=False) if b.any()])
+        poses = np.array([estimate.pose for estimate in estimates if estimate])
+        turn = np.abs(wrap_angle(heading(poses) - np.arctan2(*(poses[-1, 1::-1] - poses[0, 1::-1]))))
+        print(
+            f"{name}: the body's IoU is {overlap:.2f}; it faces within 45 degrees of its way in {(turn < np.pi / 4).mean():.0%}"
+        )
+
+
+def cost() -> None:
+    take = SHARED / "takes/salsa"
+    with tempfile.TemporaryDirectory() as out:
+        command = [os.environ["PEER_PYTHON"], SHARED / "tools/peer.py", take, "cam0", Path(out, "peer.csv")]
+        peer = json.loads(subprocess.run(command, check=True, capture_output=True).stdout.splitlines()[-1])
+        kinegraph("track", SHARED / "takes/jump", "--out", out, *ONE)
+        usage = kinegraph("track", take, "--out", out, *ONE)
+    each = 1000 * usage.cpu / peer["frames"]
+    print(f"{each:.1f} ms a frame, {each / peer['cpu_ms_per_frame_set']:.2f} of the peer's; {usage.peak:.2f} GB")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (silhouettes, keypoints, paper, rejoining, weizmann, cost)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

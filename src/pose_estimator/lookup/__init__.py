@@ -1,0 +1,46 @@
+"""The method `lookup`: Howe, "Silhouette lookup for monocular 3D pose tracking"."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.fitting.local_model import PoseExamples
+from kinegraph_core.frames import NANOSECONDS
+from kinegraph_core.library import MotionLibrary
+from kinegraph_core.settings import Settings
+from pose_estimator.lookup.gallery import Gallery
+from pose_estimator.lookup.refiner import Refiner
+from pose_estimator.lookup.splines import LENGTH
+from pose_estimator.lookup.tracker import LookupTracker
+from pose_estimator.rehearsal import standing_observation
+
+# Cameras whose elevations round to the same multiple of this many radians share one gallery.
+_ELEVATION_STEP = np.radians(5)
+
+
+def elevation_of(camera: Camera) -> float:
+    """How steeply the camera looks down."""
+    return round(float(np.arcsin(-camera.rotation[2, 2].clip(-0.98, 0.98))) / _ELEVATION_STEP) * float(_ELEVATION_STEP)
+
+
+def create(settings: Settings, rig: Rig, library: MotionLibrary) -> LookupTracker:
+    gallery, refiner = Gallery(library, elevation_of(rig[0])), Refiner(PoseExamples(library))
+    _rehearse(gallery, refiner, keypoints=settings.wants_keypoints)
+    return LookupTracker(rig, gallery, refiner, settings.height)
+
+
+def _rehearse(gallery: Gallery, refiner: Refiner, *, keypoints: bool) -> None:
+    """Compile the kernels, on a pair of cameras of its own that surely see the figure."""
+    pair = [Camera.looking_at("", at, (0, 0, 1), size=(160, 120), focal=150) for at in ((4, 0, 1), (0, 4, 1))]
+    seen = standing_observation(Rig(tuple(pair)))
+    seen = replace(
+        seen,
+        silhouettes=seen.silhouettes[:1],
+        images=seen.images[:1],
+        keypoints=seen.keypoints[:1] if keypoints else (),
+    )
+    understudy = LookupTracker(Rig((pair[0],)), gallery, refiner, None)
+    for n in range(LENGTH):
+        understudy.estimate(replace(seen, stamp=n * NANOSECONDS // 25))
+    understudy.commit(last=True)

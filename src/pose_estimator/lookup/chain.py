@@ -1,0 +1,146 @@
+"""Markov chaining: the Viterbi path through each frame's candidates."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Ints
+from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.poses import turned
+from kinegraph_core.skeleton import JOINT_INDEX
+from pose_estimator.lookup.gallery import AHEAD, AZIMUTHS, Gallery
+from pose_estimator.lookup.retrieval import Candidates
+
+# The parts of the body, each between two joints, with its share of the mass; the trunk's width carries its turning.
+_PARTS = [
+    ("pelvis", "neck", 0.3),
+    ("neck", "head_top", 0.08),
+    ("left_hip", "right_hip", 0.1),
+    ("left_shoulder", "right_shoulder", 0.1),
+]
+_PARTS += [
+    (f"{side}_{first}", f"{side}_{second}", mass)
+    for side in ("left", "right")
+    for first, second, mass in (
+        ("shoulder", "elbow", 0.03),
+        ("elbow", "wrist", 0.025),
+        ("hip", "knee", 0.1),
+        ("knee", "ankle", 0.06),
+    )
+]
+_ENDS = np.array([(JOINT_INDEX[first], JOINT_INDEX[second]) for first, second, _ in _PARTS]).T
+_ROOT_MASSES = np.sqrt([mass for _, _, mass in _PARTS])[:, None]
+# What a metre of mass-weighted motion between frames costs, and a metre a second of difference between an entry's
+# travel and the person's; in chamfer distance, at 30 frames a second.
+MOTION_COST, TRAVEL_COST = 1.2, 0.02
+# No jump costs more than this, so that a wrong track is left within a few frames.
+_MOST_MOTION = 0.6
+# The person's travel is measured over this many seconds.
+_TRAVEL_SECONDS = 0.45
+# A frame is corrupt, and skipped, if its best match is this many times worse than is usual; so many in a row at most.
+_CORRUPT, _MOST_SKIPPED = 2.2, 3
+SEEDS = 24
+
+
+def _motion_coordinates(poses: Floats) -> Floats:
+    """(n, 2 * parts, 3), in which squared distance is the kinetic energy of a change: of each part's centre, by its
+    mass, and of its direction, by a rod's moment of inertia."""
+    first, second = (joint_positions(STANDARD_BODY, poses) - poses[:, None, :3])[:, _ENDS].transpose(1, 0, 2, 3)
+    return np.concatenate([(first + second) / 2 * _ROOT_MASSES, (second - first) / np.sqrt(12) * _ROOT_MASSES], axis=1)
+
+
+def _turned(vectors: Floats, headings: Floats) -> Floats:
+    level = (vectors[..., 0] + 1j * vectors[..., 1]) * np.exp(1j * headings)[:, None]
+    return np.hstack([level.real, level.imag, vectors[..., 2]])
+
+
+@dataclass(frozen=True, eq=False)
+class _Link:
+    candidates: Candidates
+    totals: Floats
+    sources: Ints
+    """Each candidate's best predecessor in the link before."""
+
+
+class Chain:
+    """In the first-order form a change of pose costs; in the second-order form, a change of velocity.
+
+    The velocity that a candidate arrives with is the library's, which is the edge that the motion graph would take.
+    """
+
+    def __init__(self, gallery: Gallery, *, order: int = 2) -> None:
+        self._gallery, self._order = gallery, order
+        self._shapes = _motion_coordinates(gallery.poses)
+        self._velocities = (_motion_coordinates(gallery.successors) - self._shapes) / AHEAD
+        self._travels = (gallery.successors - gallery.poses)[:, :2] @ (1, 1j) / AHEAD
+        self.clear()
+
+    def clear(self) -> None:
+        self._links: list[_Link | None] = []
+        self._last: _Link | None = None
+        self._trail: deque[tuple[float, complex]] = deque()
+        self._matches: deque[float] = deque(maxlen=30)
+        self._time, self._skipped = 0.0, 0
+
+    def promising(self) -> Ints | None:
+        """The entries at the ends of the best paths."""
+        return self._last.candidates.entries[self._last.totals.argsort()[:SEEDS]] if self._last else None
+
+    def push(self, time: float, candidates: Candidates | None) -> None:
+        corrupt = (
+            candidates is not None
+            and len(self._matches) > 3
+            and candidates.costs.min() > _CORRUPT * np.median(self._matches)
+        )
+        if candidates is None or (corrupt and self._skipped < _MOST_SKIPPED):
+            self._skipped += 1
+            self._links.append(None)
+            return
+        self._matches.append(float(candidates.costs.min()))
+        poses, last, elapsed = candidates.entries // AZIMUTHS, self._last, time - self._time
+        totals = candidates.costs + TRAVEL_COST * self._travel_misses(time, candidates)
+        sources = np.zeros(len(poses), int)
+        if last is not None:
+            before = last.candidates.entries // AZIMUTHS
+            lead = elapsed / 2 if self._order == 2 else 0.0
+            left = _turned(self._shapes[before] + lead * self._velocities[before], last.candidates.headings)
+            reached = _turned(self._shapes[poses] - lead * self._velocities[poses], candidates.headings)
+            squares = (reached**2).sum(axis=1)[:, None] - 2 * reached @ left.T + (left**2).sum(axis=1)
+            paths = last.totals + np.minimum(MOTION_COST * np.sqrt(squares.clip(0)), _MOST_MOTION)
+            totals, sources = totals * min(30 * elapsed, 1.5) + paths.min(axis=1), paths.argmin(axis=1)
+        self._last, self._time, self._skipped = _Link(candidates, totals - totals.min(), sources), time, 0
+        self._links.append(self._last)
+
+    def path(self, size: int) -> Floats:
+        """The poses (frames, size) along the best path through the frames that are held; NaN in skipped ones."""
+        poses, headings, places = np.full((len(self._links), size), np.nan), np.zeros(len(self._links)), []
+        index, kept = int(self._last.totals.argmin()) if self._last else 0, []
+        for frame, link in reversed(list(enumerate(self._links))):
+            if link is not None:
+                poses[frame] = self._gallery.poses[link.candidates.entries[index] // AZIMUTHS]
+                headings[frame] = link.candidates.headings[index]
+                places.append(link.candidates.places[index])
+                kept.append(frame)
+                index = int(link.sources[index])
+        if kept:
+            poses[kept] = turned(poses[kept], headings[kept])
+            poses[kept, :3] = places
+        return poses
+
+    def forget(self, count: int) -> None:
+        """Drop the oldest frames, once they are committed."""
+        del self._links[:count]
+
+    def _travel_misses(self, time: float, candidates: Candidates) -> Floats:
+        """People mostly walk forwards, which tells their front from their back."""
+        place = np.median(candidates.places[candidates.costs.argsort()[:10], :2], axis=0) @ (1, 1j)
+        self._trail.append((time, place))
+        while time - self._trail[0][0] > _TRAVEL_SECONDS:
+            self._trail.popleft()
+        times, places = (np.array(part) for part in zip(*self._trail, strict=True))
+        if np.ptp(times) < _TRAVEL_SECONDS / 3:
+            return np.zeros(len(candidates.costs))
+        velocity = (times - times.mean()) @ places / ((times - times.mean()) ** 2).sum()
+        return np.abs(self._travels[candidates.entries // AZIMUTHS] * np.exp(1j * candidates.headings) - velocity)

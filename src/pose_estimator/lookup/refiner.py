@@ -1,0 +1,84 @@
+"""Turns a stretch of the chain into smooth poses that fit the pictures, and learns the performer as it goes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.body import STANDARD_BODY, STANDARD_HEIGHT
+from kinegraph_core.fitting.local_model import PoseExamples
+from kinegraph_core.fitting.measuring import human_shapes, measure
+from kinegraph_core.fitting.posed import Posed
+from kinegraph_core.fitting.solver import Term
+from kinegraph_core.fitting.terms import AngleTerm, PointTerm
+from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.skeleton import JOINT_INDEX
+from pose_estimator.fusion.appearance import Appearance
+from pose_estimator.fusion.fitter import all_terms, local_prior
+from pose_estimator.fusion.scene import FAR, NEAR, Scene
+from pose_estimator.lookup.splines import fit_spline, optimize_spline
+
+# The optimization is bounded: these are the standard deviations by which an angle (rad) and the hips (m) may leave
+# the chain's, since one picture allows unlikely poses that fit it slightly better.
+ANGLE_BOUND, PLACE_BOUND = 0.25, 0.08
+# What the silhouette and the keypoints count against the priors.
+SILHOUETTE_TRUST, KEYPOINT_TRUST = 0.5, 1.0
+_HIPS = np.array([JOINT_INDEX["left_hip"], JOINT_INDEX["right_hip"]])
+# The body's proportions are measured after so many stretches, from the middle frame of each.
+_MEASURE_AT = (2, 5, 10)
+_COLOUR_PERIOD = 3
+
+
+class Refiner:
+    """Works at the standard height, since one picture does not tell size from distance."""
+
+    def __init__(self, examples: PoseExamples) -> None:
+        self._examples = examples
+        self.clear()
+
+    def clear(self) -> None:
+        self.body, self._appearance = STANDARD_BODY, Appearance()
+        self._keys: list[tuple[Floats, list[Term]]] = []
+        self._stretches = 0
+
+    def refine(self, chained: Floats, scenes: Sequence[Scene | None]) -> tuple[Floats, Floats]:
+        """The poses, and the share of each frame's evidence that is unexplained; 1 for a frame without a scene."""
+        poses = bound = fit_spline(chained)
+        hips = joint_positions(self.body, bound)[:, _HIPS]
+        weighted = [scene and self._weighted(scene) for scene in scenes]
+        for reach, iterations in ((FAR, 2), (NEAR, 2)):
+            priors = [local_prior(self._examples, pose) for pose in poses[min(1, len(poses) - 1) :: 3]]
+            terms: list[list[Term]] = [
+                [
+                    *(all_terms(scene, priors[min(n // 3, len(priors) - 1)], reach) if scene else ()),
+                    AngleTerm(bound[n], ANGLE_BOUND),
+                    PointTerm(_HIPS, hips[n], np.full(2, PLACE_BOUND)),
+                ]
+                for n, scene in enumerate(weighted)
+            ]
+            poses, _ = optimize_spline(self.body, poses, terms, iterations=iterations)
+        posed = [Posed(self.body, pose) for pose in poses]
+        shares = np.array(
+            [scene.misfit(one).share if scene else 1.0 for scene, one in zip(weighted, posed, strict=True)]
+        )
+        middle = len(poses) // 2
+        if (scene := weighted[middle]) and all(crop.whole for crop in scene.crops):
+            self._learn(scene, posed[middle], terms[middle])
+        return poses, shares
+
+    def _weighted(self, scene: Scene) -> Scene:
+        keypoints = tuple(replace(term, strength=KEYPOINT_TRUST) for term in scene.keypoints)
+        return replace(scene.coloured(self._appearance), trust=SILHOUETTE_TRUST, keypoints=keypoints)
+
+    def _learn(self, scene: Scene, posed: Posed, terms: list[Term]) -> None:
+        self._stretches += 1
+        if self._stretches < 2 * _COLOUR_PERIOD or self._stretches % _COLOUR_PERIOD == 0:
+            self._appearance.learn(scene.crops, posed)
+        if self._stretches <= _MEASURE_AT[-1]:
+            self._keys.append((posed.pose, terms))
+        if self._stretches in _MEASURE_AT:
+            poses, all_of_them = zip(*self._keys, strict=True)
+            self.body, _ = measure(
+                self.body, poses, all_of_them, human_shapes(STANDARD_HEIGHT, given=True), iterations=2
+            )

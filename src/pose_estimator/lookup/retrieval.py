@@ -1,0 +1,83 @@
+"""Each frame's candidates: the gallery's entries that look most like it, placed in the world."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Ints
+from kinegraph_core.camera import Camera
+from kinegraph_core.frames import Silhouette
+from pose_estimator.lookup.gallery import AZIMUTHS, STEP, Gallery
+from pose_estimator.lookup.outlines import Chamfer, outline_of, turning_distances
+
+# Entries taken from each index; then, by summed ranks, those kept of them and of the ones near the last frame's.
+_RETRIEVED, UNRESTRICTED, NEAR = 200, 50, 70
+# Keypoints that miss an entry's by this share of its spread cost as much as a chamfer distance of one.
+JOINT_SCALE = 2.0
+_FEWEST_KEYPOINTS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    entries: Ints
+    costs: Floats
+    """The symmetric chamfer distance, and the keypoints' share."""
+    headings: Floats
+    places: Floats
+    """(candidates, 3): where the standard body's pelvis would be."""
+
+
+def _ranks(values: Floats) -> Ints:
+    return values.argsort().argsort()
+
+
+def _joint_fit(library: Floats, keypoints: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each entry's joints: their mean miss in units of their spread, pixels per metre, and the pelvis's pixel."""
+    weights = keypoints[:, 2] / keypoints[:, 2].sum()
+    seen, middles = np.nan_to_num(keypoints[:, :2]), weights @ library
+    around, drawn = seen - weights @ seen, library - middles[:, None]
+    spreads = np.sqrt((drawn**2).sum(axis=2) @ weights)
+    spread = np.sqrt((around**2).sum(axis=1) @ weights) + 1e-9
+    misses = np.linalg.norm(drawn / spreads[:, None, None] - around / spread, axis=2) @ weights
+    return misses, spread / spreads, weights @ seen - middles * (spread / spreads)[:, None]
+
+
+def retrieve(
+    gallery: Gallery, camera: Camera, silhouette: Silhouette | None, keypoints: Floats | None, previous: Ints | None
+) -> Candidates | None:
+    """`previous` holds the last frame's most promising entries. None where nothing of a person is seen."""
+    outline = None if silhouette is None else outline_of(silhouette.mask)
+    if keypoints is not None and (keypoints[:, 2] > 0).sum() < _FEWEST_KEYPOINTS:
+        keypoints = None
+    pools = [] if outline is None else [gallery.like(outline, _RETRIEVED)]
+    if keypoints is not None:
+        filled = np.where(keypoints[:, 2:] > 0, keypoints[:, :2], keypoints[keypoints[:, 2] > 0, :2].mean(axis=0))
+        pools.append(gallery.like_joints(filled, _RETRIEVED))
+    if not pools:
+        return None
+    near = np.empty(0, int) if previous is None else gallery.around(previous)
+    entries, chamfer = np.unique(np.concatenate([*pools, near])), outline and Chamfer(outline)
+    ranks = np.zeros(len(entries))
+    if outline and chamfer:
+        ranks += _ranks(chamfer.one_way(gallery.points[entries]))
+        ranks += _ranks(turning_distances(gallery.turning[entries], outline.turning))
+    if keypoints is not None:
+        ranks += 3 * _ranks(_joint_fit(gallery.joints[entries], keypoints)[0])
+    order = entries[ranks.argsort()]
+    entries = np.union1d(order[:UNRESTRICTED], order[np.isin(order, near)][:NEAR])
+
+    costs = np.zeros(len(entries))
+    if keypoints is not None:
+        misses, scales, pelvises = _joint_fit(gallery.joints[entries], keypoints)
+        costs += misses / JOINT_SCALE
+    if outline and chamfer and silhouette:
+        costs += chamfer.symmetric(gallery.points[entries])
+        scales = outline.spread / gallery.spreads[entries]
+        pelvises = (
+            np.add(outline.centre, (silhouette.left, silhouette.top)) - gallery.centres[entries] * scales[:, None]
+        )
+    rays = camera.rays(pelvises)
+    # Away from the picture's centre things are drawn larger than their distance says.
+    distances = camera.focal / scales / (rays @ camera.rotation[2]) ** 1.25
+    headings = np.arctan2(-rays[:, 1], -rays[:, 0]) + entries % AZIMUTHS * STEP
+    return Candidates(entries, costs, headings, camera.position + rays * distances[:, None])

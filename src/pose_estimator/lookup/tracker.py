@@ -1,0 +1,142 @@
+"""Howe's tracker: retrieve candidates, chain them, smooth and optimize, and commit after a delay."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.body import STANDARD_HEIGHT, Body
+from kinegraph_core.camera import Rig
+from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
+from kinegraph_core.kinematics import sphere_centres
+from kinegraph_core.poses import blend
+from kinegraph_core.skeleton import POSE_SIZE
+from pose_estimator.fusion.appearance import Appearance
+from pose_estimator.fusion.scene import Scene
+from pose_estimator.lookup.chain import Chain
+from pose_estimator.lookup.gallery import Gallery
+from pose_estimator.lookup.refiner import Refiner
+from pose_estimator.lookup.retrieval import retrieve
+from pose_estimator.lookup.splines import LENGTH, OVERLAP
+
+DELAY = 0.5
+"""Live, a frame is committed this many seconds after it was seen, or once its spline's frames are in."""
+# After this many seconds with nobody, whoever comes next is tracked afresh. Briefer visits than that are noise.
+_GONE_AFTER = 0.3
+# Offline, the chain looks this many frames ahead at most, which bounds the memory.
+_MOST_WAITING = 300
+# With this share of the evidence unexplained the confidence is zero.
+_HOPELESS = 0.6
+# The feet are on the floor in at least this percentage of frames, of which so many are kept.
+_FLOOR_PERCENTILE, _FLOOR_FRAMES = 30, 600
+_HEIGHTS = (0.8, 2.3)
+
+
+@dataclass
+class _Frame:
+    stamp: int
+    scene: Scene | None
+    pose: Floats | None = None
+    """From the earlier of its two splines."""
+
+
+@dataclass
+class _Visit:
+    """One person's stay in view."""
+
+    last_seen: int
+    waiting: list[_Frame] = field(default_factory=list)
+    soles: deque[float] = field(default_factory=lambda: deque(maxlen=_FLOOR_FRAMES))
+    """How far the standard-sized body's lowest point lay below the camera."""
+
+
+class LookupTracker:
+    def __init__(self, rig: Rig, gallery: Gallery, refiner: Refiner, height: float | None, *, order: int = 2) -> None:
+        self._rig, self._gallery, self._refiner, self._height = rig, gallery, refiner, height
+        self._chain, self._plain = Chain(gallery, order=order), Appearance()
+        self._visit: _Visit | None = None
+        self._done: list[tuple[int, PoseEstimate | None]] = []
+
+    def estimate(self, observation: Observation) -> PoseEstimate | None:
+        """Takes the observation in. Its estimate comes later, from `commit`."""
+        stamp, keypoints = observation.stamp, observation.keypoints[0] if observation.keypoints else None
+        if self._visit and not 0 < stamp - self._visit.last_seen <= _GONE_AFTER * NANOSECONDS:
+            self._end_visit(self._visit)
+        found = retrieve(self._gallery, self._rig[0], observation.silhouettes[0], keypoints, self._chain.promising())
+        if found is None and self._visit is None:
+            self._done.append((stamp, None))
+            return None
+        self._visit = visit = self._visit or _Visit(stamp)
+        scene = Scene.of(self._rig, observation, np.median(found.places, axis=0), self._plain) if found else None
+        visit.last_seen = stamp if found else visit.last_seen
+        visit.waiting.append(_Frame(stamp, scene))
+        self._chain.push(stamp / NANOSECONDS, found)
+        if len(visit.waiting) > _MOST_WAITING:
+            self._advance(visit, stretches=_MOST_WAITING // (2 * LENGTH))
+        return None
+
+    def commit(self, last: bool = False) -> list[tuple[int, PoseEstimate | None]]:
+        """The results that are final, one for each observation, in order; all that are left if this is the `last`."""
+        visit = self._visit
+        if visit and last:
+            self._end_visit(visit)
+        elif visit and len(visit.waiting) >= LENGTH:
+            first, before, newest = (visit.waiting[n].stamp for n in (0, -2, -1))
+            if 2 * newest - before - first > DELAY * NANOSECONDS:
+                self._advance(visit, stretches=1)
+        done, self._done = self._done, []
+        return done
+
+    def _end_visit(self, visit: _Visit) -> None:
+        seen = [frame.stamp for frame in visit.waiting if frame.scene]
+        if visit.soles or (seen and seen[-1] - seen[0] >= _GONE_AFTER * NANOSECONDS):
+            self._advance(visit, stretches=None)
+        self._done += [(frame.stamp, None) for frame in visit.waiting]
+        self._visit = None
+        self._chain.clear()
+        self._refiner.clear()
+
+    def _advance(self, visit: _Visit, stretches: int | None) -> None:
+        """Refine and commit so many splines' frames, or all."""
+        chained, frames, hop = self._chain.path(POSE_SIZE), visit.waiting, LENGTH - OVERLAP
+        results: list[tuple[_Frame, Body, float]] = []
+        for start in range(0, len(frames), hop)[:stretches]:
+            own, final = frames[start : start + LENGTH], stretches is None and start + LENGTH >= len(frames)
+            usable = np.isfinite(chained[start : start + LENGTH, 0])
+            body, shares = self._refiner.body, np.ones(len(own))
+            if usable.any():
+                scenes = [frame.scene if good else None for frame, good in zip(own, usable, strict=True)]
+                poses, shares = self._refiner.refine(chained[start : start + LENGTH], scenes)
+                for n, (frame, pose) in enumerate(zip(own, poses, strict=True)):
+                    frame.pose = (
+                        pose if frame.pose is None else blend(frame.pose, pose, min((n + 1) / (OVERLAP + 1), 1))
+                    )
+            results += [(frame, body, share) for frame, share in zip(own if final else own[:hop], shares, strict=False)]
+            if final:
+                break
+        for frame, body, _ in results:
+            if frame.pose is not None and frame.scene:
+                lowest = (sphere_centres(body, frame.pose)[:, 2] - body.radii).min()
+                visit.soles.append(self._rig[0].position[2] - lowest)
+        drop = float(np.percentile(visit.soles, 100 - _FLOOR_PERCENTILE)) if visit.soles else 1.0
+        self._done += [(frame.stamp, self._on_the_floor(frame, body, share, drop)) for frame, body, share in results]
+        del frames[: len(results)]
+        self._chain.forget(len(results))
+
+    def _on_the_floor(self, frame: _Frame, body: Body, share: float, drop: float) -> PoseEstimate | None:
+        """Scale the scene about the camera, which leaves its picture as it is, until the feet are on the floor."""
+        if frame.pose is None or frame.scene is None or not np.isfinite(frame.pose).all():
+            return None
+        camera, pose = self._rig[0], frame.pose.copy()
+        height = self._height or STANDARD_HEIGHT
+        if (
+            not (self._height or camera.guessed)
+            and _HEIGHTS[0] < STANDARD_HEIGHT * camera.position[2] / drop < _HEIGHTS[1]
+        ):
+            height = STANDARD_HEIGHT * camera.position[2] / drop
+        factor = height / STANDARD_HEIGHT
+        pose[:3] = camera.position + factor * (pose[:3] - camera.position)
+        return PoseEstimate(
+            frame.stamp, pose, Body(body.shape * factor), float(np.clip(1 - share / _HOPELESS, 0.05, 1))
+        )

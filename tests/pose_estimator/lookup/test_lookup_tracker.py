@@ -1,0 +1,100 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from kinegraph.demo import DANCER, dancer_poses
+from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
+from kinegraph_core.keypoints import keypoint_positions
+from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.library import load_library
+from kinegraph_core.poses import heading, turned, wrap_angle
+from kinegraph_core.rendering import render_silhouette
+from kinegraph_core.settings import Settings
+from kinegraph_core.skeleton import LIMB_JOINTS
+from pose_estimator import lookup
+from pose_estimator.lookup.outlines import Chamfer, outline_of, turning_distances
+from pose_estimator.lookup.splines import fit_spline
+
+CAMERA = Camera.looking_at("one", (3.2, 3.0, 1.7), (0, 0, 0.9), size=(480, 360), focal=420)
+
+
+@pytest.fixture(scope="module")
+def poses():
+    return dancer_poses()[60:120]
+
+
+@pytest.fixture(scope="module")
+def tracker(bvh_library):
+    settings = Settings(Path(), motions=(bvh_library[0],))
+    return lookup.create(settings, Rig((CAMERA,)), load_library(settings))
+
+
+def observed(n, pose):
+    return Observation(n * NANOSECONDS // 30, (Silhouette.from_mask(render_silhouette(CAMERA, DANCER, pose)),))
+
+
+def tracked(tracker, observations):
+    for observation in observations:
+        tracker.estimate(observation)
+    stamps, estimates = zip(*tracker.commit(last=True), strict=True)
+    assert list(stamps) == [observation.stamp for observation in observations]
+    return estimates
+
+
+def errors(estimates, poses):
+    gaps = np.array([joint_positions(e.body, e.pose) for e in estimates]) - joint_positions(DANCER, poses)
+    return np.linalg.norm((gaps - gaps[:, :1])[:, LIMB_JOINTS], axis=2).mean(axis=1)
+
+
+def test_both_distances_ignore_size_and_notice_a_limb(poses):
+    mask = render_silhouette(CAMERA, DANCER, poses[0])
+    seen, larger = outline_of(mask), outline_of(np.kron(mask, np.ones((2, 2), np.uint8)))
+    other = outline_of(render_silhouette(CAMERA, DANCER, np.r_[poses[0][:6], np.zeros(44)]))
+    chamfer = Chamfer(seen).symmetric(np.array([larger.points, other.points]))
+    turning = turning_distances(np.array([larger.turning, other.turning]), seen.turning)
+    assert chamfer[0] < chamfer[1] / 3
+    assert turning[0] < turning[1] / 2
+
+
+def test_a_spline_fills_a_gap_across_the_wrap_of_the_heading(poses):
+    turning = turned(
+        np.tile(poses[0], (11, 1)) * np.r_[0, 0, np.ones(48)], np.pi - heading(poses[0]) + np.linspace(-0.3, 0.3, 11)
+    )
+    holed = np.where((np.arange(11) == 5)[:, None], np.nan, turning)
+    assert joint_positions(DANCER, fit_spline(holed)) == pytest.approx(joint_positions(DANCER, turning), abs=1e-6)
+
+
+def test_follows_a_dancer_and_stands_them_on_the_floor(tracker, poses):
+    estimates = tracked(tracker, [observed(n, pose) for n, pose in enumerate(poses)])
+    found = np.array([estimate.pose for estimate in estimates])
+    assert errors(estimates, poses).mean() < 0.06
+    assert np.abs(wrap_angle(heading(found) - heading(poses))).mean() < 0.3
+    assert np.linalg.norm(found[:, :3] - poses[:, :3], axis=1).mean() < 0.15
+    assert estimates[-1].body.height == pytest.approx(DANCER.height, abs=0.06)
+
+
+def test_a_corrupt_frame_is_skipped(tracker, poses):
+    observations = [observed(n, pose) for n, pose in enumerate(poses)]
+    observations[30] = replace(observations[30], silhouettes=(Silhouette(np.full((40, 200), 255, np.uint8), 100, 100),))
+    assert errors(tracked(tracker, observations), poses)[28:33].max() < 0.08
+
+
+def test_keypoints_alone_are_enough(tracker, poses):
+    pixels = CAMERA.project(keypoint_positions(DANCER, poses))
+    observations = [
+        Observation(n * NANOSECONDS // 30, (None,), keypoints=(np.c_[seen, np.ones(len(seen))],))
+        for n, seen in enumerate(pixels)
+    ]
+    assert errors(tracked(tracker, observations), poses).mean() < 0.06
+
+
+def test_live_it_commits_within_half_a_second_and_starts_and_stops_with_the_person(tracker, poses):
+    done = []
+    for n in range(90):
+        tracker.estimate(observed(n, poses[n - 10]) if 10 <= n < 60 else Observation(n * NANOSECONDS // 30, (None,)))
+        done += tracker.commit()
+        assert n - len(done) <= 15
+    assert [estimate is not None for _, estimate in done] == [10 <= n < 60 for n in range(90)]
