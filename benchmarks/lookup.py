@@ -28,7 +28,7 @@ from kinegraph_core.library import load_library
 from kinegraph_core.poses import heading, turned, wrap_angle
 from kinegraph_core.rendering import render_silhouette
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import POSE_SIZE
+from kinegraph_core.skeleton import JOINT_INDEX, JOINT_NAMES, POSE_SIZE, other_side
 from kinegraph_core.take import open_take
 from pose_estimator import lookup
 from pose_estimator.lookup.chain import Chain
@@ -78,10 +78,18 @@ def paper() -> None:
             tracker.estimate(Observation(n * NANOSECONDS // 30, (Silhouette.from_mask(mask),)))
         found = np.array([joint_positions(e.body, e.pose) for _, e in tracker.commit(last=True)])
         truth = joint_positions(STANDARD_BODY, poses)
-        across = SIDE_VIEW.project(found) - SIDE_VIEW.project(truth)
-        depth = ((found - found[:, :1]) - (truth - truth[:, :1]))[..., 1] * PIXELS_PER_METRE
-        errors = np.sqrt((np.dstack([across, depth - depth.mean()]) ** 2).mean(axis=0)).mean(axis=0)
-        print(f"{name}: horizontal {errors[0]:.1f}, vertical {errors[1]:.1f}, depth {errors[2]:.1f} px")
+        # A level side view casts the same silhouettes as its kinetic twin: left for right, and near for far.
+        twin = found[:, [JOINT_INDEX[other_side(joint)] for joint in JOINT_NAMES]]
+        twin[..., 1] = 2 * twin[:, :1, 1] - twin[..., 1]
+        print(f"{name}: {pixel_errors(found, truth)}; its twin: {pixel_errors(twin, truth)}")
+
+
+def pixel_errors(found: np.ndarray, truth: np.ndarray) -> str:
+    """Root mean squares over time, averaged over the joints. Depth is taken from the pelvis."""
+    across = SIDE_VIEW.project(found) - SIDE_VIEW.project(truth)
+    depth = ((found - found[:, :1]) - (truth - truth[:, :1]))[..., 1] * PIXELS_PER_METRE
+    errors = np.sqrt((np.dstack([across, depth - depth.mean()]) ** 2).mean(axis=0)).mean(axis=0)
+    return f"horizontal {errors[0]:.1f}, vertical {errors[1]:.1f}, depth {errors[2]:.1f} px"
 
 
 def rejoining() -> None:
