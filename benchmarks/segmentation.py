@@ -1,6 +1,7 @@
 """Measures segmentation: its outline on a staged scene, and its cost and its hold on the joints in given takes.
 
 With two or more cameras, `fusion` guides it as in `track`; the fit's own time is not counted.
+A take may be one video. If `<name>_masks.npz` lies beside it, the silhouettes are compared with its array `masks`.
 
 python benchmarks/segmentation.py [--cameras A,B,C] [--frames N] [TAKE...]
 """
@@ -50,7 +51,9 @@ def measure_take(settings: Settings, count: int | None) -> None:
         estimator = choose_method(settings, take.rig).create(settings, take.rig, load_library(settings))
     truth = settings.source / "truth.csv"
     table = np.genfromtxt(truth, delimiter=",", names=True) if truth.exists() else None
-    times, inside, missing = [], [], 0
+    given = settings.source.with_name(f"{settings.source.stem}_masks.npz")
+    masks = np.load(given)["masks"] if given.exists() else ()
+    times, inside, overlaps, missing = [], [], [], 0
     start = process_time()
     for index, frames in enumerate(islice(frame_sets(take), count)):
         decoded = process_time()
@@ -58,6 +61,9 @@ def measure_take(settings: Settings, count: int | None) -> None:
         times.append((decoded - start, process_time() - decoded))
         estimate, found = estimator and estimator.estimate(observation), observation.silhouettes
         missing += found.count(None)
+        if index < len(masks):
+            mask = found[0].to_mask(take.rig[0].size) > 127 if found[0] else np.zeros_like(masks[index])
+            overlaps.append((mask & masks[index]).sum() / max((mask | masks[index]).sum(), 1))
         if table is not None:
             points = np.array([[table[index][f"{joint}_{axis}"] for axis in "xyz"] for joint in JOINTS])
             for camera, silhouette in zip(take.rig, found, strict=True):
@@ -70,6 +76,7 @@ def measure_take(settings: Settings, count: int | None) -> None:
         f"{settings.source.name}: set-up {setup:.2f} s, decoding {decoding:.1f} ms, segmenting {segmenting:.1f} ms "
         f"({segmenting / decoding:.2f} x decoding), {missing} empty views"
         + (f", {np.mean(inside):.2%} of limb joints inside" if inside else "")
+        + (f", IoU {np.mean(overlaps):.3f} with the given masks" if overlaps else "")
     )
 
 

@@ -16,7 +16,7 @@ from motion_graph.animator import create_animator
 from pose_estimator.methods import DelayedEstimator, Estimator, choose_method
 from silhouette_node.keypoints.observer import Observer, create_source
 from silhouette_node.markers import Spotter, create_spotter
-from silhouette_node.segmenter import Segmenter, create_segmenter
+from silhouette_node.segmenter import AnySegmenter, create_segmenter
 
 
 def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]:
@@ -44,7 +44,7 @@ def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]
 
 
 def estimate_all(
-    footage: Iterable[FrameSet], segmenter: Segmenter | Observer | Spotter, estimator: Estimator
+    footage: Iterable[FrameSet], segmenter: AnySegmenter | Spotter, estimator: Estimator
 ) -> dict[int, PoseEstimate | None]:
     """The estimate for each frame set's stamp, in order.
 

@@ -10,7 +10,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats, Image, Ints
 from kinegraph_core.compiled import kernel
 from kinegraph_core.formats.video import IMAGE_SUFFIXES, read_image, read_video, sample_video
-from silhouette_node.grid import CELL, SPOT, Window, working_scale
+from silhouette_node.grid import CELL, SPOT, Window, working_picture, working_scale
 
 # Compression and the slightest shake of the camera disturb a pixel by this share of the contrast around it.
 LUMA_EDGE_SHARE = 0.2
@@ -38,11 +38,9 @@ class Background:
 
     def __init__(self, images: Sequence[Image]) -> None:
         self.scale = working_scale(images[0])
-        height, width = images[0].shape[:2]
-        everything = Window(0, 0, width // CELL + 1, height // CELL + 1)
-        reduced = [everything.crop(image, self.scale) for image in images]
-        colour = _median(reduced)
-        flicker = _median([cv2.cvtColor(cv2.absdiff(image, colour), cv2.COLOR_BGR2GRAY) for image in reduced])
+        reduced = [working_picture(image) for image in images]
+        colour = median_picture(reduced)
+        flicker = median_picture([cv2.cvtColor(cv2.absdiff(image, colour), cv2.COLOR_BGR2GRAY) for image in reduced])
         self.pixels: Ints = np.ascontiguousarray(np.dstack([colour, _tolerance(colour, flicker)]).transpose(2, 0, 1))
         self.cells: Ints = self.pixels[:, SPOT::CELL, SPOT::CELL].copy()
         self.whole = Window(0, 0, self.cells.shape[2], self.cells.shape[1])
@@ -63,12 +61,17 @@ def load_background(video: Path, empty_scene: Path | None) -> Background:
     """The background from a clip or an image of the empty scene or, without one, from the video itself."""
     if empty_scene is None:
         return Background(sample_video(video, TAKE_SAMPLES))
-    if empty_scene.suffix.lower() in IMAGE_SUFFIXES:
-        return Background([read_image(empty_scene)])
-    return Background([image for _, image in islice(read_video(empty_scene, step=2), CLIP_SAMPLES)])
+    return Background(read_empty_scene(empty_scene))
 
 
-def _median(images: Sequence[Image]) -> Image:
+def read_empty_scene(path: Path) -> list[Image]:
+    """An image, or some pictures from the start of a clip."""
+    if path.suffix.lower() in IMAGE_SUFFIXES:
+        return [read_image(path)]
+    return [image for _, image in islice(read_video(path, step=2), CLIP_SAMPLES)]
+
+
+def median_picture(images: Sequence[Image]) -> Image:
     """By an exchange sort of whole pictures, which is many times faster than sorting each pixel's values."""
     ranked = list(images)
     for last in range(len(ranked) - 1, len(ranked) // 2 - 1, -1):

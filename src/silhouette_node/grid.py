@@ -60,6 +60,12 @@ def working_scale(image: Image) -> int:
     return max(1, round(np.sqrt(image.shape[0] * image.shape[1] / WORKING_PIXELS)))
 
 
+def working_picture(image: Image) -> Image:
+    """The whole picture in working pixels."""
+    height, width = image.shape[:2]
+    return Window(0, 0, width // CELL + 1, height // CELL + 1).crop(image, working_scale(image))
+
+
 @kernel
 def _average(rows: Ints, left: int, top: int, side: int, out: Image) -> None:
     length = 3 * side * out.shape[1]

@@ -20,10 +20,10 @@ from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Outbox
 from silhouette_node.keypoints.live import LiveObserver
 from silhouette_node.markers import Spotter, create_spotter
-from silhouette_node.segmenter import Segmenter, create_segmenter
+from silhouette_node.segmenter import AnySegmenter, create_segmenter
 
 
-def _rehearse(segmenter: Segmenter | Spotter, take: Take) -> None:
+def _rehearse(segmenter: AnySegmenter | Spotter, take: Take) -> None:
     """Compile the kernels on a copy, which sees the first pictures with a marked figure painted in."""
     images = tuple(next(read_video(video))[1] for video in take.videos)
     for image in images:

@@ -1,6 +1,7 @@
 """From frame sets to the performer's silhouettes."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import cv2
 import numpy as np
@@ -14,10 +15,17 @@ from silhouette_node.agreement import Agreement
 from silhouette_node.background import Background, load_background
 from silhouette_node.forecast import Forecaster
 from silhouette_node.selection import PerformerSelector
+from silhouette_node.single.cutter import Cutter
+from silhouette_node.single.footage import create_cutter
 from silhouette_node.view import View
 
 # While the performer is followed, whole pictures are searched once in this many frame sets, for a better candidate.
 FULL_SEARCH_PERIOD = 15
+
+
+class AnySegmenter(Protocol):
+    def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
+        """See `Segmenter.segment`."""
 
 
 class Segmenter:
@@ -52,6 +60,19 @@ class Segmenter:
         return Observation(frames.stamp, silhouettes, frames.images)
 
 
+class VideoSegmenter:
+    """For one camera that lacks a calibration or a background. Without a cutter it finds no silhouettes."""
+
+    def __init__(self, rig: Rig, cutter: Cutter | None) -> None:
+        self._rig, self._cutter = rig, cutter
+
+    def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
+        check_sizes(self._rig, frames)
+        (image,) = frames.images
+        silhouette = None if image is None or not self._cutter else self._cutter.cut_out(np.ascontiguousarray(image))
+        return Observation(frames.stamp, (silhouette,), frames.images)
+
+
 def check_sizes(rig: Rig, frames: FrameSet) -> None:
     """Refuse pictures that the calibration is not for."""
     for camera, image in zip(rig, frames.images, strict=True):
@@ -62,13 +83,21 @@ def check_sizes(rig: Rig, frames: FrameSet) -> None:
             )
 
 
-def load_backgrounds(take: Take) -> list[Background]:
+def _use_one_thread() -> None:
     # On pictures this small, waking OpenCV's thread pool doubles the CPU time and saves none of the delay.
     cv2.setNumThreads(1)
+
+
+def load_backgrounds(take: Take) -> list[Background]:
+    _use_one_thread()
     sources = zip(take.videos, take.backgrounds, strict=True)
     return [load_background(video, empty_scene) for video, empty_scene in sources]
 
 
-def create_segmenter(settings: Settings, take: Take) -> Segmenter:
+def create_segmenter(settings: Settings, take: Take) -> AnySegmenter:
     """The segmenter for a take, with its backgrounds built."""
+    if len(take.rig) == 1 and (take.rig[0].guessed or take.backgrounds[0] is None):
+        _use_one_thread()
+        cutter = create_cutter(take.videos[0], take.backgrounds[0], has_keypoints=settings.wants_keypoints)
+        return VideoSegmenter(take.rig, cutter)
     return Segmenter(take.rig, load_backgrounds(take))

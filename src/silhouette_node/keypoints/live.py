@@ -14,7 +14,7 @@ from kinegraph_ros.records import decode_record
 from kinegraph_ros.stage_node import StageNode
 from silhouette_node.keypoints.observer import Observer, create_source
 from silhouette_node.keypoints.topic import KeypointTopics
-from silhouette_node.segmenter import Segmenter
+from silhouette_node.segmenter import AnySegmenter
 
 # The detector skips a frame set that is older than this, in seconds, so that the node catches up.
 _LATE = 0.05
@@ -23,7 +23,7 @@ _LONGEST_PAUSE = 0.1
 
 
 class LiveObserver:
-    def __init__(self, node: StageNode, take: Take, segmenter: Segmenter) -> None:
+    def __init__(self, node: StageNode, take: Take, segmenter: AnySegmenter) -> None:
         settings, self._node = node.settings, node
         source = KeypointTopics(node, take.rig) if settings.keypoint_topic else create_source(settings, take)
         self._observer = Observer(take.rig, segmenter, source)

@@ -20,7 +20,7 @@ from silhouette_node.keypoints.landmarks import LandmarkModel
 from silhouette_node.keypoints.model_file import cached_model
 from silhouette_node.keypoints.source import Crowd, Request, Source
 from silhouette_node.keypoints.trust import GOOD, Trust, agreement
-from silhouette_node.segmenter import Segmenter
+from silhouette_node.segmenter import AnySegmenter
 
 # An estimate says where the performer is for this many seconds.
 _FRESH = 0.4
@@ -35,7 +35,7 @@ _STRAY = 0.7
 class Observer:
     """A segmenter that adds the performer's keypoints, and withholds the silhouettes that contradict them."""
 
-    def __init__(self, rig: Rig, segmenter: Segmenter, source: Source | None) -> None:
+    def __init__(self, rig: Rig, segmenter: AnySegmenter, source: Source | None) -> None:
         self._rig, self._segmenter, self._source = rig, segmenter, source
         self._centre = stage_centre(rig) if source and len(rig) > 1 else np.zeros(2)
         self._trust = [Trust() for _ in rig]
