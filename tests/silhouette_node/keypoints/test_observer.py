@@ -34,3 +34,12 @@ def test_silhouettes_are_withheld_while_they_keep_contradicting_the_keypoints():
     for frame, images in enumerate([right] * 2 + [wrong] * 4 + [right] * 16):
         kept.append(all(observer.segment(FrameSet(frame * NANOSECONDS // 30, images)).silhouettes))
     assert kept == [True] * 4 + [False] * 16 + [True] * 2
+
+
+def test_a_single_camera_keeps_its_silhouette_whatever_the_keypoints_say():
+    stage = Stage(1, size=(320, 240))
+    source = SimpleNamespace(people=lambda request: [marked(stage.rig, BODY, standing(-1.0, 0.8))])
+    observer, images = Observer(stage.rig, stage.segmenter(), source), tuple(stage.pictures(standing(0.2)))
+    for frame in range(6):
+        observation = observer.segment(FrameSet(frame * NANOSECONDS // 30, images))
+        assert observation.silhouettes[0] and observation.keypoints[0] is not None
