@@ -25,10 +25,12 @@ FAINT_CHANGE = 6.0
 _SHADED, _BESIDE = STRONG + 1, np.ones((7, 7), np.uint8)
 # What SAME, TINTED, DIM, WEAK and STRONG say for the foreground, against the bond between neighbours. Around the
 # feet a darkened pixel is more often a shadow than clothing.
-EVIDENCE, EVIDENCE_AT_FEET, BOND = np.array([-3, 2, 5, 8, 16]), np.array([-3, -1, -2, 4, 16]), 4
+EVIDENCE, EVIDENCE_AT_FEET, BOND = np.array([-3, -1, 5, 8, 16]), np.array([-3, -1, -2, 4, 16]), 4
 # A person shorter than this, in working pixels, is small: most pixels of their limbs are mixed with the background.
 # No edge can be measured against those, so the mask keeps every pixel that the person touches.
 SMALL_HEIGHT = 110
+# Around a larger person, TINTED is mostly the codec's smear. On a small one it is hands, face and shins.
+SMALL_EVIDENCE = np.array([-3, 2, 5, 8, 16])
 # The share of the height that counts as around the feet; less for a small person, whose mixed shins resemble shadow.
 FEET, SMALL_FEET = 0.25, 0.08
 # The widest gap within a person, as where a neck or a belt has the background's colour, as a share of their height.
@@ -65,7 +67,7 @@ class Cutter:
         classes[shaded] = SAME
         if small:
             classes[shaded & (cv2.dilate(classes, _BESIDE) > TINTED)] = TINTED
-        mask = _person(classes, SMALL_FEET if small else FEET)
+        mask = _person(classes, SMALL_EVIDENCE, SMALL_FEET) if small else _person(classes, EVIDENCE, FEET)
         if small:
             mask *= 255
         else:
@@ -90,11 +92,11 @@ class Cutter:
         return cv2.dilate((labels == scores.argmax()).view(np.uint8), _SQUARE) if scores.any() else None
 
 
-def _person(classes: Ints, feet_share: float) -> Mask:
+def _person(classes: Ints, evidence: Ints, feet_share: float) -> Mask:
     """The largest component of the graph cut, with what lies just beside it."""
     _, top, _, height = cv2.boundingRect((classes >= WEAK).view(np.uint8))
     feet = top + round((1 - feet_share) * height)
-    mask = graph_cut(np.vstack([EVIDENCE.take(classes[:feet]), EVIDENCE_AT_FEET.take(classes[feet:])]), BOND)
+    mask = graph_cut(np.vstack([evidence.take(classes[:feet]), EVIDENCE_AT_FEET.take(classes[feet:])]), BOND)
     gap = 1 + 2 * round(MAX_GAP * height / 2)
     count, labels = cv2.connectedComponents(cv2.dilate(mask, np.ones((gap, gap), np.uint8)))
     mask &= labels == np.bincount(labels[mask > 0], minlength=count).argmax()
