@@ -1,11 +1,13 @@
 """The offline pipeline: the live graph's algorithms in one process, as fast as they run, with no ROS."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from tqdm import tqdm
 
 from camera_sync.synchronizer import frame_sets
+from kinegraph.grounding import grounded
 from kinegraph.results import ResultWriter, check_writable
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import FrameSet, PoseEstimate
@@ -40,7 +42,11 @@ def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]
     estimates = estimate_all(footage, segmenter, estimator)
     frames = [frame for stamp, estimate in estimates.items() for frame in animator.push(stamp, estimate)]
     markers = {stamp: estimate.markers for stamp, estimate in estimates.items() if estimate and estimate.markers}
-    return writer.write(frames + animator.flush(), list(estimates), markers)
+    frames += animator.flush()
+    if any(camera.guessed for camera in take.rig):
+        rig, frames = grounded(take.rig, frames)
+        writer = ResultWriter(out, replace(take, rig=rig), preview=preview)
+    return writer.write(frames, list(estimates), markers)
 
 
 def estimate_all(
