@@ -112,9 +112,7 @@ def rejoining() -> None:
         joints = path(start)
         apart = np.linalg.norm((joints - joints[:, :1]) - (free - free[:, :1]), axis=2).mean(axis=1) > 0.05
         frames.append(np.flatnonzero(apart).max(initial=-1) + 1)
-    print(
-        f"rejoined after {np.median(frames):.0f} frames at the median, and {max(frames)} at most, in {len(frames)} trials"
-    )
+    print(f"frames to rejoin, in {len(frames)} trials: median {np.median(frames):.0f}, most {max(frames)}")
 
 
 def weizmann() -> None:
@@ -129,9 +127,7 @@ def weizmann() -> None:
         overlap = np.mean([(a & b).sum() / (a | b).sum() for a, b in zip(drawn, masks, strict=False) if b.any()])
         poses = np.array([estimate.pose for estimate in estimates if estimate])
         turn = np.abs(wrap_angle(heading(poses) - np.arctan2(*(poses[-1, 1::-1] - poses[0, 1::-1]))))
-        print(
-            f"{name}: the body's IoU is {overlap:.2f}; it faces within 45 degrees of its way in {(turn < np.pi / 4).mean():.0%}"
-        )
+        print(f"{name}: body IoU {overlap:.2f}; within 45 degrees of its way in {(turn < np.pi / 4).mean():.0%}")
 
 
 def cost() -> None:

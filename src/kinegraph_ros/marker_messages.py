@@ -8,13 +8,12 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.camera import Rig
 from kinegraph_core.markers import LabelledMarkers, Spots
-from kinegraph_ros.cdr import CdrReader, CdrWriter, MalformedMessage
-from kinegraph_ros.names import WORLD_FRAME, camera_token
+from kinegraph_ros.cdr import CdrReader, MalformedMessage
+from kinegraph_ros.clouds import encode_records
+from kinegraph_ros.names import camera_token
 from kinegraph_ros.records import Fields, Record
 
 CLOUD_POINT = np.dtype([("x", "<f4"), ("y", "<f4"), ("z", "<f4"), ("label", "<u2"), ("views", "<u2")])
-# By sensor_msgs/PointField's constants.
-_CODES = {"f": 7, "u": 4}
 
 
 def spot_fields(spots: Spots, rig: Rig) -> Fields:
@@ -67,16 +66,7 @@ def encode_cloud(stamp: int, markers: LabelledMarkers) -> bytes:
     points = np.empty(len(markers.names), CLOUD_POINT)
     points["x"], points["y"], points["z"] = markers.points.T
     points["label"], points["views"] = np.arange(len(points)), markers.views
-    out = CdrWriter()
-    out.header(stamp, WORLD_FRAME)
-    out.pack("III", 1, len(points), len(CLOUD_POINT.descr))
-    for name, (kind, offset, *_) in (CLOUD_POINT.fields or {}).items():
-        out.string(name)
-        out.pack("IB", offset, _CODES[kind.kind])
-        out.pack("I", 1)
-    out.pack("B", False)
-    out.pack("III", points.itemsize, points.nbytes, points.nbytes)
-    return b"".join([out.data, points.tobytes(), bytes([bool(np.isfinite(markers.points).all())])])
+    return encode_records(stamp, points)
 
 
 def decode_cloud(data: bytes) -> tuple[Floats, Floats]:

@@ -63,6 +63,7 @@ METHODS = {
         Method("fusion", cameras=(2, 8), uses_images=True, uses_keypoints=True),
         Method("lookup", cameras=(1, 1), uses_images=True, uses_keypoints=True),
         Method("markers", cameras=(1, 8), uses_markers=True),
+        Method("voxels", cameras=(4, 8)),
         Method("features", cameras=(3, 3)),
     )
 }
@@ -92,6 +93,8 @@ def choose_method(settings: Settings, rig: Rig) -> Method:
         needed = str(fewest) if fewest == most else f"{fewest} to {most}"
         if len(rig) > most:
             remedy = f"Choose from {', '.join(rig.names)} with --cameras."
+        elif len(rig) > 1 and name != "fusion":
+            remedy = "Name more in --cameras, or use --method fusion, which needs only two."
         elif len(rig) == 1:
             remedy = "Use --method lookup, which needs only one."
         else:

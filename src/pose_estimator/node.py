@@ -7,7 +7,7 @@ from collections import deque
 from dataclasses import replace
 
 from geometry_msgs.msg import QuaternionStamped
-from sensor_msgs.msg import Image, JointState
+from sensor_msgs.msg import Image, JointState, PointCloud2
 
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
 from kinegraph_core.library import load_library
@@ -15,6 +15,7 @@ from kinegraph_core.poses import heading
 from kinegraph_core.settings import SINGLE_VIEW_DELAY
 from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
+from kinegraph_ros.clouds import encode_points
 from kinegraph_ros.colour_crops import Canvases
 from kinegraph_ros.conversion import encode_estimate, observation_from
 from kinegraph_ros.marker_publisher import MarkerPublisher
@@ -37,6 +38,7 @@ class PoseEstimatorNode(StageNode):
         self._poses = self.create_publisher(JointState, names.POSE_ESTIMATE, qos.RESULTS)
         self._costs = self.create_publisher(Image, names.MATCH_COSTS, qos.FRAMES)
         self._yaws = self.create_publisher(QuaternionStamped, names.YAW, qos.RESULTS)
+        self._voxels = self.create_publisher(PointCloud2, names.VOXELS, qos.RESULTS)
         self._markers = MarkerPublisher(self)
         self._yaw = QuaternionStamped()
         self._yaw.header.frame_id = names.WORLD_FRAME
@@ -58,6 +60,8 @@ class PoseEstimatorNode(StageNode):
                 images = tuple(None if image is None else image.copy() for image in images)
             observation = replace(observation, images=images)
         estimate = self._estimator.estimate(observation)
+        if (hull := getattr(self._estimator, "hull", None)) and self._voxels.get_subscription_count():
+            self._voxels.publish(encode_points(record.stamp, hull.points))
         if self._delayed:
             self._committed.extend(self._delayed.commit())
             self._release(record.stamp - round(SINGLE_VIEW_DELAY * NANOSECONDS))

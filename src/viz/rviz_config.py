@@ -33,6 +33,8 @@ def rviz_config(cameras: Sequence[str], namespace: str = names.NAMESPACE) -> str
         description = _topic(f"{namespace}/{prefix}{names.ROBOT_DESCRIPTION}", latched=True)
         properties = {"Description Source": "Topic", "Description Topic": description}
         displays.append(_display("RobotModel", f"{title} (URDF)", False, properties))
+    hull = {"Style": "Boxes", "Size (m)": 0.028, "Alpha": 0.4, "Color Transformer": "AxisColor", "Axis": "Z"}
+    displays.append(_display("PointCloud2", "Hull", True, {"Topic": _topic(f"{namespace}/{names.VOXELS}"), **hull}))
     displays.append(_display("TF", "TF", False, {"Marker Scale": 0.3, "Show Names": False}))
     for topic in names.camera_topics(cameras, "overlay"):
         displays.append(_display("Image", topic, True, {"Topic": _topic(f"{namespace}/{topic}")}))

@@ -3,12 +3,13 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints, Mask
-from kinegraph_core.body import IS_GIRTH, STANDARD_BODY, STANDARD_SHAPE, Body
+from kinegraph_core.body import STANDARD_BODY, Body
 from kinegraph_core.camera import Rig
 from kinegraph_core.common_space import stage_centre
 from kinegraph_core.compiled import kernel
 from kinegraph_core.kinematics import sphere_centres
 from kinegraph_core.rendering import fill_capsules, project_spheres
+from pose_estimator.builds import random_build
 from pose_estimator.features.crop import CELLS, SIDE, VIEWS, crop_integral
 
 YAW_BINS = 36
@@ -27,13 +28,6 @@ def training_positions(rig: Rig) -> Floats:
     centre = stage_centre(rig)
     half = min(_HALF_REGION, _REGION_SHARE * min(float(np.linalg.norm(c.position[:2] - centre)) for c in rig))
     return centre + half * np.array([(0, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)])
-
-
-def random_build(random: np.random.Generator, variety: float = 1.0) -> Body:
-    """A body of about the standard height, thinner or heavier, with other proportions."""
-    girth = 1.04 + variety * random.normal(0, 0.08)
-    each = 1 + variety * random.normal(0, np.where(IS_GIRTH, 0.06, 0.025))
-    return Body(STANDARD_SHAPE * each * np.where(IS_GIRTH, girth, 1.0))
 
 
 @kernel

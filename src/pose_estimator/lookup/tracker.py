@@ -11,6 +11,7 @@ from kinegraph_core.camera import Rig
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
 from kinegraph_core.kinematics import sphere_centres
 from kinegraph_core.poses import blend
+from kinegraph_core.settings import SINGLE_VIEW_DELAY
 from kinegraph_core.skeleton import POSE_SIZE
 from pose_estimator.fusion.appearance import Appearance
 from pose_estimator.fusion.scene import Scene
@@ -20,8 +21,6 @@ from pose_estimator.lookup.refiner import Refiner
 from pose_estimator.lookup.retrieval import retrieve
 from pose_estimator.lookup.splines import LENGTH, OVERLAP
 
-DELAY = 0.5
-"""Live, a frame is committed this many seconds after it was seen, or once its spline's frames are in."""
 # After this many seconds with nobody, whoever comes next is tracked afresh. Briefer visits than that are noise.
 _GONE_AFTER = 0.3
 # Offline, the chain looks this many frames ahead at most, which bounds the memory.
@@ -83,7 +82,7 @@ class LookupTracker:
             self._end_visit(visit)
         elif visit and len(visit.waiting) >= LENGTH:
             first, before, newest = (visit.waiting[n].stamp for n in (0, -2, -1))
-            if 2 * newest - before - first > DELAY * NANOSECONDS:
+            if 2 * newest - before - first > SINGLE_VIEW_DELAY * NANOSECONDS:
                 self._advance(visit, stretches=1)
         done, self._done = self._done, []
         return done

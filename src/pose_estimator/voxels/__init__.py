@@ -1,0 +1,36 @@
+"""The method `voxels`: Sun et al., "Regression-based human motion capture from voxel data"."""
+
+from pathlib import Path
+
+from kinegraph_core.camera import Rig
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.fitting.local_model import PoseExamples
+from kinegraph_core.library import MotionLibrary
+from kinegraph_core.settings import Settings
+from pose_estimator.rehearsal import standing_observation
+from pose_estimator.voxels.estimator import VoxelEstimator
+from pose_estimator.voxels.model import FORMAT, Model
+from pose_estimator.voxels.training import fit_model, render_examples
+
+# Each example holds about 60 kB while training.
+_MOST_EXAMPLES, _FEWEST_EXAMPLES = 50_000, 200
+
+
+def create(settings: Settings, rig: Rig, library: MotionLibrary) -> VoxelEstimator:
+    if settings.model:
+        model = Model.from_arrays(FORMAT.load(settings.model), str(settings.model))
+    else:
+        arrays = FORMAT.cached(library.key, lambda: fit_model(*render_examples(library)).to_arrays())
+        model = Model.from_arrays(arrays, "The cached model")
+    estimator = VoxelEstimator(model, rig, PoseExamples(library), settings.height)
+    estimator.estimate(standing_observation(rig))
+    estimator.reset()
+    return estimator
+
+
+def train(settings: Settings, rig: Rig, library: MotionLibrary, out: Path | None, examples: int | None) -> None:
+    if examples and not _FEWEST_EXAMPLES <= examples <= _MOST_EXAMPLES:
+        raise KinegraphError(
+            f"The method voxels trains on {_FEWEST_EXAMPLES} to {_MOST_EXAMPLES} examples. Change --examples."
+        )
+    FORMAT.save(out or FORMAT.cache_path(library.key), fit_model(*render_examples(library, examples)).to_arrays())

@@ -1,0 +1,131 @@
+"""Carves each frame's hull, regresses the joints from it, and poses the skeleton on them."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.body import STANDARD_BODY, STANDARD_HEIGHT, Body
+from kinegraph_core.camera import Rig
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.fitting.local_model import PoseExamples
+from kinegraph_core.fitting.posed import Posed
+from kinegraph_core.fitting.solver import solve
+from kinegraph_core.fitting.terms import JointLimits, PointTerm
+from kinegraph_core.frames import Observation, PoseEstimate, Silhouette
+from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.poses import turned
+from kinegraph_core.skeleton import JOINT_NAMES
+from pose_estimator.fusion.fitter import local_prior
+from pose_estimator.placement import centre_of, silhouette_moments
+from pose_estimator.voxels.hull import VOXELS_PER_HEIGHT, Hull, carve
+from pose_estimator.voxels.model import Model
+from pose_estimator.voxels.shape_context import shape_contexts
+
+_log = logging.getLogger(__name__)
+_FEWEST_VIEWS = 3
+# A person's hull has 3000 to 5000 voxels. With fewer than this it counts as empty.
+_FEWEST_VOXELS = 900
+# The height is measured over this many frames, then held. Few people stand straighter than in this percentile of them.
+_HEIGHT_FRAMES, _HEIGHT_PERCENTILE = 60, 80
+_HEIGHTS = (0.8, 2.3)
+# A camera is reported when it has disagreed with the others in this many frames, and in most of all.
+_DISAGREEMENTS = 10
+# How exactly the skeleton follows the regressed joints, in metres.
+_JOINT_SPREAD = 0.015
+_JOINTS = np.arange(len(JOINT_NAMES))
+_POSES_TRIED = 3000
+
+
+class VoxelEstimator:
+    """Each frame stands alone; only the performer's height is kept.
+
+    Attributes:
+        hull: the last frame's.
+    """
+
+    def __init__(self, model: Model, rig: Rig, examples: PoseExamples, height: float | None) -> None:
+        self._model, self._rig, self._examples, self._given = model, rig, examples, height
+        self._poses = examples.poses[:: 1 + len(examples.poses) // _POSES_TRIED]
+        joints = joint_positions(STANDARD_BODY, self._poses)
+        self._shapes = (joints - joints[:, :1]).reshape(len(joints), -1).astype(np.float32)
+        self._half_norms = (self._shapes**2).sum(axis=1) / 2
+        self.reset()
+
+    def reset(self) -> None:
+        self._body = Body.of_height(self._given or STANDARD_HEIGHT)
+        self._heights: list[float] = []
+        self._disagreed: Counter[str] = Counter()
+        self._reported: set[str] = set()
+        self._frames = self._found = 0
+        self.hull: Hull | None = None
+
+    def estimate(self, observation: Observation) -> PoseEstimate | None:
+        self.hull = hull = self._agreed_hull(observation.silhouettes)
+        if hull is None:
+            return None
+        self._found += 1
+        if not self._given and len(self._heights) < _HEIGHT_FRAMES:
+            self._heights.append(float(np.clip((np.ptp(hull.cells[:, 2]) + 1.5) * hull.size, *_HEIGHTS)))
+            self._body = Body.of_height(float(np.percentile(self._heights, _HEIGHT_PERCENTILE)))
+            if abs(self._body.height / hull.size - VOXELS_PER_HEIGHT) > 2:
+                self.hull = hull = self._agreed_hull(observation.silhouettes) or hull
+        feature = self._model.mixture.feature(shape_contexts(hull))
+        pose = self.posed_on(self._model.target(feature), self._body, hull.points.mean(axis=0))
+        return PoseEstimate(observation.stamp, pose, self._body, 1 / self._model.machine.variance_ratio(feature))
+
+    def finish(self) -> None:
+        """At the end of a source: an error if somebody was seen, but the hull was always empty."""
+        if self._frames and not self._found:
+            raise KinegraphError(
+                f"The visual hull was always empty. {self._advice(self._disagreed.most_common(1)[0][0])}"
+            )
+
+    def posed_on(self, target: Floats, body: Body, centre: Floats) -> Floats:
+        """The pose whose joints lie nearest to those of a regressed target."""
+        joints, left = target[:-3].reshape(-1, 3), target[-3:]
+        facing = np.arctan2(-left[0], left[1])
+        cos, sin = np.cos(facing), np.sin(facing)
+        shape = (STANDARD_HEIGHT * (joints - joints[0]) @ ((cos, -sin, 0), (sin, cos, 0), (0, 0, 1))).astype(np.float32)
+        start, joints = (
+            turned(self._poses[(self._half_norms - self._shapes @ shape.ravel()).argmin()], facing),
+            centre + body.height * joints,
+        )
+        start[:3] = joints[0]
+        towards = PointTerm(_JOINTS, joints, np.full(len(joints), _JOINT_SPREAD))
+        return solve(
+            Posed(body, start), [towards, local_prior(self._examples, start), JointLimits()], iterations=3
+        ).posed.pose
+
+    def _carved(self, silhouettes: Sequence[Silhouette | None]) -> Hull:
+        return carve(self._rig, silhouettes, centre_of(self._rig, silhouette_moments(silhouettes)), self._body.height)
+
+    def _agreed_hull(self, silhouettes: Sequence[Silhouette | None]) -> Hull | None:
+        """If the hull is empty, the camera that carves most away is left out."""
+        seeing = [view for view, seen in enumerate(silhouettes) if seen is not None]
+        if len(seeing) < 2:
+            return None
+        self._frames += 1
+        odd, hull = [view for view in range(len(silhouettes)) if view not in seeing], self._carved(silhouettes)
+        if len(hull.cells) < _FEWEST_VOXELS and len(seeing) > 2:
+            others = {v: self._carved([None if n == v else s for n, s in enumerate(silhouettes)]) for v in seeing}
+            worst = max(seeing, key=lambda view: len(others[view].cells))
+            odd, hull = [worst, *odd], others[worst]
+        for name in (self._rig.names[view] for view in odd):
+            self._disagreed[name] += 1
+            if (
+                self._disagreed[name] >= max(_DISAGREEMENTS, self._frames / 2)
+                and name not in self._reported
+                and self._found
+            ):
+                self._reported.add(name)
+                _log.warning("%s The hull is carved without it.", self._advice(name))
+        return hull if len(hull.cells) >= _FEWEST_VOXELS and len(silhouettes) - len(odd) >= _FEWEST_VIEWS else None
+
+    @staticmethod
+    def _advice(name: str) -> str:
+        return (
+            f"Camera {name!r} disagrees with the others on where the performer is: check its calibration and its view."
+        )

@@ -1,0 +1,115 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.stats import multivariate_normal
+
+from kinegraph.demo import DANCER, dancer_poses
+from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.frames import Observation, Silhouette
+from kinegraph_core.kinematics import joint_positions, sphere_centres
+from kinegraph_core.library import load_library
+from kinegraph_core.poses import heading, wrap_angle
+from kinegraph_core.rendering import render_silhouette
+from kinegraph_core.settings import Settings
+from kinegraph_core.skeleton import LIMB_JOINTS
+from pose_estimator import voxels
+from pose_estimator.voxels.hull import carve
+from pose_estimator.voxels.mixture import Mixture
+from pose_estimator.voxels.relevance import RelevanceMachine
+from pose_estimator.voxels.shape_context import shape_contexts
+
+
+def ring(count):
+    places = [(4 * np.cos(angle), 4 * np.sin(angle), 2.0) for angle in np.arange(count) * 5.4 / count]
+    return Rig(
+        tuple(Camera.looking_at(f"c{n}", at, (0, 0, 0.9), size=(400, 300), focal=350) for n, at in enumerate(places))
+    )
+
+
+def silhouettes(rig, pose):
+    return tuple(Silhouette.from_mask(render_silhouette(camera, DANCER, pose)) for camera in rig)
+
+
+@pytest.fixture(scope="module")
+def poses():
+    return dancer_poses()[60:150:3]
+
+
+@pytest.fixture(scope="module")
+def create(bvh_library, tmp_path_factory):
+    settings = Settings(Path(), motions=(bvh_library[0],), model=tmp_path_factory.mktemp("voxels") / "model.npz")
+    library = load_library(settings)
+    voxels.train(settings, ring(4), library, settings.model, 1200)
+    return lambda rig: voxels.create(settings, rig, library)
+
+
+def test_the_hull_holds_the_body_in_spite_of_a_hole_in_one_view(poses):
+    rig, pose = ring(6), poses[0]
+    seen = silhouettes(rig, pose)
+    hull = carve(rig, seen, pose[:3], DANCER.height)
+    gaps = np.linalg.norm(hull.points[:, None] - sphere_centres(DANCER, pose), axis=2)
+    assert gaps.min(axis=0).max() < hull.size
+    assert 0.05 < len(hull.cells) * hull.size**3 < 0.12
+    x, y = (rig[0].project(pose[:3]) - (seen[0].left, seen[0].top)).astype(int)
+    seen[0].mask[y - 4 : y + 4, x - 3 : x + 3] = 0
+    assert np.array_equal(carve(rig, seen, pose[:3], DANCER.height).cells, hull.cells)
+
+
+def test_shape_contexts_ignore_place_but_not_heading(poses):
+    hull = carve(ring(6), silhouettes(ring(6), poses[0]), poses[0][:3], DANCER.height)
+    contexts = shape_contexts(hull)
+    assert contexts.shape[1] == 200
+    assert np.array_equal(shape_contexts(replace(hull, cells=hull.cells + np.int16(4))), contexts)
+    swapped = shape_contexts(replace(hull, cells=hull.cells[:, [1, 0, 2]].copy()))
+    assert np.linalg.norm(swapped.mean(axis=0) - contexts.mean(axis=0)) > 0.05
+
+
+def test_posteriors_agree_with_scipy():
+    random = np.random.default_rng(0)
+    contexts = (random.normal(size=(3000, 4)) @ random.normal(size=(4, 60)) + random.normal(size=(3000, 60))).astype(
+        "f4"
+    )
+    mixture = Mixture.fit(contexts, 3)
+    densities = []
+    for mean, axes, variances, share in zip(
+        mixture.means, mixture.axes, mixture.variances, mixture.shares, strict=True
+    ):
+        covariance = (axes * (variances[:-1] - variances[-1])) @ axes.T + variances[-1] * np.eye(len(mean))
+        densities.append(share * multivariate_normal(mean, covariance).pdf(contexts[:50] @ mixture.reduction))
+    assert mixture.posteriors(contexts[:50], 1.0) == pytest.approx((densities / np.sum(densities, axis=0)).T, abs=2e-3)
+
+
+def test_the_machine_is_sparse_and_less_sure_away_from_its_examples():
+    random = np.random.default_rng(0)
+    inputs = random.uniform(-2, 2, (400, 1))
+    wanted = np.c_[np.sin(inputs), np.cos(inputs)]
+    machine = RelevanceMachine.fit(inputs, wanted + random.normal(0, 0.05, wanted.shape), 40)
+    assert len(machine.vectors) < 30
+    assert np.abs(machine.predict(inputs) - wanted).max() < 0.05
+    assert machine.variance_ratio(np.array([3.5])) > 1.2 * machine.variance_ratio(np.zeros(1))
+
+
+@pytest.mark.parametrize("cameras", [4, 7])
+def test_one_model_follows_a_dancer_through_any_rig(create, poses, cameras):
+    rig = ring(cameras)
+    estimator = create(rig)
+    estimates = [estimator.estimate(Observation(n, silhouettes(rig, pose))) for n, pose in enumerate(poses)]
+    gaps = np.array([joint_positions(e.body, e.pose) for e in estimates]) - joint_positions(DANCER, poses)
+    assert np.linalg.norm(gaps[:, LIMB_JOINTS], axis=2).mean() < 0.08
+    assert np.abs(wrap_angle(heading(np.array([e.pose for e in estimates])) - heading(poses))).mean() < 0.25
+    assert estimates[-1].body.height == pytest.approx(DANCER.height, abs=0.06)
+
+
+def test_the_camera_that_empties_the_hull_is_named_and_left_out(create, poses, caplog):
+    true = ring(4)
+    moved = Rig((*true.cameras[:2], replace(true[2], translation=true[2].translation + np.eye(3)[0]), true[3]))
+    estimator = create(moved)
+    assert all(estimator.estimate(Observation(n, silhouettes(true, pose))) for n, pose in enumerate(poses))
+    assert caplog.text.count("Camera 'c2' disagrees") == 1
+    estimator.reset()
+    assert estimator.estimate(Observation(0, (*silhouettes(true, poses[0])[:2], None, None))) is None
+    with pytest.raises(KinegraphError, match=r"always empty\. Camera 'c2'"):
+        estimator.finish()
