@@ -33,8 +33,8 @@ _HEIGHT_FRAMES, _HEIGHT_PERCENTILE = 60, 80
 _HEIGHTS = (0.8, 2.3)
 # A camera is reported when it has disagreed with the others in this many frames, and in most of all.
 _DISAGREEMENTS = 10
-# How exactly the skeleton follows the regressed joints, in metres.
-_JOINT_SPREAD = 0.015
+# How far the regressed joints are from the true ones, in metres along each axis.
+_JOINT_SPREAD = 0.035
 _JOINTS = np.arange(len(JOINT_NAMES))
 _POSES_TRIED = 3000
 
