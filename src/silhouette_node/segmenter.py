@@ -31,8 +31,8 @@ class AnySegmenter(Protocol):
 class Segmenter:
     """Finds one performer in each frame set of a rig. It follows them over time, so give it the sets in order."""
 
-    def __init__(self, rig: Rig, backgrounds: Sequence[Background]) -> None:
-        self._rig = rig
+    def __init__(self, rig: Rig, backgrounds: Sequence[Background], *, guided: bool = True) -> None:
+        self._rig, self._guided = rig, guided
         self._views = [View(background) for background in backgrounds]
         self._selector = PerformerSelector(rig)
         self._agreement = Agreement(rig, self._views)
@@ -51,7 +51,7 @@ class Segmenter:
         images = [None if image is None else np.ascontiguousarray(image) for image in frames.images]
         surveys = [view.survey(image, everywhere=everywhere) for view, image in zip(self._views, images, strict=True)]
         blobs, centre = self._selector.select(frames.stamp, [found.blobs if found else None for found in surveys])
-        forecast = self._forecaster.forecast(frames.stamp, expected)
+        forecast = self._forecaster.forecast(frames.stamp, expected if self._guided else None)
         judged = self._agreement.judge(surveys, blobs, centre, forecast, self._forecaster.floor)
         silhouettes = tuple(
             view.cut_out(found, verdicts, bounds) if found and verdicts is not None else None
@@ -100,4 +100,5 @@ def create_segmenter(settings: Settings, take: Take) -> AnySegmenter:
         _use_one_thread()
         cutter = create_cutter(take.videos[0], take.backgrounds[0], has_keypoints=settings.wants_keypoints)
         return VideoSegmenter(take.rig, cutter)
-    return Segmenter(take.rig, load_backgrounds(take))
+    # Only a fit to the silhouettes knows them well enough to mend them; a regressed pose would cut real arms off.
+    return Segmenter(take.rig, load_backgrounds(take), guided=settings.method in (None, "fusion"))
