@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from kinegraph_core.body import CAPSULE_PARTS, STANDARD_BODY
 from kinegraph_core.clustering import spread_out
 from kinegraph_core.compiled import float32, leaf
 from kinegraph_core.fitting.posed import Posed
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.skeleton import JOINT_INDEX, PARENTS, POSE_NAMES, POSE_SIZE
+from kinegraph_core.kinematics import joint_frames, joint_positions
+from kinegraph_core.skeleton import JOINT_INDEX, JOINT_NAMES, LOWER_LIMITS, PARENTS, POSE_NAMES, POSE_SIZE, UPPER_LIMITS
 from kinegraph_core.storage import ArrayFormat, digest
 from pose_estimator.fusion.matching import DARK, LIGHT, associate, is_hidden, project_discs
 from pose_estimator.fusion.views import OUTSIDE, View, to_view, tone_at
@@ -43,6 +44,17 @@ class Limb:
     """(directions, 2, 3): unit vectors along its two bones, in the frame that it hangs from."""
     overhang: float
     """The lower bone's length with the hand, as a multiple of its own."""
+
+    @cached_property
+    def hung_from(self) -> Ints:
+        """The angles of the joint that carries it: a collarbone's, or none."""
+        carrier = JOINT_NAMES[PARENTS[self.joints[0]]]
+        return np.flatnonzero([name.startswith(carrier) for name in POSE_NAMES])
+
+    def is_strained(self, pose: Floats) -> bool:
+        """Whether its collarbone is at the end of its range, as it is when the arm lies in a wrong place."""
+        slots = self.hung_from
+        return bool(((pose[slots] <= LOWER_LIMITS[slots]) | (pose[slots] >= UPPER_LIMITS[slots])).any())
 
     @classmethod
     def of(cls, side: str, joints: tuple[str, str, str], parts: tuple[str, ...], poses: Floats) -> "Limb":
@@ -120,9 +132,13 @@ def limb_proposals(limb: Limb, posed: Posed, views: Sequence[View], tones: Float
     lengths = np.linalg.norm(np.diff(now, axis=0), axis=1) * (1.0, limb.overhang)
     now[2] = now[1] + limb.overhang * (now[2] - now[1])
     limbs = np.empty((len(limb.bones) + 1, 3, 3))
-    limbs[:-1, 0], limbs[-1] = now[0], now
-    bones = (limb.bones.reshape(-1, 3) @ posed.rotations[PARENTS[limb.joints[0]]].T).reshape(-1, 2, 3)
-    limbs[:-1, 1] = now[0] + lengths[0] * bones[:, 0]
+    # A lost arm drags its collarbone along, so the directions hang from where the limb starts at rest.
+    relaxed = posed.pose.copy()
+    relaxed[limb.hung_from] = 0.0
+    positions, rotations = joint_frames(posed.body, relaxed)
+    limbs[:-1, 0], limbs[-1] = positions[limb.joints[0]], now
+    bones = (limb.bones.reshape(-1, 3) @ rotations[PARENTS[limb.joints[0]]].T).reshape(-1, 2, 3)
+    limbs[:-1, 1] = limbs[0, 0] + lengths[0] * bones[:, 0]
     limbs[:-1, 2] = limbs[:-1, 1] + lengths[1] * bones[:, 1]
     rest, costs = tones.copy(), np.zeros(len(limbs))
     rest[limb.capsules] = np.nan
@@ -134,12 +150,12 @@ def limb_proposals(limb: Limb, posed: Posed, views: Sequence[View], tones: Float
             free = np.hstack([free, _unexplained(view.edges, discs, others)])
         _add_costs(view, discs, rest, light, np.ascontiguousarray(free), limbs, np.empty((3, 2), np.float32), costs)
     proposals: list[Floats] = []
-    bar, best = costs[-1], len(limbs) - 1
+    bar, best = np.inf if limb.is_strained(posed.pose) else costs[-1], len(limbs) - 1
     while len(proposals) < count:
         costs[((limbs - limbs[best]) ** 2).sum(axis=(1, 2)) < (2 * _COARSENESS) ** 2] = np.inf
         best = int(costs.argmin())
         if not costs[best] < bar:
             break
-        proposals.append(posed.pose.copy())
+        proposals.append(relaxed.copy())
         proposals[-1][limb.slots] = limb.angles[best]
     return proposals

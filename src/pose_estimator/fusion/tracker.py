@@ -26,8 +26,8 @@ MOMENTUM = 0.75
 POINT_DRIFT, ANGLE_DRIFT = 0.75, 4.5
 # After a gap this long, in seconds, the last pose is only one guess among others.
 _LOST_AFTER = 0.2
-# A start is slow. On a busy machine it makes such a gap itself, and must not be repeated for that.
-_LOST_AFTER_START = 0.8
+# If frames were only dropped, the gap may be this long.
+_LONGEST_DROP = 0.8
 # A lookup challenges the track at these times after a start, in seconds: one frame may hide a front-back flip.
 _CHECKS = (0.1, 0.3, 0.8)
 # It also does when this share of the points is unexplained, beyond what is usual, but no more often than this (s).
@@ -79,13 +79,15 @@ class Tracker:
         self._history: deque[_Frame] = deque(maxlen=_HISTORY)
         self._continuous = self._jumped = self._revised_start = False
         self._checks: list[float] = []
-        self._usual, self._turn = 0.0, 0
-        self._last_challenge = self._last_routine = -np.inf
+        self._usual, self._turn, self._last_stamp = 0.0, 0, 0
+        self._last_challenge = self._last_routine = self._last_relief = -np.inf
 
     def estimate(self, observation: Observation) -> PoseEstimate | None:
         """It takes two views to start, and one to go on."""
         time = observation.stamp / NANOSECONDS
-        longest = _LOST_AFTER_START if len(self._history) == 1 else _LOST_AFTER
+        # Frames that were dropped under load are no loss of the performer, and starting again would add to the load.
+        only_dropped = bool(self._history) and self._history[-1].scene.stamp == self._last_stamp
+        longest, self._last_stamp = _LONGEST_DROP if only_dropped else _LOST_AFTER, observation.stamp
         following = bool(self._history) and 0 < time - self._history[-1].scene.stamp / NANOSECONDS <= longest
         self._jumped = False
         if all(seen is None for seen in (*observation.silhouettes, *observation.keypoints)):
@@ -177,6 +179,10 @@ class Tracker:
         if suspicious:
             worst = max(self._fitter.limbs, key=lambda limb: misfit.by_capsule[limb.capsules].sum())
             answer = self._fitter.with_limb_moved(scene, answer, worst)
+        strained = [limb for limb in self._fitter.limbs if limb.is_strained(answer.posed.pose)]
+        if strained and abs(time - self._last_relief) > _ROUTINE_PERIOD:
+            self._last_relief = time
+            return self._fitter.with_limb_moved(scene, answer, strained[self._turn % len(strained)], tries=3)
         if abs(time - self._last_routine) > _ROUTINE_PERIOD * (0.25 if suspicious else 1.0):
             self._last_routine, self._turn = time, (self._turn + 1) % len(self._routine)
             return self._routine[self._turn](scene, answer)

@@ -109,9 +109,10 @@ def test_recovers_from_a_front_back_flip(tracker, poses):
     assert errors(tracker, [*poses[:40], *flipped])[55:].max() < 0.03
 
 
-def test_finds_an_arm_that_jumped_and_revises_nothing_for_the_worse(tracker, poses):
+@pytest.mark.parametrize("lift", [1.12, 1.2, 1.26])
+def test_finds_an_arm_that_jumped_and_revises_nothing_for_the_worse(tracker, poses, lift):
     raised = poses[40:56].copy()
-    raised[:, [POSE_INDEX[f"left_shoulder_r{axis}"] for axis in "xyz"]] = 1.2, 0.0, 0.0
+    raised[:, [POSE_INDEX[f"left_shoulder_r{axis}"] for axis in "xyz"]] = lift, 0.0, 0.0
     sequence = [*poses[:40], *raised]
     found = errors(tracker, sequence)
     assert found[-1] < 0.02
