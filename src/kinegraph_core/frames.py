@@ -7,6 +7,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
 from kinegraph_core.body import Body
+from kinegraph_core.camera import Camera
 from kinegraph_core.markers import LabelledMarkers, Spots
 
 NANOSECONDS = 1_000_000_000
@@ -78,6 +79,8 @@ class PoseEstimate:
     """From a retrieval method, for the graph search: (library nodes, NODE_STEP) uint16, lower for a better match."""
     markers: LabelledMarkers | None = None
     """From a method that uses markers: those of the marker set, as they were measured."""
+    camera: Camera | None = None
+    """From a method that finds the pose of its one camera: that camera, in this frame."""
 
 
 @dataclass(frozen=True, eq=False)

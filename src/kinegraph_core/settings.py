@@ -66,4 +66,8 @@ class Settings:
 
     @property
     def wants_keypoints(self) -> bool:
-        return self.keypoints or any((self.keypoint_model, self.keypoint_files, self.keypoint_topic))
+        return (
+            self.keypoints
+            or self.method == "guided"
+            or any((self.keypoint_model, self.keypoint_files, self.keypoint_topic))
+        )

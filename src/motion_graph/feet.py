@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.banded import derivative_rows, penalized
 from kinegraph_core.body import Body
 from kinegraph_core.contacts import FEET, PLANTED_HEIGHT
 from kinegraph_core.kinematics import joint_positions
-from motion_graph.smoothing import derivative_rows, penalized
 
 FOOT_JOINTS = FEET.ravel()
 _IS_ANKLE = np.array([1.0, 0.0, 1.0, 0.0])

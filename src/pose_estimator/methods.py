@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 from kinegraph_core.errors import KinegraphError
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    from kinegraph_core.arrays import Floats
     from kinegraph_core.camera import Rig
     from kinegraph_core.frames import Observation, PoseEstimate
     from kinegraph_core.library import MotionLibrary
@@ -29,6 +32,18 @@ class DelayedEstimator(Estimator, Protocol):
         """The stamps and estimates that have become final, one for each observation, in order; all if `last`."""
 
 
+class ClipSolver(Protocol):
+    def solve(
+        self, keypoints: Mapping[int, Floats | None], turns: Mapping[int, Floats] | None = None
+    ) -> dict[int, PoseEstimate | None]:
+        """The estimate of each frame, with its camera, in a world whose floor is z = 0.
+
+        Args:
+            keypoints: by the stamps of all the video's frames, in order.
+            turns: by the same stamps, the rotation from the first frame's camera axes to that frame's; None if still.
+        """
+
+
 @dataclass(frozen=True)
 class Method:
     """A sub-package of this one, named as the method, with a function `create`, and `train` if it has a model."""
@@ -40,9 +55,15 @@ class Method:
     """Whether it reads `Observation.images`."""
     uses_keypoints: bool = False
     uses_markers: bool = False
+    whole_clip: bool = False
+    """Whether it solves all frames at once, from keypoints alone: its `create` gives a `ClipSolver`."""
 
     def create(self, settings: Settings, rig: Rig, library: MotionLibrary) -> Estimator:
         """An estimator with its kernels compiled. Trains the model first if it is missing."""
+        return import_module(f"pose_estimator.{self.name}").create(settings, rig, library)
+
+    def create_solver(self, settings: Settings, rig: Rig, library: MotionLibrary) -> ClipSolver:
+        """As `create`, for a method that takes the whole clip."""
         return import_module(f"pose_estimator.{self.name}").create(settings, rig, library)
 
     def train(
@@ -62,6 +83,7 @@ METHODS = {
     for method in (
         Method("fusion", cameras=(2, 8), uses_images=True, uses_keypoints=True),
         Method("lookup", cameras=(1, 1), uses_images=True, uses_keypoints=True),
+        Method("guided", cameras=(1, 1), uses_keypoints=True, whole_clip=True),
         Method("markers", cameras=(1, 8), uses_markers=True),
         Method("voxels", cameras=(4, 8)),
         Method("features", cameras=(3, 3)),
@@ -93,12 +115,10 @@ def choose_method(settings: Settings, rig: Rig) -> Method:
         needed = str(fewest) if fewest == most else f"{fewest} to {most}"
         if len(rig) > most:
             remedy = f"Choose from {', '.join(rig.names)} with --cameras."
-        elif len(rig) > 1 and name != "fusion":
+        elif len(rig) > 1:
             remedy = "Name more in --cameras, or use --method fusion, which needs only two."
-        elif len(rig) == 1:
-            remedy = "Use --method lookup, which needs only one."
         else:
-            remedy = "Film with more calibrated cameras, or name more in --cameras."
+            remedy = "Use --method lookup or guided, which need only one."
         raise KinegraphError(f"The method {name} needs {needed} camera{'s' * (most > 1)}, but has {len(rig)}. {remedy}")
     if METHODS[name].uses_markers and rig[0].guessed:
         raise KinegraphError(
