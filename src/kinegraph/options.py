@@ -106,12 +106,16 @@ def _add_keypoints(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--keypoints", action="store_true", help="use 2D joints too; then no background is needed")
     add = group.add_mutually_exclusive_group().add_argument
     add("--keypoint-model", type=path, metavar="FILE", help="MediaPipe's pose landmark model (default: download it)")
-    add("--keypoint-files", type=path, metavar="DIR", help="OpenPose JSON, in a subfolder for each camera")
+    add("--keypoint-files", type=path, metavar="PATH", help="a CSV file, or a folder of CSV or OpenPose JSON files")
+    add("--patch-tracker", action="store_true", help="follow the joints marked in --marks; for --method guided")
     add(
         "--keypoint-topic", type=_topic, metavar="NAME", help="each camera's topic, as in {camera}/keypoints; live only"
     )
     group.add_argument(
         "--keypoint-layout", choices=sorted(LAYOUTS), help="the order of joints in files or topics (default: detected)"
+    )
+    group.add_argument(
+        "--marks", type=path, metavar="FILE", help="corrected joints and key times, for --method guided; see `mark`"
     )
 
 
@@ -128,6 +132,8 @@ def _marker_set(text: str) -> str:
 
 
 def _check_keypoints(settings: Settings) -> None:
+    if (settings.marks or settings.patch_tracker) and settings.method != "guided":
+        raise KinegraphError("--marks and --patch-tracker are for one method only. Add --method guided.")
     if settings.keypoint_layout and not (settings.keypoint_files or settings.keypoint_topic):
         raise KinegraphError("--keypoint-layout describes files or topics. Add --keypoint-files or --keypoint-topic.")
     if settings.wants_keypoints and settings.method and not METHODS[settings.method].uses_keypoints:

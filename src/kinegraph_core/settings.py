@@ -40,11 +40,15 @@ class Settings:
     keypoint_model: Path | None = None
     """The detector's model; None to download it."""
     keypoint_files: Path | None = None
-    """A folder of OpenPose JSON files, in place of the detector."""
+    """OpenPose JSON or CSV, as a folder or one file, in place of the detector."""
     keypoint_topic: str | None = None
     """The topics that replace the detector; {camera} stands for each camera's name."""
     keypoint_layout: str | None = None
     """The order of joints in those files or topics; None to tell it from the data."""
+    marks: Path | None = None
+    """A file of corrected 2D joints and of key times, for `guided`."""
+    patch_tracker: bool = False
+    """Whether to follow the joints in `marks` through the video, in place of the detector."""
     marker_set: str | None = None
     """The name of a marker set that is built in, or the path of a file; None for the default."""
     performer: Path | None = None

@@ -1,0 +1,138 @@
+"""The marks file: a user's corrections of 2D joints, and key times, one to a line.
+
+Frames count the video's frames from 0. Positions are pixels of the upright video, from its top left corner.
+"""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.text import read_text
+from kinegraph_core.keypoints import KEYPOINT_INDEX, KEYPOINT_NAMES
+from kinegraph_core.storage import atomic_path
+
+FEET = ("left", "right")
+EVENTS = ("toe_off", "heel_strike")
+"""Indexed by `KeyTime.strike`."""
+_HEADING = "# kinegraph marks: FRAME JOINT X Y, FRAME[-LAST] JOINT hidden, FRAME left|right heel_strike|toe_off"
+_EXAMPLES = "Write it as in `12 left_knee 310.5 220`, `12-20 left_knee hidden` or `12 left heel_strike`."
+# A frame or a span, then words, then numbers. Spreadsheets add commas, semicolons and quotes.
+_LINE = re.compile(r"(\d{1,9})(?:\.0+)?(?: ?- ?(\d{1,9}))? ([a-z][a-z_ -]*?)(?: ([-+.\d]\S*) (\S+))?", re.ASCII)
+# A span of more frames than this, an hour's worth, is a slip of the hand.
+_LONGEST_SPAN = 216_000
+
+Pixel = tuple[float, float]
+Corrections = Mapping[int, Pixel | None]
+"""One frame's, by index in `KEYPOINT_NAMES`; None hides the joint."""
+
+
+@dataclass(frozen=True, order=True)
+class KeyTime:
+    """A heel strike or a toe-off."""
+
+    frame: int
+    foot: int
+    """0 for the left, 1 for the right."""
+    strike: bool
+
+    def __str__(self) -> str:
+        return f"{FEET[self.foot]} {EVENTS[self.strike]}"
+
+
+@dataclass(frozen=True)
+class Marks:
+    joints: Mapping[int, Corrections] = field(default_factory=dict)
+    """By frame."""
+    key_times: tuple[KeyTime, ...] = ()
+    """In order of time."""
+    comments: tuple[tuple[int, str], ...] = ()
+    """The user's, each with the frame whose lines it stands by, so that saving keeps it."""
+
+    @property
+    def last_frame(self) -> int:
+        """The latest that has a mark; -1 if none has."""
+        return max([*self.joints, *(key.frame for key in self.key_times)], default=-1)
+
+
+def read_marks(path: Path) -> Marks:
+    """Of two lines for one joint in one frame, the later counts."""
+    joints: dict[int, dict[int, Pixel | None]] = {}
+    key_times: set[KeyTime] = set()
+    comments: list[tuple[int, str]] = []
+    waiting: list[str] = []
+    frames = range(1)
+    for number, line in enumerate(read_text(path, "marks file").split("\n"), 1):
+        text, sign, comment = line.partition("#")
+        if sign and not (sign + comment).startswith(_HEADING.partition(":")[0] + ":"):
+            waiting.append(sign + comment.rstrip())
+        text = " ".join(re.sub(r'[,;"]', " ", text).lower().split())
+        if not text or (text.startswith("frame ") and not joints and not key_times):
+            continue
+        try:
+            frames, mark = _parse(text)
+        except ValueError as error:
+            raise KinegraphError(f"{path}, line {number}: {error}") from error
+        if isinstance(mark, KeyTime):
+            key_times.add(mark)
+        else:
+            for frame in frames:
+                joints.setdefault(frame, {}).update(mark)
+        comments += [(frames[0], kept) for kept in waiting]
+        waiting = []
+    comments += [(frames[0], kept) for kept in waiting]
+    return Marks(joints, tuple(sorted(key_times)), tuple(comments))
+
+
+def _parse(text: str) -> tuple[range, KeyTime | Corrections]:
+    if not (match := _LINE.fullmatch(text)):
+        raise ValueError(f"{text[:60]!r} is no mark. {_EXAMPLES}")
+    frames, name = range(int(match[1]), int(match[2] or match[1]) + 1), re.sub(r"[ _-]+", "_", match[3])
+    if not 0 < len(frames) <= _LONGEST_SPAN:
+        raise ValueError(f"{match[1]}-{match[2]} is no span of frames. Write it as in 12-20.")
+    foot, _, event = name.partition("_")
+    if foot in FEET and event in EVENTS:
+        if len(frames) > 1 or match[4]:
+            raise ValueError("a key time has one frame and no position. Write it as in `12 left heel_strike`.")
+        return frames, KeyTime(frames[0], FEET.index(foot), bool(EVENTS.index(event)))
+    joint = name.removesuffix("_hidden")
+    if joint not in KEYPOINT_INDEX:
+        raise ValueError(
+            f"{joint[:60]!r} is no joint or key time. Use {', '.join(KEYPOINT_NAMES)}, "
+            "or left or right with heel_strike or toe_off."
+        )
+    if (joint != name) == bool(match[4]):
+        raise ValueError(f"{joint} needs either x and y or the word hidden. {_EXAMPLES}")
+    return frames, {KEYPOINT_INDEX[joint]: (_number(match[4]), _number(match[5])) if match[4] else None}
+
+
+def _number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise ValueError(f"{text[:60]!r} is no number of pixels. Write it as in 310.5.")
+
+
+def write_marks(path: Path, marks: Marks) -> None:
+    """Write the marks in order of time, atomically. A joint that stays hidden takes one line."""
+    lines = list(marks.comments) + [(key.frame, f"{key.frame} {key}") for key in marks.key_times]
+    hidden = {(frame, joint) for frame, own in marks.joints.items() for joint, pixel in own.items() if pixel is None}
+    for frame, corrections in marks.joints.items():
+        for joint, pixel in sorted(corrections.items()):
+            if pixel is not None:
+                lines.append((frame, f"{frame} {KEYPOINT_NAMES[joint]} {pixel[0]:.10g} {pixel[1]:.10g}"))
+            elif (frame - 1, joint) not in hidden:
+                last = frame
+                while (last + 1, joint) in hidden:
+                    last += 1
+                lines.append((frame, f"{frame}{f'-{last}' * (last > frame)} {KEYPOINT_NAMES[joint]} hidden"))
+    text = "\n".join([_HEADING, *(line for _, line in sorted(lines, key=lambda entry: entry[0])), ""])
+    try:
+        with atomic_path(path) as temporary:
+            temporary.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise KinegraphError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
