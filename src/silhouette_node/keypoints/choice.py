@@ -1,5 +1,6 @@
 """Tells the performer from the other people in each view."""
 
+from collections.abc import Mapping
 from itertools import combinations, product
 
 import numpy as np
@@ -19,6 +20,10 @@ _LEAST_AGREEMENT = 0.45
 _OFF_CENTRE = 1.0
 # Only the largest few of a crowd are matched between views.
 _MOST_PEOPLE = 3
+# In a whole clip, a lost person is awaited for so many seconds, and nobody else is taken for them.
+PATIENCE = 1.0
+# A person crosses the picture no faster than this, in metres a second.
+_TOP_SPEED = 6.0
 
 Chosen = list[Floats | None]
 
@@ -83,3 +88,25 @@ def followed(people: list[Floats] | None, last: Floats | None) -> Floats | None:
         return next(iter(_largest(people)), None)
     # A person's keypoints span about a metre and a half.
     return _nearest(last[:, :2], people, SAME_PERSON * _extent(last) / 1.5)
+
+
+def followed_through(crowds: list[list[Floats]], fps: float, poses: Mapping[int, Floats]) -> Chosen:
+    """One person in every frame of a clip: whoever stands at the `poses` marked by frame, else the most prominent."""
+    start = min(poses, default=0)
+    chosen: Chosen = [None] * len(crowds)
+    # Files that never show two people at once are taken at their word.
+    if all(len(people) < 2 for people in crowds):
+        return [next(iter(people), None) for people in crowds]
+    for frames in (range(start, len(crowds)), range(min(start, len(crowds) - 1), -1, -1)):
+        last, seen = None, start
+        for frame in frames:
+            if frame in poses:
+                last, seen = poses[frame], frame
+            if last is None or abs(frame - seen) > PATIENCE * fps:
+                chosen[frame] = followed(crowds[frame], None)
+            else:
+                reach = (SAME_PERSON + _TOP_SPEED * abs(frame - seen) / fps) * _extent(last) / 1.5
+                chosen[frame] = _nearest(last[:, :2], crowds[frame], min(reach, _extent(last) / 2))
+            if (person := chosen[frame]) is not None:
+                last, seen = person, frame
+    return chosen

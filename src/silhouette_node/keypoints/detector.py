@@ -29,12 +29,12 @@ _ELSEWHERE = 0.4
 # The side of the window that suits an upright adult, in metres.
 _ADULT_WINDOW = 2.3
 # A search of the pictures tries windows of these sizes, as shares of the picture's height, this far apart.
-_SEARCH_SIDES, _SEARCH_STRIDE = (1.1, 0.65, 0.35), 0.35
+SEARCH_SIDES, _SEARCH_STRIDE = (1.1, 0.65, 0.35), 0.35
 # It tries so many in the first frame set, and in each later one.
 _FIRST_TRIES, _TRIES = 40, 1
 
 
-def _search_windows(rig: Rig, share: float) -> list[tuple[int, Window]]:
+def search_windows(rig: Rig, share: float) -> list[tuple[int, Window]]:
     """Each view with its windows of one size, from the middle of the pictures outwards."""
     windows = []
     for view, camera in enumerate(rig):
@@ -57,6 +57,19 @@ def _window_on(silhouette: Silhouette) -> Window:
     return Window.upright(silhouette.left + width / 2, silhouette.top + height / 2, 1.3 * max(height, width))
 
 
+def settled(model: LandmarkModel, image: Image, window: Window) -> Sighting | None:
+    """Move the window onto the person that it shows a part of, if it does."""
+    for _ in range(_MOVES):
+        sighting = model.look(image, window)
+        if sighting.presence < _FAINT or not sighting.window.side > 16:
+            return None
+        moved, window = np.abs(np.subtract(sighting.window, window)).max(), sighting.window
+        if moved < _SETTLED * window.side:
+            break
+    whole = sighting.keypoints[HIPS, 2].any() and moved < 2 * _SETTLED * window.side
+    return sighting if sighting.presence > _PRESENT and whole else None
+
+
 class Detector:
     """A source of keypoints. With a single camera it follows the person by itself, and needs no calibration."""
 
@@ -66,7 +79,7 @@ class Detector:
         self._looked = np.full(len(rig), -np.inf)
         self._last: Window | None = None
         self._turn = 0
-        sizes = [cycle(_search_windows(rig, share)) for share in _SEARCH_SIDES]
+        sizes = [cycle(search_windows(rig, share)) for share in SEARCH_SIDES]
         self._search, self._tries = map(next, cycle(sizes)), _FIRST_TRIES
 
     def people(self, request: Request) -> Crowd:
@@ -108,7 +121,7 @@ class Detector:
             outlined = _window_on(silhouette)
             elsewhere = np.abs(outlined.centre - self._last.centre).max() > _ELSEWHERE * self._last.side
             windows.insert(0 if elsewhere else 1, outlined)
-        sighting = next(filter(None, (self._settled(images[0], window) for window in windows)), None)
+        sighting = next(filter(None, (settled(self._model, images[0], window) for window in windows)), None)
         sighting = sighting or next((first for _, first in self._leads(request, images)), None)
         self._last = sighting.window if sighting else None
         return {0: [sighting.keypoints] if sighting else []}
@@ -124,7 +137,7 @@ class Detector:
                 windows = [_window_at(self._rig[other], camera.position + distance * ray)]
                 if silhouette := request.observation.silhouettes[other]:
                     windows.append(_window_on(silhouette))
-                if sighting := next(filter(None, (self._settled(images[other], w) for w in windows if w)), None):
+                if sighting := next(filter(None, (settled(self._model, images[other], w) for w in windows if w)), None):
                     seen[other] = sighting
             for other, sighting in seen.items():
                 found[other].append(sighting.keypoints)
@@ -144,17 +157,5 @@ class Detector:
             self._turn += 1
             likely = [likely[self._turn % len(likely)]]
         for view, window in (*likely, *(next(self._search) for _ in range(tries))):
-            if window and view in images and (sighting := self._settled(images[view], window)):
+            if window and view in images and (sighting := settled(self._model, images[view], window)):
                 yield view, sighting
-
-    def _settled(self, image: Image, window: Window) -> Sighting | None:
-        """Move the window onto the person that it shows a part of, if it does."""
-        for _ in range(_MOVES):
-            sighting = self._model.look(image, window)
-            if sighting.presence < _FAINT or not sighting.window.side > 16:
-                return None
-            moved, window = np.abs(np.subtract(sighting.window, window)).max(), sighting.window
-            if moved < _SETTLED * window.side:
-                break
-        whole = sighting.keypoints[HIPS, 2].any() and moved < 2 * _SETTLED * window.side
-        return sighting if sighting.presence > _PRESENT and whole else None

@@ -1,30 +1,61 @@
-"""Keypoints from a folder of OpenPose JSON files."""
+"""Keypoints from OpenPose JSON or CSV files."""
 
 import logging
 from pathlib import Path
 
+from kinegraph_core.camera import Camera
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.keypoints_csv import CsvClip
 from kinegraph_core.formats.openpose import OpenPoseClip, find_files
 from kinegraph_core.formats.video import probe_video
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.take import Take
 from silhouette_node.keypoints.source import Crowd, Request
 
+_TABLES = (".csv", ".tsv")
+
 _log = logging.getLogger(__name__)
 
 
+def open_keypoint_files(path: Path, take: Take, layout: str | None = None) -> list[OpenPoseClip | CsvClip | None]:
+    """Each camera's keypoints from a folder, or the only camera's from a file; None for a camera that has none."""
+    alone = len(take.rig) == 1
+    if path.is_file() and not alone:
+        raise KinegraphError(
+            f"{path} is one file, but there are {len(take.rig)} cameras. Pass a folder with each one's."
+        )
+    clips = [_open(path, camera, video, layout, alone) for camera, video in zip(take.rig, take.videos, strict=True)]
+    missing = [name for name, clip in zip(take.rig.names, clips, strict=True) if clip is None]
+    if len(missing) == len(clips):
+        raise KinegraphError(
+            f"{path} has no JSON files for {', '.join(missing)}, and no CSV. "
+            f"Put each camera's in a subfolder named after it, such as {missing[0]}_json, or in {missing[0]}.csv."
+        )
+    if missing:
+        _log.warning("%s has no keypoints for %s.", path, ", ".join(missing))
+    return clips
+
+
+def _open(path: Path, camera: Camera, video: Path, layout: str | None, alone: bool) -> OpenPoseClip | CsvClip | None:
+    if path.is_file():
+        if path.suffix.lower() == ".json":
+            return OpenPoseClip([path], layout)
+        return CsvClip(path, camera.size, probe_video(video).fps, layout)
+    if files := find_files(path, camera.name):
+        return OpenPoseClip(files, layout)
+    tables = [own for own in sorted(path.iterdir()) if own.suffix.lower() in _TABLES and own.name[0] != "."]
+    # DeepLabCut appends its model's name to the video's.
+    named = [own for own in tables if own.stem.split("DLC")[0].split(".")[0] == camera.name or own.stem == camera.name]
+    if not named and (files := find_files(path, camera.name, alone=alone)):
+        return OpenPoseClip(files, layout)
+    if len(tables := named or tables * alone) > 1:
+        raise KinegraphError(f"{path} has several CSV files for {camera.name}. Keep one, or pass it by itself.")
+    return _open(tables[0], camera, video, layout, alone) if tables and tables[0].is_file() else None
+
+
 class KeypointFiles:
-    def __init__(self, folder: Path, take: Take, layout: str | None = None) -> None:
-        found = {name: find_files(folder, name, alone=len(take.rig) == 1) for name in take.rig.names}
-        missing = [name for name, files in found.items() if not files]
-        if len(missing) == len(found):
-            raise KinegraphError(
-                f"{folder} has no JSON files for {', '.join(missing)}. "
-                f"Put each camera's in a subfolder named after it, such as {missing[0]}_json."
-            )
-        if missing:
-            _log.warning("%s has no keypoints for %s.", folder, ", ".join(missing))
-        self._clips = [OpenPoseClip(files, layout) if files else None for files in found.values()]
+    def __init__(self, path: Path, take: Take, layout: str | None = None) -> None:
+        self._clips = open_keypoint_files(path, take, layout)
         self._rates = [probe_video(video).fps for video in take.videos]
 
     def people(self, request: Request) -> Crowd:
