@@ -55,7 +55,10 @@ class CameraSyncNode(StageNode):
         self._markers_stamp = 0
         self._outbox = Outbox(self, names.FRAME_SET, qos.RESULTS)
         static = self.create_publisher(tf_message_type(), names.TF_STATIC, qos.LATCHED)
-        if cameras:
+        moving = self.option(
+            "moving_camera", SettingType(bool, False), "Whether another node places the camera on /tf."
+        )
+        if cameras and not moving:
             static.publish(encode_camera_transforms(self.now(), self._take.rig))
         self.listen(
             String, names.READY, qos.LATCHED_FROM_MANY, lambda data: self._awaited.discard(CdrReader(data).string())

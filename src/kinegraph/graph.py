@@ -35,7 +35,7 @@ def describe_graph(
 ) -> list[Process]:
     """The processes to start, the source first. Mistakes that are quick to find are raised here."""
     rig = open_take(settings).rig
-    choose_method(settings, rig)
+    method = choose_method(settings, rig)
     names.camera_topics(rig.names, "image")
     namespace = names.checked_namespace(namespace)
     if record is not None:
@@ -50,10 +50,12 @@ def describe_graph(
         return Process(name, command, {**node_environment(sends), **(variables or {})})
 
     others = [
-        node("silhouette_node", "silhouette_node.node", pixels),
+        node("silhouette_node", "silhouette_node.node", pixels, follow_estimates=method.guides_segmentation),
         node("pose_estimator", "pose_estimator.node"),
         node("motion_graph", "motion_graph.node"),
     ]
+    if method.whole_clip:
+        others = [node("clip_solver", "kinegraph.clip_node")]
     windows = []
     if viewer == "rerun":
         command, variables, url = rerun_viewer()
@@ -64,8 +66,14 @@ def describe_graph(
     if viewer == "rviz":
         windows.append(Process("rviz2", rviz_command(rig, namespace), node_environment(), is_node=False))
     if record is not None:
-        others.append(node("recorder", "kinegraph_ros.recorder", bag=str(record)))
-    source = node(SOURCE_NODE, "camera_sync.node", 3 * pixels, wait_for=[process.name for process in others])
+        others.append(node("recorder", "kinegraph_ros.recorder", bag=str(record), whole_clip=method.whole_clip))
+    source = node(
+        SOURCE_NODE,
+        "camera_sync.node",
+        3 * pixels,
+        wait_for=[process.name for process in others],
+        moving_camera=method.whole_clip,
+    )
     return [source, *others, *windows]
 
 

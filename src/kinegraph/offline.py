@@ -9,13 +9,14 @@ from tqdm import tqdm
 from camera_sync.synchronizer import frame_sets
 from kinegraph.grounding import grounded
 from kinegraph.results import ResultWriter, check_writable
+from kinegraph.whole_clip import solve_clip
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import FrameSet, PoseEstimate
 from kinegraph_core.library import load_library
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import open_take
 from motion_graph.animator import create_animator
-from pose_estimator.methods import DelayedEstimator, Estimator, choose_method
+from pose_estimator.methods import DelayedEstimator, Estimator, RefusingEstimator, RevisingEstimator, choose_method
 from silhouette_node.keypoints.observer import Observer, create_source
 from silhouette_node.markers import Spotter, create_spotter
 from silhouette_node.segmenter import AnySegmenter, create_segmenter
@@ -29,11 +30,16 @@ def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]
     writer = ResultWriter(out, take, preview=preview)
     method = choose_method(settings, take.rig)
     library = load_library(settings)
+    if method.whole_clip:
+        estimates, frames = solve_clip(settings, take, method, library)
+        return writer.write(frames, list(estimates))
     # Training can take minutes, so every other stage has its chance to refuse the input first.
     segmenter = (
         create_spotter(settings, take)
         if method.uses_markers
-        else Observer(take.rig, create_segmenter(settings, take), create_source(settings, take))
+        else Observer(
+            take.rig, create_segmenter(settings, take, guided=method.guides_segmentation), create_source(settings, take)
+        )
     )
     animator = create_animator(settings, library, offline=True)
     estimator = method.create(settings, take.rig, library)
@@ -52,23 +58,20 @@ def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]
 def estimate_all(
     footage: Iterable[FrameSet], segmenter: AnySegmenter | Spotter, estimator: Estimator
 ) -> dict[int, PoseEstimate | None]:
-    """The estimate for each frame set's stamp, in order.
-
-    An estimator may have a method `look_back(last=False)`, which returns better estimates of earlier frame sets.
-    It may have a method `finish()`, to raise an error if the whole source gave it nothing to work with.
-    """
+    """The estimate for each frame set's stamp, in order."""
     if isinstance(estimator, DelayedEstimator):
         for frames in footage:
             estimator.estimate(segmenter.segment(frames))
         return dict(estimator.commit(last=True))
-    look_back = getattr(estimator, "look_back", lambda last=False: ())
+    look_back = estimator.look_back if isinstance(estimator, RevisingEstimator) else lambda last=False: []
     estimates: dict[int, PoseEstimate | None] = {}
     latest = None
     for frames in footage:
         estimates[frames.stamp] = latest = estimator.estimate(segmenter.segment(frames, latest))
         estimates.update((revised.stamp, revised) for revised in look_back())
     estimates.update((revised.stamp, revised) for revised in look_back(last=True))
-    getattr(estimator, "finish", lambda: None)()
+    if isinstance(estimator, RefusingEstimator):
+        estimator.finish()
     return estimates
 
 

@@ -95,3 +95,5 @@ class SkeletonFrame:
     """The partner's pose in the world frame. The partner has the performer's body."""
     bridged: bool = False
     """Whether the performer was not seen, and the pose comes from the motion graph alone."""
+    camera: Camera | None = None
+    """As `PoseEstimate.camera`."""

@@ -1,6 +1,7 @@
 """What the stages hand to each other, to and from messages."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -114,10 +115,17 @@ def skeleton_fields(frame: SkeletonFrame) -> Fields:
         "confidence": np.array([frame.confidence], np.float64),
         "bridged": np.array([frame.bridged], np.uint8),
     }
+    if camera := frame.camera:
+        fields["camera"] = np.column_stack([camera.matrix, camera.rotation, camera.translation]).astype(np.float64)
     return fields if frame.partner is None else {**fields, "partner": np.asarray(frame.partner, np.float64)}
 
 
-def skeleton_from(record: Record, bodies: BodyKeeper) -> SkeletonFrame:
+def skeleton_from(record: Record, bodies: BodyKeeper, lens: Camera | None = None) -> SkeletonFrame:
+    """A frame's own camera is read only if `lens` gives its name, size and distortion."""
+    camera = None
+    if lens and "camera" in record:
+        values = _finite(record.array("camera", 21)).reshape(3, 7)
+        camera = replace(lens, matrix=values[:, :3], rotation=values[:, 3:6], translation=values[:, 6])
     return SkeletonFrame(
         record.stamp,
         _finite(record.array("pose", POSE_SIZE)),
@@ -125,4 +133,5 @@ def skeleton_from(record: Record, bodies: BodyKeeper) -> SkeletonFrame:
         record.number("confidence"),
         _finite(record.array("partner", POSE_SIZE)) if "partner" in record else None,
         bool(record.number("bridged")),
+        camera,
     )

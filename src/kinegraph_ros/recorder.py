@@ -54,10 +54,11 @@ class Recorder(StageNode):
         for topic in names.camera_topics(cameras, "image"):
             channel = Channel(f"{self.resolve_topic_name(topic)}/compressed", "sensor_msgs/msg/CompressedImage")
             self.listen(Image, topic, qos.FRAMES, partial(self._write_picture, channel))
-        for topic in names.camera_topics(cameras, "silhouette"):
-            self._record(Image, topic, qos.FRAMES)
-        self._record(PointCloud2, names.MARKERS)
-        self._record(String, names.MARKER_NAMES, qos.LATCHED)
+        if not self.option("whole_clip", SettingType(bool, False), "Whether no node makes silhouettes or markers."):
+            for topic in names.camera_topics(cameras, "silhouette"):
+                self._record(Image, topic, qos.FRAMES)
+            self._record(PointCloud2, names.MARKERS)
+            self._record(String, names.MARKER_NAMES, qos.LATCHED)
         for topic in names.camera_topics(cameras, "camera_info"):
             self._record(CameraInfo, topic)
         for prefix in ("", names.PARTNER):

@@ -32,6 +32,24 @@ class DelayedEstimator(Estimator, Protocol):
         """The stamps and estimates that have become final, one for each observation, in order; all if `last`."""
 
 
+@runtime_checkable
+class RevisingEstimator(Estimator, Protocol):
+    def look_back(self, *, last: bool = False) -> list[PoseEstimate]:
+        """Better estimates of earlier frame sets, for offline use; all that are left if `last`."""
+
+
+@runtime_checkable
+class RefusingEstimator(Estimator, Protocol):
+    def finish(self) -> None:
+        """At the end of a source: an error if all of it gave nothing to work with."""
+
+
+@runtime_checkable
+class CarvingEstimator(Estimator, Protocol):
+    def voxels(self) -> Floats | None:
+        """(n, 3): the centres of the voxels of the last observation's hull, if it had one."""
+
+
 class ClipSolver(Protocol):
     def solve(
         self, keypoints: Mapping[int, Floats | None], turns: Mapping[int, Floats] | None = None
@@ -55,6 +73,8 @@ class Method:
     """Whether it reads `Observation.images`."""
     uses_keypoints: bool = False
     uses_markers: bool = False
+    guides_segmentation: bool = False
+    """Whether its estimates settle doubtful pixels. Only a fit to the silhouettes knows them well enough."""
     whole_clip: bool = False
     """Whether it solves all frames at once, from keypoints alone: its `create` gives a `ClipSolver`."""
 
@@ -81,7 +101,7 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
-        Method("fusion", cameras=(2, 8), uses_images=True, uses_keypoints=True),
+        Method("fusion", cameras=(2, 8), uses_images=True, uses_keypoints=True, guides_segmentation=True),
         Method("lookup", cameras=(1, 1), uses_images=True, uses_keypoints=True),
         Method("guided", cameras=(1, 1), uses_keypoints=True, whole_clip=True),
         Method("markers", cameras=(1, 8), uses_markers=True),

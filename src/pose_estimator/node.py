@@ -1,17 +1,14 @@
 """The node that turns observations into pose estimates."""
 
-import math
 import sys
 import time
 from collections import deque
 from dataclasses import replace
 
-from geometry_msgs.msg import QuaternionStamped
 from sensor_msgs.msg import Image, JointState, PointCloud2
 
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
 from kinegraph_core.library import load_library
-from kinegraph_core.poses import heading
 from kinegraph_core.settings import SINGLE_VIEW_DELAY
 from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
@@ -22,7 +19,8 @@ from kinegraph_ros.marker_publisher import MarkerPublisher
 from kinegraph_ros.records import Record
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Inbox, Outbox, Parts
-from pose_estimator.methods import DelayedEstimator, choose_method
+from kinegraph_ros.yaw_publisher import YawPublisher
+from pose_estimator.methods import CarvingEstimator, DelayedEstimator, RefusingEstimator, choose_method
 
 # Seconds. At the end the estimates that are left play out at their own pace, but wait out no longer gap than this.
 _LONGEST_PAUSE = 0.1
@@ -37,15 +35,13 @@ class PoseEstimatorNode(StageNode):
         self._outbox = Outbox(self, names.ESTIMATED)
         self._poses = self.create_publisher(JointState, names.POSE_ESTIMATE, qos.RESULTS)
         self._costs = self.create_publisher(Image, names.MATCH_COSTS, qos.FRAMES)
-        self._yaws = self.create_publisher(QuaternionStamped, names.YAW, qos.RESULTS)
+        self._yaws = YawPublisher(self)
         self._voxels = self.create_publisher(PointCloud2, names.VOXELS, qos.RESULTS)
         self._markers = MarkerPublisher(self)
-        self._yaw = QuaternionStamped()
-        self._yaw.header.frame_id = names.WORLD_FRAME
 
         method, library = choose_method(self.settings, rig), load_library(self.settings)
         self._estimator = method.create(self.settings, rig, library)
-        self._may_refuse = method.uses_markers
+        self._carving = self._estimator if isinstance(self._estimator, CarvingEstimator) else None
         self._canvases = Canvases(rig) if method.uses_images else None
         self._delayed = self._estimator if isinstance(self._estimator, DelayedEstimator) else None
         self._committed: deque[tuple[int, PoseEstimate | None]] = deque()
@@ -60,8 +56,8 @@ class PoseEstimatorNode(StageNode):
                 images = tuple(None if image is None else image.copy() for image in images)
             observation = replace(observation, images=images)
         estimate = self._estimator.estimate(observation)
-        if (hull := getattr(self._estimator, "hull", None)) and self._voxels.get_subscription_count():
-            self._voxels.publish(encode_points(record.stamp, hull.points))
+        if self._carving and self._voxels.get_subscription_count() and (voxels := self._carving.voxels()) is not None:
+            self._voxels.publish(encode_points(record.stamp, voxels))
         if self._delayed:
             self._committed.extend(self._delayed.commit())
             self._release(record.stamp - round(SINGLE_VIEW_DELAY * NANOSECONDS))
@@ -92,23 +88,16 @@ class PoseEstimatorNode(StageNode):
         self._outbox.send(stamp, {}, [data is not None for data in parts])
         if estimate is None:
             self.meter.state = "nobody in view"
-        elif self._yaws.get_subscription_count():
-            self._publish_yaw(estimate)
-
-    def _publish_yaw(self, estimate: PoseEstimate) -> None:
-        message, half = self._yaw, float(heading(estimate.pose)) / 2
-        message.header.stamp.sec, message.header.stamp.nanosec = divmod(estimate.stamp, NANOSECONDS)
-        message.quaternion.z, message.quaternion.w = math.sin(half), math.cos(half)
-        self._yaws.publish(message)
+        else:
+            self._yaws.publish(estimate)
 
     def _on_end(self) -> None:
         """The estimator may now raise an error, if the whole source gave it nothing to work with."""
         if self._delayed:
             self._play_out([*self._committed, *self._delayed.commit(last=True)])
         self._outbox.end()
-        if self._may_refuse:
-            list(getattr(self._estimator, "look_back", lambda last: ())(last=True))
-        getattr(self._estimator, "finish", lambda: None)()
+        if isinstance(self._estimator, RefusingEstimator):
+            self._estimator.finish()
         self.finished = True
 
 

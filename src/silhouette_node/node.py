@@ -16,6 +16,7 @@ from kinegraph_ros.conversion import observation_fields
 from kinegraph_ros.feedback import LatestEstimate
 from kinegraph_ros.frame_inbox import FrameInbox
 from kinegraph_ros.images import encode_image
+from kinegraph_ros.parameters import SettingType
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Outbox
 from silhouette_node.keypoints.live import LiveObserver
@@ -51,7 +52,10 @@ class SilhouetteNode(StageNode):
             _rehearse(spotter, take)
             self._observe = spotter.segment
         else:
-            segmenter = create_segmenter(self.settings, take)
+            guided = self.option(
+                "follow_estimates", SettingType(bool, False), "Whether estimates settle doubtful pixels."
+            )
+            segmenter = create_segmenter(self.settings, take, guided=bool(guided))
             _rehearse(segmenter, take)
             observer = LiveObserver(self, take, segmenter)
             # The estimates from a single camera come too late to guide anything.

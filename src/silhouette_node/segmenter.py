@@ -94,11 +94,10 @@ def load_backgrounds(take: Take) -> list[Background]:
     return [load_background(video, empty_scene) for video, empty_scene in sources]
 
 
-def create_segmenter(settings: Settings, take: Take) -> AnySegmenter:
-    """The segmenter for a take, with its backgrounds built."""
+def create_segmenter(settings: Settings, take: Take, *, guided: bool = True) -> AnySegmenter:
+    """The segmenter for a take, with its backgrounds built. If `guided`, estimates settle doubtful pixels."""
     if len(take.rig) == 1 and (take.rig[0].guessed or take.backgrounds[0] is None):
         _use_one_thread()
         cutter = create_cutter(take.videos[0], take.backgrounds[0], has_keypoints=settings.wants_keypoints)
         return VideoSegmenter(take.rig, cutter)
-    # Only a fit to the silhouettes knows them well enough to mend them; a regressed pose would cut real arms off.
-    return Segmenter(take.rig, load_backgrounds(take), guided=settings.method in (None, "fusion"))
+    return Segmenter(take.rig, load_backgrounds(take), guided=guided)

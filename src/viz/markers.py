@@ -102,6 +102,8 @@ class Scene:
         if (dressed := (round(float(frame.body.shape.sum()), 2), figures)) != self._dressed:
             self._dressed = dressed
             self._bodies = [marker for prefix in _PREFIXES[:figures] for marker in _body(frame.body, prefix)]
+        if frame.camera:
+            self._scenery[1:] = _scenery(Rig((frame.camera,)))[1:]
         return _stamped([*self.skeletons(frame).markers, *self._bodies, *self._scenery], frame.stamp)
 
     def empty(self, stamp: int) -> MarkerArray:

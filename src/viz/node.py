@@ -70,7 +70,7 @@ class VizNode(StageNode):
         self.add_chore(self._show_absence)
 
     def _on_skeleton(self, record: Record, _: Parts) -> None:
-        self._frames[record.stamp] = frame = skeleton_from(record, self._bodies)
+        self._frames[record.stamp] = frame = skeleton_from(record, self._bodies, next(iter(self._rig), None))
         if len(self._frames) > self._capacity:
             del self._frames[next(iter(self._frames))]
         appeared, self._in_view = not self._in_view, True

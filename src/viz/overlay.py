@@ -41,7 +41,10 @@ def draw_line(image: Image, ends: Floats, colour: Colour, thickness: int = 1) ->
 def draw_overlay(
     image: Image, camera: Camera, frame: SkeletonFrame | None, silhouette: Silhouette | None = None
 ) -> Image:
-    """A copy of the picture with the performer's bones: left orange, right blue, and grey if the pose is bridged."""
+    """A copy of the picture with the performer's bones: left orange, right blue, and grey if the pose is bridged.
+
+    A frame that has a camera of its own is drawn through that.
+    """
     out = image.copy()
     if silhouette is not None:
         covered = (silhouette.mask > 127).astype(np.uint8)
@@ -49,6 +52,7 @@ def draw_overlay(
         contours, _ = cv2.findContours(covered, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE, offset=offset)
         cv2.drawContours(out, contours, -1, OUTLINE_COLOUR)
     if frame is not None:
+        camera = frame.camera.resized(camera.size) if frame.camera else camera
         joints = joint_positions(frame.body, frame.pose)
         pixels = camera.project(joints)
         thickness = max(round(min(camera.size) / _PIXELS_PER_THICKNESS), 1)

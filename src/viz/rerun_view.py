@@ -9,7 +9,7 @@ import rerun.blueprint as rrb
 
 from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.body import CAPSULES, SPHERE_JOINTS, Body
-from kinegraph_core.camera import Rig
+from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_core.kinematics import sphere_centres
 from kinegraph_ros.names import camera_token
@@ -55,9 +55,13 @@ class RerunView:
         stream.send_blueprint(rrb.Blueprint(layout, rrb.TimePanel(timeline="time"), collapse_panels=True))
         stream.log("world", rr.ViewCoordinates.RIGHT_HAND_Z_UP, static=True)
         stream.log("world/floor", rr.LineStrips3D(floor_lines(rig), colors=_FLOOR_COLOUR), static=True)
+        self._set_time(0)
         for camera in rig:
-            lines = rr.LineStrips3D(frustum_lines(camera), colors=_CAMERA_COLOUR, labels=[camera.name])
-            stream.log(f"world/cameras/{camera_token(camera.name)}", lines, static=True)
+            self._show_camera(camera)
+
+    def _show_camera(self, camera: Camera) -> None:
+        lines = rr.LineStrips3D(frustum_lines(camera), colors=_CAMERA_COLOUR, labels=[camera.name])
+        self._stream.log(f"world/cameras/{camera_token(camera.name)}", lines)
 
     def _set_time(self, stamp: int) -> None:
         self._start = self._start or stamp
@@ -66,6 +70,8 @@ class RerunView:
     def show_frame(self, frame: SkeletonFrame) -> None:
         self._set_time(frame.stamp)
         self._stream.log("world/figures/performer", _capsules(frame.body, frame.pose, False))
+        if frame.camera:
+            self._show_camera(frame.camera)
         if frame.partner is not None:
             self._stream.log("world/figures/partner", _capsules(frame.body, frame.partner, True))
 

@@ -21,7 +21,7 @@ def test_the_default_follows_the_number_of_cameras(rig, name):
 @pytest.mark.parametrize(
     ("method", "rig", "remedy"),
     [
-        ("fusion", GUESSED, "Use --method lookup"),
+        ("fusion", GUESSED, "Use --method lookup or guided"),
         ("lookup", ring_of_cameras(3), "needs 1 camera, .* with --cameras"),
         ("markers", GUESSED, "needs a calibration"),
     ],

@@ -76,6 +76,9 @@ class VoxelEstimator:
         pose = self.posed_on(self._model.target(feature), self._body, hull.points.mean(axis=0))
         return PoseEstimate(observation.stamp, pose, self._body, 1 / self._model.machine.variance_ratio(feature))
 
+    def voxels(self) -> Floats | None:
+        return self.hull.points if self.hull else None
+
     def finish(self) -> None:
         """At the end of a source: an error if somebody was seen, but the hull was always empty."""
         if self._frames and not self._found:

@@ -38,7 +38,7 @@ def create_cutter(video: Path, background_file: Path | None, *, has_keypoints: b
             return None
         raise KinegraphError(
             f"The camera moves in {video}, so there is no background to tell the person from. "
-            "Film with a fixed camera, or add --keypoints."
+            "Use --method guided, film with a fixed camera, or add --keypoints."
         )
     if background_file:
         return Cutter(Background([working_picture(image) for image in read_empty_scene(background_file)]))

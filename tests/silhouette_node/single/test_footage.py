@@ -55,7 +55,7 @@ def test_one_of_two_people_is_followed_through_a_change_of_exposure(tmp_path):
 def test_a_moving_camera_is_named(tmp_path, pixels_a_frame):
     image = picture(0)
     video = filmed(tmp_path, [np.roll(image, pixels_a_frame * n, axis=1) for n in range(20)])
-    with pytest.raises(KinegraphError, match=r"camera moves .* fixed camera, or add --keypoints"):
+    with pytest.raises(KinegraphError, match=r"camera moves .* --method guided, .* fixed camera, or add --keypoints"):
         segmented(video)
     assert segmented(video, keypoints=True) == [None] * 20
 

@@ -1,0 +1,59 @@
+"""The node that stands for the three middle stages, for a method that takes the whole clip."""
+
+import sys
+from dataclasses import replace
+
+from sensor_msgs.msg import JointState
+
+from kinegraph.whole_clip import solve_clip
+from kinegraph_core.camera import Rig
+from kinegraph_core.library import load_library
+from kinegraph_core.take import open_take
+from kinegraph_ros import names, qos
+from kinegraph_ros.cameras import encode_camera_transforms
+from kinegraph_ros.conversion import SOURCE_TIME, encode_estimate, skeleton_fields
+from kinegraph_ros.figure_publisher import FigurePublisher
+from kinegraph_ros.records import Record
+from kinegraph_ros.stage_node import StageNode, run_node
+from kinegraph_ros.streams import Inbox, Outbox, Parts
+from kinegraph_ros.transforms import tf_message_type
+from kinegraph_ros.yaw_publisher import YawPublisher
+from pose_estimator.methods import choose_method
+
+
+class ClipNode(StageNode):
+    """Solves the clip before it is ready. Then it answers each frame set with the result that `track` would write."""
+
+    def __init__(self) -> None:
+        super().__init__("clip_solver")
+        self._poses = self.create_publisher(JointState, names.POSE_ESTIMATE, qos.RESULTS)
+        self._tf = self.create_publisher(tf_message_type(), names.TF, qos.RESULTS)
+        self._yaws, self._figures = YawPublisher(self), FigurePublisher(self)
+        self._outbox = Outbox(self, names.SKELETON, qos.RESULTS)
+        settings, take = self.settings, open_take(self.settings)
+        self._estimates, frames = solve_clip(settings, take, choose_method(settings, take.rig), load_library(settings))
+        self._frames = {frame.stamp: frame for frame in frames}
+        Inbox(self, names.FRAME_SET, self._on_frame_set, self._on_end, profile=qos.RESULTS)
+
+    def _on_frame_set(self, record: Record, _: Parts) -> None:
+        time = round(record.number(SOURCE_TIME))
+        if estimate := self._estimates.get(time):
+            estimate = replace(estimate, stamp=record.stamp)
+            self._poses.publish(encode_estimate(estimate)[0])
+            self._yaws.publish(estimate)
+        if frame := self._frames.get(time):
+            frame = replace(frame, stamp=record.stamp)
+            if frame.camera:
+                self._tf.publish(encode_camera_transforms(frame.stamp, Rig((frame.camera,))))
+            self._figures.publish(frame)
+            self._outbox.send(frame.stamp, skeleton_fields(frame))
+        else:
+            self.meter.state = "nobody in view"
+
+    def _on_end(self) -> None:
+        self._outbox.end()
+        self.finished = True
+
+
+if __name__ == "__main__":
+    sys.exit(run_node(ClipNode))
