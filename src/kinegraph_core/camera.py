@@ -155,6 +155,12 @@ class Camera:
         pixels = self.project(points)
         return np.asarray(((pixels >= 0) & (pixels < self.size)).all(axis=-1))
 
+    def moved(self, rotation: Floats, position: Floats) -> "Camera":
+        """The same lens, turned and placed otherwise."""
+        camera = replace(self, rotation=rotation, translation=-rotation @ position)
+        vars(camera)["packed"] = np.concatenate([rotation.ravel(), camera.translation, self.packed[12:]])
+        return camera
+
     def resized(self, size: tuple[int, int]) -> "Camera":
         """The same camera with its picture scaled to another size."""
         scale = np.divide(size, self.size)

@@ -17,8 +17,6 @@ _SIZE, _THICKNESS, _LENGTH, _GIRTH = 0.1, 0.12, 0.03, 0.09
 _WIDER = {"ankle_height": 0.12, "head": 0.08, "foot": 0.08, "hand": 0.15, "shoulder_width": 0.05, "forearm": 0.05}
 # A height that the user gives is good to this much, in metres.
 _GIVEN_HEIGHT = 0.002
-# The frames share the model's errors, so together they count as no more than this many.
-_WORTH = 1.0
 _DAMPING = 20.0
 # No step takes a measurement beyond these multiples of the standard.
 _RANGE = (0.3, 2.2)
@@ -46,9 +44,18 @@ def human_shapes(height: float, *, given: bool = False) -> ShapePrior:
 
 
 def measure(
-    body: Body, poses: Sequence[Floats], terms: Sequence[Sequence[Term]], prior: ShapePrior, *, iterations: int
+    body: Body,
+    poses: Sequence[Floats],
+    terms: Sequence[Sequence[Term]],
+    prior: ShapePrior,
+    *,
+    iterations: int,
+    worth: float = 1.0,
 ) -> tuple[Body, list[Floats]]:
-    """Gauss-Newton on the shape and all poses at once. `terms` holds each frame's; the poses are eliminated."""
+    """Gauss-Newton on the shape and all poses at once. `terms` holds each frame's; the poses are eliminated.
+
+    The frames share the model's errors, so together they count as no more than `worth` of them.
+    """
     poses, precision = list(poses), prior.whitening.T @ prior.whitening
     for _ in range(iterations):
         system, couplings = np.c_[precision, precision @ (body.shape - prior.mean)], []
@@ -56,7 +63,7 @@ def measure(
             gram = evaluate(Posed(body, pose, free_shape=True), own).gram
             across = gram[:POSE_SIZE, POSE_SIZE:]
             couplings.append(np.linalg.solve(gram[:POSE_SIZE, :POSE_SIZE] + _DAMPING * np.eye(POSE_SIZE), across))
-            system += (gram[POSE_SIZE:, POSE_SIZE:] - across.T @ couplings[-1])[:-1] * min(_WORTH / len(poses), 0.3)
+            system += (gram[POSE_SIZE:, POSE_SIZE:] - across.T @ couplings[-1])[:-1] * worth * min(1 / len(poses), 0.3)
         wanted = body.shape - np.linalg.solve(system[:, :-1], system[:, -1])
         shape = wanted.clip(_RANGE[0] * STANDARD_SHAPE, _RANGE[1] * STANDARD_SHAPE)
         step = np.append(shape - body.shape, 1.0)

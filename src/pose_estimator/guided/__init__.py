@@ -1,0 +1,31 @@
+"""The method `guided`, after Park, Choi, Shinagawa and Shin: a library motion, deformed to follow one video."""
+
+from kinegraph_core.camera import Rig
+from kinegraph_core.formats.marks import read_marks
+from kinegraph_core.library import MotionLibrary
+from kinegraph_core.settings import Settings
+from kinegraph_core.storage import ArrayFormat, Arrays
+from pose_estimator.guided.references import ReferenceSelector
+from pose_estimator.guided.repertoire import Repertoire, repertoire_arrays
+from pose_estimator.guided.synthesizer import Synthesizer
+from pose_estimator.guided.votes import VoteTables, table_arrays
+
+_FORMAT = ArrayFormat("reference-index", 1)
+
+
+def _repertoire(library: MotionLibrary, arrays: Arrays) -> Repertoire:
+    return Repertoire(library.names, *(arrays[name] for name in ("starts", "poses", "points", "contacts", "passages")))
+
+
+def create_selector(library: MotionLibrary) -> ReferenceSelector:
+    def build() -> Arrays:
+        arrays = repertoire_arrays(library)
+        return {**arrays, **table_arrays(_repertoire(library, arrays))}
+
+    arrays = _FORMAT.cached(library.key, build)
+    return ReferenceSelector(_repertoire(library, arrays), VoteTables(arrays))
+
+
+def create(settings: Settings, rig: Rig, library: MotionLibrary) -> Synthesizer:
+    key_times = read_marks(settings.marks).key_times if settings.marks else ()
+    return Synthesizer(rig[0], library, create_selector(library), height=settings.height, key_times=key_times)

@@ -1,0 +1,99 @@
+"""Deforms a motion by a multilevel B-spline displacement map, until it meets each frame's terms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import BSpline
+from scipy.linalg import solveh_banded
+
+from kinegraph_core.arrays import Floats, Ints
+from kinegraph_core.body import Body
+from kinegraph_core.compiled import leaf
+from kinegraph_core.fitting.posed import Posed, stepped
+from kinegraph_core.fitting.solver import Term, evaluate
+from kinegraph_core.poses import root_rotation
+from kinegraph_core.skeleton import POSE_SIZE
+
+_ORDER = 4
+# Each frame's step costs this much for a radian or a metre.
+_DAMPING = 10.0
+# Standard deviations of how fast the angles leave the reference's (rad/s), and of the pelvis's acceleration (m/s²).
+_DRIFT, _ACCELERATION = 1.2, 6.0
+
+
+@leaf
+def _add_frames(grams: Floats, firsts: Ints, values: Floats, bands: Floats, pull: Floats) -> None:
+    """Carry the frames' normal equations over to the control points. `bands[i, k]` is the entry (i + k, i)."""
+    for frame in range(len(grams)):
+        for a in range(_ORDER):
+            for i in range(POSE_SIZE):
+                column, row = (firsts[frame] + a) * POSE_SIZE + i, grams[frame, i]
+                pull[column] -= values[frame, a] * row[POSE_SIZE]
+                for b in range(a, _ORDER):
+                    weight, shift = values[frame, a] * values[frame, b], (b - a) * POSE_SIZE - i
+                    for k in range(i if a == b else 0, POSE_SIZE):
+                        bands[column, shift + k] += weight * row[k]
+
+
+def _basis(times: Floats, spacing: float) -> sparse.csr_array:
+    """(frames, control points), of a uniform cubic B-spline."""
+    spans = max(round((times[-1] - times[0]) / spacing), 1)
+    knots = times[0] + np.arange(1 - _ORDER, spans + _ORDER) * (times[-1] - times[0] + 1e-6) / spans
+    return BSpline.design_matrix(times, knots, _ORDER - 1)
+
+
+def _derivative(times: Floats) -> sparse.csr_array:
+    rates = 1 / np.diff(times)
+    return sparse.csr_array(sparse.diags([-rates, rates], [0, 1], shape=(len(rates), len(times))))
+
+
+def deform(
+    times: Floats,
+    body: Body,
+    reference: Floats,
+    start: Floats,
+    terms: Sequence[Sequence[Term]],
+    spacings: Sequence[float],
+) -> Floats:
+    """Add one spline to the poses `start` for each knot spacing (s), coarse to fine, each by a Gauss-Newton step.
+
+    The whole displacement from the poses `reference` is kept smooth, and so is the pelvis's path.
+    """
+    poses, inverse = start, root_rotation(reference).inv()
+    penalties = []
+    if len(times) > 2:
+        speed = _derivative(times)
+        bend = _derivative((times[1:] + times[:-1]) / 2) @ speed
+        penalties = [(slice(0, 3), bend / _ACCELERATION), (slice(3, POSE_SIZE), speed / _DRIFT)]
+    grams = np.empty((len(times), POSE_SIZE + 1, POSE_SIZE + 1))
+    for spacing in spacings:
+        for frame, own in enumerate(terms):
+            grams[frame] = evaluate(Posed(body, poses[frame]), own).gram
+        np.einsum("nii->ni", grams)[...] += _DAMPING
+        basis = _basis(times, spacing)
+        bands, pull = np.zeros((basis.shape[1], POSE_SIZE, _ORDER * POSE_SIZE)), np.zeros((basis.shape[1], POSE_SIZE))
+        bands[..., 0] = _DAMPING
+        firsts, values = basis.indices[::_ORDER].astype(np.int64), basis.data.reshape(-1, _ORDER)
+        _add_frames(grams, firsts, values, bands.reshape(pull.size, -1), pull.reshape(-1))
+        displacement = np.c_[poses[:, :3], (root_rotation(poses) * inverse).as_rotvec(), (poses - reference)[:, 6:]]
+        for slots, rows in penalties:
+            through = rows @ basis
+            pull[:, slots] -= through.T @ (rows @ displacement[:, slots])
+            _add_band(bands[:, slots], through.T @ through)
+        steps = solveh_banded(
+            bands.reshape(pull.size, -1).T, pull.ravel(), lower=True, overwrite_ab=True, check_finite=False
+        )
+        poses = np.array(list(map(stepped, poses, basis @ steps.reshape(pull.shape))))
+    return poses
+
+
+def _add_band(bands: Floats, matrix: sparse.csr_array) -> None:
+    """Add a matrix over control points to each coordinate. What lies outside the band goes to the diagonal."""
+    for distance in range(min(_ORDER + 2, len(bands))):
+        entries = matrix.diagonal(distance)[:, None]
+        if distance < _ORDER:
+            bands[: len(entries), :, distance * POSE_SIZE] += entries
+        else:
+            bands[:-distance, :, 0] += np.abs(entries)
+            bands[distance:, :, 0] += np.abs(entries)

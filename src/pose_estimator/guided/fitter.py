@@ -1,0 +1,168 @@
+"""Fits a guide to the 2D joints: camera and proportions in turn with the joints' orientations, then the root."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, label
+
+from kinegraph_core.arrays import Bools, Floats
+from kinegraph_core.body import STANDARD_BODY, Body
+from kinegraph_core.camera import Camera
+from kinegraph_core.contacts import FEET
+from kinegraph_core.fitting.keypoint_term import KeypointTerm
+from kinegraph_core.fitting.local_model import LocalPrior, PoseExamples, posture
+from kinegraph_core.fitting.measuring import human_shapes, measure
+from kinegraph_core.fitting.solver import Term
+from kinegraph_core.fitting.terms import JointLimits, PointTerm, SelfCollision
+from kinegraph_core.keypoints import SPREADS, keypoint_positions
+from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.library import configurations
+from kinegraph_core.skeleton import POSE_SIZE
+from pose_estimator.guided.displacement import deform
+from pose_estimator.guided.root_path import flights, root_path, soles
+from pose_estimator.guided.sighting import Sighting
+from pose_estimator.guided.stretches import Guide
+from pose_estimator.guided.viewpoint import pelvis_positions
+
+# Seconds between the knots of each level: before the body is measured, after it, and with the feet planted.
+_COARSE, _FINE, _PLANTING = (0.5, 0.25), (0.25, 0.12, 0.08), (0.08, 0.08)
+# The reference's prior has the shape of so many examples around it, found once in so many seconds.
+_NEIGHBOURS, _PRIOR_INTERVAL = 40, 0.13
+# It is widened by this many radians, and its pull has halved at this squared distance.
+_PRIOR_FLOOR, _PRIOR_TAIL, _PRIOR_STRENGTH = np.full(POSE_SIZE - 4, 0.08), 100.0, 0.5
+# So many frames measure the body, and count as this many.
+_MEASURED_FRAMES, _WORTH = 16, 5.0
+# Keypoints are trusted as far as they can be met, but their error is taken to be at least this share of the usual.
+_LEAST_NOISE = 0.2
+# Standard deviations in metres: a planted foot from its place, and the pelvis from its path on the ground and in flight.
+_FOOT, _PELVIS, _FLYING = 0.008, 0.05, 0.01
+_HELD = np.r_[FEET.ravel(), 0]
+# Seconds over which a travelling camera's path is smoothed.
+_CAMERA_SMOOTHING = 0.07
+_HUMAN: tuple[Term, ...] = (JointLimits(), SelfCollision())
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    body: Body
+    poses: Floats
+    cameras: Sequence[Camera]
+
+
+class Fitter:
+    """One clip's fit, step by step."""
+
+    def __init__(self, sighting: Sighting, guide: Guide, examples: PoseExamples, body: Body) -> None:
+        self._guide, self.body, self.noise = guide, body, 1.0
+        self._priors = _priors(guide.poses, examples, max(round(_PRIOR_INTERVAL * sighting.fps), 1))
+        self.start(sighting)
+
+    def start(self, sighting: Sighting) -> None:
+        """Begin from the guide, as this camera sees it."""
+        self.sighting, self._cameras = sighting, sighting.cameras()
+        self.poses = self._guide.poses.copy()
+        self.poses[:, :3] = pelvis_positions(sighting, self.keypoints() - self.poses[:, None, :3])
+
+    def keypoints(self) -> Floats:
+        return keypoint_positions(self.body, self.poses)
+
+    def misses(self) -> Floats:
+        """(frames, KEYPOINTS): how far each keypoint lies from its ray, in metres; NaN where it is hidden."""
+        origins = np.array([camera.position for camera in self._cameras])[:, None]
+        return np.linalg.norm(np.cross(self.keypoints() - origins, self.sighting.rays), axis=-1)
+
+    def _terms(self) -> list[list[Term]]:
+        keypoints, camera = self.sighting.keypoints, self.sighting.camera
+        distances = np.linalg.norm(self.poses[:, :3] - [one.position for one in self._cameras], axis=1)
+        seen = camera.normalize(keypoints[..., :2])
+        scales = distances[:, None] * np.sqrt(keypoints[..., 2]) / (SPREADS * self.noise)
+        frames = zip(self._cameras, seen, scales, distances.tolist(), self._priors, strict=True)
+        return [[KeypointTerm(*shown, outlier=2 / self.noise), prior, *_HUMAN] for *shown, prior in frames]
+
+    def _deform(self, terms: Sequence[Sequence[Term]], spacings: Sequence[float]) -> None:
+        self.poses = deform(self.sighting.times, self.body, self._guide.poses, self.poses, terms, spacings)
+
+    def orient(self, *, finely: bool) -> None:
+        self._deform(self._terms(), _FINE if finely else _COARSE)
+        self.noise = float(np.clip(2.0 * np.nanmedian(self.misses() / SPREADS), _LEAST_NOISE, 1.0))
+
+    def measure(self) -> None:
+        """Fit the proportions. One camera does not show size, so the height stays."""
+        some, height = slice(None, None, 1 + len(self.poses) // _MEASURED_FRAMES), self.body.height
+        prior = human_shapes(height, given=True)
+        body = measure(self.body, list(self.poses[some]), self._terms()[some], prior, iterations=2, worth=_WORTH)[0]
+        self.body = Body(body.shape * height / body.height)
+
+    def floor(self, contacts: Bools) -> float:
+        """The height at which the feet stand."""
+        heights = soles(self.body, joint_positions(self.body, self.poses)).min(axis=-1)
+        return float(np.median(heights[contacts]) if contacts.any() else heights.min())
+
+    def scale(self, factor: float) -> None:
+        """Make the performer larger and further away, which leaves the picture as it is."""
+        origin = self.sighting.camera.position
+        self.body, self.poses[:, :3] = Body(self.body.shape * factor), origin + factor * (self.poses[:, :3] - origin)
+
+    def lower(self, distance: float) -> None:
+        """Move the performer and the camera down."""
+        camera = self.sighting.camera
+        self.sighting = replace(self.sighting, camera=camera.moved(camera.rotation, camera.position - (0, 0, distance)))
+        self._cameras, self.poses[:, 2] = self.sighting.cameras(), self.poses[:, 2] - distance
+
+    def plant(self, contacts: Bools, *, fixed_camera: bool) -> Motion:
+        """Give the root its path, and hold the planted feet. Any other camera travels as that path requires."""
+        sighting, times = self.sighting, self.sighting.times
+        sight = sighting.axes[:, 2].mean(axis=0) * (1, 1, 0)
+        velocities = self._guide.velocities * self.body.hip_height / STANDARD_BODY.hip_height
+        path = root_path(
+            times,
+            self.body,
+            self.poses,
+            contacts,
+            velocities,
+            sight / np.linalg.norm(sight),
+            trust_picture=fixed_camera,
+        )
+        if not fixed_camera:
+            travel = gaussian_filter1d(path - self.poses[:, :3], _CAMERA_SMOOTHING * sighting.fps, 0, mode="nearest")
+            self._cameras = sighting.cameras(sighting.camera.position + travel)
+        self.poses[:, :3] = path
+        targets = np.concatenate([_footprints(self.body, self.poses, contacts), path[:, None]], axis=1)
+        spreads = np.full((len(path), len(_HELD)), _FOOT)
+        spreads[:, -1] = np.where(flights(times, contacts), _FLYING, _PELVIS) if len(times) > 1 else _PELVIS
+        held = [PointTerm(_HELD, *frame, outlier=5.0) for frame in zip(targets, spreads, strict=True)]
+        self._deform([[*own, feet] for own, feet in zip(self._terms(), held, strict=True)], _PLANTING)
+        return Motion(self.body, self.poses, self._cameras)
+
+
+def _priors(poses: Floats, examples: PoseExamples, step: int) -> list[LocalPrior]:
+    """Each frame's distance from the reference, in which the ways that the library's poses vary there cost less."""
+    priors = []
+    for first, configuration in zip(range(0, len(poses), step), configurations(poses[::step]), strict=True):
+        postures = examples.near(configuration, _NEIGHBOURS)[0]
+        around = LocalPrior.around(
+            postures, np.ones(len(postures)), _PRIOR_FLOOR, strength=_PRIOR_STRENGTH, tail=_PRIOR_TAIL
+        )
+        priors += [LocalPrior(mean, around.precision, around.tail) for mean in posture(poses[first : first + step])]
+    return priors
+
+
+# A planted foot's ankle or toe is held while it is no more than this above the other's place on the floor, in metres.
+_ROLL = 0.04
+
+
+def _footprints(body: Body, poses: Floats, contacts: Bools) -> Floats:
+    """(frames, 4, 3): where each ankle and toe rests while it is planted; NaN otherwise."""
+    joints = joint_positions(body, poses)
+    heights = soles(body, joints)
+    raised = heights - heights.min(axis=-1, keepdims=True)
+    points = joints[:, FEET].copy()
+    points[..., 2] -= heights.min(axis=-1, keepdims=True)
+    prints = np.full_like(points, np.nan)
+    for foot, part in np.ndindex(2, 2):
+        spans, count = label(contacts[:, foot] & (raised[:, foot, part] < _ROLL))
+        frames = np.bincount(spans, minlength=count + 1).clip(1)
+        means = np.transpose([np.bincount(spans, column, count + 1) / frames for column in points[:, foot, part].T])
+        prints[spans > 0, foot, part] = means[spans[spans > 0]]
+    return prints.reshape(len(poses), -1, 3)

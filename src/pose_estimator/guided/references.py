@@ -1,0 +1,202 @@
+"""Chooses references for a stretch of video, and warps their time to it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kinegraph_core.arrays import Bools, Floats, Ints
+from kinegraph_core.compiled import kernel
+from kinegraph_core.keypoints import OPPOSITE
+from kinegraph_core.poses import mirrored, turned
+from pose_estimator.guided.key_times import KeyTimes, string_matches
+from pose_estimator.guided.repertoire import FPS, PASSAGE, Repertoire
+from pose_estimator.guided.sighting import Sighting
+from pose_estimator.guided.votes import AZIMUTHS, ELEVATIONS, INTERVAL, VoteTables, buckets, sight_axes
+
+# So many frames of a stretch vote, and are compared with the passages that get most votes.
+_REPRESENTATIVES = 9
+_SHORTLIST = 40
+# So many of those have their key times matched, and are kept.
+_KEPT = 8
+# How much faster a reference may play, and what that adds to its mismatch, in metres for each unit of its logarithm.
+_TEMPOS, _TEMPO_COST = np.array([0.6, 0.75, 0.87, 1.0, 1.15, 1.33, 1.6]), 0.01
+# The headings that are tried around the voted one.
+_HEADINGS = np.radians([-20.0, -10.0, 0.0, 10.0, 20.0])
+# Frames. The ends of a warp are sought this far from where the key times put them.
+_VICINITY = np.arange(-3, 4)
+# Each frame votes four times, with its angles moved by these shares of a bin, so that a bin's edge does not matter.
+_JITTERS = 0.25 * np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])[:, None, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A part of the repertoire, warped to some frames of the video."""
+
+    frames: Floats
+    """The repertoire's frame for each of the video's."""
+    heading: float
+    """How far it is turned about the world's z axis, before it is mirrored."""
+    mirror: bool
+    elevation: float
+    """From which it was seen, in radians."""
+    mismatch: float
+    """The mean over frames of the root mean square distance of its joints from those in the picture, in metres."""
+
+    def poses(self, repertoire: Repertoire) -> Floats:
+        poses = turned(repertoire.poses_at(self.frames), self.heading)
+        return mirrored(poses) if self.mirror else poses
+
+    def points(self, repertoire: Repertoire, frames: Ints) -> Floats:
+        """(frames, KEYPOINTS, 3): its keypoints around the pelvis, in some of its frames."""
+        cosine, sine = np.cos(self.heading), np.sin(self.heading)
+        points = repertoire.points[self.frames[frames].round().astype(int)] @ [
+            [cosine, sine, 0],
+            [-sine, cosine, 0],
+            [0, 0, 1],
+        ]
+        return points[:, OPPOSITE] * (1, -1, 1) if self.mirror else points
+
+    def contacts(self, repertoire: Repertoire) -> Bools:
+        return repertoire.contacts[np.round(self.frames).astype(int), :: -1 if self.mirror else 1]
+
+
+@kernel
+def _mismatches(points: Floats, axes: Floats, flat: Floats, weights: Floats, headings: Floats) -> Floats:
+    """(headings, frames, poses): how far projected poses lie from the frames' 2D joints, at the best place and size.
+
+    `points` is (3, KEYPOINTS, poses). `flat` has a weighted mean of 0 and a variance of 1; `weights` sum to 1.
+    """
+    count = points.shape[2]
+    out, sums = np.empty((len(headings), len(flat), count), np.float32), np.empty((4, count), np.float32)
+    for h in range(len(headings)):
+        c, s = np.cos(headings[h]), np.sin(headings[h])
+        for f in range(len(flat)):
+            right, up = axes[f, 0], axes[f, 1]
+            rx, ry = np.float32(c * right[0] + s * right[1]), np.float32(c * right[1] - s * right[0])
+            ux, uy, uz = np.float32(c * up[0] + s * up[1]), np.float32(c * up[1] - s * up[0]), np.float32(up[2])
+            sums[:] = 0
+            for k in range(points.shape[1]):
+                w, u, v = weights[f, k], flat[f, k, 0], flat[f, k, 1]
+                for n in range(count):
+                    x = rx * points[0, k, n] + ry * points[1, k, n]
+                    y = ux * points[0, k, n] + uy * points[1, k, n] + uz * points[2, k, n]
+                    sums[0, n] += w * x
+                    sums[1, n] += w * y
+                    sums[2, n] += w * (x * x + y * y)
+                    sums[3, n] += w * (x * u + y * v)
+            for n in range(count):
+                left = sums[2, n] - sums[0, n] ** 2 - sums[1, n] ** 2 - max(sums[3, n], 0) ** 2
+                out[h, f, n] = np.sqrt(max(left, 0))
+    return out
+
+
+@kernel
+def _best_linear_warp(table: Floats, offsets: Floats, first: int, last: int) -> tuple[float, int, int, float]:
+    """The mismatch, heading, middle frame and tempo of the best warp whose middle lies from `first` to `last`."""
+    best = (np.inf, 0, first, 1.0)
+    for tempo in _TEMPOS:
+        for middle in range(first, last):
+            frames = np.rint(middle + tempo * offsets).astype(np.int64).clip(0, table.shape[2] - 1)
+            for h in range(len(table)):
+                cost = _TEMPO_COST * abs(np.log(tempo))
+                for f in range(len(frames)):
+                    cost += table[h, f, frames[f]] / len(frames)
+                if cost < best[0]:
+                    best = (cost, h, middle, tempo)
+    return best
+
+
+class _Query:
+    """The representative frames of a stretch, as they are or mirrored."""
+
+    def __init__(self, sighting: Sighting, frames: slice, contacts: Bools) -> None:
+        self.times = sighting.times[frames]
+        seen = frames.start + np.flatnonzero(np.count_nonzero(sighting.weights[frames], axis=1) > 3)
+        chosen = np.unique(seen[np.linspace(0, len(seen) - 1, _REPRESENTATIVES).round().astype(int)])
+        self.chosen = chosen - frames.start
+        self.offsets = (self.times - self.times[[0, -1]].mean()) * FPS
+        self.key_times = KeyTimes.of(contacts[frames])
+        weights = sighting.weights[chosen] / sighting.weights[chosen].sum(axis=1, keepdims=True)
+        flat = np.nan_to_num(sighting.flat[chosen])
+        flat -= (weights[..., None] * flat).sum(axis=1, keepdims=True)
+        flat /= np.sqrt((weights[..., None] * flat**2).sum(axis=(1, 2), keepdims=True)) + 1e-12
+        self.flat, self.weights = flat.astype(np.float32), weights.astype(np.float32)
+        ahead = sighting.axes[chosen, 2]
+        self.bearings = np.unwrap(np.arctan2(ahead[:, 1], ahead[:, 0]))
+        self.elevations = -np.arcsin(ahead[:, 2])
+        step = max(round(INTERVAL * sighting.fps / 2), 1)
+        around = [sighting.flat[(chosen + shift).clip(0, len(sighting) - 1)] for shift in (-step, 0, step)]
+        self.hashes = buckets(*(np.broadcast_to(flat, (4, *flat.shape)) for flat in around), jitter=_JITTERS)
+
+
+class ReferenceSelector:
+    def __init__(self, repertoire: Repertoire, tables: VoteTables) -> None:
+        self.repertoire, self._tables = repertoire, tables
+        self._points = np.ascontiguousarray(repertoire.points.T)
+        clips = repertoire.clip_at(repertoire.passages)
+        self._bounds = np.c_[repertoire.passages, repertoire.starts[clips], repertoire.starts[clips + 1]].tolist()
+
+    def select(
+        self, sighting: Sighting, frames: slice, contacts: Bools, *, any_elevation: bool = False
+    ) -> list[Reference]:
+        """The best references for these frames, the best first.
+
+        Args:
+            contacts: (all frames, 2), as the video shows them.
+            any_elevation: whether to let the votes say how far the camera looks down.
+        """
+        queries = _Query(sighting, frames, contacts), _Query(sighting.mirrored, frames, contacts[:, ::-1])
+        votes = np.array([self._tables.votes(query.hashes) for query in queries])
+        if any_elevation:
+            levels, votes = votes.argmax(axis=-1), votes.max(axis=-1)
+        else:
+            level = np.abs(ELEVATIONS - queries[0].elevations.mean()).argmin()
+            votes = votes[..., level]
+        # The votes of a passage are those of its best direction, and of the best that lies across from that one.
+        halves = votes.reshape(*votes.shape[:2], 2, -1)
+        found = []
+        for cell in np.argsort(-halves.max(axis=-1), axis=None)[:_SHORTLIST].tolist():
+            mirror, passage, half = np.unravel_index(cell, halves.shape[:3])
+            azimuth, query = half * halves.shape[3] + halves[mirror, passage, half].argmax(), queries[mirror]
+            elevations = ELEVATIONS[levels[mirror, passage, azimuth]] if any_elevation else query.elevations
+            headings = query.bearings.mean() - AZIMUTHS[azimuth] + _HEADINGS
+            found.append(self._aligned(query, int(passage), headings, elevations, bool(mirror)))
+        found.sort(key=lambda entry: entry[0].mismatch)
+        kept = [self._by_key_times(queries[entry[0].mirror], *entry) for entry in found[:_KEPT]]
+        return sorted(kept, key=lambda reference: reference.mismatch)
+
+    def _aligned(
+        self, query: _Query, passage: int, headings: Floats, elevations: Floats, mirror: bool
+    ) -> tuple[Reference, Floats, int]:
+        """The best linear warp into a passage; and the mismatches (frames, poses) at its heading, from which pose on."""
+        start, clip_start, clip_end = self._bounds[passage]
+        reach = int(query.offsets[-1] * _TEMPOS[-1]) + _VICINITY[-1]
+        first, last = max(start - reach, clip_start), min(start + PASSAGE + reach, clip_end)
+        points = np.ascontiguousarray(self._points[..., first:last])
+        table = _mismatches(points, sight_axes(query.bearings, elevations), query.flat, query.weights, headings)
+        # A repeated cycle lets the stretch's middle lie beyond the passage.
+        cost, h, middle, tempo = _best_linear_warp(table, query.offsets[query.chosen], start - first, last - first)
+        frames = first + (middle + tempo * query.offsets).clip(0, last - first - 1)
+        return Reference(frames, headings[h], mirror, float(np.mean(elevations)), cost), table[h], first
+
+    def _by_key_times(self, query: _Query, reference: Reference, table: Floats, first: int) -> Reference:
+        """The piecewise-linear warp through matching key times, where one fits better than the linear warp."""
+        count, rows = table.shape[1], np.arange(len(table))
+        text = self.repertoire.key_times.within(first, first + count - 1)
+        for own, others in string_matches(query.key_times, text):
+            knots, places = query.offsets[own], others - first
+            tempo = np.ptp(places) / np.ptp(knots) if len(own) > 1 else 1.0
+            if not _TEMPOS[0] <= tempo <= _TEMPOS[-1]:
+                continue
+            start = _most_alike(table[0], places[0] + tempo * (query.offsets[0] - knots[0]), 0, places[0])
+            end = _most_alike(table[-1], places[-1] + tempo * (query.offsets[-1] - knots[-1]), places[-1], count - 1)
+            frames = np.interp(query.offsets, [query.offsets[0], *knots, query.offsets[-1]], [start, *places, end])
+            cost = table[rows, frames[query.chosen].round().astype(int)].mean() + _TEMPO_COST * abs(np.log(tempo))
+            if cost < reference.mismatch:
+                reference = replace(reference, frames=first + frames, mismatch=float(cost))
+        return reference
+
+
+def _most_alike(mismatches: Floats, guess: float, first: int, last: int) -> int:
+    frames: Ints = (round(guess) + _VICINITY).clip(first, last)
+    return int(frames[mismatches[frames].argmin()])

@@ -1,0 +1,101 @@
+"""The pelvis's path: planted feet stay on the floor, and in flight the centre of gravity falls freely."""
+
+import numpy as np
+from scipy.ndimage import label
+
+from kinegraph_core.arrays import Bools, Floats
+from kinegraph_core.banded import derivative_rows, penalized
+from kinegraph_core.body import Body
+from kinegraph_core.contacts import FEET
+from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.skeleton import JOINT_INDEX
+
+GRAVITY = 9.81
+# Each segment's two ends and its share of the body's mass, after Winter's Biomechanics and Motor Control.
+_SEGMENTS = (
+    ("pelvis", "neck", 0.497),
+    ("neck", "head_top", 0.081),
+    *(
+        (f"{side}_{start}", f"{side}_{end}", mass)
+        for side in ("left", "right")
+        for start, end, mass in (
+            ("shoulder", "elbow", 0.028),
+            ("elbow", "hand", 0.022),
+            ("hip", "knee", 0.1),
+            ("knee", "ankle", 0.0465),
+            ("ankle", "toe", 0.0145),
+        )
+    ),
+)
+_MASSES = np.bincount(
+    [JOINT_INDEX[name] for *ends, _ in _SEGMENTS for name in ends],
+    [mass / 2 for *_, mass in _SEGMENTS for _ in range(2)],
+    len(JOINT_INDEX),
+)
+# Seconds. Nobody stays in the air for longer: the feet rest on something else, or their contact was missed.
+_LONGEST_FLIGHT = 1.0
+# Standard deviations. A planted foot's speed (m/s) and height (m); the acceleration in flight and otherwise (m/s²);
+_SLIDE, _SINK, _FLIGHT, _ACCELERATION = 0.08, 0.015, 0.5, 5.0
+# the difference from the reference's velocity (m/s);
+_REFERENCE = 0.6
+# and from the place that the picture gives (m), along the line of sight, across it and upwards.
+_SEEN, _SEEN_ROUGHLY = np.array([0.3, 0.05, 0.05]), np.array([3.0, 3.0, 1.0])
+
+
+def centre_of_gravity(joints: Floats) -> Floats:
+    """(..., 3), from joint positions (..., joints, 3)."""
+    return _MASSES @ joints
+
+
+def soles(body: Body, joints: Floats) -> Floats:
+    """(..., 2, 2): the height of the floor under each foot's ankle and toe, if it stood on it."""
+    return joints[..., FEET, 2] - (body["ankle_height"], 0.0)
+
+
+def flights(times: Floats, contacts: Bools) -> Bools:
+    """Whether each frame lies between a take-off and a landing."""
+    spans, count = label(~contacts.any(axis=1))
+    seconds = np.bincount(spans, np.gradient(times), count + 1)
+    return (spans > 0) & (seconds[spans] < _LONGEST_FLIGHT)
+
+
+def root_path(
+    times: Floats, body: Body, poses: Floats, contacts: Bools, velocities: Floats, sight: Floats, *, trust_picture: bool
+) -> Floats:
+    """(frames, 3), by linear least squares. A flight's height follows from its duration, with no scale to choose.
+
+    Args:
+        poses: placed as the picture shows them.
+        velocities: (frames, 3), the reference's.
+        sight: the level direction in which the camera mostly looks.
+        trust_picture: whether the camera is known to stay in its place.
+    """
+    if len(times) < 3:
+        return poses[:, :3]
+    axes = np.array([sight, np.cross((0, 0, 1), sight), (0, 0, 1)])
+    joints = (joint_positions(body, poses) - poses[:, None, :3]) @ axes.T
+    slope, bend, steps = derivative_rows(times, 1), derivative_rows(times, 2), np.diff(times)
+    heights = soles(body, joints)
+    # A foot rolls from its heel to its toe, and stands on the lower.
+    pivots = FEET[(0, 1), heights.argmin(axis=-1)]
+    moved = np.take_along_axis(np.diff(joints, axis=0), pivots[1:, :, None], axis=1) / steps[:, None, None]
+    planted, flying = contacts[1:] & contacts[:-1], flights(times, contacts)[1:-1]
+    gravity = centre_of_gravity(joints)
+    lowest = np.where(contacts, heights.min(axis=-1), np.inf).min(axis=1)
+    path = np.empty((len(times), 3))
+    for axis, spread in enumerate(_SEEN if trust_picture else _SEEN_ROUGHLY):
+        weights = np.full(len(times), 1 / spread**2)
+        pull = weights * (poses[:, :3] @ axes[axis])
+        if axis == 2:
+            weights, pull = weights + np.isfinite(lowest) / _SINK**2, pull - np.nan_to_num(lowest, posinf=0) / _SINK**2
+        swing = sum(bend[:, k] * gravity[k : k + len(bend), axis] for k in range(3))
+        wishes = [
+            (slope, np.full(len(steps), 1 / _REFERENCE), (velocities[1:] + velocities[:-1]) @ axes[axis] / 2),
+            (bend, np.where(flying, 1 / _FLIGHT, 1 / _ACCELERATION), -GRAVITY * (axis == 2) * flying - swing),
+            *((slope, planted[:, foot] / _SLIDE, -moved[:, foot, axis]) for foot in range(2)),
+        ]
+        for rows, weight, target in wishes:
+            for k in range(rows.shape[1]):
+                pull[k : k + len(rows)] += rows[:, k] * weight**2 * target
+        path[:, axis] = penalized(weights, pull, [rows * weight[:, None] for rows, weight, _ in wishes])
+    return path @ axes

@@ -1,0 +1,158 @@
+"""From a whole clip's 2D joints to its motion."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from kinegraph_core.arrays import Bools, Floats
+from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_BODY, STANDARD_HEIGHT, Body
+from kinegraph_core.camera import Camera
+from kinegraph_core.fitting.local_model import PoseExamples
+from kinegraph_core.formats.marks import KeyTime
+from kinegraph_core.frames import NANOSECONDS, PoseEstimate
+from kinegraph_core.keypoints import KEYPOINTS, LIMB_BONES, TRUNK_BONES, keypoint_positions
+from kinegraph_core.library import MotionLibrary
+from kinegraph_core.skeleton import POSE_SIZE
+from pose_estimator.guided.fitter import Fitter, Motion
+from pose_estimator.guided.key_times import FOOT_KEYPOINTS, video_contacts, with_key_time
+from pose_estimator.guided.references import ReferenceSelector
+from pose_estimator.guided.sighting import Sighting
+from pose_estimator.guided.stretches import Guide, blended, split
+from pose_estimator.guided.viewpoint import adjusted, with_fitted_camera
+
+# A frame with fewer limb joints than this shows nobody. The reference carries the motion over gaps of so many seconds.
+_FEWEST_JOINTS, _LONGEST_GAP = 4, 0.5
+# The camera's elevation is voted on in so many places of a clip, each so many seconds long.
+_POLLS, _POLL_SECONDS = 5, 0.8
+# Metres. A reference with a larger mismatch shows some other motion.
+UNLIKE = 0.075
+# A frame whose keypoints are missed by this much, in metres, has half the confidence.
+_DOUBTFUL = 0.05
+_BONES = np.r_[LIMB_BONES, TRUNK_BONES]
+_BONE_LENGTHS = np.linalg.norm(np.diff(keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))[_BONES], axis=1), axis=-1)
+
+_log = logging.getLogger(__name__)
+
+
+def seen_contacts(sighting: Sighting) -> Bools:
+    """(frames, 2): whether each foot is planted, from the picture alone."""
+    # Foreshortening only shortens, so the bones that look longest give the distance.
+    sizes = np.linalg.norm(np.diff(sighting.flat[:, _BONES], axis=2), axis=-1)[..., 0] / _BONE_LENGTHS[:, 0]
+    longest = np.sort(np.nan_to_num(sizes), axis=1)[:, -3:].max(axis=1)
+    size = median_filter(longest, 2 * round(sighting.fps / 2) + 1, mode="reflect")
+    rays, ahead = sighting.rays[:, FOOT_KEYPOINTS], sighting.axes[:, 2] @ (1, 1j, 0)
+    bearings = np.unwrap(np.angle(ahead))[:, None, None] + np.angle((rays @ (1, 1j, 0)) / ahead[:, None, None])
+    steps = np.stack([-bearings, np.arcsin(rays[..., 2])], axis=-1) / max(np.median(size), 1e-3)
+    return video_contacts(sighting.times, steps, sighting.fps)
+
+
+class Synthesizer:
+    def __init__(
+        self,
+        camera: Camera,
+        library: MotionLibrary,
+        selector: ReferenceSelector,
+        *,
+        height: float | None = None,
+        key_times: Sequence[KeyTime] = (),
+    ) -> None:
+        self._camera, self._selector, self._height, self._key_times = camera, selector, height, key_times
+        self._examples = PoseExamples(library)
+        self.guides: list[Guide] = []
+        """Of the last clip: one for each time that the performer was in view."""
+
+    def solve(
+        self, keypoints: Mapping[int, Floats | None], turns: Mapping[int, Floats] | None = None
+    ) -> dict[int, PoseEstimate | None]:
+        stamps = list(keypoints)
+        estimates: dict[int, PoseEstimate | None] = dict.fromkeys(stamps)
+        nobody = np.tile((np.nan, np.nan, 0.0), (KEYPOINTS, 1))
+        whole = Sighting(
+            (np.array(stamps, np.int64) - sum(stamps[:1])) / NANOSECONDS,
+            np.array([nobody if one is None else one for one in keypoints.values()]).reshape(-1, KEYPOINTS, 3),
+            self._camera,
+            np.array([np.eye(3) if turns is None else turns[stamp] for stamp in stamps]),
+        )
+        self.guides, body = [], None
+        # The longest appearance measures the body for all.
+        for frames in sorted(_appearances(whole), key=lambda frames: frames.start - frames.stop):
+            motion, misses = self._follow(whole[frames], frames.start, body, still=turns is None)
+            body = motion.body
+            for stamp, pose, camera, miss in zip(stamps[frames], motion.poses, motion.cameras, misses, strict=True):
+                estimates[stamp] = PoseEstimate(stamp, pose, body, 1 / (1 + (miss / _DOUBTFUL) ** 2), camera=camera)
+        self._report_unlike()
+        return estimates
+
+    def _follow(self, sighting: Sighting, first: int, body: Body | None, *, still: bool) -> tuple[Motion, Floats]:
+        """One appearance's motion, and each frame's mean miss in metres."""
+        guessed = sighting.camera.guessed
+        seen = self._with_key_times(seen_contacts(sighting), first, sighting.fps)
+        if guessed:
+            sighting = adjusted(sighting, self._voted_pitch(sighting, seen))
+        guide = blended(self._selector, sighting, split(self._selector, sighting, seen))
+        self.guides.append(guide)
+        fitter = Fitter(sighting, guide, self._examples, body or Body.of_height(self._height or STANDARD_HEIGHT))
+        fitter.orient(finely=False)
+        for _ in range(2):
+            if body is None:
+                fitter.measure()
+            if guessed:
+                points = keypoint_positions(fitter.body, guide.poses) - guide.poses[:, None, :3]
+                noise = max(float(guide.mismatches.mean()) / 0.025, 0.2)
+                fitter.start(with_fitted_camera(sighting, points, noise))
+            fitter.orient(finely=False)
+        fitter.orient(finely=True)
+        contacts = self._with_key_times(seen & (guide.contacts > 0.05), first, sighting.fps)
+        fixed = still and not guessed
+        if fixed and body is None and self._height is None:
+            above = sighting.camera.position[2]
+            factor = above / max(above - fitter.floor(contacts), 1e-3)
+            if HEIGHT_LIMITS[0] < factor * fitter.body.height < HEIGHT_LIMITS[1]:
+                fitter.scale(factor)
+        if guessed:
+            fitter.lower(fitter.floor(contacts))
+        motion = fitter.plant(contacts, fixed_camera=fixed)
+        misses = np.where(sighting.weights > 0, fitter.misses(), _DOUBTFUL)
+        return motion, misses[:, :12].mean(axis=1)
+
+    def _with_key_times(self, contacts: Bools, first: int, fps: float) -> Bools:
+        for key in self._key_times:
+            if 0 <= key.frame - first < len(contacts):
+                contacts = with_key_time(contacts, key.frame - first, key.foot, key.strike, fps)
+        return contacts
+
+    def _voted_pitch(self, sighting: Sighting, contacts: Bools) -> float:
+        """How much further down the camera looks than was guessed."""
+        length = min(max(round(_POLL_SECONDS * sighting.fps), 1), len(sighting))
+        changes, weights = [], []
+        for first in np.unique(np.linspace(0, len(sighting) - length, _POLLS).astype(int)).tolist():
+            frames = slice(first, first + length)
+            for one in self._selector.select(sighting, frames, contacts, any_elevation=True):
+                changes.append(one.elevation + np.arcsin(sighting.axes[frames, 2, 2]).mean())
+                weights.append((one.mismatch + 1e-3) ** -4)
+        return float(np.average(changes, weights=weights))
+
+    def _report_unlike(self) -> None:
+        unlike = [
+            clip
+            for guide in self.guides
+            for clip, miss in zip(guide.clips, guide.mismatches, strict=True)
+            if miss > UNLIKE
+        ]
+        frames = sum(len(guide.clips) for guide in self.guides)
+        if len(unlike) > frames / 4:
+            _log.warning(
+                "No clip in the library resembles %d%% of the video; the nearest is %r. Add a closer one with --motions.",
+                100 * len(unlike) // frames,
+                Counter(unlike).most_common(1)[0][0],
+            )
+
+
+def _appearances(sighting: Sighting) -> list[slice]:
+    seen = np.flatnonzero(np.count_nonzero(sighting.keypoints[:, :12, 2], axis=1) >= _FEWEST_JOINTS)
+    runs = np.split(seen, 1 + np.flatnonzero(np.diff(sighting.times[seen]) > _LONGEST_GAP))
+    return [slice(int(run[0]), int(run[-1]) + 1) for run in runs if len(run)]

@@ -1,0 +1,77 @@
+"""Where the performer stands before the camera, and how an uncalibrated camera is held and zoomed."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.optimize import least_squares
+from scipy.spatial.transform import Rotation
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.keypoints import SPREADS
+from pose_estimator.guided.sighting import Sighting
+
+# Standard deviations: of the camera's pitch and roll in radians, and of the logarithm of its focal length.
+_CAMERA_SPREADS = np.array([0.5, 0.1, 0.7])
+# So many frames are used to find the camera. They share the reference's errors, and count as this many.
+_FRAMES, _WORTH = 40, 4.0
+# Seconds over which the pelvis's first position is smoothed.
+_SMOOTHING = 0.07
+
+
+def _rigid_fit(sighting: Sighting, points: Floats, *, turning: bool) -> tuple[Floats, Floats]:
+    """Each frame's shift (frames, 3) from the camera that puts points on their rays, and the misses in metres."""
+    seen, flat = np.sqrt(sighting.weights)[..., None], np.nan_to_num(sighting.flat)
+    # Two rows for each keypoint, which are square to its ray.
+    rows = (sighting.axes[:, None, :2] - flat[..., None] * sighting.axes[:, None, 2:]) * seen[..., None]
+    misses = (rows @ points[..., None]).reshape(len(rows), -1, 1)
+    if turning:
+        rows = np.concatenate([rows, rows @ np.cross((0, 0, 1), points)[..., None]], axis=-1)
+    rows = rows.reshape(len(rows), -1, rows.shape[-1])
+    across = rows.transpose(0, 2, 1)
+    shifts = -np.linalg.solve(across @ rows + 1e-9 * np.eye(rows.shape[-1]), across @ misses)
+    return shifts[:, :3, 0], (misses + rows @ shifts)[..., 0]
+
+
+def pelvis_positions(sighting: Sighting, points: Floats) -> Floats:
+    """(frames, 3) in the world frame, given the keypoints (frames, KEYPOINTS, 3) around the pelvis."""
+    shifts = _rigid_fit(sighting, points, turning=False)[0]
+    known = np.count_nonzero(sighting.weights, axis=1) > 3
+    times, width = sighting.times, _SMOOTHING * sighting.fps
+    distances = np.linalg.norm(shifts[known], axis=1)
+    steady = median_filter(distances, 2 * round(3 * width) + 1, mode="nearest")
+    shifts = shifts[known] * (steady / distances)[:, None]
+    filled = np.transpose([np.interp(times, times[known], column) for column in shifts.T])
+    return sighting.camera.position + gaussian_filter1d(filled, width, axis=0, mode="nearest")
+
+
+def adjusted(sighting: Sighting, pitch: float, roll: float = 0.0, zoom: float = 0.0) -> Sighting:
+    """With the camera looking further down and rolled (rad), and its focal length longer by the factor exp(zoom)."""
+    camera, factor = sighting.camera, np.exp(zoom)
+    rotation = Rotation.from_euler("xz", (pitch, roll)).as_matrix() @ camera.rotation
+    matrix = camera.matrix @ np.diag([factor, factor, 1.0])
+    # The same shift of the picture is a smaller turn of a longer lens.
+    turns = Rotation.from_rotvec(Rotation.from_matrix(sighting.turns).as_rotvec() / (factor, factor, 1)).as_matrix()
+    moved = replace(camera, matrix=matrix, rotation=rotation, translation=-rotation @ camera.position)
+    return replace(sighting, camera=moved, turns=turns)
+
+
+def with_fitted_camera(sighting: Sighting, points: Floats, noise: float) -> Sighting:
+    """The pitch, roll and focal length under which fixed keypoints (frames, KEYPOINTS, 3) best match the picture.
+
+    Args:
+        noise: how far the joints lie from where they were seen, as a multiple of a detector's usual error.
+    """
+    some = slice(None, None, 1 + len(sighting) // _FRAMES)
+    sample, weight = sighting[some], np.sqrt(_WORTH / len(points[some])) / (noise * SPREADS.min())
+
+    def residuals(change: Floats) -> Floats:
+        trial = adjusted(sample, *change)
+        # The points keep their heading as the camera sees it.
+        turn = np.angle((trial.axes[:, 0] @ (1, 1j, 0)) / (sample.axes[:, 0] @ (1, 1j, 0)))
+        turned = points[some] @ Rotation.from_rotvec(np.outer(-turn, (0, 0, 1))).as_matrix()
+        return np.r_[weight * _rigid_fit(trial, turned, turning=True)[1].ravel(), change / _CAMERA_SPREADS]
+
+    return adjusted(
+        sighting, *least_squares(residuals, np.zeros(3), diff_step=1e-4, max_nfev=6, x_scale=_CAMERA_SPREADS).x
+    )

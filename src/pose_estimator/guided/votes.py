@@ -1,0 +1,102 @@
+"""Five hash tables, one for each limb and the torso, in which 2D poses vote for passages and camera directions."""
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Ints
+from kinegraph_core.compiled import leaf
+from kinegraph_core.keypoints import HIPS, SHOULDERS
+from kinegraph_core.storage import Arrays
+from pose_estimator.guided.repertoire import FPS, PASSAGE, Repertoire
+from pose_estimator.guided.sighting import upright_axes
+
+AZIMUTHS = np.radians(np.arange(18) * 20.0)
+"""The way the camera looks, anticlockwise from the reference's +x."""
+ELEVATIONS = np.radians([-15.0, 0.0, 15.0, 30.0, 45.0])
+"""How far it looks down."""
+DIRECTIONS = len(AZIMUTHS) * len(ELEVATIONS)
+PARTS = 5
+INTERVAL = 4 / FPS
+"""Seconds over which angular velocities are measured."""
+
+# A limb's angles fall into bins this wide; the torso leans less, so its bins are narrower.
+_BINS, _TORSO_BINS = 18, 45
+# Radians a second. A joint that turns more slowly counts as still.
+_STILL = 1.0
+_BUCKETS = _BINS**2 * 9
+# Every so many frames of the repertoire are entered.
+_STEP = 2
+
+
+def sight_axes(azimuths: Floats, elevations: Floats) -> Floats:
+    """(..., 3, 3): see `upright_axes`."""
+    level = np.cos(elevations)
+    parts = np.broadcast_arrays(level * np.cos(azimuths), level * np.sin(azimuths), -np.sin(elevations))
+    return upright_axes(np.stack(parts, axis=-1))
+
+
+def _angles(flat: Floats) -> Floats:
+    """(..., PARTS, 2): each limb's two joint angles in the picture, and the torso's lean twice."""
+    points = flat[..., 0] + 1j * flat[..., 1]
+    down = points[..., HIPS].mean(axis=-1, keepdims=True) - points[..., SHOULDERS].mean(axis=-1, keepdims=True)
+    upper, lower = points[..., 1:12:3] - points[..., 0:12:3], points[..., 2:12:3] - points[..., 1:12:3]
+    first = np.concatenate([upper * down.conj(), down * 1j], axis=-1)
+    return np.angle(np.stack([first, np.concatenate([lower * upper.conj(), down * 1j], axis=-1)], axis=-1))
+
+
+def buckets(before: Floats, now: Floats, after: Floats, *, jitter: Floats | float = 0.0) -> Ints:
+    """(..., PARTS): the hash of each part, or -1 where it is hidden, from 2D keypoints that span `INTERVAL`.
+
+    Args:
+        jitter: is added to the angles before they are quantized, in bins.
+    """
+    bins = np.array([_BINS] * (PARTS - 1) + [_TORSO_BINS])[:, None]
+    angles = _angles(now)
+    speeds = ((_angles(after) - _angles(before) + np.pi) % (2 * np.pi) - np.pi) / INTERVAL
+    place = np.round(np.nan_to_num(angles) / (2 * np.pi) * bins + jitter).astype(int) % bins
+    place[..., -1, 0] = 0
+    way = 1 + (speeds > _STILL) - (speeds < -_STILL).astype(int)
+    hashes = ((place[..., 0] * _BINS + place[..., 1]) * 3 + way[..., 0]) * 3 + way[..., 1]
+    return np.where(np.isfinite(angles).all(axis=-1), hashes + _BUCKETS * np.arange(PARTS), -1)
+
+
+def table_arrays(repertoire: Repertoire) -> Arrays:
+    """The five tables end to end: each bucket lists its pairs of passage and direction, once each."""
+    views = sight_axes(AZIMUTHS[:, None], ELEVATIONS).reshape(-1, 3, 3)[:, :2].transpose(0, 2, 1).astype(np.float32)
+    half, cells, entries = round(INTERVAL * FPS / 2), len(repertoire.passages) * DIRECTIONS, []
+    for number, (first, clip) in enumerate(
+        zip(repertoire.passages, repertoire.clip_at(repertoire.passages), strict=True)
+    ):
+        frames = np.arange(first - half, first + PASSAGE + half, _STEP)
+        points = repertoire.points[frames.clip(repertoire.starts[clip], repertoire.starts[clip + 1] - 1), :12]
+        flat, gap = points[:, None] @ views, half // _STEP
+        hashes = buckets(flat[: -2 * gap], flat[gap:-gap], flat[2 * gap :])
+        entries.append(np.unique(hashes * cells + number * DIRECTIONS + np.arange(DIRECTIONS)[:, None]))
+    ordered = np.sort(np.concatenate(entries))
+    return {
+        "bucket_starts": np.searchsorted(ordered, np.arange(PARTS * _BUCKETS + 1) * cells),
+        "entries": (ordered % cells).astype(np.int32),
+    }
+
+
+@leaf
+def _vote(starts: Ints, entries: Ints, hashes: Ints, votes: Floats) -> None:
+    for bucket in hashes:
+        # A rare tuple says more than a common one.
+        weight = np.log(len(votes) / (1.0 + starts[bucket + 1] - starts[bucket]))
+        for n in range(starts[bucket], starts[bucket + 1]):
+            votes[entries[n]] += weight
+
+
+class VoteTables:
+    def __init__(self, arrays: Arrays) -> None:
+        self._starts, self._entries, self._passages = (
+            arrays["bucket_starts"],
+            arrays["entries"],
+            len(arrays["passages"]),
+        )
+
+    def votes(self, hashes: Ints) -> Floats:
+        """(passages, azimuths, elevations): the votes of these hashes."""
+        votes = np.zeros(self._passages * DIRECTIONS, np.float32)
+        _vote(self._starts, self._entries, hashes[hashes >= 0], votes)
+        return votes.reshape(self._passages, len(AZIMUTHS), len(ELEVATIONS))
