@@ -19,6 +19,7 @@ from silhouette_node.keypoints.corrections import LEAST_JOINTS, corrected, whole
 from silhouette_node.keypoints.files import open_keypoint_files
 from silhouette_node.keypoints.landmarks import LandmarkModel
 from silhouette_node.keypoints.model_file import cached_model
+from silhouette_node.keypoints.patch_tracker import track_clip
 from silhouette_node.keypoints.side_swaps import mend_side_swaps
 
 _HOW_TO_MARK = "mark the joints in one frame with `kinegraph mark VIDEO --marks FILE` and pass --marks FILE"
@@ -117,6 +118,4 @@ def _tracked(settings: Settings, marks: Marks, images: Iterable[Image]) -> list[
             f"among them, and {f'{settings.marks} has none' if settings.marks else 'none is given'}. "
             f"First {_HOW_TO_MARK}."
         )
-    from silhouette_node.keypoints.patch_tracker import track_clip
-
     return track_clip(images, marks)
