@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
+from kinegraph.marking import command as marking
 from kinegraph.options import add_settings, number_within, path, settings_from
 from kinegraph_core.errors import KinegraphError
 
@@ -91,6 +92,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add_settings(train, tracking=False)
     train.set_defaults(command=_train)
+
+    marking.add_arguments(command("mark", marking.SUMMARY))
 
     demo = command("demo", "run the live graph on a built-in dancer, and animate a partner")
     demo.add_argument("--out", type=path, metavar="DIR", help="the folder for the results (default: a new one in out/)")
