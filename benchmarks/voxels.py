@@ -24,10 +24,10 @@ from kinegraph_core.settings import Settings
 from kinegraph_core.skeleton import JOINT_NAMES, LIMB_JOINTS, ROOT_SIZE
 from kinegraph_core.take import open_take
 from pose_estimator import voxels
-from pose_estimator.fusion.appearance import Appearance
+from pose_estimator.evidence.appearance import Appearance
+from pose_estimator.evidence.scene import Scene
 from pose_estimator.fusion.fitter import Fitter
 from pose_estimator.fusion.guesses import Guesser
-from pose_estimator.fusion.scene import Scene
 from pose_estimator.voxels.examples import hull_of
 from pose_estimator.voxels.shape_context import shape_contexts
 from pose_estimator.voxels.training import fit_model, render_examples

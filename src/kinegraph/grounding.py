@@ -7,7 +7,7 @@ import numpy as np
 
 from kinegraph_core.camera import Rig
 from kinegraph_core.frames import SkeletonFrame
-from kinegraph_core.kinematics import sphere_centres
+from kinegraph_core.kinematics import lowest_point, sphere_centres
 from kinegraph_core.skeleton import POSE_SIZE
 
 # The feet are on the floor in at least this percentage of frames.
@@ -16,7 +16,7 @@ _FLOOR_PERCENTILE = 30
 
 def grounded(rig: Rig, frames: Sequence[SkeletonFrame]) -> tuple[Rig, list[SkeletonFrame]]:
     """The camera and the frames, moved down or up together until the feet are on the floor z = 0."""
-    soles = [(sphere_centres(frame.body, frame.pose)[:, 2] - frame.body.radii).min() for frame in frames]
+    soles = [lowest_point(frame.body, sphere_centres(frame.body, frame.pose)) for frame in frames]
     shift = np.eye(POSE_SIZE)[2] * (np.percentile(soles, _FLOOR_PERCENTILE) if soles else 0.0)
     cameras = tuple(replace(camera, translation=camera.translation + camera.rotation @ shift[:3]) for camera in rig)
     return Rig(cameras), [

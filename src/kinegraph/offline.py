@@ -63,13 +63,15 @@ def estimate_all(
         for frames in footage:
             estimator.estimate(segmenter.segment(frames))
         return dict(estimator.commit(last=True))
-    look_back = estimator.look_back if isinstance(estimator, RevisingEstimator) else lambda last=False: []
+    revising = estimator if isinstance(estimator, RevisingEstimator) else None
     estimates: dict[int, PoseEstimate | None] = {}
     latest = None
     for frames in footage:
         estimates[frames.stamp] = latest = estimator.estimate(segmenter.segment(frames, latest))
-        estimates.update((revised.stamp, revised) for revised in look_back())
-    estimates.update((revised.stamp, revised) for revised in look_back(last=True))
+        if revising:
+            estimates.update((revised.stamp, revised) for revised in revising.look_back())
+    if revising:
+        estimates.update((revised.stamp, revised) for revised in revising.look_back(last=True))
     if isinstance(estimator, RefusingEstimator):
         estimator.finish()
     return estimates

@@ -59,6 +59,14 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
         choices=sorted(METHODS),
         help="how to estimate poses (default: fusion; lookup for one camera; markers for 3D markers)",
     )
+    offered = (f"for {m.name}, {own.usage}: {own.description}" for m in METHODS.values() for own in m.options)
+    add(
+        "--option",
+        type=lambda text: [item.strip() for item in text.split(",")],
+        action="extend",
+        metavar="NAME=VALUE",
+        help=f"a method's own option; repeatable; the first value is the default ({'; '.join(offered)})",
+    )
     add("--cameras", type=_camera_names, metavar="A,B,C", help="the cameras to use (default: all)")
     add("--calibration", type=path, metavar="FILE", help="a calibration to use in place of the take's")
     add(

@@ -35,14 +35,21 @@ def spread_out(points: Floats, count: int) -> Ints:
     return np.array(chosen)
 
 
+def k_means(points: Floats, centres: Floats, rounds: int, *, keep_empty: bool) -> Floats:
+    """Lloyd's rounds from the given centres. One that has no points stays where it is, or is dropped."""
+    for _ in range(rounds):
+        labels = nearest(points, centres)
+        sums, sizes = np.zeros_like(centres), np.bincount(labels, minlength=len(centres))[:, None]
+        np.add.at(sums, labels, points)
+        centres = np.where(sizes > 0, sums / np.maximum(sizes, 1), centres).astype(points.dtype)
+        centres = centres if keep_empty else centres[sizes[:, 0] > 0]
+    return centres
+
+
 def k_means_representatives(points: Floats, count: int) -> Ints:
     """The sorted indices of up to `count` points, each the nearest to the centre of one k-means cluster."""
     if count >= len(points):
         return np.arange(len(points))
-    centres = points[spread_out(points, count)]
-    for _ in range(_LLOYD_ROUNDS):
-        labels = nearest(points, centres)
-        sums, sizes = np.zeros_like(centres), np.bincount(labels, minlength=len(centres))
-        np.add.at(sums, labels, points)
-        centres = (sums[sizes > 0] / sizes[sizes > 0, None]).astype(points.dtype)
-    return np.unique(nearest(centres, points))
+    return np.unique(
+        nearest(k_means(points, points[spread_out(points, count)], _LLOYD_ROUNDS, keep_empty=False), points)
+    )

@@ -75,3 +75,8 @@ def sphere_centres(body: Body, poses: Floats) -> Floats:
     out = np.empty((len(positions), len(SPHERE_JOINTS), 3))
     place_spheres(positions, rotations, body.centres, out)
     return out.reshape(*poses.shape[:-1], len(SPHERE_JOINTS), 3)
+
+
+def lowest_point(body: Body, centres: Floats) -> Floats:
+    """(...): the least z of the body's surface, given its `sphere_centres`."""
+    return (centres[..., 2] - body.radii).min(axis=-1)

@@ -59,13 +59,6 @@ def relative_to(poses: Floats, leader: Floats) -> Floats:
     return turned(out, -heading(leader))
 
 
-def carried_by(relative: Floats, leader: Floats) -> Floats:
-    """The inverse of `relative_to`."""
-    out = turned(relative, heading(leader))
-    out[..., :2] += leader[..., :2]
-    return out
-
-
 def mirrored(poses: Floats) -> Floats:
     """Reflect in the plane y = 0, so that left and right change places."""
     return poses[..., _MIRROR_ORDER] * _MIRROR_SIGN
@@ -77,11 +70,6 @@ def blend(start: Floats, end: Floats, share: Floats | float) -> Floats:
     first = root_rotation(start)
     turn = Rotation.from_rotvec((first.inv() * root_rotation(end)).as_rotvec() * weight.reshape(-1, 1))
     return _with_root_rotation(start + weight * (end - start), first * turn)
-
-
-def mean_pose(poses: Floats, weights: Floats) -> Floats:
-    """The weighted mean of poses (n, POSE_SIZE)."""
-    return _with_root_rotation(np.average(poses, axis=0, weights=weights), root_rotation(poses).mean(weights))
 
 
 def rotation_vectors(poses: Floats) -> Floats:

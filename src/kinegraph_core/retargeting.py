@@ -12,7 +12,7 @@ from kinegraph_core.clip import Clip
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.bvh import BvhMotion, read_bvh
 from kinegraph_core.joint_matching import match_joints
-from kinegraph_core.kinematics import sphere_centres
+from kinegraph_core.kinematics import lowest_point, sphere_centres
 from kinegraph_core.poses import from_rotation_vectors
 from kinegraph_core.skeleton import JOINT_NAMES, JOINTS, LOWER_LIMITS, POSE_NAMES, UPPER_LIMITS
 
@@ -61,7 +61,7 @@ def _load(path: Path, floor_scale: float | None) -> tuple[Floats, float, float, 
     steps = np.linalg.norm(np.diff(centres[:10], axis=0), axis=-1).max(axis=1)
     jumps = np.flatnonzero(steps > MAX_FIRST_STEP * max(1.0, 30 / motion.fps))
     first = int(jumps[-1]) + 1 if len(jumps) else 0
-    poses[:, 2] -= np.percentile((centres[first:, :, 2] - STANDARD_BODY.radii).min(axis=1), FLOOR_PERCENTILE)
+    poses[:, 2] -= np.percentile(lowest_point(STANDARD_BODY, centres[first:]), FLOOR_PERCENTILE)
     return poses, motion.fps, scale, first
 
 

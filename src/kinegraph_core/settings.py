@@ -18,6 +18,8 @@ class Settings:
     source: Path
     method: str | None = None
     """None for the default."""
+    option: tuple[str, ...] = ()
+    """The method's own options, each as NAME=VALUE."""
     cameras: tuple[str, ...] = ()
     """Empty for all of the source's."""
     calibration: Path | None = None

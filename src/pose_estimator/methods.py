@@ -63,6 +63,20 @@ class ClipSolver(Protocol):
 
 
 @dataclass(frozen=True)
+class Option:
+    """A choice that one method alone offers, made with --option NAME=VALUE."""
+
+    name: str
+    values: tuple[str, ...]
+    """The first is the default."""
+    description: str
+
+    @property
+    def usage(self) -> str:
+        return f"{self.name}={'|'.join(self.values)}"
+
+
+@dataclass(frozen=True)
 class Method:
     """A sub-package of this one, named as the method, with a function `create`, and `train` if it has a model."""
 
@@ -77,6 +91,19 @@ class Method:
     """Whether its estimates settle doubtful pixels. Only a fit to the silhouettes knows them well enough."""
     whole_clip: bool = False
     """Whether it solves all frames at once, from keypoints alone: its `create` gives a `ClipSolver`."""
+    options: tuple[Option, ...] = ()
+
+    def chosen(self, settings: Settings) -> dict[str, str]:
+        """The value of each of its options; an error if the settings give one that it does not offer."""
+        offered, given = {option.name: option.values for option in self.options}, {}
+        for text in settings.option:
+            name, _, value = text.partition("=")
+            if value not in offered.get(name, ()):
+                usage = " or ".join(option.usage for option in self.options)
+                remedy = f"Give --option {usage}." if usage else "Leave it out, or choose the --method that has it."
+                raise KinegraphError(f"The method {self.name} has no option {text!r}. {remedy}")
+            given[name] = value
+        return {name: values[0] for name, values in offered.items()} | given
 
     def create(self, settings: Settings, rig: Rig, library: MotionLibrary) -> Estimator:
         """An estimator with its kernels compiled. Trains the model first if it is missing."""
@@ -98,14 +125,18 @@ class Method:
         package.train(settings, rig, library, out, examples)
 
 
+_ORDER = Option("order", ("2", "1"), "whether the chain penalizes a change of velocity, or of pose")
+_MIRRORS = Option("mirrors", ("on", "off"), "whether the gallery holds each pose's mirror image")
+_CLUSTERS = Option("clusters", ("mixture", "k-means"), "what the shape contexts vote for")
+
 METHODS = {
     method.name: method
     for method in (
         Method("fusion", cameras=(2, 8), uses_images=True, uses_keypoints=True, guides_segmentation=True),
-        Method("lookup", cameras=(1, 1), uses_images=True, uses_keypoints=True),
+        Method("lookup", cameras=(1, 1), uses_images=True, uses_keypoints=True, options=(_ORDER, _MIRRORS)),
         Method("guided", cameras=(1, 1), uses_keypoints=True, whole_clip=True),
         Method("markers", cameras=(1, 8), uses_markers=True),
-        Method("voxels", cameras=(4, 8)),
+        Method("voxels", cameras=(4, 8), options=(_CLUSTERS,)),
         Method("features", cameras=(3, 3)),
     )
 }
@@ -118,6 +149,7 @@ def choose_method(settings: Settings, rig: Rig) -> Method:
     name = settings.method or ("markers" if settings.has_marker_source else "lookup" if len(rig) == 1 else "fusion")
     if name not in METHODS:
         raise KinegraphError(f"There is no method {name!r}. Choose one of {', '.join(METHODS)}.")
+    METHODS[name].chosen(settings)
     if settings.wants_keypoints and not METHODS[name].uses_keypoints and settings.has_marker_source:
         raise KinegraphError(f"{settings.source} has no pictures to find keypoints in. Leave the keypoints out.")
     if not METHODS[name].uses_markers:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kinegraph_core.arrays import Floats
 from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.camera import Rig
 from kinegraph_core.common_space import stage_centre
@@ -10,9 +11,15 @@ from kinegraph_core.rendering import render_silhouette
 from kinegraph_core.skeleton import POSE_SIZE
 
 
-def standing_observation(rig: Rig) -> Observation:
+def standing_pose(rig: Rig) -> Floats:
     """The standard body in its rest pose, where the cameras look."""
     pose = np.zeros(POSE_SIZE)
     pose[:2], pose[2] = stage_centre(rig)[:2], STANDARD_BODY.hip_height
+    return pose
+
+
+def standing_observation(rig: Rig) -> Observation:
+    """What the cameras see of `standing_pose`."""
+    pose = standing_pose(rig)
     masks = [render_silhouette(camera, STANDARD_BODY, pose) for camera in rig]
     return Observation(0, tuple(map(Silhouette.from_mask, masks)), tuple(np.dstack([mask] * 3) for mask in masks))

@@ -102,10 +102,11 @@ class CameraTurns:
 
     def _follow(self, before: Image, grey: Image) -> None:
         start = self._corners
-        moved, found, _ = cv2.calcOpticalFlowPyrLK(before, grey, start, start.copy(), winSize=_WINDOW)
-        back, returned, _ = cv2.calcOpticalFlowPyrLK(grey, before, moved, moved.copy(), winSize=_WINDOW)
+        moved, there, _ = cv2.calcOpticalFlowPyrLK(before, grey, start, start.copy(), winSize=_WINDOW)
+        back, again, _ = cv2.calcOpticalFlowPyrLK(grey, before, moved, moved.copy(), winSize=_WINDOW)
         inside = ((moved >= _WINDOW[0] // 2) & (moved < np.subtract(self._camera.size, _WINDOW[0] // 2))).all(axis=1)
-        kept = (found & returned).ravel().astype(bool) & inside & (np.linalg.norm(back - start, axis=1) < _ROUND_TRIP)
+        returned = np.logical_and(there, again).ravel() & (np.linalg.norm(back - start, axis=1) < _ROUND_TRIP)
+        kept = returned & inside
         self._names, self._corners = self._names[kept], moved[kept]
 
     def _replenish(self, grey: Image) -> None:

@@ -11,7 +11,7 @@ from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.camera import Rig
 from kinegraph_core.compiled import leaf
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
-from kinegraph_core.kinematics import sphere_centres
+from kinegraph_core.kinematics import lowest_point, sphere_centres
 from kinegraph_core.rendering import fill_capsules, project_spheres
 from kinegraph_core.skeleton import POSE_SIZE
 
@@ -96,7 +96,7 @@ class Forecaster:
         elapsed = 0.0 if self._stamp is None else (estimate.stamp - self._stamp) / NANOSECONDS
         self._velocities = (centres - self._centres) / elapsed if 0 < elapsed <= MAX_AGE else None
         self._stamp, self._centres = estimate.stamp, centres
-        self._lows.append(float((centres[:, 2] - estimate.body.radii).min()))
+        self._lows.append(float(lowest_point(estimate.body, centres)))
         self.floor = median(self._lows)
 
     def _project(self, centres: Floats, inner: Floats, outer: Floats) -> list[Bounds]:

@@ -37,9 +37,11 @@ def test_placing_sets_position_and_heading_and_keeps_heights(random_poses):
 def test_a_partner_is_carried_with_the_leader(random_poses):
     leader, partner = random_poses[:20], random_poses[20:]
     relative = ops.relative_to(partner, leader)
-    np.testing.assert_allclose(joints(ops.carried_by(relative, leader)), joints(partner), atol=1e-9)
-    moved = ops.carried_by(relative, ops.turned(leader, 1.0))
-    np.testing.assert_allclose(joints(moved), joints(ops.turned(partner, 1.0)), atol=1e-9)
+    carried = ops.turned(relative, ops.heading(leader))
+    carried[:, :2] += leader[:, :2]
+    np.testing.assert_allclose(joints(carried), joints(partner), atol=1e-9)
+    moved = ops.relative_to(ops.turned(partner, 1.0), ops.turned(leader, 1.0))
+    np.testing.assert_allclose(joints(moved), joints(relative), atol=1e-9)
 
 
 def test_mirroring_swaps_the_sides(random_poses):
@@ -48,10 +50,9 @@ def test_mirroring_swaps_the_sides(random_poses):
     np.testing.assert_allclose(joints(ops.mirrored(random_poses)), expected, atol=1e-9)
 
 
-def test_blends_and_means_take_the_short_way_round():
+def test_blends_take_the_short_way_round():
     pair = np.array([facing(170), facing(-150)])
     assert np.degrees(ops.heading(ops.blend(pair[0], pair[1], 0.5))) == pytest.approx(-170)
-    assert np.degrees(ops.heading(ops.mean_pose(pair, np.ones(2)))) == pytest.approx(-170)
 
 
 def test_a_blend_starts_and_ends_at_its_poses(random_poses):

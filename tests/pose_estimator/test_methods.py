@@ -29,3 +29,16 @@ def test_the_default_follows_the_number_of_cameras(rig, name):
 def test_a_method_that_does_not_suit_names_the_way_out(method, rig, remedy):
     with pytest.raises(KinegraphError, match=remedy):
         choose_method(Settings(Path("take"), method=method), rig)
+
+
+@pytest.mark.parametrize(
+    ("rig", "option", "remedy"),
+    [
+        (GUESSED, "order=3", r"no option 'order=3'\. Give --option order=2\|1 or mirrors=on\|off"),
+        (GUESSED, "mirrors", "no option 'mirrors'"),
+        (ring_of_cameras(3), "order=1", "fusion has no option .* Leave it out"),
+    ],
+)
+def test_an_option_that_the_method_lacks_is_refused(rig, option, remedy):
+    with pytest.raises(KinegraphError, match=remedy):
+        choose_method(Settings(Path("take"), option=(option,)), rig)

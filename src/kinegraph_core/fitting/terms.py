@@ -9,7 +9,7 @@ from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body import CAPSULE_PARTS, CAPSULES
 from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.fitting.posed import FIRST_SPHERE, Posed
-from kinegraph_core.fitting.solver import add_row
+from kinegraph_core.fitting.solver import Term, add_row
 from kinegraph_core.skeleton import LOWER_LIMITS, ROOT_SIZE, UPPER_LIMITS
 
 
@@ -151,3 +151,7 @@ class SelfCollision:
 
     def add_to(self, posed: Posed, gram: Floats) -> float:
         return _add_collisions(posed.spheres, posed.jacobian[FIRST_SPHERE:], posed.body.radii, self.spread, gram)
+
+
+HUMAN: tuple[Term, ...] = (JointLimits(), SelfCollision())
+"""What holds for every pose of a person."""

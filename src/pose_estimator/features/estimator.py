@@ -6,7 +6,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.bits import hamming
-from kinegraph_core.body import STANDARD_HEIGHT, Body
+from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
 from kinegraph_core.camera import Rig
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
 from kinegraph_core.library import NODE_STEP, MotionLibrary
@@ -23,8 +23,6 @@ from pose_estimator.placement import centre_of, silhouette_moments
 YAW_NEIGHBOURS = 20
 # The performer's height is the median of this many frames' measurements; then it is held.
 _HEIGHT_FRAMES = 90
-# Measurements beyond these, in metres, come from a silhouette that is not a whole person.
-_HEIGHT_LIMITS = (0.8, 2.3)
 # Match costs count in these parts of a bit.
 _COST_UNITS = 16
 
@@ -90,7 +88,7 @@ class FeatureEstimator:
         placed = turned(scaled, yaw)
         placed[:2] = 2 * centre[:2] - centre_of(self._rig, drawn)[:2]
         height = self._body.height * np.median(seen[:, 2] / drawn[:, 2])
-        if len(self._heights) != self._heights.maxlen and _HEIGHT_LIMITS[0] < height < _HEIGHT_LIMITS[1]:
+        if len(self._heights) != self._heights.maxlen and HEIGHT_LIMITS[0] < height < HEIGHT_LIMITS[1]:
             self._heights.append(height)
             self._body = Body.of_height(float(np.median(self._heights)))
         return placed

@@ -1,7 +1,5 @@
 """Learns the 37 measures for one rig and one library, and encodes the library with them."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -18,6 +16,7 @@ from pose_estimator.features.filters import WORDS, Measure
 from pose_estimator.features.hashing import tune
 from pose_estimator.features.model import BODY_BITS, YAW_BITS, Model, pack_measure
 from pose_estimator.features.pairs import PairSource
+from pose_estimator.training_pool import training_pool
 
 PAPER_EXAMPLES = 921_600
 # The paper draws new pairs after so many rounds.
@@ -27,7 +26,6 @@ _CANDIDATES, _DRAW = 200, 2400
 # Examples whose integral images are held at once by one thread, at 22 kB each.
 _BATCH = 512
 _TUNING_QUERIES = 100
-_MOST_THREADS = 8
 
 
 def train_model(rig: Rig, library: MotionLibrary, examples: int) -> Model:
@@ -53,7 +51,7 @@ def train_model(rig: Rig, library: MotionLibrary, examples: int) -> Model:
         return boost(draw_body, bits=BODY_BITS, resample_every=_BODY_RESAMPLING, candidates=candidates, seed=job)
 
     with (
-        ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool,
+        training_pool() as pool,
         tqdm(desc="Training for these cameras", total=2 * YAW_BINS + 1, leave=False, unit="step") as progress,
     ):
         measures, codes = [], []

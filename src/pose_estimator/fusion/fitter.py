@@ -10,21 +10,13 @@ from kinegraph_core.body import Body
 from kinegraph_core.fitting.local_model import LocalPrior, PoseExamples
 from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.fitting.solver import Term, approach, solve
-from kinegraph_core.fitting.terms import JointLimits, PointTerm, SelfCollision
-from kinegraph_core.library import configurations
+from kinegraph_core.fitting.terms import JointLimits, PointTerm
 from kinegraph_core.poses import mirrored
-from kinegraph_core.skeleton import JOINT_INDEX, POSE_NAMES, ROOT_SIZE
+from kinegraph_core.skeleton import JOINT_INDEX, POSE_NAMES
+from pose_estimator.evidence.scene import FAR, Scene, all_terms
 from pose_estimator.fusion.limb_search import Limb, limb_proposals, limbs_of
-from pose_estimator.fusion.scene import FAR, NEAR, Scene
+from pose_estimator.library_prior import local_prior
 
-NEIGHBOURS = 60
-PRIOR_STRENGTH, PRIOR_TAIL = 1.0, 60.0
-# How far, in radians, each angle may leave the neighbours' subspace at the cost of one standard deviation.
-_FREEDOM = {"root": 0.05, "spine": 0.06, "chest": 0.06, "clavicle": 0.06, "neck": 0.1, "head": 0.1, "wrist": 0.15}
-_LIMB_FREEDOM = 0.25
-_FLOOR = np.array(
-    [next((v for part, v in _FREEDOM.items() if part in name), _LIMB_FREEDOM) for name in POSE_NAMES[ROOT_SIZE - 2 :]]
-)
 # A rival must lower the cost by this much to replace a limb.
 LIMB_MARGIN = 8.0
 # A step that promises less than this is not taken: the pose then lies within its own uncertainty of the optimum.
@@ -36,7 +28,6 @@ _HANDS = [JOINT_INDEX[name] for name in ("left_wrist", "left_hand", "right_hand"
 _HELD = [index for name, index in JOINT_INDEX.items() if not name.endswith(("elbow", "wrist", "hand"))]
 # Wrists further apart than this, in metres, cannot have been mistaken for each other.
 _PASSING = 0.4
-_HUMAN: tuple[Term, ...] = (JointLimits(), SelfCollision())
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +36,6 @@ class Answer:
     cost: float
     """Of the evidence and the priors, without smoothness, so that rival answers compare."""
     prior: LocalPrior
-
-
-def all_terms(scene: Scene, prior: LocalPrior, reach: float = NEAR) -> list[Term]:
-    return [*scene.terms(reach), prior, *_HUMAN]
-
-
-def local_prior(examples: PoseExamples, pose: Floats) -> LocalPrior:
-    postures, distances = examples.near(configurations(pose), NEIGHBOURS)
-    weights = 1.05 - (distances / (distances.max() + 1e-9)) ** 2
-    return LocalPrior.around(postures, weights, _FLOOR, strength=PRIOR_STRENGTH, tail=PRIOR_TAIL)
 
 
 class Fitter:

@@ -14,8 +14,8 @@ from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.kinematics import joint_frames, joint_positions
 from kinegraph_core.skeleton import JOINT_INDEX, JOINT_NAMES, LOWER_LIMITS, PARENTS, POSE_NAMES, POSE_SIZE, UPPER_LIMITS
 from kinegraph_core.storage import ArrayFormat, digest
-from pose_estimator.fusion.matching import DARK, LIGHT, associate, is_hidden, project_discs
-from pose_estimator.fusion.views import OUTSIDE, View, to_view, tone_at
+from pose_estimator.evidence.matching import DARK, LIGHT, associate, is_hidden, project_discs
+from pose_estimator.evidence.views import OUTSIDE, View, to_view, tone_at
 
 _FORMAT = ArrayFormat("limb-directions", 1)
 _DIRECTIONS = 500

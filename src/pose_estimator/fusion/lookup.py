@@ -7,7 +7,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.bits import hamming
-from kinegraph_core.body import STANDARD_BODY, STANDARD_HEIGHT, Body
+from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_BODY, STANDARD_HEIGHT, Body
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.clustering import k_means_representatives
 from kinegraph_core.common_space import stage_centre
@@ -26,8 +26,6 @@ _POSES, _YAWS = 700, 24
 _SIDE, _REACH = 32, 2.3
 # Two answers are one if their poses lie this close, in metres per joint, and their headings within so many steps.
 _SAME_POSE, _SAME_YAW = 0.12, 2
-# Measurements beyond these, in metres, come from a silhouette that is not a whole person.
-HEIGHT_LIMITS = (0.8, 2.3)
 
 
 @kernel

@@ -15,10 +15,10 @@ from kinegraph_core.fitting.solver import Term
 from kinegraph_core.fitting.terms import AngleTerm, PointTerm
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
 from kinegraph_core.skeleton import JOINT_NAMES
+from pose_estimator.evidence.scene import Misfit, Scene
 from pose_estimator.fusion.fitter import Answer, Fitter
 from pose_estimator.fusion.guesses import Guesser
 from pose_estimator.fusion.performer import Performer
-from pose_estimator.fusion.scene import Misfit, Scene
 
 # The prediction keeps this share of the last velocity.
 MOMENTUM = 0.75

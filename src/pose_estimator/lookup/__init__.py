@@ -4,16 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.fitting.local_model import PoseExamples
 from kinegraph_core.frames import NANOSECONDS
+from kinegraph_core.keypoints import keypoint_positions
 from kinegraph_core.library import MotionLibrary
 from kinegraph_core.settings import Settings
 from pose_estimator.lookup.gallery import Gallery
 from pose_estimator.lookup.refiner import Refiner
 from pose_estimator.lookup.splines import LENGTH
 from pose_estimator.lookup.tracker import LookupTracker
-from pose_estimator.rehearsal import standing_observation
+from pose_estimator.methods import METHODS
+from pose_estimator.rehearsal import standing_observation, standing_pose
 
 # Cameras whose elevations round to the same multiple of this many radians share one gallery.
 _ELEVATION_STEP = np.radians(5)
@@ -25,20 +28,23 @@ def elevation_of(camera: Camera) -> float:
 
 
 def create(settings: Settings, rig: Rig, library: MotionLibrary) -> LookupTracker:
-    gallery, refiner = Gallery(library, elevation_of(rig[0])), Refiner(PoseExamples(library))
+    options = METHODS["lookup"].chosen(settings)
+    gallery = Gallery(library, elevation_of(rig[0]), kinetic_jumps=options["mirrors"] == "on")
+    refiner = Refiner(PoseExamples(library))
     _rehearse(gallery, refiner, keypoints=settings.wants_keypoints)
-    return LookupTracker(rig, gallery, refiner, settings.height)
+    return LookupTracker(rig, gallery, refiner, settings.height, order=int(options["order"]))
 
 
 def _rehearse(gallery: Gallery, refiner: Refiner, *, keypoints: bool) -> None:
     """Compile the kernels, on a pair of cameras of its own that surely see the figure."""
     pair = [Camera.looking_at("", at, (0, 0, 1), size=(160, 120), focal=150) for at in ((4, 0, 1), (0, 4, 1))]
     seen = standing_observation(Rig(tuple(pair)))
+    pixels = pair[0].project(keypoint_positions(STANDARD_BODY, standing_pose(Rig(tuple(pair)))))
     seen = replace(
         seen,
         silhouettes=seen.silhouettes[:1],
         images=seen.images[:1],
-        keypoints=seen.keypoints[:1] if keypoints else (),
+        keypoints=(np.c_[pixels, np.ones(len(pixels))],) if keypoints else (),
     )
     understudy = LookupTracker(Rig((pair[0],)), gallery, refiner, None)
     for n in range(LENGTH):

@@ -14,9 +14,9 @@ from kinegraph_core.fitting.solver import Term
 from kinegraph_core.fitting.terms import AngleTerm, PointTerm
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.skeleton import JOINT_INDEX
-from pose_estimator.fusion.appearance import Appearance
-from pose_estimator.fusion.fitter import all_terms, local_prior
-from pose_estimator.fusion.scene import FAR, NEAR, Scene
+from pose_estimator.evidence.appearance import Appearance
+from pose_estimator.evidence.scene import FAR, NEAR, Scene, all_terms
+from pose_estimator.library_prior import local_prior
 from pose_estimator.lookup.splines import fit_spline, optimize_spline
 
 # The optimization is bounded: these are the standard deviations by which an angle (rad) and the hips (m) may leave
@@ -57,7 +57,7 @@ class Refiner:
                 ]
                 for n, scene in enumerate(weighted)
             ]
-            poses, _ = optimize_spline(self.body, poses, terms, iterations=iterations)
+            poses = optimize_spline(self.body, poses, terms, iterations=iterations)
         posed = [Posed(self.body, pose) for pose in poses]
         shares = np.array(
             [scene.misfit(one).share if scene else 1.0 for scene, one in zip(weighted, posed, strict=True)]

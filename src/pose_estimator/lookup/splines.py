@@ -29,17 +29,14 @@ def fit_spline(poses: Floats) -> Floats:
     return placed(smooth[:, :-1], smooth[:, :2], smooth[:, -1])
 
 
-def optimize_spline(
-    body: Body, poses: Floats, terms: Sequence[Sequence[Term]], *, iterations: int
-) -> tuple[Floats, Floats]:
-    """Gauss-Newton on the spline's coefficients. Returns the poses, and each frame's cost before the last step."""
-    basis, costs = _basis(len(poses)), np.zeros(len(poses))
+def optimize_spline(body: Body, poses: Floats, terms: Sequence[Sequence[Term]], *, iterations: int) -> Floats:
+    """Gauss-Newton on the spline's coefficients. Returns the poses."""
+    basis = _basis(len(poses))
     size = basis.shape[1] * POSE_SIZE
     for _ in range(iterations):
-        fits = [evaluate(Posed(body, pose), own) for pose, own in zip(poses, terms, strict=True)]
-        grams, costs = np.array([fit.gram for fit in fits]), np.array([fit.cost for fit in fits])
+        grams = np.array([evaluate(Posed(body, pose), own).gram for pose, own in zip(poses, terms, strict=True)])
         blocks = np.tensordot(basis[:, :, None] * basis[:, None], grams[:, :-1, :-1], (0, 0))
         hessian = blocks.transpose(0, 2, 1, 3).reshape(size, size) + _DAMPING * np.eye(size)
         steps = basis @ np.linalg.solve(hessian, -(basis.T @ grams[:, -1, :-1]).ravel()).reshape(-1, POSE_SIZE)
         poses = np.array([stepped(pose, step) for pose, step in zip(poses, steps, strict=True)])
-    return poses, costs
+    return poses

@@ -6,15 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import STANDARD_HEIGHT, Body
+from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
 from kinegraph_core.camera import Rig
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
-from kinegraph_core.kinematics import sphere_centres
+from kinegraph_core.kinematics import lowest_point, sphere_centres
 from kinegraph_core.poses import blend
 from kinegraph_core.settings import SINGLE_VIEW_DELAY
 from kinegraph_core.skeleton import POSE_SIZE
-from pose_estimator.fusion.appearance import Appearance
-from pose_estimator.fusion.scene import Scene
+from pose_estimator.evidence.scene import Scene
 from pose_estimator.lookup.chain import Chain
 from pose_estimator.lookup.gallery import Gallery
 from pose_estimator.lookup.refiner import Refiner
@@ -29,7 +28,6 @@ _MOST_WAITING = 300
 _HOPELESS = 0.6
 # The feet are on the floor in at least this percentage of frames, of which so many are kept.
 _FLOOR_PERCENTILE, _FLOOR_FRAMES = 30, 600
-_HEIGHTS = (0.8, 2.3)
 
 
 @dataclass
@@ -53,7 +51,7 @@ class _Visit:
 class LookupTracker:
     def __init__(self, rig: Rig, gallery: Gallery, refiner: Refiner, height: float | None, *, order: int = 2) -> None:
         self._rig, self._gallery, self._refiner, self._height = rig, gallery, refiner, height
-        self._chain, self._plain = Chain(gallery, order=order), Appearance()
+        self._chain = Chain(gallery, order=order)
         self._visit: _Visit | None = None
         self._done: list[tuple[int, PoseEstimate | None]] = []
 
@@ -67,7 +65,7 @@ class LookupTracker:
             self._done.append((stamp, None))
             return None
         self._visit = visit = self._visit or _Visit(stamp)
-        scene = Scene.of(self._rig, observation, np.median(found.places, axis=0), self._plain) if found else None
+        scene = Scene.untraced(self._rig, observation, np.median(found.places, axis=0)) if found else None
         visit.last_seen = stamp if found else visit.last_seen
         visit.waiting.append(_Frame(stamp, scene))
         self._chain.push(stamp / NANOSECONDS, found)
@@ -116,7 +114,7 @@ class LookupTracker:
                 break
         for frame, body, _ in results:
             if frame.pose is not None and frame.scene:
-                lowest = (sphere_centres(body, frame.pose)[:, 2] - body.radii).min()
+                lowest = float(lowest_point(body, sphere_centres(body, frame.pose)))
                 visit.soles.append(self._rig[0].position[2] - lowest)
         drop = float(np.percentile(visit.soles, 100 - _FLOOR_PERCENTILE)) if visit.soles else 1.0
         self._done += [(frame.stamp, self._on_the_floor(frame, body, share, drop)) for frame, body, share in results]
@@ -131,7 +129,7 @@ class LookupTracker:
         height = self._height or STANDARD_HEIGHT
         if (
             not (self._height or camera.guessed)
-            and _HEIGHTS[0] < STANDARD_HEIGHT * camera.position[2] / drop < _HEIGHTS[1]
+            and HEIGHT_LIMITS[0] < STANDARD_HEIGHT * camera.position[2] / drop < HEIGHT_LIMITS[1]
         ):
             height = STANDARD_HEIGHT * camera.position[2] / drop
         factor = height / STANDARD_HEIGHT

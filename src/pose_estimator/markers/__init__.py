@@ -13,6 +13,7 @@ from kinegraph_core.skeleton import POSE_SIZE
 from pose_estimator.markers.estimator import MarkerEstimator
 from pose_estimator.markers.marker_set import load_marker_set
 from pose_estimator.markers.neighbour_graph import MarkerExamples
+from pose_estimator.markers.relabelling import Relabeller
 
 # One camera gives two numbers for each marker where two give three, so it needs half as many markers again.
 _FEWEST_FOR_ONE_CAMERA = 9
@@ -26,10 +27,11 @@ def create(settings: Settings, rig: Rig, library: MotionLibrary) -> MarkerEstima
             "Add a camera, or wear those of --marker-set single-camera."
         )
     examples = MarkerExamples(library, markers)
-    estimator = MarkerEstimator(rig, examples, settings.height, settings.performer)
+    relabeller = Relabeller(examples)
+    estimator = MarkerEstimator(rig, examples, relabeller, settings.height, settings.performer)
     # An understudy compiles the kernels.
     understudy, points = (
-        MarkerEstimator(rig, examples, 1.75, None),
+        MarkerEstimator(rig, examples, relabeller, 1.75, None),
         markers.positions(STANDARD_BODY, np.zeros(POSE_SIZE)),
     )
     for stamp in (0, NANOSECONDS // 60):

@@ -30,9 +30,11 @@ _FEWEST_MARKERS = 3
 
 
 class MarkerEstimator:
-    def __init__(self, rig: Rig, examples: MarkerExamples, height: float | None, performer: Path | None) -> None:
+    def __init__(
+        self, rig: Rig, examples: MarkerExamples, relabeller: Relabeller, height: float | None, performer: Path | None
+    ) -> None:
         self._rig, self._examples, self._markers = rig, examples, examples.markers
-        self._height, self._performer, self._relabeller = height, performer, Relabeller(examples)
+        self._height, self._performer, self._relabeller = height, performer, relabeller
         self._synthesizer: Synthesizer | None = None
         self._tracker: SpotTracker | None = None
         self._last: tuple[float, Synthesis] | None = None

@@ -9,7 +9,7 @@ from kinegraph_core.body import STANDARD_BODY, Body
 from kinegraph_core.fitting.local_model import posture
 from kinegraph_core.fitting.posed import Posed, stepped
 from kinegraph_core.fitting.solver import Term, approach, solve
-from kinegraph_core.fitting.terms import AngleTerm, JointLimits, SelfCollision
+from kinegraph_core.fitting.terms import HUMAN, AngleTerm
 from kinegraph_core.skeleton import POSE_NAMES, ROOT_SIZE
 from pose_estimator.markers.control import ControlTerm, Sightings
 from pose_estimator.markers.local_pca import NEIGHBOUR_COUNTS, choose_size, local_prior
@@ -33,7 +33,6 @@ _ALL_SEEN_DRIFT = 2.5
 MOMENTUM = 0.7
 # The model's size is chosen anew in one frame of so many; it changes slowly, and costs more than the rest.
 _CHOICE_PERIOD = 20
-_HUMAN: tuple[Term, ...] = (JointLimits(), SelfCollision())
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +120,7 @@ class Synthesizer:
         own: list[Term] = [
             ControlTerm(markers, seen, MARKER_SPREAD * max(strangeness, 0.4), TRUNK_SLACK * strangeness**2),
             prior,
-            *_HUMAN,
+            *HUMAN,
         ]
         spread = drift * ANGLE_DRIFT * max(elapsed, 0.01) * (_ALL_SEEN_DRIFT if views.min() > 1 else 1.0)
         terms = [*own, AngleTerm(expected, spread)] if last else own

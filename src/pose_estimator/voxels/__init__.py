@@ -7,6 +7,8 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.fitting.local_model import PoseExamples
 from kinegraph_core.library import MotionLibrary
 from kinegraph_core.settings import Settings
+from kinegraph_core.storage import Arrays, digest
+from pose_estimator.methods import METHODS
 from pose_estimator.rehearsal import standing_observation
 from pose_estimator.voxels.estimator import VoxelEstimator
 from pose_estimator.voxels.model import FORMAT, Model
@@ -16,11 +18,27 @@ from pose_estimator.voxels.training import fit_model, render_examples
 _MOST_EXAMPLES, _FEWEST_EXAMPLES = 50_000, 200
 
 
+def _by_k_means(settings: Settings) -> bool:
+    return METHODS["voxels"].chosen(settings)["clusters"] == "k-means"
+
+
+def _key(settings: Settings, library: MotionLibrary) -> str:
+    return digest(library.key, "k-means") if _by_k_means(settings) else library.key
+
+
+def _trained(settings: Settings, library: MotionLibrary, examples: int | None) -> Arrays:
+    return fit_model(*render_examples(library, examples), k_means=_by_k_means(settings)).to_arrays()
+
+
 def create(settings: Settings, rig: Rig, library: MotionLibrary) -> VoxelEstimator:
+    if settings.model and settings.option:
+        raise KinegraphError(
+            f"{settings.model} is trained already. Give --option to `kinegraph train`, or drop --model."
+        )
     if settings.model:
         model = Model.from_arrays(FORMAT.load(settings.model), str(settings.model))
     else:
-        arrays = FORMAT.cached(library.key, lambda: fit_model(*render_examples(library)).to_arrays())
+        arrays = FORMAT.cached(_key(settings, library), lambda: _trained(settings, library, None))
         model = Model.from_arrays(arrays, "The cached model")
     estimator = VoxelEstimator(model, rig, PoseExamples(library), settings.height)
     estimator.estimate(standing_observation(rig))
@@ -33,4 +51,4 @@ def train(settings: Settings, rig: Rig, library: MotionLibrary, out: Path | None
         raise KinegraphError(
             f"The method voxels trains on {_FEWEST_EXAMPLES} to {_MOST_EXAMPLES} examples. Change --examples."
         )
-    FORMAT.save(out or FORMAT.cache_path(library.key), fit_model(*render_examples(library, examples)).to_arrays())
+    FORMAT.save(out or FORMAT.cache_path(_key(settings, library)), _trained(settings, library, examples))

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import STANDARD_BODY, STANDARD_HEIGHT, Body
+from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_BODY, STANDARD_HEIGHT, Body
 from kinegraph_core.camera import Rig
+from kinegraph_core.clustering import nearest
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.fitting.local_model import PoseExamples
 from kinegraph_core.fitting.posed import Posed
@@ -18,7 +19,7 @@ from kinegraph_core.frames import Observation, PoseEstimate, Silhouette
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.poses import turned
 from kinegraph_core.skeleton import JOINT_NAMES
-from pose_estimator.fusion.fitter import local_prior
+from pose_estimator.library_prior import local_prior
 from pose_estimator.placement import centre_of, silhouette_moments
 from pose_estimator.voxels.hull import VOXELS_PER_HEIGHT, Hull, carve
 from pose_estimator.voxels.model import Model
@@ -30,7 +31,6 @@ _FEWEST_VIEWS = 3
 _FEWEST_VOXELS = 900
 # The height is measured over this many frames, then held. Few people stand straighter than in this percentile of them.
 _HEIGHT_FRAMES, _HEIGHT_PERCENTILE = 60, 80
-_HEIGHTS = (0.8, 2.3)
 # A camera is reported when it has disagreed with the others in this many frames, and in most of all.
 _DISAGREEMENTS = 10
 # How far the regressed joints are from the true ones, in metres along each axis.
@@ -51,7 +51,6 @@ class VoxelEstimator:
         self._poses = examples.poses[:: 1 + len(examples.poses) // _POSES_TRIED]
         joints = joint_positions(STANDARD_BODY, self._poses)
         self._shapes = (joints - joints[:, :1]).reshape(len(joints), -1).astype(np.float32)
-        self._half_norms = (self._shapes**2).sum(axis=1) / 2
         self.reset()
 
     def reset(self) -> None:
@@ -63,15 +62,20 @@ class VoxelEstimator:
         self.hull: Hull | None = None
 
     def estimate(self, observation: Observation) -> PoseEstimate | None:
-        self.hull = hull = self._agreed_hull(observation.silhouettes)
+        self.hull = None
+        if sum(seen is not None for seen in observation.silhouettes) < 2:
+            return None
+        hull, odd = self._agreed_hull(observation.silhouettes)
+        self.hull = hull
+        self._count(odd)
         if hull is None:
             return None
         self._found += 1
         if not self._given and len(self._heights) < _HEIGHT_FRAMES:
-            self._heights.append(float(np.clip((np.ptp(hull.cells[:, 2]) + 1.5) * hull.size, *_HEIGHTS)))
+            self._heights.append(float(np.clip((np.ptp(hull.cells[:, 2]) + 1.5) * hull.size, *HEIGHT_LIMITS)))
             self._body = Body.of_height(float(np.percentile(self._heights, _HEIGHT_PERCENTILE)))
             if abs(self._body.height / hull.size - VOXELS_PER_HEIGHT) > 2:
-                self.hull = hull = self._agreed_hull(observation.silhouettes) or hull
+                self.hull = hull = self._agreed_hull(observation.silhouettes)[0] or hull
         feature = self._model.mixture.feature(shape_contexts(hull))
         pose = self.posed_on(self._model.target(feature), self._body, hull.points.mean(axis=0))
         return PoseEstimate(observation.stamp, pose, self._body, 1 / self._model.machine.variance_ratio(feature))
@@ -93,7 +97,7 @@ class VoxelEstimator:
         cos, sin = np.cos(facing), np.sin(facing)
         shape = (STANDARD_HEIGHT * (joints - joints[0]) @ ((cos, -sin, 0), (sin, cos, 0), (0, 0, 1))).astype(np.float32)
         start, joints = (
-            turned(self._poses[(self._half_norms - self._shapes @ shape.ravel()).argmin()], facing),
+            turned(self._poses[nearest(shape.reshape(1, -1), self._shapes)[0]], facing),
             centre + body.height * joints,
         )
         start[:3] = joints[0]
@@ -105,17 +109,20 @@ class VoxelEstimator:
     def _carved(self, silhouettes: Sequence[Silhouette | None]) -> Hull:
         return carve(self._rig, silhouettes, centre_of(self._rig, silhouette_moments(silhouettes)), self._body.height)
 
-    def _agreed_hull(self, silhouettes: Sequence[Silhouette | None]) -> Hull | None:
-        """If the hull is empty, the camera that carves most away is left out."""
+    def _agreed_hull(self, silhouettes: Sequence[Silhouette | None]) -> tuple[Hull | None, list[int]]:
+        """The hull, and the views that it was carved without. If it is empty, the one that carves most is left out."""
         seeing = [view for view, seen in enumerate(silhouettes) if seen is not None]
-        if len(seeing) < 2:
-            return None
-        self._frames += 1
         odd, hull = [view for view in range(len(silhouettes)) if view not in seeing], self._carved(silhouettes)
         if len(hull.cells) < _FEWEST_VOXELS and len(seeing) > 2:
             others = {v: self._carved([None if n == v else s for n, s in enumerate(silhouettes)]) for v in seeing}
             worst = max(seeing, key=lambda view: len(others[view].cells))
             odd, hull = [worst, *odd], others[worst]
+        enough = len(hull.cells) >= _FEWEST_VOXELS and len(silhouettes) - len(odd) >= _FEWEST_VIEWS
+        return hull if enough else None, odd
+
+    def _count(self, odd: Sequence[int]) -> None:
+        """Count one frame, and report a camera that is left out of most."""
+        self._frames += 1
         for name in (self._rig.names[view] for view in odd):
             self._disagreed[name] += 1
             if (
@@ -125,7 +132,6 @@ class VoxelEstimator:
             ):
                 self._reported.add(name)
                 _log.warning("%s The hull is carved without it.", self._advice(name))
-        return hull if len(hull.cells) >= _FEWEST_VOXELS and len(silhouettes) - len(odd) >= _FEWEST_VIEWS else None
 
     @staticmethod
     def _advice(name: str) -> str:

@@ -6,21 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.clustering import nearest
+from kinegraph_core.clustering import k_means, nearest
 
-COMPONENTS, _LATENT, _ROUNDS = 200, 5, 6
+COMPONENTS, _LATENT, _ROUNDS, _LLOYD_ROUNDS = 200, 5, 6, 8
 # Contexts are first reduced to this many principal components, which hold nearly all of their variance.
 _REDUCED = 48
 # Neighbouring bins are far from independent, so the likelihoods are too sure by about this power.
 TEMPERATURE = 8.0
-
-
-def _k_means(points: Floats, count: int) -> Floats:
-    centres = points[:: len(points) // count][:count].copy()
-    for _ in range(8):
-        members = np.eye(count, dtype=np.float32)[nearest(points, centres)]
-        centres = (members.T @ points + 1e-3 * centres) / (members.sum(axis=0)[:, None] + 1e-3)
-    return centres
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +31,7 @@ class Mixture:
         """Expectation-maximization from k-means. With no rounds it stays k-means: round clusters of one size."""
         reduction = np.linalg.eigh(np.cov(contexts.T))[1][:, -_REDUCED:].astype(np.float32)
         points = contexts @ reduction
-        means = _k_means(points, count)
+        means = k_means(points, points[:: len(points) // count][:count], _LLOYD_ROUNDS, keep_empty=True)
         spread = ((points - means[nearest(points, means)]) ** 2).mean()
         mixture = cls(
             reduction,

@@ -1,8 +1,6 @@
 """Learns the mixture and the regression from hulls of the library's poses."""
 
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from tqdm import tqdm
@@ -11,6 +9,7 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.library import MotionLibrary
 from kinegraph_core.poses import centred, mirrored, turned
 from pose_estimator.builds import random_build
+from pose_estimator.training_pool import training_pool
 from pose_estimator.voxels.examples import hull_of, random_rig, target_of
 from pose_estimator.voxels.mixture import Mixture
 from pose_estimator.voxels.model import Model
@@ -26,7 +25,6 @@ _MIXTURE_CONTEXTS = 60_000
 _CANDIDATE_SHARE, _MOST_CANDIDATES = 0.25, 3500
 # The targets' principal components that are kept hold this share of their variance.
 _VARIANCE = 0.995
-_MOST_THREADS = 8
 
 
 def render_examples(library: MotionLibrary, count: int | None = None, seed: int = 0) -> tuple[list[Floats], Floats]:
@@ -48,7 +46,7 @@ def render_examples(library: MotionLibrary, count: int | None = None, seed: int 
         return made
 
     vote_table()
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+    with training_pool() as pool:
         starts = range(0, count, _RUN)
         runs = tqdm(pool.map(run, starts), "Carving examples", len(starts), leave=False)
         contexts, targets = zip(*(example for made in runs for example in made), strict=True)

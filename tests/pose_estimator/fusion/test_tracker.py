@@ -18,8 +18,8 @@ from kinegraph_core.rendering import render_surface
 from kinegraph_core.settings import Settings
 from kinegraph_core.skeleton import LIMB_JOINTS, POSE_INDEX
 from pose_estimator import fusion
-from pose_estimator.fusion.appearance import Appearance
-from pose_estimator.fusion.scene import NEAR, Scene
+from pose_estimator.evidence.appearance import Appearance
+from pose_estimator.evidence.scene import NEAR, Scene
 
 RIG = ring_of_cameras(size=(640, 480))
 SKIN = np.array([part.endswith(("forearm", "hand", "head")) for part in CAPSULE_PARTS])

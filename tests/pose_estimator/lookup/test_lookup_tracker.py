@@ -98,3 +98,12 @@ def test_live_it_commits_within_half_a_second_and_starts_and_stops_with_the_pers
         done += tracker.commit()
         assert n - len(done) <= 15
     assert [estimate is not None for _, estimate in done] == [10 <= n < 60 for n in range(90)]
+
+
+@pytest.mark.parametrize("option", ["order=1", "mirrors=off"])
+def test_each_option_gives_another_track_of_the_same_dance(tracker, bvh_library, poses, option):
+    settings = Settings(Path(), motions=(bvh_library[0],), option=(option,), keypoints=True)
+    observations = [observed(n, pose) for n, pose in enumerate(poses)]
+    other = errors(tracked(lookup.create(settings, Rig((CAMERA,)), load_library(settings)), observations), poses)
+    assert other.mean() < 0.08
+    assert np.abs(other - errors(tracked(tracker, observations), poses)).max() > 1e-4

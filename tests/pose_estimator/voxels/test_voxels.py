@@ -15,9 +15,11 @@ from kinegraph_core.poses import heading, wrap_angle
 from kinegraph_core.rendering import render_silhouette
 from kinegraph_core.settings import Settings
 from kinegraph_core.skeleton import LIMB_JOINTS
+from kinegraph_core.storage import digest
 from pose_estimator import voxels
 from pose_estimator.voxels.hull import carve
 from pose_estimator.voxels.mixture import Mixture
+from pose_estimator.voxels.model import FORMAT
 from pose_estimator.voxels.relevance import RelevanceMachine
 from pose_estimator.voxels.shape_context import shape_contexts
 
@@ -113,3 +115,15 @@ def test_the_camera_that_empties_the_hull_is_named_and_left_out(create, poses, c
     assert estimator.estimate(Observation(0, (*silhouettes(true, poses[0])[:2], None, None))) is None
     with pytest.raises(KinegraphError, match=r"always empty\. Camera 'c2'"):
         estimator.finish()
+
+
+def test_the_k_means_baseline_has_round_clusters_and_its_own_place_in_the_cache(bvh_library, poses):
+    settings, rig = Settings(Path(), motions=(bvh_library[0],), option=("clusters=k-means",)), ring(4)
+    library = load_library(settings)
+    voxels.train(settings, rig, library, None, 300)
+    path = FORMAT.cache_path(digest(library.key, "k-means"))
+    assert np.ptp(FORMAT.load(path)["variances"]) == 0
+    found = voxels.create(settings, rig, library).estimate(Observation(0, silhouettes(rig, poses[0])))
+    assert np.linalg.norm(found.pose[:3] - poses[0][:3]) < 0.1
+    with pytest.raises(KinegraphError, match="trained already"):
+        voxels.create(replace(settings, model=path), rig, library)

@@ -11,7 +11,7 @@ from kinegraph_core.body import CAPSULE_PARTS, CAPSULES
 from kinegraph_core.compiled import leaf
 from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.rendering import project_spheres, surface_of
-from pose_estimator.fusion.views import Crop
+from pose_estimator.evidence.views import Crop
 
 _LEVELS, _HUES = 8, 40
 _LEVEL_OF_SUM = np.minimum(np.log2(1 + np.arange(766) / 24) * 1.6, _LEVELS - 1).astype(np.int64)

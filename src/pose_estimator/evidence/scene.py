@@ -9,12 +9,14 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.body import CAPSULES
 from kinegraph_core.camera import Rig
 from kinegraph_core.fitting.keypoint_term import KeypointTerm
+from kinegraph_core.fitting.local_model import LocalPrior
 from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.fitting.solver import Term
+from kinegraph_core.fitting.terms import HUMAN
 from kinegraph_core.frames import Observation
-from pose_estimator.fusion.appearance import Appearance
-from pose_estimator.fusion.silhouette_term import SilhouetteTerm
-from pose_estimator.fusion.views import Crop, View
+from pose_estimator.evidence.appearance import Appearance
+from pose_estimator.evidence.silhouette_term import SilhouetteTerm
+from pose_estimator.evidence.views import Crop, View
 
 # Edges pull from this far away, in metres: first while the body is still off, then to settle it.
 FAR, NEAR = 0.05, 0.018
@@ -52,6 +54,11 @@ class Scene:
     @classmethod
     def of(cls, rig: Rig, observation: Observation, target: Floats, appearance: Appearance) -> "Scene":
         """`target` is about where the performer is."""
+        return cls.untraced(rig, observation, target).coloured(appearance)
+
+    @classmethod
+    def untraced(cls, rig: Rig, observation: Observation, target: Floats) -> "Scene":
+        """As `of`, but with no views until it is `coloured`."""
         seen = zip(rig, observation.silhouettes, observation.images or (None,) * len(rig), strict=True)
         crops = [Crop(camera, silhouette, image, target) for camera, silhouette, image in seen if silhouette]
         strength = KEYPOINTS_BESIDE if len(crops) > 1 else KEYPOINTS_ALONE
@@ -60,7 +67,7 @@ class Scene:
             for camera, seen in zip(rig, observation.keypoints, strict=False)
             if seen is not None
         )
-        return cls(observation.stamp, crops, (), appearance.tones, keypoints).coloured(appearance)
+        return cls(observation.stamp, crops, (), np.empty(0), keypoints)
 
     @property
     def cameras(self) -> int:
@@ -91,3 +98,7 @@ class Scene:
             unexplained += _KEYPOINT_WORTH * int((misses > _MISSED).sum())
             points += _KEYPOINT_WORTH * len(misses)
         return Misfit(np.bincount(far, minlength=len(CAPSULES)).astype(float), costs, unexplained / max(points, 1))
+
+
+def all_terms(scene: Scene, prior: LocalPrior, reach: float = NEAR) -> list[Term]:
+    return [*scene.terms(reach), prior, *HUMAN]

@@ -9,8 +9,8 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.body import CAPSULES
 from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.fitting.posed import FIRST_SPHERE, Posed
-from pose_estimator.fusion.matching import match_view
-from pose_estimator.fusion.views import View
+from pose_estimator.evidence.matching import match_view
+from pose_estimator.evidence.views import View
 
 
 @leaf

@@ -9,7 +9,7 @@ from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body import CAPSULE_PARTS, CAPSULES
 from kinegraph_core.compiled import float32, kernel, leaf
 from kinegraph_core.fitting.terms import cauchy
-from pose_estimator.fusion.views import OUTSIDE, View, to_view, tone_at
+from pose_estimator.evidence.views import OUTSIDE, View, to_view, tone_at
 
 # The standard deviation of an outline point, in metres. Neighbouring points share their errors, so it is generous.
 SPREAD = 0.012

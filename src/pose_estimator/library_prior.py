@@ -1,0 +1,23 @@
+"""The prior that keeps a pose near its neighbours in the motion library."""
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.fitting.local_model import LocalPrior, PoseExamples
+from kinegraph_core.library import configurations
+from kinegraph_core.skeleton import POSE_NAMES, ROOT_SIZE
+
+NEIGHBOURS = 60
+PRIOR_STRENGTH, PRIOR_TAIL = 1.0, 60.0
+# How far, in radians, each angle may leave the neighbours' subspace at the cost of one standard deviation.
+_FREEDOM = {"root": 0.05, "spine": 0.06, "chest": 0.06, "clavicle": 0.06, "neck": 0.1, "head": 0.1, "wrist": 0.15}
+_LIMB_FREEDOM = 0.25
+_FLOOR = np.array(
+    [next((v for part, v in _FREEDOM.items() if part in name), _LIMB_FREEDOM) for name in POSE_NAMES[ROOT_SIZE - 2 :]]
+)
+
+
+def local_prior(examples: PoseExamples, pose: Floats) -> LocalPrior:
+    postures, distances = examples.near(configurations(pose), NEIGHBOURS)
+    weights = 1.05 - (distances / (distances.max() + 1e-9)) ** 2
+    return LocalPrior.around(postures, weights, _FLOOR, strength=PRIOR_STRENGTH, tail=PRIOR_TAIL)
