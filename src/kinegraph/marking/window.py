@@ -25,7 +25,7 @@ _COLOURS = {"left": "#ff9f1c", "right": "#3fb8ff"}
 # In pixels of the screen: a joint's dot, how near a click picks it, and the time line's height.
 _DOT, _REACH, _TIME_LINE = 4, 10, 30
 _ZOOM_STEP, _MOST_ZOOM = 1.25, 16.0
-_HELP = "Drag a joint; right-click hides it. Wheel: zoom. Arrows: step, with Shift by 10. Page keys: marked frames."
+_HELP = "Drag a joint; right-click hides it. Wheel: zoom. Arrows: step. Page keys: marked frames."
 
 
 def has_display() -> bool:
@@ -208,7 +208,7 @@ class Window:
         name = KEYPOINT_NAMES[editor.selected].replace("_", " ")
         hint = f"Click the person's {name}, or press H if it is hidden. Esc: stop placing." if editor.placing else _HELP
         here = "".join(f", {key}".replace("_", " ") for key in editor.marks.key_times if key.frame == editor.frame)
-        self._status.configure(text=f"Frame {editor.frame} of 0-{len(editor.images) - 1}{here}.  {hint}")
+        self._status.configure(text=f"Frame {editor.frame} of 0-{len(editor.images) - 1}{here}\n{hint}")
         self._root.title(f"{'*' * editor.unsaved}{editor.path.name} - kinegraph mark")
 
     def _draw_time_line(self) -> None:

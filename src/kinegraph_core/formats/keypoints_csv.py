@@ -36,8 +36,8 @@ _NAMES = {"nose": "nose"} | {
 }
 # A title and DeepLabCut's header rows come before the row that names x and y.
 _HEADER_ROWS = 12
-# Coordinates that nearly all lie below this are shares of the picture's size.
-_LARGEST_SHARE = 2.0
+# Coordinates that nearly all lie below this are no pixels. If so many lie from 0 to 1, they are shares of the picture.
+_LEAST_PIXELS, _MOST_INSIDE = 20.0, 0.8
 _EXAMPLE = "Name the columns as in frame, left_knee_x, left_knee_y."
 
 Row = tuple[int, list[str]]
@@ -86,6 +86,8 @@ class CsvClip:
             lambda: np.tile((np.nan, np.nan, 1), (KEYPOINTS, 1))
         )
         for count, row in enumerate(rows):
+            if not any(row[1]):
+                continue
             frame, cells = self._frame_of(count, row), row[1]
             who = (cells[person] if person is not None else "") if long else count
             for i, (label, axis) in columns.items():
@@ -94,6 +96,7 @@ class CsvClip:
                 if label in names and not np.isnan(value := self._number(row, i)):
                     found_people[frame, (who, owners[i])][KEYPOINT_INDEX[names[label]], axis] = value
         self._people = self._in_pixels(found_people, size)
+        self.last_frame = max(self._people, default=0)
 
     def people(self, frame: int) -> list[Floats]:
         """The keypoints of everybody in a frame."""
@@ -109,7 +112,7 @@ class CsvClip:
                 rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
             except csv.Error as error:
                 raise KinegraphError(f"{self._path} is not CSV ({error}). Export it again.") from error
-            rows = [row for row in rows if any(row[1]) and not row[1][0].startswith("#")]
+            rows = [row for row in rows if len(row[1]) > 1 and not row[1][0].startswith("#")]
             for index, (_, titles) in enumerate(rows[:_HEADER_ROWS]):
                 if {0, 1} <= {found[1] for found in map(_split, titles) if found}:
                     self._decimal_comma = delimiter != ","
@@ -160,7 +163,7 @@ class CsvClip:
         if (column := self._time if self._frame is None else self._frame) is None:
             return count
         # DeepLabCut names the pictures that were labelled by hand after their frames.
-        if picture := re.search(r"(\d{1,9})\.(png|jpe?g)$", row[1][column]):
+        if picture := re.search(r"(\d{1,9})\.(png|jpe?g) ", " ".join(row[1][:3]) + " "):
             return int(picture[1])
         value = self._number(row, column)
         if not 0 <= value < 2**31 or (self._frame is not None and value % 1):
@@ -175,12 +178,10 @@ class CsvClip:
         values[(values[..., 0] == values[..., 1]) & np.isin(values[..., 0], (0, -1))] = np.nan
         if not (known := np.isfinite(values).all(axis=-1)).any():
             raise KinegraphError(f"{self._path} shows nobody. Run the detector again.")
-        pixels = values[known][:, :2]
-        if np.percentile(np.abs(pixels), 95) <= _LARGEST_SHARE:
-            if (pixels < 0).mean() > 0.25 or any(title.lower().endswith("_z") for title in self._titles) * (
-                self._frame is None and self._time is not None and (values[known][:, 2] == 1).all()
-            ):
-                raise KinegraphError(f"{self._path} seems to hold 3D joints in metres. Export them in pixels.")
+        sure = values[known & (values[..., 2] >= np.median(values[known, 2]))][:, :2]
+        if np.percentile(np.abs(sure), 95) < _LEAST_PIXELS:
+            if ((sure >= 0) & (sure <= 1)).all(axis=1).mean() < _MOST_INSIDE:
+                raise KinegraphError(f"{self._path} seems to hold joints in metres. Export them in pixels.")
             values[..., :2] *= size
         people = defaultdict(list)
         for (frame, _), rows in zip(found, values, strict=True):

@@ -53,7 +53,7 @@ class OpenPoseClip:
             )
         if max(np.nan_to_num(rows[:, :2]).max() for rows in people) <= 2:
             raise KinegraphError(f"{first} does not hold pixels. Run OpenPose with --keypoint_scale 0.")
-        self.layout = layout
+        self.layout, self.last_frame = layout, max(self._files)
         for path, rows in sample:
             self._keypoints(path, rows)
 

@@ -86,6 +86,11 @@ def found_keypoints(
         (files,) = open_keypoint_files(settings.keypoint_files, take, settings.keypoint_layout)
         assert files is not None
         people = followed_through([files.people(frame) for frame, _ in enumerate(images)], take.fps, poses)
+        if files.last_frame >= len(people):
+            _log.warning(
+                "%s has joints for frame %d, but the video's frames are 0 to %d. Check that it is this video's.",
+                *(settings.keypoint_files, files.last_frame, len(people) - 1),
+            )
     else:
         try:
             model = _detector(settings)

@@ -102,7 +102,7 @@ def _agreement(differences: Floats, tolerance: float) -> Floats:
 
 
 def cut_out(image: Image, corrections: Corrections, before: Figure | None = None) -> Figure:
-    """The figure at the marked joints, and elsewhere as `before`. The patches at those joints take their colours anew."""
+    """The figure at the marked joints, and elsewhere as `before`. Patches at those joints take their colours anew."""
     placed = {joint: pixel for joint, pixel in corrections.items() if pixel is not None}
     joints = before.joints.copy() if before else np.zeros((KEYPOINTS, 2))
     joints[list(placed)] = list(placed.values())
