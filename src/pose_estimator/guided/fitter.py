@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, label
+from scipy.ndimage import gaussian_filter1d
 
 from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.body import STANDARD_BODY, Body
@@ -15,28 +15,35 @@ from kinegraph_core.fitting.local_model import LocalPrior, PoseExamples, posture
 from kinegraph_core.fitting.measuring import human_shapes, measure
 from kinegraph_core.fitting.solver import Term
 from kinegraph_core.fitting.terms import JointLimits, PointTerm, SelfCollision
-from kinegraph_core.keypoints import SPREADS, keypoint_positions
+from kinegraph_core.keypoints import IS_LEG, OPPOSITE, SPREADS, keypoint_positions
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.library import configurations
 from kinegraph_core.skeleton import POSE_SIZE
 from pose_estimator.guided.displacement import deform
-from pose_estimator.guided.root_path import flights, root_path, soles
+from pose_estimator.guided.root_path import flights, root_path
+from pose_estimator.guided.footprints import dropped_to_floor, floor_heights, footprints, resting, slid_to_floor
 from pose_estimator.guided.sighting import Sighting
 from pose_estimator.guided.stretches import Guide
-from pose_estimator.guided.viewpoint import pelvis_positions
+from pose_estimator.guided.viewpoint import pelvis_positions, with_fitted_camera
 
 # Seconds between the knots of each level: before the body is measured, after it, and with the feet planted.
-_COARSE, _FINE, _PLANTING = (0.5, 0.25), (0.25, 0.12, 0.08), (0.08, 0.08)
+_COARSE, _FINE, _PLANTING = (0.5, 0.2), (0.25, 0.12, 0.08), (0.08, 0.08)
 # The reference's prior has the shape of so many examples around it, found once in so many seconds.
 _NEIGHBOURS, _PRIOR_INTERVAL = 40, 0.13
 # It is widened by this many radians, and its pull has halved at this squared distance.
 _PRIOR_FLOOR, _PRIOR_TAIL, _PRIOR_STRENGTH = np.full(POSE_SIZE - 4, 0.08), 100.0, 0.5
+# Beyond so many standard deviations a keypoint loses its hold: while the reference is still far off, and later.
+_FIRST_OUTLIER, _OUTLIER = 8.0, 3.0
 # So many frames measure the body, and count as this many.
 _MEASURED_FRAMES, _WORTH = 16, 5.0
 # Keypoints are trusted as far as they can be met, but their error is taken to be at least this share of the usual.
 _LEAST_NOISE = 0.2
 # Standard deviations in metres: a planted foot from its place, and the pelvis from its path on the ground and in flight.
-_FOOT, _PELVIS, _FLYING = 0.008, 0.05, 0.01
+_FOOT, _PELVIS, _FLYING = 0.004, 0.05, 0.01
+# A foot's place along its line of sight is good to the first, in metres. A footprint lets go beyond so many deviations.
+_ROUGH_FOOT, _FOOT_OUTLIER = 0.04, 10.0
+# Metres. A keypoint further from its ray than the first is simply missed; sides are exchanged if that gains the second.
+_MISSED, _CLEARLY = 0.15, 0.015
 _HELD = np.r_[FEET.ravel(), 0]
 # Seconds over which a travelling camera's path is smoothed.
 _CAMERA_SMOOTHING = 0.07
@@ -56,9 +63,10 @@ class Fitter:
     def __init__(self, sighting: Sighting, guide: Guide, examples: PoseExamples, body: Body) -> None:
         self._guide, self.body, self.noise = guide, body, 1.0
         self._priors = _priors(guide.poses, examples, max(round(_PRIOR_INTERVAL * sighting.fps), 1))
-        self.start(sighting)
+        self._first = sighting
+        self._start(sighting)
 
-    def start(self, sighting: Sighting) -> None:
+    def _start(self, sighting: Sighting) -> None:
         """Begin from the guide, as this camera sees it."""
         self.sighting, self._cameras = sighting, sighting.cameras()
         self.poses = self._guide.poses.copy()
@@ -67,24 +75,24 @@ class Fitter:
     def keypoints(self) -> Floats:
         return keypoint_positions(self.body, self.poses)
 
-    def misses(self) -> Floats:
+    def misses(self, rays: Floats | None = None) -> Floats:
         """(frames, KEYPOINTS): how far each keypoint lies from its ray, in metres; NaN where it is hidden."""
         origins = np.array([camera.position for camera in self._cameras])[:, None]
-        return np.linalg.norm(np.cross(self.keypoints() - origins, self.sighting.rays), axis=-1)
+        return np.linalg.norm(np.cross(self.keypoints() - origins, self.sighting.rays if rays is None else rays), axis=-1)
 
-    def _terms(self) -> list[list[Term]]:
+    def _terms(self, outlier: float = _OUTLIER) -> list[list[Term]]:
         keypoints, camera = self.sighting.keypoints, self.sighting.camera
         distances = np.linalg.norm(self.poses[:, :3] - [one.position for one in self._cameras], axis=1)
         seen = camera.normalize(keypoints[..., :2])
         scales = distances[:, None] * np.sqrt(keypoints[..., 2]) / (SPREADS * self.noise)
         frames = zip(self._cameras, seen, scales, distances.tolist(), self._priors, strict=True)
-        return [[KeypointTerm(*shown, outlier=2 / self.noise), prior, *_HUMAN] for *shown, prior in frames]
+        return [[KeypointTerm(*shown, outlier=outlier / self.noise), prior, *_HUMAN] for *shown, prior in frames]
 
     def _deform(self, terms: Sequence[Sequence[Term]], spacings: Sequence[float]) -> None:
         self.poses = deform(self.sighting.times, self.body, self._guide.poses, self.poses, terms, spacings)
 
-    def orient(self, *, finely: bool) -> None:
-        self._deform(self._terms(), _FINE if finely else _COARSE)
+    def orient(self) -> None:
+        self._deform(self._terms(_FIRST_OUTLIER), _COARSE)
         self.noise = float(np.clip(2.0 * np.nanmedian(self.misses() / SPREADS), _LEAST_NOISE, 1.0))
 
     def measure(self) -> None:
@@ -94,10 +102,35 @@ class Fitter:
         body = measure(self.body, list(self.poses[some]), self._terms()[some], prior, iterations=2, worth=_WORTH)[0]
         self.body = Body(body.shape * height / body.height)
 
-    def floor(self, contacts: Bools) -> float:
-        """The height at which the feet stand."""
-        heights = soles(self.body, joint_positions(self.body, self.poses)).min(axis=-1)
-        return float(np.median(heights[contacts]) if contacts.any() else heights.min())
+    def find_camera(self) -> None:
+        """Fit the camera to the guide, and begin again. The fitted poses would have taken up the camera's errors."""
+        points = keypoint_positions(self.body, self._guide.poses) - self._guide.poses[:, None, :3]
+        noise = max(float(self._guide.mismatches.mean()) / SPREADS.min(), _LEAST_NOISE)
+        self._start(with_fitted_camera(replace(self._first, keypoints=self.sighting.keypoints), points, noise))
+
+    def mend_sides(self) -> None:
+        """Exchange left and right in the frames in which the fit says that the detector did."""
+        sighting = self.sighting
+        gaps = [self.misses(sighting.rays[:, order]) for order in (slice(None), OPPOSITE)]
+        gains = np.nan_to_num(np.fmin(gaps[0], _MISSED) - np.fmin(gaps[1], _MISSED)) * np.isfinite(gaps[0] + gaps[1])
+        swapped = np.where(IS_LEG, gains[:, IS_LEG].mean(axis=1)[:, None], gains[:, ~IS_LEG].mean(axis=1)[:, None])
+        keypoints = np.where(swapped[..., None] > _CLEARLY, sighting.keypoints[:, OPPOSITE], sighting.keypoints)
+        self.sighting = replace(sighting, keypoints=keypoints)
+
+    def floor(self, contacts: Bools) -> Floats:
+        """(frames,): the height at which the feet stand."""
+        return floor_heights(self.sighting, self.body, joint_positions(self.body, self.poses), contacts)
+
+    def stand(self, contacts: Bools, floor: Floats) -> None:
+        """Where a planted foot's line of sight meets the floor tells its depth, which the picture alone does not."""
+        joints = joint_positions(self.body, self.poses)
+        held = resting(self.sighting, self.body, joints, contacts)
+        prints = footprints(slid_to_floor(self.sighting, self.body, joints, floor), held, self.sighting.fps)
+        spreads = np.full(FEET.size, _ROUGH_FOOT)
+        self._deform_with([PointTerm(FEET.ravel(), feet, spreads, _FOOT_OUTLIER) for feet in prints], _FINE)
+
+    def _deform_with(self, further: Sequence[Term], spacings: Sequence[float]) -> None:
+        self._deform([[*own, term] for own, term in zip(self._terms(), further, strict=True)], spacings)
 
     def scale(self, factor: float) -> None:
         """Make the performer larger and further away, which leaves the picture as it is."""
@@ -124,15 +157,16 @@ class Fitter:
             sight / np.linalg.norm(sight),
             trust_picture=fixed_camera,
         )
+        held = resting(sighting, self.body, joint_positions(self.body, self.poses), contacts)
         if not fixed_camera:
             travel = gaussian_filter1d(path - self.poses[:, :3], _CAMERA_SMOOTHING * sighting.fps, 0, mode="nearest")
             self._cameras = sighting.cameras(sighting.camera.position + travel)
         self.poses[:, :3] = path
-        targets = np.concatenate([_footprints(self.body, self.poses, contacts), path[:, None]], axis=1)
+        prints = footprints(dropped_to_floor(self.body, joint_positions(self.body, self.poses)), held, sighting.fps)
+        targets = np.concatenate([prints, path[:, None]], axis=1)
         spreads = np.full((len(path), len(_HELD)), _FOOT)
         spreads[:, -1] = np.where(flights(times, contacts), _FLYING, _PELVIS) if len(times) > 1 else _PELVIS
-        held = [PointTerm(_HELD, *frame, outlier=5.0) for frame in zip(targets, spreads, strict=True)]
-        self._deform([[*own, feet] for own, feet in zip(self._terms(), held, strict=True)], _PLANTING)
+        self._deform_with([PointTerm(_HELD, *frame, _FOOT_OUTLIER) for frame in zip(targets, spreads, strict=True)], _PLANTING)
         return Motion(self.body, self.poses, self._cameras)
 
 
@@ -148,21 +182,3 @@ def _priors(poses: Floats, examples: PoseExamples, step: int) -> list[LocalPrior
     return priors
 
 
-# A planted foot's ankle or toe is held while it is no more than this above the other's place on the floor, in metres.
-_ROLL = 0.04
-
-
-def _footprints(body: Body, poses: Floats, contacts: Bools) -> Floats:
-    """(frames, 4, 3): where each ankle and toe rests while it is planted; NaN otherwise."""
-    joints = joint_positions(body, poses)
-    heights = soles(body, joints)
-    raised = heights - heights.min(axis=-1, keepdims=True)
-    points = joints[:, FEET].copy()
-    points[..., 2] -= heights.min(axis=-1, keepdims=True)
-    prints = np.full_like(points, np.nan)
-    for foot, part in np.ndindex(2, 2):
-        spans, count = label(contacts[:, foot] & (raised[:, foot, part] < _ROLL))
-        frames = np.bincount(spans, minlength=count + 1).clip(1)
-        means = np.transpose([np.bincount(spans, column, count + 1) / frames for column in points[:, foot, part].T])
-        prints[spans > 0, foot, part] = means[spans[spans > 0]]
-    return prints.reshape(len(poses), -1, 3)

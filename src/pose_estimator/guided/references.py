@@ -1,5 +1,6 @@
 """Chooses references for a stretch of video, and warps their time to it."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,8 +19,12 @@ _REPRESENTATIVES = 9
 _SHORTLIST = 40
 # So many of those have their key times matched, and are kept.
 _KEPT = 8
+# A stretch's middle may lie this many frames outside the passage that was voted for.
+_MARGIN = 10
 # How much faster a reference may play, and what that adds to its mismatch, in metres for each unit of its logarithm.
 _TEMPOS, _TEMPO_COST = np.array([0.6, 0.75, 0.87, 1.0, 1.15, 1.33, 1.6]), 0.01
+# Beyond its ends a reference stands still, which adds so many metres for each frame.
+_OVERRUN_COST = 0.002
 # The headings that are tried around the voted one.
 _HEADINGS = np.radians([-20.0, -10.0, 0.0, 10.0, 20.0])
 # Frames. The ends of a warp are sought this far from where the key times put them.
@@ -93,16 +98,18 @@ def _mismatches(points: Floats, axes: Floats, flat: Floats, weights: Floats, hea
 @kernel
 def _best_linear_warp(table: Floats, offsets: Floats, first: int, last: int) -> tuple[float, int, int, float]:
     """The mismatch, heading, middle frame and tempo of the best warp whose middle lies from `first` to `last`."""
-    best = (np.inf, 0, first, 1.0)
+    best, costs = (np.inf, 0, first, 1.0), np.empty(last - first, np.float32)
     for tempo in _TEMPOS:
-        for middle in range(first, last):
-            frames = np.rint(middle + tempo * offsets).astype(np.int64).clip(0, table.shape[2] - 1)
-            for h in range(len(table)):
-                cost = _TEMPO_COST * abs(np.log(tempo))
-                for f in range(len(frames)):
-                    cost += table[h, f, frames[f]] / len(frames)
-                if cost < best[0]:
-                    best = (cost, h, middle, tempo)
+        for h in range(len(table)):
+            costs[:] = _TEMPO_COST * abs(np.log(tempo)) * len(offsets)
+            for f in range(len(offsets)):
+                row, shift = table[h, f], first + int(np.rint(tempo * offsets[f]))
+                for n in range(len(costs)):
+                    inside = min(max(n + shift, 0), len(row) - 1)
+                    costs[n] += row[inside] + _OVERRUN_COST * abs(n + shift - inside)
+            n = costs.argmin()
+            if costs[n] / len(offsets) < best[0]:
+                best = (costs[n] / len(offsets), h, first + n, tempo)
     return best
 
 
@@ -123,6 +130,7 @@ class _Query:
         self.flat, self.weights = flat.astype(np.float32), weights.astype(np.float32)
         ahead = sighting.axes[chosen, 2]
         self.bearings = np.unwrap(np.arctan2(ahead[:, 1], ahead[:, 0]))
+        self.bearing = float(self.bearings.mean())
         self.elevations = -np.arcsin(ahead[:, 2])
         step = max(round(INTERVAL * sighting.fps / 2), 1)
         around = [sighting.flat[(chosen + shift).clip(0, len(sighting) - 1)] for shift in (-step, 0, step)]
@@ -146,38 +154,37 @@ class ReferenceSelector:
             any_elevation: whether to let the votes say how far the camera looks down.
         """
         queries = _Query(sighting, frames, contacts), _Query(sighting.mirrored, frames, contacts[:, ::-1])
-        votes = np.array([self._tables.votes(query.hashes) for query in queries])
         if any_elevation:
-            levels, votes = votes.argmax(axis=-1), votes.max(axis=-1)
+            levels, axes = np.arange(len(ELEVATIONS)), [sight_axes(q.bearings, ELEVATIONS[:, None]) for q in queries]
         else:
-            level = np.abs(ELEVATIONS - queries[0].elevations.mean()).argmin()
-            votes = votes[..., level]
+            levels = np.abs(ELEVATIONS - queries[0].elevations.mean()).argmin(keepdims=True)
+            axes = [sight_axes(query.bearings, query.elevations)[None] for query in queries]
+        votes = np.array([[self._tables.votes(query.hashes, level) for query in queries] for level in levels])
+        voted_levels, votes = votes.argmax(axis=0), votes.max(axis=0)
         # The votes of a passage are those of its best direction, and of the best that lies across from that one.
         halves = votes.reshape(*votes.shape[:2], 2, -1)
         found = []
         for cell in np.argsort(-halves.max(axis=-1), axis=None)[:_SHORTLIST].tolist():
             mirror, passage, half = np.unravel_index(cell, halves.shape[:3])
             azimuth, query = half * halves.shape[3] + halves[mirror, passage, half].argmax(), queries[mirror]
-            elevations = ELEVATIONS[levels[mirror, passage, azimuth]] if any_elevation else query.elevations
-            headings = query.bearings.mean() - AZIMUTHS[azimuth] + _HEADINGS
-            found.append(self._aligned(query, int(passage), headings, elevations, bool(mirror)))
+            view = axes[mirror][voted_levels[mirror, passage, azimuth]]
+            found.append(self._aligned(query, int(passage), query.bearing - AZIMUTHS[azimuth], view, bool(mirror)))
         found.sort(key=lambda entry: entry[0].mismatch)
         kept = [self._by_key_times(queries[entry[0].mirror], *entry) for entry in found[:_KEPT]]
         return sorted(kept, key=lambda reference: reference.mismatch)
 
     def _aligned(
-        self, query: _Query, passage: int, headings: Floats, elevations: Floats, mirror: bool
+        self, query: _Query, passage: int, heading: float, axes: Floats, mirror: bool
     ) -> tuple[Reference, Floats, int]:
         """The best linear warp into a passage; and the mismatches (frames, poses) at its heading, from which pose on."""
         start, clip_start, clip_end = self._bounds[passage]
-        reach = int(query.offsets[-1] * _TEMPOS[-1]) + _VICINITY[-1]
+        reach = int(query.offsets[-1] * _TEMPOS[-1]) + _MARGIN
         first, last = max(start - reach, clip_start), min(start + PASSAGE + reach, clip_end)
         points = np.ascontiguousarray(self._points[..., first:last])
-        table = _mismatches(points, sight_axes(query.bearings, elevations), query.flat, query.weights, headings)
-        # A repeated cycle lets the stretch's middle lie beyond the passage.
-        cost, h, middle, tempo = _best_linear_warp(table, query.offsets[query.chosen], start - first, last - first)
+        table = _mismatches(points, axes, query.flat, query.weights, heading + _HEADINGS)
+        cost, h, middle, tempo = _best_linear_warp(table, query.offsets[query.chosen], max(start - first - _MARGIN, 0), min(start + PASSAGE + _MARGIN, last) - first)
         frames = first + (middle + tempo * query.offsets).clip(0, last - first - 1)
-        return Reference(frames, headings[h], mirror, float(np.mean(elevations)), cost), table[h], first
+        return Reference(frames, heading + _HEADINGS[h], mirror, -math.asin(axes[0, 2, 2]), cost), table[h], first
 
     def _by_key_times(self, query: _Query, reference: Reference, table: Floats, first: int) -> Reference:
         """The piecewise-linear warp through matching key times, where one fits better than the linear warp."""

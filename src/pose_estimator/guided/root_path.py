@@ -39,7 +39,7 @@ _SLIDE, _SINK, _FLIGHT, _ACCELERATION = 0.08, 0.015, 0.5, 5.0
 # the difference from the reference's velocity (m/s);
 _REFERENCE = 0.6
 # and from the place that the picture gives (m), along the line of sight, across it and upwards.
-_SEEN, _SEEN_ROUGHLY = np.array([0.3, 0.05, 0.05]), np.array([3.0, 3.0, 1.0])
+_SEEN, _SEEN_ROUGHLY = np.array([0.3, 0.05, 0.05]), np.array([0.6, 3.0, 1.0])
 
 
 def centre_of_gravity(joints: Floats) -> Floats:

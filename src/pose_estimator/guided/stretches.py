@@ -15,7 +15,7 @@ from pose_estimator.guided.sighting import Sighting
 # Seconds. No stretch is shorter than the first, and each reaches into its neighbours by the second.
 _SHORTEST, _OVERLAP = 0.3, 0.15
 # A stretch is halved if that leaves less than this share of its mismatch.
-_GAIN = 0.9
+_GAIN = 0.98
 # A reference that does not continue its neighbour counts as so much worse: metres for each metre between them.
 _CONTINUITY = 0.15
 # Further references of a stretch count by this power of their mismatch, if they lie this near to the chosen one.

@@ -22,7 +22,7 @@ from pose_estimator.guided.key_times import FOOT_KEYPOINTS, video_contacts, with
 from pose_estimator.guided.references import ReferenceSelector
 from pose_estimator.guided.sighting import Sighting
 from pose_estimator.guided.stretches import Guide, blended, split
-from pose_estimator.guided.viewpoint import adjusted, with_fitted_camera
+from pose_estimator.guided.viewpoint import adjusted
 
 # A frame with fewer limb joints than this shows nobody. The reference carries the motion over gaps of so many seconds.
 _FEWEST_JOINTS, _LONGEST_GAP = 4, 0.5
@@ -30,6 +30,8 @@ _FEWEST_JOINTS, _LONGEST_GAP = 4, 0.5
 _POLLS, _POLL_SECONDS = 5, 0.8
 # Metres. A reference with a larger mismatch shows some other motion.
 UNLIKE = 0.075
+# Metres. Before a calibrated camera, feet that seem to stand this near to the floor stand on it.
+_STEP = 0.15
 # A frame whose keypoints are missed by this much, in metres, has half the confidence.
 _DOUBTFUL = 0.05
 _BONES = np.r_[LIMB_BONES, TRUNK_BONES]
@@ -96,26 +98,26 @@ class Synthesizer:
         guide = blended(self._selector, sighting, split(self._selector, sighting, seen))
         self.guides.append(guide)
         fitter = Fitter(sighting, guide, self._examples, body or Body.of_height(self._height or STANDARD_HEIGHT))
-        fitter.orient(finely=False)
+        fitter.orient()
+        fitter.mend_sides()
         for _ in range(2):
             if body is None:
                 fitter.measure()
             if guessed:
-                points = keypoint_positions(fitter.body, guide.poses) - guide.poses[:, None, :3]
-                noise = max(float(guide.mismatches.mean()) / 0.025, 0.2)
-                fitter.start(with_fitted_camera(sighting, points, noise))
-            fitter.orient(finely=False)
-        fitter.orient(finely=True)
-        contacts = self._with_key_times(seen & (guide.contacts > 0.05), first, sighting.fps)
-        fixed = still and not guessed
-        if fixed and body is None and self._height is None:
+                fitter.find_camera()
+            fitter.orient()
+        seen = self._with_key_times(seen_contacts(fitter.sighting), first, sighting.fps)
+        fixed, floor = still and not guessed, float(np.median(fitter.floor(seen)))
+        if guessed:
+            fitter.lower(floor)
+        elif body is None and self._height is None:
             above = sighting.camera.position[2]
-            factor = above / max(above - fitter.floor(contacts), 1e-3)
+            factor = above / max(above - floor, 1e-3)
             if HEIGHT_LIMITS[0] < factor * fitter.body.height < HEIGHT_LIMITS[1]:
                 fitter.scale(factor)
-        if guessed:
-            fitter.lower(fitter.floor(contacts))
-        motion = fitter.plant(contacts, fixed_camera=fixed)
+        floors = fitter.floor(seen)
+        fitter.stand(seen, np.where(fixed & (np.abs(floors) < _STEP), 0.0, floors))
+        motion = fitter.plant(seen, fixed_camera=fixed)
         misses = np.where(sighting.weights > 0, fitter.misses(), _DOUBTFUL)
         return motion, misses[:, :12].mean(axis=1)
 

@@ -13,7 +13,6 @@ AZIMUTHS = np.radians(np.arange(18) * 20.0)
 """The way the camera looks, anticlockwise from the reference's +x."""
 ELEVATIONS = np.radians([-15.0, 0.0, 15.0, 30.0, 45.0])
 """How far it looks down."""
-DIRECTIONS = len(AZIMUTHS) * len(ELEVATIONS)
 PARTS = 5
 INTERVAL = 4 / FPS
 """Seconds over which angular velocities are measured."""
@@ -60,43 +59,47 @@ def buckets(before: Floats, now: Floats, after: Floats, *, jitter: Floats | floa
 
 
 def table_arrays(repertoire: Repertoire) -> Arrays:
-    """The five tables end to end: each bucket lists its pairs of passage and direction, once each."""
-    views = sight_axes(AZIMUTHS[:, None], ELEVATIONS).reshape(-1, 3, 3)[:, :2].transpose(0, 2, 1).astype(np.float32)
-    half, cells, entries = round(INTERVAL * FPS / 2), len(repertoire.passages) * DIRECTIONS, []
-    for number, (first, clip) in enumerate(
-        zip(repertoire.passages, repertoire.clip_at(repertoire.passages), strict=True)
-    ):
-        frames = np.arange(first - half, first + PASSAGE + half, _STEP)
+    """The five tables end to end. For each elevation, a bucket lists its pairs of passage and azimuth, once each."""
+    views = sight_axes(AZIMUTHS[:, None], ELEVATIONS)[..., :2, :].swapaxes(-1, -2).astype(np.float32)
+    half, cells, entries = round(INTERVAL * FPS / 2), len(repertoire.passages) * len(AZIMUTHS), []
+    azimuths, levels = np.indices(views.shape[:2])[..., None]
+    for number, first in enumerate(repertoire.passages):
+        clip, frames = repertoire.clip_at(first), np.arange(first - half, first + PASSAGE + half, _STEP)
         points = repertoire.points[frames.clip(repertoire.starts[clip], repertoire.starts[clip + 1] - 1), :12]
-        flat, gap = points[:, None] @ views, half // _STEP
-        hashes = buckets(flat[: -2 * gap], flat[gap:-gap], flat[2 * gap :])
-        entries.append(np.unique(hashes * cells + number * DIRECTIONS + np.arange(DIRECTIONS)[:, None]))
+        flat, gap = points[:, None, None] @ views, half // _STEP
+        hashes = buckets(flat[: -2 * gap], flat[gap:-gap], flat[2 * gap :]) * len(ELEVATIONS) + levels
+        entries.append(np.unique(hashes * cells + number * len(AZIMUTHS) + azimuths))
     ordered = np.sort(np.concatenate(entries))
     return {
-        "bucket_starts": np.searchsorted(ordered, np.arange(PARTS * _BUCKETS + 1) * cells),
-        "entries": (ordered % cells).astype(np.int32),
+        "bucket_starts": np.searchsorted(ordered, np.arange(PARTS * _BUCKETS * len(ELEVATIONS) + 1) * cells),
+        "entries": (ordered % cells).astype(np.uint32),
     }
 
 
 @leaf
-def _vote(starts: Ints, entries: Ints, hashes: Ints, votes: Floats) -> None:
-    for bucket in hashes:
+def _vote(starts: Ints, entries: Ints, hashes: Ints, voters: Ints, voted: Ints, votes: Floats) -> None:
+    for bucket, voter in zip(hashes, voters):  # noqa: B905
+        listed = entries[starts[bucket] : starts[bucket + 1]]
         # A rare tuple says more than a common one.
-        weight = np.log(len(votes) / (1.0 + starts[bucket + 1] - starts[bucket]))
-        for n in range(starts[bucket], starts[bucket + 1]):
-            votes[entries[n]] += weight
+        weight = np.float32(np.log(len(votes) / (1.0 + len(listed))))
+        for cell in listed:
+            votes[cell] += weight * (voted[cell] != voter)
+            voted[cell] = voter
 
 
 class VoteTables:
     def __init__(self, arrays: Arrays) -> None:
-        self._starts, self._entries, self._passages = (
-            arrays["bucket_starts"],
-            arrays["entries"],
-            len(arrays["passages"]),
-        )
+        self._starts, self._entries = arrays["bucket_starts"], arrays["entries"]
+        self._shape = len(arrays["passages"]), len(AZIMUTHS)
 
-    def votes(self, hashes: Ints) -> Floats:
-        """(passages, azimuths, elevations): the votes of these hashes."""
-        votes = np.zeros(self._passages * DIRECTIONS, np.float32)
-        _vote(self._starts, self._entries, hashes[hashes >= 0], votes)
-        return votes.reshape(self._passages, len(AZIMUTHS), len(ELEVATIONS))
+    def votes(self, hashes: Ints, level: int) -> Floats:
+        """(passages, azimuths): the votes at one of the `ELEVATIONS`.
+
+        Args:
+            hashes: (tries, frames, PARTS). Each part in each frame gives a passage and azimuth one vote at most.
+        """
+        voters = np.arange(hashes[0].size).reshape(hashes.shape[1:])
+        voters, hashes = np.divmod(np.unique((voters * PARTS * _BUCKETS + hashes)[hashes >= 0]), PARTS * _BUCKETS)
+        votes, voted = np.zeros(self._shape, np.float32), np.full(self._shape, -1, np.int16)
+        _vote(self._starts, self._entries, hashes * len(ELEVATIONS) + level, voters, voted.ravel(), votes.ravel())
+        return votes

@@ -1,0 +1,62 @@
+"""Where planted feet rest. Arrays (frames, 2, 2, ...) run over the feet, then over ankle and toe."""
+
+import numpy as np
+from scipy.ndimage import find_objects, gaussian_filter1d, label, median_filter
+
+from kinegraph_core.arrays import Bools, Floats
+from kinegraph_core.body import Body
+from kinegraph_core.contacts import FEET
+from pose_estimator.guided.key_times import FOOT_KEYPOINTS
+from pose_estimator.guided.root_path import soles
+from pose_estimator.guided.sighting import Sighting
+
+# A planted foot's ankle or toe rests while it is this near to the floor (m), or this slow in the picture (m/s).
+_ROLL, _STILL = 0.03, 0.2
+# Seconds over which that speed is measured, a footprint may creep, and the floor's height is found.
+_SPEED_TIME, _CREEP, _FLOOR_SPAN = 0.05, 0.5, 2.0
+# A ray that falls less steeply than this sine says too little of where it meets the floor.
+_SHALLOWEST = 0.12
+
+
+def resting(sighting: Sighting, body: Body, joints: Floats, contacts: Bools) -> Bools:
+    """(frames, 2, 2): which ankles and toes stay put."""
+    heights = soles(body, joints)
+    rays = gaussian_filter1d(sighting.rays[:, FOOT_KEYPOINTS[:, ::2]], _SPEED_TIME * sighting.fps, 0, mode="nearest")
+    turned = np.linalg.norm(np.diff(rays, axis=0, prepend=rays[:1]), axis=-1)
+    speeds = turned * sighting.fps * np.linalg.norm(joints[:, FEET] - sighting.camera.position, axis=-1)
+    return contacts[..., None] & ((heights - heights.min(axis=-1, keepdims=True) < _ROLL) | (speeds < _STILL))
+
+
+def floor_heights(sighting: Sighting, body: Body, joints: Floats, contacts: Bools) -> Floats:
+    """(frames,): the height at which the planted feet stand, over the seconds around each frame."""
+    heights = soles(body, joints).min(axis=-1)
+    standing = contacts.any(axis=1)
+    if not standing.any():
+        return np.full(len(joints), heights.min())
+    mean = (heights * contacts)[standing].sum(axis=1) / contacts[standing].sum(axis=1)
+    steady = median_filter(mean, round(_FLOOR_SPAN * sighting.fps) | 1, mode="reflect")
+    return np.interp(sighting.times, sighting.times[standing], steady)
+
+
+def slid_to_floor(sighting: Sighting, body: Body, joints: Floats, floor: Floats) -> Floats:
+    """(frames, 2, 2, 3): the feet, moved along their lines of sight until they touch the floor; NaN if they cannot."""
+    points = joints[:, FEET]
+    rays = points.mean(axis=2) - sighting.camera.position
+    rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
+    above = soles(body, joints).min(axis=-1) - floor[:, None]
+    along = above / np.where(rays[..., 2] < -_SHALLOWEST, -rays[..., 2], np.nan)
+    return points + (along[..., None] * rays)[:, :, None]
+
+
+def dropped_to_floor(body: Body, joints: Floats) -> Floats:
+    """(frames, 2, 2, 3): the feet, moved straight down or up onto z = 0."""
+    return joints[:, FEET] - soles(body, joints).min(axis=-1)[..., None, None] * (0, 0, 1)
+
+
+def footprints(points: Floats, held: Bools, fps: float) -> Floats:
+    """(frames, 4, 3): each point's mean place while it is held, and NaN while it is not."""
+    prints = np.full_like(points, np.nan)
+    for foot, part in np.ndindex(2, 2):
+        for (span,) in find_objects(label(held[:, foot, part] & np.isfinite(points[:, foot, part, 0]))[0]):
+            prints[span, foot, part] = gaussian_filter1d(points[span, foot, part], _CREEP * fps, 0, mode="reflect")
+    return prints.reshape(len(points), -1, 3)
