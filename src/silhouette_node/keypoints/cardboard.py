@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Mask
-from kinegraph_core.keypoints import KEYPOINT_INDEX, KEYPOINTS
+from kinegraph_core.keypoints import KEYPOINT_INDEX, KEYPOINTS, OPPOSITE
 
 
 class _Part(NamedTuple):
@@ -31,14 +31,14 @@ _PARTS = (
     _Part(_both("shoulder"), _both("hip"), 0.29, (0.06, 0.06), (-0.05, 1.05)),
     _Part(_both("shoulder"), (*_both("ear"), "nose"), 0.12, (0.035, 0.05), (0.5, 1.45)),
     *(
-        _Part((f"{side}_{start}",), (f"{side}_{end}",), *sizes)
+        part._replace(start=(f"{side}_{part.start[0]}",), end=(f"{side}_{part.end[0]}",))
         for side in ("left", "right")
-        for start, end, *sizes in (
-            ("shoulder", "elbow", 0.16, (0.026, 0.021)),
-            ("elbow", "wrist", 0.15, (0.021, 0.015), (0.0, 1.4)),
-            ("hip", "knee", 0.245, (0.046, 0.032)),
-            ("knee", "ankle", 0.245, (0.032, 0.022), (0.0, 1.08)),
-            ("ankle", "toe", 0.11, (0.02, 0.014)),
+        for part in (
+            _Part(("shoulder",), ("elbow",), 0.16, (0.026, 0.021)),
+            _Part(("elbow",), ("wrist",), 0.15, (0.021, 0.015), (0.0, 1.4)),
+            _Part(("hip",), ("knee",), 0.245, (0.046, 0.032)),
+            _Part(("knee",), ("ankle",), 0.245, (0.032, 0.022), (0.0, 1.08)),
+            _Part(("ankle",), ("toe",), 0.11, (0.02, 0.014)),
         )
     ),
 )
@@ -55,7 +55,7 @@ _ALONG, _ACROSS = 16, 7
 SAMPLES = _ALONG * _ACROSS
 
 
-def across(axes: Floats) -> Floats:
+def _across(axes: Floats) -> Floats:
     """The unit vectors at right angles to (n, 2) vectors."""
     return axes[:, ::-1] * (-1, 1) / np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), 1e-6)
 
@@ -74,6 +74,8 @@ class Cardboard:
         self.starts = np.array([unit[self._among(part.start)].mean(axis=0) for part in parts])
         self.ends = np.array([unit[self._among(part.end)].mean(axis=0) for part in parts])
         self.axes, self.crossings = self.ends - self.starts, unit[KEYPOINTS:]
+        self.paired = ~self.axes[:, :KEYPOINTS][:, ~known[OPPOSITE]].any(axis=1)
+        """Whether the same part of the other side has a patch too."""
         self.half_widths = np.array([part.half_widths for part in parts])
         self.spans = np.array([part.span for part in parts])
         self._lengths = np.array([part.length for part in parts])
@@ -94,13 +96,13 @@ class Cardboard:
 
     def square_crossings(self, joints: Floats, height: float) -> Floats:
         """The vectors across the patches, if these have the usual widths and no shear."""
-        normals = across(self.axes[:, :KEYPOINTS] @ joints)
+        normals = _across(self.axes[:, :KEYPOINTS] @ joints)
         return (normals[:, None] * height * self.half_widths[..., None]).reshape(-1, 2)
 
     def nearest(self, controls: Floats, points: Floats, height: float) -> tuple[Floats, Floats]:
         """For (patches, points): where along its axis the patch is nearest, and how far outside it the point lies."""
-        axes, away = self.axes @ controls, points - (self.starts @ controls)[:, None]
-        along = np.einsum("kpi,ki->kp", away, axes) / np.maximum((axes**2).sum(axis=1, keepdims=True), 1e-6)
-        along = along.clip(self.spans[:, :1], self.spans[:, 1:])
+        (dx, dy), starts = (self.axes @ controls).T[..., None], self.starts @ controls
+        x, y = points[:, 0] - starts[:, :1], points[:, 1] - starts[:, 1:]
+        along = ((x * dx + y * dy) / np.maximum(dx**2 + dy**2, 1e-6)).clip(self.spans[:, :1], self.spans[:, 1:])
         widths = height * (self.half_widths[:, :1] + along.clip(0, 1) * np.diff(self.half_widths))
-        return along, np.linalg.norm(away - along[..., None] * axes[:, None], axis=-1) - widths
+        return along, np.sqrt((x - along * dx) ** 2 + (y - along * dy) ** 2) - widths

@@ -42,11 +42,12 @@ class _Follower:
     def step(self, image: Image) -> Sighting | None:
         last = self._window
         ahead = Window(last.centre + self._speed * (self.missed + 1), last.up)
-        windows = [ahead, Window.upright(*last.centre, last.side)]
+        up = np.array([0.0, -last.side / 2])
+        windows = [ahead, Window(last.centre, up)]
         # A lost person may have stretched out, or be anywhere near.
         turn = self.missed * _GOLDEN_ANGLE
         aside = _LARGEST_STEP * last.side * np.array([np.cos(turn), np.sin(turn)])
-        windows += [Window.upright(*(ahead.centre + off), _LARGEST_GROWTH * last.side) for off in (0, aside, -aside)]
+        windows += [Window(ahead.centre + off, _LARGEST_GROWTH * up) for off in (0 * aside, aside, -aside)]
         found = (settled(self._model, image, window) for window in windows)
         sighting = next((seen for seen in found if seen and self._same(seen.window, ahead)), None)
         if sighting is None:

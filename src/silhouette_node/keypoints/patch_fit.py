@@ -11,7 +11,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
 from kinegraph_core.formats.marks import Corrections
-from kinegraph_core.keypoints import KEYPOINTS
+from kinegraph_core.keypoints import KEYPOINTS, OPPOSITE
 from silhouette_node.keypoints.cardboard import SAMPLES, Cardboard
 
 # The fit works in a crop in which the person is this tall, and has this margin. Lengths below are in its pixels.
@@ -23,13 +23,13 @@ _STEPS = 4
 _SHAKE, _SHAKE_STEP = 20, 4
 # Weights against one sample's mismatch, per squared pixel: of the predicted place of a joint, the length of a part
 # in the marked and in the last frame, a patch's shape, and the distance between tied joints.
-_PREDICTED, _MARKED_LENGTH, _LAST_LENGTH, _SQUARE, _TIED = 0.02, 0.1, 0.3, 1.0, 0.5
+_PREDICTED, _MARKED_LENGTH, _LAST_LENGTH, _SQUARE, _TIED = 0.05, 0.1, 0.3, 1.0, 0.5
 # An uncovered pixel pulls with this weight, which falls off beyond this distance. So far apart they are sampled.
 _UNCOVERED, _REACH, _GRID = 0.03, 10.0, 2
 # A colour is a part's if it is so many times commoner on the part than around the person, in cubes of this many bits.
 _ODDS, _BITS = 8.0, 4
-# This share of a joint's speed carries on into the next frame.
-_MOMENTUM = 0.9
+# The person's size follows that of the patches by this share in each frame.
+_GROWTH = 0.05
 # A patch is compared with this share of its colours in the last frame, and the rest from the marked frame.
 _RECENT = 0.3
 
@@ -43,10 +43,12 @@ class Figure:
     speeds: Floats
     height: float
     marked: Floats
-    """The controls in the frame of the last correction."""
+    """The controls in the frame of the last correction, at the person's present size."""
     colours: Floats
     """(levels, samples, 3), from the frame in which each patch was last marked."""
     recent: Floats
+    trust: Floats
+    """(patches, samples): near 0 where a patch took in the background."""
     palettes: Floats
     """(patches, colour cubes): each one's share of the patch."""
     matches: Floats
@@ -92,13 +94,26 @@ def _cubes(colours: Floats | Image) -> Ints:
     return (colours.astype(int) >> (8 - _BITS)) @ (1 << _BITS * np.arange(3))
 
 
-def _palette(cubes: Ints) -> Floats:
-    return np.bincount(cubes, minlength=1 << 3 * _BITS) / max(len(cubes), 1)
+def _palette(cubes: Ints, weights: Floats | None = None) -> Floats:
+    return np.bincount(cubes, weights, minlength=1 << 3 * _BITS) / max(len(cubes), 1)
 
 
 def _agreement(differences: Floats, tolerance: float) -> Floats:
     """From 1 for equal colours to 0; one less this is the norm of Geman and McClure."""
     return 1 / (1 + (differences**2).sum(axis=-1) / tolerance**2)
+
+
+def _trust(crop: _Crop, board: Cardboard, controls: Floats, colours: Floats) -> Floats:
+    """For each sample of the patches' `colours`, how unlike the background beside its patch it is."""
+    cubes = _cubes(crop.levels[-1][::_GRID, ::_GRID])
+    pixels = np.argwhere(cubes >= 0)[:, ::-1] * float(_GRID)
+    outside = board.nearest(controls, pixels, _HEIGHT)[1]
+    beside = (outside < 2 * _REACH) & (outside.min(axis=0) > _REACH / 2)
+    odds = [
+        _palette(cubes.ravel()[near])[own] / _palette(own)[own]
+        for near, own in zip(beside, _cubes(colours), strict=True)
+    ]
+    return 1 / (1 + _ODDS * np.array(odds))
 
 
 def cut_out(image: Image, corrections: Corrections, before: Figure | None = None) -> Figure:
@@ -112,16 +127,19 @@ def cut_out(image: Image, corrections: Corrections, before: Figure | None = None
     controls = np.r_[joints, board.square_crossings(joints, height)]
     crop = _Crop(image, joints[board.known], height)
     colours = crop.colours(board.samples @ crop.inward(controls)).reshape(len(_LEVELS), -1, SAMPLES, 3)
-    palettes = np.array([_palette(_cubes(own)) for own in colours[-1]], np.float32)
+    trust = _trust(crop, board, crop.inward(controls), colours[-1])
+    palettes = np.array([_palette(*own) for own in zip(_cubes(colours[-1]), trust, strict=True)], np.float32)
     matches, speeds = np.ones(len(board.parts)), np.zeros_like(controls)
     if before:
-        speeds[:KEYPOINTS] = before.speeds[:KEYPOINTS]
+        # A joint that had been taken for the other side's gets that one's speed.
+        own, other = (np.linalg.norm(joints - was, axis=1) for was in (before.joints, before.joints[OPPOSITE]))
+        speeds[:KEYPOINTS] = before.speeds[np.where(2 * other < own, OPPOSITE, np.arange(KEYPOINTS))]
         for old, part in enumerate(before.board.parts):
             if not board.axes[new := board.parts.index(part), :KEYPOINTS][fresh].any():
                 colours[:, new] = before.colours[:, old * SAMPLES : (old + 1) * SAMPLES]
-                palettes[new], matches[new] = before.palettes[old], before.matches[old]
-    colours = colours.reshape(len(_LEVELS), -1, 3)
-    return Figure(board, controls, speeds, height, controls, colours, colours, palettes, matches)
+                trust[new], palettes[new], matches[new] = before.trust[old], before.palettes[old], before.matches[old]
+    flat = colours.reshape(len(_LEVELS), -1, 3)
+    return Figure(board, controls, speeds, height, controls, flat, flat, trust, palettes, matches)
 
 
 def advance(figure: Figure, image: Image, corrections: Corrections) -> Figure:
@@ -138,19 +156,21 @@ def advance(figure: Figure, image: Image, corrections: Corrections) -> Figure:
     for level in range(len(_LEVELS)):
         for _ in range(_STEPS):
             terms = [
-                *_colour_terms(crop, board, controls, level, wanted[level]),
+                *_colour_terms(crop, figure, controls, level, wanted[level]),
                 *_cover_terms(board, controls, *coloured),
                 *_shape_terms(figure, crop.scale, controls, predicted),
             ]
             controls = controls + _solve(terms)
     recent = crop.colours(board.samples @ controls)
-    matches = _agreement(recent[-1] - wanted[-1], _LEVELS[-1][1]).reshape(-1, SAMPLES).mean(axis=1)
+    matches = _agreement(recent[-1] - wanted[-1], _LEVELS[-1][1]).reshape(-1, SAMPLES)
+    matches = np.average(matches, axis=1, weights=figure.trust)
     controls = crop.outward(controls)
     speeds = controls - figure.controls
     speeds[KEYPOINTS:] = 0
-    travel = np.median(speeds[:KEYPOINTS][board.known], axis=0)
-    speeds[:KEYPOINTS] = travel + _MOMENTUM * (speeds[:KEYPOINTS] - travel)
+    marked, now = (np.linalg.norm(board.axes @ own, axis=1) + 1 for own in (figure.marked, controls))
+    growth = float(np.average(now, weights=matches) / np.average(marked, weights=matches)) ** _GROWTH
     moved = replace(figure, controls=controls, speeds=speeds, recent=recent, matches=matches)
+    moved = replace(moved, height=growth * figure.height, marked=growth * figure.marked)
     return cut_out(image, corrections, moved) if any(corrections.values()) else moved
 
 
@@ -168,9 +188,9 @@ Term = tuple[Floats, Floats, Floats]
 
 def _solve(terms: list[Term]) -> Floats:
     """One Gauss-Newton step of the controls."""
-    rows, curvatures, pulls = (np.concatenate(column) for column in zip(*terms, strict=True))
+    rows, curvatures, pulls = (np.concatenate(column, dtype=np.float32) for column in zip(*terms, strict=True))
     xx, xy, yy = (rows.T @ (curvatures[:, i, j, None] * rows) for i, j in ((0, 0), (0, 1), (1, 1)))
-    return np.linalg.solve(np.block([[xx, xy], [xy, yy]]), (rows.T @ pulls).T.ravel()).reshape(2, -1).T
+    return np.linalg.solve(np.block([[xx, xy], [xy, yy]]).astype(float), (rows.T @ pulls).T.ravel()).reshape(2, -1).T
 
 
 def _spring(rows: Floats, misses: Floats, weight: float) -> Term:
@@ -184,12 +204,12 @@ def _strut(rows: Floats, vectors: Floats, misses: Floats, weights: Floats | floa
     return rows, weighted[:, :, None] * units[:, None], weighted * misses[:, None]
 
 
-def _colour_terms(crop: _Crop, board: Cardboard, controls: Floats, level: int, wanted: Floats) -> list[Term]:
+def _colour_terms(crop: _Crop, figure: Figure, controls: Floats, level: int, wanted: Floats) -> list[Term]:
     offsets = np.array([(0, 0), (0.5, 0), (0, 0.5), (-0.5, 0), (0, -0.5)])
-    found = crop.at(level, board.samples @ controls + offsets[:, None])
+    found = crop.at(level, figure.board.samples @ controls + offsets[:, None])
     slopes, misses, tolerance = (found[1:3] - found[3:]).transpose(1, 0, 2), wanted - found[0], _LEVELS[level][1]
-    weighted = slopes * (_agreement(misses, tolerance) ** 2 / tolerance**2)[:, None, None]
-    return [(board.samples, weighted @ slopes.transpose(0, 2, 1), (weighted * misses[:, None]).sum(axis=2))]
+    weighted = slopes * (figure.trust.ravel() * _agreement(misses, tolerance) ** 2 / tolerance**2)[:, None, None]
+    return [(figure.board.samples, weighted @ slopes.transpose(0, 2, 1), (weighted * misses[:, None]).sum(axis=2))]
 
 
 def _coloured_pixels(crop: _Crop, figure: Figure, controls: Floats) -> tuple[Floats, Floats]:
@@ -202,6 +222,8 @@ def _coloured_pixels(crop: _Crop, figure: Figure, controls: Floats) -> tuple[Flo
     around = _palette(cubes[(gaps > _REACH) & (gaps < 4 * _REACH)])
     near = gaps < 3 * _REACH
     owners = figure.palettes[:, cubes[near]] > _ODDS * around[cubes[near]] + 1 / SAMPLES
+    # Uncovered pixels near a lone limb are likely to be the other side's.
+    owners &= figure.board.paired[:, None]
     kept = owners.any(axis=0)
     return np.argwhere(near)[kept, ::-1] * float(_GRID), owners[:, kept]
 

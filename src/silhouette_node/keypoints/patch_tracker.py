@@ -14,7 +14,7 @@ from silhouette_node.keypoints.corrections import MISSING, whole_poses
 from silhouette_node.keypoints.patch_fit import Figure, advance, cut_out
 
 # A joint is hidden or lost where its patches match less than this.
-_LEAST_MATCH = 0.35
+_LEAST_MATCH = 0.45
 
 
 class PatchTracker:

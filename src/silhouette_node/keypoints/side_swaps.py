@@ -32,7 +32,8 @@ def mend_side_swaps(people: Sequence[Floats | None], fps: float) -> list[Floats 
     one_part = _LEGS != _UPPER
     own = (_OVERRULING * (_LEGS + _UPPER) + _TWISTED * np.maximum(twists[:, None] * (2 * one_part - 1), 0)) / fps
     legs, upper = (_jerks(apart[:, part], frames) for part in (IS_LEG, ~IS_LEG))
-    jerks = legs[:, *np.ix_(_LEGS, _LEGS, _LEGS)] + upper[:, *np.ix_(_UPPER, _UPPER, _UPPER)]
+    rows = np.arange(len(legs))
+    jerks = legs[np.ix_(rows, _LEGS, _LEGS, _LEGS)] + upper[np.ix_(rows, _UPPER, _UPPER, _UPPER)]
     readings = _cheapest(own, jerks)
     mended = {frame: person[SIDE_SWAPS[way]] for frame, person, way in zip(frames, seen, readings, strict=True)}
     return [mended.get(frame) for frame in range(len(people))]
