@@ -17,6 +17,8 @@ _MOST_CORNERS, _SPACING, _SEARCH_PERIOD = 150, 14, 5
 # The least eigenvalue of a corner, as OpenCV scales it. The noise of a plain wall stays below it.
 _FAINTEST = 1e-4
 _WINDOW = (15, 15)
+# The mean of this area is taken from each pixel, so that a flare or a change of exposure moves no corner.
+_SURROUNDINGS = (41, 41)
 # A corner that is followed there and back must return this close.
 _ROUND_TRIP = 0.5
 # A corner this far from where the turn puts it moves by itself.
@@ -49,9 +51,11 @@ class CameraTurns:
     def watch(self, stamp: int, image: Image) -> None:
         """Take the video's next picture."""
         grey = cv2.resize(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), self._camera.size, interpolation=cv2.INTER_AREA)
+        grey = cv2.addWeighted(grey, 1.0, cv2.blur(grey, _SURROUNDINGS), -1.0, 128.0)
+        before = len(self._corners)
         if self._grey is not None and len(self._corners):
             self._follow(self._grey, grey)
-        if len(self._seen) % _SEARCH_PERIOD == 0:
+        if len(self._seen) % _SEARCH_PERIOD == 0 or 2 * len(self._corners) < before:
             self._replenish(grey)
         self._grey, self._seen[stamp] = grey, (self._names, self._corners)
 

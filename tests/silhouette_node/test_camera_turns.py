@@ -63,6 +63,12 @@ def test_a_still_camera_has_no_turns_though_somebody_passes(wall):
     assert measured(GUESSED, images) is None
 
 
+def test_a_flickering_flare_moves_nothing():
+    true = Rotation.from_rotvec(np.arange(20)[:, None] * (0, 0.6, 0), degrees=True)
+    images = [seen_through(turn) // 4 + np.uint8(60 * (n % 2)) for n, turn in enumerate(true.as_matrix())]
+    assert np.degrees((Rotation.from_matrix(measured(KNOWN, images)) * true.inv()).magnitude()).max() < 0.2
+
+
 def test_the_turn_is_held_where_the_scene_is_plain():
     true = Rotation.from_rotvec(np.arange(10)[:, None] * (0, 1, 0), degrees=True).as_matrix()
     turns = measured(KNOWN, [*map(seen_through, true), *np.full((5, 180, 240, 3), 128, np.uint8)])

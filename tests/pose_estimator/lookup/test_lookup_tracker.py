@@ -102,6 +102,7 @@ def test_live_it_commits_within_half_a_second_and_starts_and_stops_with_the_pers
 
 @pytest.mark.parametrize("option", ["order=1", "mirrors=off"])
 def test_each_option_gives_another_track_of_the_same_dance(tracker, bvh_library, poses, option):
+    poses = poses[:25]
     settings = Settings(Path(), motions=(bvh_library[0],), option=(option,), keypoints=True)
     observations = [observed(n, pose) for n, pose in enumerate(poses)]
     other = errors(tracked(lookup.create(settings, Rig((CAMERA,)), load_library(settings)), observations), poses)

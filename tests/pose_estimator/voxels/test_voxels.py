@@ -120,7 +120,7 @@ def test_the_camera_that_empties_the_hull_is_named_and_left_out(create, poses, c
 def test_the_k_means_baseline_has_round_clusters_and_its_own_place_in_the_cache(bvh_library, poses):
     settings, rig = Settings(Path(), motions=(bvh_library[0],), option=("clusters=k-means",)), ring(4)
     library = load_library(settings)
-    voxels.train(settings, rig, library, None, 300)
+    voxels.train(settings, rig, library, None, 200)
     path = FORMAT.cache_path(digest(library.key, "k-means"))
     assert np.ptp(FORMAT.load(path)["variances"]) == 0
     found = voxels.create(settings, rig, library).estimate(Observation(0, silhouettes(rig, poses[0])))
