@@ -89,5 +89,5 @@ def find_files(folder: Path, camera: str, *, alone: bool = False) -> list[Path]:
             if path.suffix.lower() == ".json" and not path.name.startswith(".")
         ]
     except OSError as error:
-        raise KinegraphError(f"Cannot read {folder}: {error.strerror}. Pass a folder to --keypoint-files.") from error
+        raise KinegraphError(f"Cannot read {folder}: {error.strerror}. Check --keypoint-files.") from error
     return files if own else [path for path in files if named.fullmatch(path.stem)] or files * alone

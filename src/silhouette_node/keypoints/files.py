@@ -9,6 +9,7 @@ from kinegraph_core.formats.keypoints_csv import CsvClip
 from kinegraph_core.formats.openpose import OpenPoseClip, find_files
 from kinegraph_core.formats.video import probe_video
 from kinegraph_core.frames import NANOSECONDS
+from kinegraph_core.settings import MARKER_SUFFIXES
 from kinegraph_core.take import Take
 from silhouette_node.keypoints.source import Crowd, Request
 
@@ -40,6 +41,8 @@ def _open(path: Path, camera: Camera, video: Path, layout: str | None, alone: bo
     if path.is_file():
         if path.suffix.lower() == ".json":
             return OpenPoseClip([path], layout)
+        if path.suffix.lower() in MARKER_SUFFIXES:
+            raise KinegraphError(f"{path} is a file of 3D markers. Pass 2D joints, as CSV or OpenPose JSON.")
         return CsvClip(path, camera.size, probe_video(video).fps, layout)
     if files := find_files(path, camera.name):
         return OpenPoseClip(files, layout)

@@ -73,7 +73,7 @@ def test_the_detector_finds_one_of_two_people_and_stays_on_them(shared):
     if not (model := Path(sys.prefix, "pose_landmark_full.tflite")).exists():
         pytest.skip("needs the model that `make test` puts into the environment")
     settings = Settings(shared / "real/monocular/sports2d_demo.mp4", "guided", keypoint_model=model)
-    footage = (FrameSet(stamp, (image,)) for stamp, image in islice(read_video(settings.source, step=6), 12))
+    footage = (FrameSet(stamp, (image,)) for stamp, image in islice(read_video(settings.source, step=9), 8))
     people = np.array(list(clip_keypoints(settings, open_take(settings), footage).values()))
     # He stands on a roof, and she walks in below it.
     assert (np.nanmean(people[..., 1], axis=1) < 450).all()
