@@ -44,10 +44,10 @@ def takes() -> None:
         print(f"  {(gaps[np.isfinite(gaps)] < RIGHT_PIXELS).mean():.2%} of {np.isfinite(gaps).sum()} labels right")
 
 
-def without(library: MotionLibrary, clip: int) -> MotionLibrary:
-    starts = np.cumsum([0, *np.delete(np.diff(library.starts), clip)])
-    names = library.names[:clip] + library.names[clip + 1 :]
-    return MotionLibrary(names, starts, library.poses[library.clip_of_frame != clip])
+def without(library: MotionLibrary, *clips: int) -> MotionLibrary:
+    starts = np.cumsum([0, *np.delete(np.diff(library.starts), clips)])
+    names = tuple(name for clip, name in enumerate(library.names) if clip not in clips)
+    return MotionLibrary(names, starts, library.poses[~np.isin(library.clip_of_frame, clips)])
 
 
 def synthesized(examples: MarkerExamples, poses: np.ndarray) -> tuple[np.ndarray, float]:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.body import STANDARD_BODY, Body
@@ -14,31 +13,33 @@ from kinegraph_core.fitting.keypoint_term import KeypointTerm
 from kinegraph_core.fitting.local_model import LocalPrior, PoseExamples, posture
 from kinegraph_core.fitting.measuring import human_shapes, measure
 from kinegraph_core.fitting.solver import Term
-from kinegraph_core.fitting.terms import JointLimits, PointTerm, SelfCollision
+from kinegraph_core.fitting.terms import HUMAN, PointTerm
 from kinegraph_core.keypoints import IS_LEG, OPPOSITE, SPREADS, keypoint_positions
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.library import configurations
 from kinegraph_core.skeleton import POSE_SIZE
 from pose_estimator.guided.displacement import deform
-from pose_estimator.guided.root_path import flights, root_path
 from pose_estimator.guided.footprints import dropped_to_floor, floor_heights, footprints, resting, slid_to_floor
+from pose_estimator.guided.root_path import flights, root_path
 from pose_estimator.guided.sighting import Sighting
 from pose_estimator.guided.stretches import Guide
-from pose_estimator.guided.viewpoint import pelvis_positions, with_fitted_camera
+from pose_estimator.guided.viewpoint import pelvis_positions, smoothed_path, with_fitted_camera
 
 # Seconds between the knots of each level: before the body is measured, after it, and with the feet planted.
-_COARSE, _FINE, _PLANTING = (0.5, 0.2), (0.25, 0.12, 0.08), (0.08, 0.08)
+_COARSE, _FINE, _PLANTING = (0.5, 0.2), (0.25, 0.12, 0.08), (0.08, 0.05)
 # The reference's prior has the shape of so many examples around it, found once in so many seconds.
 _NEIGHBOURS, _PRIOR_INTERVAL = 40, 0.13
 # It is widened by this many radians, and its pull has halved at this squared distance.
-_PRIOR_FLOOR, _PRIOR_TAIL, _PRIOR_STRENGTH = np.full(POSE_SIZE - 4, 0.08), 100.0, 0.5
+_PRIOR_FLOOR, _PRIOR_TAIL = np.full(POSE_SIZE - 4, 0.08), 100.0
+# That is for a reference with this mismatch, in metres. The prior of a closer one is narrower.
+_PRIOR_MISMATCH = 0.045
 # Beyond so many standard deviations a keypoint loses its hold: while the reference is still far off, and later.
 _FIRST_OUTLIER, _OUTLIER = 8.0, 3.0
 # So many frames measure the body, and count as this many.
-_MEASURED_FRAMES, _WORTH = 16, 5.0
+_MEASURED_FRAMES, _WORTH = 16, 20.0
 # Keypoints are trusted as far as they can be met, but their error is taken to be at least this share of the usual.
 _LEAST_NOISE = 0.2
-# Standard deviations in metres: a planted foot from its place, and the pelvis from its path on the ground and in flight.
+# Standard deviations in metres: a planted foot from its place, the pelvis from its path, and that in flight.
 _FOOT, _PELVIS, _FLYING = 0.004, 0.05, 0.01
 # A foot's place along its line of sight is good to the first, in metres. A footprint lets go beyond so many deviations.
 _ROUGH_FOOT, _FOOT_OUTLIER = 0.04, 10.0
@@ -47,7 +48,6 @@ _MISSED, _CLEARLY = 0.15, 0.015
 _HELD = np.r_[FEET.ravel(), 0]
 # Seconds over which a travelling camera's path is smoothed.
 _CAMERA_SMOOTHING = 0.07
-_HUMAN: tuple[Term, ...] = (JointLimits(), SelfCollision())
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Fitter:
 
     def __init__(self, sighting: Sighting, guide: Guide, examples: PoseExamples, body: Body) -> None:
         self._guide, self.body, self.noise = guide, body, 1.0
-        self._priors = _priors(guide.poses, examples, max(round(_PRIOR_INTERVAL * sighting.fps), 1))
+        self._priors = _priors(guide, examples, max(round(_PRIOR_INTERVAL * sighting.fps), 1))
         self._first = sighting
         self._start(sighting)
 
@@ -70,7 +70,7 @@ class Fitter:
         """Begin from the guide, as this camera sees it."""
         self.sighting, self._cameras = sighting, sighting.cameras()
         self.poses = self._guide.poses.copy()
-        self.poses[:, :3] = pelvis_positions(sighting, self.keypoints() - self.poses[:, None, :3])
+        self.poses[:, :3] = pelvis_positions(sighting.filled, self.keypoints() - self.poses[:, None, :3])
 
     def keypoints(self) -> Floats:
         return keypoint_positions(self.body, self.poses)
@@ -78,7 +78,9 @@ class Fitter:
     def misses(self, rays: Floats | None = None) -> Floats:
         """(frames, KEYPOINTS): how far each keypoint lies from its ray, in metres; NaN where it is hidden."""
         origins = np.array([camera.position for camera in self._cameras])[:, None]
-        return np.linalg.norm(np.cross(self.keypoints() - origins, self.sighting.rays if rays is None else rays), axis=-1)
+        return np.linalg.norm(
+            np.cross(self.keypoints() - origins, self.sighting.rays if rays is None else rays), axis=-1
+        )
 
     def _terms(self, outlier: float = _OUTLIER) -> list[list[Term]]:
         keypoints, camera = self.sighting.keypoints, self.sighting.camera
@@ -86,7 +88,10 @@ class Fitter:
         seen = camera.normalize(keypoints[..., :2])
         scales = distances[:, None] * np.sqrt(keypoints[..., 2]) / (SPREADS * self.noise)
         frames = zip(self._cameras, seen, scales, distances.tolist(), self._priors, strict=True)
-        return [[KeypointTerm(*shown, outlier=outlier / self.noise), prior, *_HUMAN] for *shown, prior in frames]
+        return [
+            [KeypointTerm(view, points, scale, far, outlier=outlier / self.noise), prior, *HUMAN]
+            for view, points, scale, far, prior in frames
+        ]
 
     def _deform(self, terms: Sequence[Sequence[Term]], spacings: Sequence[float]) -> None:
         self.poses = deform(self.sighting.times, self.body, self._guide.poses, self.poses, terms, spacings)
@@ -159,26 +164,25 @@ class Fitter:
         )
         held = resting(sighting, self.body, joint_positions(self.body, self.poses), contacts)
         if not fixed_camera:
-            travel = gaussian_filter1d(path - self.poses[:, :3], _CAMERA_SMOOTHING * sighting.fps, 0, mode="nearest")
+            travel = smoothed_path(path - self.poses[:, :3], _CAMERA_SMOOTHING * sighting.fps)
             self._cameras = sighting.cameras(sighting.camera.position + travel)
         self.poses[:, :3] = path
         prints = footprints(dropped_to_floor(self.body, joint_positions(self.body, self.poses)), held, sighting.fps)
         targets = np.concatenate([prints, path[:, None]], axis=1)
         spreads = np.full((len(path), len(_HELD)), _FOOT)
         spreads[:, -1] = np.where(flights(times, contacts), _FLYING, _PELVIS) if len(times) > 1 else _PELVIS
-        self._deform_with([PointTerm(_HELD, *frame, _FOOT_OUTLIER) for frame in zip(targets, spreads, strict=True)], _PLANTING)
+        self._deform_with(
+            [PointTerm(_HELD, *frame, _FOOT_OUTLIER) for frame in zip(targets, spreads, strict=True)], _PLANTING
+        )
         return Motion(self.body, self.poses, self._cameras)
 
 
-def _priors(poses: Floats, examples: PoseExamples, step: int) -> list[LocalPrior]:
+def _priors(guide: Guide, examples: PoseExamples, step: int) -> list[LocalPrior]:
     """Each frame's distance from the reference, in which the ways that the library's poses vary there cost less."""
-    priors = []
-    for first, configuration in zip(range(0, len(poses), step), configurations(poses[::step]), strict=True):
+    priors, strengths = [], (_PRIOR_MISMATCH / np.maximum(guide.mismatches, _LEAST_NOISE * _PRIOR_MISMATCH)) ** 2
+    for first, configuration in zip(range(0, len(strengths), step), configurations(guide.poses[::step]), strict=True):
         postures = examples.near(configuration, _NEIGHBOURS)[0]
-        around = LocalPrior.around(
-            postures, np.ones(len(postures)), _PRIOR_FLOOR, strength=_PRIOR_STRENGTH, tail=_PRIOR_TAIL
-        )
-        priors += [LocalPrior(mean, around.precision, around.tail) for mean in posture(poses[first : first + step])]
+        weights = np.ones(len(postures))
+        around = LocalPrior.around(postures, weights, _PRIOR_FLOOR, strength=strengths[first], tail=_PRIOR_TAIL)
+        priors += [replace(around, mean=mean) for mean in posture(guide.poses[first : first + step])]
     return priors
-
-

@@ -11,7 +11,7 @@ from pose_estimator.guided.root_path import soles
 from pose_estimator.guided.sighting import Sighting
 
 # A planted foot's ankle or toe rests while it is this near to the floor (m), or this slow in the picture (m/s).
-_ROLL, _STILL = 0.03, 0.2
+_ROLL, _STILL = 0.04, 0.3
 # Seconds over which that speed is measured, a footprint may creep, and the floor's height is found.
 _SPEED_TIME, _CREEP, _FLOOR_SPAN = 0.05, 0.5, 2.0
 # A ray that falls less steeply than this sine says too little of where it meets the floor.
@@ -21,7 +21,9 @@ _SHALLOWEST = 0.12
 def resting(sighting: Sighting, body: Body, joints: Floats, contacts: Bools) -> Bools:
     """(frames, 2, 2): which ankles and toes stay put."""
     heights = soles(body, joints)
-    rays = gaussian_filter1d(sighting.rays[:, FOOT_KEYPOINTS[:, ::2]], _SPEED_TIME * sighting.fps, 0, mode="nearest")
+    rays = gaussian_filter1d(
+        sighting.filled.rays[:, FOOT_KEYPOINTS[:, ::2]], _SPEED_TIME * sighting.fps, 0, mode="nearest"
+    )
     turned = np.linalg.norm(np.diff(rays, axis=0, prepend=rays[:1]), axis=-1)
     speeds = turned * sighting.fps * np.linalg.norm(joints[:, FEET] - sighting.camera.position, axis=-1)
     return contacts[..., None] & ((heights - heights.min(axis=-1, keepdims=True) < _ROLL) | (speeds < _STILL))

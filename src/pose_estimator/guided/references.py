@@ -17,8 +17,8 @@ from pose_estimator.guided.votes import AZIMUTHS, ELEVATIONS, INTERVAL, VoteTabl
 # So many frames of a stretch vote, and are compared with the passages that get most votes.
 _REPRESENTATIVES = 9
 _SHORTLIST = 40
-# So many of those have their key times matched, and are kept.
-_KEPT = 8
+# So many of those are kept, and so many have their key times matched.
+_KEPT, _TIMED = 8, 3
 # A stretch's middle may lie this many frames outside the passage that was voted for.
 _MARGIN = 10
 # How much faster a reference may play, and what that adds to its mismatch, in metres for each unit of its logarithm.
@@ -29,6 +29,8 @@ _OVERRUN_COST = 0.002
 _HEADINGS = np.radians([-20.0, -10.0, 0.0, 10.0, 20.0])
 # Frames. The ends of a warp are sought this far from where the key times put them.
 _VICINITY = np.arange(-3, 4)
+# The same for the last refinement.
+_NUDGES = np.linspace(-1.5, 1.5, 13)
 # Each frame votes four times, with its angles moved by these shares of a bin, so that a bin's edge does not matter.
 _JITTERS = 0.25 * np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])[:, None, None]
 
@@ -104,10 +106,15 @@ def _best_linear_warp(table: Floats, offsets: Floats, first: int, last: int) -> 
             costs[:] = _TEMPO_COST * abs(np.log(tempo)) * len(offsets)
             for f in range(len(offsets)):
                 row, shift = table[h, f], first + int(np.rint(tempo * offsets[f]))
-                for n in range(len(costs)):
-                    inside = min(max(n + shift, 0), len(row) - 1)
-                    costs[n] += row[inside] + _OVERRUN_COST * abs(n + shift - inside)
-            n = costs.argmin()
+                low, high = min(max(-shift, 0), len(costs)), min(max(len(row) - shift, 0), len(costs))
+                inside, seen = costs[low:high], row[max(low + shift, 0) :]
+                for n in range(len(inside)):
+                    inside[n] += seen[n]
+                for n in range(low):
+                    costs[n] += row[0] - _OVERRUN_COST * (n + shift)
+                for n in range(high, len(costs)):
+                    costs[n] += row[-1] + _OVERRUN_COST * (n + shift - len(row))
+            n = int(costs.argmin())
             if costs[n] / len(offsets) < best[0]:
                 best = (costs[n] / len(offsets), h, first + n, tempo)
     return best
@@ -134,7 +141,7 @@ class _Query:
         self.elevations = -np.arcsin(ahead[:, 2])
         step = max(round(INTERVAL * sighting.fps / 2), 1)
         around = [sighting.flat[(chosen + shift).clip(0, len(sighting) - 1)] for shift in (-step, 0, step)]
-        self.hashes = buckets(*(np.broadcast_to(flat, (4, *flat.shape)) for flat in around), jitter=_JITTERS)
+        self.hashes = buckets(*around, jitter=_JITTERS)
 
 
 class ReferenceSelector:
@@ -159,7 +166,7 @@ class ReferenceSelector:
         else:
             levels = np.abs(ELEVATIONS - queries[0].elevations.mean()).argmin(keepdims=True)
             axes = [sight_axes(query.bearings, query.elevations)[None] for query in queries]
-        votes = np.array([[self._tables.votes(query.hashes, level) for query in queries] for level in levels])
+        votes = np.array([[self._tables.votes(query.hashes, level) for query in queries] for level in levels.tolist()])
         voted_levels, votes = votes.argmax(axis=0), votes.max(axis=0)
         # The votes of a passage are those of its best direction, and of the best that lies across from that one.
         halves = votes.reshape(*votes.shape[:2], 2, -1)
@@ -170,21 +177,28 @@ class ReferenceSelector:
             view = axes[mirror][voted_levels[mirror, passage, azimuth]]
             found.append(self._aligned(query, int(passage), query.bearing - AZIMUTHS[azimuth], view, bool(mirror)))
         found.sort(key=lambda entry: entry[0].mismatch)
-        kept = [self._by_key_times(queries[entry[0].mirror], *entry) for entry in found[:_KEPT]]
+        kept = [self._by_key_times(queries[entry[0].mirror], *entry[:3]) for entry in found[:_TIMED]]
+        kept = [self._refined(queries[one.mirror], one, entry[3]) for one, entry in zip(kept, found, strict=False)]
+        kept += [entry[0] for entry in found[_TIMED:_KEPT]]
         return sorted(kept, key=lambda reference: reference.mismatch)
 
     def _aligned(
         self, query: _Query, passage: int, heading: float, axes: Floats, mirror: bool
-    ) -> tuple[Reference, Floats, int]:
-        """The best linear warp into a passage; and the mismatches (frames, poses) at its heading, from which pose on."""
+    ) -> tuple[Reference, Floats, int, Floats]:
+        """The best linear warp into a passage, the mismatches (frames, poses) there, their first pose, and `axes`."""
         start, clip_start, clip_end = self._bounds[passage]
         reach = int(query.offsets[-1] * _TEMPOS[-1]) + _MARGIN
         first, last = max(start - reach, clip_start), min(start + PASSAGE + reach, clip_end)
         points = np.ascontiguousarray(self._points[..., first:last])
         table = _mismatches(points, axes, query.flat, query.weights, heading + _HEADINGS)
-        cost, h, middle, tempo = _best_linear_warp(table, query.offsets[query.chosen], max(start - first - _MARGIN, 0), min(start + PASSAGE + _MARGIN, last) - first)
+        cost, h, middle, tempo = _best_linear_warp(
+            table,
+            query.offsets[query.chosen],
+            max(start - first - _MARGIN, 0),
+            min(start + PASSAGE + _MARGIN, last) - first,
+        )
         frames = first + (middle + tempo * query.offsets).clip(0, last - first - 1)
-        return Reference(frames, heading + _HEADINGS[h], mirror, -math.asin(axes[0, 2, 2]), cost), table[h], first
+        return Reference(frames, heading + _HEADINGS[h], mirror, -math.asin(axes[0, 2, 2]), cost), table[h], first, axes
 
     def _by_key_times(self, query: _Query, reference: Reference, table: Floats, first: int) -> Reference:
         """The piecewise-linear warp through matching key times, where one fits better than the linear warp."""
@@ -202,6 +216,24 @@ class ReferenceSelector:
             if cost < reference.mismatch:
                 reference = replace(reference, frames=first + frames, mismatch=float(cost))
         return reference
+
+    def _refined(self, query: _Query, reference: Reference, axes: Floats) -> Reference:
+        """With its heading, and both ends of its warp, moved by less than the steps of the search."""
+        clip = self.repertoire.clip_at(reference.frames[:1])[0]
+        limits = self.repertoire.starts[clip], self.repertoire.starts[clip + 1] - 1
+        at = (reference.frames[query.chosen, None] + _NUDGES).clip(*limits).ravel()
+        before, after = self._points[..., at.astype(int)], self._points[..., np.ceil(at).astype(int)]
+        points = np.ascontiguousarray(before + (after - before) * (at % 1), np.float32)
+        rows, headings = np.arange(len(query.chosen)), reference.heading + _HEADINGS / 4
+        table = _mismatches(points, axes, query.flat, query.weights, headings).reshape(
+            len(headings), len(rows), len(rows), -1
+        )
+        starts, ends = np.indices((len(_NUDGES),) * 2).reshape(2, -1, 1)
+        nudges = starts + (ends - starts) * np.linspace(0, 1, len(reference.frames))
+        costs = table[:, rows, rows, nudges[:, query.chosen].round().astype(int)].mean(axis=-1)
+        h, best = np.unravel_index(costs.argmin(), costs.shape)
+        frames = (reference.frames + np.interp(nudges[best], range(len(_NUDGES)), _NUDGES)).clip(*limits)
+        return replace(reference, frames=frames, heading=float(headings[h]), mismatch=float(costs[h, best]))
 
 
 def _most_alike(mismatches: Floats, guess: float, first: int, last: int) -> int:

@@ -26,7 +26,8 @@ def repeated(poses: Floats, frames: int) -> Floats:
     """A motion that ends in a cycle of steps, carried on for at least so many more frames; any other as it is."""
     keys = KeyTimes.of(motion_contacts(poses, FPS))
     strikes = [keys.frames[keys.symbols == symbol][-2:] for symbol in (0, 2)]
-    cycles = [pair for pair in strikes if len(pair) == 2 and len(poses) - pair[1] < _CYCLE_TAIL]
+    ends = [(pair, len(poses) - 1 - pair[1]) for pair in strikes if len(pair) == 2]
+    cycles = [pair + tail for pair, tail in ends if tail < _CYCLE_TAIL]
     gaps = [np.linalg.norm(np.diff(configurations(poses[pair]), axis=0)) for pair in cycles]
     if not cycles or min(gaps) > _CYCLE_GAP:
         return poses
@@ -34,7 +35,7 @@ def repeated(poses: Floats, frames: int) -> Floats:
     cycle = relative_to(poses[first : last + 1], poses[first])
     # The gap between the ends is spread over the cycle.
     cycle[:, 6:] += np.linspace(1, 0, len(cycle))[:, None] * (poses[last, 6:] - poses[first, 6:])
-    parts = [poses[: last + 1]]
+    parts = [poses]
     for _ in range(-(-frames // (last - first))):
         end = parts[-1][-1]
         parts.append(turned(cycle[1:], heading(end)))

@@ -5,10 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.camera import Camera
 from kinegraph_core.keypoints import OPPOSITE, SPREADS
+
+# Seconds.
+_BRIEF = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,19 @@ class Sighting:
         """(frames, KEYPOINTS, 2): right and up on the plane at distance 1, square to the line of sight."""
         local = self.rays @ self.axes.transpose(0, 2, 1)
         return local[..., :2] / local[..., 2:]
+
+    @cached_property
+    def filled(self) -> "Sighting":
+        """With joints that are hidden only briefly put back, between where they were seen before and after."""
+        keypoints = self.keypoints.copy()
+        for track in keypoints.swapaxes(0, 1):
+            seen = track[:, 2] > 0
+            if 1 < seen.sum() < len(seen):
+                known = self.times[seen]
+                gaps = np.diff(known, prepend=-np.inf, append=np.inf)[np.searchsorted(known, self.times)]
+                brief = ~seen & (gaps < _BRIEF)
+                track[brief] = PchipInterpolator(known, track[seen])(self.times[brief]) * (1, 1, 0.5)
+        return replace(self, keypoints=keypoints)
 
     @cached_property
     def mirrored(self) -> "Sighting":

@@ -13,9 +13,9 @@ from pose_estimator.guided.repertoire import LONGEST_STRETCH
 from pose_estimator.guided.sighting import Sighting
 
 # Seconds. No stretch is shorter than the first, and each reaches into its neighbours by the second.
-_SHORTEST, _OVERLAP = 0.3, 0.15
-# A stretch is halved if that leaves less than this share of its mismatch.
-_GAIN = 0.98
+_SHORTEST, _OVERLAP = 0.4, 0.15
+# A stretch is halved if its mismatch is more than this, in metres, and halving leaves less than this share of it.
+_CLOSE, _GAIN = 0.025, 0.98
 # A reference that does not continue its neighbour counts as so much worse: metres for each metre between them.
 _CONTINUITY = 0.15
 # Further references of a stretch count by this power of their mismatch, if they lie this near to the chosen one.
@@ -58,7 +58,7 @@ def split(selector: ReferenceSelector, sighting: Sighting, contacts: Bools) -> l
 
     def divided(first: int, last: int) -> tuple[list[Stretch], float]:
         own, middle = whole(first, last), (first + last) // 2
-        if middle - first >= shortest:
+        if middle - first >= shortest and own.mismatch > _CLOSE:
             (early, early_mismatch), (late, late_mismatch) = divided(first, middle), divided(middle, last)
             if (mismatch := (early_mismatch + late_mismatch) / 2) < _GAIN * own.mismatch:
                 return early + late, mismatch

@@ -3,7 +3,6 @@
 import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -27,9 +26,9 @@ from pose_estimator.guided.viewpoint import adjusted
 # A frame with fewer limb joints than this shows nobody. The reference carries the motion over gaps of so many seconds.
 _FEWEST_JOINTS, _LONGEST_GAP = 4, 0.5
 # The camera's elevation is voted on in so many places of a clip, each so many seconds long.
-_POLLS, _POLL_SECONDS = 5, 0.8
+_POLLS, _POLL_SECONDS = 3, 0.8
 # Metres. A reference with a larger mismatch shows some other motion.
-UNLIKE = 0.075
+_UNLIKE = 0.1
 # Metres. Before a calibrated camera, feet that seem to stand this near to the floor stand on it.
 _STEP = 0.15
 # A frame whose keypoints are missed by this much, in metres, has half the confidence.
@@ -40,16 +39,18 @@ _BONE_LENGTHS = np.linalg.norm(np.diff(keypoint_positions(STANDARD_BODY, np.zero
 _log = logging.getLogger(__name__)
 
 
-def seen_contacts(sighting: Sighting) -> Bools:
-    """(frames, 2): whether each foot is planted, from the picture alone."""
+def seen_contacts(sighting: Sighting, guide: Guide | None = None) -> Bools:
+    """(frames, 2): whether each foot is planted, from the picture; a guide decides what that leaves in doubt."""
+    sighting = sighting.filled
     # Foreshortening only shortens, so the bones that look longest give the distance.
     sizes = np.linalg.norm(np.diff(sighting.flat[:, _BONES], axis=2), axis=-1)[..., 0] / _BONE_LENGTHS[:, 0]
-    longest = np.sort(np.nan_to_num(sizes), axis=1)[:, -3:].max(axis=1)
+    longest = np.nan_to_num(sizes).max(axis=1)
     size = median_filter(longest, 2 * round(sighting.fps / 2) + 1, mode="reflect")
     rays, ahead = sighting.rays[:, FOOT_KEYPOINTS], sighting.axes[:, 2] @ (1, 1j, 0)
     bearings = np.unwrap(np.angle(ahead))[:, None, None] + np.angle((rays @ (1, 1j, 0)) / ahead[:, None, None])
     steps = np.stack([-bearings, np.arcsin(rays[..., 2])], axis=-1) / max(np.median(size), 1e-3)
-    return video_contacts(sighting.times, steps, sighting.fps)
+    expected = np.full((len(steps), 2), 0.5) if guide is None else guide.contacts
+    return video_contacts(sighting.times, steps, expected, sighting.fps, may_travel=sighting.camera.guessed)
 
 
 class Synthesizer:
@@ -94,19 +95,20 @@ class Synthesizer:
         guessed = sighting.camera.guessed
         seen = self._with_key_times(seen_contacts(sighting), first, sighting.fps)
         if guessed:
-            sighting = adjusted(sighting, self._voted_pitch(sighting, seen))
-        guide = blended(self._selector, sighting, split(self._selector, sighting, seen))
+            sighting = adjusted(sighting, self._voted_pitch(sighting.filled, seen))
+        guide = blended(self._selector, sighting, split(self._selector, sighting.filled, seen))
         self.guides.append(guide)
         fitter = Fitter(sighting, guide, self._examples, body or Body.of_height(self._height or STANDARD_HEIGHT))
         fitter.orient()
         fitter.mend_sides()
-        for _ in range(2):
-            if body is None:
-                fitter.measure()
-            if guessed:
-                fitter.find_camera()
-            fitter.orient()
-        seen = self._with_key_times(seen_contacts(fitter.sighting), first, sighting.fps)
+        if body is None:
+            fitter.measure()
+        if guessed:
+            fitter.find_camera()
+        fitter.orient()
+        if body is None:
+            fitter.measure()
+        seen = self._with_key_times(seen_contacts(fitter.sighting, guide), first, sighting.fps)
         fixed, floor = still and not guessed, float(np.median(fitter.floor(seen)))
         if guessed:
             fitter.lower(floor)
@@ -143,12 +145,13 @@ class Synthesizer:
             clip
             for guide in self.guides
             for clip, miss in zip(guide.clips, guide.mismatches, strict=True)
-            if miss > UNLIKE
+            if miss > _UNLIKE
         ]
         frames = sum(len(guide.clips) for guide in self.guides)
         if len(unlike) > frames / 4:
             _log.warning(
-                "No clip in the library resembles %d%% of the video; the nearest is %r. Add a closer one with --motions.",
+                "No clip in the library resembles the video in %d%% of its frames; the nearest is %r. "
+                "Add a closer one with --motions.",
                 100 * len(unlike) // frames,
                 Counter(unlike).most_common(1)[0][0],
             )

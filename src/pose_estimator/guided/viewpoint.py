@@ -14,7 +14,7 @@ from pose_estimator.guided.sighting import Sighting
 # Standard deviations: of the camera's pitch and roll in radians, and of the logarithm of its focal length.
 _CAMERA_SPREADS = np.array([0.5, 0.1, 0.7])
 # So many frames are used to find the camera. They share the reference's errors, and count as this many.
-_FRAMES, _WORTH = 40, 4.0
+_FRAMES, _WORTH = 24, 4.0
 # Seconds over which the pelvis's first position is smoothed.
 _SMOOTHING = 0.07
 
@@ -33,6 +33,13 @@ def _rigid_fit(sighting: Sighting, points: Floats, *, turning: bool) -> tuple[Fl
     return shifts[:, :3, 0], (misses + rows @ shifts)[..., 0]
 
 
+def smoothed_path(path: Floats, width: float) -> Floats:
+    """A Gaussian filter, `width` frames wide, that keeps the speed at the path's ends."""
+    reach = int(4 * width) + 1
+    padded = np.pad(path, ((reach, reach), (0, 0)), "reflect", reflect_type="odd")
+    return gaussian_filter1d(padded, width, axis=0)[reach:-reach]
+
+
 def pelvis_positions(sighting: Sighting, points: Floats) -> Floats:
     """(frames, 3) in the world frame, given the keypoints (frames, KEYPOINTS, 3) around the pelvis."""
     shifts = _rigid_fit(sighting, points, turning=False)[0]
@@ -42,7 +49,7 @@ def pelvis_positions(sighting: Sighting, points: Floats) -> Floats:
     steady = median_filter(distances, 2 * round(3 * width) + 1, mode="nearest")
     shifts = shifts[known] * (steady / distances)[:, None]
     filled = np.transpose([np.interp(times, times[known], column) for column in shifts.T])
-    return sighting.camera.position + gaussian_filter1d(filled, width, axis=0, mode="nearest")
+    return sighting.camera.position + smoothed_path(filled, width)
 
 
 def adjusted(sighting: Sighting, pitch: float, roll: float = 0.0, zoom: float = 0.0) -> Sighting:
@@ -73,5 +80,5 @@ def with_fitted_camera(sighting: Sighting, points: Floats, noise: float) -> Sigh
         return np.r_[weight * _rigid_fit(trial, turned, turning=True)[1].ravel(), change / _CAMERA_SPREADS]
 
     return adjusted(
-        sighting, *least_squares(residuals, np.zeros(3), diff_step=1e-4, max_nfev=6, x_scale=_CAMERA_SPREADS).x
+        sighting, *least_squares(residuals, np.zeros(3), diff_step=1e-4, max_nfev=4, x_scale=_CAMERA_SPREADS).x
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.compiled import leaf
-from kinegraph_core.keypoints import HIPS, SHOULDERS
+from kinegraph_core.keypoints import TRUNK_BONES
 from kinegraph_core.storage import Arrays
 from pose_estimator.guided.repertoire import FPS, PASSAGE, Repertoire
 from pose_estimator.guided.sighting import upright_axes
@@ -36,7 +36,8 @@ def sight_axes(azimuths: Floats, elevations: Floats) -> Floats:
 def _angles(flat: Floats) -> Floats:
     """(..., PARTS, 2): each limb's two joint angles in the picture, and the torso's lean twice."""
     points = flat[..., 0] + 1j * flat[..., 1]
-    down = points[..., HIPS].mean(axis=-1, keepdims=True) - points[..., SHOULDERS].mean(axis=-1, keepdims=True)
+    left, right = (points[..., hip, None] - points[..., shoulder, None] for shoulder, hip in TRUNK_BONES)
+    down = np.where(np.isnan(left), right, np.where(np.isnan(right), left, left + right))
     upper, lower = points[..., 1:12:3] - points[..., 0:12:3], points[..., 2:12:3] - points[..., 1:12:3]
     first = np.concatenate([upper * down.conj(), down * 1j], axis=-1)
     return np.angle(np.stack([first, np.concatenate([lower * upper.conj(), down * 1j], axis=-1)], axis=-1))
