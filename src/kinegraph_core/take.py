@@ -7,7 +7,7 @@ from pathlib import Path
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.c3d import read_c3d
-from kinegraph_core.formats.calibration import read_calibration
+from kinegraph_core.formats.calibration.for_take import fitted_to_video, rig_of_folder, rig_of_video
 from kinegraph_core.formats.trc import read_trc
 from kinegraph_core.formats.video import IMAGE_SUFFIXES, VIDEO_SUFFIXES, probe_video, read_image
 from kinegraph_core.marker_recording import MarkerRecording
@@ -44,27 +44,20 @@ def open_take(settings: Settings) -> Take:
     try:
         if source.is_dir():
             folder = source
-            rig = _read_rig(settings, folder)
+            rig = rig_of_folder(settings, folder)
             videos = tuple(_video_of(camera, folder) for camera in rig)
         elif source.exists():
             size = probe_video(source).size
             folder, videos = source.parent, (source,)
-            if settings.calibration or _calibrations_in(folder):
-                rig = _camera_of(source, _read_rig(settings, folder))
-            else:
-                rig = Rig((Camera.guess(source.stem, size),)).select(settings.cameras or (source.stem,))
+            rig = rig_of_video(settings, source, size)
         else:
             raise KinegraphError(f"There is no {source}. Pass a take folder or a video.")
         backgrounds = tuple(_find(folder / "background", v.stem, VIDEO_SUFFIXES + IMAGE_SUFFIXES) for v in videos)
     except OSError as error:
         raise KinegraphError(f"Cannot read {error.filename or source}: {error.strerror}. Check the path.") from error
     infos = [probe_video(video) for video in videos]
-    for camera, video, info, background in zip(rig, videos, infos, backgrounds, strict=True):
-        if info.size != camera.size:
-            raise KinegraphError(
-                f"{video} is {_spell(info.size)} but its calibration is for {_spell(camera.size)}. "
-                "Recalibrate, or pass --calibration."
-            )
+    rig = Rig(tuple(fitted_to_video(c, v, info.size) for c, v, info in zip(rig, videos, infos, strict=True)))
+    for video, info, background in zip(videos, infos, backgrounds, strict=True):
         if background and (size := _size_of(background)) != info.size:
             raise KinegraphError(
                 f"{background} is {_spell(size)} but {video.name} is {_spell(info.size)}. "
@@ -84,36 +77,6 @@ def _open_markers(settings: Settings) -> Take:
         return Take(Rig(()), _TOPIC_FPS, (), ())
     markers = read_c3d(source) if source.suffix.lower() == ".c3d" else read_trc(source)
     return Take(Rig(()), markers.fps, (), (), len(markers.times), markers)
-
-
-def _read_rig(settings: Settings, folder: Path) -> Rig:
-    rig = read_calibration(settings.calibration or _calibration_in(folder))
-    return rig.select(settings.cameras) if settings.cameras else rig
-
-
-def _calibrations_in(folder: Path) -> list[Path]:
-    if (folder / "calibration.toml").exists():
-        return [folder / "calibration.toml"]
-    return [path for path in _files(folder, (".toml",)) if path.name.lower().startswith("calib")]
-
-
-def _calibration_in(folder: Path) -> Path:
-    found = _calibrations_in(folder)
-    if len(found) > 1:
-        raise KinegraphError(f"{folder} has several calibrations. Choose one with --calibration.")
-    if not found:
-        raise KinegraphError(
-            f"{folder} has no calibration.toml. Put one there, pass --calibration, or give one video as the source."
-        )
-    return found[0]
-
-
-def _camera_of(video: Path, rig: Rig) -> Rig:
-    if len(rig) == 1:
-        return rig
-    if video.stem not in rig.names:
-        raise KinegraphError(f"{video} is named after no camera. Choose one of {', '.join(rig.names)} with --cameras.")
-    return rig.select([video.stem])
 
 
 def _video_of(camera: Camera, folder: Path) -> Path:
