@@ -62,6 +62,11 @@ def node_environment(bytes_per_frame_set: int = 0) -> dict[str, str]:
     return {name: value for name, value in wanted.items() if not os.environ.get(name)}
 
 
+def discovery_environment() -> dict[str, str]:
+    """Those of a node's variables that the middleware reads."""
+    return {name: value for name, value in node_environment().items() if name in (_RANGE, _PROFILES)}
+
+
 def cached_file(name: str, text: str) -> Path:
     """A file with this text, for another program to read. It lies in the cache, so nobody has to remove it."""
     path = cache_folder().absolute() / f"{Path(name).stem}-{digest(text)}{Path(name).suffix}"

@@ -9,16 +9,31 @@ from numpy.typing import NDArray
 from kinegraph_core.arrays import Image
 from kinegraph_ros.cdr import CdrReader, CdrWriter, MalformedMessage
 
+# ROS names a mosaic by its first two rows, and OpenCV by the middle of its second.
+_MOSAICS = {
+    f"bayer_{pattern}{bits}": getattr(cv2, f"COLOR_Bayer{name}2BGR")
+    for pattern, name in {"rggb": "BG", "bggr": "RG", "gbrg": "GR", "grbg": "GB"}.items()
+    for bits in (8, 16)
+}
+_PACKED_YUV = {
+    **dict.fromkeys(("yuv422", "uyvy"), cv2.COLOR_YUV2BGR_UYVY),
+    **dict.fromkeys(("yuv422_yuy2", "yuyv"), cv2.COLOR_YUV2BGR_YUY2),
+}
 _LAYOUTS = {
+    **{name: ("u1" if name.endswith("8") else "u2", 1) for name in _MOSAICS},
+    **dict.fromkeys(_PACKED_YUV, ("u1", 2)),
+    **dict.fromkeys(("bgr16", "rgb16"), ("u2", 3)),
     **dict.fromkeys(("mono8", "8UC1"), ("u1", 1)),
     **dict.fromkeys(("mono16", "16UC1"), ("u2", 1)),
     **dict.fromkeys(("bgr8", "rgb8", "8UC3"), ("u1", 3)),
-    **dict.fromkeys(("bgra8", "rgba8"), ("u1", 4)),
+    **dict.fromkeys(("bgra8", "rgba8", "8UC4"), ("u1", 4)),
 }
 _TO_BGR = {
     **dict.fromkeys(("mono8", "8UC1", "mono16"), cv2.COLOR_GRAY2BGR),
-    "rgb8": cv2.COLOR_RGB2BGR,
-    "bgra8": cv2.COLOR_BGRA2BGR,
+    **dict.fromkeys(("rgb8", "rgb16"), cv2.COLOR_RGB2BGR),
+    **dict.fromkeys(("bgra8", "8UC4", "bgr16"), cv2.COLOR_BGRA2BGR),
+    **_MOSAICS,
+    **_PACKED_YUV,
     "rgba8": cv2.COLOR_RGBA2BGR,
 }
 
@@ -79,9 +94,32 @@ def decode_image(data: bytes) -> Image:
         return pixels.copy()
     if pixels is None or encoding not in _TO_BGR:
         return _through_cv_bridge(data, encoding)
-    if encoding == "mono16":
+    if pixels.itemsize == 2:
         pixels = cv2.convertScaleAbs(pixels.astype(np.uint16), alpha=255 / 65535)
-    return cv2.cvtColor(np.ascontiguousarray(pixels), _TO_BGR[encoding])
+    try:
+        return cv2.cvtColor(np.ascontiguousarray(pixels), _TO_BGR[encoding])
+    except cv2.error:
+        raise MalformedMessage(f"{encoding} cannot be {pixels.shape[1]}x{pixels.shape[0]} pixels") from None
+
+
+def encoding_of(data: bytes) -> str:
+    return _pixels(data)[0]
+
+
+def decode_compressed(data: bytes) -> tuple[Image, str]:
+    """A sensor_msgs/CompressedImage as a BGR picture, and its format."""
+    reader = CdrReader(data)
+    reader.header()
+    form, packed = reader.string(), np.frombuffer(reader.octets(), np.uint8)
+    # image_transport compresses a mosaic as a grey picture, and names the original encoding first.
+    mosaic = _MOSAICS.get(form.partition(";")[0]) if "bgr" not in form.partition(";")[2] else None
+    flags = cv2.IMREAD_IGNORE_ORIENTATION | (cv2.IMREAD_COLOR if mosaic is None else cv2.IMREAD_GRAYSCALE)
+    try:
+        if (image := cv2.imdecode(packed, flags)) is not None:
+            return image if mosaic is None else cv2.cvtColor(image, mosaic), form
+    except cv2.error:
+        pass
+    raise MalformedMessage(f"its data, said to be {form[:40]!r}, is no JPEG or PNG")
 
 
 def _through_cv_bridge(data: bytes, encoding: str) -> Image:
