@@ -1,5 +1,6 @@
 """Groups the frames of several cameras by timestamp."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 
@@ -9,6 +10,10 @@ from kinegraph_core.frames import NANOSECONDS, FrameSet
 from kinegraph_core.markers import LabelledMarkers
 from kinegraph_core.take import Take
 
+Frame = tuple[int, Image]
+# Containers count time in milliseconds.
+_ROUNDING = NANOSECONDS // 1000
+
 
 def frame_sets(take: Take) -> Iterator[FrameSet]:
     """Decode the take's videos in step, until the longest ends, or go through its markers. Stamps start at 0."""
@@ -16,23 +21,62 @@ def frame_sets(take: Take) -> Iterator[FrameSet]:
         for time, points in zip(recording.times.tolist(), recording.points, strict=True):
             yield FrameSet(round(time * NANOSECONDS), (), LabelledMarkers.measured(recording.names, points))
         return
+    starts = take.offsets.seconds if take.offsets else (0.0,) * len(take.videos)
     with ExitStack() as stack:
-        yield from synchronize([stack.enter_context(closing(read_video(video))) for video in take.videos], take.fps)
+        videos = [stack.enter_context(closing(read_video(video))) for video in take.videos]
+        yield from synchronize(list(map(_delayed, videos, starts)), take.fps, take.rates)
 
 
-def synchronize(streams: Sequence[Iterable[tuple[int, Image]]], fps: float) -> Iterator[FrameSet]:
-    """Merge streams of (stamp, image), each in order of time. Every frame is used once.
+def _delayed(frames: Iterable[Frame], seconds: float) -> Iterator[Frame]:
+    return ((stamp + round(seconds * NANOSECONDS), image) for stamp, image in frames)
 
-    A set takes the stamp of the earliest frame left, and holds each camera's next frame if that is less than half a
-    period later.
+
+class _Stream:
+    """One camera's frames, of which it holds the last that was taken and the next."""
+
+    def __init__(self, frames: Iterable[Frame], rate: float) -> None:
+        self._frames, self.period = iter(frames), NANOSECONDS / rate
+        self._last: Frame | None = None
+        self.head = next(self._frames, None)
+
+    def nearest(self, stamp: int, tolerance: float) -> Image | None:
+        """Goes on to the frame nearest to a time. It may be the last again, if this camera is the slower."""
+        while self.head and (self.head[0] < stamp or self.head[0] - stamp < min(tolerance, self._distance(stamp))):
+            self._last, self.head = self.head, next(self._frames, None)
+        if self.head and self.head[0] - stamp < min(self.period / 2, self._distance(stamp)):
+            return self.head[1]
+        return (
+            self._last[1]
+            if self._last and self._distance(stamp) <= max(self.period / 2, tolerance) + _ROUNDING
+            else None
+        )
+
+    def _distance(self, stamp: int) -> float:
+        return abs(self._last[0] - stamp) if self._last else math.inf
+
+
+def synchronize(streams: Sequence[Iterable[Frame]], fps: float, rates: Sequence[float] = ()) -> Iterator[FrameSet]:
+    """Merge streams, each in order of time, into sets at about `fps`.
+
+    A set has the stamp of a frame, from the first camera that runs at that rate and has one then. The others each give
+    their nearest frame, if it lies within half a period.
+
+    Args:
+        rates: each stream's own; `fps` if none are given.
     """
-    tolerance = NANOSECONDS / fps / 2
-    sources = [iter(stream) for stream in streams]
-    heads = [next(source, None) for source in sources]
-    while any(heads):
-        stamp = min(head[0] for head in heads if head)
-        images = tuple(head[1] if head and head[0] - stamp < tolerance else None for head in heads)
-        yield FrameSet(stamp, images)
-        heads = [
-            head if image is None else next(s, None) for head, image, s in zip(heads, images, sources, strict=True)
-        ]
+    period = NANOSECONDS / fps
+    sources = [_Stream(stream, rate) for stream, rate in zip(streams, rates or [fps] * len(streams), strict=True)]
+    leaders = sorted(sources, key=lambda source: round(abs(source.period / period - 1), 2))
+    last = -math.inf
+    while heads := [source.head[0] for source in leaders if source.head]:
+        # The leading camera's next frame, unless the others show that it dropped one, or has not begun.
+        earliest = max(min(heads), last + period / 2)
+        stamp = next((head for head in heads if last < head < max(earliest + period / 2, last + 1.5 * period)), None)
+        if stamp is None:
+            stamp = min(heads)
+            if stamp < earliest:
+                for source in sources:
+                    source.nearest(math.ceil(earliest), 0.0)
+                continue
+        yield FrameSet(stamp, tuple(source.nearest(stamp, period / 2) for source in sources))
+        last = stamp

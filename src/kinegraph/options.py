@@ -70,6 +70,11 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
     add("--cameras", type=_camera_names, metavar="A,B,C", help="the cameras to use (default: all)")
     add("--calibration", type=path, metavar="FILE", help="a calibration to use in place of the take's")
     add(
+        "--starts",
+        metavar="A=SECONDS,...",
+        help="when each video starts, or `together` (default: found from the sound or the motion)",
+    )
+    add(
         "--motions",
         type=path,
         action="append",

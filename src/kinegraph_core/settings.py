@@ -23,6 +23,8 @@ class Settings:
     cameras: tuple[str, ...] = ()
     """Empty for all of the source's."""
     calibration: Path | None = None
+    starts: str | None = None
+    """When the videos start: `together`, or seconds as in `cam1=0.25,cam2=1`; None to find out."""
     motions: tuple[Path, ...] = ()
     """BVH files or folders of them; empty for the starter library."""
     partner: tuple[Path, ...] = ()

@@ -4,12 +4,26 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from kinegraph_core.alignment.aligned import align
+from kinegraph_core.alignment.offsets import Offsets
+from kinegraph_core.arrays import Image
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.c3d import read_c3d
 from kinegraph_core.formats.calibration.for_take import fitted_to_video, rig_of_folder, rig_of_video
 from kinegraph_core.formats.trc import read_trc
-from kinegraph_core.formats.video import IMAGE_SUFFIXES, VIDEO_SUFFIXES, probe_video, read_image
+from kinegraph_core.formats.video import (
+    IMAGE_SUFFIXES,
+    VIDEO_SUFFIXES,
+    TurnedPath,
+    probe_video,
+    read_image,
+    read_video,
+    turned,
+)
+from kinegraph_core.live_rig import is_rig_file, open_live_rig
 from kinegraph_core.marker_recording import MarkerRecording
 from kinegraph_core.settings import Settings
 
@@ -23,7 +37,7 @@ class Take:
 
     rig: Rig
     fps: float
-    """Of the fastest camera."""
+    """Of the frame sets: the highest rate that two cameras reach, or the only camera's."""
     videos: tuple[Path, ...]
     backgrounds: tuple[Path | None, ...]
     """A clip or an image of the empty scene; None where the take has neither."""
@@ -31,6 +45,10 @@ class Take:
     """About how many frame sets there are, for progress bars; 0 if unknown."""
     markers: MarkerRecording | None = None
     """From a marker file. With one, or with a topic of markers, the rig is empty."""
+    offsets: Offsets | None = None
+    """When each video starts."""
+    rates: tuple[float, ...] = ()
+    """Each video's own frame rate."""
 
 
 def open_take(settings: Settings) -> Take:
@@ -40,6 +58,9 @@ def open_take(settings: Settings) -> Take:
     """
     if settings.has_marker_source:
         return _open_markers(settings)
+    if is_rig_file(settings.source):
+        rig, fps, stored = open_live_rig(settings)
+        return Take(rig, fps, (), stored)
     source = settings.source
     try:
         if source.is_dir():
@@ -56,6 +77,11 @@ def open_take(settings: Settings) -> Take:
     except OSError as error:
         raise KinegraphError(f"Cannot read {error.filename or source}: {error.strerror}. Check the path.") from error
     infos = [probe_video(video) for video in videos]
+    videos, offsets = align(videos, rig, infos, settings.starts)
+    infos = [
+        probe_video(video) if isinstance(video, TurnedPath) else info for video, info in zip(videos, infos, strict=True)
+    ]
+    backgrounds = tuple(map(_turned_like, backgrounds, videos))
     rig = Rig(tuple(fitted_to_video(c, v, info.size) for c, v, info in zip(rig, videos, infos, strict=True)))
     for video, info, background in zip(videos, infos, backgrounds, strict=True):
         if background and (size := _size_of(background)) != info.size:
@@ -63,8 +89,24 @@ def open_take(settings: Settings) -> Take:
                 f"{background} is {_spell(size)} but {video.name} is {_spell(info.size)}. "
                 "Film the background again, or remove it."
             )
-    fps = max(info.fps for info in infos)
-    return Take(rig, fps, videos, backgrounds, max(round(info.frames / info.fps * fps) for info in infos))
+    fps = sorted(info.fps for info in infos)[-2:][0]
+    frames = max(
+        round((start + info.frames / info.fps) * fps) for start, info in zip(offsets.seconds, infos, strict=True)
+    )
+    return Take(rig, fps, videos, backgrounds, frames, offsets=offsets, rates=tuple(info.fps for info in infos))
+
+
+def _turned_like(background: Path | None, video: Path) -> Path | None:
+    """The background, turned as its video is unless it is upright already."""
+    if background is None or not isinstance(video, TurnedPath):
+        return background
+    picture = next(read_video(video))[1]
+    options = [turned(background, quarters) for quarters in (0, video.quarters)]
+    gaps = [
+        np.abs(one - picture.astype(int)).mean() if one.shape == picture.shape else np.inf
+        for one in map(_first_picture, options)
+    ]
+    return options[int(np.argmin(gaps))]
 
 
 def _open_markers(settings: Settings) -> Take:
@@ -96,6 +138,13 @@ def _files(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
 
 def _find(folder: Path, stem: str, suffixes: tuple[str, ...]) -> Path | None:
     return next((path for path in _files(folder, suffixes) if path.stem == stem), None)
+
+
+def _first_picture(path: Path) -> Image:
+    if path.suffix.lower() not in VIDEO_SUFFIXES:
+        return read_image(path)
+    probe_video(path)
+    return next(read_video(path))[1]
 
 
 def _size_of(path: Path) -> tuple[int, int]:

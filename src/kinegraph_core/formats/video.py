@@ -1,10 +1,11 @@
 """Videos and still images, through PyAV."""
 
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path
+from itertools import islice
+from pathlib import Path, PosixPath
 from types import TracebackType
 
 import av
@@ -22,10 +23,32 @@ from kinegraph_core.storage import atomic_path
 VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mts", ".wmv")
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp")
 
+LARGEST_SIDE = 8192
+
 _TURNS = (None, cv2.ROTATE_90_COUNTERCLOCKWISE, cv2.ROTATE_180, cv2.ROTATE_90_CLOCKWISE)
 # glibc hands freed memory back to the kernel, and the next picture then pays a quarter of its cost in page faults.
 # Once it has seen a block of this size freed, the largest that it adapts to, it keeps up to twice as much.
 _LARGE_BLOCK = 31 << 20
+
+
+class TurnedPath(PosixPath):
+    """The path of a video or an image whose pictures are read turned."""
+
+    quarters = 0
+    """Anticlockwise, beyond what the file itself asks for."""
+
+
+def turned(path: Path, quarters: int) -> Path:
+    if not quarters % 4:
+        return Path(path)
+    result = TurnedPath(path)
+    result.quarters = quarters % 4
+    return result
+
+
+def _upright(image: Image, path: Path, degrees: float = 0.0) -> Image:
+    turn = _TURNS[(round(degrees / 90) + (path.quarters if isinstance(path, TurnedPath) else 0)) % 4]
+    return np.ascontiguousarray(image) if turn is None else cv2.rotate(image, turn)
 
 
 @dataclass(frozen=True)
@@ -37,6 +60,8 @@ class VideoInfo:
     fps: float
     frames: int
     """An estimate where the container does not count them; 0 if unknown."""
+    quarters: int = 0
+    """The anticlockwise quarter turns that its metadata asks for, and that `size` includes."""
 
 
 @contextmanager
@@ -47,6 +72,11 @@ def _opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
             if not container.streams.video or container.streams.video[0].codec_context is None:
                 raise KinegraphError(f"{path} holds no video that can be decoded. Check that it is the right file.")
             stream = container.streams.video[0]
+            if max(stream.width, stream.height) > LARGEST_SIDE:
+                raise KinegraphError(
+                    f"{path} is {stream.width}x{stream.height}, and the limit is {LARGEST_SIDE} pixels a side. "
+                    "Scale it down."
+                )
             # More threads cost more CPU in all, and delay every frame; the other stages need the other cores.
             stream.codec_context.thread_count = 1
             yield container, stream
@@ -63,10 +93,8 @@ def _rate(path: Path, stream: av.VideoStream) -> float:
     return float(rate)
 
 
-def _to_image(frame: av.VideoFrame, reformatter: VideoReformatter) -> Image:
-    image = reformatter.reformat(frame, format="bgr24", threads=1).to_ndarray()
-    turn = _TURNS[round(frame.rotation / 90) % 4]
-    return np.ascontiguousarray(image) if turn is None else cv2.rotate(image, turn)
+def _to_image(frame: av.VideoFrame, reformatter: VideoReformatter, path: Path) -> Image:
+    return _upright(reformatter.reformat(frame, format="bgr24", threads=1).to_ndarray(), path, frame.rotation)
 
 
 def probe_video(path: Path) -> VideoInfo:
@@ -76,16 +104,39 @@ def probe_video(path: Path) -> VideoInfo:
         if frame is None:
             raise KinegraphError(f"{path} has no frames. Copy or export it again.")
         fps = _rate(path, stream)
-        height, width = _to_image(frame, VideoReformatter()).shape[:2]
-        return VideoInfo((width, height), fps, stream.frames or round((container.duration or 0) / av.time_base * fps))
+        height, width = _to_image(frame, VideoReformatter(), path).shape[:2]
+        frames = stream.frames or round((container.duration or 0) / av.time_base * fps)
+        return VideoInfo((width, height), fps, frames, round(frame.rotation / 90) % 4)
 
 
 def read_video(path: Path, *, step: int = 1) -> Generator[tuple[int, Image], None, None]:
     """Every `step`th frame, upright, with its time in nanoseconds from the first. Times always increase."""
     np.empty(_LARGE_BLOCK, np.uint8)
+    reformatter = VideoReformatter()
+    with closing(_stamped_frames(path)) as frames:
+        for stamp, frame in islice(frames, 0, None, step):
+            yield stamp, _to_image(frame, reformatter, path)
+
+
+def read_thumbnails(path: Path, side: int) -> Generator[tuple[int, Image], None, None]:
+    """As `read_video`, but quicker: rough grey pictures, whose longer side is at least `side` pixels."""
+    reformatter = VideoReformatter()
+    with closing(_stamped_frames(path, {"skip_loop_filter": "all"})) as frames:
+        for stamp, frame in frames:
+            if frame.format.name not in ("yuv420p", "yuvj420p"):
+                frame = reformatter.reformat(frame, format="gray", threads=1)
+            plane, factor = frame.planes[0], max(max(frame.width, frame.height) // side, 1)
+            grey = np.frombuffer(plane, np.uint8).reshape(frame.height, plane.line_size)[:, : frame.width]
+            small = cv2.resize(grey, None, fx=1 / factor, fy=1 / factor, interpolation=cv2.INTER_AREA)
+            yield stamp, _upright(small, path, frame.rotation)
+
+
+def _stamped_frames(
+    path: Path, options: dict[str, str] | None = None
+) -> Generator[tuple[int, av.VideoFrame], None, None]:
     with _opened(path) as (container, stream):
         period = NANOSECONDS / _rate(path, stream)
-        reformatter = VideoReformatter()
+        stream.codec_context.options = options or {}
         start, stamp = None, -1
         # AVI stores no presentation times, and FFmpeg's guesses are out of order where frames are reordered.
         untimed = container.format.name == "avi" and stream.codec_context.has_b_frames
@@ -96,8 +147,7 @@ def read_video(path: Path, *, step: int = 1) -> Generator[tuple[int, Image], Non
                 stated = round(frame.pts * stream.time_base * NANOSECONDS)
             start = stated if start is None else start
             stamp = stated - start if stated - start > stamp else expected
-            if index % step == 0:
-                yield stamp, _to_image(frame, reformatter)
+            yield stamp, frame
 
 
 def sample_video(path: Path, count: int) -> list[Image]:
@@ -115,7 +165,7 @@ def sample_video(path: Path, count: int) -> list[Image]:
             break
     reformatter = VideoReformatter()
     chosen = np.linspace(0, len(frames) - 1, min(count, len(frames))).round().astype(int)
-    return [_to_image(frames[index], reformatter) for index in chosen]
+    return [_to_image(frames[index], reformatter, path) for index in chosen]
 
 
 def read_image(path: Path) -> Image:
@@ -124,7 +174,7 @@ def read_image(path: Path) -> Image:
     image = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_COLOR) if data else None
     if image is None:
         raise KinegraphError(f"{path} is damaged or no image. Save it again as PNG or JPEG.")
-    return image
+    return _upright(image, path)
 
 
 class VideoWriter:

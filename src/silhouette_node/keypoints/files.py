@@ -59,10 +59,14 @@ def _open(path: Path, camera: Camera, video: Path, layout: str | None, alone: bo
 class KeypointFiles:
     def __init__(self, path: Path, take: Take, layout: str | None = None) -> None:
         self._clips = open_keypoint_files(path, take, layout)
-        self._rates = [probe_video(video).fps for video in take.videos]
+        self._rates, self._starts = take.rates, take.offsets.seconds if take.offsets else (0.0,) * len(take.rates)
 
     def people(self, request: Request) -> Crowd:
         return [
-            None if clip is None or image is None else clip.people(round(request.source_time / NANOSECONDS * rate))
-            for clip, rate, image in zip(self._clips, self._rates, request.observation.images, strict=True)
+            None
+            if clip is None or image is None
+            else clip.people(round((request.source_time / NANOSECONDS - start) * rate))
+            for clip, rate, start, image in zip(
+                self._clips, self._rates, self._starts, request.observation.images, strict=True
+            )
         ]

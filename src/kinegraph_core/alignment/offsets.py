@@ -1,0 +1,122 @@
+"""When each video of a take starts."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+
+from kinegraph_core.alignment.motion import Changes, motion_agreement, read_changes
+from kinegraph_core.alignment.sound import read_onsets, sound_lag
+from kinegraph_core.arrays import Floats
+from kinegraph_core.camera import Rig
+from kinegraph_core.formats.video import probe_video
+
+# Seconds of each video that are compared: first a few, and more if those leave doubt. Offsets may be 2/3 as long.
+SPANS = (6.0, 45.0)
+# Motion places a video if it correlates by the first figure, and the second times better than at any other moment.
+_CALIBRATED, _UNCALIBRATED = (0.15, 1.3), (0.5, 1.3)
+# Seconds from the best moment at which another begins.
+_APART = 0.15
+# Videos start together unless an offset correlates this many times better.
+_WORTH_MOVING = 1.05
+
+
+@dataclass(frozen=True)
+class Offsets:
+    """One entry for each video."""
+
+    seconds: tuple[float, ...]
+    """When it starts, after the earliest."""
+    evidence: tuple[str, ...]
+    """`sound` or `motion`; empty where neither tells, and the video is taken to start with the others."""
+    agreement: tuple[float, ...]
+    """How well its motion correlates with the others' then; NaN where that was not compared."""
+
+
+class MotionComparison:
+    """Compares videos' motion over their first seconds, and decodes each only once."""
+
+    def __init__(self, videos: Sequence[Path], rig: Rig | None) -> None:
+        self.videos, self.rig, infos = videos, rig, [probe_video(video) for video in videos]
+        self.rate = max(info.fps for info in infos)
+        longest = max(info.frames / info.fps or np.inf for info in infos)
+        self.spans = SPANS if longest > SPANS[0] else SPANS[:1]
+        self._changes: Callable[[int, float], Changes] = cache(lambda n, span: read_changes(videos[n], span))
+        self._curves: dict[tuple[float, ...], Floats] = {}
+
+    def curve(self, first: int, second: int, span: float, quarters: Sequence[int]) -> Floats:
+        """See `motion_agreement`. Each video is turned by its entry in `quarters`."""
+        if first > second:
+            return self.curve(second, first, span, quarters)[::-1]
+        key = (first, second, span, quarters[first], quarters[second])
+        if key not in self._curves:
+            one, other = (self._changes(n, span).turned(quarters[n]) for n in (first, second))
+            cameras = (self.rig[first], self.rig[second]) if self.rig else None
+            self._curves[key] = motion_agreement((one, other), cameras, self.rate, round(span * self.rate * 2 / 3))
+        return self._curves[key]
+
+    def offsets(self, quarters: Sequence[int]) -> Offsets:
+        """From the sound where all videos have one in common, and else from the motion."""
+        if (heard := _by_sound(self.videos)) is not None:
+            return heard
+        for span in self.spans:
+            if all((seen := self._by_motion(span, quarters)).evidence):
+                break
+        return seen
+
+    def _by_motion(self, span: float, quarters: Sequence[int]) -> Offsets:
+        """Places the videos one by one, the best match first, each against all that are placed."""
+        count, (least, clear) = len(self.videos), _CALIBRATED if self.rig else _UNCALIBRATED
+        pairs = {pair: self.curve(*pair, span, quarters) for pair in combinations(range(count), 2)}
+        seed = max(pairs, key=lambda pair: pairs[pair].max())
+        lags, agreement, placed = np.zeros(count, int), np.zeros(count), [seed[0]]
+        while len(placed) < count:
+            curves = {
+                n: np.mean([np.roll(self.curve(m, n, span, quarters), lags[m]) for m in placed], axis=0)
+                for n in range(count)
+                if n not in placed
+            }
+            video = max(curves, key=lambda n: curves[n].max())
+            curve, middle = curves[video], len(curves[video]) // 2
+            best = int(curve.argmax()) if curve.max() > _WORTH_MOVING * curve[middle] else middle
+            rivals = curve[np.abs(np.arange(len(curve)) - best) > _APART * self.rate]
+            if curve[best] < least or curve[best] < clear * rivals.max(initial=0.0):
+                agreement[list(curves)] = [one[middle] for one in curves.values()]
+                break
+            lags[video], agreement[video] = best - middle, curve[best]
+            placed.append(video)
+        agreement[seed[0]] = agreement[seed[1]]
+        # What could not be placed goes with the most videos.
+        usual = np.median(lags[placed]) if len(placed) > 2 else min(lags[placed])
+        lags = np.where(np.isin(np.arange(count), placed), lags, round(usual))
+        evidence = tuple("motion" if n in placed and len(placed) > 1 else "" for n in range(count))
+        return Offsets(tuple(((lags - lags.min()) / self.rate).tolist()), evidence, tuple(agreement.tolist()))
+
+
+def _by_sound(videos: Sequence[Path]) -> Offsets | None:
+    onsets = []
+    for video in videos:
+        if (own := read_onsets(video)) is None:
+            return None
+        onsets.append(own)
+    starts = {0: 0.0}
+    for _ in videos:
+        for video in set(range(len(videos))) - set(starts):
+            for other, start in starts.items():
+                if (lag := sound_lag(onsets[other], onsets[video])) is not None:
+                    starts[video] = start + lag
+                    break
+    if len(starts) < len(videos):
+        return None
+    seconds = tuple(starts[n] - min(starts.values()) for n in range(len(videos)))
+    return Offsets(seconds, ("sound",) * len(videos), (np.nan,) * len(videos))
+
+
+def find_offsets(videos: Sequence[Path], rig: Rig | None = None) -> Offsets:
+    """Motion tells far more with a calibration than without."""
+    if len(videos) < 2:
+        return Offsets((0.0,) * len(videos), ("",) * len(videos), (np.nan,) * len(videos))
+    return MotionComparison(videos, rig).offsets([0] * len(videos))
