@@ -10,9 +10,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
+from kinegraph.doctor import command as doctor
 from kinegraph.marking import command as marking
+from kinegraph.motions import command as motions
 from kinegraph.options import add_settings, number_within, path, settings_from
-from kinegraph_core.errors import KinegraphError
+from kinegraph_core.errors import KinegraphError, printable
 
 USER_ERROR = 2
 INTERRUPTED = 128 + signal.SIGINT
@@ -93,7 +95,9 @@ def build_parser() -> argparse.ArgumentParser:
     add_settings(train, tracking=False)
     train.set_defaults(command=_train)
 
+    doctor.add_arguments(command("doctor", doctor.SUMMARY))
     marking.add_arguments(command("mark", marking.SUMMARY))
+    motions.add_arguments(command("motions", motions.SUMMARY))
 
     demo = command("demo", "run the live graph on a built-in dancer, and animate a partner")
     demo.add_argument("--out", type=path, metavar="DIR", help="the folder for the results (default: a new one in out/)")
@@ -116,9 +120,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = build_parser().parse_args(argv)
         return arguments.command(arguments)
     except KinegraphError as error:
-        # A file name may hold line breaks or terminal control codes.
-        line = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(error))
-        print(f"kinegraph: {line}", file=sys.stderr)
+        print(f"kinegraph: {printable(error)}", file=sys.stderr)
         return USER_ERROR
     except KeyboardInterrupt:
         return INTERRUPTED

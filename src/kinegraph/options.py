@@ -45,15 +45,29 @@ def _camera_names(text: str) -> tuple[str, ...]:
     return names
 
 
-def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> None:
-    """Add the shared options. Without `tracking`, only those that a trained model depends on."""
+def add_source(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
+    """Add SOURCE, and the options that say how to read it."""
     add = parser.add_argument
     add(
         "source",
         type=path,
+        nargs="?" if optional else None,
         metavar="SOURCE",
         help="a video; a take folder of videos and a calibration; or 3D markers: a C3D or TRC file, or topic:NAME",
     )
+    add("--cameras", type=_camera_names, metavar="A,B,C", help="the cameras to use (default: all)")
+    add("--calibration", type=path, metavar="FILE", help="a calibration to use in place of the take's")
+    add(
+        "--starts",
+        metavar="A=SECONDS,...",
+        help="when each video starts, or `together` (default: found from the sound or the motion)",
+    )
+
+
+def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> None:
+    """Add the shared options. Without `tracking`, only those that a trained model depends on."""
+    add = parser.add_argument
+    add_source(parser)
     add(
         "--method",
         choices=sorted(METHODS),
@@ -67,27 +81,21 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
         metavar="NAME=VALUE",
         help=f"a method's own option; repeatable; the first value is the default ({'; '.join(offered)})",
     )
-    add("--cameras", type=_camera_names, metavar="A,B,C", help="the cameras to use (default: all)")
-    add("--calibration", type=path, metavar="FILE", help="a calibration to use in place of the take's")
-    add(
-        "--starts",
-        metavar="A=SECONDS,...",
-        help="when each video starts, or `together` (default: found from the sound or the motion)",
-    )
     add(
         "--motions",
         type=path,
         action="append",
         metavar="PATH",
-        help="a BVH file or a folder of them; repeatable (default: the starter library)",
+        help="a BVH or AMC file, or a folder of them; repeatable (default: the starter library)",
     )
     add(
         "--partner",
         type=path,
         action="append",
         metavar="PATH",
-        help="the partner's BVH clips, paired with those of --motions in name order; repeatable",
+        help="the partner's clips, paired with those of --motions in name order; repeatable",
     )
+    add("--mapping", type=path, metavar="FILE", help="overrides the joints, axes and rate detected in motion files")
     add(
         "--height",
         type=number_within(HEIGHT_RANGE, "metres"),
