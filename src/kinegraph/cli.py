@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from kinegraph.doctor import command as doctor
+from kinegraph import rig_commands
 from kinegraph.marking import command as marking
 from kinegraph.motions import command as motions
 from kinegraph.options import add_settings, number_within, path, settings_from
@@ -96,6 +97,8 @@ def build_parser() -> argparse.ArgumentParser:
     train.set_defaults(command=_train)
 
     doctor.add_arguments(command("doctor", doctor.SUMMARY))
+    rig_commands.add_record_arguments(command("record", rig_commands.RECORD_SUMMARY))
+    rig_commands.add_background_arguments(command("background", rig_commands.BACKGROUND_SUMMARY))
     marking.add_arguments(command("mark", marking.SUMMARY))
     motions.add_arguments(command("motions", motions.SUMMARY))
 

@@ -1,6 +1,5 @@
 """The motion library: every clip's poses in one array, at one rate, on the standard body."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,9 +12,10 @@ from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.clip import Clip
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.text import read_bytes
+from kinegraph_core.formats.motion_mapping import mapping_for
 from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.retargeting import load_clip
+from kinegraph_core.motion_files import content_key, find_motion_files
+from kinegraph_core.motion_import import IMPORT_VERSION, load_clip
 from kinegraph_core.settings import Settings
 from kinegraph_core.skeleton import JOINT_INDEX, LIMB_JOINTS
 from kinegraph_core.starter import STARTER_VERSION, starter_clips
@@ -94,14 +94,17 @@ class MotionLibrary:
 def load_library(settings: Settings) -> MotionLibrary:
     """The library of `--motions` and `--partner`, or the starter library; from the cache where it can be."""
     if settings.motions:
-        files, partners = _motion_files(settings.motions), _motion_files(settings.partner)
+        files, partners = find_motion_files(settings.motions), find_motion_files(settings.partner)
         if partners and len(partners) != len(files):
             raise KinegraphError(
                 f"--motions has {len(files)} clips but --partner has {len(partners)}. "
                 "They are paired in name order, so give one partner clip for each."
             )
-        key = digest(len(files), *((path.stem, digest(read_bytes(path, "motion file"))) for path in files + partners))
-        arrays = _FORMAT.cached(digest(key, STANDARD_BODY.shape), lambda: _to_arrays(_read_clips(files, partners)))
+        contents = [(content_key(path), mapping_for(path, settings.mapping)) for path in files + partners]
+        key = digest(IMPORT_VERSION, len(files), contents, STANDARD_BODY.shape)
+        arrays = _FORMAT.cached(key, lambda: _to_arrays(_read_clips(files, partners, settings.mapping)))
+    elif settings.mapping:
+        raise KinegraphError("--mapping has no files to describe. Give them with --motions.")
     elif settings.partner:
         raise KinegraphError("--partner has no clips to pair with. Give the performer's own clips with --motions.")
     else:
@@ -111,31 +114,12 @@ def load_library(settings: Settings) -> MotionLibrary:
     return MotionLibrary(tuple(map(str, arrays["names"])), arrays["starts"], arrays["poses"], arrays.get("partner"))
 
 
-def _read_clips(files: list[Path], partners: list[Path]) -> list[Clip]:
+def _read_clips(files: list[Path], partners: list[Path], mapping: Path | None) -> list[Clip]:
     progress = tqdm(files, desc="Reading motions", unit="clip", delay=1.0, leave=False, disable=None)
-    return [load_clip(path, partners[i] if partners else None) for i, path in enumerate(progress)]
+    return [load_clip(path, partners[i] if partners else None, mapping) for i, path in enumerate(progress)]
 
 
 def _to_arrays(clips: Sequence[Clip]) -> Arrays:
     library = MotionLibrary.from_clips(clips)
     arrays = {"names": np.array(library.names), "starts": library.starts, "poses": library.poses}
     return arrays if library.partner is None else {**arrays, "partner": library.partner}
-
-
-def _name_order(path: Path) -> list[str]:
-    """Sorts by name as people do, so that take 2 comes before take 10."""
-    return [re.sub(r"\d+", lambda digits: digits[0].zfill(12), part.lower()) for part in (path.name, *path.parts)]
-
-
-def _motion_files(paths: Sequence[Path]) -> list[Path]:
-    files: set[Path] = set()
-    for path in paths:
-        if not path.exists():
-            raise KinegraphError(f"The motion file or folder {path} does not exist. Check the path.")
-        found = [path]
-        if path.is_dir():
-            found = [file for file in path.rglob("*.[bB][vV][hH]") if not file.name.startswith(".")]
-        if not found:
-            raise KinegraphError(f"{path} holds no BVH file. Name a BVH file, or a folder that has some.")
-        files.update(found)
-    return sorted(files, key=_name_order)

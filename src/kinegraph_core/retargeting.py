@@ -1,23 +1,19 @@
 """Moves motion from a foreign skeleton onto the standard body. Directions carry over, proportions do not."""
 
+from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.body import STANDARD_BODY
-from kinegraph_core.clip import Clip
-from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.bvh import BvhMotion, read_bvh
+from kinegraph_core.formats.bvh import BvhMotion
+from kinegraph_core.formats.motion_mapping import MotionMapping
 from kinegraph_core.joint_matching import match_joints
-from kinegraph_core.kinematics import lowest_point, sphere_centres
 from kinegraph_core.poses import from_rotation_vectors
-from kinegraph_core.skeleton import JOINT_NAMES, JOINTS, LOWER_LIMITS, POSE_NAMES, UPPER_LIMITS
+from kinegraph_core.skeleton import JOINT_NAMES, JOINTS, other_side
 
-# No limb moves this far (m) in one frame, or in one frame of 30 a second: such a first frame is an added T-pose.
-MAX_FIRST_STEP = 0.25
 # A limb bent by less than this (rad) does not show its hinge, and the bone's own twist decides.
 STRAIGHT_LIMB = 0.15
 # In a T-pose or an A-pose the legs lie along the trunk, and the shoulders along the hips, to within this cosine.
@@ -26,43 +22,34 @@ STANCE_COSINE = 0.8
 COLLARBONE_COSINE = 0.3
 # The lowest point of the body is taken to be on the floor in at least this percentage of a clip's frames.
 FLOOR_PERCENTILE = 20
+# A file's floor is at zero along an axis if the lowest joint mostly lies within this many leg lengths of it.
+NEAR_FLOOR = 0.15
+# Knees that on average bend backward by this sine belong to a mirrored skeleton; real ones overstretch far less.
+BACKWARD_KNEES = 0.15
 
 _X, _Y, _Z = np.eye(3)
-# Optical capture often loses these small parts, and the files then spin them far beyond any human range.
-_GLITCH_PRONE = np.array([any(part in name for part in ("neck", "head", "wrist", "ankle")) for name in POSE_NAMES])
+_AXES = {"x": _X, "y": _Y, "z": _Z, "-x": -_X, "-y": -_Y, "-z": -_Z}
 
 
-def load_clip(path: Path, partner: Path | None = None) -> Clip:
-    """Read and retarget a BVH file, and with it the file of a partner who was captured in the same take."""
-    poses, fps, scale, first = _load(path, None)
-    if partner is None:
-        return Clip(path.stem, fps, poses[first:])
-    others, other_fps, _, other_first = _load(partner, scale)
-    if abs(len(others) / other_fps - len(poses) / fps) > 0.1:
-        raise KinegraphError(
-            f"{path} lasts {len(poses) / fps:.1f} s but its partner {partner} lasts {len(others) / other_fps:.1f} s. "
-            "Name the files so that --motions and --partner list the same takes in the same order."
-        )
-    others = Clip(partner.stem, other_fps, others).resampled(fps).poses
-    both = slice(max(first, int(np.ceil(other_first * fps / other_fps))), min(len(poses), len(others)))
-    return Clip(path.stem, fps, poses[both], others[both])
+@dataclass(frozen=True, eq=False)
+class Retargeted:
+    """Motion on the standard body, and what was found out about its source."""
 
-
-def _load(path: Path, floor_scale: float | None) -> tuple[Floats, float, float, int]:
-    """The poses, their rate, metres per unit of the file, and the first frame that is real motion."""
-    motion = read_bvh(path)
-    try:
-        poses, scale = _retarget(motion)
-    except ValueError as error:
-        raise KinegraphError(f"{path} is not a human skeleton: {error}. Rename its joints, or leave it out.") from error
-    poses[:, :2] *= (floor_scale or scale) / scale
-    poses = np.where(_GLITCH_PRONE, poses.clip(LOWER_LIMITS, UPPER_LIMITS), poses)
-    centres = sphere_centres(STANDARD_BODY, poses)
-    steps = np.linalg.norm(np.diff(centres[:10], axis=0), axis=-1).max(axis=1)
-    jumps = np.flatnonzero(steps > MAX_FIRST_STEP * max(1.0, 30 / motion.fps))
-    first = int(jumps[-1]) + 1 if len(jumps) else 0
-    poses[:, 2] -= np.percentile(lowest_point(STANDARD_BODY, centres[first:]), FLOOR_PERCENTILE)
-    return poses, motion.fps, scale, first
+    poses: Floats
+    """(frames, POSE_SIZE), with the floor where the file has it."""
+    joints: dict[str, int]
+    """The source's joint for each of ours."""
+    up: str
+    """The source's axis, as in "y" or "-z"."""
+    to_world: Floats
+    """The rotation from the source's axes to ours."""
+    scale: float
+    """Metres in one of the source's units, if its legs are as long as the standard body's."""
+    travel_scale: float
+    """The same for the root's travel."""
+    rest: str
+    """The rest pose: "T-pose", "A-pose", "arms down" or "no pose"."""
+    sides_swapped: bool
 
 
 def _unit(vectors: Floats) -> Floats:
@@ -96,11 +83,13 @@ def _upright_rest(rest: dict[str, Floats]) -> Floats | None:
     Many exporters lay every bone along one axis of its own frame, so that with no rotation the body is folded up.
     """
     up = _nearest_axis(rest["head"] - rest["pelvis"])
+    if not all((rest[f"{side}_hip"] - rest[f"{side}_ankle"]).any() for side in ("left", "right")):
+        return None
     hips, shoulders = (rest[f"left_{part}"] - rest[f"right_{part}"] for part in ("hip", "shoulder"))
     legs = [_unit(rest[f"{side}_hip"] - rest[f"{side}_ankle"]) for side in ("left", "right")]
     alike = hips @ shoulders > STANCE_COSINE * np.linalg.norm(hips) * np.linalg.norm(shoulders)
     collarbone = rest["left_shoulder"] - rest["left_clavicle"]
-    outward = collarbone @ _unit(hips) >= COLLARBONE_COSINE * np.linalg.norm(collarbone)
+    outward = collarbone @ hips >= COLLARBONE_COSINE * np.linalg.norm(collarbone) * np.linalg.norm(hips)
     if not alike or not outward or min(leg @ up for leg in legs) < STANCE_COSINE:
         return None
     return _frame(up, hips) @ _frame(_Z, _Y).T
@@ -120,17 +109,57 @@ def _trunk_by_motion(at: dict[str, Floats], turn: dict[str, Floats]) -> dict[str
     return world | {name: _aligned(turn[name], upper) for name in above}
 
 
-def _retarget(motion: BvhMotion) -> tuple[Floats, float]:
-    index = match_joints(motion.joints)
-    all_rest, (all_positions, all_rotations) = motion.rest_positions(), motion.world_frames()
-    rest = {name: all_rest[i] for name, i in index.items()}
+def _rest_name(rest: dict[str, Floats], upright: Floats | None) -> str:
+    if upright is None:
+        return "no pose"
+    droop = np.degrees(np.arcsin(np.clip(_unit(rest["left_shoulder"] - rest["left_elbow"]) @ upright @ _Z, -1, 1)))
+    return "T-pose" if droop < 22.5 else "A-pose" if droop < 67.5 else "arms down"
 
-    up = _nearest_axis((all_positions[index["head"]] - all_positions[index["left_ankle"]]).mean(axis=0))
+
+def _up_axis(at: dict[str, Floats], upright: Floats | None, leg: float) -> str:
+    """The way from the feet to the head, unless the floor shows that the performer is lying, or upside down."""
+    points = np.array(list(at.values()))
+
+    def has_floor(axis: str) -> bool:
+        return bool(np.median(np.abs((points @ _AXES[axis]).min(axis=0))) < NEAR_FLOOR * leg)
+
+    def nearest(vector: Floats) -> str:
+        return max(_AXES, key=lambda axis: _AXES[axis] @ vector)
+
+    body = nearest((at["head"] - at["left_ankle"]).mean(axis=0))
+    if body in ("y", "z") and has_floor(body):
+        return body
+    likely = [nearest(upright @ _Z)] if upright is not None else ["y"] if body == "y" else ["y", "z"]
+    return next((axis for axis in likely if axis in ("y", "z") and has_floor(axis)), body)
+
+
+def _knees_bend_backward(at: dict[str, Floats]) -> bool:
+    left = _unit(at["left_hip"] - at["right_hip"])
+    legs = [[at[f"{side}_{part}"] for part in ("hip", "knee", "ankle")] for side in ("left", "right")]
+    bends = [np.cross(_unit(knee - hip), _unit(ankle - knee)) for hip, knee, ankle in legs]
+    return all((bend * left).sum(axis=1).mean() < -BACKWARD_KNEES for bend in bends)
+
+
+def retarget(motion: BvhMotion, mapping: MotionMapping) -> Retargeted:
+    """Raises ValueError with what the skeleton lacks to be a human's."""
+    index = match_joints(motion.joints, mapping.joints)
+    all_rest, (all_positions, all_rotations) = motion.rest_positions(), motion.world_frames()
+    swapped = not mapping.joints and _knees_bend_backward({name: all_positions[i] for name, i in index.items()})
+    if swapped:
+        index = {other_side(name): i for name, i in index.items()}
+    rest, source = ({name: points[i] for name, i in index.items()} for points in (all_rest, all_positions))
+    hip, knee, ankle = (source[f"left_{part}"][0] for part in ("hip", "knee", "ankle"))
+    leg = float(np.linalg.norm(hip - knee) + np.linalg.norm(knee - ankle))
+
+    upright = None if mapping.rest == "motion" else _upright_rest(rest)
+    if upright is None and mapping.rest == "pose":
+        upright = _frame(_nearest_axis(rest["head"] - rest["pelvis"]), rest["left_hip"] - rest["right_hip"])
+        upright = upright @ _frame(_Z, _Y).T
+    up = _AXES[up_name := mapping.up or _up_axis(source, upright, leg)]
     to_world = _frame(_Z, _X) @ _frame(up, _Z if up[1] else _X if up[2] else _Y).T
     at = {name: all_positions[i] @ to_world.T for name, i in index.items()}
     turn = {name: to_world @ all_rotations[i] for name, i in index.items()}
 
-    upright = _upright_rest(rest)
     world = _trunk_by_motion(at, turn) if upright is None else {name: own @ upright for name, own in turn.items()}
     for side, outward in (("left", 1.0), ("right", -1.0)):
         for parts, bone, hinge in (
@@ -171,9 +200,11 @@ def _retarget(motion: BvhMotion) -> tuple[Floats, float]:
             vectors[:, j] = Rotation.from_matrix(local).as_rotvec()
     _absorb_clavicle_twist(vectors, world)
 
-    leg = sum(np.linalg.norm(at[f"left_{a}"][0] - at[f"left_{b}"][0]) for a, b in (("hip", "knee"), ("knee", "ankle")))
-    scale = float((STANDARD_BODY["thigh"] + STANDARD_BODY["shin"]) / leg)
-    return from_rotation_vectors(scale * (at["left_hip"] + at["right_hip"]) / 2, vectors), scale
+    scale = float(STANDARD_BODY["thigh"] + STANDARD_BODY["shin"]) / leg
+    travel = mapping.unit or scale
+    pelvis = scale * (at["left_hip"] + at["right_hip"]) / 2 + (travel - scale) * at["pelvis"]
+    poses = from_rotation_vectors(pelvis, vectors)
+    return Retargeted(poses, index, up_name, to_world, scale, travel, _rest_name(rest, upright), swapped)
 
 
 def _absorb_clavicle_twist(vectors: Floats, world: dict[str, Floats]) -> None:

@@ -26,9 +26,11 @@ class Settings:
     starts: str | None = None
     """When the videos start: `together`, or seconds as in `cam1=0.25,cam2=1`; None to find out."""
     motions: tuple[Path, ...] = ()
-    """BVH files or folders of them; empty for the starter library."""
+    """BVH or AMC files, or folders of them; empty for the starter library."""
     partner: tuple[Path, ...] = ()
     """The partner's clips, paired with those of `motions` in name order."""
+    mapping: Path | None = None
+    """A file that overrides what is detected in the files of `motions` and `partner`."""
     starter_partner: bool = False
     """Whether to animate the starter library's partner, whatever the method."""
     transitions: Path | None = None

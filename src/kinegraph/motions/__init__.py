@@ -1,0 +1,1 @@
+"""The command `motions`: inspect, download and extend motion libraries."""

@@ -1,0 +1,123 @@
+"""Says what was understood of motion files."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from kinegraph_core.arrays import Image
+from kinegraph_core.body import STANDARD_HEIGHT
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.motion_mapping import MAPPED_JOINTS, UNITS, read_mapping
+from kinegraph_core.motion_files import find_motion_files
+from kinegraph_core.motion_import import ImportedMotion, import_motion
+from kinegraph_core.skeleton import LOWER_LIMITS, POSE_NAMES, UPPER_LIMITS
+from kinegraph_core.storage import atomic_path
+from viz.motion_sheet import draw_motion
+
+# More rows than this make a picture too tall to look at.
+MAX_DRAWN = 40
+# CMU's unit is an inch divided by 0.45.
+_UNITS = {name: UNITS[name] for name in ("m", "dm", "cm", "mm", "inch")} | {"CMU's 56.4 mm": 0.0254 / 0.45}
+# A unit is named only if it makes the performer this tall, in metres.
+_ADULT_HEIGHTS = (1.35, 2.15)
+# A joint that is beyond its range by this much (rad) in most frames is probably matched wrongly.
+_FAR_OUTSIDE = 0.35
+
+
+def show_motions(paths: Sequence[Path], mapping: Path | None, picture: Path | None) -> None:
+    """Print one file in full, or a line for each of several and a summary. Any that is unusable raises at the end."""
+    if picture and picture.suffix.lower() not in (".png", ".jpg", ".jpeg"):
+        raise KinegraphError(f"Cannot draw into {picture}. End the name of --draw with .png or .jpg.")
+    if mapping:
+        read_mapping(mapping)
+    files = find_motion_files(paths)
+    rows: list[Image] = []
+    rates: Counter[str] = Counter()
+    seconds = 0.0
+    for path in files:
+        try:
+            motion = import_motion(path, mapping)
+        except KinegraphError as error:
+            if len(files) == 1:
+                raise
+            _print(str(error))
+            continue
+        _print(*(_in_full(motion) if len(files) == 1 else [_in_short(motion)]))
+        rates[f"{motion.source.fps:.5g} fps"] += 1
+        seconds += _seconds(motion)
+        if picture and len(rows) < MAX_DRAWN:
+            rows.append(draw_motion(motion))
+    if len(files) > 1:
+        listed = "".join(f", {number} at {rate}" for rate, number in rates.most_common())
+        print(f"{rates.total()} of {len(files)} files are usable: {seconds / 60:.1f} minutes{listed}.")
+    if picture and rows:
+        _save(picture, np.vstack(rows))
+        _print(f"Wrote {picture}" + f", with the first {MAX_DRAWN} clips" * (rates.total() > MAX_DRAWN))
+    if unusable := len(files) - rates.total():
+        raise KinegraphError(f"{unusable} of the files cannot be used. Mend or remove those that are named above.")
+
+
+def _print(*lines: str) -> None:
+    """Names come from files, and may hold terminal control codes."""
+    for line in lines:
+        print("".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in line))
+
+
+def _save(path: Path, image: Image) -> None:
+    try:
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(cv2.imencode(path.suffix.lower(), image)[1].tobytes())
+    except OSError as error:
+        raise KinegraphError(f"Cannot write {path}: {error.strerror}. Choose another --draw.") from error
+
+
+def _seconds(motion: ImportedMotion) -> float:
+    return (len(motion.poses) - motion.first) / motion.source.fps
+
+
+def _unit(motion: ImportedMotion) -> tuple[str, float | None]:
+    """The likeliest unit, and the height that it gives the performer."""
+    scale = motion.retargeted.scale
+    name = min(_UNITS, key=lambda name: abs(np.log(_UNITS[name] / scale)))
+    height = STANDARD_HEIGHT * _UNITS[name] / scale
+    return (name, height) if _ADULT_HEIGHTS[0] < height < _ADULT_HEIGHTS[1] else (f"about {scale:.2g} m", None)
+
+
+def _notes(motion: ImportedMotion) -> list[str]:
+    poses = motion.poses[motion.first :]
+    excess = np.median(np.abs(poses - poses.clip(LOWER_LIMITS, UPPER_LIMITS)), axis=0)
+    strained = dict.fromkeys(POSE_NAMES[i].rpartition("_")[0] for i in np.flatnonzero(excess > _FAR_OUTSIDE))
+    return [*motion.notes, *[f"far beyond the human range: {', '.join(strained)}; check with --draw"] * bool(strained)]
+
+
+def _in_short(motion: ImportedMotion) -> str:
+    found = motion.retargeted
+    facts = [f"{_seconds(motion):.1f} s at {motion.source.fps:.5g} fps", f"{found.up} up", f"unit {_unit(motion)[0]}"]
+    facts += [f"rest {found.rest}", *[f"{motion.first} dropped"] * bool(motion.first)]
+    return "; ".join([f"{motion.path}: {', '.join(facts)}", *_notes(motion)])
+
+
+def _in_full(motion: ImportedMotion) -> list[str]:
+    source, found, (unit, height) = motion.source, motion.retargeted, _unit(motion)
+    orders = Counter("".join(name[0] for name in joint.channels if "rotation" in name) for joint in source.joints)
+    travel = np.linalg.norm(motion.poses[-1, :2] - motion.poses[motion.first, :2])
+    order = ", ".join(order for order, _ in orders.most_common() if order)
+    facts = {
+        "Frames": f"{len(motion.poses)} at {source.fps:.5g} fps; {_seconds(motion):.2f} s are used",
+        "Dropped": f"{motion.first} at the start, as an added pose or a glitch" if motion.first else "none",
+        "Up axis": found.up,
+        "Unit": unit + (f"; by the legs the performer is about {height:.2f} m tall" if height else ""),
+        "Rest pose": found.rest + "; the axes of the bones are found from the motion" * (found.rest == "no pose"),
+        "Rotation order": "as the ASF file gives it" if motion.path.suffix.lower() == ".amc" else order,
+        "Travel": f"{travel:.2f} m from start to end",
+        "Joints": f"{sum(bool(joint.channels) for joint in source.joints)}; these are used, as a mapping names them:",
+    }
+    return [
+        str(motion.path),
+        *(f"  {title:16}{fact}" for title, fact in facts.items()),
+        *(f"    {ours} = {source.joints[found.joints[ours]].name}" for ours in MAPPED_JOINTS),
+        *(f"  {'Note':16}{note}" for note in _notes(motion)),
+    ]
