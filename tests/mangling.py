@@ -13,7 +13,7 @@ _RUNAWAY_SECONDS = 10.0
 
 
 def mangled(data, count=100, seed=0):
-    """Yield `count` damaged copies of these bytes: cut short, or with lines, words or bytes lost, doubled or changed."""
+    """Yield `count` damaged copies of the bytes: cut short, or with lines, words or bytes lost, doubled or changed."""
     rng = random.Random(seed)
     yield b""
     for _ in range(count - 1):

@@ -5,18 +5,29 @@ from pathlib import Path
 
 from kinegraph_core.errors import KinegraphError
 
+MEGABYTE = 1_000_000
+# An hour of a full marker set at 120 frames a second, as text, is smaller than this.
+MAX_BYTES = 1000 * MEGABYTE
 
-def read_bytes(path: Path, what: str) -> bytes:
-    """The file's contents; `what` names it in an error, as in "motion file"."""
+
+def read_bytes(path: Path, what: str, *, limit: int = MAX_BYTES) -> bytes:
+    """The file's contents, if they are at most `limit` bytes; `what` names it in an error, as in "motion file"."""
     try:
+        if path.exists() and not path.is_file():
+            raise KinegraphError(f"Cannot read the {what} {path}: it is a folder or a device. Name a file.")
+        if path.stat().st_size > limit:
+            raise KinegraphError(
+                f"The {what} {path} is larger than the limit of {limit / MEGABYTE:g} MB. "
+                "Check that it is the right file, or shorten it."
+            )
         return path.read_bytes()
     except OSError as error:
         raise KinegraphError(f"Cannot read the {what} {path}: {error.strerror}. Check the path.") from error
 
 
-def read_text(path: Path, what: str) -> str:
+def read_text(path: Path, what: str, *, limit: int = MAX_BYTES) -> str:
     """Decode UTF-8, or the UTF-16 or UTF-32 that a byte-order mark declares. Line ends become newlines."""
-    data = read_bytes(path, what)
+    data = read_bytes(path, what, limit=limit)
     encoding = "utf-8-sig"
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"

@@ -1,7 +1,6 @@
 """Calibrations, as this project and other tools save them."""
 
-from kinegraph_core.formats.calibration.anipose import read_calibration, write_calibration
-
-read_lenses = read_calibration
+from kinegraph_core.formats.calibration.anipose import write_calibration
+from kinegraph_core.formats.calibration.reading import read_calibration, read_lenses
 
 __all__ = ["read_calibration", "read_lenses", "write_calibration"]

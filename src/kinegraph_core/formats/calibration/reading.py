@@ -1,0 +1,122 @@
+"""Reads a calibration of any kind, from a file or a folder, telling its format from its content."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from kinegraph_core.camera import Rig
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.calibration.anipose import toml_entries
+from kinegraph_core.formats.calibration.documents import MAX_BYTES, field, read_document
+from kinegraph_core.formats.calibration.entries import MAX_CAMERAS, Entry, Flaw
+from kinegraph_core.formats.calibration.opencv import easymocap_entries, storage_entries
+from kinegraph_core.formats.calibration.qualisys import qualisys_entries
+from kinegraph_core.formats.calibration.robotics import camera_info_entries, kalibr_entries
+from kinegraph_core.formats.calibration.world import corrected_world, has_floor
+from kinegraph_core.formats.text import read_text
+
+_NATIVE = "calibration.toml"
+_SUBFOLDERS = ("calibration", "calib", "camera_info", "cameraparameters")
+_ENDINGS = (".toml", ".yaml", ".yml", ".xml", ".qca.txt", ".qca")
+_USUAL_NAME = re.compile(r"(?i)calib.*\.toml|camera_array\.toml|.*camchain.*\.ya?ml|(in|ex)tri\.ya?ml|.*\.qca\.txt")
+_TELLTALE = re.compile(
+    r"(?im)^[ \t]*(matrix[ \t]*=|k[ \t]*:|distortion_coeffs|distortion_model)|opencv-matrix|camera_?matrix|focalLengthU"
+)
+
+
+def read_calibration(path: Path) -> Rig:
+    """The cameras in the file's order, in metres with z up. A lone lens gets the place of a guessed camera."""
+    entries = read_entries(path)
+    if len(entries) == 1 and not has_floor(entries):
+        return Rig((entries[0].lens(),))
+    return corrected_world(entries, path)
+
+
+def read_lenses(path: Path) -> Rig:
+    """The lenses alone, whether or not the file places them. Each has the place of a guessed camera.
+
+    Where the file states no size, it is twice the principal point; `for_take.lenses_for` takes it from the videos.
+    """
+    return Rig(tuple(entry.lens() for entry in read_entries(path)))
+
+
+def read_entries(path: Path) -> list[Entry]:
+    """The cameras of a file, or of a folder: those of its one calibration, or one from each of its files."""
+    files = calibrations_in(path) if path.is_dir() else [path]
+    if not files:
+        raise KinegraphError(f"{path} holds no calibration. Name the file with --calibration.")
+    read = [_entries_of(file) for file in files]
+    rigs = [entries for entries in read if len(entries) > 1]
+    rigs = [entries for entries in rigs if all(entry.placed for entry in entries)] or rigs
+    entries = rigs[0] if rigs else [entry for (entry,) in read]
+    names = [entry.camera.name for entry in entries]
+    twice = next((name for name in names if names.count(name) > 1), None)
+    if len(rigs) > 1 or (twice and not rigs):
+        listed = ", ".join(file.name for file in files[:4])
+        raise KinegraphError(f"{path} has several calibrations ({listed}). Choose one with --calibration.")
+    if twice:
+        raise KinegraphError(f"The calibration {path} has two cameras named {twice!r}. Rename one.")
+    return entries
+
+
+def calibrations_in(folder: Path) -> list[Path]:
+    """The native calibration, or else the files that look like one, in the folder or else in a usual subfolder."""
+    paths = _listing(folder)
+    if native := [path for path in paths if path.name.lower() == _NATIVE]:
+        return native[:1]
+    found = [path for path in paths if _looks_like_calibration(path)]
+    for path in paths:
+        if not found and path.name.lower() in _SUBFOLDERS and path.is_dir():
+            found = [inner for inner in _listing(path) if _looks_like_calibration(inner)]
+    if len(found) > MAX_CAMERAS:
+        raise KinegraphError(f"{folder} has more than {MAX_CAMERAS} calibrations. Choose one with --calibration.")
+    return [path for path in found if "extri" not in path.name.lower() or _other_half(path, found) is None]
+
+
+def _listing(folder: Path) -> list[Path]:
+    try:
+        return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError as error:
+        raise KinegraphError(f"Cannot read {folder}: {error.strerror}. Check the path.") from error
+
+
+def _looks_like_calibration(path: Path) -> bool:
+    name = path.name.lower()
+    if _USUAL_NAME.fullmatch(name):
+        return True
+    if not name.endswith(_ENDINGS) and not re.fullmatch(r"(calib|camera|intri|extri).*\.json", name):
+        return False
+    try:
+        return bool(_TELLTALE.search(read_text(path, "calibration", limit=MAX_BYTES)))
+    except KinegraphError:
+        return False
+
+
+def _other_half(path: Path, among: Sequence[Path]) -> Path | None:
+    """extri.yml for intri.yml, extrinsics.yml for intrinsics.yml, and the reverse."""
+    name = re.sub("intri|extri", lambda half: "extri" if half[0] == "intri" else "intri", path.name.lower())
+    return next((other for other in among if other.name.lower() == name != path.name.lower()), None)
+
+
+def _entries_of(path: Path) -> list[Entry]:
+    document = read_document(path)
+    stem = path.name.partition(".")[0] or "camera"
+    try:
+        entries = qualisys_entries(document) or kalibr_entries(document) or camera_info_entries(document, stem)
+        entries = entries or toml_entries(document)
+        if not entries and re.search("(?i)intri|extri", path.name):
+            other = _other_half(path, _listing(path.parent))
+            halves = [document, read_document(other) if other else {}]
+            lenses, poses = halves if "intri" in path.name.lower() else halves[::-1]
+            document = poses | lenses
+        if not entries and field(document, "names") is not None:
+            entries = easymocap_entries(document)
+        entries = entries or storage_entries(document, stem)
+    except Flaw as flaw:
+        raise KinegraphError(f"In {path}, {flaw}. Fix it, or calibrate again.") from flaw
+    if not entries:
+        raise KinegraphError(
+            f"The calibration {path} lists no camera matrix. Use a file of Anipose, Pose2Sim, Caliscope, ROS, Kalibr, "
+            "EasyMocap, OpenCV or Qualisys, or run `kinegraph calibrate`."
+        )
+    return entries
