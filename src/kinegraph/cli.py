@@ -12,6 +12,7 @@ from typing import NoReturn
 
 from kinegraph.doctor import command as doctor
 from kinegraph import rig_commands
+from kinegraph.exports import export_formats
 from kinegraph.marking import command as marking
 from kinegraph.motions import command as motions
 from kinegraph.options import add_settings, number_within, path, settings_from
@@ -41,7 +42,7 @@ def _report(paths: Sequence[Path]) -> None:
 def _track(arguments: argparse.Namespace) -> int:
     from kinegraph.offline import track
 
-    _report(track(settings_from(arguments), arguments.out, preview=arguments.preview))
+    _report(track(settings_from(arguments), arguments.out, preview=arguments.preview, exports=arguments.export))
     return 0
 
 
@@ -77,6 +78,14 @@ def build_parser() -> argparse.ArgumentParser:
     track = command("track", "track a recording as fast as possible, with no need for ROS")
     track.add_argument("--out", type=path, required=True, metavar="DIR", help="the folder for joints.csv and the BVH")
     track.add_argument("--preview", action="store_true", help="also write preview.mp4")
+    track.add_argument(
+        "--export",
+        type=export_formats,
+        action="extend",
+        default=[],
+        metavar="FORMATS",
+        help="also write these, as in glb,c3d,trc,angles, or all",
+    )
     add_settings(track)
     track.set_defaults(command=_track)
 

@@ -1,11 +1,12 @@
 """The offline pipeline: the live graph's algorithms in one process, as fast as they run, with no ROS."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from tqdm import tqdm
 
+from camera_sync.resolving import resolve_rig
 from camera_sync.synchronizer import frame_sets
 from kinegraph.grounding import grounded
 from kinegraph.results import ResultWriter, check_writable
@@ -13,6 +14,7 @@ from kinegraph.whole_clip import solve_clip
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import FrameSet, PoseEstimate
 from kinegraph_core.library import load_library
+from kinegraph_core.live_rig import is_rig_file
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import open_take
 from motion_graph.animator import create_animator
@@ -22,12 +24,17 @@ from silhouette_node.markers import Spotter, create_spotter
 from silhouette_node.segmenter import AnySegmenter, create_segmenter
 
 
-def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]:
+def track(settings: Settings, out: Path, *, preview: bool = False, exports: Sequence[str] = ()) -> list[Path]:
     """Track the whole source, write the results into the folder `out`, and return their paths."""
     if settings.marker_topic is not None:
         raise KinegraphError("A topic needs the live graph. Use `kinegraph run`, or track a C3D or TRC file.")
+    if is_rig_file(settings.source):
+        raise KinegraphError(
+            f"{settings.source} is taken for a rig file of live cameras, and `track` needs videos. "
+            "Use `kinegraph run`, or film a take with `kinegraph record` and track its folder."
+        )
     take = open_take(settings)
-    writer = ResultWriter(out, take, preview=preview)
+    writer = ResultWriter(out, take, preview=preview, exports=exports, source=settings.source)
     method = choose_method(settings, take.rig)
     library = load_library(settings)
     if method.whole_clip:
@@ -51,7 +58,7 @@ def track(settings: Settings, out: Path, *, preview: bool = False) -> list[Path]
     frames += animator.flush()
     if any(camera.guessed for camera in take.rig):
         rig, frames = grounded(take.rig, frames)
-        writer = ResultWriter(out, replace(take, rig=rig), preview=preview)
+        writer = ResultWriter(out, replace(take, rig=rig), preview=preview, exports=exports)
     return writer.write(frames, list(estimates), markers)
 
 
@@ -81,5 +88,5 @@ def train(settings: Settings, out: Path | None, *, examples: int | None = None) 
     """Train the method's model for the source's cameras, into the file `out` or else the cache."""
     if out is not None:
         check_writable([out])
-    rig = open_take(settings).rig
+    rig = open_take(resolve_rig(settings)[0]).rig
     choose_method(settings, rig).train(settings, rig, load_library(settings), out, examples)

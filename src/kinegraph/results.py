@@ -9,19 +9,30 @@ import numpy as np
 from tqdm import tqdm
 
 from camera_sync.synchronizer import frame_sets
+from kinegraph.exports import EXPORTS
 from kinegraph_core.arrays import Floats
+from kinegraph_core.body import Body
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.angles_csv import write_angles_csv
 from kinegraph_core.formats.bvh_export import write_bvh
+from kinegraph_core.formats.c3d import write_c3d
+from kinegraph_core.formats.gltf import write_glb
 from kinegraph_core.formats.joints_csv import write_joints_csv
 from kinegraph_core.formats.markers_csv import write_markers_csv
+from kinegraph_core.formats.trc import write_trc
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.markers import LabelledMarkers
-from kinegraph_core.skeleton import POSE_SIZE
+from kinegraph_core.skeleton import JOINT_NAMES, POSE_SIZE
 from kinegraph_core.take import Take
 from viz.preview import write_preview
 
-FILE_NAMES = ("joints.csv", "markers.csv", "motion.bvh", "partner.bvh", "preview.mp4")
-JOINTS, MARKERS, MOTION, PARTNER, PREVIEW = FILE_NAMES
+JOINTS, MARKERS, MOTION, PREVIEW = "joints.csv", "markers.csv", EXPORTS["bvh"][0], "preview.mp4"
+FILE_NAMES = (JOINTS, MARKERS, *(name for names in EXPORTS.values() for name in names), PREVIEW)
+# A frame set stands for a frame of a steady rate that is less than this many frames from it.
+_NEAREST_FRAME = 0.75
+
+Poses = Sequence[Floats | None]
 
 _log = logging.getLogger(__name__)
 
@@ -43,7 +54,19 @@ def check_writable(paths: Sequence[Path]) -> None:
 class ResultWriter:
     """Writes all of a take's results or none: earlier files are replaced only when the new ones are complete."""
 
-    def __init__(self, out_dir: Path, take: Take, *, preview: bool = False) -> None:
+    def __init__(
+        self,
+        out_dir: Path,
+        take: Take,
+        *,
+        preview: bool = False,
+        exports: Sequence[str] = (),
+        source: Path | None = None,
+    ) -> None:
+        """`exports` are keys of `EXPORTS`; BVH is always written. No result may replace the `source`."""
+        self._exports = [kind for kind in EXPORTS if kind == "bvh" or kind in exports]
+        if source and source.resolve() in {(out_dir / n).resolve() for kind in self._exports for n in EXPORTS[kind]}:
+            raise KinegraphError(f"A result would replace the source {source}. Choose another --out.")
         check_writable([out_dir / name for name in FILE_NAMES])
         if preview and (out_dir / PREVIEW).resolve() in {Path(video).resolve() for video in take.videos}:
             raise KinegraphError(f"The preview would replace the video {out_dir / PREVIEW}. Choose another --out.")
@@ -93,12 +116,9 @@ class ResultWriter:
         write_joints_csv(folder / JOINTS, times, rows)
         if markers:
             write_markers_csv(folder / MARKERS, times, [markers.get(stamp) for stamp in stamps])
-        for name, poses in (
-            (MOTION, [row.pose if row else None for row in rows]),
-            (PARTNER, [row.partner if row else None for row in rows]),
-        ):
-            if any(pose is not None for pose in poses):
-                write_bvh(folder / name, frames[-1].body, _at_even_rate(times, poses, take.fps), take.fps)
+        people = [[row.pose if row else None for row in rows], [row.partner if row else None for row in rows]]
+        if people := [poses for poses in people if any(pose is not None for pose in poses)]:
+            self._export(folder, frames[-1].body, times, people)
         if self._preview:
             footage = tqdm(
                 frame_sets(take), "Drawing the preview", len(stamps), leave=False, unit="frame", disable=None
@@ -106,11 +126,31 @@ class ResultWriter:
             moments = ((images, by_stamp.get(images.stamp)) for images in footage)
             write_preview(folder / PREVIEW, take.rig, take.fps, moments)
 
+    def _export(self, folder: Path, body: Body, times: Sequence[float], people: Sequence[Poses]) -> None:
+        fps = self._take.fps
+        even = [_at_even_rate(times, poses, fps) for poses in people]
+        for kind in self._exports:
+            for name, poses, steady in zip(EXPORTS[kind], people, even, strict=False):
+                if kind == "bvh":
+                    write_bvh(folder / name, body, steady, fps)
+                elif kind == "glb":
+                    write_glb(folder / name, body, even, fps)
+                elif kind == "angles":
+                    write_angles_csv(folder / name, times, poses)
+                else:
+                    write_points = write_c3d if kind == "c3d" else write_trc
+                    write_points(folder / name, JOINT_NAMES, joint_positions(body, steady), fps)
 
-def _at_even_rate(times: Sequence[float], poses: Sequence[Floats | None], fps: float) -> Floats:
+
+def _at_even_rate(times: Sequence[float], poses: Poses, fps: float) -> Floats:
     """(frames, POSE_SIZE) at a constant rate, NaN where unknown, so that dropped frames do not shorten the motion."""
-    out = np.full((round(times[-1] * fps) + 1, POSE_SIZE), np.nan)
-    for time, pose in zip(times, poses, strict=True):
-        if pose is not None:
-            out[round(time * fps)] = pose
+    ticks = np.multiply(times, fps)
+    known = [index for index, pose in enumerate(poses) if pose is not None]
+    out = np.full((round(ticks[-1]) + 1, POSE_SIZE), np.nan)
+    nearest = np.rint(np.interp(np.arange(len(out)), ticks, np.arange(len(ticks)))).astype(int)
+    for frame, index in enumerate(nearest):
+        if poses[index] is not None and abs(ticks[index] - frame) < _NEAREST_FRAME:
+            out[frame] = poses[index]
+    if np.isnan(out).all():
+        out[round(ticks[known[0]])] = poses[known[0]]
     return out

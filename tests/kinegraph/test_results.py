@@ -35,7 +35,7 @@ def test_all_files_cover_the_whole_take(tmp_path, take, frames):
 
 def test_lost_frame_sets_do_not_shorten_the_bvh(tmp_path, take, frames):
     ResultWriter(tmp_path, take).write(frames[:20] + frames[40:], STAMPS[:20] + STAMPS[40:])
-    forward = read_bvh(tmp_path / "motion.bvh").values[:, 2] / 100
+    forward = read_bvh(tmp_path / "motion.bvh").values[:, 2]
     np.testing.assert_allclose(forward[[30, 89]], [frames[19].pose[0], frames[89].pose[0]], atol=1e-5)
 
 

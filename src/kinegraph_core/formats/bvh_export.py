@@ -1,4 +1,4 @@
-"""Writes motion as BVH: the skeleton's joint names, a T-pose at rest, Y up, Z forward, centimetres."""
+"""Writes motion as BVH: the skeleton's joint names, a T-pose at rest, Y up, Z forward, metres."""
 
 from pathlib import Path
 
@@ -11,7 +11,6 @@ from kinegraph_core.poses import rotation_vectors, wrap_angle
 from kinegraph_core.skeleton import JOINT_NAMES, PARENTS
 from kinegraph_core.storage import atomic_path
 
-_CENTIMETRES = 100.0
 # BVH's X, Y and Z are our left, up and forward.
 _BVH_AXES = [1, 2, 0]
 # Below this cosine of the middle angle, the outer two axes coincide and only their sum is known.
@@ -23,17 +22,18 @@ def write_bvh(path: Path, body: Body, poses: Floats, fps: float) -> None:
 
     BVH cannot mark a gap, so a row of NaN holds the last pose, or the first at the start. One row must be known.
     """
-    poses = _hold_gaps(poses)
+    poses = hold_gaps(poses)
     vectors = rotation_vectors(poses)[..., _BVH_AXES]
     hierarchy, joints = _hierarchy(body, 0)
     angles = [_continuous_euler(vectors[:, joint], _rotation_order(joint)) for joint in joints]
-    channels = np.hstack([_CENTIMETRES * poses[:, _BVH_AXES], *map(np.degrees, angles)])
+    channels = np.hstack([poses[:, _BVH_AXES], *map(np.degrees, angles)])
     header = ["HIERARCHY", *hierarchy, "MOTION", f"Frames: {len(poses)}", f"Frame Time: {1 / fps:.8f}"]
     with atomic_path(path) as temporary:
-        np.savetxt(temporary, channels.round(4) + 0.0, fmt="%.4f", header="\n".join(header), comments="")
+        np.savetxt(temporary, channels.round(5) + 0.0, fmt="%.5f", header="\n".join(header), comments="")
 
 
-def _hold_gaps(poses: Floats) -> Floats:
+def hold_gaps(poses: Floats) -> Floats:
+    """Replace each row of NaN by the last known one, or by the first at the start."""
     known = np.isfinite(poses).all(axis=1)
     return poses[np.maximum.accumulate(np.where(known, np.arange(len(poses)), np.flatnonzero(known)[0]))]
 
@@ -47,7 +47,7 @@ def _rotation_order(joint: int) -> str:
 
 def _hierarchy(body: Body, joint: int) -> tuple[list[str], list[int]]:
     """The lines of a joint and everything below it, and the joints that have channels, in the file's order."""
-    offset = "OFFSET " + " ".join(f"{value:.4f}" for value in _CENTIMETRES * body.offsets[joint, _BVH_AXES] + 0.0)
+    offset = "OFFSET " + " ".join(f"{value:.6f}" for value in body.offsets[joint, _BVH_AXES] + 0.0)
     children = np.flatnonzero(joint == PARENTS)
     if not len(children):
         return ["End Site", "{", f"\t{offset}", "}"], []

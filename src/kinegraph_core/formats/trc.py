@@ -1,20 +1,25 @@
-"""Reads a TRC file: the marker table of Motion Analysis, OpenSim and Pose2Sim."""
+"""Reads and writes a TRC file: the marker table of Motion Analysis, OpenSim and Pose2Sim."""
 
 import csv
 import logging
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.text import read_text
+from kinegraph_core.formats.text import MEGABYTE, read_text
 from kinegraph_core.marker_recording import RATE_RANGE, MarkerRecording, tidy_recording
+from kinegraph_core.storage import atomic_path
 
 _GAPS = {"", "na", "n/a", "#n/a", "null", "none"}
 # Times are often rounded to hundredths, so frame numbers and the rate give them better, if they agree to within this.
 _TIME_ROUNDING = 0.011
+# Each is about a quarter of an hour of 60 markers at 120 frames a second.
+MAX_BYTES, MAX_CELLS = 200 * MEGABYTE, 20_000_000
 
 _log = logging.getLogger(__name__)
 
@@ -38,6 +43,10 @@ def read_trc(path: Path) -> MarkerRecording:
         body = body[1:]
     if not body:
         raise KinegraphError(f"{path} holds no frames. Export it again.")
+    if len(body) * 3 * len(labels) > MAX_CELLS:
+        raise KinegraphError(f"{path} has more than the limit of {MAX_CELLS:,} coordinates. Export a part of it.")
+    if not labels:
+        raise KinegraphError(f"{path} names no markers after Frame# and Time. Export it again.")
     table = np.full((len(body), 2 + 3 * len(labels)), np.nan)
     for values, (line, cells) in zip(table, body, strict=True):
         if any(cells[len(values) :]):
@@ -56,9 +65,41 @@ def read_trc(path: Path) -> MarkerRecording:
     return tidy_recording(path, labels, times, table[:, 2:].reshape(len(body), -1, 3), header.get("units", ""), fps)
 
 
+def write_trc(path: Path, names: Sequence[str], points: Floats, fps: float) -> None:
+    """Write points (frames, names, 3), given in metres with z up, atomically, as OpenSim expects them.
+
+    That is in millimetres with X forward, Y up and Z to the right. A gap is NaN.
+    """
+    rate, count = f"{fps:.6f}", len(points)
+    header = {
+        "DataRate": rate,
+        "CameraRate": rate,
+        "NumFrames": count,
+        "NumMarkers": len(names),
+        "Units": "mm",
+        "OrigDataRate": rate,
+        "OrigDataStartFrame": 1,
+        "OrigNumFrames": count,
+    }
+    rows = (1000 * points[..., [0, 2, 1]] * (1, 1, -1)).reshape(count, -1)
+    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8") as file:
+        for cells in (
+            ("PathFileType", 4, "(X/Y/Z)", path.name),
+            header,
+            header.values(),
+            ("Frame#", "Time", *(cell for name in names for cell in (name, "", ""))),
+            ("", "", *(f"{axis}{index + 1}" for index in range(len(names)) for axis in "XYZ")),
+            (),
+        ):
+            print(*cells, sep="\t", file=file)
+        for index, row in enumerate(rows):
+            values = ("NaN" if math.isnan(value) else f"{value:.3f}" for value in row)
+            print(index + 1, f"{index / fps:.6f}", *values, sep="\t", file=file)
+
+
 def _rows(path: Path) -> list[Row]:
     """The lines that hold something, each with its number."""
-    text = read_text(path, "marker file")
+    text = read_text(path, "marker file", limit=MAX_BYTES)
     found = re.search(r'DataRate"? *([\t,;])', text, re.IGNORECASE)
     lines = text.split("\n")
     try:

@@ -12,7 +12,7 @@ BODY = Body.of_height(1.6)
 
 
 def in_bvh_axes(poses):
-    return 100 * joint_positions(BODY, poses)[..., [1, 2, 0]]
+    return joint_positions(BODY, poses)[..., [1, 2, 0]]
 
 
 def written(tmp_path, poses, fps=30):
@@ -27,7 +27,7 @@ def test_our_reader_finds_every_joint_where_it_was(tmp_path, random_poses):
     motion = written(tmp_path, poses, 25)
     assert motion.fps == 25
     order = [JOINT_INDEX[name] for name in motion_order(motion)]
-    np.testing.assert_allclose(motion.world_frames()[0].swapaxes(0, 1), in_bvh_axes(poses)[:, order], atol=2e-3)
+    np.testing.assert_allclose(motion.world_frames()[0].swapaxes(0, 1), in_bvh_axes(poses)[:, order], atol=2e-5)
 
 
 def motion_order(motion):
@@ -44,7 +44,7 @@ def test_an_independent_library_finds_every_joint_where_it_was(tmp_path, random_
     for frame, expected in enumerate(in_bvh_axes(random_poses)):
         root.loadPose(frame)
         for joint, _, _ in root.layout():
-            np.testing.assert_allclose(list(joint.PositionWorld), expected[JOINT_INDEX[joint.Name]], atol=0.02)
+            np.testing.assert_allclose(list(joint.PositionWorld), expected[JOINT_INDEX[joint.Name]], atol=2e-4)
 
 
 def test_channels_do_not_jump_during_a_spin_or_a_somersault(tmp_path):
@@ -58,4 +58,4 @@ def test_channels_do_not_jump_during_a_spin_or_a_somersault(tmp_path):
 def test_gaps_hold_the_last_pose(tmp_path, random_poses):
     poses = random_poses[:5].copy()
     poses[[0, 3]] = np.nan
-    np.testing.assert_allclose(written(tmp_path, poses).values[:, 2], 100 * poses[[1, 1, 2, 2, 4], 0], atol=1e-3)
+    np.testing.assert_allclose(written(tmp_path, poses).values[:, 2], poses[[1, 1, 2, 2, 4], 0], atol=1e-5)
