@@ -1,4 +1,4 @@
-"""The node that plays a take in real time, as its cameras would have sent it, or passes on a topic of markers."""
+"""The node that sends frame sets: from live cameras, from a take played in real time, or from a topic of markers."""
 
 import math
 import sys
@@ -9,9 +9,12 @@ from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header, String
 
 from camera_sync.marker_topic import MarkerTopic
+from camera_sync.rig_source import RigSource
 from camera_sync.synchronizer import frame_sets
+from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, FrameSet
+from kinegraph_core.live_rig import chosen_feeds, is_rig_file
 from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.cameras import camera_info, encode_camera_transforms
@@ -41,6 +44,7 @@ class CameraSyncNode(StageNode):
     def __init__(self) -> None:
         super().__init__("camera_sync")
         self._take = open_take(self.settings)
+        self._listed = chosen_feeds(self.settings) if is_rig_file(self.settings.source) else None
         cameras = self._take.rig.names
         self._awaited = set(
             self.option("wait_for", SettingType(str, True), "The nodes that must be ready first.") or ()
@@ -58,8 +62,11 @@ class CameraSyncNode(StageNode):
         moving = self.option(
             "moving_camera", SettingType(bool, False), "Whether another node places the camera on /tf."
         )
-        if cameras and not moving:
-            static.publish(encode_camera_transforms(self.now(), self._take.rig))
+        placed = self.option("placed_cameras", SettingType(str, True), "Cameras whose optical frame TF has already.")
+        unplaced = Rig(tuple(camera for camera in self._take.rig if camera.name not in (placed or ())))
+        world = self._listed.world_frame if self._listed else names.WORLD_FRAME
+        if (len(unplaced) or world != names.WORLD_FRAME) and not moving:
+            static.publish(encode_camera_transforms(self.now(), unplaced, world))
         self.listen(
             String, names.READY, qos.LATCHED_FROM_MANY, lambda data: self._awaited.discard(CdrReader(data).string())
         )
@@ -69,6 +76,10 @@ class CameraSyncNode(StageNode):
         self.listen(Header, names.STARTED, qos.LATCHED_FROM_MANY, self._give_way)
 
     def run(self) -> None:
+        if self._listed:
+            RigSource(self, self._listed, self._take.rig).run(lambda: not self._awaited, self._relay)
+            self._outbox.end()
+            return
         while self._awaited and not self.finished:
             self.attend(math.inf)
         if (topic := self.settings.marker_topic) is None:
@@ -82,7 +93,9 @@ class CameraSyncNode(StageNode):
     def _relay(self, frames: FrameSet) -> None:
         self.meter.state = "running"
         self._first_stamp = self._first_stamp or frames.stamp
-        self._publish(frames.stamp, frames, {SOURCE_TIME: np.array([frames.stamp - self._first_stamp], np.float64)})
+        fields = {SOURCE_TIME: np.array([frames.stamp - self._first_stamp], np.float64)}
+        tickets = {TICKET: self._ring.write(frames.stamp, frames.images)} if self._ring else {}
+        self._publish(frames.stamp, frames, {**fields, **tickets})
 
     def _play(self) -> None:
         with closing(frame_sets(self._take)) as source:  # type: ignore[type-var]

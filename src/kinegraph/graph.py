@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from camera_sync.resolving import resolve_rig
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.live_rig import chosen_feeds, is_rig_file
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import open_take
 from kinegraph_ros import names
@@ -34,10 +36,11 @@ def describe_graph(
     settings: Settings, *, record: Path | None = None, viewer: str = "none", namespace: str = names.NAMESPACE
 ) -> list[Process]:
     """The processes to start, the source first. Mistakes that are quick to find are raised here."""
+    settings, known_frames = resolve_rig(settings)
     rig = open_take(settings).rig
     method = choose_method(settings, rig)
-    names.camera_topics(rig.names, "image")
     namespace = names.checked_namespace(namespace)
+    _check_no_echo(settings, [f"{namespace}/{topic}" for topic in names.camera_topics(rig.names, "image")])
     if record is not None:
         _check_new_bag(record)
     viewer = choose_viewer(viewer)
@@ -67,14 +70,22 @@ def describe_graph(
         windows.append(Process("rviz2", rviz_command(rig, namespace), node_environment(), is_node=False))
     if record is not None:
         others.append(node("recorder", "kinegraph_ros.recorder", bag=str(record), whole_clip=method.whole_clip))
+    placed = [name for name in rig.names if names.optical_frame(name) in known_frames]
     source = node(
         SOURCE_NODE,
         "camera_sync.node",
         3 * pixels,
         wait_for=[process.name for process in others],
         moving_camera=method.whole_clip,
+        **dict[str, Any]({"placed_cameras": placed} if placed else {}),
     )
     return [source, *others, *windows]
+
+
+def _check_no_echo(settings: Settings, outputs: list[str]) -> None:
+    for feed in chosen_feeds(settings).feeds if is_rig_file(settings.source) else ():
+        if feed.topic in outputs:
+            raise KinegraphError(f"The graph itself publishes {feed.topic}. Give the camera another name.")
 
 
 def _check_new_bag(bag: Path) -> None:

@@ -8,12 +8,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
 from kinegraph.graph import SOURCE_NODE, Process, describe_graph
+from kinegraph.signals import caught_signals
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.settings import Settings
 from kinegraph_ros.environment import ERROR_FILE, check_domain
@@ -44,7 +45,7 @@ def run_graph(settings: Settings, *, record: Path | None = None, viewer: str = "
     children: dict[str, Child] = {}
     with (
         tempfile.NamedTemporaryFile("r", encoding="utf-8", prefix="kinegraph-") as mistakes,
-        _caught_signals() as caught,
+        caught_signals() as caught,
     ):
         try:
             for process in processes:
@@ -60,19 +61,6 @@ def run_graph(settings: Settings, *, record: Path | None = None, viewer: str = "
     if failure:
         _log.error("%s, so the graph has stopped.", failure)
     return FAILED if failure else 0
-
-
-@contextmanager
-def _caught_signals() -> Iterator[list[int]]:
-    """Collects the signals to stop, in place of acting on them. A hang-up that `nohup` ignores stays ignored."""
-    caught: list[int] = []
-    numbers = [signal.SIGINT, signal.SIGTERM, *[signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)]
-    before = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in numbers}
-    try:
-        yield caught
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 def _start(process: Process, error_file: str) -> Child:

@@ -24,8 +24,11 @@ def camera_info(camera: Camera) -> CameraInfo:
     return info
 
 
-def encode_camera_transforms(stamp: int, rig: Rig) -> bytes:
-    """A TFMessage that places each camera's optical frame in the world."""
-    layout = TransformLayout([(WORLD_FRAME, optical_frame(name)) for name in rig.names])
+def encode_camera_transforms(stamp: int, rig: Rig, world_parent: str = WORLD_FRAME) -> bytes:
+    """A TFMessage that places each camera's optical frame in the world, and that on `world_parent` if it is another."""
+    pairs = [(WORLD_FRAME, optical_frame(name)) for name in rig.names]
     places = [(*camera.position, *Rotation.from_matrix(camera.rotation.T).as_quat()) for camera in rig]
-    return layout.encode(stamp, np.array(places))
+    if world_parent != WORLD_FRAME:
+        pairs.append((world_parent, WORLD_FRAME))
+        places.append((0, 0, 0, 0, 0, 0, 1))
+    return TransformLayout(pairs).encode(stamp, np.array(places))

@@ -14,6 +14,9 @@ class Meter:
     def __init__(self) -> None:
         self.state = "waiting"
         self.frames = self.lost = self.rejected = 0
+        self.trouble: str | None = None
+        """A lasting condition to warn of."""
+        self.details: dict[str, str] = {}
         self._delays: list[int] = []
         self._since, self._faults = time.monotonic(), 0
 
@@ -31,13 +34,14 @@ class Meter:
             "frames": str(self.frames),
             "lost": str(self.lost),
             "rejected": str(self.rejected),
+            **self.details,
         }
-        healthy = faults == self._faults
+        healthy = faults == self._faults and not self.trouble
         self._delays, self._since, self._faults = [], now, faults
         return DiagnosticStatus(
             level=DiagnosticStatus.OK if healthy else DiagnosticStatus.WARN,
             name=name,
-            message=self.state if healthy else "losing frames",
+            message=self.state if healthy else self.trouble or "losing frames",
             hardware_id="kinegraph",
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )

@@ -2,13 +2,16 @@
 
 import copy
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from sensor_msgs.msg import Image
 
+from kinegraph_core.arrays import Image as Picture
 from kinegraph_core.formats.video import read_video
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation
+from kinegraph_core.live_rig import chosen_feeds, is_rig_file
 from kinegraph_core.take import Take, open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.colour_crops import colour_fields
@@ -19,21 +22,23 @@ from kinegraph_ros.images import encode_image
 from kinegraph_ros.parameters import SettingType
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Outbox
+from silhouette_node.background import Background
+from silhouette_node.background_service import BackgroundService
 from silhouette_node.keypoints.live import LiveObserver
+from silhouette_node.live_background import LiveSegmenter, blank_picture
 from silhouette_node.markers import Spotter, create_spotter
-from silhouette_node.segmenter import AnySegmenter, create_segmenter
+from silhouette_node.segmenter import AnySegmenter, create_segmenter, live_segmenter
 
 
-def _rehearse(segmenter: AnySegmenter | Spotter, take: Take) -> None:
-    """Compile the kernels on a copy, which sees the first pictures with a marked figure painted in."""
-    images = tuple(next(read_video(video))[1] for video in take.videos)
+def _rehearse(segmenter: AnySegmenter, images: tuple[Picture, ...], fps: float) -> None:
+    """Compile the kernels on a copy, which sees these pictures with a marked figure painted in."""
     for image in images:
         height, width = image.shape[:2]
         image[height // 4 : 3 * height // 4, 7 * width // 16 : 9 * width // 16] ^= 128
         image[height // 2 - 2 : height // 2 + 2, width // 2 - 2 : width // 2 + 2] = 255
     understudy = copy.deepcopy(segmenter)
     for index in range(3):
-        understudy.segment(FrameSet(round(index * NANOSECONDS / take.fps), images))
+        understudy.segment(FrameSet(round(index * NANOSECONDS / fps), images))
 
 
 class SilhouetteNode(StageNode):
@@ -47,21 +52,37 @@ class SilhouetteNode(StageNode):
         topics = names.camera_topics(take.rig.names, "silhouette")
         self._masks = [self.create_publisher(Image, topic, qos.FRAMES) for topic in topics]
         self._observe: Callable[[FrameSet], Observation]
+        guided = self.option("follow_estimates", SettingType(bool, False), "Whether estimates settle doubtful pixels.")
+        live = self._for_cameras(take, bool(guided)) if is_rig_file(self.settings.source) else None
+        segmenter = live or self._for_videos(take, bool(guided))
+        BackgroundService(self, live)
         if self.settings.wants_markers:
-            spotter = create_spotter(self.settings, take)
-            _rehearse(spotter, take)
-            self._observe = spotter.segment
+            self._observe = segmenter.segment
         else:
-            guided = self.option(
-                "follow_estimates", SettingType(bool, False), "Whether estimates settle doubtful pixels."
-            )
-            segmenter = create_segmenter(self.settings, take, guided=bool(guided))
-            _rehearse(segmenter, take)
             observer = LiveObserver(self, take, segmenter)
             # The estimates from a single camera come too late to guide anything.
             feedback = LatestEstimate(self) if len(take.rig) > 1 else None
             self._observe = lambda frames: observer.segment(frames, feedback.read() if feedback else None)
         FrameInbox(self, take.rig, self._on_frames, self._on_end)
+
+    def _for_videos(self, take: Take, guided: bool) -> AnySegmenter:
+        settings = self.settings
+        segmenter: AnySegmenter = (
+            create_spotter(settings, take)
+            if settings.wants_markers
+            else create_segmenter(settings, take, guided=guided)
+        )
+        _rehearse(segmenter, tuple(next(read_video(video))[1] for video in take.videos), take.fps)
+        return segmenter
+
+    def _for_cameras(self, take: Take, guided: bool) -> LiveSegmenter:
+        create: Callable[[Sequence[Background]], AnySegmenter] = partial(live_segmenter, take.rig, guided=guided)
+        if self.settings.wants_markers:
+            create = partial(Spotter, take.rig)
+        blanks = tuple(blank_picture(camera) for camera in take.rig)
+        _rehearse(create([Background([blank]) for blank in blanks]), blanks, take.fps)
+        listed = chosen_feeds(self.settings)
+        return LiveSegmenter(take.rig, create, take.backgrounds, listed.background, listed.background_delay)
 
     def _on_frames(self, frames: FrameSet) -> None:
         observation = self._observe(frames)

@@ -1,5 +1,6 @@
 """From frame sets to the performer's silhouettes."""
 
+import copy
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -86,6 +87,16 @@ def check_sizes(rig: Rig, frames: FrameSet) -> None:
 def _use_one_thread() -> None:
     # On pictures this small, waking OpenCV's thread pool doubles the CPU time and saves none of the delay.
     cv2.setNumThreads(1)
+
+
+def live_segmenter(rig: Rig, backgrounds: Sequence[Background], *, guided: bool = True) -> AnySegmenter:
+    """The segmenter for cameras whose backgrounds are given."""
+    if rig[0].guessed:
+        # A cutter reduces the pictures itself.
+        reduced = copy.copy(backgrounds[0])
+        reduced.scale = 1
+        return VideoSegmenter(rig, Cutter(reduced))
+    return Segmenter(rig, backgrounds, guided=guided)
 
 
 def load_backgrounds(take: Take) -> list[Background]:

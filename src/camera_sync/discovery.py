@@ -1,0 +1,117 @@
+"""Listens for the CameraInfo and TF of a rig's topics. `camera_sync.resolving` runs this as a process."""
+
+import json
+import logging
+import sys
+import time
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import CameraInfo
+
+from camera_sync.camera_info import camera_from
+from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.calibration import write_calibration
+from kinegraph_core.formats.rig_file import Feed, RigFile, read_rig_file
+from kinegraph_ros import names, qos
+from kinegraph_ros.cdr import MalformedMessage
+from kinegraph_ros.frame_tree import FrameTree
+from kinegraph_ros.guest import guest_node
+from kinegraph_ros.receiver import Receiver
+from kinegraph_ros.transforms import tf_message_type
+
+# Seconds. Discovery takes up to three, and drivers that were launched at the same moment need some more.
+PATIENCE = 15.0
+# A best-effort reader hears any publisher, but only a latched one gets what was sent once, earlier.
+_ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.VOLATILE)
+
+
+def info_topic(feed: Feed) -> str:
+    """Beside the image topic, as image_transport has it."""
+    return feed.camera_info or f"{str(feed.topic).removesuffix('/compressed').rpartition('/')[0]}/camera_info"
+
+
+def discover_rig(node: Node, listed: RigFile, patience: float = PATIENCE) -> tuple[Rig, set[str]]:
+    """The cameras in the rig file's world frame, and the names of all frames that were heard of."""
+    receiver, tree = Receiver(node), FrameTree()
+    infos: dict[str, CameraInfo] = {}
+
+    def on_info(name: str, data: bytes) -> None:
+        infos[name] = deserialize_message(data, CameraInfo)
+
+    def on_transforms(data: bytes) -> None:
+        with suppress(MalformedMessage):
+            tree.add(data)
+
+    for profile in (_ANY_PUBLISHER, qos.LATCHED_FROM_MANY):
+        receiver.add(tf_message_type(), names.TF_STATIC, profile, on_transforms, profile.depth)
+        for feed in listed.feeds:
+            receiver.add(CameraInfo, info_topic(feed), profile, partial(on_info, feed.name))
+    receiver.add(tf_message_type(), names.TF, _ANY_PUBLISHER, on_transforms, _ANY_PUBLISHER.depth)
+    deadline = time.monotonic() + patience
+    while True:
+        receiver.receive(0.1)
+        lacks = [lack for feed in listed.feeds if (lack := _lack(feed, infos.get(feed.name), tree, listed.world_frame))]
+        if not lacks:
+            break
+        if time.monotonic() > deadline:
+            raise KinegraphError(lacks[0])
+    if listed.world_frame != names.WORLD_FRAME and names.WORLD_FRAME in tree.frames:
+        raise KinegraphError(
+            f"TF has a frame {names.WORLD_FRAME!r} already, which is the one that poses are published in. "
+            f"Remove world_frame from {listed.path}."
+        )
+    return Rig(tuple(_camera(feed, infos[feed.name], tree, listed.world_frame) for feed in listed.feeds)), tree.frames
+
+
+def _frame(feed: Feed, info: CameraInfo) -> str:
+    return (feed.frame or info.header.frame_id).lstrip("/")
+
+
+def _lack(feed: Feed, info: CameraInfo | None, tree: FrameTree, world: str) -> str | None:
+    if info is None:
+        return (
+            f"No CameraInfo came on {info_topic(feed)}. Start the driver of camera {feed.name!r}, name its "
+            "camera_info in the rig file, or pass --calibration."
+        )
+    if tree.pose_of(frame := _frame(feed, info), world) is not None:
+        return None
+    if frame not in tree.frames:
+        return (
+            f"TF has no frame {frame!r}, for camera {feed.name!r}. Publish it, name another frame in the rig file, "
+            "or pass --calibration."
+        )
+    return (
+        f"In TF, camera {feed.name!r} hangs from {tree.root_of(frame)[0]!r}, and nothing leads to {world!r}. "
+        "Set world_frame in the rig file to a frame on the floor, with z up."
+    )
+
+
+def _camera(feed: Feed, info: CameraInfo, tree: FrameTree, world: str) -> Camera:
+    pose = tree.pose_of(frame := _frame(feed, info), world)
+    assert pose is not None
+    return camera_from(feed, info, frame, pose)
+
+
+def main(calibration: str, report: str, rig_file: str, *cameras: str) -> None:
+    """Write the calibration, and a JSON report of the `frames` or of the `error`."""
+    logging.basicConfig(format="kinegraph: %(message)s")
+    answer: dict[str, object]
+    try:
+        with guest_node("A camera on a topic") as node:
+            rig, frames = discover_rig(node, read_rig_file(Path(rig_file)).select(cameras))
+        write_calibration(Path(calibration), rig)
+        answer = {"frames": sorted(frames)}
+    except KinegraphError as error:
+        answer = {"error": str(error)}
+    Path(report).write_text(json.dumps(answer))
+
+
+if __name__ == "__main__":
+    with suppress(KeyboardInterrupt):
+        main(*sys.argv[1:])

@@ -1,0 +1,84 @@
+"""The cameras of a rig file, as a node's source of frame sets."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from camera_sync.grouping import Grouper
+from camera_sync.live_cameras import POLL_PERIOD, capturing, problem_of
+from camera_sync.shots import Shot, Tray
+from camera_sync.sizing import fit_picture
+from camera_sync.topics import TopicCameras
+from kinegraph_core.camera import Rig
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.rig_file import RigFile
+from kinegraph_core.frames import NANOSECONDS, FrameSet
+from kinegraph_ros.stage_node import StageNode
+
+# Seconds without a picture before a camera is reported: at the start, when discovery takes its time, and later.
+_FIRST_PICTURE, _SILENCE = 5.0, 1.5
+# After a stall, sets that have waited this much longer than the newest are skipped.
+_MAX_BACKLOG = NANOSECONDS // 3
+
+
+class RigSource:
+    """Goes on with whichever cameras deliver, and says when one stops or comes back."""
+
+    def __init__(self, node: StageNode, listed: RigFile, rig: Rig) -> None:
+        self._node, self._rig = node, rig
+        self._tray, self._grouper = Tray(listed.feeds), Grouper(len(rig))
+        self._topics = TopicCameras(node, node.receiver, self._tray, node.now)
+        self._deadlines = [time.monotonic() + _FIRST_PICTURE] * len(rig)
+        self._seen: set[int] = set()
+        self._missing: set[int] = set()
+
+    def run(self, ready: Callable[[], bool], publish: Callable[[FrameSet], None]) -> None:
+        """Until the node is finished. Cameras open at once, to fail early and to settle their exposure."""
+        node = self._node
+        node.add_chore(self._topics.follow_publishers)
+        node.add_chore(self._watch)
+        with capturing(self._tray, [camera.size for camera in self._rig], node.now):
+            while not node.finished:
+                node.attend(POLL_PERIOD)
+                for shot in self._tray.take():
+                    self._accept(shot)
+                sets = list(iter(lambda: self._grouper.pop(node.now()), None))
+                for frames in sets if ready() else ():
+                    if sets[-1].stamp - frames.stamp > _MAX_BACKLOG:
+                        node.meter.lost += 1
+                    else:
+                        publish(frames)
+
+    def _accept(self, shot: Shot) -> None:
+        camera, log = self._rig[shot.camera], self._node.get_logger()
+        try:
+            image = fit_picture(shot.image, camera)
+        except KinegraphError as error:
+            if shot.camera not in self._seen:
+                raise
+            self._tray.problems[shot.camera] = str(error)
+            return
+        if shot.camera not in self._seen and image is not shot.image:
+            height, width = shot.image.shape[:2]
+            log.warning(f"Camera {camera.name!r} gives {width}x{height}, which is scaled to its calibration's size.")
+        if shot.camera in self._missing:
+            self._missing.remove(shot.camera)
+            log.info(f"Camera {camera.name!r} has joined.")
+        self._seen.add(shot.camera)
+        self._deadlines[shot.camera] = time.monotonic() + _SILENCE
+        self._grouper.push(replace(shot, image=image))
+
+    def _watch(self) -> None:
+        tray, meter, names = self._tray, self._node.meter, self._rig.names
+        # A topic's publisher may be started later. Devices and streams that all fail are a mistake in the rig file.
+        if not self._seen and all(tray.problems) and not any(feed.topic for feed in tray.feeds):
+            raise KinegraphError(f"No camera works. Camera {names[0]!r}: {tray.problems[0]}")
+        for camera, deadline in enumerate(self._deadlines):
+            if time.monotonic() > deadline and camera not in self._missing:
+                self._missing.add(camera)
+                self._node.get_logger().warning(f"Camera {names[camera]!r} is missing. {problem_of(tray, camera)}")
+        now = self._node.now()
+        meter.details = {f"{name}/rate_hz": f"{self._grouper.rate(i, now):.1f}" for i, name in enumerate(names)}
+        meter.details["unused_pictures"] = str(tray.dropped + self._grouper.late)
+        missing = ", ".join(names[camera] for camera in sorted(self._missing))
+        meter.trouble = f"no pictures from {missing}" if missing else None
