@@ -1,0 +1,115 @@
+"""Bundle adjustment: moves cameras, lenses and what they saw until the pictures agree."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from camera_sync.calibration.solver import solve_blocks
+from kinegraph_core.arrays import Floats
+from kinegraph_core.camera import Camera, Rig
+
+# A camera's unknowns are a turn and a shift, and then its lens: the logarithms of the focal length and of the pixels'
+# aspect, the principal point from the middle in longer sides, and five coefficients of distortion.
+_POSE, _LENS = 6, 9
+KNOWN_LENS = np.zeros(_LENS)
+# The error, in pixels, of a point that has moved behind a camera.
+_BEHIND = 1e3
+# A standard deviation, in metres or radians, that holds nothing back.
+_LOOSE = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """Cameras, and the points that they saw."""
+
+    rig: Rig
+    points: Floats
+    """(moments, points, 3)"""
+    pixels: Floats
+    """(cameras, moments, points, 2); NaN where unseen."""
+    focal_doubt: Floats
+    """The standard deviation of each focal length, as a share of it."""
+
+    @property
+    def errors(self) -> Floats:
+        """(cameras, moments, points): the reprojection errors in pixels; NaN where unseen."""
+        return np.linalg.norm(np.array([camera.project(self.points) for camera in self.rig]) - self.pixels, axis=-1)
+
+    def in_world(self, axes: Floats, origin: Floats, scale: float = 1.0) -> "Bundle":
+        """The same, in the world whose axes are the rows of `axes`."""
+        cameras = (own.moved(own.rotation @ axes.T, scale * axes @ (own.position - origin)) for own in self.rig)
+        return replace(self, rig=Rig(tuple(cameras)), points=scale * (self.points - origin) @ axes.T)
+
+
+def _unknowns(camera: Camera) -> Floats:
+    (fx, _, cx), (_, fy, cy), _ = camera.matrix
+    centre = (np.array([cx, cy]) - (np.array(camera.size) - 1) / 2) / max(camera.size)
+    return np.r_[np.zeros(3), camera.translation, np.log([fx, fy / fx]), centre, np.r_[camera.distortion, 0.0][:5]]
+
+
+def _camera(start: Camera, values: Floats, with_lens: bool) -> Camera:
+    rotation = Rotation.from_rotvec(values[:3]).as_matrix() @ start.rotation
+    camera = replace(start, rotation=rotation, translation=values[3:6].copy())
+    if not with_lens:
+        return camera
+    fx, fy = np.exp(np.cumsum(values[6:8]))
+    cx, cy = values[8:10] * max(start.size) + (np.array(start.size) - 1) / 2
+    matrix = np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
+    return replace(camera, matrix=matrix, distortion=values[10 : 14 if start.fisheye else 15].copy())
+
+
+class Subject(Protocol):
+    """What the cameras filmed. It has unknowns for each moment, a block, and `traits` that hold throughout."""
+
+    traits: tuple[Floats, Floats]
+    """Their means and standard deviations."""
+
+    def points(self, traits: Floats, blocks: Floats) -> Floats:
+        """(moments, points, 3)"""
+
+    def residuals(self, traits: Floats, points: Floats, errors: Floats) -> Floats:
+        """(moments, rows) in standard deviations, from (cameras, moments, points, 2) errors; 0 where unseen."""
+
+
+def adjust(
+    rig: Rig, pixels: Floats, subject: Subject, blocks: Floats, lenses: Sequence[Floats], *, iterations: int = 40
+) -> tuple[Bundle, Floats, Floats]:
+    """The best cameras, blocks and traits. The first camera stays in its place.
+
+    Args:
+        pixels: (cameras, moments, points, 2); NaN where unseen.
+        lenses: For each camera, how far each unknown of its lens may lie from that of a plain lens of the present
+            focal length, as standard deviations; 0 keeps it as it is.
+    """
+    start = np.array([_unknowns(camera) for camera in rig])
+    deviations = np.c_[np.full((len(rig), _POSE), _LOOSE), lenses]
+    deviations[0, :_POSE] = 0.0
+    means = np.where(np.arange(_POSE + _LENS) <= _POSE, start, 0.0)
+    seen = np.isfinite(pixels)
+
+    @lru_cache(maxsize=4 * len(rig))
+    def camera(index: int, values: bytes) -> Camera:
+        return _camera(rig[index], np.frombuffer(values).copy(), bool(lenses[index].any()))
+
+    def cameras(shared: Floats) -> Rig:
+        return Rig(tuple(camera(i, own.tobytes()) for i, own in enumerate(shared[: start.size].reshape(start.shape))))
+
+    def residuals(shared: Floats, blocks: Floats) -> Floats:
+        points = subject.points(shared[start.size :], blocks)
+        errors = np.fmin(np.array([own.project(points) for own in cameras(shared)]) - pixels, _BEHIND)
+        return subject.residuals(shared[start.size :], points, errors * seen)
+
+    prior = np.r_[means.ravel(), subject.traits[0]], np.r_[deviations.ravel(), subject.traits[1]]
+    found = solve_blocks(residuals, np.r_[start.ravel(), subject.traits[0]], blocks, prior, iterations=iterations)
+    doubt, traits = found.deviations[: start.size].reshape(start.shape)[:, _POSE], found.shared[start.size :]
+    return Bundle(cameras(found.shared), subject.points(traits, found.blocks), pixels, doubt), found.blocks, traits
+
+
+def plain_camera(name: str, size: tuple[int, int], focal: float, *, fisheye: bool = False) -> Camera:
+    """At the origin, with no distortion."""
+    matrix = np.array([[focal, 0, (size[0] - 1) / 2], [0, focal, (size[1] - 1) / 2], [0, 0, 1]])
+    return Camera(name, size, matrix, np.zeros(4 if fisheye else 5), np.eye(3), np.zeros(3), fisheye)

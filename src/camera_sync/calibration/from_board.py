@@ -1,0 +1,185 @@
+"""Lenses and places of cameras from the corners of a board.
+
+A corner in a view is four numbers: its pixel, and its speed in pixels a second. They are NaN where unknown.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import cv2
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from camera_sync.calibration.board import Board
+from camera_sync.calibration.bundle import KNOWN_LENS, Bundle, adjust, plain_camera
+from camera_sync.calibration.carried_board import CarriedBoard, placed
+from camera_sync.calibration.corners import fixes_a_pose
+from kinegraph_core.arrays import Floats
+from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.errors import KinegraphError
+
+# How far real lenses lie from a plain one, in the order of `bundle`. Where the board has not been, this keeps the
+# distortion from running wild.
+_LENS = np.array([1.0, 0.003, 0.02, 0.02, 0.3, 0.2, 0.002, 0.002, 0.1])
+_FISHEYE = np.array([1.0, 0.003, 0.02, 0.02, 0.1, 0.03, 0.01, 0.003, 0.0])
+# Focal lengths to start from, in longer sides of the picture.
+_FOCALS = np.geomspace(0.25, 3.0, 16)
+LEAST_VIEWS, LEAST_SHARED = 5, 3
+# More moments than this cost time and add little.
+_MOST_MOMENTS = 200
+# Pixels: the noise of a corner at first, and the least that it is ever taken to be.
+_FIRST_NOISE, _LEAST_NOISE = 1.0, 0.05
+# A view that misses by more than this share of the picture's longer side counts as no better than a wrong one.
+_WRONG = 0.05
+
+
+def _poses(board: Board, camera: Camera, pixels: Floats) -> Floats:
+    """(2, 6): the two poses in the camera's frame that make a flat board look nearly alike, the better one first."""
+    seen = np.isfinite(pixels[:, 0])
+    flat = camera.normalize(pixels[seen, :2])
+    _, turns, shifts, _ = cv2.solvePnPGeneric(board.points[seen], flat, np.eye(3), np.zeros(4), flags=cv2.SOLVEPNP_IPPE)
+    if len(turns) < 2 or not np.isfinite([turns, shifts]).all():
+        return np.tile([0.0, 0, 0, 0, 0, 1], (2, 1))
+    return np.c_[np.reshape(turns, (2, 3)), np.reshape(shifts, (2, 3))]
+
+
+def _misses(board: Board, camera: Camera, points: Floats, pixels: Floats) -> Floats:
+    """(turns, moments): the mean error in each order of the corners, up to `_WRONG`."""
+    projected, limit = camera.project(points), _WRONG * max(camera.size)
+    views = [pixels[:, order, :2] for order in board.turns]
+    errors = np.fmin(np.linalg.norm(projected - np.array(views), axis=-1), limit)
+    return np.asarray(np.mean(errors, axis=-1, where=np.isfinite(views)[..., 0]))
+
+
+def _usable(board: Board, pixels: Floats) -> Floats:
+    return np.array([fixes_a_pose(board, view) for view in pixels], dtype=bool)
+
+
+def _spread(indices: Floats, count: int) -> Floats:
+    return indices[np.linspace(0, len(indices) - 1, min(count, len(indices))).round().astype(int)]
+
+
+def _distinct(pixels: Floats, count: int) -> Floats:
+    """Indices of up to `count` moments of (cameras, moments, corners, 4). A board that rests counts once."""
+    steps = np.nan_to_num(np.abs(np.diff(pixels[..., :2], axis=1, prepend=np.nan)), nan=-1.0).max(axis=(0, 2, 3))
+    travelled = np.cumsum(np.where(steps < 0, 1.0, np.minimum(steps / 10, 1.0) ** 2))
+    return _spread(np.unique(travelled.astype(int), return_index=True)[1], count)
+
+
+def find_lens(board: Board, name: str, size: tuple[int, int], pixels: Floats, *, fisheye: bool = False) -> Bundle:
+    """One camera, at the origin, from its (frames, corners, 4) views of the board."""
+    pixels = pixels[_usable(board, pixels)]
+    pixels = pixels[_distinct(pixels[None], _MOST_MOMENTS)] if len(pixels) else pixels
+    if len(pixels) < LEAST_VIEWS:
+        raise KinegraphError(
+            f"{name} shows the {board} in {len(pixels)} different poses, and its lens needs {LEAST_VIEWS}. "
+            "Film the board nearer, slowly and at many tilts, or pass --intrinsics."
+        )
+    few = _spread(pixels, 20)
+
+    def misfit(camera: Camera) -> float:
+        poses = np.array([_poses(board, camera, view)[0] for view in few])
+        return float(_misses(board, camera, placed(board.points, poses), few)[0].mean())
+
+    camera = min((plain_camera(name, size, share * max(size), fisheye=fisheye) for share in _FOCALS), key=misfit)
+    for _ in range(2):
+        poses = np.array([_poses(board, camera, view)[0] for view in pixels])
+        bundle = _adjusted(board, Rig((camera,)), pixels[None], poses, [False])
+        camera = bundle.rig[0]
+    return bundle
+
+
+def _adjusted(board: Board, rig: Rig, views: Floats, poses: Floats, known: Sequence[bool]) -> Bundle:
+    lenses = [KNOWN_LENS if k else _FISHEYE if c.fisheye else _LENS for c, k in zip(rig, known, strict=True)]
+    noise = np.full(len(rig), _FIRST_NOISE)
+    for _ in range(2):
+        subject = CarriedBoard(board, rig, views, noise)
+        bundle, poses, traits = adjust(rig, views[..., :2], subject, poses, lenses)
+        bundle = replace(bundle, pixels=bundle.pixels - subject.lags(traits))
+        errors = np.array([camera.project(bundle.points) for camera in bundle.rig]) - bundle.pixels
+        errors -= np.nansum(errors, 2, keepdims=True) / np.maximum(np.isfinite(errors).sum(2, keepdims=True), 1)
+        rig, noise = bundle.rig, np.fmax(np.nanmedian(np.linalg.norm(errors, axis=-1), axis=(1, 2)), _LEAST_NOISE)
+    return bundle
+
+
+def _joined(board: Board, camera: Camera, poses: Floats, pixels: Floats) -> Camera:
+    """The camera at the place, of those that single moments suggest, that explains all the board's poses best."""
+    points, options = placed(board.points, poses), []
+    for moment in _spread(np.arange(len(poses)), 25):
+        for order in board.turns:
+            for own in _poses(board, camera, pixels[moment, order]):
+                turn = (Rotation.from_rotvec(own[:3]) * Rotation.from_rotvec(poses[moment, :3]).inv()).as_matrix()
+                options.append(camera.moved(turn, poses[moment, 3:] - own[3:] @ turn))
+    return min(options, key=lambda option: _misses(board, option, points, pixels).min(axis=0).mean())
+
+
+def _in_world(board: Board, cameras: Sequence[Camera], pixels: Floats) -> Floats:
+    """(6,): the board's pose at one moment, from whichever view agrees best with all (cameras, corners, 4)."""
+    views = [(camera, view) for camera, view in zip(cameras, pixels, strict=True) if np.isfinite(view).any()]
+    options = []
+    for camera, view in views:
+        own = _poses(board, camera, view)
+        turns = Rotation.from_matrix(camera.rotation.T) * Rotation.from_rotvec(own[:, :3])
+        options += list(np.c_[turns.as_rotvec(), own[:, 3:] @ camera.rotation + camera.position])
+    points = placed(board.points, np.array(options))
+    misses = [_misses(board, c, points, np.repeat(view[None], len(points), 0)).min(axis=0) for c, view in views]
+    return options[np.sum(misses, axis=0).argmin()]
+
+
+def follow_board(board: Board, rig: Rig, pixels: Floats) -> Floats:
+    """(moments, corners, 3): where the board is, by (cameras, moments, corners, 4); NaN where no camera sees it."""
+    pixels, poses = _prepared(board, pixels), np.zeros((pixels.shape[1], 6))
+    seen = np.isfinite(pixels).any(axis=(0, 2, 3))
+    poses[seen] = [_in_world(board, rig.cameras, pixels[:, moment]) for moment in np.flatnonzero(seen)]
+    return np.where(seen[:, None, None], placed(board.points, poses), np.nan)
+
+
+def _prepared(board: Board, pixels: Floats) -> Floats:
+    return np.where(np.array([_usable(board, own) for own in pixels])[..., None, None], pixels, np.nan)
+
+
+def _matched(board: Board, rig: Rig, pixels: Floats, points: Floats) -> Floats:
+    """The pixels, with each view's corners in the order of the points."""
+    pixels = pixels.copy()
+    for camera, own in zip(rig, pixels, strict=True):
+        seen = np.flatnonzero(np.isfinite(own).any(axis=(1, 2)))
+        orders = np.array(board.turns)[_misses(board, camera, points[seen], own[seen]).argmin(axis=0)]
+        own[seen] = own[seen[:, None], orders]
+    return pixels
+
+
+def calibrate_from_board(board: Board, lenses: Rig, pixels: Floats, known: Sequence[bool]) -> Bundle:
+    """Place the cameras in the frame of one of them, and refine the lenses that are not `known`.
+
+    Args:
+        pixels: (cameras, moments, corners, 4); NaN where unseen.
+    """
+    pixels = _prepared(board, pixels)
+    seen = np.isfinite(pixels).any(axis=(2, 3))
+    chosen = []
+    # Each camera brings its own share of moments, so that one that rarely sees the board keeps all that it has.
+    for own in seen:
+        for moments in (np.flatnonzero(own & (seen.sum(axis=0) > 1)), np.flatnonzero(own & (seen.sum(axis=0) == 1))):
+            if len(moments):
+                distinct = moments[_distinct(pixels[:, moments], _MOST_MOMENTS // len(seen))]
+                chosen += [*distinct, *_spread(moments, LEAST_SHARED)]
+    moments = np.unique(np.array(chosen, dtype=int))
+    pixels, seen = pixels[:, moments], seen[:, moments]
+    first = int((seen & (seen.sum(axis=0) > 1)).sum(axis=1).argmax())
+    joined = {first: replace(lenses[first], rotation=np.eye(3), translation=np.zeros(3))}
+    while rest := [view for view in range(len(lenses)) if view not in joined]:
+        shared = seen & seen[list(joined)].any(axis=0)
+        view = max(rest, key=lambda own: shared[own].sum())
+        if shared[view].sum() < LEAST_SHARED:
+            raise KinegraphError(
+                f"{', '.join(lenses[own].name for own in rest)} and {', '.join(c.name for c in joined.values())} "
+                f"hardly ever see the {board} at the same time. Hold it where both see it, or lay it on the floor."
+            )
+        poses = [_in_world(board, list(joined.values()), pixels[list(joined), m]) for m in np.flatnonzero(shared[view])]
+        joined[view] = _joined(board, lenses[view], np.array(poses), pixels[view, shared[view]])
+    rig = Rig(tuple(joined[view] for view in range(len(lenses))))
+    for fixed in ([True] * len(rig), known):
+        blocks = np.array([_in_world(board, rig.cameras, pixels[:, moment]) for moment in range(len(moments))])
+        bundle = _adjusted(board, rig, _matched(board, rig, pixels, placed(board.points, blocks)), blocks, fixed)
+        rig = bundle.rig
+    return bundle

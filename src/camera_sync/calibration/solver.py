@@ -1,0 +1,72 @@
+"""Robust least squares for many small blocks of unknowns that are tied together by a few shared ones."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+
+# Cauchy's loss gives half the weight to a residual of this many standard deviations.
+_KNEE = 2.5
+_STEP = 1e-6
+# An iteration that lowers the cost by less than this share is the last.
+_TOLERANCE = 1e-5
+
+
+class Solution(NamedTuple):
+    shared: Floats
+    blocks: Floats
+    deviations: Floats
+    """The standard deviation of each shared unknown, if the residuals are independent."""
+
+
+def solve_blocks(
+    residuals: Callable[[Floats, Floats], Floats],
+    shared: Floats,
+    blocks: Floats,
+    prior: tuple[Floats, Floats],
+    *,
+    iterations: int = 40,
+) -> Solution:
+    """Levenberg-Marquardt with the blocks eliminated by their Schur complement.
+
+    Args:
+        residuals: From the shared unknowns and the (blocks, size) others to (blocks, rows), in standard deviations.
+            Each block's rows depend on no other block.
+        prior: The mean and the standard deviation of each shared unknown. Those with a deviation of 0 stay as given.
+    """
+    free = np.flatnonzero(prior[1] > 0)
+    mean, stiffness = prior[0][free], prior[1][free] ** -2.0
+    size = blocks.shape[1]
+
+    def cost(errors: Floats, shared: Floats) -> float:
+        return float(_KNEE**2 * np.log1p((errors / _KNEE) ** 2).sum() + stiffness @ (shared[free] - mean) ** 2)
+
+    errors, damping = residuals(shared, blocks), 1e-4
+    reduced = np.diag(stiffness)
+    for _ in range(iterations):
+        nudged = [residuals(shared, blocks + step) for step in _STEP * np.eye(size)]
+        nudged += [residuals(shared + step, blocks) for step in _STEP * np.eye(len(shared))[free]]
+        weights = 1 / np.sqrt(1 + (errors / _KNEE) ** 2)
+        columns = np.stack([*((own - errors) * (weights / _STEP) for own in nudged), errors * weights], axis=1)
+        gram = columns[:, :size] @ columns.transpose(0, 2, 1)
+        own, ties = gram[..., :size], gram[..., size:]
+        common = np.tensordot(columns[:, size:-1], columns[:, size:], axes=((0, 2), (0, 2)))
+        common += np.c_[np.diag(stiffness), stiffness * (shared[free] - mean)]
+        before = cost(errors, shared)
+        while damping < 1e6:
+            eliminated = np.linalg.solve(own * (1 + damping * np.eye(size)) + 1e-6 * np.eye(size), ties)
+            system = common - np.tensordot(ties[..., :-1], eliminated, axes=((0, 1), (0, 1)))
+            reduced, step = system[:, :-1], np.zeros(len(shared))
+            step[free] = -np.linalg.solve(reduced + damping * np.diag(np.diag(common)), system[:, -1])
+            moved = shared + step, blocks - eliminated @ np.r_[step[free], 1.0]
+            if cost(trial := residuals(*moved), moved[0]) < before:
+                (shared, blocks), errors, damping = moved, trial, max(damping / 10, 1e-10)
+                break
+            damping *= 10
+        if before - cost(errors, shared) < _TOLERANCE * before and not 1e-7 < damping < 1e-3:
+            break
+    deviations = np.zeros(len(shared))
+    deviations[free] = np.sqrt(np.abs(np.diag(np.linalg.inv(reduced))))
+    return Solution(shared, blocks, deviations)
