@@ -1,5 +1,4 @@
 import array
-from importlib.util import find_spec
 
 import cv2
 import numpy as np
@@ -11,7 +10,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import CompressedImage, Image
 
 from kinegraph_ros.cdr import MalformedMessage
-from kinegraph_ros.images import decode_array, decode_image, encode_image, encode_jpeg
+from kinegraph_ros.images import decode_array, decode_compressed, decode_image, encode_image, encode_jpeg
 
 BGR = np.random.default_rng(0).integers(0, 256, (5, 7, 3), np.uint8)
 GREY = BGR[..., 0]
@@ -69,9 +68,37 @@ def test_an_image_that_contradicts_itself_is_refused(data):
 
 
 def test_a_rare_encoding_is_left_to_cv_bridge():
-    data = message(GREY, "bayer_rggb8")
-    if find_spec("cv_bridge"):
-        assert decode_image(data).shape == BGR.shape
-    else:
-        with pytest.raises(MalformedMessage, match="needs cv_bridge"):
-            decode_image(data)
+    data = message(GREY, "32FC1")
+    with pytest.raises(MalformedMessage, match="cv_bridge"):
+        decode_image(data)
+
+
+@pytest.mark.parametrize("pattern", ["rggb", "bggr", "gbrg", "grbg"])
+def test_a_mosaic_gets_its_colours(pattern):
+    colour = {"b": 200, "g": 20, "r": 90}
+    mosaic = np.tile(np.array([colour[letter] for letter in pattern], np.uint8).reshape(2, 2), (3, 4))[:5, :7]
+    png = array.array("B", cv2.imencode(".png", mosaic)[1].tobytes())
+    packed = serialize_message(CompressedImage(format=f"bayer_{pattern}8; png compressed ", data=png))
+    for image in (
+        decode_image(message(mosaic, f"bayer_{pattern}8", 3)),
+        decode_image(message(mosaic.astype("<u2") * 257, f"bayer_{pattern}16")),
+        decode_compressed(packed)[0],
+    ):
+        assert (image == (200, 20, 90)).all()
+
+
+@pytest.mark.parametrize(
+    ("encoding", "order"), [("yuv422", "uyvy"), ("uyvy", "uyvy"), ("yuv422_yuy2", "yuyv"), ("yuyv", "yuyv")]
+)
+def test_packed_yuv_gets_its_colours(encoding, order):
+    red = {"y": 81, "u": 90, "v": 240}
+    rows = np.tile(np.array([red[letter] for letter in order], np.uint8), (5, 4))
+    assert np.allclose(decode_image(message(rows, encoding, 2, width=8)), (0, 0, 255), atol=2)
+    with pytest.raises(MalformedMessage):
+        decode_image(message(rows, encoding, width=7))
+
+
+@pytest.mark.parametrize("data", [b"", b"\xff\xd8\xff no picture"])
+def test_a_damaged_compressed_image_is_refused(data):
+    with pytest.raises(MalformedMessage):
+        decode_compressed(serialize_message(CompressedImage(format="jpeg", data=array.array("B", data))))
