@@ -100,7 +100,7 @@ def _unnamed_head(joints: Sequence[BvhJoint], found: Mapping[str, int]) -> int:
     chains = [[i] for i, joint in enumerate(joints) if joint.parent == found["chest"] and i not in arms]
     for chain in chains:
         while len(below := [i for i, joint in enumerate(joints) if joint.parent == chain[-1]]) == 1:
-            if not joints[below[0]].channels or "face" in _words(joints[below[0]].name):
+            if _plain(joints[below[0]]) in ("site", "face", "orgface"):
                 break
             chain.append(below[0])
     if not (chains := [chain for chain in chains if re.search("neck|spine|skull", _plain(joints[chain[0]]))]):

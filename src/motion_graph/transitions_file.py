@@ -2,22 +2,27 @@
 
 import csv
 import math
+import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
 
 from kinegraph_core.arrays import Ints
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.text import read_text
+from kinegraph_core.formats.text import MEGABYTE, read_text
 from kinegraph_core.library import LIBRARY_FPS, MotionLibrary
 
+# Room for about 25,000 transitions.
+MAX_BYTES = MEGABYTE
 _COLUMNS = ["from_clip", "from_time", "to_clip", "to_time"]
 
 
 def read_transitions(path: Path, library: MotionLibrary) -> Ints:
     """(transitions, 2) nodes, from a CSV file with the columns from_clip, from_time, to_clip, to_time."""
-    lines = [(n, line) for n, line in enumerate(read_text(path, "transitions file").splitlines(), 1) if line.strip()]
-    lines = [(n, line) for n, line in lines if not line.lstrip().startswith("#") and not line.startswith("sep=")]
+    text = read_text(path, "transitions file", limit=MAX_BYTES)
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = [(n, line) for n, line in lines if not line.lstrip().lower().startswith(("#", "sep="))]
     delimiter = next((mark for mark in "\t;" if lines and mark in lines[0][1]), ",")
     pairs = []
     for number, line in lines:
@@ -34,8 +39,13 @@ def read_transitions(path: Path, library: MotionLibrary) -> Ints:
     return np.array(pairs, dtype=int).reshape(-1, 2)
 
 
+def _spelling(name: str) -> str:
+    """macOS names files with accents as separate signs, and keyboards type them joined."""
+    return re.sub(r"\.(bvh|amc)$", "", unicodedata.normalize("NFC", name).casefold())
+
+
 def _node(library: MotionLibrary, name: str, time: str, where: str) -> int:
-    clips = [i for i, own in enumerate(library.names) if own.lower() == name.lower().removesuffix(".bvh")]
+    clips = [i for i, own in enumerate(library.names) if _spelling(own) == _spelling(name)]
     if len(clips) != 1:
         raise KinegraphError(f"{where}: {len(clips)} clips are named {name!r}. Use the name of one file in --motions.")
     first, end = library.starts[clips[0] : clips[0] + 2]

@@ -34,6 +34,48 @@ RIGS = {
         "{}_Hip {}_Knee {}_Ankle {}_Foot",
         "LR",
     ),
+    "unreal": (
+        "pelvis spine_01 spine_02 spine_03",
+        "neck_01 head",
+        "clavicle_{} upperarm_{} lowerarm_{} hand_{} ik_hand_{}",
+        "thigh_{} calf_{} foot_{} ball_{}",
+        "lr",
+    ),
+    "vrm": (
+        "J_Bip_C_Hips J_Bip_C_Spine J_Bip_C_Chest J_Bip_C_UpperChest",
+        "J_Bip_C_Neck J_Bip_C_Head",
+        "J_Bip_{}_Shoulder J_Bip_{}_UpperArm J_Bip_{}_LowerArm J_Bip_{}_Hand",
+        "J_Bip_{}_UpperLeg J_Bip_{}_LowerLeg J_Bip_{}_Foot",
+        "LR",
+    ),
+    "rigify": (
+        "DEF-spine DEF-spine.001 DEF-spine.002 DEF-spine.003",
+        "DEF-spine.005 DEF-spine.006",
+        "DEF-shoulder.{} DEF-upper_arm.{} DEF-forearm.{} DEF-hand.{}",
+        "DEF-thigh.{} DEF-shin.{} DEF-foot.{}",
+        "LR",
+    ),
+    "kinect": (
+        "SpineBase SpineMid SpineShoulder",
+        "Neck Head",
+        "Collar{} Shoulder{} Elbow{} Wrist{} Hand{} HandTip{}",
+        "Hip{} Knee{} Ankle{} Foot{}",
+        ("Left", "Right"),
+    ),
+    "motive": (
+        "ANNA_Hip ANNA_Ab ANNA_Chest",
+        "ANNA_Neck ANNA_Head",
+        "ANNA_{}SHOULDER ANNA_{}UARM ANNA_{}FARM ANNA_{}HAND",
+        "ANNA_{}THIGH ANNA_{}SHIN ANNA_{}FOOT",
+        "LR",
+    ),
+    "no hands": (
+        "hips chest",
+        "neck head",
+        "{}Collar {}UpperArm {}ForeArm Site",
+        "{}Thigh {}Shin Site",
+        ("Left", "Right"),
+    ),
     "biped": (
         "Bip01 Bip01_Pelvis Bip01_Spine Bip01_Spine1",
         "Bip01_Neck Bip01_Head",
@@ -82,7 +124,14 @@ def test_twist_bones_are_passed_over():
     assert (found["left_shoulder"], found["left_elbow"]) == ("lShldr", "lForeArm")
 
 
+def test_the_segments_of_a_bone_count_as_one():
+    trunk, neck, _, leg, sides = RIGS["blender"]
+    arm = "shoulder.{} upper_arm.{} upper_arm.{}.001 forearm.{} forearm.{}.001 hand.{}"
+    found = matched(skeleton(trunk, neck, arm, leg, sides))
+    assert (found["left_shoulder"], found["left_elbow"]) == ("upper_arm.L", "forearm.L")
+
+
 def test_what_is_lacking_is_named():
-    trunk, neck, arm, leg, sides = RIGS["poser"]
+    trunk, neck, arm, _, sides = RIGS["poser"]
     with pytest.raises(ValueError, match="left foot"):
-        match_joints(skeleton(trunk, neck, arm, leg.replace("Foot", "Hoof"), sides))
+        match_joints(skeleton(trunk, neck, arm, "{}Haunch {}Hock {}Hoof", sides))

@@ -59,7 +59,7 @@ def test_mistakes_are_named(tmp_path, bvh_library):
     motions, partner = bvh_library
     for paths, partners, message in [
         ((tmp_path / "missing",), (), "does not exist"),
-        ((tmp_path,), (), "holds no BVH file"),
+        ((tmp_path,), (), "holds no BVH or AMC file"),
         ((motions,), (partner / "dance_0.bvh",), "2 clips but --partner has 1"),
         ((), (partner,), "no clips to pair with"),
     ]:

@@ -79,7 +79,7 @@ def test_a_partner_of_another_rate_keeps_its_place(tmp_path, starter):
 
 def test_a_skeleton_that_is_not_human_is_refused(tmp_path, random_poses):
     path = exported(tmp_path / "a.bvh", random_poses)
-    path.write_text(path.read_text().replace("left_wrist", "left_wing"))
+    path.write_text(path.read_text().replace("left_wrist", "left_wing").replace("left_elbow", "left_pinion"))
     with pytest.raises(KinegraphError, match=r"a\.bvh is not a human skeleton.*left hand"):
         load_clip(path)
 

@@ -7,13 +7,14 @@ import csv
 import io
 import re
 from collections import defaultdict
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.text import read_text
+from kinegraph_core.formats.text import MEGABYTE, read_text
 from kinegraph_core.keypoint_layouts import LAYOUTS
 from kinegraph_core.keypoints import KEYPOINT_INDEX, KEYPOINT_NAMES, KEYPOINTS, from_layout
 
@@ -34,6 +35,9 @@ _NAMES = {"nose": "nose"} | {
     for own in (side, side[0])
     for spelling in (own + word, word + own)
 }
+# An hour of one person at 30 frames a second fits, also with a row for each joint. MediaPipe's whole body and face
+# take 2200 columns.
+MAX_BYTES, MAX_ROWS, MAX_COLUMNS = 256 * MEGABYTE, 4_000_000, 5000
 # A title and DeepLabCut's header rows come before the row that names x and y.
 _HEADER_ROWS = 12
 # Coordinates that nearly all lie below this are no pixels. If so many lie from 0 to 1, they are shares of the picture.
@@ -104,9 +108,14 @@ class CsvClip:
 
     def _table(self) -> tuple[list[str], list[str], list[Row]]:
         """Each column's title and whose it is, and the rows below."""
-        text = read_text(self._path, "keypoint file")
-        head = text.split("\n")[:_HEADER_ROWS]
-        for delimiter in sorted(",;\t", key=lambda sign: -max(line.count(sign) for line in head)):
+        text = read_text(self._path, "keypoint file", limit=MAX_BYTES)
+        head = [line[0] for line in islice(re.finditer(r"[^\n]+", text), _HEADER_ROWS)]
+        if text.count("\n") > MAX_ROWS or any(line.count(sign) > MAX_COLUMNS for line in head for sign in ",;\t"):
+            raise KinegraphError(
+                f"{self._path} has more than {MAX_ROWS} rows or {MAX_COLUMNS} columns. Export a shorter clip, or "
+                "fewer joints."
+            )
+        for delimiter in sorted(",;\t", key=lambda sign: -max(line.count(sign) for line in ["", *head])):
             reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
             try:
                 rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
@@ -163,7 +172,7 @@ class CsvClip:
         if (column := self._time if self._frame is None else self._frame) is None:
             return count
         # DeepLabCut names the pictures that were labelled by hand after their frames.
-        if picture := re.search(r"(\d{1,9})\.(png|jpe?g) ", " ".join(row[1][:3]) + " "):
+        if picture := re.search(r"(\d{1,9})\.(png|jpe?g) ", " ".join(row[1][:3]).lower() + " "):
             return int(picture[1])
         value = self._number(row, column)
         if not 0 <= value < 2**31 or (self._frame is not None and value % 1):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.text import read_text
+from kinegraph_core.formats.text import MEGABYTE, read_text
 from kinegraph_core.keypoints import KEYPOINT_INDEX, KEYPOINT_NAMES
 from kinegraph_core.storage import atomic_path
 
@@ -23,6 +23,8 @@ _EXAMPLES = "Write it as in `12 left_knee 310.5 220`, `12-20 left_knee hidden` o
 _LINE = re.compile(r"(\d{1,9})(?:\.0+)?(?: ?- ?(\d{1,9}))? ([a-z][a-z_ -]*?)(?: ([-+.\d]\S*) (\S+))?", re.ASCII)
 # A span of more frames than this, an hour's worth, is a slip of the hand.
 _LONGEST_SPAN = 216_000
+# Every joint in every frame of a quarter of an hour; a span counts once for each of its frames.
+MAX_BYTES, MAX_MARKS = 50 * MEGABYTE, 1_000_000
 
 Pixel = tuple[float, float]
 Corrections = Mapping[int, Pixel | None]
@@ -63,10 +65,10 @@ def read_marks(path: Path) -> Marks:
     key_times: set[KeyTime] = set()
     comments: list[tuple[int, str]] = []
     waiting: list[str] = []
-    frames = range(1)
-    for number, line in enumerate(read_text(path, "marks file").split("\n"), 1):
+    frames, total = range(1), 0
+    for number, line in enumerate(read_text(path, "marks file", limit=MAX_BYTES).split("\n"), 1):
         text, sign, comment = line.partition("#")
-        if sign and not (sign + comment).startswith(_HEADING.partition(":")[0] + ":"):
+        if sign and not " ".join(line[len(text) :].lower().split()).startswith(_HEADING.partition(":")[0] + ":"):
             waiting.append(sign + comment.rstrip())
         text = " ".join(re.sub(r'[,;"]', " ", text).lower().split())
         if not text or (text.startswith("frame ") and not joints and not key_times):
@@ -75,6 +77,8 @@ def read_marks(path: Path) -> Marks:
             frames, mark = _parse(text)
         except ValueError as error:
             raise KinegraphError(f"{path}, line {number}: {error}") from error
+        if (total := total + len(frames)) > MAX_MARKS:
+            raise KinegraphError(f"{path}, line {number}: there are more than {MAX_MARKS} marks. Mark a shorter clip.")
         if isinstance(mark, KeyTime):
             key_times.add(mark)
         else:

@@ -8,19 +8,27 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.text import read_text
+from kinegraph_core.formats.text import MEGABYTE, read_text
 from kinegraph_core.keypoint_layouts import LAYOUTS, SIZES
 from kinegraph_core.keypoints import from_layout, guess_layout
 
+# One frame of a crowd, with faces and hands, takes under a megabyte.
+MAX_BYTES, MAX_PEOPLE = 10 * MEGABYTE, 200
 # So many files, spread over the clip, decide the layout.
 _SAMPLES = 20
 _NUMBER = re.compile(r"(\d+)\D*$")
 
 
+def _any_case(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    return {key.lower(): value for key, value in pairs}
+
+
 def read_people(path: Path) -> list[Floats]:
     """Each person's rows of x, y and confidence, in the file's own order of joints."""
     try:
-        listed = json.loads(read_text(path, "keypoint file"))["people"]
+        listed = json.loads(read_text(path, "keypoint file", limit=MAX_BYTES), object_pairs_hook=_any_case)["people"]
+        if len(listed) > MAX_PEOPLE:
+            raise KinegraphError(f"{path} lists more than {MAX_PEOPLE} people. Limit them in the detector.")
         # Releases before 1.3 have no suffix.
         flat = [person["pose_keypoints" + "_2d" * ("pose_keypoints" not in person)] for person in listed]
         return [np.array(values, dtype=float).reshape(-1, 3) for values in flat if len(values)]
@@ -34,14 +42,14 @@ def read_people(path: Path) -> list[Floats]:
 
 
 class OpenPoseClip:
-    """One camera's files. The last number in a file's name is its frame, counted from 0."""
+    """One camera's files. The last number in a file's name is its frame, counted from 0; a lone file needs none."""
 
     def __init__(self, files: list[Path], layout: str | None = None) -> None:
         self._files: dict[int, Path] = {}
         for path in files:
-            if not (number := _NUMBER.search(path.stem)):
+            if not (number := _NUMBER.search(path.stem)) and len(files) > 1:
                 raise KinegraphError(f"{path} has no frame number in its name. Name it as in cam0_000012.json.")
-            if (other := self._files.setdefault(int(number[1]), path)) != path:
+            if (other := self._files.setdefault(int(number[1]) if number else 0, path)) != path:
                 raise KinegraphError(f"{other} and {path.name} are of the same frame. Remove one.")
         sample = self._sample(files[:: 1 + len(files) // _SAMPLES]) or self._sample(files)
         if not sample:
