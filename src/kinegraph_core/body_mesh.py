@@ -7,7 +7,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body import CAPSULES, SPHERE_INDEX, SPHERE_JOINTS, Body
 from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.skeleton import POSE_SIZE
+from kinegraph_core.skeleton import PARENTS, POSE_SIZE
 
 # Vertices around a capsule, and rings on each of its ends.
 _AROUND, _RINGS = 16, 7
@@ -38,7 +38,8 @@ def body_mesh(body: Body) -> BodyMesh:
         vertices.append(centres[spheres] + body.radii[spheres, None] * directions)
         normals.append(directions)
         # A sphere that is centred on its joint stays with the bone that leads to it, so that a bend pinches nothing.
-        joints.append(np.where(body.centres[spheres].any(axis=1), SPHERE_JOINTS[spheres], SPHERE_JOINTS[ends].min()))
+        own = SPHERE_JOINTS[spheres]
+        joints.append(np.where(body.centres[spheres].any(axis=1) | (own == own.min()), own, PARENTS[own]))
         triangles.append(_tube() + index * len(spheres))
     return BodyMesh(np.vstack(vertices), np.vstack(normals), np.concatenate(joints), np.vstack(triangles), rest)
 

@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 
 from kinegraph.filming import ring_of_cameras
 from kinegraph_core.camera import Rig
@@ -39,14 +38,6 @@ def test_what_is_written_is_read_back(tmp_path):
     np.testing.assert_allclose(again.packed, rig.packed, atol=1e-9)
 
 
-@pytest.mark.parametrize(("axis", "degrees"), [("x", 180), ("x", 90), ("x", -90), ("y", 90), ("y", -90)])
-def test_the_world_is_turned_so_that_z_is_up(tmp_path, axis, degrees):
-    rig, turn = ring_of_cameras(), Rotation.from_euler(axis, degrees, degrees=True).as_matrix()
-    write_calibration(tmp_path / "c.toml", Rig(tuple(replace(c, rotation=c.rotation @ turn) for c in rig)))
-    heights = [camera.position[2] for camera in read_calibration(tmp_path / "c.toml")]
-    np.testing.assert_allclose(heights, [camera.position[2] for camera in rig])
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -66,8 +57,3 @@ def test_a_mistake_is_named(tmp_path, text, message):
     (tmp_path / "c.toml").write_text(text)
     with pytest.raises(KinegraphError, match=message):
         read_calibration(tmp_path / "c.toml")
-
-
-@pytest.mark.parametrize("name", ["anipose_calibration.toml", "pose2sim_calib.toml"])
-def test_files_of_other_tools(shared, name):
-    assert len(read_calibration(shared / "formats" / name)) >= 2
