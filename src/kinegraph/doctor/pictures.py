@@ -13,7 +13,7 @@ from silhouette_node.background import median_picture
 # Frames a second below which quick limbs are lost, and the share of frames that may be missing.
 _SLOW, _DROPPED = 14.0, 0.05
 # Mean grey levels outside which a picture is mostly noise or glare.
-_DARK, _BRIGHT = 25, 235
+_DARK, _BRIGHT = 15, 240
 # A picture that has shifted by this share of its width was taken from elsewhere: a pixel and a quarter in VGA.
 _SHIFTED = 0.002
 # After a change of exposure, the median pixel of an unchanged scene differs by less than this many grey levels.

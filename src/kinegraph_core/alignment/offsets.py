@@ -20,8 +20,8 @@ SPANS = (6.0, 45.0)
 _CALIBRATED, _UNCALIBRATED = (0.15, 1.3), (0.5, 1.3)
 # Seconds from the best moment at which another begins.
 _APART = 0.15
-# Videos start together unless an offset correlates this many times better.
-_WORTH_MOVING = 1.05
+# A video starts together with another unless an offset correlates this many times better.
+_WORTH_MOVING = 1.1
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,8 @@ class MotionComparison:
             }
             video = max(curves, key=lambda n: curves[n].max())
             curve, middle = curves[video], len(curves[video]) // 2
-            best = int(curve.argmax()) if curve.max() > _WORTH_MOVING * curve[middle] else middle
+            together = max((middle + lags[placed]).clip(0, len(curve) - 1), key=curve.__getitem__)
+            best = int(curve.argmax() if curve.max() > _WORTH_MOVING * curve[together] else together)
             rivals = curve[np.abs(np.arange(len(curve)) - best) > _APART * self.rate]
             if curve[best] < least or curve[best] < clear * rivals.max(initial=0.0):
                 agreement[list(curves)] = [one[middle] for one in curves.values()]

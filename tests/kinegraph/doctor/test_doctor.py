@@ -44,7 +44,7 @@ def test_a_source_that_does_not_open_is_a_finding(filmed_take, tmp_path, capsys)
     ("change", "period", "complaint"),
     [
         (lambda image: np.roll(image, 4, axis=1), 33, "moved by 4 px"),
-        (lambda image: image // 8, 33, "too dark"),
+        (lambda image: image // 16, 33, "too dark"),
         (lambda image: image, 125, "only 8.0 frames"),
     ],
 )
