@@ -35,7 +35,7 @@ def check_pictures(
         findings.append(Finding("note", f"{name} drops {missing:.0%} of its frames. Add light, or fix its exposure."))
     if not _DARK < grey.mean() < _BRIGHT:
         findings.append(Finding("FIX", f"{name} is too {'dark' if grey.mean() < 128 else 'bright'}. Change the light."))
-    if empty is None:
+    elif empty is None:
         findings.append(
             Finding("note", f"{name} has no background, so whoever stands still fades. Film the empty scene.")
         )

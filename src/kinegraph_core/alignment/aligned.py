@@ -1,7 +1,6 @@
 """A take's videos, the right way up and on one clock; what was found is cached, and told to the user."""
 
 import logging
-import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -60,14 +59,14 @@ def align(
         len(videos),
         any(lies_sideways(camera, info.size) for camera, info in zip(rig, infos, strict=True)),
     )
-    offsets = Offsets(given_starts(starts or "together", rig.names), ("given",) * count, (math.nan,) * count)
+    offsets = Offsets(given_starts(starts or "together", rig.names), ("given",) * count)
     quarters = [possible_turns(camera, info)[0] for camera, info in zip(rig, infos, strict=True)]
     if count > 1 and (starts is None or sideways):
         files = [(str(video.resolve()), video.stat().st_size, video.stat().st_mtime_ns) for video in videos]
         found = _FORMAT.cached(digest(files, rig.packed), lambda: _measure(videos, rig, infos))
         quarters = found["quarters"].tolist()
         if starts is None:
-            offsets = Offsets(*(tuple(found[name].tolist()) for name in ("seconds", "evidence", "agreement")))
+            offsets = Offsets(*(tuple(found[name].tolist()) for name in ("seconds", "evidence")))
     elif sideways and not infos[0].quarters % 2:
         raise undecided(videos[0], rig[0], infos[0])
     _report(videos, quarters, offsets)

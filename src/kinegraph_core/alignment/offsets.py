@@ -32,8 +32,6 @@ class Offsets:
     """When it starts, after the earliest."""
     evidence: tuple[str, ...]
     """`sound` or `motion`; empty where neither tells, and the video is taken to start with the others."""
-    agreement: tuple[float, ...]
-    """How well its motion correlates with the others' then; NaN where that was not compared."""
 
 
 class MotionComparison:
@@ -72,29 +70,32 @@ class MotionComparison:
         count, (least, clear) = len(self.videos), _CALIBRATED if self.rig else _UNCALIBRATED
         pairs = {pair: self.curve(*pair, span, quarters) for pair in combinations(range(count), 2)}
         seed = max(pairs, key=lambda pair: pairs[pair].max())
-        lags, agreement, placed = np.zeros(count, int), np.zeros(count), [seed[0]]
+        lags, placed = np.zeros(count, int), [seed[0]]
+
+        def against(video: int, others: list[int]) -> tuple[Floats, int]:
+            """A video's agreement with others, from the earliest lag on, and the index of its best lag."""
+            curve = np.mean([np.roll(self.curve(n, video, span, quarters), lags[n]) for n in others], axis=0)
+            together = max((len(curve) // 2 + lags[others]).clip(0, len(curve) - 1), key=curve.__getitem__)
+            return curve, int(curve.argmax() if curve.max() > _WORTH_MOVING * curve[together] else together)
+
         while len(placed) < count:
-            curves = {
-                n: np.mean([np.roll(self.curve(m, n, span, quarters), lags[m]) for m in placed], axis=0)
-                for n in range(count)
-                if n not in placed
-            }
-            video = max(curves, key=lambda n: curves[n].max())
-            curve, middle = curves[video], len(curves[video]) // 2
-            together = max((middle + lags[placed]).clip(0, len(curve) - 1), key=curve.__getitem__)
-            best = int(curve.argmax() if curve.max() > _WORTH_MOVING * curve[together] else together)
+            options = {n: against(n, placed) for n in range(count) if n not in placed}
+            video = max(options, key=lambda n: options[n][0].max())
+            curve, best = options[video]
             rivals = curve[np.abs(np.arange(len(curve)) - best) > _APART * self.rate]
             if curve[best] < least or curve[best] < clear * rivals.max(initial=0.0):
-                agreement[list(curves)] = [one[middle] for one in curves.values()]
                 break
-            lags[video], agreement[video] = best - middle, curve[best]
+            lags[video] = best - len(curve) // 2
             placed.append(video)
-        agreement[seed[0]] = agreement[seed[1]]
+        # The first were placed against few.
+        for video in placed * (len(placed) > 2):
+            curve, best = against(video, [n for n in placed if n != video])
+            lags[video] = best - len(curve) // 2
         # What could not be placed goes with the most videos.
         usual = np.median(lags[placed]) if len(placed) > 2 else min(lags[placed])
         lags = np.where(np.isin(np.arange(count), placed), lags, round(usual))
         evidence = tuple("motion" if n in placed and len(placed) > 1 else "" for n in range(count))
-        return Offsets(tuple(((lags - lags.min()) / self.rate).tolist()), evidence, tuple(agreement.tolist()))
+        return Offsets(tuple(((lags - lags.min()) / self.rate).tolist()), evidence)
 
 
 def _by_sound(videos: Sequence[Path]) -> Offsets | None:
@@ -113,11 +114,11 @@ def _by_sound(videos: Sequence[Path]) -> Offsets | None:
     if len(starts) < len(videos):
         return None
     seconds = tuple(starts[n] - min(starts.values()) for n in range(len(videos)))
-    return Offsets(seconds, ("sound",) * len(videos), (np.nan,) * len(videos))
+    return Offsets(seconds, ("sound",) * len(videos))
 
 
 def find_offsets(videos: Sequence[Path], rig: Rig | None = None) -> Offsets:
     """Motion tells far more with a calibration than without."""
     if len(videos) < 2:
-        return Offsets((0.0,) * len(videos), ("",) * len(videos), (np.nan,) * len(videos))
+        return Offsets((0.0,) * len(videos), ("",) * len(videos))
     return MotionComparison(videos, rig).offsets([0] * len(videos))
