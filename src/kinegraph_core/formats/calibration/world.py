@@ -66,8 +66,8 @@ def corrected_world(entries: Sequence[Entry], path: Path) -> Rig:
             notice(f"{path} is in {_UNIT_NAMES[unit]}, as its cameras' distances show. It is converted to metres.")
     if _fixed_to_camera(rig):
         notice(
-            f"The origin of {path} is at a camera, so it lacks a floor. The world is levelled by how the cameras stand, "
-            "and heights count from that camera. `kinegraph calibrate` finds the floor, which keeps feet planted."
+            f"The origin of {path} is at a camera, so it lacks a floor. The world is levelled by how the cameras "
+            "stand, and heights count from that camera. `kinegraph calibrate` finds the floor, to plant feet on."
         )
         return _turned(rig, _levelling(rig))
     if (axis := _up_axis(rig)) == "z":
