@@ -24,6 +24,8 @@ COLLARBONE_COSINE = 0.3
 FLOOR_PERCENTILE = 20
 # A file's floor is at zero along an axis if the lowest joint mostly lies within this many leg lengths of it.
 NEAR_FLOOR = 0.15
+# Even a lying pelvis is this many leg lengths above the floor. One that is pinned to the origin shows no floor.
+LOWEST_PELVIS = 0.05
 # Knees that on average bend backward by this sine belong to a mirrored skeleton; real ones overstretch far less.
 BACKWARD_KNEES = 0.15
 
@@ -121,7 +123,8 @@ def _up_axis(at: dict[str, Floats], upright: Floats | None, leg: float) -> str:
     points = np.array(list(at.values()))
 
     def has_floor(axis: str) -> bool:
-        return bool(np.median(np.abs((points @ _AXES[axis]).min(axis=0))) < NEAR_FLOOR * leg)
+        lowest, pelvis = (points @ _AXES[axis]).min(axis=0), at["pelvis"] @ _AXES[axis]
+        return bool(np.median(np.abs(lowest)) < NEAR_FLOOR * leg and np.median(pelvis) > LOWEST_PELVIS * leg)
 
     def nearest(vector: Floats) -> str:
         return max(_AXES, key=lambda axis: _AXES[axis] @ vector)

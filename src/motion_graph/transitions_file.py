@@ -24,17 +24,21 @@ def read_transitions(path: Path, library: MotionLibrary) -> Ints:
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     lines = [(n, line) for n, line in lines if not line.lstrip().lower().startswith(("#", "sep="))]
     delimiter = next((mark for mark in "\t;" if lines and mark in lines[0][1]), ",")
-    pairs = []
+    pairs, order = [], [0, 1, 2, 3]
     for number, line in lines:
         where = f"{path}, line {number}"
         try:
             cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
         except csv.Error as error:
             raise KinegraphError(f"{where} is not CSV. Write {', '.join(_COLUMNS)}.") from error
-        if not any(cells) or [cell.lower() for cell in cells[:4]] == _COLUMNS:
+        if sorted(titles := [re.sub("[ -]", "_", cell.lower()) for cell in cells[:4]]) == sorted(_COLUMNS):
+            order = [titles.index(column) for column in _COLUMNS]
+            continue
+        if not any(cells):
             continue
         if len(cells) < 4 or any(cells[4:]):
             raise KinegraphError(f"{where} has {len(cells)} values. Write {', '.join(_COLUMNS)}.")
+        cells = [cells[column] for column in order]
         pairs.append([_node(library, cells[0], cells[1], where), _node(library, cells[2], cells[3], where)])
     return np.array(pairs, dtype=int).reshape(-1, 2)
 

@@ -89,6 +89,14 @@ def test_a_performer_who_lies_down_throughout_stays_lying(path):
     np.testing.assert_allclose(load_clip(path).poses[:, 3:6], lying[:, 3:6], atol=1e-4)
 
 
+def test_a_performer_who_is_pinned_to_the_origin_stays_upright(path):
+    # The rest pose has y up and the motion z, and nothing shows where the floor is.
+    pinned = np.zeros((5, POSE_SIZE))
+    pinned[:, 4] = np.pi / 2
+    write_bvh(path, STANDARD_BODY, pinned, 60)
+    assert import_motion(path).retargeted.up == "z"
+
+
 def test_sides_that_are_named_the_wrong_way_round_are_exchanged(path):
     expected = load_clip(path).poses
     rewrite(path, "left|right", lambda side: {"left": "right", "right": "left"}[side[0]])

@@ -78,7 +78,7 @@ def _clip_texts(source: Path, stretches: Sequence[np.ndarray], frames: int) -> l
         span, text = np.arange(seen[0], seen[-1] + 1), io.StringIO()
         values = np.column_stack([np.interp(span, seen, channel) for channel in motion.values[seen].T])
         header = f"{hierarchy}MOTION\nFrames: {len(span)}\nFrame Time: {1 / motion.fps:.8f}"
-        np.savetxt(text, values, fmt="%.4f", header=header, comments="")
+        np.savetxt(text, values, fmt="%.5f", header=header, comments="")
         texts.append(text.getvalue().encode())
     return texts
 
@@ -91,7 +91,8 @@ def _store(name: str, folders: Sequence[Path], contents: Sequence[bytes]) -> lis
         if own.is_file() and own.stat().st_size == len(contents[0]) and own.read_bytes() == contents[0]:
             return []
     taken = {own.stem.casefold() for folder in folders for own in folder.rglob("*")}
-    stem = next(own for n in count(1) if (own := f"{name}_{n}" if n > 1 else name).casefold() not in taken)
+    names = (f"{name}_{number}" if number > 1 else name for number in count(1))
+    stem = next(free for free in names if free.casefold() not in taken)
     paths = [folder / f"{stem}.bvh" for folder in folders]
     made = []
     try:
