@@ -20,7 +20,7 @@ from kinegraph_core.frames import NANOSECONDS
 _TIMEOUTS = (8.0, 3.0)
 _RETRY_PERIOD = 1.0
 # FFmpeg would otherwise study five seconds of a stream first, and deliver those late.
-_STREAM_OPTIONS = {"fflags": "nobuffer", "analyzeduration": "100000", "fpsprobesize": "0"}
+_AT_ONCE = {"fflags": "nobuffer", "analyzeduration": "100000", "fpsprobesize": "0"}
 # A playlist or a redirection must not lead to local files.
 _PROTOCOLS = "http,https,tls,tcp,udp,rtp,srtp,rtmp,rtmps,srt,crypto,httpproxy"
 # These carry no times, and FFmpeg counts their frames at 25 a second.
@@ -70,7 +70,7 @@ class Capture(threading.Thread):
     def _open(self) -> InputContainer:
         feed = self._feed
         if feed.url:
-            options = {**_STREAM_OPTIONS, "protocol_whitelist": _PROTOCOLS}
+            options = {**_AT_ONCE, "protocol_whitelist": _PROTOCOLS}
             if feed.url.startswith("rtsp"):
                 options["rtsp_flags"] = "prefer_tcp"
             return av.open(feed.url, container_options=options, timeout=_TIMEOUTS, metadata_errors="replace")
@@ -79,9 +79,9 @@ class Capture(threading.Thread):
             Path(device).stat()
         compressed, any_format = device_requests(feed, self._size)
         try:
-            return av.open(device, format="v4l2", container_options=compressed, timeout=_TIMEOUTS)
+            return av.open(device, format="v4l2", container_options=_AT_ONCE | compressed, timeout=_TIMEOUTS)
         except av.FFmpegError:
-            return av.open(device, format="v4l2", container_options=any_format, timeout=_TIMEOUTS)
+            return av.open(device, format="v4l2", container_options=_AT_ONCE | any_format, timeout=_TIMEOUTS)
 
     def _read(self, container: InputContainer) -> str:
         """Deliver pictures until they end, and say why they did."""

@@ -86,7 +86,8 @@ def film(tray: Tray, poll: Poll, paths: Sequence[Path], seconds: float, stopped:
     latest_shots(tray, poll)
     first = latest_shots(tray, poll)
     start, began = max(shot.stamp for shot in first), time.monotonic()
-    heard, missing, dropped = [began] * len(paths), set(), tray.dropped
+    heard, dropped = [began] * len(paths), tray.dropped
+    missing: set[int] = set()
     try:
         with ExitStack() as stack:
             videos = [

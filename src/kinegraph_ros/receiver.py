@@ -5,6 +5,7 @@ own work on a small message. This keeps one wait set, in the way of `rclpy.wait_
 carry frames. The executor is left with the services.
 """
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -63,6 +64,9 @@ class Receiver:
 
     def receive(self, timeout: float) -> None:
         """Wait up to this many seconds for messages, and give each subscription one turn."""
+        if not self._batches:
+            time.sleep(max(timeout, 0.0))
+            return
         if self._wait_set is None:
             self._wait_set = rclpy_implementation.WaitSet(len(self._batches), 0, 0, 0, 0, 0, self._node.context.handle)
         self._wait_set.clear_entities()

@@ -95,7 +95,8 @@ class Recorder(StageNode):
             self._heard_at = time.monotonic()
         if self._bag:
             self._bag.write(channel, self.now(), data)
-        elif channel.topic != names.DIAGNOSTICS:
+        # A robot's own /tf would crowd out the latched messages.
+        elif channel.topic not in (names.DIAGNOSTICS, names.TF):
             self._early.append((channel, self.now(), data))
 
     def _on_frame_set(self, data: bytes) -> None:
