@@ -63,7 +63,8 @@ def numbers(value: Any, what: str, *counts: int) -> Floats:
     if value is None:
         raise Flaw(f"has no {what}")
     wrong = Flaw(f"needs {' or '.join(map(str, counts))} number{'s' * (counts != (1,))} as its {what}")
-    pending, found = [value], []
+    pending = [value]
+    found: list[float] = []
     for _ in range(_MAX_ITEMS):
         if not pending:
             break

@@ -69,7 +69,7 @@ def lenses_for(path: Path, videos: Sequence[Path]) -> list[Camera | None]:
     by_stem = {pairs[entry.camera.name]: entry for entry in entries if entry.camera.name in pairs}
     found = [entries[0] if len(entries) == 1 else by_stem.get(video.stem) for video in videos]
     return [
-        entry and replace(entry.lens(), name=video.stem, size=_size(entry, video))
+        replace(entry.lens(), name=video.stem, size=_size(entry, video)) if entry else None
         for entry, video in zip(found, videos, strict=True)
     ]
 

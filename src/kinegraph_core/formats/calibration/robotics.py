@@ -19,6 +19,7 @@ from kinegraph_core.formats.calibration.entries import (
     rigid,
     word,
 )
+from kinegraph_core.formats.calibration.wide_lenses import PARAMETER_COUNTS, as_fisheye
 
 
 def kalibr_entries(document: Table) -> list[Entry]:
@@ -56,16 +57,29 @@ def _from_imu(table: Any) -> Floats | None:
 
 
 def _kalibr_entry(title: str, table: Any, pose: Floats | None) -> Entry:
-    if (model := word(field(table, "camera_model"))) not in ("pinhole", ""):
-        raise Flaw(f"has the model {model!r}, and needs pinhole-radtan or, for a fisheye, pinhole-equi")
-    fx, fy, cx, cy = numbers(field(table, "intrinsics"), "intrinsics", 4).tolist()
+    model, bending = word(field(table, "camera_model")) or "pinhole", field(table, "distortion_model")
+    if model != "pinhole" and model not in PARAMETER_COUNTS:
+        raise Flaw(f"has the model {model!r}, and needs pinhole, {', '.join(PARAMETER_COUNTS)}")
+    intrinsics = numbers(field(table, "intrinsics"), "intrinsics", 4 + PARAMETER_COUNTS.get(model, 0))
+    shape, focals, centre = intrinsics[:-4], intrinsics[-4:-2], intrinsics[-2:]
+    size, distortion = field(table, "resolution"), field(table, "distortion_coeffs")
+    if model == "pinhole" and word(bending) == "fov":
+        model, shape, distortion = "fov", numbers(distortion, "distortions", 1), []
+    elif model != "pinhole" and is_fisheye(bending):
+        raise Flaw(f"has two fisheye models, {model} and equidistant, and needs one")
+    if model != "pinhole":
+        corner = np.linalg.norm(np.maximum(centre, numbers(size, "size", 2) - centre))
+        radtan = np.append(numbers(distortion or [], "distortions", 0, 4), np.zeros(4))[:4]
+        factor, coefficients = as_fisheye(model, shape, radtan, float(focals.mean()), float(corner))
+        focals, distortion = factor * focals, coefficients.tolist()
+    (fx, fy), (cx, cy) = focals.tolist(), centre.tolist()
     entry = checked_entry(
         title,
-        field(table, "resolution"),
+        size,
         [fx, 0, cx, 0, fy, cy, 0, 0, 1],
-        field(table, "distortion_coeffs"),
+        distortion,
         *(() if pose is None else (pose[:3, :3].tolist(), pose[:3, 3].tolist())),
-        fisheye=is_fisheye(field(table, "distortion_model")),
+        fisheye=model != "pinhole" or is_fisheye(bending),
     )
     return replace(entry, aliases=tuple(word(field(table, "rostopic")).split("/")[:-1]), unit="m")
 

@@ -106,7 +106,8 @@ def _reach(rig: Rig) -> float:
 
 
 def _fixed_to_camera(rig: Rig) -> bool:
-    return min(np.linalg.norm(camera.translation) for camera in rig) < max(_AT_ORIGIN, _AT_ORIGIN_SHARE * _reach(rig))
+    nearest = min(float(np.linalg.norm(camera.translation)) for camera in rig)
+    return nearest < max(_AT_ORIGIN, _AT_ORIGIN_SHARE * _reach(rig))
 
 
 def _unit(rig: Rig, path: Path) -> str:

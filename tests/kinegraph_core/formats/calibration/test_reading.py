@@ -99,7 +99,7 @@ def test_every_format_gives_the_lens_however_it_is_saved(tmp_path, name):
 
 @pytest.mark.parametrize("name", SAMPLES)
 def test_damage_gives_an_error_or_sound_cameras(tmp_path, name):
-    for rig in check_mangled(read_calibration, tmp_path / name, SAMPLES[name]):
+    for rig in check_mangled(read_calibration, tmp_path / name, SAMPLES[name], 60):
         assert all(np.isfinite([*camera.position, camera.focal]).all() for camera in rig)
 
 
@@ -111,6 +111,28 @@ def test_a_kalibr_chain_is_levelled_and_keeps_its_fisheye(tmp_path, caplog):
     pose = cv2.Rodrigues(second.rotation)[0], second.translation
     expected = cv2.fisheye.projectPoints(point, *pose, second.matrix, np.array(LENS))[0]
     np.testing.assert_allclose(second.project(point), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("model", "shape", "distortion", "stereographic"),
+    [
+        ("omni", "1, 600, 600", "radtan\n distortion_coeffs: [0, 0, 0, 0]", True),
+        ("ds", "0, 0.5, 300, 300", "none", True),
+        ("ds", "1, 0, 600, 600", "none", True),
+        ("eucm", "0.5, 1, 300, 300", "none", True),
+        ("pinhole", "278.19, 278.19", "fov\n distortion_coeffs: [0.9273]", False),
+    ],
+)
+def test_kalibrs_other_wide_lenses_become_fisheyes(tmp_path, model, shape, distortion, stereographic):
+    """With these parameters each model is a classical projection, with a focal length of 300."""
+    text = f"cam0:\n camera_model: {model}\n intrinsics: [{shape}, 640, 400]\n distortion_model: {distortion}\n"
+    text += " resolution: [1280, 800]"
+    (camera,) = read(tmp_path, "c.yaml", text)
+    angles = np.radians([10, 40, 70])
+    points = np.column_stack([np.tan(angles), [0] * 3, [1] * 3]) @ camera.rotation + camera.position
+    expected = 600 * np.tan(angles / 2) if stereographic else 300 * angles
+    np.testing.assert_allclose(camera.project(points)[:, 0] - 640, expected, atol=0.05)
+    check_mangled(read_calibration, tmp_path / "c.yaml", text, 20)
 
 
 def stored(path, **values):
@@ -151,7 +173,7 @@ LAUGHS = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" fo
         (LAUGHS, "needs 9 numbers"),
         ("".join(f"[c{n}]\nsize = 1\n" for n in range(257)), "limit of 256"),
         (SAMPLES["ros.yaml"].replace("640", "64000"), "limit of 16384 pixels"),
-        (SAMPLES["camchain.yaml"].replace("pinhole", "omni"), "'cam0' has the model 'omni'"),
+        (SAMPLES["camchain.yaml"].replace("pinhole", "ftheta"), "'cam0' has the model 'ftheta'"),
         (SAMPLES["intri.yml"].replace("K_01", "R_01"), "no matrix K_01, which belongs in an intri.yml"),
         (SAMPLES["caliscope.toml"].replace("[0, 0, -1]", "[0, 0, 1]"), "mirrors"),
         (SAMPLES["a.qca.txt"].replace("Miqus Video", "Miqus M3"), "no video camera"),
