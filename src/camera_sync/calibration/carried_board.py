@@ -11,8 +11,8 @@ from camera_sync.calibration.board import Board
 from kinegraph_core.arrays import Floats
 from kinegraph_core.camera import Rig
 
-# Seconds: a camera's steady delay, the time in which it reads its rows, and the error of a single frame's time.
-_DELAY, _READOUT, _JITTER = 0.03, 0.02, 0.01
+# Seconds: a camera's steady delay, and the time in which it reads its rows.
+_DELAY, _READOUT = 0.03, 0.02
 # A speed that is taken from neighbouring frames is off by this share, in any direction.
 _SPEED_DOUBT = 0.5
 # Printers stretch a sheet by about this share, and it bows or twists by this share of its size.
@@ -30,9 +30,10 @@ class CarriedBoard:
     Args:
         views: (cameras, moments, corners, 4): pixels, and pixels a second; NaN where unknown.
         noise: Of each camera's corners, in pixels.
+        jitter: The error of a single frame's time in each camera, in seconds.
     """
 
-    def __init__(self, board: Board, rig: Rig, views: Floats, noise: Floats) -> None:
+    def __init__(self, board: Board, rig: Rig, views: Floats, noise: Floats, jitter: Floats) -> None:
         deviations = np.r_[_STRETCH, np.full(3, _BOW), np.repeat([_DELAY * (len(rig) > 1), _READOUT], len(rig))]
         self.traits = np.zeros(len(deviations)), deviations
         self._flat, self._noise = board.points, noise[:, None, None]
@@ -45,7 +46,7 @@ class CarriedBoard:
         # The ways in which a wrong time shifts a whole view. Errors along them count for less.
         speed = np.linalg.norm(self._speeds, axis=-1, keepdims=True).max(axis=2, keepdims=True)
         slips = np.stack([self._speeds, *(_SPEED_DOUBT * speed * seen * axis for axis in np.eye(2))], axis=-1)
-        slips = _JITTER * slips.reshape(*views.shape[:2], -1, 3) / self._noise[..., None]
+        slips = slips.reshape(*views.shape[:2], -1, 3) * (jitter / noise)[:, None, None, None]
         self._slips, sizes, _ = np.linalg.svd(slips, full_matrices=False)
         self._forgiven = (1 - 1 / np.sqrt(1 + sizes**2))[..., None]
 

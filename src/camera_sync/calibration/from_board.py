@@ -29,6 +29,10 @@ LEAST_VIEWS, LEAST_SHARED = 5, 3
 _MOST_MOMENTS = 200
 # Pixels: the noise of a corner at first, and the least that it is ever taken to be.
 _FIRST_NOISE, _LEAST_NOISE = 1.0, 0.05
+# Seconds: the error of a frame's time at first, as in webcams.
+_FIRST_JITTER = 0.005
+# A corner that misses by this many times the noise is wrong.
+_OUTLIER = 8.0
 # A view that misses by more than this share of the picture's longer side counts as no better than a wrong one.
 _WRONG = 0.05
 
@@ -75,31 +79,48 @@ def find_lens(board: Board, name: str, size: tuple[int, int], pixels: Floats, *,
             f"{name} shows the {board} in {len(pixels)} different poses, and its lens needs {LEAST_VIEWS}. "
             "Film the board nearer, slowly and at many tilts, or pass --intrinsics."
         )
-    few = _spread(pixels, 20)
+    few = _spread(pixels, 12)
 
     def misfit(camera: Camera) -> float:
         poses = np.array([_poses(board, camera, view)[0] for view in few])
         return float(_misses(board, camera, placed(board.points, poses), few)[0].mean())
 
     camera = min((plain_camera(name, size, share * max(size), fisheye=fisheye) for share in _FOCALS), key=misfit)
-    for _ in range(2):
+    for rough in (True, False):
         poses = np.array([_poses(board, camera, view)[0] for view in pixels])
-        bundle = _adjusted(board, Rig((camera,)), pixels[None], poses, [False])
+        bundle = _adjusted(board, Rig((camera,)), pixels[None], poses, [False], rough=rough)
         camera = bundle.rig[0]
     return bundle
 
 
-def _adjusted(board: Board, rig: Rig, views: Floats, poses: Floats, known: Sequence[bool]) -> Bundle:
+def _adjusted(
+    board: Board, rig: Rig, views: Floats, poses: Floats, known: Sequence[bool], *, rough: bool = False
+) -> Bundle:
+    """Unless `rough`, a second pass drops the wrong corners, and weighs the others by what the first one left."""
     lenses = [KNOWN_LENS if k else _FISHEYE if c.fisheye else _LENS for c, k in zip(rig, known, strict=True)]
-    noise = np.full(len(rig), _FIRST_NOISE)
-    for _ in range(2):
-        subject = CarriedBoard(board, rig, views, noise)
+    noise, jitter = np.full(len(rig), _FIRST_NOISE), np.full(len(rig), _FIRST_JITTER)
+    for last in (True,) if rough else (False, True):
+        subject = CarriedBoard(board, rig, views, noise, jitter)
         bundle, poses, traits = adjust(rig, views[..., :2], subject, poses, lenses)
-        bundle = replace(bundle, pixels=bundle.pixels - subject.lags(traits))
-        errors = np.array([camera.project(bundle.points) for camera in bundle.rig]) - bundle.pixels
-        errors -= np.nansum(errors, 2, keepdims=True) / np.maximum(np.isfinite(errors).sum(2, keepdims=True), 1)
-        rig, noise = bundle.rig, np.fmax(np.nanmedian(np.linalg.norm(errors, axis=-1), axis=(1, 2)), _LEAST_NOISE)
+        rig, bundle = bundle.rig, replace(bundle, pixels=bundle.pixels - subject.lags(traits))
+        if not last:
+            views, noise, jitter = _weighed(bundle, views)
     return bundle
+
+
+def _weighed(bundle: Bundle, views: Floats) -> tuple[Floats, Floats, Floats]:
+    """The views without their wrong corners; and each camera's noise, and its jitter from how whole views shift."""
+    views, noise, jitter = views.copy(), [], []
+    for camera, pixels, own in zip(bundle.rig, bundle.pixels, views, strict=True):
+        errors = camera.project(bundle.points) - pixels
+        seen = np.isfinite(errors).any(axis=(1, 2))
+        shifts = np.nanmedian(errors[seen], axis=1)
+        misses = np.linalg.norm(errors[seen] - shifts[:, None], axis=-1)
+        speeds = np.nan_to_num(np.linalg.norm(own[seen, :, 2:], axis=-1)).max(axis=1)
+        noise.append(max(np.nanmedian(misses), _LEAST_NOISE))
+        jitter.append(min(np.linalg.norm(shifts, axis=1).sum() / max(speeds.sum(), 1.0), 2 * _FIRST_JITTER))
+        own[seen] = np.where(misses[..., None] > _OUTLIER * noise[-1], np.nan, own[seen])
+    return views, np.array(noise), np.array(jitter)
 
 
 def _joined(board: Board, camera: Camera, poses: Floats, pixels: Floats) -> Camera:
@@ -129,7 +150,7 @@ def _in_world(board: Board, cameras: Sequence[Camera], pixels: Floats) -> Floats
 def follow_board(board: Board, rig: Rig, pixels: Floats) -> Floats:
     """(moments, corners, 3): where the board is, by (cameras, moments, corners, 4); NaN where no camera sees it."""
     pixels, poses = _prepared(board, pixels), np.zeros((pixels.shape[1], 6))
-    seen = np.isfinite(pixels).any(axis=(0, 2, 3))
+    seen = np.asarray(np.isfinite(pixels).any(axis=(0, 2, 3)))
     poses[seen] = [_in_world(board, rig.cameras, pixels[:, moment]) for moment in np.flatnonzero(seen)]
     return np.where(seen[:, None, None], placed(board.points, poses), np.nan)
 
@@ -155,7 +176,7 @@ def calibrate_from_board(board: Board, lenses: Rig, pixels: Floats, known: Seque
         pixels: (cameras, moments, corners, 4); NaN where unseen.
     """
     pixels = _prepared(board, pixels)
-    seen = np.isfinite(pixels).any(axis=(2, 3))
+    seen = np.asarray(np.isfinite(pixels).any(axis=(2, 3)))
     chosen = []
     # Each camera brings its own share of moments, so that one that rarely sees the board keeps all that it has.
     for own in seen:
@@ -178,8 +199,10 @@ def calibrate_from_board(board: Board, lenses: Rig, pixels: Floats, known: Seque
         poses = [_in_world(board, list(joined.values()), pixels[list(joined), m]) for m in np.flatnonzero(shared[view])]
         joined[view] = _joined(board, lenses[view], np.array(poses), pixels[view, shared[view]])
     rig = Rig(tuple(joined[view] for view in range(len(lenses))))
-    for fixed in ([True] * len(rig), known):
+    for rough, fixed in ((True, [True] * len(rig)), (False, known)):
         blocks = np.array([_in_world(board, rig.cameras, pixels[:, moment]) for moment in range(len(moments))])
-        bundle = _adjusted(board, rig, _matched(board, rig, pixels, placed(board.points, blocks)), blocks, fixed)
+        bundle = _adjusted(
+            board, rig, _matched(board, rig, pixels, placed(board.points, blocks)), blocks, fixed, rough=rough
+        )
         rig = bundle.rig
     return bundle

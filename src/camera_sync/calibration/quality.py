@@ -47,7 +47,8 @@ def measure(bundle: Bundle) -> list[Quality]:
             continue
         metres = own[used] * np.linalg.norm(bundle.points[used] - camera.position, axis=-1) / camera.focal
         area = cv2.contourArea(cv2.convexHull(pixels[np.isfinite(own)].astype(np.float32))) / np.prod(camera.size)
-        qualities.append(Quality(int(used.any(axis=1).sum()), *np.median([own[used], metres], axis=1), float(area)))
+        medians = float(np.median(own[used])), float(np.median(metres))
+        qualities.append(Quality(int(used.any(axis=1).sum()), *medians, float(area)))
     return qualities
 
 

@@ -11,7 +11,9 @@ from kinegraph_core.arrays import Floats
 _KNEE = 2.5
 _STEP = 1e-6
 # An iteration that lowers the cost by less than this share is the last.
-_TOLERANCE = 1e-5
+_TOLERANCE = 1e-4
+# With more damping than this, a small gain may only mean a short step along a shallow valley.
+_SLACK = 1e-7
 
 
 class Solution(NamedTuple):
@@ -65,7 +67,7 @@ def solve_blocks(
                 (shared, blocks), errors, damping = moved, trial, max(damping / 10, 1e-10)
                 break
             damping *= 10
-        if before - cost(errors, shared) < _TOLERANCE * before and not 1e-7 < damping < 1e-3:
+        if before - cost(errors, shared) < _TOLERANCE * before and not _SLACK < damping < 1:
             break
     deviations = np.zeros(len(shared))
     deviations[free] = np.sqrt(np.abs(np.diag(np.linalg.inv(reduced))))
