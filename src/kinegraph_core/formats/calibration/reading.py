@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from kinegraph_core.camera import Rig
@@ -49,6 +50,9 @@ def read_entries(path: Path) -> list[Entry]:
     rigs = [entries for entries in read if len(entries) > 1]
     rigs = [entries for entries in rigs if all(entry.placed for entry in entries)] or rigs
     entries = rigs[0] if rigs else [entry for (entry,) in read]
+    if not rigs and len({entry.camera.name for entry in entries}) < len(entries):
+        # ROS's calibrator gives every camera the same name, so the files' names tell them apart.
+        entries = [replace(e, camera=replace(e.camera, name=f.stem)) for e, f in zip(entries, files, strict=True)]
     names = [entry.camera.name for entry in entries]
     twice = next((name for name in names if names.count(name) > 1), None)
     if len(rigs) > 1 or (twice and not rigs):

@@ -135,6 +135,18 @@ def test_kalibrs_other_wide_lenses_become_fisheyes(tmp_path, model, shape, disto
     check_mangled(read_calibration, tmp_path / "c.yaml", text, 20)
 
 
+def test_a_folder_of_lenses_is_joined_and_two_rigs_are_not(tmp_path):
+    for name in ("left", "right"):
+        (tmp_path / f"{name}.yaml").write_text(SAMPLES["ros.yaml"])
+    assert read_lenses(tmp_path).names == ("left", "right")
+    with pytest.raises(KinegraphError, match="lacks the rotation and translation of left, right"):
+        read_calibration(tmp_path)
+    for name in ("a", "b"):
+        (tmp_path / f"{name}.yaml").write_text(SAMPLES["camchain.yaml"])
+    with pytest.raises(KinegraphError, match="several calibrations"):
+        read_calibration(tmp_path)
+
+
 def stored(path, **values):
     storage = cv2.FileStorage(str(path), cv2.FILE_STORAGE_WRITE)
     for key, value in values.items():
