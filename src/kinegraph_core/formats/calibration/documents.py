@@ -64,8 +64,9 @@ def _toml(text: str) -> Table:
 
 
 def _yaml(text: str) -> Any:
-    # OpenCV's first line is not YAML's, and OpenCV takes tabs.
-    text = re.sub(r"(?im)^[ \t]*%YAML.*$", "", text).expandtabs(4)
+    # OpenCV's first line is not YAML's. YAML has no tabs, so one stands for a step of the file's own indent.
+    step = min((len(spaces) for spaces in re.findall(r"(?m)^( {1,8})[^\s#]", text)), default=2)
+    text = re.sub(r"(?im)^[ \t]*%YAML.*$", "", text).expandtabs(step)
     with warnings.catch_warnings(action="ignore"):
         stream = YAML(typ="base", pure=True).parse(text)
         start = next((event for event in stream if isinstance(event, events.NodeEvent)), None)

@@ -87,7 +87,8 @@ def read(folder, name, text):
 def test_every_format_gives_the_lens_however_it_is_saved(tmp_path, name):
     text, folder = SAMPLES[name], tmp_path / "mes caméras"
     folder.mkdir()
-    for data in (text, text.upper(), text.lower(), text.replace("    ", "\t"), *respellings(text).values()):
+    tabbed = text.replace("    ", "\t"), text.replace("    ", "\t", 1).replace("    ", "  ")
+    for data in (text, text.upper(), text.lower(), *tabbed, *respellings(text).values()):
         camera = read(folder, name, data)[0]
         assert camera.size == (640, 480) and not camera.fisheye
         np.testing.assert_allclose(camera.packed[12:20], [500, 510, 320, 240, *LENS])
