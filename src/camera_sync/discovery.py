@@ -25,8 +25,6 @@ from kinegraph_ros.guest import guest_node
 from kinegraph_ros.receiver import Receiver
 from kinegraph_ros.transforms import tf_message_type
 
-# Seconds. Discovery takes up to three, and drivers that were launched at the same moment need some more.
-PATIENCE = 15.0
 # A best-effort reader hears any publisher, but only a latched one gets what was sent once, earlier.
 _ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.VOLATILE)
 
@@ -36,7 +34,7 @@ def info_topic(feed: Feed) -> str:
     return feed.camera_info or f"{str(feed.topic).removesuffix('/compressed').rpartition('/')[0]}/camera_info"
 
 
-def discover_rig(node: Node, listed: RigFile, patience: float = PATIENCE) -> tuple[Rig, set[str]]:
+def discover_rig(node: Node, listed: RigFile, patience: float) -> tuple[Rig, set[str]]:
     """The cameras in the rig file's world frame, and the names of all frames that were heard of."""
     receiver, tree = Receiver(node), FrameTree()
     infos: dict[str, CameraInfo] = {}
@@ -98,13 +96,13 @@ def _camera(feed: Feed, info: CameraInfo, tree: FrameTree, world: str) -> Camera
     return camera_from(feed, info, frame, pose)
 
 
-def main(calibration: str, report: str, rig_file: str, *cameras: str) -> None:
+def main(calibration: str, report: str, patience: str, rig_file: str, *cameras: str) -> None:
     """Write the calibration, and a JSON report of the `frames` or of the `error`."""
     logging.basicConfig(format="kinegraph: %(message)s")
     answer: dict[str, object]
     try:
         with guest_node("A camera on a topic") as node:
-            rig, frames = discover_rig(node, read_rig_file(Path(rig_file)).select(cameras))
+            rig, frames = discover_rig(node, read_rig_file(Path(rig_file)).select(cameras), float(patience))
         write_calibration(Path(calibration), rig)
         answer = {"frames": sorted(frames)}
     except KinegraphError as error:

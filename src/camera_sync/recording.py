@@ -19,10 +19,10 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS
 
 _TICKS = 90_000
-# The quickest preset keeps up with four cameras on a laptop. At this quality a board's corners stay sharp.
+# The quickest preset, since all cameras share one thread. At this quality a board's corners stay sharp.
 _ENCODING = {"crf": "17", "preset": "ultrafast", "tune": "zerolatency", "g": "30"}
 # Written in pieces of a second, so that a crash or a full disk leaves a video that opens.
-_MUXING = {"movflags": "frag_keyframe+empty_moov", "flush_packets": "1"}
+_MUXING = {"movflags": "empty_moov", "frag_duration": "1000000", "flush_packets": "1"}
 # Seconds without a picture before a camera is reported.
 _SILENCE = 1.5
 

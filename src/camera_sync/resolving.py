@@ -13,8 +13,11 @@ from kinegraph_core.live_rig import calibration_file, chosen_feeds, is_rig_file
 from kinegraph_core.settings import Settings
 from kinegraph_ros.environment import cached_file
 
+# Seconds. Discovery takes up to three, and drivers that were launched at the same moment need some more.
+PATIENCE = 15.0
 
-def resolve_rig(settings: Settings) -> tuple[Settings, set[str]]:
+
+def resolve_rig(settings: Settings, patience: float = PATIENCE) -> tuple[Settings, set[str]]:
     """The settings with a calibration from CameraInfo and TF if they need one, and the frames that TF has already."""
     if not is_rig_file(settings.source):
         return settings, set()
@@ -28,7 +31,7 @@ def resolve_rig(settings: Settings) -> tuple[Settings, set[str]]:
     # In a process of its own: the caller goes on to fork, which the middleware's threads would not survive.
     with tempfile.TemporaryDirectory(prefix="kinegraph-") as folder:
         calibration, report = Path(folder, "calibration.toml"), Path(folder, "report.json")
-        arguments = [str(calibration), str(report), str(listed.path), *settings.cameras]
+        arguments = [str(calibration), str(report), str(patience), str(listed.path), *settings.cameras]
         subprocess.run([sys.executable, "-P", "-m", "camera_sync.discovery", *arguments], check=False)
         if not report.exists():
             raise KinegraphError("Listening for CameraInfo and TF failed, as shown above. Pass --calibration.")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from camera_sync.live_cameras import open_cameras
 from camera_sync.recording import film, latest_shots
+from camera_sync.resolving import resolve_rig
 from kinegraph.signals import caught_signals
 from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
@@ -17,12 +18,14 @@ from kinegraph_core.settings import Settings
 
 # Seconds. A background is built from the first half second of its clip; slow cameras get some more.
 _BACKGROUND_TIME = 1.0
+# Seconds to listen for CameraInfo and TF, whose publishers are running by then if there are any.
+_DISCOVERY_TIME = 5.0
 
 _log = logging.getLogger(__name__)
 
 
 def record_take(settings: Settings, out: Path, seconds: float, background: bool) -> None:
-    """Film until the time is over or a signal comes. The rig's calibration file, if it has one, goes with the take."""
+    """Film until the time is over or a signal comes. The rig's calibration, if it has one, goes with the take."""
     if not is_rig_file(settings.source):
         raise KinegraphError(f"{settings.source} is no rig file. Pass a .toml file of cameras, as in docs/rigs.md.")
     listed = chosen_feeds(settings)
@@ -42,7 +45,7 @@ def record_take(settings: Settings, out: Path, seconds: float, background: bool)
             rates = film(tray, poll, [out / file for file in files], seconds, lambda: caught)
     for file, rate in zip(files, rates, strict=True):
         print(f"Wrote {out / file}, at {rate:.1f} frames a second")
-    if rig:
+    if rig := rig or _calibration_from_topics(settings, listed):
         write_calibration(out / "calibration.toml", rig)
         print(f"Wrote {out / 'calibration.toml'}")
 
@@ -55,6 +58,17 @@ def _calibration(settings: Settings, listed: RigFile) -> Rig | None:
         return open_live_rig(settings)[0]
     except KinegraphError as error:
         _log.warning("Filming without the calibration. %s", error)
+        return None
+
+
+def _calibration_from_topics(settings: Settings, listed: RigFile) -> Rig | None:
+    if calibration_file(settings, listed):
+        return None
+    try:
+        resolved, _ = resolve_rig(settings, _DISCOVERY_TIME)
+        return open_live_rig(resolved)[0] if resolved.calibration else None
+    except KinegraphError as error:
+        _log.warning("The take has no calibration. %s", error)
         return None
 
 

@@ -1,6 +1,7 @@
 """Segmentation for live cameras, whose backgrounds are captured while they run and kept for the next time."""
 
 import logging
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.png import write_png
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate
 from silhouette_node.background import CLIP_SAMPLES, Background, median_picture, read_empty_scene
-from silhouette_node.segmenter import AnySegmenter
+from silhouette_node.segmenter import AnySegmenter, Segmenter
 
 # The samples are spread over half a second, so that their noise and the flicker of lamps differ.
 _SPACING = NANOSECONDS // 16
@@ -22,6 +23,8 @@ _SPACING = NANOSECONDS // 16
 _LONGEST_CAPTURE = 2 * NANOSECONDS
 # A median needs as many.
 _FEWEST_SAMPLES = 3
+# Somebody who walks past a lens covers it for less than this.
+_LONGEST_BLINDNESS = 3 * NANOSECONDS
 
 _log = logging.getLogger(__name__)
 
@@ -63,6 +66,7 @@ class LiveSegmenter:
         self._lacking = {index for index, background in enumerate(loaded) if background is None}
         self._backgrounds = [one or Background([blank_picture(c)]) for one, c in zip(loaded, rig, strict=True)]
         self._segmenter = create(self._backgrounds)
+        self._blind_since: dict[int, float] = {}
         self.capture = Capture(sorted(self._lacking), round(delay * NANOSECONDS)) if self._lacking else None
 
     def request(self) -> Capture:
@@ -79,7 +83,19 @@ class LiveSegmenter:
         if self.capture:
             self._collect(self.capture, frames)
         images = tuple(None if self.capture or i in self._lacking else one for i, one in enumerate(frames.images))
-        return replace(self._segmenter.segment(FrameSet(frames.stamp, images), expected), images=frames.images)
+        observation = self._segmenter.segment(FrameSet(frames.stamp, images), expected)
+        if isinstance(self._segmenter, Segmenter):
+            self._warn_of_blindness(self._segmenter.blind, frames.stamp)
+        return replace(observation, images=frames.images)
+
+    def _warn_of_blindness(self, blind: Sequence[bool], stamp: int) -> None:
+        """Once each time. A background from another day is the usual cause."""
+        self._blind_since = {i: self._blind_since.get(i, stamp) for i, is_blind in enumerate(blind) if is_blind}
+        for camera, since in self._blind_since.items():
+            if stamp - since > _LONGEST_BLINDNESS:
+                self._blind_since[camera] = math.inf
+                name = self._rig.names[camera]
+                _log.warning("Camera %r is covered, or its background has changed. Run `kinegraph background`.", name)
 
     def _collect(self, capture: Capture, frames: FrameSet) -> None:
         if capture.start is None:

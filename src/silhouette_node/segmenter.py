@@ -39,6 +39,8 @@ class Segmenter:
         self._agreement = Agreement(rig, self._views)
         self._forecaster = Forecaster(rig)
         self._count = 0
+        self.blind = [False] * len(rig)
+        """Whether each camera's latest picture was black, covered or unlike its background."""
 
     def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
         """A view's silhouette is None where it has no picture, is blind, or does not show the performer.
@@ -51,6 +53,9 @@ class Segmenter:
         everywhere = self._count % FULL_SEARCH_PERIOD == 0
         images = [None if image is None else np.ascontiguousarray(image) for image in frames.images]
         surveys = [view.survey(image, everywhere=everywhere) for view, image in zip(self._views, images, strict=True)]
+        for index, (image, found) in enumerate(zip(images, surveys, strict=True)):
+            if image is not None:
+                self.blind[index] = found is None
         blobs, centre = self._selector.select(frames.stamp, [found.blobs if found else None for found in surveys])
         forecast = self._forecaster.forecast(frames.stamp, expected if self._guided else None)
         judged = self._agreement.judge(surveys, blobs, centre, forecast, self._forecaster.floor)

@@ -125,5 +125,10 @@ def test_probing_tells_how_each_topic_is_sent(drivers):
 
 def test_a_world_frame_that_tf_lacks_is_named(drivers):
     (path := drivers.folder / "lost.toml").write_text(drivers.rig.read_text().replace('world_frame = "map"', ""))
-    with guest_node("The test") as node, pytest.raises(KinegraphError, match="nothing leads to 'world'"):
-        discover_rig(node, read_rig_file(path), 2.0)
+    with guest_node("The test") as node:
+        for patience in (0.5, 1, 2, 4, 8):
+            with pytest.raises(KinegraphError) as caught:
+                discover_rig(node, read_rig_file(path), patience)
+            if "hangs from 'map'" in str(caught.value):
+                break
+    assert "hangs from 'map', and nothing leads to 'world'" in str(caught.value)

@@ -66,3 +66,10 @@ def test_one_large_uncalibrated_camera_works_without_a_folder_to_write_to(scenes
     assert not any(show(segmenter, empty, 0, 18))
     assert all(show(segmenter, occupied, 18, 2))
     assert "this run only" in caplog.text
+
+
+def test_a_background_that_no_longer_matches_is_reported_once(filmed_take, scenes, tmp_path, caplog):
+    for name, image in zip(filmed_take.rig.names, scenes[0], strict=True):
+        write_png(tmp_path / f"{name}.png", image[::-1] if name == "cam1" else image)
+    show(start(filmed_take.rig, tmp_path), scenes[1], 0, 100)
+    assert [message[:24] for message in caplog.messages] == ["Camera 'cam1' is covered"]

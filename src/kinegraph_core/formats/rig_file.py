@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -139,7 +140,7 @@ def _feed(table: Table, default_name: str) -> Feed:
         if type(table.get(key)) is int and 0 <= table[key] < 1000:
             table[key] = f"{prefix}{table[key]}"
     name, device, url = _text(table, "name") or default_name, _text(table, "device"), _text(table, "url")
-    if not _NAME.fullmatch(name):
+    if not _NAME.fullmatch(unicodedata.normalize("NFC", name)):
         raise ValueError("needs a name of up to 64 letters, digits, spaces and _.+-")
     if device and not device.startswith("/"):
         raise ValueError('needs a number or a path such as "/dev/video0" as its device')
