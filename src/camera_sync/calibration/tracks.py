@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from kinegraph_core.arrays import Floats
+from kinegraph_core.arrays import Floats, Ints
 
 # A sighting with no neighbour to interpolate with still stands for a moment that is this near, in seconds.
 _SAME_MOMENT = 0.012
@@ -68,22 +68,28 @@ def at_common_moments(tracks: Sequence[Track]) -> tuple[Floats, Floats]:
     return times, np.array([track.at(times) for track in tracks])
 
 
-def find_delays(tracks: Sequence[Track]) -> Floats:
-    """The seconds to add to each track's times so that the views agree; 0 unless that is clearly better."""
+def find_delays(tracks: Sequence[Track], orders: Sequence[Ints] = ()) -> Floats:
+    """The seconds to add to each track's times so that the views agree; 0 unless that is clearly better.
+
+    Args:
+        orders: Those in which two views may number the same points, if there are several.
+    """
     delays, placed = np.zeros(len(tracks)), [0]
     seen = np.isfinite(at_common_moments(tracks)[1][..., 0]).reshape(len(tracks), -1).astype(float)
     shared = seen @ seen.T
     while rest := [index for index in range(len(tracks)) if index not in placed]:
         anchor, view = max(((a, v) for a in placed for v in rest), key=lambda pair: shared[pair])
         reference = tracks[anchor].delayed(delays[anchor])
-        delays[view] = _delay(reference, tracks[view], (0.0, delays[anchor]))
+        options = [replace(tracks[view], values=tracks[view].values[:, order]) for order in orders] or [tracks[view]]
+        delays[view] = max(_delay(reference, option, (0.0, delays[anchor])) for option in options)[1]
         placed.append(view)
     return delays
 
 
-def _delay(reference: Track, track: Track, expected: Sequence[float]) -> float:
+def _delay(reference: Track, track: Track, expected: Sequence[float]) -> tuple[float, float]:
+    """The agreement at the best delay, and that delay."""
     if len(track.times) < 2:
-        return 0.0
+        return 0.0, 0.0
     # A few points of each frame are enough.
     stride = max(1, min(track.values[..., 0].size // _ENOUGH_MATCHES, track.values.shape[1] // 4))
     reference, track = (replace(own, values=own.values[:, ::stride, :2]) for own in (reference, track))
@@ -98,7 +104,8 @@ def _delay(reference: Track, track: Track, expected: Sequence[float]) -> float:
     best = max(step * np.arange(-(reach // step), reach // step + 1), key=agreement)
     best = max(best + step * np.linspace(-1, 1, 41), key=agreement)
     given = max(expected, key=agreement)
-    return float(best if agreement(best) > _CLEAR_GAIN * agreement(given) + _LEAST_MATCHES else given)
+    delay = best if agreement(best) > _CLEAR_GAIN * agreement(given) + _LEAST_MATCHES else given
+    return agreement(delay), float(delay)
 
 
 def _agreement(one: Floats, other: Floats) -> float:

@@ -19,6 +19,7 @@ from camera_sync.calibration.recognition import recognize_board
 from camera_sync.calibration.tracks import Track, at_common_moments, find_delays
 from kinegraph.calibrating.command import Request
 from kinegraph.calibrating.footage import Footage, board_track, open_footage, person_tracks, set_clock, videos_in
+from kinegraph_core.arrays import Ints
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import write_calibration
@@ -66,7 +67,7 @@ def _from_person(request: Request, footage: Sequence[Footage], height: float) ->
     known = _known_lenses(request, footage, None)
     set_clock(footage, request.folder)
     tracks = person_tracks(request, footage)
-    keypoints = at_common_moments(_synchronized(footage, tracks, tracks))[1]
+    keypoints = at_common_moments(_synchronized(footage, tracks))[1]
     lenses = [lens or Camera.guess(own.video.stem, own.info.size) for lens, own in zip(known, footage, strict=True)]
     rig = Rig(tuple(replace(lens, guessed=False) for lens in lenses))
     bundle = calibrate_from_person(rig, keypoints, [lens is not None for lens in known], height)
@@ -89,9 +90,7 @@ def _from_board(request: Request, footage: Sequence[Footage]) -> Bundle:
         lens or _lens(request, board, own, track).rig[0]
         for lens, own, track in zip(known, footage, tracks, strict=True)
     ]
-    # Only its centre is the same in all views of a chessboard, until the cameras are placed.
-    alike = tracks if board.dictionary else [replace(t, values=t.values.mean(axis=1, keepdims=True)) for t in tracks]
-    times, views = at_common_moments(_synchronized(footage, tracks, alike))
+    times, views = at_common_moments(_synchronized(footage, tracks, board.turns))
     rig = Rig(tuple(replace(lens, guessed=False) for lens in lenses))
     bundle = calibrate_from_board(board, rig, views, [lens is not None for lens in known])
     quality.check(bundle, quality.BOARD_LIMITS)
@@ -167,9 +166,9 @@ def _filmed_lens(request: Request, board: Board, video: Path | None) -> Camera |
     return bundle.rig[0]
 
 
-def _synchronized(footage: Sequence[Footage], tracks: Sequence[Track], evidence: Sequence[Track]) -> list[Track]:
-    """The tracks, with the starts corrected where `evidence` clearly asks for it."""
-    delays = find_delays(evidence)
+def _synchronized(footage: Sequence[Footage], tracks: Sequence[Track], orders: Sequence[Ints] = ()) -> list[Track]:
+    """The tracks, with the starts corrected where they clearly ask for it."""
+    delays = find_delays(tracks, orders)
     starts = delays + [own.start for own in footage]
     if len(footage) > 1:
         listed = (f"{own.video.stem} {start - starts.min():.3f} s" for own, start in zip(footage, starts, strict=True))

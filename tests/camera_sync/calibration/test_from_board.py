@@ -63,6 +63,12 @@ def test_finds_late_starts_and_leaves_true_ones():
     assert delays[1] == 0 and delays[2] == pytest.approx(1.27, abs=0.01)
 
 
+def test_finds_the_late_start_of_a_camera_that_numbers_a_chessboard_backwards():
+    first, second, _ = tracks(CHESSBOARD, three_cameras(), (0, 0.37, 0))
+    backwards = Track(second.size, second.times, second.values[:, ::-1])
+    assert find_delays([first, backwards], CHESSBOARD.turns) == pytest.approx([0, 0.37], abs=0.01)
+
+
 def test_refuses_cameras_that_disagree():
     rig, points = three_cameras(), placed(CHARUCO.points, waved(TIMES))
     with pytest.raises(KinegraphError, match="cam1 disagrees"):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from board_scene import differences
+from camera_sync.calibration.bundle import Bundle
 from camera_sync.calibration.floor import floor_from_feet
 from camera_sync.calibration.from_person import calibrate_from_person
 from kinegraph_core.body import STANDARD_BODY
@@ -40,6 +41,14 @@ def test_finds_places_focal_lengths_scale_and_floor_in_spite_of_swapped_sides():
     assert metres < 0.08 and degrees < 0.5
     assert [c.focal for c in rig] == pytest.approx([c.focal for c in TRUTH], rel=0.02)
     assert [c.position[2] for c in rig] == pytest.approx([place[2] for place in PLACES], abs=0.04)
+
+
+def test_the_floor_is_level_under_somebody_who_leans_on_one_spot():
+    pose = standing()
+    pose[POSE_INDEX["spine_ry"]] = 0.4
+    points = keypoint_positions(STANDARD_BODY, np.tile(pose, (20, 1)))
+    rig = floor_from_feet(Bundle(TRUTH, points, np.zeros(0), np.zeros(3)), 1.75).rig
+    assert [c.position[2] for c in rig] == pytest.approx([place[2] for place in PLACES], abs=0.1)
 
 
 def test_names_a_camera_that_hardly_sees_the_person():

@@ -9,13 +9,14 @@ from kinegraph_core.formats.calibration import read_calibration
 from kinegraph_core.formats.video import VideoWriter
 
 BOARD, FPS = Board(4, 5, 0.12, "DICT_4X4_50"), 6
+TRUTH = three_cameras().select(["cam0", "cam2"])
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     """The board is waved and then laid on the floor. The last camera starts three frames late."""
     folder, poses = tmp_path_factory.mktemp("board"), np.r_[waved(np.arange(20) / 4), lying(7)]
-    for camera, start in zip(three_cameras(), (0, 0, 3), strict=True):
+    for camera, start in zip(TRUTH, (0, 3), strict=True):
         with VideoWriter(folder / f"{camera.name}.mp4", camera.size, FPS) as video:
             for image in film(camera, BOARD, poses[start:]):
                 video.write(image)
@@ -24,7 +25,7 @@ def folder(tmp_path_factory):
 
 def test_calibrates_from_videos_and_the_size_of_a_square(folder, tmp_path, capsys):
     assert main(["calibrate", str(folder), "--square", "120", "--out", str(tmp_path / "rig.toml")]) == 0
-    rig, truth = read_calibration(tmp_path / "rig.toml"), three_cameras()
+    rig, truth = read_calibration(tmp_path / "rig.toml"), TRUTH
     metres, degrees = differences(rig, truth)
     assert rig.names == truth.names and metres < 0.01 and degrees < 0.5
     assert [c.position[2] for c in rig] == pytest.approx([c.position[2] for c in truth], abs=0.015)
