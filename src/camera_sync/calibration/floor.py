@@ -11,7 +11,7 @@ from kinegraph_core.keypoints import HIPS, KEYPOINT_NAMES, SHOULDERS
 
 # A board rests if no corner moves further than this many metres within this many seconds.
 _STILL, _REST = 0.015, 0.8
-# A resting board that tilts further than this from what the cameras take for level is propped up.
+# A resting board or a horizon that tilts further than this is not meant to be level.
 _LEVEL = np.radians(25)
 # A board that was ever carried further than this below where it rests, in metres, rests on furniture.
 _UNDER = 0.15
@@ -105,9 +105,9 @@ def floor_from_feet(bundle: Bundle, height: float) -> Bundle:
         lowest = feet[np.arange(len(feet)), np.nanargmin(above, axis=1)]
         rows = np.r_[np.c_[lowest[:, :2], np.ones(len(feet))], horizons * (1, 1, 0)]
         targets = np.r_[lowest[:, 2], horizons[:, 2]]
-        shares = np.repeat([min(1, _FOOTPRINTS / len(feet)), 1], [len(feet), len(horizons)])
-        spreads = np.repeat([spread, spread * _ROLL / _FOOT_NOISE], [len(feet), len(horizons)])
-        weighted = rows.T * shares / (spreads**2 + (targets - rows @ plane) ** 2)
+        steps, rolls = np.split(targets - rows @ plane, [len(feet)])
+        footing = min(1, _FOOTPRINTS / len(feet)) / (spread**2 + steps**2)
+        weighted = rows.T * np.r_[footing, (_ROLL * (1 + (rolls / _LEVEL) ** 4)) ** -2]
         plane = np.linalg.solve(weighted @ rows + np.diag([_LEAN**-2, _LEAN**-2, 0]), weighted @ targets)
     up = _unit(np.r_[-plane[:2], 1] @ axes)
     return _on_floor(bundle, up, float((origin + plane[2] * axes[2]) @ up))

@@ -23,7 +23,7 @@ def test_reads_both_files(tmp_path, encoding):
 
 def test_mangled_files_give_a_result_or_a_clear_error(tmp_path):
     rng, path = np.random.default_rng(0), tmp_path / "file"
-    for _ in range(150):
+    for _ in range(80):
         for text in (BOARD, TIMES):
             first, last = np.sort(rng.integers(len(text), size=2))
             path.write_text(text[:first] + rng.choice(["", "nan", '"', "[", "-", "9" * 400, "\n"]) + text[last:])

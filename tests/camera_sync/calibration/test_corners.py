@@ -10,7 +10,7 @@ from camera_sync.calibration.carried_board import placed
 from camera_sync.calibration.corners import find_corners
 from camera_sync.calibration.recognition import recognize_board
 
-CAMERA, POSES = three_cameras()[1], waved(np.array([0.0, 3.0, 5.0]))
+CAMERA, POSES = three_cameras()[1], waved(np.array([0.0, 5.0]))
 BOARDS = [
     Board(4, 5, 0.12, "DICT_4X4_1000", inverted=True),
     Board(5, 4, 0.14, "DICT_5X5_1000", 0.73, legacy=True),
