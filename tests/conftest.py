@@ -19,12 +19,22 @@ from kinegraph_core.starter.style import Style
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ["ROS_DOMAIN_ID"] = str(int(os.environ["ROS_DOMAIN_ID"]) + int(os.environ["PYTEST_XDIST_WORKER"][2:]))
+else:
+    os.environ["ROS_DOMAIN_ID"] = os.environ.get("ROS_DOMAIN_ID") or str(10 + 2 * (os.getpid() % 40))
 
 
 @pytest.fixture(scope="session", autouse=True)
 def cache(tmp_path_factory):
     """Keeps tests out of the user's cache, unless KINEGRAPH_CACHE asks for one."""
     return Path(os.environ.setdefault("KINEGRAPH_CACHE", str(tmp_path_factory.mktemp("cache"))))
+
+
+@pytest.fixture(scope="session")
+def ros_domain():
+    """One for each worker, so that graphs that are tested at the same time do not meet."""
+    return int(os.environ["ROS_DOMAIN_ID"])
 
 
 @pytest.fixture(scope="session")
