@@ -14,12 +14,12 @@ ifdef ROS_DISTRO
 # one stays, and pip chooses the releases of the numerical packages that suit it.
 FLAVOUR := ros-$(ROS_DISTRO)
 VENV_FLAGS := --system-site-packages
-EXTRAS := detector,test
+EXTRAS := dask,detector,test
 PINS := { grep -viE '^(numpy|scipy|opencv-python-headless|pyyaml|empy)==' constraints.txt; \
 	$(PYTHON) -c "import numpy; print('numpy==' + numpy.__version__)"; }
 else
 FLAVOUR := wheels
-EXTRAS := detector,ros,viewer,test
+EXTRAS := dask,detector,ros,viewer,test
 PINS := cat constraints.txt
 endif
 COMPILED := $(VENV)/.kernels-cleared
@@ -35,7 +35,7 @@ demo: $(INSTALLED) $(COMPILED)
 
 # ROS installs pytest plugins that work only with its own, older pytest.
 test: lint $(TEST_MODEL)
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest $(PYTEST_ARGS)
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist -n 2 --dist loadfile $(PYTEST_ARGS)
 
 lint: $(INSTALLED) $(COMPILED)
 	$(BIN)/python -m ruff check .

@@ -43,8 +43,19 @@ def _report(paths: Sequence[Path]) -> None:
 def _track(arguments: argparse.Namespace) -> int:
     from kinegraph.offline import track
 
-    _report(track(settings_from(arguments), arguments.out, preview=arguments.preview, exports=arguments.export))
-    return 0
+    settings, options = settings_from(arguments), {"preview": arguments.preview, "exports": arguments.export}
+    if not (arguments.more or settings.scheduler):
+        _report(track(settings, arguments.out, **options))
+        return 0
+    from kinegraph.many_takes import track_all
+
+    status = 0
+    for outcome in track_all(settings, [settings.source, *arguments.more], arguments.out, **options):
+        for line in (*outcome.notices, *filter(None, [outcome.error])):
+            print(f"kinegraph: {printable(outcome.source)}: {printable(line)}", file=sys.stderr)
+        _report(outcome.written)
+        status = USER_ERROR if outcome.error else status
+    return status
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -88,6 +99,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="also write these, as in glb,c3d,trc,angles, or all",
     )
     add_settings(track)
+    track.add_argument("more", type=path, nargs="*", metavar="SOURCE", help="more sources; each gets a folder in DIR")
     track.set_defaults(command=_track)
 
     run = command("run", "run the live ROS 2 graph until its source ends")

@@ -102,6 +102,11 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
         metavar="METRES",
         help="the performer's height (default: measured, or assumed without a calibration)",
     )
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="a Dask scheduler for training and for many takes (default: local processes)",
+    )
     if tracking:
         add("--starter-partner", action="store_true", help="animate the starter library's partner")
         add("--transitions", type=path, metavar="FILE", help="a list of transitions to add to the motion graph")

@@ -41,6 +41,8 @@ class Settings:
     """The most that the graph search of a retrieval method may delay its output, in seconds."""
     model: Path | None = None
     """A file from `kinegraph train`; None to train on first use and cache."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler, for training and for many takes; None for local processes."""
     keypoints: bool = False
     """Whether to use 2D joints. Naming a source for them, below, says so too."""
     keypoint_model: Path | None = None

@@ -5,10 +5,12 @@ import logging
 import os
 import uuid
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,9 @@ from numpy.typing import NDArray
 from kinegraph_core.errors import KinegraphError
 
 Arrays = Mapping[str, NDArray[Any]]
+
+# What zipfile and numpy raise on a damaged file.
+_DAMAGE = (ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error, TokenError)
 
 _log = logging.getLogger(__name__)
 
@@ -74,7 +79,7 @@ class ArrayFormat:
             kind, version = str(arrays.pop("kind")), int(arrays.pop("format_version"))
         except OSError as error:
             raise KinegraphError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-        except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
+        except _DAMAGE as error:
             raise KinegraphError(f"{path} is damaged or is no {self.kind} file. Make it again.") from error
         if kind != self.kind:
             raise KinegraphError(f"{path} holds a {kind}, not a {self.kind}. Pass a {self.kind} file.")

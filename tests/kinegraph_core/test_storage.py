@@ -65,6 +65,14 @@ def test_of_several_callers_one_builds_and_a_damaged_entry_is_built_again():
     assert MODEL.cached("key", build)["weights"].tolist() == [0, 1, 2] and len(builds) == 2
 
 
+def test_an_entry_that_is_damaged_anywhere_is_built_again():
+    MODEL.cached("key", lambda: ARRAYS)
+    whole = MODEL.cache_path("key").read_bytes()
+    for at in range(len(whole)):
+        MODEL.cache_path("key").write_bytes(whole[:at] + bytes([whole[at] ^ (1 << at % 8)]) + whole[at + 1 :])
+        assert MODEL.cached("key", lambda: ARRAYS)["weights"].tolist() == [0, 1, 2]
+
+
 def test_a_cache_that_cannot_be_written_names_the_variable():
     cache_folder().write_text("a file")
     with pytest.raises(KinegraphError, match="KINEGRAPH_CACHE"):

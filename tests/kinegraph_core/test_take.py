@@ -41,7 +41,7 @@ def test_a_single_video_finds_its_camera(folder):
         (lambda f: (f / "cam0.mp4").unlink(), "no video for camera 'cam0'"),
         (lambda f: (f / "cam0.mp4").write_text("x"), "cam0.mp4 is damaged"),
         (lambda f: (f / "calibration.toml").unlink(), "has no calibration.toml"),
-        (lambda f: write_calibration(f / "calibration.toml", ring_of_cameras(2, size=(64, 36))), "48 but .* 64x36"),
+        (lambda f: write_calibration(f / "calibration.toml", ring_of_cameras(2, size=(640, 360))), "48 but .* 640x360"),
         (lambda f: cv2.imwrite(str(f / "background/cam0.png"), np.zeros((8, 8), np.uint8)), "cam0.png is 8x8"),
         (lambda f: (f / "background/cam1.png").write_text("x"), "cam1.png is damaged"),
     ],

@@ -1,6 +1,5 @@
 """A take's videos, the right way up and on one clock; what was found is cached, and told to the user."""
 
-import logging
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,14 +11,13 @@ from kinegraph_core.alignment.turns import find_turns, lies_sideways, possible_t
 from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.video import VideoInfo, turned
+from kinegraph_core.notices import notice
 from kinegraph_core.storage import ArrayFormat, Arrays, digest
 
 _FORMAT = ArrayFormat("alignment", 1)
 _WAYS = ("", "a quarter anticlockwise", "upside down", "a quarter clockwise")
 # Seconds. No two recordings of one performance start further apart.
 _LONGEST_OFFSET = 3600.0
-
-_log = logging.getLogger(__name__)
 
 
 def given_starts(text: str, names: Sequence[str]) -> tuple[float, ...]:
@@ -76,11 +74,6 @@ def align(
 def _report(videos: Sequence[Path], quarters: list[int], offsets: Offsets) -> None:
     for video, turn, start, evidence in zip(videos, quarters, offsets.seconds, offsets.evidence, strict=True):
         if turn:
-            _log.warning("%s is turned %s, to suit its calibration.", video.name, _WAYS[turn])
+            notice(f"{video} is turned {_WAYS[turn]}, to suit its calibration.")
         if start and evidence != "given":
-            _log.warning(
-                "%s starts %.3f s late, by its %s. Override that with --starts.",
-                video.name,
-                start,
-                evidence or "neighbours",
-            )
+            notice(f"{video} starts {start:.3f} s late, by its {evidence or 'neighbours'}. --starts overrides that.")

@@ -18,7 +18,9 @@ def load_model(settings: Settings, rig: Rig, library: MotionLibrary) -> Model:
     """The model of `--model`, or else the cache's, which is trained if it is missing."""
     if settings.model:
         return Model.from_arrays(FORMAT.load(settings.model), rig, library, str(settings.model))
-    arrays = FORMAT.cached(_key(rig, library), lambda: train_model(rig, library, FIRST_USE_EXAMPLES).to_arrays())
+    arrays = FORMAT.cached(
+        _key(rig, library), lambda: train_model(rig, library, FIRST_USE_EXAMPLES, settings.scheduler).to_arrays()
+    )
     return Model.from_arrays(arrays, rig, library, "The cached model")
 
 
@@ -30,7 +32,7 @@ def create(settings: Settings, rig: Rig, library: MotionLibrary) -> FeatureEstim
 
 
 def train(settings: Settings, rig: Rig, library: MotionLibrary, out: Path | None, examples: int | None) -> None:
-    model = train_model(rig, library, examples or FIRST_USE_EXAMPLES)
+    model = train_model(rig, library, examples or FIRST_USE_EXAMPLES, settings.scheduler)
     FORMAT.save(out or FORMAT.cache_path(_key(rig, library)), model.to_arrays())
 
 

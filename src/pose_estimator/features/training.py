@@ -1,5 +1,6 @@
 """Learns the 37 measures for one rig and one library, and encodes the library with them."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,55 +11,41 @@ from kinegraph_core.camera import Rig
 from kinegraph_core.clustering import k_means_representatives, nearest
 from kinegraph_core.library import NODE_STEP, MotionLibrary
 from kinegraph_core.poses import centred
+from kinegraph_core.workers import workers
 from pose_estimator.features.boosting import boost
 from pose_estimator.features.examples import POSITIONS, YAW_BINS, YAW_STEP, render_examples, training_positions
 from pose_estimator.features.filters import WORDS, Measure
 from pose_estimator.features.hashing import tune
 from pose_estimator.features.model import BODY_BITS, YAW_BITS, Model, pack_measure
 from pose_estimator.features.pairs import PairSource
-from pose_estimator.training_pool import training_pool
 
 PAPER_EXAMPLES = 921_600
 # The paper draws new pairs after so many rounds.
 _YAW_RESAMPLING, _BODY_RESAMPLING = 40, 80
 # At the paper's size: the filters tried in a round, and the examples in a draw. Smaller sizes use fewer of both.
 _CANDIDATES, _DRAW = 200, 2400
-# Examples whose integral images are held at once by one thread, at 22 kB each.
+# Examples whose integral images are held at once by one worker, at 22 kB each.
 _BATCH = 512
 _TUNING_QUERIES = 100
 
 
-def train_model(rig: Rig, library: MotionLibrary, examples: int) -> Model:
+def train_model(rig: Rig, library: MotionLibrary, examples: int, scheduler: str | None = None) -> Model:
     """Train on up to `examples` renderings: 180 for each pose that k-means picks from the library's nodes."""
     prototypes = k_means_representatives(library.node_configurations, max(examples // (YAW_BINS * POSITIONS), 1))
     frames = library.nodes[prototypes]
     poses = centred(library.poses[library.shifted(frames, np.arange(NODE_STEP)[:, None])])
     configurations = library.node_configurations[prototypes]
     effort = np.clip(np.sqrt(len(prototypes) * YAW_BINS * POSITIONS / PAPER_EXAMPLES), 0.25, 1.0)
-    candidates = max(round(effort**2 * _CANDIDATES), 4)
-
-    def source(seed: int) -> PairSource:
-        return PairSource(rig, poses[0], configurations, round(effort * _DRAW), np.random.default_rng(seed))
-
-    def learn(job: int) -> Measure:
-        """The yaw measure comes first, being the longest job."""
-        if job == 0:
-            draw, rounds = source(job).yaw_pairs, _YAW_RESAMPLING
-            return boost(
-                draw, bits=YAW_BITS, resample_every=rounds, candidates=round(2 * effort * _CANDIDATES), seed=job
-            )
-        draw_body = partial(source(job).body_pairs, job - 1)
-        return boost(draw_body, bits=BODY_BITS, resample_every=_BODY_RESAMPLING, candidates=candidates, seed=job)
-
+    source = partial(_pair_source, rig, poses[0], configurations, effort)
     with (
-        training_pool() as pool,
+        workers(scheduler) as parallel,
         tqdm(desc="Training for these cameras", total=2 * YAW_BINS + 1, leave=False, unit="step") as progress,
     ):
         measures, codes = [], []
-        for measure in pool.map(learn, range(YAW_BINS + 1)):
+        for measure in parallel(partial(_learn, source, effort), range(YAW_BINS + 1)):
             measures.append(measure)
             progress.update()
-        for encoded in pool.map(partial(_encode_bin, rig, poses, measures), range(YAW_BINS)):
+        for encoded in parallel(partial(_encode_bin, rig, poses, measures), range(YAW_BINS)):
             codes.append(encoded)
             progress.update()
     yaw_codes, body_codes, between_codes = (np.array(part) for part in zip(*codes, strict=True))
@@ -76,6 +63,21 @@ def train_model(rig: Rig, library: MotionLibrary, examples: int) -> Model:
         between_codes=between_codes,
         hashing=np.array(tune(yaw_codes.reshape(-1, WORDS), queries, YAW_BITS)),
     )
+
+
+def _pair_source(rig: Rig, poses: Floats, configurations: Floats, effort: float, seed: int) -> PairSource:
+    return PairSource(rig, poses, configurations, round(effort * _DRAW), np.random.default_rng(seed))
+
+
+def _learn(source: Callable[[int], PairSource], effort: float, job: int) -> Measure:
+    """The yaw measure comes first, being the longest job."""
+    if job == 0:
+        candidates = round(2 * effort * _CANDIDATES)
+        return boost(
+            source(job).yaw_pairs, bits=YAW_BITS, resample_every=_YAW_RESAMPLING, candidates=candidates, seed=job
+        )
+    draw, candidates = partial(source(job).body_pairs, job - 1), max(round(effort**2 * _CANDIDATES), 4)
+    return boost(draw, bits=BODY_BITS, resample_every=_BODY_RESAMPLING, candidates=candidates, seed=job)
 
 
 def _encode_bin(rig: Rig, poses: Floats, measures: list[Measure], yaw_bin: int) -> tuple[Ints, Ints, Ints]:

@@ -27,7 +27,9 @@ def _key(settings: Settings, library: MotionLibrary) -> str:
 
 
 def _trained(settings: Settings, library: MotionLibrary, examples: int | None) -> Arrays:
-    return fit_model(*render_examples(library, examples), k_means=_by_k_means(settings)).to_arrays()
+    return fit_model(
+        *render_examples(library, examples, scheduler=settings.scheduler), k_means=_by_k_means(settings)
+    ).to_arrays()
 
 
 def create(settings: Settings, rig: Rig, library: MotionLibrary) -> VoxelEstimator:

@@ -8,13 +8,13 @@ from tqdm import tqdm
 from kinegraph_core.arrays import Floats
 from kinegraph_core.library import MotionLibrary
 from kinegraph_core.poses import centred, mirrored, turned
+from kinegraph_core.workers import workers
 from pose_estimator.builds import random_build
-from pose_estimator.training_pool import training_pool
 from pose_estimator.voxels.examples import hull_of, random_rig, target_of
 from pose_estimator.voxels.mixture import Mixture
 from pose_estimator.voxels.model import Model
 from pose_estimator.voxels.relevance import RelevanceMachine
-from pose_estimator.voxels.shape_context import shape_contexts, vote_table
+from pose_estimator.voxels.shape_context import shape_contexts
 
 # Unless told otherwise: so many examples for each node of the library, within these bounds.
 _PER_NODE, _FEWEST, _MOST = 4, 1500, 14_000
@@ -27,7 +27,9 @@ _CANDIDATE_SHARE, _MOST_CANDIDATES = 0.25, 3500
 _VARIANCE = 0.995
 
 
-def render_examples(library: MotionLibrary, count: int | None = None, seed: int = 0) -> tuple[list[Floats], Floats]:
+def render_examples(
+    library: MotionLibrary, count: int | None = None, seed: int = 0, scheduler: str | None = None
+) -> tuple[list[Floats], Floats]:
     """Each example's shape contexts, and its target. Short clips are drawn from more densely than long ones."""
     count = count or int(np.clip(_PER_NODE * len(library.nodes), _FEWEST, _MOST))
     chances = np.diff(library.starts)[library.clip_of_frame] ** -0.5
@@ -37,20 +39,21 @@ def render_examples(library: MotionLibrary, count: int | None = None, seed: int 
     poses = turned(poses, random.uniform(0, 2 * np.pi, count))
     poses[:, :3] = 0.0
 
-    def run(first: int) -> list[tuple[Floats, Floats]]:
-        own = np.random.default_rng([seed, first])
-        rig, body, made = random_rig(own), random_build(own), []
-        for pose in poses[first : first + _RUN]:
-            hull = hull_of(rig, body, pose, own.normal(0, 0.03, 3), body.height * own.normal(1, 0.025))
-            made.append((shape_contexts(hull).astype(np.float16), target_of(body, pose, hull)))
-        return made
-
-    vote_table()
-    with training_pool() as pool:
-        starts = range(0, count, _RUN)
-        runs = tqdm(pool.map(run, starts), "Carving examples", len(starts), leave=False)
+    jobs = [((seed, first), poses[first : first + _RUN]) for first in range(0, count, _RUN)]
+    with workers(scheduler) as parallel:
+        runs = tqdm(parallel(_render_run, jobs), "Carving examples", len(jobs), leave=False)
         contexts, targets = zip(*(example for made in runs for example in made), strict=True)
     return list(contexts), np.array(targets)
+
+
+def _render_run(job: tuple[tuple[int, int], Floats]) -> list[tuple[Floats, Floats]]:
+    """From a seed and some poses, which share one rig and one build."""
+    random = np.random.default_rng(job[0])
+    rig, body, made = random_rig(random), random_build(random), []
+    for pose in job[1]:
+        hull = hull_of(rig, body, pose, random.normal(0, 0.03, 3), body.height * random.normal(1, 0.025))
+        made.append((shape_contexts(hull).astype(np.float16), target_of(body, pose, hull)))
+    return made
 
 
 def fit_model(contexts: Sequence[Floats], targets: Floats, *, k_means: bool = False) -> Model:

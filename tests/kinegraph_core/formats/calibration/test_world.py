@@ -81,6 +81,6 @@ def test_a_notice_is_not_repeated_here_or_by_a_process_started_from_here(tmp_pat
     read_calibration(tmp_path / "c.toml")
     (message,) = caplog.messages
     code = "import sys, runpy; [runpy.run_path(sys.argv[1])['notice'](text) for text in sys.argv[2:]]"
-    module = sys.modules["kinegraph_core.formats.calibration.notices"].__file__
+    module = sys.modules["kinegraph_core.notices"].__file__
     child = subprocess.run([sys.executable, "-c", code, module, message, "news"], capture_output=True, text=True)
     assert child.stderr == "news\n"
