@@ -120,7 +120,7 @@ def weizmann() -> None:
         settings = Settings(SHARED / f"real/monocular/{name}.avi", motions=SETTINGS.motions)
         take = open_take(settings)
         tracker = lookup.create(settings, take.rig, load_library(settings))
-        estimates = list(estimate_all(frame_sets(take), create_segmenter(settings, take), tracker).values())
+        estimates = [one for _, one in estimate_all(frame_sets(take), create_segmenter(settings, take), tracker)]
         with np.load(SHARED / f"real/monocular/{name}_masks.npz") as file:
             masks = file[file.files[0]] > 0
         drawn = [render_silhouette(take.rig[0], e.body, e.pose) > 0 if e else ~masks[0] & masks[0] for e in estimates]

@@ -1,6 +1,6 @@
 """The offline pipeline: the live graph's algorithms in one process, as fast as they run, with no ROS."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,36 +52,39 @@ def track(settings: Settings, out: Path, *, preview: bool = False, exports: Sequ
     estimator = method.create(settings, take.rig, library)
 
     footage = tqdm(frame_sets(take), "Tracking", take.frames or None, leave=False, unit=" frames", disable=None)
-    estimates = estimate_all(footage, segmenter, estimator)
-    frames = [frame for stamp, estimate in estimates.items() for frame in animator.push(stamp, estimate)]
-    markers = {stamp: estimate.markers for stamp, estimate in estimates.items() if estimate and estimate.markers}
+    stamps, frames, markers = [], [], {}
+    for stamp, estimate in estimate_all(footage, segmenter, estimator):
+        stamps.append(stamp)
+        frames += animator.push(stamp, estimate)
+        if estimate and estimate.markers:
+            markers[stamp] = estimate.markers
     frames += animator.flush()
     if any(camera.guessed for camera in take.rig):
         rig, frames = grounded(take.rig, frames)
         writer = ResultWriter(out, replace(take, rig=rig), preview=preview, exports=exports)
-    return writer.write(frames, list(estimates), markers)
+    return writer.write(frames, stamps, markers)
 
 
 def estimate_all(
     footage: Iterable[FrameSet], segmenter: AnySegmenter | Spotter, estimator: Estimator
-) -> dict[int, PoseEstimate | None]:
-    """The estimate for each frame set's stamp, in order."""
-    if isinstance(estimator, DelayedEstimator):
-        for frames in footage:
-            estimator.estimate(segmenter.segment(frames))
-        return dict(estimator.commit(last=True))
+) -> Iterator[tuple[int, PoseEstimate | None]]:
+    """Each frame set's stamp and estimate, in order. Match costs are large, so none is held unless it may change."""
     revising = estimator if isinstance(estimator, RevisingEstimator) else None
-    estimates: dict[int, PoseEstimate | None] = {}
+    delayed = estimator if isinstance(estimator, DelayedEstimator) else None
+    held: dict[int, PoseEstimate | None] = {}
     latest = None
     for frames in footage:
-        estimates[frames.stamp] = latest = estimator.estimate(segmenter.segment(frames, latest))
+        latest = estimator.estimate(segmenter.segment(frames, latest))
         if revising:
-            estimates.update((revised.stamp, revised) for revised in revising.look_back())
+            held[frames.stamp] = latest
+            held.update((revised.stamp, revised) for revised in revising.look_back())
+        elif not delayed:
+            yield frames.stamp, latest
     if revising:
-        estimates.update((revised.stamp, revised) for revised in revising.look_back(last=True))
+        held.update((revised.stamp, revised) for revised in revising.look_back(last=True))
+    yield from delayed.commit(last=True) if delayed else held.items()
     if isinstance(estimator, RefusingEstimator):
         estimator.finish()
-    return estimates
 
 
 def train(settings: Settings, out: Path | None, *, examples: int | None = None) -> None:

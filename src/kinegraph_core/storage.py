@@ -65,7 +65,8 @@ class ArrayFormat:
     version: int
 
     def save(self, path: Path, arrays: Arrays) -> None:
-        contents: dict[str, Any] = {"kind": self.kind, "format_version": self.version, **arrays}
+        # These come last, so that a damaged list of contents cannot lose arrays unnoticed.
+        contents: dict[str, Any] = {**arrays, "kind": self.kind, "format_version": self.version}
         try:
             with atomic_path(path) as temporary, temporary.open("wb") as file:
                 np.savez(file, **contents)

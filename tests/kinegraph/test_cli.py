@@ -39,7 +39,7 @@ def refusal(capsys, words):
         ("track take --out out --cameras cam0,cam1,cam9", "no camera 'cam9'"),
         ("track take --out out --method features --cameras cam0,cam1", "needs 3 cameras"),
         ("track take --out out --calibration nowhere", "Cannot read the calibration"),
-        ("track take --out out --calibration junk", "not valid TOML"),
+        ("track take --out out --calibration junk", "junk lists no camera matrix"),
         ("track take --out out --motions nowhere", "does not exist"),
         ("track take --out out --motions junk", "not a usable BVH file"),
         ("track take --out out --partner motions", "no clips to pair with"),
