@@ -8,13 +8,8 @@ from typing import Any
 
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.keypoint_layouts import LAYOUTS
-from kinegraph_core.settings import PAPER_LOOK_AHEAD, Settings
+from kinegraph_core.settings import HEIGHT_RANGE, LOOK_AHEAD_RANGE, PAPER_LOOK_AHEAD, Settings
 from pose_estimator.methods import METHODS
-
-# From a toddler to the tallest adult. A value outside is nearly always in centimetres or feet.
-HEIGHT_RANGE = (0.5, 2.6)
-# The graph search holds every frame of its look-ahead, and gains nothing from more than a few seconds.
-LOOK_AHEAD_RANGE = (0.0, 10.0)
 
 
 def number_within(limits: tuple[float, float], unit: str, kind: type = float) -> Callable[[str], float]:
@@ -53,7 +48,7 @@ def add_source(parser: argparse.ArgumentParser, *, optional: bool = False) -> No
         type=path,
         nargs="?" if optional else None,
         metavar="SOURCE",
-        help="a video; a take folder of videos; a rig file of live cameras; or 3D markers: C3D, TRC or topic:NAME",
+        help="a video; a take folder of videos; a bag; a rig file of live cameras; or 3D markers: C3D, TRC or topic:NAME",
     )
     add("--cameras", type=_camera_names, metavar="A,B,C", help="the cameras to use (default: all)")
     add("--calibration", type=path, metavar="FILE", help="a calibration to use in place of the take's")

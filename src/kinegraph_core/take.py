@@ -1,12 +1,12 @@
 """A recording on disk: a video per camera, their calibration, and perhaps their backgrounds; or 3D markers."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from kinegraph_core.alignment.aligned import align
+from kinegraph_core.alignment.aligned import align, given_starts
 from kinegraph_core.alignment.offsets import Offsets
 from kinegraph_core.arrays import Image
 from kinegraph_core.camera import Camera, Rig
@@ -18,6 +18,7 @@ from kinegraph_core.formats.video import (
     IMAGE_SUFFIXES,
     VIDEO_SUFFIXES,
     TurnedPath,
+    VideoInfo,
     probe_video,
     read_image,
     read_video,
@@ -26,6 +27,7 @@ from kinegraph_core.formats.video import (
 from kinegraph_core.live_rig import is_rig_file, open_live_rig
 from kinegraph_core.marker_recording import MarkerRecording
 from kinegraph_core.settings import Settings
+from kinegraph_core.unpacked_bag import is_bag, unpacked
 
 # A topic's rate is not known in advance. This one only sizes queues.
 _TOPIC_FPS = 60.0
@@ -52,7 +54,7 @@ class Take:
 
 
 def open_take(settings: Settings) -> Take:
-    """Find and check the files of a take folder, or of a single video. Decodes one frame of each.
+    """Find and check the files of a take folder, a bag or a single video. Decodes one frame of each.
 
     A single video with no calibration beside it gets a guessed camera.
     """
@@ -63,6 +65,8 @@ def open_take(settings: Settings) -> Take:
         return Take(rig, fps, (), stored)
     source = settings.source
     try:
+        if is_bag(source):
+            return _open_bag(settings)
         if source.is_dir():
             folder = source
             rig = rig_of_folder(settings, folder)
@@ -72,7 +76,7 @@ def open_take(settings: Settings) -> Take:
             folder, videos = source.parent, (source,)
             rig = rig_of_video(settings, source, size)
         else:
-            raise KinegraphError(f"There is no {source}. Pass a take folder or a video.")
+            raise KinegraphError(f"There is no {source}. Pass a take folder, a bag or a video.")
         backgrounds = tuple(_find(folder / "background", v.stem, VIDEO_SUFFIXES + IMAGE_SUFFIXES) for v in videos)
     except OSError as error:
         raise KinegraphError(f"Cannot read {error.filename or source}: {error.strerror}. Check the path.") from error
@@ -83,6 +87,12 @@ def open_take(settings: Settings) -> Take:
     ]
     backgrounds = tuple(map(_turned_like, backgrounds, videos))
     rig = Rig(tuple(fitted_to_video(c, v, info.size) for c, v, info in zip(rig, videos, infos, strict=True)))
+    return _take(rig, videos, infos, backgrounds, offsets)
+
+
+def _take(
+    rig: Rig, videos: tuple[Path, ...], infos: list[VideoInfo], backgrounds: tuple[Path | None, ...], offsets: Offsets
+) -> Take:
     for video, info, background in zip(videos, infos, backgrounds, strict=True):
         if background and (size := _size_of(background)) != info.size:
             raise KinegraphError(
@@ -94,6 +104,39 @@ def open_take(settings: Settings) -> Take:
         round((start + info.frames / info.fps) * fps) for start, info in zip(offsets.seconds, infos, strict=True)
     )
     return Take(rig, fps, videos, backgrounds, frames, offsets=offsets, rates=tuple(info.fps for info in infos))
+
+
+def _open_bag(settings: Settings) -> Take:
+    """The stamps say when each camera starts, and --starts adds to that."""
+    source, bag = settings.source, unpacked(settings)
+    chosen = replace(settings, cameras=tuple(bag.cameras))
+    paths = {name: bag.folder / f"{name}.mov" for name in bag.starts}
+    if len(paths) == 1:
+        (only,) = paths.values()
+        rig, names = rig_of_video(chosen, only, probe_video(only).size), list(paths)
+    else:
+        rig = rig_of_folder(chosen, bag.folder)
+        names = list(rig.names)
+    if missing := [name for name in names if name not in paths]:
+        raise KinegraphError(
+            f"{source} has no pictures for camera {missing[0]!r}, only for {', '.join(paths)}. Rename it in the "
+            "calibration, or leave it out with --cameras."
+        )
+    videos = tuple(paths[name] for name in names)
+    infos = [probe_video(video) for video in videos]
+    infos = [
+        replace(info, fps=bag.rates[name], frames=round(info.frames / info.fps * bag.rates[name]))
+        for name, info in zip(names, infos, strict=True)
+    ]
+    labels = [Path(f"{name} in {source}") for name in names]
+    rig = Rig(tuple(fitted_to_video(c, label, info.size) for c, label, info in zip(rig, labels, infos, strict=True)))
+    starts = np.add([bag.starts[name] for name in names], given_starts(settings.starts or "together", rig.names))
+    offsets = Offsets(tuple((starts - starts.min()).tolist()), ("stamps",) * len(names))
+    # What the user put into the bag's folder comes first. A folder beside it may be meant for other bags.
+    inside = source if source.is_dir() else source.parent
+    folders = [folder / "background" for folder in (inside, bag.folder, source.absolute().parent)]
+    found = ([_find(folder, name, VIDEO_SUFFIXES + IMAGE_SUFFIXES) for folder in folders] for name in names)
+    return _take(rig, videos, infos, tuple(next(filter(None, own), None) for own in found), offsets)
 
 
 def _turned_like(background: Path | None, video: Path) -> Path | None:

@@ -1,15 +1,24 @@
 """Writes serialized messages into a rosbag2 MCAP bag. Needs no ROS."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
+from typing import cast
 
 from rosbags.interfaces import Connection, Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer, WriterError
+from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.typesys import Stores, get_typestore
+from ruamel.yaml import YAML
 
 from kinegraph_core.errors import KinegraphError
+
+BACKGROUND = "background/compressed"
+"""The topic, beside a camera's pictures, on which a bag holds its empty scene."""
+# A file's index stays in memory until it is closed. This many chunks are half a megabyte of it, and some minutes.
+_CHUNKS_PER_FILE = 1000
 
 
 @dataclass(frozen=True)
@@ -39,33 +48,94 @@ def _offered(channel: Channel) -> Qos:
 
 
 class BagWriter:
-    """A new bag, compressed chunk by chunk within its MCAP file."""
+    """A bag of MCAP files, compressed chunk by chunk. All that was written before a `flush` survives a kill.
 
-    def __init__(self, path: Path) -> None:
+    metadata.yaml lists the files that were closed, so that other readers are not stopped by one that was cut off.
+
+    Args:
+        resume: whether to go on in a further file if the bag is there. Otherwise it must be new.
+    """
+
+    def __init__(self, path: Path, *, resume: bool = False) -> None:
         self._path = path
         self._types = get_typestore(Stores.ROS2_JAZZY)
         self._connections: dict[Channel, Connection] = {}
+        self._writer: Writer | None = None
         with self._reporting():
-            self._writer = Writer(path, version=8, storage_plugin=StoragePlugin.MCAP)
-            self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
-            self._writer.open()
+            path.mkdir(parents=True, exist_ok=resume)
 
     def write(self, channel: Channel, time: int, data: bytes) -> None:
         with self._reporting():
+            self._writer = writer = self._writer or self._next_file()
             if channel not in self._connections:
-                self._connections[channel] = self._writer.add_connection(
+                self._connections[channel] = writer.add_connection(
                     channel.topic, channel.type_name, typestore=self._types, offered_qos_profiles=[_offered(channel)]
                 )
-            self._writer.write(self._connections[channel], time, data)
+            writer.write(self._connections[channel], time, data)
+
+    def flush(self) -> None:
+        if self._writer is None:
+            return
+        storage = cast(McapWriter, self._writer.storage)
+        with self._reporting():
+            if storage.chunk.bio.tell():
+                storage.close_chunk()
+            storage.bio.flush()
+        if len(storage.chunks) >= _CHUNKS_PER_FILE:
+            self.close()
 
     def close(self) -> None:
-        with self._reporting():
-            self._writer.close()
+        """Finish the present file. A later `write` starts the next."""
+        if self._writer:
+            with self._reporting():
+                self._writer.close()
+                _add_metadata(self._writer.metapath, self._path / "metadata.yaml")
+        self._writer, self._connections = None, {}
+
+    def _next_file(self) -> Writer:
+        """rosbags writes one file, into a new folder. The file is moved out of that while it is still empty."""
+        stems = (f"{self._path.absolute().name}_{number}" for number in count())
+        stem = next(s for s in stems if not any((self._path / name).exists() for name in (s, f"{s}.mcap")))
+        writer = Writer(self._path / stem, version=8, storage_plugin=StoragePlugin.MCAP)
+        writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
+        writer.open()
+        (writer.path / f"{stem}.mcap").rename(self._path / f"{stem}.mcap")
+        writer.path.rmdir()
+        writer.metapath = self._path / ".latest.yaml"
+        return writer
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
+        """After a failure the file is left as it is."""
         try:
             yield
         except (OSError, WriterError) as error:
+            if self._writer:
+                with suppress(OSError):
+                    self._writer.abort()
+            self._writer, self._connections = None, {}
             cause = error.strerror if isinstance(error, OSError) else str(error).rstrip(".")
-            raise KinegraphError(f"Cannot write the bag {self._path}: {cause}. Choose another --record.") from error
+            raise KinegraphError(f"Cannot write the bag {self._path}: {cause}.") from error
+
+
+def _add_metadata(latest: Path, whole: Path) -> None:
+    """Move one file's metadata into that of the bag."""
+    if whole.exists():
+        yaml = YAML(typ="safe")
+        yaml.default_flow_style = False
+        document = yaml.load(whole)
+        bag, added = (one["rosbag2_bagfile_information"] for one in (document, yaml.load(latest)))
+        for key in ("relative_file_paths", "files", "message_count"):
+            bag[key] += added[key]
+        starts = [file["starting_time"]["nanoseconds_since_epoch"] for file in bag["files"]]
+        end = max(start + file["duration"]["nanoseconds"] for start, file in zip(starts, bag["files"], strict=True))
+        bag["starting_time"] = {"nanoseconds_since_epoch": min(starts)}
+        bag["duration"] = {"nanoseconds": end - min(starts)}
+        topics = {topic["topic_metadata"]["name"]: topic for topic in bag["topics_with_message_count"]}
+        for topic in added["topics_with_message_count"]:
+            if known := topics.get(topic["topic_metadata"]["name"]):
+                known["message_count"] += topic["message_count"]
+            else:
+                bag["topics_with_message_count"].append(topic)
+        yaml.dump(document, latest)
+    latest.replace(whole)

@@ -1,9 +1,12 @@
 """The node that writes the graph's topics into a rosbag2 MCAP bag."""
 
+import logging
+import os
 import sys
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -13,9 +16,10 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import CameraInfo, Image, JointState, PointCloud2
 from std_msgs.msg import String
 
-from kinegraph_core.errors import KinegraphError
+from kinegraph_core.errors import KinegraphError, printable
 from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
+from kinegraph_ros.bag_backgrounds import BagBackgrounds
 from kinegraph_ros.bag_writing import BagWriter, Channel
 from kinegraph_ros.cdr import CdrReader
 from kinegraph_ros.images import decode_image, encode_jpeg
@@ -31,6 +35,10 @@ _PATIENT = QoSProfile(depth=2000)
 # Seconds of silence, after the last skeleton, by which every other topic has been written too.
 _QUIET = 0.3
 _EARLY_MESSAGES = 100
+# Seconds; the most that a kill or a full disk takes from what has arrived.
+_FLUSH_PERIOD = 0.4
+
+_log = logging.getLogger(__name__)
 
 
 def _compressed(data: bytes) -> bytes:
@@ -50,7 +58,14 @@ class Recorder(StageNode):
         self._early: deque[tuple[Channel, int, bytes]] = deque(maxlen=_EARLY_MESSAGES)
         self._ended, self._heard_at, self._quiet_since = False, 0.0, 0.0
 
-        cameras = open_take(self.settings).rig.names
+        self._resume = os.environ.get("KINEGRAPH_RESTARTED") == "1"
+        if os.path.lexists(path) and not self._resume:
+            raise KinegraphError(f"{path} exists already, and a bag is never overwritten. Choose another --record.")
+        self._failed, self._flushed_at = False, 0.0
+
+        take = open_take(self.settings)
+        cameras = take.rig.names
+        self._backgrounds = BagBackgrounds(self.settings, take, self.resolve_topic_name, _JPEG_QUALITY)
         for topic in names.camera_topics(cameras, "image"):
             channel = Channel(f"{self.resolve_topic_name(topic)}/compressed", "sensor_msgs/msg/CompressedImage")
             self.listen(Image, topic, qos.FRAMES, partial(self._write_picture, channel))
@@ -71,6 +86,7 @@ class Recorder(StageNode):
         self._record(DiagnosticArray, names.DIAGNOSTICS)
         self._record(PointCloud2, names.FRAME_SET, notice=self._on_frame_set)
         self._record(PointCloud2, names.SKELETON, notice=self._on_skeleton)
+        self.add_chore(self._flush)
         self.add_chore(self._finish_when_quiet)
 
     def _record(
@@ -88,15 +104,17 @@ class Recorder(StageNode):
         self.listen(kind, topic, profile, receive, batch=profile.depth)
 
     def _write_picture(self, channel: Channel, data: bytes) -> None:
-        self._write(channel, _compressed(data))
+        if not self._failed:
+            self._write(channel, _compressed(data))
 
     def _write(self, channel: Channel, data: bytes) -> None:
         if channel.topic.startswith(self.get_namespace()):
             self._heard_at = time.monotonic()
         if self._bag:
-            self._bag.write(channel, self.now(), data)
+            with self._writing():
+                self._bag.write(channel, self.now(), data)
         # A robot's own /tf would crowd out the latched messages.
-        elif channel.topic not in (names.DIAGNOSTICS, names.TF):
+        elif not self._failed and channel.topic not in (names.DIAGNOSTICS, names.TF):
             self._early.append((channel, self.now(), data))
 
     def _on_frame_set(self, data: bytes) -> None:
@@ -104,11 +122,29 @@ class Recorder(StageNode):
         if END in record:
             return
         self.meter.count(self.now() - record.stamp)
-        if self._bag is None:
+        if self._bag is None and not self._failed:
             self.meter.state = "running"
-            self._bag = BagWriter(self._path)
-            while self._early:
-                self._bag.write(*self._early.popleft())
+            with self._writing():
+                self._bag = BagWriter(self._path, resume=self._resume)
+                while self._early:
+                    self._bag.write(*self._early.popleft())
+
+    def _flush(self) -> None:
+        if self._bag and time.monotonic() - self._flushed_at >= _FLUSH_PERIOD:
+            self._flushed_at = time.monotonic()
+            with self._writing():
+                for channel, data in self._backgrounds.take():
+                    self._bag.write(channel, self.now(), data)
+                self._bag.flush()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """A full disk ends the recording, and nothing else."""
+        try:
+            yield
+        except KinegraphError as error:
+            self._bag, self._failed, self.meter.state = None, True, "not recording"
+            _log.error("%s What was recorded is kept, and tracking goes on.", printable(error))
 
     def _on_skeleton(self, data: bytes) -> None:
         self._ended = self._ended or END in decode_record(data)
@@ -122,7 +158,8 @@ class Recorder(StageNode):
 
     def close(self) -> None:
         if self._bag:
-            self._bag.close()
+            with self._writing():
+                self._bag.close()
         super().close()
 
 

@@ -1,0 +1,1 @@
+"""A rosbag2 bag as a source of pictures. Needs no ROS."""

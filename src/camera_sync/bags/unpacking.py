@@ -1,0 +1,142 @@
+"""Writes a bag's cameras as a take folder. `kinegraph_core.unpacked_bag` runs this as a process."""
+
+import json
+import logging
+import os
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack, closing, suppress
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import cv2
+from tqdm import tqdm
+
+from camera_sync.bags.contents import COMPRESSED, RAW, Contents, PictureTopic, picture_of
+from camera_sync.bags.placing import rig_in
+from camera_sync.bags.timing import UNUSED, frame_rate, picture_times
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.calibration import write_calibration
+from kinegraph_core.formats.rosbag import BagMessage, read_messages
+from kinegraph_core.frames import NANOSECONDS
+from kinegraph_core.unpacked_bag import INDEX, no_room
+from kinegraph_ros.bag_writing import BACKGROUND
+from kinegraph_ros.cdr import CdrReader, MalformedMessage, stamp_of
+
+_TICKS = 90_000
+# Within about a grey level, which is below a camera's noise. The second pair asks for colour at full resolution, by
+# numbers, since OpenCV 4.6 has no names for them.
+_JPEG_OPTIONS = (cv2.IMWRITE_JPEG_QUALITY, 97, 7, 0x111111)
+
+_log = logging.getLogger(__name__)
+
+
+class _JpegVideo:
+    """A video of one topic's pictures, each at its own time. A plain JPEG goes in as it is.
+
+    Attributes:
+        start: The time of the first picture, in nanoseconds.
+    """
+
+    def __init__(self, path: Path, topic: PictureTopic, times: Sequence[int], rate: float) -> None:
+        assert topic.size
+        path.parent.mkdir(exist_ok=True)
+        self._container = av.open(str(path), "w", container_options={"video_track_timescale": str(_TICKS)})
+        self._stream = self._container.add_stream("mjpeg", rate=Fraction(rate).limit_denominator(1001))
+        self._stream.width, self._stream.height = self._size = topic.size
+        self._stream.pix_fmt = "yuvj420p"
+        self._times, self._period, self._tick = iter(times), max(round(_TICKS / rate), 1), -1
+        self.start = UNUSED
+
+    def write(self, message: BagMessage) -> None:
+        stamp_of(message.data)  # A message with no header has no time either.
+        if (time := int(next(self._times, UNUSED))) == UNUSED:
+            raise MalformedMessage("it is repeated or out of order")
+        packet = av.Packet(self._jpeg(message))
+        self.start = time if self.start == UNUSED else self.start
+        self._tick = max(round((time - self.start) * _TICKS / NANOSECONDS), self._tick + 1)
+        packet.stream, packet.time_base, packet.is_keyframe = self._stream, Fraction(1, _TICKS), True
+        packet.pts, packet.dts, packet.duration = self._tick, self._tick, self._period
+        self._container.mux(packet)
+
+    def _jpeg(self, message: BagMessage) -> bytes:
+        image = picture_of(message)
+        if image.shape[1::-1] != self._size:
+            raise MalformedMessage("its size is not that of the first")
+        if message.type_name == COMPRESSED:
+            reader = CdrReader(message.data)
+            reader.header()
+            form, data = reader.string(), bytes(reader.octets())
+            # FFmpeg would follow an Exif orientation, which ROS does not.
+            if data.startswith(b"\xff\xd8\xff\xe0") and b"Exif" not in data[:64] and "bayer" not in form:
+                return data
+        return cv2.imencode(".jpg", image, _JPEG_OPTIONS)[1].tobytes()
+
+    def close(self) -> None:
+        self._container.close()
+
+
+def unpack(bag: Path, folder: Path, wanted: Sequence[str], *, calibrate: bool) -> None:
+    """Write the videos, any backgrounds, the calibration if it is asked for, and last the index."""
+    contents = Contents(bag)
+    known = {*contents.cameras(), *(word for word in wanted if "/" in word)}
+    # Other names may be a calibration file's, which are paired with the videos later.
+    by_calibration = not calibrate and not known.issuperset(wanted)
+    cameras = contents.choose(() if by_calibration else wanted)
+    if calibrate and (rig := rig_in(contents, cameras)):
+        write_calibration(folder / "calibration.toml", rig)
+    times = dict(zip(cameras, picture_times(list(cameras.values())), strict=True))
+    rates = {name: frame_rate(own) for name, own in times.items()}
+    with ExitStack() as stack:
+        videos = {}
+        for name, topic in cameras.items():
+            video = _JpegVideo(folder / f"{name}.mov", topic, times[name].tolist(), rates[name])
+            videos[topic.name] = stack.enter_context(closing(video))
+            empty = contents.pictures.get(f"{topic.namespace}/{BACKGROUND}")
+            if empty and empty.size == topic.size:
+                steps = [number * NANOSECONDS for number in range(len(empty.stamps))]
+                video = _JpegVideo(folder / "background" / f"{name}.mov", empty, steps, 1.0)
+                videos[empty.name] = stack.enter_context(closing(video))
+        _copy(bag, videos, sum(len(contents.pictures[topic].stamps) for topic in videos))
+    index = {
+        "starts": {name: videos[topic.name].start / NANOSECONDS for name, topic in cameras.items()},
+        "rates": rates,
+        "cameras": list(wanted if by_calibration or not wanted else cameras),
+        "sizes": {str(path.relative_to(folder)): path.stat().st_size for path in folder.rglob("*.*")},
+    }
+    (folder / INDEX).write_text(json.dumps(index))
+
+
+def _copy(bag: Path, videos: dict[str, _JpegVideo], total: int) -> None:
+    skipped: Counter[str] = Counter()
+    reasons = {}
+    messages = (one for one in read_messages(bag, quiet=True) if one.topic in videos)
+    for message in tqdm(messages, "Unpacking the bag", total, leave=False, unit=" pictures", disable=None):
+        try:
+            if message.type_name in (RAW, COMPRESSED):
+                videos[message.topic].write(message)
+        except MalformedMessage as error:
+            skipped[message.topic] += 1
+            reasons[message.topic] = str(error)
+    for topic, count in skipped.items():
+        _log.warning("Left out %d of the pictures on %s, the last because %s.", count, topic, reasons[topic])
+
+
+def main(bag: str, folder: str, calibration: str, *cameras: str) -> None:
+    """A mistake of the user's is the only thing written to standard output."""
+    logging.basicConfig(format="kinegraph: %(message)s")
+    cv2.setNumThreads(1)
+    try:
+        try:
+            unpack(Path(bag), Path(folder).absolute(), cameras, calibrate=calibration == "wanted")
+        except (OSError, av.FFmpegError) as error:
+            raise no_room(Path(bag), error.strerror) from error
+    except KinegraphError as error:
+        sys.stdout.buffer.write(os.fsencode(str(error)))
+
+
+if __name__ == "__main__":
+    with suppress(KeyboardInterrupt):
+        main(*sys.argv[1:])
