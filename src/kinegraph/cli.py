@@ -104,6 +104,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     run = command("run", "run the live ROS 2 graph until its source ends")
     run.add_argument("--record", type=path, metavar="BAG", help="a new folder for a rosbag2 MCAP recording")
+    run.add_argument("--use-sim-time", action="store_true", help="follow /clock, as from a simulator or a played bag")
+    run.add_argument("--rep155", action="store_true", help="also publish the body under /humans, as ROS4HRI does")
     add_settings(run)
     run.set_defaults(command=_run)
 

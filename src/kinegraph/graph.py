@@ -68,6 +68,8 @@ def describe_graph(
         others.append(node("viz", "viz.node", 3 * pixels // 2))
     if viewer == "rviz":
         windows.append(Process("rviz2", rviz_command(rig, namespace), node_environment(), is_node=False))
+    if settings.rep155:
+        others.append(node("rep155", "kinegraph_ros.rep155.node", 3 * pixels // max(len(rig), 1)))
     if record is not None:
         others.append(node("recorder", "kinegraph_ros.recorder", bag=str(record), whole_clip=method.whole_clip))
     placed = [name for name in rig.names if names.optical_frame(name) in known_frames]

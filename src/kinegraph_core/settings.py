@@ -7,6 +7,10 @@ from pathlib import Path
 PAPER_LOOK_AHEAD = 13 / 15
 # Live, the estimates from a single camera are final this many seconds after their pictures.
 SINGLE_VIEW_DELAY = 0.5
+# From a toddler to the tallest adult. A value outside is nearly always in centimetres or feet.
+HEIGHT_RANGE = (0.5, 2.6)
+# The graph search holds every frame of its look-ahead, and gains nothing from more than a few seconds.
+LOOK_AHEAD_RANGE = (0.0, 10.0)
 MARKER_SUFFIXES = (".c3d", ".trc")
 TOPIC_PREFIX = "topic:"
 
@@ -41,8 +45,12 @@ class Settings:
     """The most that the graph search of a retrieval method may delay its output, in seconds."""
     model: Path | None = None
     """A file from `kinegraph train`; None to train on first use and cache."""
+    use_sim_time: bool = False
+    """Whether the live graph takes its time from /clock."""
     scheduler: str | None = None
     """The address of a Dask scheduler, for training and for many takes; None for local processes."""
+    rep155: bool = False
+    """Whether the live graph also publishes the performer as REP-155 describes."""
     keypoints: bool = False
     """Whether to use 2D joints. Naming a source for them, below, says so too."""
     keypoint_model: Path | None = None

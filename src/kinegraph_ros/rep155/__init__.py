@@ -1,0 +1,1 @@
+"""The performer as REP-155 (ROS4HRI) describes a body."""

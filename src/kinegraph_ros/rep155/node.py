@@ -1,0 +1,170 @@
+"""The node that follows the final poses, and publishes the performer under /humans/bodies."""
+
+import secrets
+import string
+import sys
+import time
+from typing import Any
+
+import numpy as np
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.subscription import Subscription
+from sensor_msgs.msg import Image, JointState, RegionOfInterest
+from std_msgs.msg import Header, String
+
+from kinegraph_core.camera import Camera
+from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.take import open_take
+from kinegraph_ros import names, qos
+from kinegraph_ros.cdr import stamp_of
+from kinegraph_ros.conversion import BodyKeeper, decode_picture, skeleton_from
+from kinegraph_ros.figure_publisher import NOTICEABLE_CHANGE
+from kinegraph_ros.images import encode_image
+from kinegraph_ros.joint_states import JointStateLayout
+from kinegraph_ros.records import Record
+from kinegraph_ros.rep155.human import ROOT, Human
+from kinegraph_ros.rep155.view import body_box, skeleton_2d
+from kinegraph_ros.stage_node import StageNode, run_node
+from kinegraph_ros.streams import Inbox, Parts
+from kinegraph_ros.transforms import TransformLayout, tf_message_type
+
+try:
+    from hri_msgs import msg as hri
+except ImportError:
+    hri = None
+
+BODIES = "/humans/bodies"
+# Seconds without a pose after which the body is gone. Whoever comes next may be someone else, and gets a new ID.
+_LOST_AFTER = 2.0
+# Seconds that a pose may come after its picture, beyond the look-ahead.
+_PIPELINE_DELAY = 1.0
+
+
+def _header(stamp: int, frame: str) -> Header:
+    header = Header(frame_id=frame)
+    header.stamp.sec, header.stamp.nanosec = divmod(stamp, NANOSECONDS)
+    return header
+
+
+class _TrackedBody:
+    """The topics and the parameter of one ID."""
+
+    def __init__(self, node: StageNode, frame: SkeletonFrame, world: str, *, filmed: bool) -> None:
+        # Letters only, since no part of a topic's name may start with a digit.
+        self.id = "".join(secrets.choice(string.ascii_lowercase) for _ in range(5))
+        self._node, self._parameter = node, f"human_description_{self.id}"
+        kinds: dict[str, Any] = {"urdf": String, "joint_states": JointState}
+        if filmed:
+            kinds |= {"cropped": Image, "roi": hri.NormalizedRegionOfInterest2D if hri else RegionOfInterest}
+            kinds |= {"skeleton2d": hri.Skeleton2D} if hri else {}
+        profiles = {"urdf": qos.LATCHED, "cropped": qos.FRAMES}
+        self.topics = {
+            leaf: node.create_publisher(kind, f"{BODIES}/{self.id}/{leaf}", profiles.get(leaf, qos.RESULTS))
+            for leaf, kind in kinds.items()
+        }
+        self._describe(frame)
+        pairs = [(f"{link.parent}_{self.id}", f"{link.name}_{self.id}") for link in self._human.links]
+        self._frames = TransformLayout([(world, f"{ROOT}_{self.id}"), *pairs])
+        self._joints = JointStateLayout([f"{hinge}_{self.id}" for hinge in self._human.hinges])
+
+    def _describe(self, frame: SkeletonFrame) -> None:
+        self._human, self._described_at = Human(frame.body), frame.stamp
+        urdf = self._human.urdf(self.id)
+        if self._node.has_parameter(self._parameter):
+            self._node.undeclare_parameter(self._parameter)
+        about = ParameterDescriptor(description="The URDF of a tracked body. Setting it changes nothing else.")
+        self._node.declare_parameter(self._parameter, urdf, about)
+        self.topics["urdf"].publish(String(data=urdf))
+
+    def publish(self, frame: SkeletonFrame, tf: Any) -> None:
+        """As for the robot, /tf has the lengths of the latest description, which changes at most once a second."""
+        changed = np.abs(frame.body.shape - self._human.body.shape).max() > NOTICEABLE_CHANGE
+        if changed and abs(frame.stamp - self._described_at) >= NANOSECONDS:
+            self._describe(frame)
+        angles, transforms = self._human.state(frame.pose)
+        if np.isfinite(transforms).all():
+            tf.publish(self._frames.encode(frame.stamp, transforms))
+            self.topics["joint_states"].publish(self._joints.encode(frame.stamp, angles))
+
+    def is_heard(self, leaf: str) -> bool:
+        return leaf in self.topics and bool(self.topics[leaf].get_subscription_count())
+
+    def close(self) -> None:
+        self._node.undeclare_parameter(self._parameter)
+        for publisher in self.topics.values():
+            self._node.destroy_publisher(publisher)
+
+
+class Rep155Node(StageNode):
+    """What lies in a picture is given for the first camera, and only while someone listens."""
+
+    def __init__(self) -> None:
+        super().__init__("rep155")
+        take = open_take(self.settings)
+        self._camera = take.rig[0] if len(take.rig) else None
+        self._capacity = round((self.settings.look_ahead + _PIPELINE_DELAY) * take.fps)
+        self._bodies, self._heard_at = BodyKeeper(), 0.0
+        self._body: _TrackedBody | None = None
+        self._pictures: dict[int, bytes] = {}
+        self._subscription: Subscription | None = None
+        self._tf = self.create_publisher(tf_message_type(), names.TF, qos.RESULTS)
+        self._tracked = self.create_publisher(hri.IdsList, f"{BODIES}/tracked", qos.RESULTS) if hri else None
+        Inbox(self, names.SKELETON, self._on_skeleton, self._on_end, profile=qos.RESULTS)
+        self.add_chore(self._tend)
+
+    def _on_skeleton(self, record: Record, _: Parts) -> None:
+        frame, self._heard_at = skeleton_from(record, self._bodies, self._camera), time.monotonic()
+        body = self._body or _TrackedBody(self, frame, names.WORLD_FRAME, filmed=self._camera is not None)
+        self._body = body
+        body.publish(frame, self._tf)
+        if (camera := frame.camera or self._camera) and any(map(body.is_heard, ("roi", "cropped", "skeleton2d"))):
+            self._publish_view(body, frame, camera)
+
+    def _publish_view(self, body: _TrackedBody, frame: SkeletonFrame, camera: Camera) -> None:
+        if (box := body_box(frame, camera)) is None:
+            return
+        left, top, right, bottom = box
+        header = _header(frame.stamp, names.optical_frame(camera.name))
+        if hri:
+            xmin, ymin, xmax, ymax = np.divide(box, camera.size * 2).tolist()
+            roi = hri.NormalizedRegionOfInterest2D(
+                header=header, xmin=xmin, ymin=ymin, xmax=xmax, ymax=ymax, c=frame.confidence
+            )
+            points = [hri.NormalizedPointOfInterest2D(x=x, y=y, c=c) for x, y, c in skeleton_2d(frame, camera).tolist()]
+            body.topics["skeleton2d"].publish(hri.Skeleton2D(header=header, skeleton=points))
+        else:
+            roi = RegionOfInterest(x_offset=left, y_offset=top, width=right - left, height=bottom - top)
+        body.topics["roi"].publish(roi)
+        if (image := decode_picture(self._pictures.pop(frame.stamp, None), camera)) is not None:
+            cropped = encode_image(frame.stamp, header.frame_id, image[top:bottom, left:right], "bgr8")
+            body.topics["cropped"].publish(cropped)
+
+    def _keep_picture(self, data: bytes) -> None:
+        self._pictures[stamp_of(data)] = data
+        if len(self._pictures) > self._capacity:
+            del self._pictures[next(iter(self._pictures))]
+
+    def _tend(self) -> None:
+        if self._body and time.monotonic() - self._heard_at > _LOST_AFTER:
+            self._body.close()
+            self._body = None
+        wanted = self._body is not None and self._body.is_heard("cropped")
+        if wanted and self._camera and not self._subscription:
+            (topic,) = names.camera_topics([self._camera.name], "image")
+            self._subscription = self.listen(Image, topic, qos.FRAMES, self._keep_picture, needed=False)
+        elif self._subscription and not wanted:
+            self.stop_listening(self._subscription)
+            self._subscription, self._pictures = None, {}
+        self._list([self._body.id] if self._body and not self.finished else [])
+
+    def _list(self, ids: list[str]) -> None:
+        if self._tracked:
+            self._tracked.publish(hri.IdsList(header=_header(self.now(), ""), ids=ids))
+
+    def _on_end(self) -> None:
+        self._list([])
+        self.finished = True
+
+
+if __name__ == "__main__":
+    sys.exit(run_node(Rep155Node))

@@ -1,0 +1,44 @@
+"""The body in one camera's picture, as REP-155's topics give it."""
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.camera import Camera
+from kinegraph_core.frames import SkeletonFrame
+from kinegraph_core.keypoints import KEYPOINT_INDEX, keypoint_positions
+from kinegraph_core.kinematics import sphere_centres
+
+_LIMBS = (("shoulder", "elbow", "wrist"), ("hip", "knee", "ankle"))
+SKELETON_2D = (
+    "nose",
+    "neck",
+    *(f"{side}_{part}" for limb in _LIMBS for side in ("right", "left") for part in limb),
+    *(f"{side}_{part}" for part in ("eye", "ear") for side in ("left", "right")),
+)
+"""The order of hri_msgs/Skeleton2D."""
+
+
+def body_box(frame: SkeletonFrame, camera: Camera) -> tuple[int, int, int, int] | None:
+    """Left, top, right and bottom, within the picture; None if the body is outside it."""
+    centres, radii = sphere_centres(frame.body, frame.pose), frame.body.radii[:, None]
+    rims = np.vstack([centres + sign * radii * axis for axis in camera.rotation[:2] for sign in (1, -1)])
+    pixels = _pixels(rims, camera)
+    if not len(pixels := pixels[np.isfinite(pixels).all(axis=1)]):
+        return None
+    corners = np.clip([np.floor(pixels.min(axis=0)), np.ceil(pixels.max(axis=0))], 0, camera.size)
+    left, top, right, bottom = corners.astype(int).ravel().tolist()
+    return (left, top, right, bottom) if left < right and top < bottom else None
+
+
+def skeleton_2d(frame: SkeletonFrame, camera: Camera) -> Floats:
+    """(18, 3): x and y from 0 to 1, and the confidence. All are 0 for the eyes, and for a point outside the picture."""
+    places = dict(zip(KEYPOINT_INDEX, keypoint_positions(frame.body, frame.pose), strict=True))
+    places["neck"] = (places["left_shoulder"] + places["right_shoulder"]) / 2
+    shares = _pixels(np.array([places.get(name, places["nose"]) for name in SKELETON_2D]), camera) / camera.size
+    seen = ((shares >= 0) & (shares <= 1)).all(axis=1) & [name in places for name in SKELETON_2D]
+    return np.where(seen[:, None], np.column_stack([shares, np.full(len(shares), frame.confidence)]), 0.0)
+
+
+def _pixels(points: Floats, camera: Camera) -> Floats:
+    ahead = (points - camera.position) @ camera.rotation[2] > 0
+    return np.where(ahead[:, None], camera.project(points), np.nan)
