@@ -8,6 +8,8 @@ from kinegraph_core.frames import NANOSECONDS
 MAX_AGE = NANOSECONDS
 # So was one that seems to come from this far in the future.
 _MAX_LEAD = NANOSECONDS // 10
+# A simulated clock is known only as of its last tick.
+_MAX_SIMULATED_LEAD = NANOSECONDS // 2
 # Quartz clocks drift apart by a tenth of this.
 _DRIFT = 1e-3
 _REMEMBERED_CLOCKS = 16
@@ -35,14 +37,32 @@ class HeaderClocks:
     that they stay in step. A clock that jumps is a new clock.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, simulated: bool = False) -> None:
         self._known: deque[int] = deque(maxlen=_REMEMBERED_CLOCKS)
+        self._lead = _MAX_SIMULATED_LEAD if simulated else _MAX_LEAD
 
     def place(self, stamp: int, arrival: int) -> int:
         if not stamp:
             return arrival
         for offset in (0, *self._known):
-            if -_MAX_LEAD < arrival - stamp - offset < MAX_AGE:
+            if -self._lead < arrival - stamp - offset < MAX_AGE:
                 return stamp + offset
         self._known.append(arrival - stamp)
         return arrival
+
+
+class StrayFilter:
+    """For one camera's headers. A stamp far off the others is believed only once the next agrees with it."""
+
+    def __init__(self) -> None:
+        self._usual: int | None = None
+        self._last = (0, 0)
+
+    def is_stray(self, stamp: int, arrival: int) -> bool:
+        age, (last_stamp, last_age) = arrival - stamp if stamp else 0, self._last
+        self._last = stamp, age
+        confirmed = abs(age - last_age) < MAX_AGE and (stamp > last_stamp or not stamp)
+        if self._usual is not None and abs(age - self._usual) >= MAX_AGE and not confirmed:
+            return True
+        self._usual = age
+        return False

@@ -18,6 +18,8 @@ from kinegraph_ros.stage_node import StageNode
 _ANY_PUBLISHER = QoSProfile(depth=qos.QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 # A stamp further than this from the node's clock is on another clock, as from a bag or a capture system.
 _SAME_CLOCK = NANOSECONDS
+# Some capture systems give each stray reflection a new name. No marker set has a tenth as many.
+_MOST_NAMES = 1000
 # Silence for this long gets a warning, since a mistyped topic looks the same.
 _SILENCE = 5 * NANOSECONDS
 
@@ -42,6 +44,9 @@ class MarkerTopic:
             raise MalformedMessage("its markers need names of their own, in `text` or `ns`")
         sent = (present or message)[0].header.stamp if message else None
         stamp = sent.sec * NANOSECONDS + sent.nanosec if sent else 0
+        if self._stamp > now + _SAME_CLOCK:
+            # The node's own clock has gone back.
+            self._offset = self._stamp = 0
         if stamp and abs(stamp + self._offset - now) > _SAME_CLOCK:
             self._offset = now - stamp
         stamp = stamp + self._offset if stamp else now
@@ -49,6 +54,8 @@ class MarkerTopic:
             raise MalformedMessage("it is repeated or out of order")
         self._stamp = stamp
         # A marker that has been seen keeps its place while it is hidden.
+        if len(self._names) > _MOST_NAMES:
+            self._names.clear()
         self._names.update(dict.fromkeys(columns))
         points = np.full((len(self._names), 3), np.nan)
         for point, name in zip(points, self._names, strict=True):

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import time
 from contextlib import closing
 
 import numpy as np
@@ -26,6 +27,7 @@ from kinegraph_ros.marker_messages import marker_fields
 from kinegraph_ros.parameters import SettingType
 from kinegraph_ros.picture_ring import PictureRing
 from kinegraph_ros.records import Fields
+from kinegraph_ros.run_notes import read_number, write_note
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Outbox
 from kinegraph_ros.transforms import tf_message_type
@@ -36,6 +38,10 @@ _SETTLING = NANOSECONDS // 3
 _MAX_LAG = NANOSECONDS // 3
 # Capture systems run at up to 1000 Hz. Markers that follow the last sooner than this are left out; 120 Hz passes.
 _MIN_MARKER_PERIOD = NANOSECONDS // 140
+# Seconds between looks at a simulated clock, which may run at any speed.
+_CLOCK_POLL = 0.005
+# Notes for a successor: when the graph started, by the system's clock, and the stamp of the source's time 0.
+_STARTED, _ORIGIN = "started", "origin"
 
 
 class CameraSyncNode(StageNode):
@@ -49,13 +55,15 @@ class CameraSyncNode(StageNode):
         self._awaited = set(
             self.option("wait_for", SettingType(str, True), "The nodes that must be ready first.") or ()
         )
+        if read_number(_ORIGIN) is not None:
+            self._awaited.clear()
         self._images = [self.create_publisher(Image, t, qos.FRAMES) for t in names.camera_topics(cameras, "image")]
         self._infos = [
             (self.create_publisher(CameraInfo, topic, qos.RESULTS), camera_info(camera))
             for topic, camera in zip(names.camera_topics(cameras, "camera_info"), self._take.rig, strict=True)
         ]
         self._ring = PictureRing.create(self._take.rig) if cameras else None
-        self._first_stamp: int | None = None
+        self._origin, self._time = read_number(_ORIGIN), 0
         self._markers_stamp = 0
         self._outbox = Outbox(self, names.FRAME_SET, qos.RESULTS)
         static = self.create_publisher(tf_message_type(), names.TF_STATIC, qos.LATCHED)
@@ -70,9 +78,10 @@ class CameraSyncNode(StageNode):
         self.listen(
             String, names.READY, qos.LATCHED_FROM_MANY, lambda data: self._awaited.discard(CdrReader(data).string())
         )
-        started = self.get_clock().now()
-        self._started = started.nanoseconds
-        self.create_publisher(Header, names.STARTED, qos.LATCHED).publish(Header(stamp=started.to_msg()))
+        self._started, started = read_number(_STARTED) or time.time_ns(), Header()
+        write_note(_STARTED, self._started)
+        started.stamp.sec, started.stamp.nanosec = divmod(self._started, NANOSECONDS)
+        self.create_publisher(Header, names.STARTED, qos.LATCHED).publish(started)
         self.listen(Header, names.STARTED, qos.LATCHED_FROM_MANY, self._give_way)
 
     def run(self) -> None:
@@ -80,42 +89,63 @@ class CameraSyncNode(StageNode):
             RigSource(self, self._listed, self._take.rig).run(lambda: not self._awaited, self._relay)
             self._outbox.end()
             return
-        while self._awaited and not self.finished:
+        if self.clock.paused:
+            self.get_logger().info("The source follows /clock, and waits while that stands still.")
+        while (self._awaited or not self.now()) and not self.finished:
             self.attend(math.inf)
         if (topic := self.settings.marker_topic) is None:
             self._play()
         else:
-            self._wait_until(self.now() + _SETTLING)
+            time.sleep(_SETTLING / NANOSECONDS)
             MarkerTopic(self, topic, self._relay)
             super().run()
         self._outbox.end()
 
     def _relay(self, frames: FrameSet) -> None:
         self.meter.state = "running"
-        self._first_stamp = self._first_stamp or frames.stamp
-        fields = {SOURCE_TIME: np.array([frames.stamp - self._first_stamp], np.float64)}
+        if self._origin is None or frames.stamp - self._origin < self._time:
+            self._set_origin(frames.stamp - self._time - (self._origin is not None))
+        self._time = frames.stamp - (self._origin or 0)
+        fields = {SOURCE_TIME: np.array([self._time], np.float64)}
         tickets = {TICKET: self._ring.write(frames.stamp, frames.images)} if self._ring else {}
         self._publish(frames.stamp, frames, {**fields, **tickets})
 
+    def _set_origin(self, stamp: int) -> None:
+        self._origin = stamp
+        write_note(_ORIGIN, stamp)
+
+    def _position(self) -> int:
+        """The time of the take that the clock has got to. If the clock goes back, the take goes on under new stamps."""
+        now = self.now()
+        if self._origin is None:
+            self._time = -_SETTLING
+        if self._origin is None or now - self._origin < self._time - _MAX_LAG:
+            self._set_origin(now - self._time)
+        self._time = max(now - (self._origin or 0), self._time)
+        return self._time
+
     def _play(self) -> None:
-        with closing(frame_sets(self._take)) as source:  # type: ignore[type-var]
-            start = sent_at = self.now() + _SETTLING
+        since = max(sent_at := self._position(), 0)
+        with closing(frame_sets(self._take, since)) as source:  # type: ignore[type-var]
             self.meter.state = "running"
-            for frames in source:
-                stamp = start + frames.stamp
+            for frames in (frames for frames in source if frames.stamp >= since):
                 fields = {SOURCE_TIME: np.array([frames.stamp], np.float64)}
-                now = self.now()
-                if now - stamp > _MAX_LAG > now - sent_at:
-                    self.attend(0.0)
+                self.attend(0.0)
+                now = self._position()
+                stamp = (self._origin or 0) + frames.stamp
+                if now - frames.stamp > _MAX_LAG > now - sent_at and not self.finished:
                     self.meter.lost += 1
                     self._outbox.send(stamp, fields, [False] * len(frames.images))
                     continue
                 tickets = {TICKET: self._ring.write(stamp, frames.images)} if self._ring else {}
-                self._wait_until(stamp)
+                while not self.finished and (left := frames.stamp - self._position()) > 0:
+                    self.attend(min(left / NANOSECONDS, _CLOCK_POLL if self.clock.simulated else math.inf))
                 if self.finished:
                     break
-                sent_at = self.now()
-                self._publish(stamp, frames, {**fields, **tickets})
+                sent_at = self._position()
+                # The clock may have gone back meanwhile.
+                if stamp == (self._origin or 0) + frames.stamp:
+                    self._publish(stamp, frames, {**fields, **tickets})
 
     def _give_way(self, data: bytes) -> None:
         """Two graphs in one namespace would mix their frames, so the later one stops."""
@@ -124,14 +154,9 @@ class CameraSyncNode(StageNode):
                 f"Another graph is running in {self.get_namespace()}. Stop it, or set ROS_DOMAIN_ID to another number."
             )
 
-    def _wait_until(self, stamp: int) -> None:
-        self.attend(0.0)
-        while not self.finished and (left := stamp - self.now()) > 0:
-            self.attend(left / NANOSECONDS)
-
     def _publish(self, stamp: int, frames: FrameSet, fields: Fields) -> None:
         if frames.markers is not None:
-            if stamp - self._markers_stamp < _MIN_MARKER_PERIOD:
+            if 0 <= stamp - self._markers_stamp < _MIN_MARKER_PERIOD:
                 return
             self._markers_stamp, fields = stamp, {**fields, **marker_fields(frames.markers)}
         # The record goes first, so that a reader of the ring does not wait for the pictures of other listeners.

@@ -13,12 +13,15 @@ from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rig_file import RigFile
 from kinegraph_core.frames import NANOSECONDS, FrameSet
+from kinegraph_ros.run_notes import is_restarted
 from kinegraph_ros.stage_node import StageNode
 
 # Seconds without a picture before a camera is reported: at the start, when discovery takes its time, and later.
-_FIRST_PICTURE, _SILENCE = 5.0, 1.5
+_FIRST_PICTURE, _SILENCE = 5.0, 1.2
 # After a stall, sets that have waited this much longer than the newest are skipped.
 _MAX_BACKLOG = NANOSECONDS // 3
+# After a smaller step back of the clock, it is quicker to let the stamps catch up.
+_CLOCK_JUMP = NANOSECONDS // 2
 
 
 class RigSource:
@@ -31,6 +34,7 @@ class RigSource:
         self._deadlines = [time.monotonic() + _FIRST_PICTURE] * len(rig)
         self._seen: set[int] = set()
         self._missing: set[int] = set()
+        self._time = self._unused = self._rejected = 0
 
     def run(self, ready: Callable[[], bool], publish: Callable[[FrameSet], None]) -> None:
         """Until the node is finished. Cameras open at once, to fail early and to settle their exposure."""
@@ -40,7 +44,10 @@ class RigSource:
         with capturing(self._tray, [camera.size for camera in self._rig], node.now):
             while not node.finished:
                 node.attend(POLL_PERIOD)
-                for shot in self._tray.take():
+                shots = self._tray.take()
+                if self._has_clock_gone_back() or not self._time:
+                    continue
+                for shot in shots:
                     self._accept(shot)
                 sets = list(iter(lambda: self._grouper.pop(node.now()), None))
                 for frames in sets if ready() else ():
@@ -49,13 +56,23 @@ class RigSource:
                     else:
                         publish(frames)
 
+    def _has_clock_gone_back(self) -> bool:
+        """If so, the pictures that wait are given up."""
+        before, self._time = self._time, self._node.now()
+        if jumped := self._time < before - _CLOCK_JUMP:
+            self._unused += self._grouper.late
+            self._grouper = Grouper(len(self._rig))
+            self._topics.forget_clocks()
+        return jumped
+
     def _accept(self, shot: Shot) -> None:
         camera, log = self._rig[shot.camera], self._node.get_logger()
         try:
             image = fit_picture(shot.image, camera)
         except KinegraphError as error:
-            if shot.camera not in self._seen:
+            if shot.camera not in self._seen and not is_restarted():
                 raise
+            self._tray.rejected += 1
             self._tray.problems[shot.camera] = str(error)
             return
         if shot.camera not in self._seen and image is not shot.image:
@@ -71,14 +88,18 @@ class RigSource:
     def _watch(self) -> None:
         tray, meter, names = self._tray, self._node.meter, self._rig.names
         # A topic's publisher may be started later. Devices and streams that all fail are a mistake in the rig file.
-        if not self._seen and all(tray.problems) and not any(feed.topic for feed in tray.feeds):
+        hopeless = all(tray.problems) and not any(feed.topic for feed in tray.feeds)
+        if hopeless and not self._seen and not is_restarted():
             raise KinegraphError(f"No camera works. Camera {names[0]!r}: {tray.problems[0]}")
+        if self._node.clock.paused:
+            self._deadlines = [max(deadline, time.monotonic() + _SILENCE) for deadline in self._deadlines]
         for camera, deadline in enumerate(self._deadlines):
             if time.monotonic() > deadline and camera not in self._missing:
                 self._missing.add(camera)
                 self._node.get_logger().warning(f"Camera {names[camera]!r} is missing. {problem_of(tray, camera)}")
         now = self._node.now()
-        meter.details = {f"{name}/rate_hz": f"{self._grouper.rate(i, now):.1f}" for i, name in enumerate(names)}
-        meter.details["unused_pictures"] = str(tray.dropped + self._grouper.late)
+        rates = {f"{name}/rate_hz": f"{self._grouper.rate(i, now):.1f}" for i, name in enumerate(names)}
+        meter.details = {**rates, "unused_pictures": str(tray.dropped + self._unused + self._grouper.late)}
+        meter.rejected, self._rejected = meter.rejected + tray.rejected - self._rejected, tray.rejected
         missing = ", ".join(names[camera] for camera in sorted(self._missing))
         meter.trouble = f"no pictures from {missing}" if missing else None

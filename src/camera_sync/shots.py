@@ -31,6 +31,7 @@ class Tray:
 
     Attributes:
         encodings: What each camera sends, as in "mjpeg" or "rgb8, best effort".
+        dropped, rejected: How many pictures were lost to overload, and how many were malformed or wrongly stamped.
         problems: Why each camera delivers nothing, as a sentence and a remedy; None while nothing is known to be wrong.
     """
 
@@ -38,7 +39,7 @@ class Tray:
         self.feeds = feeds
         self.encodings = [""] * len(feeds)
         self.problems: list[str | None] = [None] * len(feeds)
-        self.dropped = 0
+        self.dropped = self.rejected = 0
         self._shots: queue.SimpleQueue[Shot] = queue.SimpleQueue()
 
     def put(self, camera: int, stamp: int, arrival: int, image: Image, encoding: str) -> None:

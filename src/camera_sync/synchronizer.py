@@ -15,15 +15,21 @@ Frame = tuple[int, Image]
 _ROUNDING = NANOSECONDS // 1000
 
 
-def frame_sets(take: Take) -> Iterator[FrameSet]:
-    """Decode the take's videos in step, until the longest ends, or go through its markers. Stamps start at 0."""
+def frame_sets(take: Take, since: int = 0) -> Iterator[FrameSet]:
+    """Decode the take's videos in step, until the longest ends, or go through its markers. Stamps start at 0.
+
+    Videos skip what lies before the stamp `since`.
+    """
     if recording := take.markers:
         for time, points in zip(recording.times.tolist(), recording.points, strict=True):
             yield FrameSet(round(time * NANOSECONDS), (), LabelledMarkers.measured(recording.names, points))
         return
     starts = take.offsets.seconds if take.offsets else (0.0,) * len(take.videos)
     with ExitStack() as stack:
-        videos = [stack.enter_context(closing(read_video(video))) for video in take.videos]
+        videos = [
+            stack.enter_context(closing(read_video(video, since=since and since - round(start * NANOSECONDS))))
+            for video, start in zip(take.videos, starts, strict=True)
+        ]
         yield from synchronize(list(map(_delayed, videos, starts)), take.fps, take.rates)
 
 

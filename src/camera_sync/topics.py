@@ -9,9 +9,10 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import CompressedImage, Image
 
-from camera_sync.clocks import HeaderClocks
+from camera_sync.clocks import HeaderClocks, StrayFilter
 from camera_sync.shots import Tray
 from kinegraph_ros.cdr import MalformedMessage, stamp_of
+from kinegraph_ros.environment import OTHER_HOSTS
 from kinegraph_ros.images import decode_compressed, decode_image, encoding_of
 from kinegraph_ros.receiver import Receiver
 
@@ -29,8 +30,14 @@ class TopicCameras:
 
     def __init__(self, node: Node, receiver: Receiver, tray: Tray, now: Callable[[], int]) -> None:
         self._node, self._receiver, self._tray, self._now = node, receiver, tray, now
-        self._clocks, self._looked = HeaderClocks(), -_LOOK_PERIOD
+        self._looked = -_LOOK_PERIOD
+        self.forget_clocks()
         self._subscribed: dict[int, tuple[Offer, Subscription]] = {}
+
+    def forget_clocks(self) -> None:
+        """For when the reader's own clock has jumped."""
+        self._clocks = HeaderClocks(simulated=self._node.get_clock().ros_time_is_active)
+        self._filters = [StrayFilter() for _ in self._tray.feeds]
 
     def follow_publishers(self) -> None:
         """Call this often."""
@@ -44,8 +51,7 @@ class TopicCameras:
             before, subscription = self._subscribed.get(camera, (None, None))
             if offer is None:
                 self._tray.problems[camera] = (
-                    f"Nobody publishes images on {feed.topic}. Start its driver, and check ROS_DOMAIN_ID and, for "
-                    "another host, ROS_AUTOMATIC_DISCOVERY_RANGE."
+                    f"Nobody publishes images on {feed.topic}. Start its driver, and check ROS_DOMAIN_ID. {OTHER_HOSTS}"
                 )
             elif offer != before:
                 if subscription:
@@ -68,7 +74,10 @@ class TopicCameras:
             image, encoding = (decode_image(data), encoding_of(data)) if kind is Image else decode_compressed(data)
         except MalformedMessage as error:
             self._tray.problems[camera] = f"Cannot use the picture on {topic}: {error}."
-            self._tray.dropped += 1
+            self._tray.rejected += 1
+            return
+        if self._filters[camera].is_stray(stamp_of(data), arrival):
+            self._tray.rejected += 1
             return
         encoding += ", reliable" if reliable else ", best effort"
         self._tray.put(camera, self._clocks.place(stamp_of(data), arrival), arrival, image, encoding)

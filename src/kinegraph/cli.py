@@ -13,6 +13,7 @@ from typing import NoReturn
 from kinegraph import rig_commands
 from kinegraph.calibrating import command as calibrating
 from kinegraph.doctor import command as doctor
+from kinegraph.evaluation import command as evaluation
 from kinegraph.exports import export_formats
 from kinegraph.marking import command as marking
 from kinegraph.motions import command as motions
@@ -124,6 +125,7 @@ def build_parser() -> argparse.ArgumentParser:
     rig_commands.add_record_arguments(command("record", rig_commands.RECORD_SUMMARY))
     rig_commands.add_background_arguments(command("background", rig_commands.BACKGROUND_SUMMARY))
     calibrating.add_arguments(command("calibrate", calibrating.SUMMARY))
+    evaluation.add_arguments(command("evaluate", evaluation.SUMMARY))
     marking.add_arguments(command("mark", marking.SUMMARY))
     motions.add_arguments(command("motions", motions.SUMMARY))
 

@@ -1,7 +1,8 @@
-"""`kinegraph run`: starts the graph's processes, watches them, and leaves none behind."""
+"""`kinegraph run`: starts the graph's processes, restarts those that die, and leaves none behind."""
 
 import ctypes
 import logging
+import math
 import os
 import signal
 import subprocess
@@ -9,11 +10,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import closing, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
 from kinegraph.graph import SOURCE_NODE, Process, describe_graph
+from kinegraph.restarts import Restarts, describe_exit
 from kinegraph.signals import caught_signals
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.settings import Settings
@@ -46,12 +48,17 @@ def run_graph(settings: Settings, *, record: Path | None = None, viewer: str = "
     with (
         tempfile.NamedTemporaryFile("r", encoding="utf-8", prefix="kinegraph-") as mistakes,
         caught_signals() as caught,
+        closing(Restarts()) as restarts,
     ):
+
+        def start(process: Process) -> None:
+            children[process.name] = _start(process, {ERROR_FILE: mistakes.name, **restarts.environment(process.name)})
+
         try:
             for process in processes:
-                children[process.name] = _start(process, mistakes.name)
-            nodes = {process.name: children[process.name] for process in processes if process.is_node}
-            failure = _watch(nodes, caught, _DRAIN_TIME + settings.look_ahead)
+                start(process)
+            nodes = [process for process in processes if process.is_node]
+            failure = _watch(nodes, children, restarts, start, caught, _DRAIN_TIME + settings.look_ahead)
         finally:
             _stop(children)
         if mistake := mistakes.readline().strip():
@@ -63,7 +70,7 @@ def run_graph(settings: Settings, *, record: Path | None = None, viewer: str = "
     return FAILED if failure else 0
 
 
-def _start(process: Process, error_file: str) -> Child:
+def _start(process: Process, variables: dict[str, str]) -> Child:
     """In a session of its own, so that Ctrl-C reaches this process alone, which then stops the others in order."""
     prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
@@ -74,7 +81,7 @@ def _start(process: Process, error_file: str) -> Child:
     try:
         return subprocess.Popen(
             process.command,
-            env={**os.environ, **process.environment, ERROR_FILE: error_file},
+            env={**os.environ, **process.environment, **variables},
             stdin=subprocess.DEVNULL,
             start_new_session=True,
             preexec_fn=end_with_parent,
@@ -93,23 +100,39 @@ def _running(children: Iterable[Child]) -> int:
     return sum(child.poll() is None for child in children)
 
 
-def _watch(nodes: dict[str, Child], caught: list[int], drain_time: float) -> str | None:
+def _watch(
+    nodes: list[Process],
+    children: dict[str, Child],
+    restarts: Restarts,
+    start: Callable[[Process], None],
+    caught: list[int],
+    drain_time: float,
+) -> str | None:
     """Wait for the end, and return what went wrong, if anything did."""
 
-    def settled() -> bool:
-        return not _running(nodes.values()) or any(child.returncode for child in nodes.values())
+    def running() -> int:
+        return _running(children[node.name] for node in nodes)
 
-    _wait(lambda: caught or _running(nodes.values()) < len(nodes))
-    ended = [name for name, child in nodes.items() if child.returncode is not None]
-    _wait(lambda: caught or settled(), drain_time)
-    if caught:
-        nodes[SOURCE_NODE].terminate()
-        _wait(lambda: len(caught) > 1 or settled(), _INTERRUPTED_DRAIN_TIME)
-        return None
-    for name, child in nodes.items():
-        if status := child.returncode:
-            return f"{name} failed with status {status}" if status > 0 else f"{name} was ended by signal {-status}"
-    return f"{ended[0]} ended but the other nodes did not" if _running(nodes.values()) else None
+    first_ended, deadline = None, math.inf
+    while not caught:
+        statuses = [children[node.name].poll() for node in nodes]
+        for node, status in zip(nodes, statuses, strict=True):
+            if status == 0 and not first_ended:
+                first_ended, deadline = node.name, time.monotonic() + drain_time
+            elif status:
+                if objection := restarts.objection(node.name, status):
+                    return objection
+                _log.warning("%s, and is started again.", describe_exit(node.name, status))
+                start(node)
+                deadline += drain_time
+        if all(status == 0 for status in statuses):
+            return None
+        if time.monotonic() > deadline:
+            return f"{first_ended} ended but the other nodes did not"
+        time.sleep(_POLL_PERIOD)
+    children[SOURCE_NODE].terminate()
+    _wait(lambda: len(caught) > 1 or not running(), _INTERRUPTED_DRAIN_TIME)
+    return None
 
 
 def _stop(children: dict[str, Child]) -> None:

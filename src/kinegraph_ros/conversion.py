@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,26 @@ from kinegraph_ros.cdr import MalformedMessage, stamp_of
 from kinegraph_ros.images import decode_array, decode_image, encode_image
 from kinegraph_ros.joint_states import JointStateLayout
 from kinegraph_ros.marker_messages import marker_fields, markers_from, spot_fields, spots_from
-from kinegraph_ros.names import WORLD_FRAME, camera_token
+from kinegraph_ros.names import FRAMES, camera_token
 from kinegraph_ros.records import Fields, Record
 
 SOURCE_TIME = "source_time"
 """The field of a frame set's record that holds its time in the source, in nanoseconds from the first."""
 
-_ESTIMATE = JointStateLayout((*POSE_NAMES, *(f"body/{name}" for name in SHAPE_NAMES), "confidence"), WORLD_FRAME)
+# No length, angle or pixel comes near this, and its powers are still finite.
+_LARGEST = 1e6
+RESETS = "resets"
+"""The field of an estimate's record that counts how often the tracker was reset."""
+
+
+@cache
+def _estimate_layout(world: str) -> JointStateLayout:
+    return JointStateLayout((*POSE_NAMES, *(f"body/{name}" for name in SHAPE_NAMES), "confidence"), world)
 
 
 def _finite(values: Floats) -> Floats:
-    if not np.isfinite(values).all():
-        raise MalformedMessage("it holds a number that is not finite")
+    if not (np.abs(values) < _LARGEST).all():
+        raise MalformedMessage("it holds a number that is not finite, or absurdly large")
     return values
 
 
@@ -85,7 +94,8 @@ def _silhouette_from(record: Record, camera: Camera) -> Silhouette | None:
 
 def encode_estimate(estimate: PoseEstimate) -> tuple[bytes, bytes | None]:
     """A JointState of the pose, the body and the confidence; and a 16UC1 Image of the match costs, if any."""
-    pose = _ESTIMATE.encode(estimate.stamp, np.concatenate([estimate.pose, estimate.body.shape, [estimate.confidence]]))
+    values = np.concatenate([estimate.pose, estimate.body.shape, [estimate.confidence]])
+    pose = _estimate_layout(FRAMES.world).encode(estimate.stamp, values)
     costs = estimate.match_costs
     return pose, None if costs is None else encode_image(estimate.stamp, "", costs, "16UC1")
 
@@ -103,7 +113,7 @@ class BodyKeeper:
 
 
 def decode_estimate(pose: bytes, match_costs: bytes | None, bodies: BodyKeeper) -> PoseEstimate:
-    values = _finite(_ESTIMATE.decode(pose))
+    values = _finite(_estimate_layout(FRAMES.world).decode(pose))
     costs = None if match_costs is None else decode_array(match_costs, "16UC1")
     return PoseEstimate(stamp_of(pose), values[:POSE_SIZE], bodies(values[POSE_SIZE:-1]), float(values[-1]), costs)
 

@@ -7,41 +7,52 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from kinegraph_core.frames import NANOSECONDS
 
+# Seconds without a frame, for a node that has had some.
+_STARVED_AFTER = 1.0
+
 
 class Meter:
-    """Counts what a node handles, and reports on the time since its last report."""
+    """Counts what a node handles, and reports on the time since its last report, from any one thread."""
 
     def __init__(self) -> None:
-        self.state = "waiting"
+        self.state = "preparing"
         self.frames = self.lost = self.rejected = 0
         self.trouble: str | None = None
         """A lasting condition to warn of."""
         self.details: dict[str, str] = {}
         self._delays: list[int] = []
-        self._since, self._faults = time.monotonic(), 0
+        self._since, self._faults, self._counted_at = time.monotonic(), 0, 0.0
 
     def count(self, delay: int) -> None:
         """Note a frame set that was finished this many nanoseconds after its stamp."""
         self.frames += 1
         self._delays.append(delay)
+        self._counted_at = time.monotonic()
 
-    def report(self, name: str) -> DiagnosticStatus:
+    def report(self, name: str, *, paused: bool = False) -> DiagnosticStatus:
+        """`paused` says that the clock stands still, so that no input is to be expected."""
         now, faults = time.monotonic(), self.lost + self.rejected
+        delays, self._delays = self._delays, []
+        state, trouble = self.state, self.trouble
+        if paused and state not in ("preparing", "finished"):
+            state = "paused"
+        elif now - self._counted_at > _STARVED_AFTER and self.frames and state != "finished":
+            state, trouble = "starved", trouble or "no frames"
         values = {
-            "state": self.state,
-            "rate_hz": f"{len(self._delays) / (now - self._since):.1f}",
-            "delay_ms": f"{statistics.median(self._delays) / NANOSECONDS * 1e3:.1f}" if self._delays else "",
+            "state": state,
+            "rate_hz": f"{len(delays) / (now - self._since):.1f}",
+            "delay_ms": f"{statistics.median(delays) / NANOSECONDS * 1e3:.1f}" if delays else "",
             "frames": str(self.frames),
             "lost": str(self.lost),
             "rejected": str(self.rejected),
             **self.details,
         }
-        healthy = faults == self._faults and not self.trouble
-        self._delays, self._since, self._faults = [], now, faults
+        healthy = faults == self._faults and not trouble
+        self._since, self._faults = now, faults
         return DiagnosticStatus(
             level=DiagnosticStatus.OK if healthy else DiagnosticStatus.WARN,
             name=name,
-            message=self.state if healthy else self.trouble or "losing frames",
+            message=state if healthy else trouble or "losing frames",
             hardware_id="kinegraph",
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )

@@ -12,7 +12,6 @@ from types import FrameType
 from typing import Any
 
 import rclpy
-from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.duration import Duration
 from rclpy.exceptions import InvalidParameterTypeException
@@ -27,15 +26,19 @@ from std_msgs.msg import String
 from kinegraph_core.errors import KinegraphError
 from kinegraph_ros import names, qos
 from kinegraph_ros.cdr import MalformedMessage
+from kinegraph_ros.clock import NodeClock
 from kinegraph_ros.diagnostics import Meter
 from kinegraph_ros.environment import ERROR_FILE
-from kinegraph_ros.parameters import SETTING_TYPES, SettingType, from_parameters
+from kinegraph_ros.parameters import SETTING_CHOICES, SETTING_DESCRIPTIONS, SETTING_TYPES, SettingType, from_parameters
 from kinegraph_ros.receiver import Receiver
+from kinegraph_ros.run_notes import READY, write_note
+from kinegraph_ros.tunables import TUNABLES
+from kinegraph_ros.tuning import Tuning
+from kinegraph_ros.vitals import Vitals, stop_reporting
 
 USER_ERROR = 2
 # Seconds. Python sees a signal only between waits, so this is also how long stopping can take.
 _CHORE_PERIOD = 0.1
-_DIAGNOSTICS_PERIOD = 1.0
 # Seconds that a node waits, as it ends, for its last messages to arrive.
 _FAREWELL = 1.0
 _PARAMETER_TYPES = {bool: "BOOL", int: "INTEGER", float: "DOUBLE"}
@@ -46,27 +49,42 @@ class StageNode(Node):
 
     def __init__(self, name: str) -> None:
         super().__init__(name, namespace=names.NAMESPACE)
-        values = {
-            setting: self.option(setting, kind, f"As --{setting.replace('_', '-')} of `kinegraph run`.")
-            for setting, kind in SETTING_TYPES.items()
-        }
-        self.settings = from_parameters(values)
+        self.tuning = Tuning(self, name)
+        self.settings = from_parameters({setting: self._setting(setting) for setting in SETTING_TYPES})
+        text = SettingType(str, False)
+        names.FRAMES.prefix = self.option("frame_prefix", text, "Comes before every TF frame. Unset: nothing.") or ""
+        world = self.option("world_frame", text, "The TF frame of the calibration's world. Unset: world, prefixed.")
+        names.FRAMES.world = world or names.FRAMES.prefix + names.WORLD_FRAME
         self.meter = Meter()
         self.finished = False
         self._inputs: list[Subscription] = []
         self._chores: list[Callable[[], None]] = [self._announce]
-        self._announced, self._reported_at = False, time.monotonic()
+        self._announced = False
+        self.on_clock_jump: list[Callable[[], None]] = []
+        """Called before the first record whose stamp has gone back with the clock."""
         self._ready = self.create_publisher(String, names.READY, qos.LATCHED)
-        self._diagnostics = self.create_publisher(DiagnosticArray, names.DIAGNOSTICS, qos.FRAMES)
         self.receiver, self._chores_due = Receiver(self), 0.0
+        self.clock = NodeClock(self, self.receiver)
+        self._vitals = Vitals(self, self.meter, self.clock)
         self._services_executor = SingleThreadedExecutor()
         self._services_executor.add_node(self)
 
+    def _setting(self, name: str) -> Any:
+        if name in self.tuning.values:
+            value = self.tuning.values[name]
+            return None if value == TUNABLES[name].default else value
+        usual = f"As --{name.replace('_', '-')} of `kinegraph run`."
+        return self.option(name, SETTING_TYPES[name], SETTING_DESCRIPTIONS.get(name, usual))
+
     def option(self, name: str, kind: SettingType, description: str) -> Any:
         """Declare a read-only parameter and return its value; None if it is not set."""
+        if name == "use_sim_time":  # rclpy declares it.
+            return self.get_parameter(name).value
         ros_type = Parameter.Type[_PARAMETER_TYPES.get(kind.item, "STRING") + "_ARRAY" * kind.many]
+        choices = TUNABLES[name].choices if name in TUNABLES else ", ".join(SETTING_CHOICES.get(name, ()))
+        descriptor = ParameterDescriptor(description=description, additional_constraints=choices, read_only=True)
         try:
-            self.declare_parameter(name, ros_type, ParameterDescriptor(description=description, read_only=True))
+            self.declare_parameter(name, ros_type, descriptor)
         except InvalidParameterTypeException:
             raise KinegraphError(f"The parameter {name} has the wrong type. Give a {ros_type.name}.") from None
         return self.get_parameter_or(name).value
@@ -108,7 +126,7 @@ class StageNode(Node):
 
     def now(self) -> int:
         """The ROS time in nanoseconds."""
-        return self.get_clock().now().nanoseconds
+        return self.clock.now()
 
     def run(self) -> None:
         """Work until `finished` is set, by the end of the input or by a signal."""
@@ -127,7 +145,7 @@ class StageNode(Node):
         if self.meter.lost:
             self.get_logger().warning(f"Lost {self.meter.lost} of {self.meter.lost + self.meter.frames} frame sets.")
         self.meter.state = "finished"
-        self._report()
+        self._vitals.close()
         deadline = time.monotonic() + _FAREWELL
         for publisher in self.publishers:
             publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
@@ -137,19 +155,12 @@ class StageNode(Node):
         self._services_executor.spin_once(timeout_sec=0)
         for chore in self._chores:
             chore()
-        if time.monotonic() - self._reported_at > _DIAGNOSTICS_PERIOD - _CHORE_PERIOD / 2:
-            self._report()
 
     def _announce(self) -> None:
         if not self._announced and all(subscription.get_publisher_count() for subscription in self._inputs):
             self._announced = True
+            self._vitals.note_shared_memory()
             self._ready.publish(String(data=self.get_name()))
-
-    def _report(self) -> None:
-        self._reported_at = time.monotonic()
-        message = DiagnosticArray(status=[self.meter.report(self.get_fully_qualified_name())])
-        message.header.stamp = self.get_clock().now().to_msg()
-        self._diagnostics.publish(message)
 
 
 class _Stopper:
@@ -185,6 +196,8 @@ def run_node(create: Callable[[], StageNode]) -> int:
         stopper = _Stopper()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         stopper.node = node = create()
+        node.meter.state = "waiting"
+        write_note(READY)
         try:
             node.run()
         finally:
@@ -198,6 +211,7 @@ def run_node(create: Callable[[], StageNode]) -> int:
     finally:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
+        stop_reporting()
         rclpy.try_shutdown()
     return 0
 

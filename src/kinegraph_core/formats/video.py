@@ -109,12 +109,15 @@ def probe_video(path: Path) -> VideoInfo:
         return VideoInfo((width, height), fps, frames, round(frame.rotation / 90) % 4)
 
 
-def read_video(path: Path, *, step: int = 1) -> Generator[tuple[int, Image], None, None]:
-    """Every `step`th frame, upright, with its time in nanoseconds from the first. Times always increase."""
+def read_video(path: Path, *, step: int = 1, since: int = 0) -> Generator[tuple[int, Image], None, None]:
+    """Every `step`th frame, upright, with its time in nanoseconds from the first. Times always increase.
+
+    Frames before the time `since` are left out, and most of them are not decoded.
+    """
     np.empty(_LARGE_BLOCK, np.uint8)
     reformatter = VideoReformatter()
-    with closing(_stamped_frames(path)) as frames:
-        for stamp, frame in islice(frames, 0, None, step):
+    with closing(_stamped_frames(path, since=since)) as frames:
+        for stamp, frame in islice((one for one in frames if one[0] >= since), 0, None, step):
             yield stamp, _to_image(frame, reformatter, path)
 
 
@@ -132,7 +135,7 @@ def read_thumbnails(path: Path, side: int) -> Generator[tuple[int, Image], None,
 
 
 def _stamped_frames(
-    path: Path, options: dict[str, str] | None = None
+    path: Path, options: dict[str, str] | None = None, since: int = 0
 ) -> Generator[tuple[int, av.VideoFrame], None, None]:
     with _opened(path) as (container, stream):
         period = NANOSECONDS / _rate(path, stream)
@@ -140,7 +143,8 @@ def _stamped_frames(
         start, stamp = None, -1
         # AVI stores no presentation times, and FFmpeg's guesses are out of order where frames are reordered.
         untimed = container.format.name == "avi" and stream.codec_context.has_b_frames
-        for index, frame in enumerate(container.decode(stream)):
+        frames = _from_key_frame(container, stream, since) if since > 0 and not untimed else container.decode(stream)
+        for index, frame in enumerate(frames):
             expected = round(stamp + period) if index else 0
             stated = expected
             if frame.pts is not None and stream.time_base and not untimed:
@@ -148,6 +152,17 @@ def _stamped_frames(
             start = stated if start is None else start
             stamp = stated - start if stated - start > stamp else expected
             yield stamp, frame
+
+
+def _from_key_frame(container: InputContainer, stream: av.VideoStream, since: int) -> Iterator[av.VideoFrame]:
+    """The first frame, from which times count, and then those from the last key frame before a time."""
+    frames = container.decode(stream)
+    for first in islice(frames, 1):
+        yield first
+        if first.pts is not None and stream.time_base:
+            container.seek(first.pts + round(since / NANOSECONDS / stream.time_base), stream=stream)
+            frames = (frame for frame in container.decode(stream) if frame.pts != first.pts)
+    yield from frames
 
 
 def sample_video(path: Path, count: int) -> list[Image]:
