@@ -1,0 +1,110 @@
+"""Reads joints from a bag: the graph's own results with their delays, or any system's frames on /tf."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.rosbag2 import Reader
+from rosbags.typesys import Stores, get_typestore
+from scipy.spatial.transform import Rotation
+
+from kinegraph.evaluation.trajectory import JOINTS, Trajectory
+from kinegraph_core.arrays import Floats
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.frames import NANOSECONDS
+from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.skeleton import LIMB_JOINTS
+from kinegraph_ros import names
+from kinegraph_ros.bag_reading import read_skeleton_frames
+from kinegraph_ros.conversion import SOURCE_TIME
+from kinegraph_ros.records import END, decode_record
+
+# REP-155 ends a body's frames with its id.
+_BODY_FRAME = re.compile(r"([lr]_(?:shoulder|elbow|wrist|hip|knee|ankle))_\w+")
+
+
+def is_bag(path: Path) -> bool:
+    if path.is_dir():
+        return (path / "metadata.yaml").exists() or any(is_bag(file) for file in path.iterdir() if file.is_file())
+    return path.suffix.lower() in (".mcap", ".db3")
+
+
+def _messages(bag: Path, *leaves: str) -> Iterator[tuple[str, int, bytes]]:
+    """The last part of the topic, the time of receipt and the data of each message on such topics."""
+    try:
+        with Reader(bag) as reader:
+            wanted = [one for one in reader.connections if one.topic.rpartition("/")[2] in leaves]
+            for connection, received, data in reader.messages(wanted) if wanted else ():
+                yield connection.topic.rpartition("/")[2], received, bytes(data)
+    # The storage libraries meet a damaged file with whichever exception comes first.
+    except Exception as error:
+        raise KinegraphError(f"{bag} is damaged or no bag. Record it again.") from error
+
+
+def _delays(bag: Path) -> dict[int, float]:
+    """Seconds from each pose's stamp to its receipt, by its time in the source."""
+    source_times, delays = {}, {}
+    for leaf, received, data in _messages(bag, names.FRAME_SET, names.SKELETON):
+        if END in (record := decode_record(data)):
+            continue
+        if leaf == names.FRAME_SET:
+            source_times[record.stamp] = round(record.number(SOURCE_TIME))
+        else:
+            delays.setdefault(record.stamp, (received - record.stamp) / NANOSECONDS)
+    return {source_times[stamp]: delay for stamp, delay in delays.items() if stamp in source_times}
+
+
+def read_recorded(bag: Path) -> Trajectory:
+    """What the graph recorded, on the clock of its source. A frame set without a pose is a row of NaN."""
+    frames, all_stamps = read_skeleton_frames(bag)
+    stamps = np.unique(all_stamps)
+    points = np.full((len(stamps), len(JOINTS), 3), np.nan)
+    for frame in frames:
+        points[np.searchsorted(stamps, frame.stamp)] = joint_positions(frame.body, frame.pose)[LIMB_JOINTS]
+    try:
+        delays = _delays(bag)
+    except KinegraphError:
+        return Trajectory(stamps / NANOSECONDS, points, ("The bag is damaged, so its delay is not measured.",))
+    return Trajectory(stamps / NANOSECONDS, points, (), np.array([delays.get(int(stamp), np.nan) for stamp in stamps]))
+
+
+def _origins(links: dict[str, tuple[str, Floats]]) -> dict[str, Floats]:
+    """Each frame's origin in the root of its tree, from its parent's name and its (x, y, z, qx, qy, qz, qw)."""
+    values = np.array([link for _, link in links.values()])
+    turns = dict(zip(links, Rotation.from_quat(values[:, 3:]).as_matrix(), strict=True))
+    origins = {}
+    for name in links:
+        point, frame, passed = np.zeros(3), name, set()
+        while frame in links and frame not in passed:
+            passed.add(frame)
+            point, frame = turns[frame] @ point + links[frame][1][:3], links[frame][0]
+        origins[name] = point
+    return origins
+
+
+def read_tf(bag: Path) -> tuple[list[str], Floats, Floats]:
+    """The names of the frames, the seconds from the first stamp, and the origins (stamps, frames, 3)."""
+    types, links = get_typestore(Stores.ROS2_JAZZY), dict[str, tuple[str, Floats]]()
+    updates: dict[int, dict[str, tuple[str, Floats]]] = {}
+    for leaf, _, data in _messages(bag, "tf", "tf_static"):
+        message: Any = types.deserialize_cdr(data, "tf2_msgs/msg/TFMessage")
+        for one in message.transforms:
+            shift, turn, stamp = one.transform.translation, one.transform.rotation, one.header.stamp
+            link = np.array([shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w])
+            if np.isfinite(link).all() and link[3:].any() and names.PARTNER not in one.child_frame_id:
+                into = links if leaf == "tf_static" else updates.setdefault(stamp.sec * NANOSECONDS + stamp.nanosec, {})
+                into[one.child_frame_id] = one.header.frame_id, link
+    moments = {}
+    for stamp, update in sorted(updates.items()):
+        links |= update
+        # A robot's own frames change at other times than the body's.
+        if any(re.search("knee|leg|kne|kjc", frame, re.IGNORECASE) for frame in update):
+            moments[stamp] = _origins(links)
+    if not moments:
+        return [], np.empty(0), np.empty((0, 0, 3))
+    points = np.array([[origins.get(frame, np.full(3, np.nan)) for frame in links] for origins in moments.values()])
+    leaves = [frame.rpartition("/")[2] for frame in links]
+    plain = [match[1] if (match := _BODY_FRAME.fullmatch(leaf)) else leaf for leaf in leaves]
+    return plain, (np.array(list(moments)) - min(moments)) / NANOSECONDS, points

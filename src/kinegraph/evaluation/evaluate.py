@@ -1,0 +1,125 @@
+"""Compares results with a truth, and writes both files or neither."""
+
+import json
+import logging
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kinegraph.evaluation.comparison import Comparison, Matching, compare
+from kinegraph.evaluation.page import page
+from kinegraph.evaluation.pictures import Footage
+from kinegraph.evaluation.reading import read_trajectory
+from kinegraph.results import check_writable
+from kinegraph_core.errors import KinegraphError, printable
+from kinegraph_core.settings import Settings
+
+JSON, PAGE = "evaluation.json", "evaluation.html"
+FORMAT_VERSION = 1
+_PRINTED = ("coverage", "absolute_mm", "aligned_mm", "limb_deg", "heading_deg", "lost_frames", "delay_ms")
+
+_log = logging.getLogger(__name__)
+
+
+def short_names(paths: Sequence[Path]) -> list[str]:
+    """The ends of the paths, as long as it takes to tell them apart."""
+    whole = [Path(os.path.normpath(path.absolute())) for path in paths]
+    parts = [(path.parent if path.name == "joints.csv" else path).parts for path in whole]
+    names = []
+    for index, own in enumerate(parts):
+        others = [other for other in parts if other != own]
+        count = next((n for n in range(1, len(own)) if all(own[-n:] != other[-n:] for other in others)), len(own))
+        repeat = parts[:index].count(own)
+        names.append(printable(Path(*own[-count:])) + f" ({repeat + 1})" * bool(repeat))
+    return names
+
+
+def _rounded(value: float) -> float | None:
+    if isinstance(value, int):
+        return value
+    return round(float(value), 3 if value <= 1 else 1) if np.isfinite(value) else None
+
+
+def _entry(one: Comparison, path: Path) -> dict[str, Any]:
+    times, errors = one.truth.times.round(6), one.measures["absolute_mm"]
+    entry = {
+        "name": one.name,
+        "path": printable(path),
+        "figures": {name: _rounded(value) for name, value in one.figures.items()},
+        "notes": one.notes,
+        "time_offset_s": round(one.offset, 6),
+        "alignment": one.motion and {"rotation": one.motion[0].tolist(), "translation": one.motion[1].tolist()},
+        "per_joint": {
+            name: dict(zip(measure.parts, map(_rounded, measure.per_part), strict=True))
+            for name, measure in one.measures.items()
+        },
+        "worst_frames": [
+            {"time": times[row], "absolute_mm": _rounded(errors.over_time[row])} for row in one.worst_frames()
+        ],
+        "lost_times": one.own_times[one.lost].round(6).tolist(),
+        "over_time": {"time": times.tolist()}
+        | {name: list(map(_rounded, measure.over_time)) for name, measure in one.measures.items()},
+    }
+    if (delays := one.result.delays) is not None:
+        entry["delay"] = {"time": one.result.times.round(6).tolist(), "delay_ms": list(map(_rounded, 1000 * delays))}
+    return entry
+
+
+def _write(out: Path, texts: dict[str, str]) -> None:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=out) as staging:
+            for name, text in texts.items():
+                Path(staging, name).write_text(text, encoding="utf-8")
+            for name in texts:
+                Path(staging, name).replace(out / name)
+    except OSError as error:
+        raise KinegraphError(f"Cannot write to {out}: {error.strerror}. Choose another --out.") from error
+
+
+def evaluate(
+    results: Sequence[Path],
+    truth_path: Path,
+    out: Path,
+    *,
+    matching: Matching,
+    mapping: Path | None = None,
+    source: Settings | None = None,
+    cameras: Sequence[str] = (),
+) -> list[str]:
+    """Write the JSON and the page into the folder `out`, and return the lines of a summary."""
+    check_writable([out / JSON, out / PAGE])
+    truth = read_trajectory(truth_path, mapping)
+    if not truth.complete.any():
+        raise KinegraphError(f"{truth_path} has no frame with all twelve joints. Fill its gaps, or give another truth.")
+    footage = Footage(source, cameras) if source else None
+    comparisons = [
+        compare(name, read_trajectory(path), truth, matching)
+        for name, path in zip(short_names(results), results, strict=True)
+    ]
+    truth_name = printable(Path(*truth_path.absolute().parts[-2:]))
+    entries = [_entry(one, path) for one, path in zip(comparisons, results, strict=True)]
+    document = {
+        "format_version": FORMAT_VERSION,
+        "truth": {
+            "path": printable(truth_path),
+            "frames": len(truth.times),
+            "fps": round(1 / truth.step, 2),
+            "notes": truth.notes,
+        },
+        "results": entries,
+    }
+    html = page(truth_name, truth, comparisons, footage)
+    _write(out, {JSON: json.dumps(document, indent=1, allow_nan=False) + "\n", PAGE: html})
+    for name, notes in [(truth_name, truth.notes), *((one.name, one.notes) for one in comparisons)]:
+        for note in notes:
+            _log.warning("%s: %s", name, note)
+    lines = [
+        f"{one.name}: " + ", ".join(f"{key} {_rounded(one.figures[key])}" for key in _PRINTED if key in one.figures)
+        for one in comparisons
+    ]
+    return [*lines, f"Wrote {out / JSON}", f"Wrote {out / PAGE}"]
