@@ -20,6 +20,7 @@ from kinegraph_core.formats.calibration import write_calibration
 from kinegraph_core.formats.rig_file import Feed, RigFile, read_rig_file
 from kinegraph_ros import names, qos
 from kinegraph_ros.cdr import MalformedMessage
+from kinegraph_ros.environment import OTHER_HOSTS
 from kinegraph_ros.frame_tree import FrameTree
 from kinegraph_ros.guest import guest_node
 from kinegraph_ros.receiver import Receiver
@@ -75,7 +76,7 @@ def _lack(feed: Feed, info: CameraInfo | None, tree: FrameTree, world: str) -> s
     if info is None:
         return (
             f"No CameraInfo came on {info_topic(feed)}. Start the driver of camera {feed.name!r}, name its "
-            "camera_info in the rig file, or pass --calibration."
+            f"camera_info in the rig file, or pass --calibration. {OTHER_HOSTS}"
         )
     if tree.pose_of(frame := _frame(feed, info), world) is not None:
         return None

@@ -73,7 +73,7 @@ class CameraSyncNode(StageNode):
         placed = self.option("placed_cameras", SettingType(str, True), "Cameras whose optical frame TF has already.")
         unplaced = Rig(tuple(camera for camera in self._take.rig if camera.name not in (placed or ())))
         world = self._listed.world_frame if self._listed else names.WORLD_FRAME
-        if (len(unplaced) or world != names.WORLD_FRAME) and not moving:
+        if (len(unplaced) or world not in (names.WORLD_FRAME, names.FRAMES.world)) and not moving:
             static.publish(encode_camera_transforms(self.now(), unplaced, world))
         self.listen(
             String, names.READY, qos.LATCHED_FROM_MANY, lambda data: self._awaited.discard(CdrReader(data).string())
@@ -151,7 +151,7 @@ class CameraSyncNode(StageNode):
         """Two graphs in one namespace would mix their frames, so the later one stops."""
         if stamp_of(data) < self._started:
             raise KinegraphError(
-                f"Another graph is running in {self.get_namespace()}. Stop it, or set ROS_DOMAIN_ID to another number."
+                f"Another graph is running in {self.get_namespace()}. Stop it, or give this one another --namespace."
             )
 
     def _publish(self, stamp: int, frames: FrameSet, fields: Fields) -> None:

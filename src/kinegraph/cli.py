@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from kinegraph import rig_commands
+from kinegraph import hosting, rig_commands, steering
 from kinegraph.calibrating import command as calibrating
 from kinegraph.doctor import command as doctor
 from kinegraph.evaluation import command as evaluation
@@ -18,6 +18,7 @@ from kinegraph.exports import export_formats
 from kinegraph.marking import command as marking
 from kinegraph.motions import command as motions
 from kinegraph.options import add_settings, number_within, path, settings_from
+from kinegraph.wiring import add_wiring, wiring_from
 from kinegraph_core.errors import KinegraphError, printable
 
 USER_ERROR = 2
@@ -62,7 +63,9 @@ def _track(arguments: argparse.Namespace) -> int:
 def _run(arguments: argparse.Namespace) -> int:
     from kinegraph.live import run_graph
 
-    return run_graph(settings_from(arguments), record=arguments.record, viewer=arguments.viewer)
+    return run_graph(
+        settings_from(arguments), record=arguments.record, viewer=arguments.viewer, wiring=wiring_from(arguments)
+    )
 
 
 def _train(arguments: argparse.Namespace) -> int:
@@ -108,6 +111,7 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("--use-sim-time", action="store_true", help="follow /clock, as from a simulator or a played bag")
     run.add_argument("--rep155", action="store_true", help="also publish the body under /humans, as ROS4HRI does")
     add_settings(run)
+    add_wiring(run)
     run.set_defaults(command=_run)
 
     train = command("train", "train a method's model for the source's cameras")
@@ -124,6 +128,9 @@ def build_parser() -> argparse.ArgumentParser:
     doctor.add_arguments(command("doctor", doctor.SUMMARY))
     rig_commands.add_record_arguments(command("record", rig_commands.RECORD_SUMMARY))
     rig_commands.add_background_arguments(command("background", rig_commands.BACKGROUND_SUMMARY))
+    steering.add_reset_arguments(command("reset", steering.RESET_SUMMARY))
+    steering.add_set_arguments(command("set", steering.SET_SUMMARY))
+    hosting.add_arguments(command("host", hosting.SUMMARY))
     calibrating.add_arguments(command("calibrate", calibrating.SUMMARY))
     evaluation.add_arguments(command("evaluate", evaluation.SUMMARY))
     marking.add_arguments(command("mark", marking.SUMMARY))

@@ -4,6 +4,7 @@ import sys
 from dataclasses import replace
 
 from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
 
 from kinegraph.whole_clip import solve_clip
 from kinegraph_core.camera import Rig
@@ -34,6 +35,9 @@ class ClipNode(StageNode):
         self._estimates, frames = solve_clip(settings, take, choose_method(settings, take.rig), load_library(settings))
         self._frames = {frame.stamp: frame for frame in frames}
         Inbox(self, names.FRAME_SET, self._on_frame_set, self._on_end, profile=qos.RESULTS)
+        refusal = "The method guided has solved the whole clip, and keeps no tracker or background. Run it again."
+        for service in (names.RESET, names.CAPTURE_BACKGROUND):
+            self.create_service(Trigger, service, lambda *_: Trigger.Response(success=False, message=refusal))
 
     def _on_frame_set(self, record: Record, _: Parts) -> None:
         time = round(record.number(SOURCE_TIME))

@@ -3,17 +3,19 @@
 import os
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from camera_sync.resolving import resolve_rig
+from kinegraph.wiring import Wiring
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.live_rig import chosen_feeds, is_rig_file
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import open_take
 from kinegraph_ros import names
-from kinegraph_ros.environment import node_environment
+from kinegraph_ros.environment import discovering, node_environment
 from kinegraph_ros.parameters import parameter_arguments, to_parameters
 from pose_estimator.methods import choose_method
 from viz.viewers import choose_viewer, rerun_viewer, rviz_command
@@ -33,25 +35,84 @@ class Process:
 
 
 def describe_graph(
-    settings: Settings, *, record: Path | None = None, viewer: str = "none", namespace: str = names.NAMESPACE
+    settings: Settings,
+    *,
+    record: Path | None = None,
+    viewer: str = "none",
+    wiring: Wiring | None = None,
+    host: str | None = None,
 ) -> list[Process]:
-    """The processes to start, the source first. Mistakes that are quick to find are raised here."""
+    """The processes to start, the source first. Mistakes that are quick to find are raised here.
+
+    Args:
+        host: A label in the rig file, to start only what reads and segments its cameras.
+    """
+    wiring = wiring or Wiring()
+    with discovering(wiring.discovery, wiring.peers) as variables:
+        processes = _camera_host(settings, wiring, host) if host else _whole_graph(settings, wiring, record, viewer)
+    return [replace(process, environment={**process.environment, **variables}) for process in processes]
+
+
+def _node(
+    settings: Settings,
+    wiring: Wiring,
+    name: str,
+    module: str,
+    sends: int = 0,
+    variables: dict[str, str] | None = None,
+    **own: Any,
+) -> Process:
+    frames = {"frame_prefix": wiring.frames.prefix, "world_frame": wiring.frames.world}
+    parameters = parameter_arguments({**to_parameters(settings), **wiring.parameters, **frames, **own})
+    # -P keeps the working folder off the module path, where a user's own `viz` would hide the stage.
+    command = (sys.executable, "-P", "-m", module, "--ros-args", *wiring.ros_arguments, *parameters)
+    return Process(name, command, {**node_environment(sends), **(variables or {})})
+
+
+def _cameras_by_host(settings: Settings) -> dict[str, tuple[str, ...]]:
+    feeds = chosen_feeds(settings).feeds if is_rig_file(settings.source) else ()
+    hosts = [feed.host or names.MAIN_HOST for feed in feeds]
+    return {host: tuple(feed.name for feed, own in zip(feeds, hosts, strict=True) if own == host) for host in hosts}
+
+
+def _camera_host(settings: Settings, wiring: Wiring, host: str) -> list[Process]:
+    """The first two stages, in a namespace of their own, from which only the link to the main host leads out."""
+    if not (cameras := _cameras_by_host(settings).get(host)):
+        raise KinegraphError(f'{settings.source} has no camera with host = "{host}". See docs/hosts.md.')
+    settings, _ = resolve_rig(replace(settings, cameras=cameras))
+    pixels = sum(camera.size[0] * camera.size[1] for camera in open_take(settings).rig)
+    link = [f"{topic}:={wiring.namespace}/{topic}" for topic in (names.SILHOUETTES, names.PING, names.WAS_RESET)]
+    wiring = replace(
+        wiring,
+        namespace=f"{wiring.namespace}/{names.HOSTS}/{host}",
+        remaps=(*link, f"{names.TF_STATIC}:=tf_static", *wiring.remaps),
+        frame_prefix=wiring.frames.prefix,
+    )
+    return [
+        _node(settings, wiring, SOURCE_NODE, "camera_sync.node", 3 * pixels, wait_for=["silhouette_node"]),
+        _node(settings, wiring, "silhouette_node", "silhouette_node.node", pixels, uplink=True),
+    ]
+
+
+def _whole_graph(settings: Settings, wiring: Wiring, record: Path | None, viewer: str) -> list[Process]:
     settings, known_frames = resolve_rig(settings)
     rig = open_take(settings).rig
     method = choose_method(settings, rig)
-    namespace = names.checked_namespace(namespace)
+    namespace, hosts = wiring.namespace, _cameras_by_host(settings)
+    spread = bool(hosts.keys() - {names.MAIN_HOST})
+    if spread and method.uses_markers:
+        raise KinegraphError(
+            "The method markers needs all its cameras on one machine. Remove `host` from the rig file."
+        )
+    if known_frames and not wiring.world_frame and chosen_feeds(settings).world_frame == names.WORLD_FRAME:
+        # The cameras were placed in TF's own `world`, which a prefix must not cut them off from.
+        wiring = replace(wiring, world_frame=names.WORLD_FRAME)
     _check_no_echo(settings, [f"{namespace}/{topic}" for topic in names.camera_topics(rig.names, "image")])
     if record is not None:
         _check_new_bag(record)
     viewer = choose_viewer(viewer)
     pixels = sum(camera.size[0] * camera.size[1] for camera in rig)
-
-    def node(name: str, module: str, sends: int = 0, variables: dict[str, str] | None = None, **own: Any) -> Process:
-        parameters = parameter_arguments({**to_parameters(settings), **own})
-        # -P keeps the working folder off the module path, where a user's own `viz` would hide the stage.
-        command = (sys.executable, "-P", "-m", module, "--ros-args", "-r", f"__ns:={namespace}", *parameters)
-        return Process(name, command, {**node_environment(sends), **(variables or {})})
-
+    node = partial(_node, settings, wiring)
     others = [
         node("silhouette_node", "silhouette_node.node", pixels, follow_estimates=method.guides_segmentation),
         node("pose_estimator", "pose_estimator.node"),
@@ -59,29 +120,34 @@ def describe_graph(
     ]
     if method.whole_clip:
         others = [node("clip_solver", "kinegraph.clip_node")]
-    windows = []
+    beside = []
+    if spread:
+        del others[0]
+        local = _camera_host(settings, wiring, names.MAIN_HOST) if names.MAIN_HOST in hosts else []
+        beside = [replace(process, name=f"{names.MAIN_HOST}_{process.name}") for process in local]
     if viewer == "rerun":
         command, variables, url = rerun_viewer()
-        windows.append(Process("rerun", command, variables, is_node=False))
+        beside.append(Process("rerun", command, variables, is_node=False))
         others.append(node("viz", "viz.node", 3 * pixels // 2, variables, rerun_url=url))
     else:
         others.append(node("viz", "viz.node", 3 * pixels // 2))
     if viewer == "rviz":
-        windows.append(Process("rviz2", rviz_command(rig, namespace), node_environment(), is_node=False))
+        command = (*rviz_command(rig, namespace, wiring.frames.world), "--ros-args", *wiring.ros_arguments)
+        beside.append(Process("rviz2", command, node_environment(), is_node=False))
     if settings.rep155:
         others.append(node("rep155", "kinegraph_ros.rep155.node", 3 * pixels // max(len(rig), 1)))
     if record is not None:
         others.append(node("recorder", "kinegraph_ros.recorder", bag=str(record), whole_clip=method.whole_clip))
-    placed = [name for name in rig.names if names.optical_frame(name) in known_frames]
+    placed = [name for name in rig.names if wiring.frames.prefix + names.optical_frame(name) in known_frames]
     source = node(
         SOURCE_NODE,
-        "camera_sync.node",
-        3 * pixels,
+        "camera_sync.hosts_node" if spread else "camera_sync.node",
+        0 if spread else 3 * pixels,
         wait_for=[process.name for process in others],
         moving_camera=method.whole_clip,
         **dict[str, Any]({"placed_cameras": placed} if placed else {}),
     )
-    return [source, *others, *windows]
+    return [source, *others, *beside]
 
 
 def _check_no_echo(settings: Settings, outputs: list[str]) -> None:

@@ -7,11 +7,22 @@ from typing import Any
 
 from kinegraph.cli import build_parser
 from kinegraph.options import settings_from
+from kinegraph.wiring import wiring_from
 from kinegraph_core.settings import Settings
 from kinegraph_ros.names import NAMESPACE
 from kinegraph_ros.parameters import SETTING_TYPES
+from kinegraph_ros.tunables import TUNABLES
 
 _TRUE, _FALSE = ("true", "1"), ("false", "0")
+_WIRING = {
+    "remap": "Rules FROM:=TO for topics and services, separated by commas.",
+    "frame_prefix": "Comes before every TF frame, or `none`. By default it follows the namespace.",
+    "world_frame": "The TF frame of the calibration's world. By default it is `world`, prefixed.",
+    "discovery": "Where to look for nodes: localhost, which is the default, or subnet.",
+    "peer": "Other hosts to talk to without multicast, separated by commas.",
+    "params_file": "A ROS parameter file, for the tunable parameters.",
+}
+_TUNED = [name for name in TUNABLES if name not in SETTING_TYPES]
 
 
 @dataclass(frozen=True)
@@ -34,23 +45,36 @@ def launch_arguments() -> list[LaunchArgument]:
         *(LaunchArgument(name, "", f"As {_flag(name)} of `kinegraph run`{note}.") for name, note in notes.items()),
         LaunchArgument("record", "", "A new folder for a rosbag2 MCAP recording."),
         LaunchArgument("viewer", "auto", "auto, rviz, rerun or none."),
-        LaunchArgument("namespace", NAMESPACE, "The namespace of the nodes and their topics."),
+        LaunchArgument("namespace", NAMESPACE[1:], "Of the nodes and their topics; relative to a pushed namespace."),
+        *(LaunchArgument(name, "", description) for name, description in _WIRING.items()),
+        *(LaunchArgument(name, "", f"{TUNABLES[name].description} Give {TUNABLES[name].choices}.") for name in _TUNED),
     ]
 
 
-def parse_launch_arguments(given: Mapping[str, str]) -> tuple[Settings, dict[str, Any]]:
-    """The settings, and the further options of `describe_graph`."""
-    words = []
+def parse_launch_arguments(
+    given: Mapping[str, str], group: Mapping[str, Any] | None = None
+) -> tuple[Settings, dict[str, Any]]:
+    """The settings, and the further options of `describe_graph`.
+
+    Args:
+        group: The launch configurations, in which launch_ros's PushRosNamespace and SetRemap leave their effects.
+    """
+    group, namespace = group or {}, given.get("namespace") or NAMESPACE[1:]
+    if not namespace.startswith("/"):
+        namespace = f"{(group.get('ros_namespace') or '').rstrip('/')}/{namespace}"
+    words = [f"--namespace={namespace}", *(f"--remap={old}:={new}" for old, new in group.get("ros_remaps") or ())]
     for name, text in given.items():
         kind = SETTING_TYPES.get(name)
         if not text or name in ("source", "namespace"):
             continue
-        if kind and kind.item is bool and text.lower() in _TRUE + _FALSE:
+        if name in _TUNED:
+            words.append(f"--param={name}:={text}")
+        elif kind and kind.item is bool and text.lower() in _TRUE + _FALSE:
             words += [_flag(name)] * (text.lower() in _TRUE)
         elif kind and kind.many and kind.item is Path and not Path(text).exists():
             words += [f"{_flag(name)}={item}" for item in text.split(",")]
         else:
             words.append(f"{_flag(name)}={text}")
     parsed = build_parser().parse_args(["run", *words, "--", given["source"]])
-    options = {"record": parsed.record, "viewer": parsed.viewer, "namespace": given.get("namespace") or NAMESPACE}
+    options = {"record": parsed.record, "viewer": parsed.viewer, "wiring": wiring_from(parsed)}
     return settings_from(parsed), options

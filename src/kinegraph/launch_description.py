@@ -26,7 +26,8 @@ def launch_description(**fixed: str) -> LaunchDescription:
 
 def _start(context: LaunchContext, fixed: dict[str, str]) -> list[ExecuteProcess]:
     given = {**context.launch_configurations, **fixed}
-    settings, options = parse_launch_arguments({argument.name: given[argument.name] for argument in launch_arguments()})
+    own = {argument.name: given[argument.name] for argument in launch_arguments()}
+    settings, options = parse_launch_arguments(own, context.launch_configurations)
     check_domain()
     processes = describe_graph(settings, **options)
     restarts = Restarts()

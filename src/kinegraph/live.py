@@ -17,6 +17,7 @@ from pathlib import Path
 from kinegraph.graph import SOURCE_NODE, Process, describe_graph
 from kinegraph.restarts import Restarts, describe_exit
 from kinegraph.signals import caught_signals
+from kinegraph.wiring import Wiring
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.settings import Settings
 from kinegraph_ros.environment import ERROR_FILE, check_domain
@@ -36,14 +37,21 @@ _log = logging.getLogger(__name__)
 Child = subprocess.Popen[bytes]
 
 
-def run_graph(settings: Settings, *, record: Path | None = None, viewer: str = "auto") -> int:
+def run_graph(
+    settings: Settings,
+    *,
+    record: Path | None = None,
+    viewer: str = "auto",
+    wiring: Wiring | None = None,
+    host: str | None = None,
+) -> int:
     """Run the graph until its source ends or a signal stops it, and return the exit status."""
     if find_spec("rclpy") is None:
         raise KinegraphError(
             "The live graph needs ROS 2. Source a ROS workspace or install kinegraph[ros]; `track` needs neither."
         )
     check_domain()
-    processes = describe_graph(settings, record=record, viewer=viewer)
+    processes = describe_graph(settings, record=record, viewer=viewer, wiring=wiring, host=host)
     children: dict[str, Child] = {}
     with (
         tempfile.NamedTemporaryFile("r", encoding="utf-8", prefix="kinegraph-") as mistakes,

@@ -5,6 +5,8 @@ import math
 import time
 
 from kinegraph.options import number_within, path
+from kinegraph.steering import call_graph
+from kinegraph.wiring import add_wiring
 from kinegraph_ros import names
 
 RECORD_SUMMARY = "film the cameras of a rig file into a take folder, to calibrate from or to track"
@@ -38,7 +40,7 @@ def add_background_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help=f"the time to step out of view (default: {_DELAY:g})",
     )
-    parser.add_argument("--namespace", default=names.NAMESPACE, help=f"the graph's (default: {names.NAMESPACE})")
+    add_wiring(parser, starts_nodes=False)
     parser.set_defaults(command=_background)
 
 
@@ -52,12 +54,9 @@ def _record(arguments: argparse.Namespace) -> int:
 
 
 def _background(arguments: argparse.Namespace) -> int:
-    from kinegraph_ros.triggering import trigger
-
     def step_out() -> None:
         if arguments.delay:
             print(f"Step out of view: the background is captured in {arguments.delay:g} s.", flush=True)
             time.sleep(arguments.delay)
 
-    print(trigger(f"{names.checked_namespace(arguments.namespace)}/{names.CAPTURE_BACKGROUND}", step_out))
-    return 0
+    return call_graph(arguments, names.CAPTURE_BACKGROUND, step_out)

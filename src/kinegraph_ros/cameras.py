@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo
 
 from kinegraph_core.camera import Camera, Rig
-from kinegraph_ros.names import WORLD_FRAME, optical_frame
+from kinegraph_ros.names import FRAMES, WORLD_FRAME, optical_frame
 from kinegraph_ros.transforms import TransformLayout
 
 
@@ -26,9 +26,9 @@ def camera_info(camera: Camera) -> CameraInfo:
 
 def encode_camera_transforms(stamp: int, rig: Rig, world_parent: str = WORLD_FRAME) -> bytes:
     """A TFMessage that places each camera's optical frame in the world, and that on `world_parent` if it is another."""
-    pairs = [(WORLD_FRAME, optical_frame(name)) for name in rig.names]
+    pairs = [(FRAMES.world, optical_frame(name)) for name in rig.names]
     places = [(*camera.position, *Rotation.from_matrix(camera.rotation.T).as_quat()) for camera in rig]
-    if world_parent != WORLD_FRAME:
-        pairs.append((world_parent, WORLD_FRAME))
+    if world_parent not in (WORLD_FRAME, FRAMES.world):
+        pairs.append((world_parent, FRAMES.world))
         places.append((0, 0, 0, 0, 0, 0, 1))
     return TransformLayout(pairs).encode(stamp, np.array(places))

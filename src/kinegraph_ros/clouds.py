@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from kinegraph_core.arrays import Floats
 from kinegraph_ros.cdr import CdrWriter
-from kinegraph_ros.names import WORLD_FRAME
+from kinegraph_ros.names import FRAMES
 
 # By sensor_msgs/PointField's constants, for 32-bit floats and 16-bit unsigned integers.
 _CODES = {"f": 7, "u": 4}
@@ -16,7 +16,7 @@ _CODES = {"f": 7, "u": 4}
 def encode_records(stamp: int, points: NDArray[Any]) -> bytes:
     """One row of points with the array's fields, of which x, y and z are in the world frame."""
     out = CdrWriter()
-    out.header(stamp, WORLD_FRAME)
+    out.header(stamp, FRAMES.world)
     out.pack("III", 1, len(points), len(points.dtype.descr))
     for name, (kind, offset, *_) in (points.dtype.fields or {}).items():
         out.string(name)

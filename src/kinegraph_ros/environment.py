@@ -1,6 +1,8 @@
 """The environment of a node's process: where it discovers others, and how it sends pictures. Needs no ROS."""
 
 import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from kinegraph_core.errors import KinegraphError
@@ -8,6 +10,12 @@ from kinegraph_core.storage import atomic_path, cache_folder, digest
 
 ERROR_FILE = "KINEGRAPH_ERROR_FILE"
 """If this variable names a file, a node adds its user's mistake there in place of printing it."""
+
+OTHER_HOSTS = (
+    "Another machine is heard only with --discovery subnet or --peer HOST (discovery:=subnet in a launch file): "
+    "the graph ignores ROS_AUTOMATIC_DISCOVERY_RANGE."
+)
+"""Ends a message about something that was not found."""
 
 _RANGE, _PROFILES = "ROS_AUTOMATIC_DISCOVERY_RANGE", "FASTRTPS_DEFAULT_PROFILES_FILE"
 # Beyond it, DDS runs out of UDP ports.
@@ -21,6 +29,8 @@ _ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(16 << 20), "MALLOC_TRIM_THRESHOLD_":
 _MIN_SEGMENT = 4 << 20
 _FRAME_SETS_PER_SEGMENT = 8
 
+# Seconds between a node's announcements. Across hosts, they are what ends a long partition.
+_LOCAL_ANNOUNCEMENT, _WIDE_ANNOUNCEMENT = 3, 1
 _LOOPBACK_ONLY = "<interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>"
 # A reliable reader holds everything back behind a lost message until the next heartbeat: by default, for 3 s.
 _PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
@@ -42,6 +52,9 @@ _PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
     <rtps>
       <userTransports><transport_id>shared_memory</transport_id><transport_id>udp</transport_id></userTransports>
       <useBuiltinTransports>false</useBuiltinTransports>
+      <builtin>
+        <discovery_config><leaseAnnouncement><sec>{announcement}</sec></leaseAnnouncement></discovery_config>
+      </builtin>
     </rtps>
   </participant>
   <data_writer profile_name="kinegraph_writer" is_default_profile="true">
@@ -51,13 +64,40 @@ _PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
 """
 
 
+@contextmanager
+def discovering(discovery: str, peers: Sequence[str] = ()) -> Iterator[dict[str, str]]:
+    """Meanwhile, discover as the options say and not as the environment does. Yields the variables that say so.
+
+    Sourcing ROS sets the range to SUBNET, so the environment does not tell what the user wants.
+    """
+    chosen = {_RANGE: discovery.upper(), "ROS_STATIC_PEERS": ";".join(peers)}
+    if discovery == "localhost":
+        chosen["ROS_DISCOVERY_SERVER"] = ""
+    if discovery != "localhost" or peers:
+        chosen["ROS_LOCALHOST_ONLY"] = ""
+    before = {name: os.environ.get(name) for name in chosen}
+    os.environ.update(chosen)
+    try:
+        yield chosen
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
 def node_environment(bytes_per_frame_set: int = 0) -> dict[str, str]:
     """The variables to add for a node that sends this much. What the user has set is left alone."""
     wanted = {_RANGE: "LOCALHOST", **dict.fromkeys(_THREAD_VARIABLES, "1"), **_ALLOCATOR}
     if not os.environ.get(_PROFILES):
         local = (os.environ.get(_RANGE) or "LOCALHOST") in ("LOCALHOST", "OFF") and not os.getenv("ROS_STATIC_PEERS")
         segment = max(_MIN_SEGMENT, _FRAME_SETS_PER_SEGMENT * bytes_per_frame_set)
-        profile = _PROFILE.format(segment=segment, interfaces=_LOOPBACK_ONLY if local else "")
+        profile = _PROFILE.format(
+            segment=segment,
+            interfaces=_LOOPBACK_ONLY if local else "",
+            announcement=_LOCAL_ANNOUNCEMENT if local else _WIDE_ANNOUNCEMENT,
+        )
         wanted[_PROFILES] = str(cached_file("fastdds.xml", profile))
     return {name: value for name, value in wanted.items() if not os.environ.get(name)}
 

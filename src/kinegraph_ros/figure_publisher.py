@@ -23,7 +23,8 @@ _PREFIXES = ("", names.PARTNER)
 
 
 def _frame_pairs(prefix: str) -> list[tuple[str, str]]:
-    return [(names.WORLD_FRAME, prefix + ROOT_LINK), *((prefix + link.parent, prefix + link.name) for link in LINKS)]
+    prefix = names.FRAMES.prefix + prefix
+    return [(names.FRAMES.world, prefix + ROOT_LINK), *((prefix + link.parent, prefix + link.name) for link in LINKS)]
 
 
 class FigurePublisher:
@@ -60,4 +61,4 @@ class FigurePublisher:
         self._body, self._offsets = frame.body, link_offsets(frame.body)
         self._described, self._described_at = figures, frame.stamp
         for publisher, prefix in zip(self._descriptions[:figures], _PREFIXES, strict=False):
-            publisher.publish(String(data=body_urdf(frame.body, prefix)))
+            publisher.publish(String(data=body_urdf(frame.body, prefix, names.FRAMES.prefix)))

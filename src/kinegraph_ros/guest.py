@@ -1,7 +1,7 @@
 """A node for a command that only visits ROS. Importing this needs no ROS."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
@@ -11,7 +11,7 @@ from kinegraph_ros.environment import check_domain, discovery_environment
 
 
 @contextmanager
-def guest_node(purpose: str) -> Iterator[Any]:
+def guest_node(purpose: str, ros_arguments: Sequence[str] = ()) -> Iterator[Any]:
     """An rclpy node in a context of its own, which discovers as the graph does. `purpose` opens an error's line."""
     try:
         rclpy = import_module("rclpy")
@@ -22,7 +22,9 @@ def guest_node(purpose: str) -> Iterator[Any]:
     os.environ.update(added)
     context = rclpy.Context()
     try:
-        rclpy.init(args=[], context=context, signal_handler_options=rclpy.SignalHandlerOptions.NO)
+        rclpy.init(
+            args=["--ros-args", *ros_arguments], context=context, signal_handler_options=rclpy.SignalHandlerOptions.NO
+        )
         node = rclpy.create_node(f"kinegraph_{os.getpid()}", context=context, start_parameter_services=False)
     finally:
         # Nodes that are started later need a profile of their own.

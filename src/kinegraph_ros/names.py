@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from kinegraph_core.errors import KinegraphError
 
 NAMESPACE = "/kinegraph"
 WORLD_FRAME = "world"
+"""The default. A node publishes in `FRAMES.world`."""
 PARTNER = "partner/"
 """Comes before the partner's topics and frames."""
 
@@ -27,9 +29,27 @@ SCENE = "scene"
 READY = "ready"
 STARTED = "started"
 CAPTURE_BACKGROUND = "capture_background"
+RESET = "reset"
+WAS_RESET = "was_reset"
+HOSTS = "hosts"
+"""Holds each camera host's namespace."""
+MAIN_HOST = "main"
+SILHOUETTES, PING = "silhouettes", "ping"
 TF = "/tf"
 TF_STATIC = "/tf_static"
 DIAGNOSTICS = "/diagnostics"
+
+
+@dataclass
+class Frames:
+    """What keeps one graph's TF frames apart from another's."""
+
+    prefix: str = ""
+    world: str = WORLD_FRAME
+
+
+FRAMES = Frames()
+"""Those of this process, which its node sets from its parameters before it builds any message."""
 
 
 def camera_token(camera: str) -> str:
@@ -49,7 +69,7 @@ def camera_topics(cameras: Sequence[str], leaf: str) -> list[str]:
 
 def optical_frame(camera: str) -> str:
     """The camera's frame: x right, y down, z forward (REP-103)."""
-    return f"{camera_token(camera)}_optical_frame"
+    return f"{FRAMES.prefix}{camera_token(camera)}_optical_frame"
 
 
 def checked_namespace(namespace: str) -> str:

@@ -8,6 +8,7 @@ from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.keypoint_layouts import LAYOUTS
 from kinegraph_core.settings import Settings
 
 
@@ -26,6 +27,40 @@ def _setting_type(hint: Any) -> SettingType:
 
 
 SETTING_TYPES = {name: _setting_type(hint) for name, hint in get_type_hints(Settings).items()}
+
+
+SETTING_DESCRIPTIONS = {
+    "source": "A video, a take folder, a bag, a rig file of live cameras, a C3D or TRC file, or topic:NAME.",
+    "method": "How poses are estimated. Unset: fusion, lookup for one camera, markers for 3D markers.",
+    "option": "The method's own options, each as NAME=VALUE.",
+    "cameras": "The names of the cameras to use. Unset: all.",
+    "calibration": "A calibration file to use in place of the source's.",
+    "starts": "When each video starts, as in cam1=0.25,cam2=1, or `together`. Unset: found from sound or motion.",
+    "motions": "BVH or AMC files, or folders of them. Unset: the starter library.",
+    "partner": "The partner's clips, paired with those of `motions` in name order.",
+    "mapping": "A file that overrides the joints, axes and rate detected in motion files.",
+    "starter_partner": "Whether to animate the starter library's partner.",
+    "transitions": "A file of transitions to add to the motion graph.",
+    "height": "The performer's height in metres, at the start. Tune it on pose_estimator.",
+    "look_ahead": "The seconds that the graph search may delay its output, at the start. Tune it on motion_graph.",
+    "model": "A file from `kinegraph train`. Unset: trained on first use.",
+    "scheduler": "The address of a Dask scheduler to train on. Unset: local processes.",
+    "use_sim_time": "Whether to follow /clock.",
+    "rep155": "Whether to publish the performer as REP-155 describes too.",
+    "keypoints": "Whether to use 2D joints too.",
+    "keypoint_model": "The file of the keypoint detector's model. Unset: downloaded.",
+    "keypoint_files": "A CSV file, or a folder of CSV or OpenPose JSON files, in place of the detector.",
+    "keypoint_topic": "The topics that replace the detector; {camera} stands for each camera's name.",
+    "keypoint_layout": "The order of joints in keypoint files or topics. Unset: detected.",
+    "marks": "A file of corrected 2D joints and key times, for the method guided.",
+    "patch_tracker": "Whether to follow the joints in `marks` through the video, in place of the detector.",
+    "marker_set": "The name of a built-in marker set, or the file of one.",
+    "performer": "A file of the body and the marker offsets: read if it exists, else written after the T-pose.",
+}
+SETTING_CHOICES = {
+    "method": ("features", "fusion", "guided", "lookup", "markers", "voxels"),
+    "keypoint_layout": tuple(sorted(LAYOUTS)),
+}
 
 
 def to_parameters(settings: Settings) -> dict[str, Any]:

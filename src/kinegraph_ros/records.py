@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinegraph_ros.cdr import CdrReader, CdrWriter, MalformedMessage
-from kinegraph_ros.names import WORLD_FRAME
+from kinegraph_ros.names import FRAMES
 
 Fields = Mapping[str, NDArray[Any]]
 
@@ -47,7 +47,7 @@ class Record:
 def encode_record(stamp: int, fields: Fields) -> bytes:
     """Serialize arrays of any shape; they arrive flat."""
     out = CdrWriter()
-    out.header(stamp, WORLD_FRAME)
+    out.header(stamp, FRAMES.world)
     out.pack("III", 1, 1, len(fields))
     size = 0
     for name, values in fields.items():

@@ -22,9 +22,10 @@ def _visual(solid: Solid, material: str) -> str:
     return f'<visual>{origin}<geometry>{shape}</geometry><material name="{material}"/></visual>'
 
 
-def body_urdf(body: Body, prefix: str = "") -> str:
+def body_urdf(body: Body, prefix: str = "", graph_prefix: str = "") -> str:
     """The description, with `prefix` before each link's name. A prefixed figure has the partner's colour.
 
+    `graph_prefix` comes before that, and changes nothing else.
     It is written as text, for an element tree takes longer than a frame lasts.
     """
     prefix = escape(prefix)
@@ -35,6 +36,7 @@ def body_urdf(body: Body, prefix: str = "") -> str:
         visuals[JOINT_NAMES[solid.joint]] += _visual(solid, materials[colours[solid.joint]])
 
     lines = [f'<robot name="{prefix.strip("/") or "performer"}">']
+    prefix = escape(graph_prefix) + prefix
     lines += [
         f'<material name="{name}"><color rgba="{_numbers(rgb)} 1"/></material>' for rgb, name in materials.items()
     ]

@@ -16,7 +16,7 @@ class YawPublisher:
     def __init__(self, node: Node) -> None:
         self._publisher = node.create_publisher(QuaternionStamped, names.YAW, qos.RESULTS)
         self._message = QuaternionStamped()
-        self._message.header.frame_id = names.WORLD_FRAME
+        self._message.header.frame_id = names.FRAMES.world
 
     def publish(self, estimate: PoseEstimate) -> None:
         if self._publisher.get_subscription_count():

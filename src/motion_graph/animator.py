@@ -17,6 +17,7 @@ class Animator:
     """Replays the estimates of a retrieval method, and finishes those of any."""
 
     def __init__(self, stock: Stock, look_ahead: float, *, offline: bool) -> None:
+        self._stock, self._offline = stock, offline
         self._replay = Replay(stock, look_ahead, offline=offline)
         self._finisher = TakeFinisher(stock) if offline else LiveFinisher(stock)
 
@@ -25,6 +26,12 @@ class Animator:
         if estimate is not None and not np.isfinite(estimate.pose).all():
             estimate = None
         return [frame for draft in self._replay.push(stamp, estimate) for frame in self._finisher.push(draft)]
+
+    def change_look_ahead(self, look_ahead: float) -> list[SkeletonFrame]:
+        """The search starts again. Returns the frames that it held back."""
+        frames = [frame for draft in self._replay.flush() for frame in self._finisher.push(draft)]
+        self._replay = Replay(self._stock, look_ahead, offline=self._offline)
+        return frames
 
     def flush(self) -> list[SkeletonFrame]:
         """The frames that are still held back, at the end of a source."""

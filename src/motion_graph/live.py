@@ -7,6 +7,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import Body
+from kinegraph_core.dials import DIALS
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from motion_graph.bridge import LONGEST_BRIDGE, Bridge, bridged_confidence
 from motion_graph.coordinates import to_coordinates, to_pose
@@ -29,7 +30,7 @@ class _Legs:
 
     def locked(self, elapsed: float, pose: Floats, body: Body, grip: Grip, speeds: Floats | None) -> Floats:
         points = foot_points(body, pose)
-        if self._holder is None:
+        if self._holder is None or not DIALS.foot_locking:
             self._holder = FootHolder(points)
             return pose
         return with_feet_at(body, pose, self._holder.update(elapsed, points, body, grip, speeds))

@@ -2,15 +2,17 @@
 
 import sys
 import time
+from functools import partial
 
 import numpy as np
 from sensor_msgs.msg import Image, JointState
 
+from kinegraph_core.dials import DIALS
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_core.library import NODE_STEP, load_library
 from kinegraph_ros import names, qos
 from kinegraph_ros.cdr import MalformedMessage
-from kinegraph_ros.conversion import BodyKeeper, decode_estimate, skeleton_fields
+from kinegraph_ros.conversion import RESETS, BodyKeeper, decode_estimate, skeleton_fields
 from kinegraph_ros.figure_publisher import FigurePublisher
 from kinegraph_ros.records import Record
 from kinegraph_ros.stage_node import StageNode, run_node
@@ -34,9 +36,26 @@ class MotionGraphNode(StageNode):
         self._animator = create_animator(self.settings, library)
         parts = [(JointState, names.POSE_ESTIMATE), (Image, names.MATCH_COSTS)]
         Inbox(self, names.ESTIMATED, self._on_estimate, self._on_end, parts=parts)
+        self._resets = 0.0
+        self.on_clock_jump.append(self._start_afresh)
+        for name in ("smoothing", "foot_locking"):
+            setattr(DIALS, name, self.tuning.values[name])
+            self.tuning.follow(name, partial(setattr, DIALS, name))
+        self.tuning.follow("look_ahead", self._change_look_ahead)
+
+    def _start_afresh(self) -> None:
+        for frame in self._animator.flush():
+            self._publish(frame)
+
+    def _change_look_ahead(self, seconds: float) -> None:
+        for frame in self._animator.change_look_ahead(seconds):
+            self._publish(frame)
 
     def _on_estimate(self, record: Record, parts: Parts) -> None:
         pose, costs = parts
+        if RESETS in record and record.number(RESETS) != self._resets:
+            self._resets = record.number(RESETS)
+            self._start_afresh()
         estimate = None if pose is None else decode_estimate(pose, costs, self._bodies)
         if estimate and estimate.match_costs is not None and estimate.match_costs.shape != self._costs_shape:
             raise MalformedMessage("its match costs are for another motion library")

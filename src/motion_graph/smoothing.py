@@ -6,14 +6,13 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.banded import derivative_rows, penalized
+from kinegraph_core.dials import DIALS
 from motion_graph.coordinates import QUATERNION
 
 # Hertz. The offline filter halves motion of this frequency; people's own motion lies below it.
 _CUT_OFF = 5.0
 # The derivative that it keeps small.
 _ORDER = 3
-# The live filter trusts a prediction at constant velocity for about this many seconds.
-_PREDICTION = 0.018
 # A coordinate that misses its prediction by this much, in radians or metres, was corrected and has not moved.
 _JUMP = 0.5
 
@@ -36,7 +35,7 @@ class CausalFilter:
     def update(self, elapsed: float, measured: Floats) -> Floats:
         predicted = self.value + self.velocity * elapsed
         miss = measured - predicted
-        alpha = -math.expm1(-elapsed / _PREDICTION) if self._moving else 1.0
+        alpha = -math.expm1(-elapsed / DIALS.smoothing) if self._moving and DIALS.smoothing else 1.0
         jumped = np.abs(miss) > _JUMP
         jumped[QUATERNION] = np.abs(miss[QUATERNION]).max() > _JUMP / 2
         self.value = np.where(jumped, measured, predicted + alpha * miss)

@@ -4,9 +4,14 @@ import sys
 import time
 from collections import deque
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
 from sensor_msgs.msg import Image, JointState, PointCloud2
+from std_msgs.msg import Empty
+from std_srvs.srv import Trigger
 
+from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
 from kinegraph_core.library import load_library
 from kinegraph_core.settings import SINGLE_VIEW_DELAY
@@ -14,7 +19,7 @@ from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.clouds import encode_points
 from kinegraph_ros.colour_crops import Canvases
-from kinegraph_ros.conversion import encode_estimate, observation_from
+from kinegraph_ros.conversion import RESETS, encode_estimate, observation_from
 from kinegraph_ros.marker_publisher import MarkerPublisher
 from kinegraph_ros.records import Record
 from kinegraph_ros.stage_node import StageNode, run_node
@@ -40,13 +45,38 @@ class PoseEstimatorNode(StageNode):
         self._markers = MarkerPublisher(self)
 
         method, library = choose_method(self.settings, rig), load_library(self.settings)
-        self._estimator = method.create(self.settings, rig, library)
-        self._carving = self._estimator if isinstance(self._estimator, CarvingEstimator) else None
+        self._create = partial(method.create, rig=rig, library=library)
+        self._start_estimator()
         self._canvases = Canvases(rig) if method.uses_images else None
-        self._delayed = self._estimator if isinstance(self._estimator, DelayedEstimator) else None
         self._committed: deque[tuple[int, PoseEstimate | None]] = deque()
+        self._resets, self._was_reset = 0, self.create_publisher(Empty, names.WAS_RESET, qos.RESULTS)
+        self.create_service(Trigger, names.RESET, self._serve_reset)
+        self.on_clock_jump.append(self._reset)
+        self.tuning.follow("height", lambda _: self._serve_reset(Trigger.Request(), Trigger.Response()))
         profile = qos.SPOTS if method.uses_markers or self._delayed else qos.FRAMES
         Inbox(self, names.OBSERVATION, self._on_observation, self._on_end, profile=profile)
+
+    def _start_estimator(self) -> None:
+        self._estimator = self._create(replace(self.settings, height=self.tuning.values["height"] or None))
+        self._carving = self._estimator if isinstance(self._estimator, CarvingEstimator) else None
+        self._delayed = self._estimator if isinstance(self._estimator, DelayedEstimator) else None
+
+    def _reset(self) -> None:
+        """A new estimator, so that nothing of the old one's state can last, whatever the method."""
+        for entry in (*self._committed, *(self._delayed.commit(last=True) if self._delayed else ())):
+            self._publish(*entry)
+        self._committed.clear()
+        self._start_estimator()
+        self._resets += 1
+        self._was_reset.publish(Empty())
+
+    def _serve_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        try:
+            self._reset()
+            response.success, response.message = True, "The tracker starts afresh."
+        except KinegraphError as error:
+            response.message = f"The tracker goes on as it was. {error}"
+        return response
 
     def _on_observation(self, record: Record, _: Parts) -> None:
         observation = observation_from(record, self._rig)
@@ -79,13 +109,15 @@ class PoseEstimatorNode(StageNode):
             self._publish(stamp, estimate)
 
     def _publish(self, stamp: int, estimate: PoseEstimate | None) -> None:
+        if estimate and estimate.confidence < self.tuning.values["least_confidence"]:
+            estimate = None
         if estimate and estimate.markers:
             self._markers.publish(estimate.stamp, estimate.markers)
         parts = (None, None) if estimate is None else encode_estimate(estimate)
         for publisher, data in zip((self._poses, self._costs), parts, strict=True):
             if data is not None:
                 publisher.publish(data)
-        self._outbox.send(stamp, {}, [data is not None for data in parts])
+        self._outbox.send(stamp, {RESETS: np.array([self._resets], np.uint32)}, [data is not None for data in parts])
         if estimate is None:
             self.meter.state = "nobody in view"
         else:

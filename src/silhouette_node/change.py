@@ -6,6 +6,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
 from kinegraph_core.compiled import float32, kernel, leaf
+from kinegraph_core.dials import DIALS
 from silhouette_node.background import Background
 
 # What a pixel shows:
@@ -61,7 +62,11 @@ def measure_exposure(image: Image, background: Background) -> Exposure:
 def classify(image: Image, model: Ints, exposure: Exposure, left: int = 0, top: int = 0) -> Ints:
     """What each pixel of a picture shows, given its corner (`left`, `top`) in the model."""
     classes = np.empty(image.shape[:2], np.uint8)
-    _classify(image.reshape(len(image), -1), model, left, top, exposure.gain, exposure.noise, classes)
+    noise = exposure.noise
+    if DIALS.sensitivity != 1:
+        # The noise that would give the tolerance that is asked for.
+        noise = ((MIN_TOLERANCE + NOISE_MARGIN * noise) / DIALS.sensitivity - MIN_TOLERANCE) / NOISE_MARGIN
+    _classify(image.reshape(len(image), -1), model, left, top, exposure.gain, noise, classes)
     return classes
 
 

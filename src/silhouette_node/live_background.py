@@ -15,6 +15,7 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.png import write_png
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate
 from silhouette_node.background import CLIP_SAMPLES, Background, median_picture, read_empty_scene
+from silhouette_node.relighting import Relighter
 from silhouette_node.segmenter import AnySegmenter, Segmenter
 
 # The samples are spread over half a second, so that their noise and the flicker of lamps differ.
@@ -66,8 +67,13 @@ class LiveSegmenter:
         self._lacking = {index for index, background in enumerate(loaded) if background is None}
         self._backgrounds = [one or Background([blank_picture(c)]) for one, c in zip(loaded, rig, strict=True)]
         self._segmenter = create(self._backgrounds)
+        self._relighters = [Relighter(background) for background in self._backgrounds]
         self._blind_since: dict[int, float] = {}
         self.capture = Capture(sorted(self._lacking), round(delay * NANOSECONDS)) if self._lacking else None
+
+    def forget(self) -> None:
+        """Forget who the performer is. The backgrounds stay."""
+        self._segmenter = self._create(self._backgrounds)
 
     def request(self) -> Capture:
         """Capture every camera's background from the next frame sets."""
@@ -83,10 +89,17 @@ class LiveSegmenter:
         if self.capture:
             self._collect(self.capture, frames)
         images = tuple(None if self.capture or i in self._lacking else one for i, one in enumerate(frames.images))
+        self._follow_light(images, frames.stamp)
         observation = self._segmenter.segment(FrameSet(frames.stamp, images), expected)
         if isinstance(self._segmenter, Segmenter):
             self._warn_of_blindness(self._segmenter.blind, frames.stamp)
         return replace(observation, images=frames.images)
+
+    def _follow_light(self, images: Sequence[Image | None], stamp: int) -> None:
+        for camera, (image, relighter) in enumerate(zip(images, self._relighters, strict=True)):
+            if image is not None and (mended := relighter.mend(stamp, image, self._backgrounds[camera])):
+                self._backgrounds[camera] = mended
+                self._segmenter = self._create(self._backgrounds)
 
     def _warn_of_blindness(self, blind: Sequence[bool], stamp: int) -> None:
         """Once each time. A background from another day is the usual cause."""
@@ -98,7 +111,9 @@ class LiveSegmenter:
                 _log.warning("Camera %r is covered, or its background has changed. Run `kinegraph background`.", name)
 
     def _collect(self, capture: Capture, frames: FrameSet) -> None:
-        if capture.start is None:
+        # The latter if the clock has gone back.
+        if capture.start is None or frames.stamp < capture.start - capture.delay:
+            capture.samples.clear()
             capture.start = frames.stamp + capture.delay
             if capture.delay:
                 seconds = capture.delay / NANOSECONDS
@@ -123,6 +138,7 @@ class LiveSegmenter:
                 continue
             images = [image for _, image in samples]
             self._backgrounds[camera] = Background(images)
+            self._relighters[camera] = Relighter(self._backgrounds[camera])
             self._lacking.discard(camera)
             captured.append(names[camera])
             try:

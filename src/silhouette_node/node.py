@@ -7,8 +7,10 @@ from functools import partial
 
 import numpy as np
 from sensor_msgs.msg import Image
+from std_msgs.msg import Empty
 
 from kinegraph_core.arrays import Image as Picture
+from kinegraph_core.dials import DIALS
 from kinegraph_core.formats.video import read_video
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation
 from kinegraph_core.live_rig import chosen_feeds, is_rig_file
@@ -22,12 +24,13 @@ from kinegraph_ros.images import encode_image
 from kinegraph_ros.parameters import SettingType
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Outbox
+from kinegraph_ros.uplink import Uplink
 from silhouette_node.background import Background
 from silhouette_node.background_service import BackgroundService
 from silhouette_node.keypoints.live import LiveObserver
 from silhouette_node.live_background import LiveSegmenter, blank_picture
 from silhouette_node.markers import Spotter, create_spotter
-from silhouette_node.segmenter import AnySegmenter, create_segmenter, live_segmenter
+from silhouette_node.segmenter import AnySegmenter, Segmenter, create_segmenter, live_segmenter
 
 
 def _rehearse(segmenter: AnySegmenter, images: tuple[Picture, ...], fps: float) -> None:
@@ -56,6 +59,13 @@ class SilhouetteNode(StageNode):
         live = self._for_cameras(take, bool(guided)) if is_rig_file(self.settings.source) else None
         segmenter = live or self._for_videos(take, bool(guided))
         BackgroundService(self, live)
+        if isinstance(segmenter, Segmenter | LiveSegmenter):
+            self.listen(Empty, names.WAS_RESET, qos.RESULTS, lambda _: segmenter.forget(), needed=False)
+            self.on_clock_jump.append(segmenter.forget)
+        DIALS.sensitivity = self.tuning.values["sensitivity"]
+        self.tuning.follow("sensitivity", partial(setattr, DIALS, "sensitivity"))
+        remote = self.option("uplink", SettingType(bool, False), "Whether to send compact silhouettes to a main host.")
+        self._uplink = Uplink(self, take.rig) if remote else None
         if self.settings.wants_markers:
             self._observe = segmenter.segment
         else:
@@ -88,6 +98,8 @@ class SilhouetteNode(StageNode):
         observation = self._observe(frames)
         fields = {**observation_fields(observation, self._rig), **colour_fields(observation, self._rig)}
         self._outbox.send(frames.stamp, fields)
+        if self._uplink:
+            self._uplink.send(observation, [image is not None for image in frames.images])
         if observation.spots is not None:
             return
         for publisher, camera, seen, image in zip(

@@ -42,6 +42,12 @@ class Segmenter:
         self.blind = [False] * len(rig)
         """Whether each camera's latest picture was black, covered or unlike its background."""
 
+    def forget(self) -> None:
+        """Forget who the performer is, and their colours. The backgrounds stay."""
+        self._views = [View(view.background) for view in self._views]
+        self._selector, self._forecaster = PerformerSelector(self._rig), Forecaster(self._rig)
+        self._agreement = Agreement(self._rig, self._views)
+
     def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
         """A view's silhouette is None where it has no picture, is blind, or does not show the performer.
 

@@ -14,7 +14,7 @@ from kinegraph_core.camera import Rig
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.skeleton import JOINT_NAMES, PARENTS
-from kinegraph_ros.names import PARTNER, WORLD_FRAME
+from kinegraph_ros.names import FRAMES, PARTNER
 from kinegraph_ros.solids import Colour, body_solids, joint_colour
 from viz.scenery import MARKER_RADIUS, floor_lines, frustum_lines, marker_colours
 
@@ -28,7 +28,7 @@ _PREFIXES = ("", PARTNER)
 
 def _marker(namespace: str, index: int, kind: int, colour: Colour, opacity: float = 1.0) -> Marker:
     marker = Marker(ns=namespace, id=index, type=kind)
-    marker.header.frame_id = WORLD_FRAME
+    marker.header.frame_id = FRAMES.world
     marker.color = ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=opacity)
     return marker
 
@@ -59,7 +59,7 @@ def _body(body: Body, prefix: str) -> list[Marker]:
     for index, solid in enumerate(body_solids(body)):
         kind = Marker.CYLINDER if solid.length else Marker.SPHERE
         marker = _marker(f"{prefix}body", index, kind, joint_colour(solid.joint, partner=bool(prefix)), _BODY_OPACITY)
-        marker.header.frame_id, marker.frame_locked = prefix + JOINT_NAMES[solid.joint], True
+        marker.header.frame_id, marker.frame_locked = FRAMES.prefix + prefix + JOINT_NAMES[solid.joint], True
         x, y, z, w = Rotation.from_euler("xyz", (0.0, solid.pitch, solid.yaw)).as_quat().tolist()
         marker.pose.position, marker.pose.orientation = _point(solid.centre), Quaternion(x=x, y=y, z=z, w=w)
         marker.scale = Vector3(x=2 * solid.radius, y=2 * solid.radius, z=solid.length or 2 * solid.radius)

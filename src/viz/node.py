@@ -42,15 +42,16 @@ class VizNode(StageNode):
         super().__init__("viz")
         take = open_take(self.settings)
         self._rig = rig = take.rig
-        self._wait = round((self.settings.look_ahead + SINGLE_VIEW_DELAY * (len(rig) == 1)) * NANOSECONDS) + _GRACE
-        self._capacity = math.ceil(self._wait / NANOSECONDS * take.fps) + qos.QUEUE_DEPTH
+        self._fps = take.fps
         self._frames: dict[int, SkeletonFrame] = {}
         self._bodies, self._scene = BodyKeeper(), Scene(rig)
         self._scenes = self.create_publisher(MarkerArray, names.SCENE, qos.FRAMES)
         self._overlays = [
             self.create_publisher(Image, t, qos.FRAMES) for t in names.camera_topics(rig.names, "overlay")
         ]
-        self._feeds = [OverlayFeed(camera, self._capacity, self._frames.get) for camera in rig]
+        self._hold_for(self.settings.look_ahead)
+        self.tuning.follow("look_ahead", self._hold_for)
+        self._overlays_due = [0] * len(rig)
         self._watched: dict[int, Subscription] = {}
         self._latest = self._heard_at = self._scenery_at = self._listeners = 0
         self._in_view = False
@@ -68,6 +69,18 @@ class VizNode(StageNode):
         Inbox(self, names.SKELETON, self._on_skeleton, self._on_end, profile=qos.RESULTS)
         self.add_chore(self._follow_listeners)
         self.add_chore(self._show_absence)
+        self.on_clock_jump.append(self._forget_times)
+
+    def _hold_for(self, look_ahead: float) -> None:
+        self._wait = round((look_ahead + SINGLE_VIEW_DELAY * (len(self._rig) == 1)) * NANOSECONDS) + _GRACE
+        self._capacity = math.ceil(self._wait / NANOSECONDS * self._fps) + qos.QUEUE_DEPTH
+        self._feeds = [OverlayFeed(camera, self._capacity, self._frames.get) for camera in self._rig]
+
+    def _forget_times(self) -> None:
+        self._frames.clear()
+        self._scenery_at, self._rerun_stamps = 0, [0] * len(self._rig)
+        for feed in self._feeds:
+            feed.pictures.clear()
 
     def _on_skeleton(self, record: Record, _: Parts) -> None:
         self._frames[record.stamp] = frame = skeleton_from(record, self._bodies, next(iter(self._rig), None))
@@ -120,6 +133,11 @@ class VizNode(StageNode):
 
     def _on_picture(self, view: int, data: bytes) -> None:
         stamp = stamp_of(data)
+        if rate := self.tuning.values["overlay_rate"]:
+            period, due = round(NANOSECONDS / rate), self._overlays_due[view]
+            if due - period <= stamp < due:
+                return
+            self._overlays_due[view] = period + (due if due <= stamp < due + period else stamp)
         if not self._overlays[view].get_subscription_count():
             if stamp - self._rerun_stamps[view] < _RERUN_PICTURE_PERIOD:
                 return

@@ -26,7 +26,7 @@ def _display(kind: str, name: str, enabled: bool, properties: dict[str, Any]) ->
     return {"Class": _PLUGINS + kind, "Name": name, "Enabled": enabled, "Value": enabled, **properties}
 
 
-def rviz_config(cameras: Sequence[str], namespace: str = names.NAMESPACE) -> str:
+def rviz_config(cameras: Sequence[str], namespace: str = names.NAMESPACE, world: str = names.WORLD_FRAME) -> str:
     """The scene and each camera's overlay. The robot models repeat the scene's bodies, so they start switched off."""
     displays = [_display("MarkerArray", "Scene", True, {"Topic": _topic(f"{namespace}/{names.SCENE}", depth=10)})]
     for title, prefix in (("Performer", ""), ("Partner", names.PARTNER)):
@@ -46,7 +46,7 @@ def rviz_config(cameras: Sequence[str], namespace: str = names.NAMESPACE) -> str
             "Name": "root",
             "Enabled": True,
             "Displays": displays,
-            "Global Options": {"Background Color": "40; 44; 52", "Fixed Frame": names.WORLD_FRAME, "Frame Rate": 30},
+            "Global Options": {"Background Color": "40; 44; 52", "Fixed Frame": world, "Frame Rate": 30},
             "Tools": [{"Class": _PLUGINS + tool} for tool in ("MoveCamera", "FocusCamera", "Measure")],
             "Views": {"Current": {"Class": _PLUGINS + "Orbit", "Name": "Current View", **view}},
         },

@@ -12,6 +12,7 @@ from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.storage import cache_folder
 from kinegraph_ros.environment import cached_file, write_into_cache
+from kinegraph_ros.names import WORLD_FRAME
 from viz.rviz_config import rviz_config
 
 _LOOPBACK = "127.0.0.1"
@@ -40,8 +41,8 @@ def choose_viewer(wish: str) -> str:
     return wish
 
 
-def rviz_command(rig: Rig, namespace: str) -> tuple[str, ...]:
-    return ("rviz2", "-d", str(cached_file("kinegraph.rviz", rviz_config(rig.names, namespace))))
+def rviz_command(rig: Rig, namespace: str, world: str = WORLD_FRAME) -> tuple[str, ...]:
+    return ("rviz2", "-d", str(cached_file("kinegraph.rviz", rviz_config(rig.names, namespace, world))))
 
 
 def rerun_viewer() -> tuple[tuple[str, ...], dict[str, str], str]:

@@ -6,6 +6,7 @@ import pytest
 
 from kinegraph.graph import describe_graph
 from kinegraph.launch_arguments import launch_arguments, parse_launch_arguments
+from kinegraph.wiring import Wiring
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.settings import Settings
 
@@ -20,13 +21,14 @@ def test_the_source_waits_for_every_other_node(filmed_take, tmp_path):
 
 def test_discovery_is_local_unless_the_user_chose(filmed_take, monkeypatch):
     monkeypatch.delenv("FASTRTPS_DEFAULT_PROFILES_FILE", raising=False)
-    monkeypatch.delenv("ROS_AUTOMATIC_DISCOVERY_RANGE")
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
+    monkeypatch.setenv("ROS_STATIC_PEERS", "robot")
     for process in describe_graph(Settings(filmed_take.folder)):
         assert process.environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
         assert "127.0.0.1" in Path(process.environment["FASTRTPS_DEFAULT_PROFILES_FILE"]).read_text()
-    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
-    for process in describe_graph(Settings(filmed_take.folder)):
-        assert "ROS_AUTOMATIC_DISCOVERY_RANGE" not in process.environment
+        assert process.environment["ROS_STATIC_PEERS"] == ""
+    for process in describe_graph(Settings(filmed_take.folder), wiring=Wiring(discovery="subnet")):
+        assert process.environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "SUBNET"
         assert "127.0.0.1" not in Path(process.environment["FASTRTPS_DEFAULT_PROFILES_FILE"]).read_text()
 
 
@@ -35,7 +37,7 @@ def test_mistakes_are_refused_before_anything_starts(filmed_take, tmp_path):
     for options, cause in (
         ({"record": tmp_path}, "exists already"),
         ({"record": tmp_path / "file" / "bag"}, "Cannot write the bag"),
-        ({"namespace": "9 lives"}, "no ROS namespace"),
+        ({"host": "attic"}, "no camera with host"),
     ):
         with pytest.raises(KinegraphError, match=cause):
             describe_graph(Settings(filmed_take.folder), **options)
@@ -46,7 +48,7 @@ def test_every_setting_is_a_launch_argument():
     assert {field.name for field in fields(Settings)} <= defaults.keys()
     settings, options = parse_launch_arguments({**defaults, "source": "-take"})
     assert settings == Settings(Path("-take"))
-    assert options == {"record": None, "viewer": "auto", "namespace": "/kinegraph"}
+    assert options == {"record": None, "viewer": "auto", "wiring": Wiring()}
 
 
 def test_launch_arguments_are_read_and_checked_as_options_are():

@@ -23,7 +23,7 @@ SCHEMES = ("http", "https", "rtsp", "rtsps", "rtmp", "rtmps", "srt", "tcp", "udp
 
 _RIG_KEYS = ("camera", "calibration", "world_frame", "background", "background_delay")
 _OWN_KEYS = {"device": ("fps",), "url": (), "topic": ("camera_info", "frame")}
-_COMMON_KEYS = ("name", "size", "rotation", "latency")
+_COMMON_KEYS = ("name", "size", "rotation", "latency", "host")
 _TOPIC = re.compile(r"/?(?!\d)\w+(/(?!\d)\w+)*", re.ASCII)
 # A name also names files.
 _NAME = re.compile(r"\w[\w .+-]{0,63}")
@@ -50,6 +50,8 @@ class Feed:
     """The clockwise turn, in degrees, that makes the pictures upright."""
     latency: float = 0.0
     """Seconds to take off each stamp."""
+    host: str | None = None
+    """A label for the machine that reads and segments it; None for the main one."""
 
     def turned(self, size: tuple[int, int]) -> tuple[int, int]:
         """An upright picture's size as it is sent, and the reverse."""
@@ -118,7 +120,11 @@ def _rig(path: Path, document: Table) -> RigFile:
         for other in feeds[:index]:
             if other.name.casefold() == feed.name.casefold():
                 raise ValueError(f"has two cameras named {feed.name!r}")
-            if (other.device, other.url, other.topic) == (feed.device, feed.url, feed.topic):
+            if other.host == feed.host and (other.device, other.url, other.topic) == (
+                feed.device,
+                feed.url,
+                feed.topic,
+            ):
                 raise ValueError(f"gives {other.name!r} and {feed.name!r} the same source")
     calibration, delay = _text(document, "calibration"), _number(document, "background_delay", DELAY_RANGE)
     return RigFile(
@@ -149,6 +155,8 @@ def _feed(table: Table, default_name: str) -> Feed:
         if scheme.lower() not in SCHEMES or not rest:
             raise ValueError(f"needs a url that starts with {'://, '.join(SCHEMES)}://")
         url = f"{scheme.lower()}://{rest}"
+    if (host := _text(table, "host")) and not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*", host):
+        raise ValueError("needs a host of letters, digits and single underscores: it is a label, not an address")
     rotation = _number(table, "rotation", (-270, 270)) or 0
     if rotation % 90:
         raise ValueError("needs 0, 90, 180 or 270 as its rotation")
@@ -163,6 +171,7 @@ def _feed(table: Table, default_name: str) -> Feed:
         _number(table, "fps", FPS_RANGE),
         int(rotation) % 360,
         _number(table, "latency", LATENCY_RANGE, " of seconds") or 0.0,
+        host,
     )
 
 
