@@ -25,6 +25,8 @@ def frame_sets(take: Take, since: int = 0) -> Iterator[FrameSet]:
             yield FrameSet(round(time * NANOSECONDS), (), LabelledMarkers.measured(recording.names, points))
         return
     starts = take.offsets.seconds if take.offsets else (0.0,) * len(take.videos)
+    for number in range(round(min(starts, default=0.0) * take.fps)):
+        yield FrameSet(round(number / take.fps * NANOSECONDS), (None,) * len(starts))
     with ExitStack() as stack:
         videos = [
             stack.enter_context(closing(read_video(video, since=since and since - round(start * NANOSECONDS))))

@@ -131,7 +131,8 @@ def _open_bag(settings: Settings) -> Take:
     labels = [Path(f"{name} in {source}") for name in names]
     rig = Rig(tuple(fitted_to_video(c, label, info.size) for c, label, info in zip(rig, labels, infos, strict=True)))
     starts = np.add([bag.starts[name] for name in names], given_starts(settings.starts or "together", rig.names))
-    offsets = Offsets(tuple((starts - starts.min()).tolist()), ("stamps",) * len(names))
+    # One camera is also read as a plain video, which starts at 0.
+    offsets = Offsets(tuple(starts.tolist()) if len(names) > 1 else (0.0,), ("stamps",) * len(names))
     # What the user put into the bag's folder comes first. A folder beside it may be meant for other bags.
     inside = source if source.is_dir() else source.parent
     folders = [folder / "background" for folder in (inside, bag.folder, source.absolute().parent)]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from itertools import count
 from pathlib import Path
 from typing import cast
@@ -28,6 +29,16 @@ class Channel:
     topic: str
     type_name: str
     latched: bool = False
+
+
+_typestore = cache(get_typestore)
+
+
+@cache
+def describe_type(name: str) -> tuple[str, str]:
+    """A type's definition and hash. The first call takes as long as several frames, so a recorder makes it early."""
+    types = _typestore(Stores.ROS2_JAZZY)
+    return types.generate_msgdef(name, ros_version=2)[0], types.hash_rihs01(name)
 
 
 def _offered(channel: Channel) -> Qos:
@@ -58,7 +69,6 @@ class BagWriter:
 
     def __init__(self, path: Path, *, resume: bool = False) -> None:
         self._path = path
-        self._types = get_typestore(Stores.ROS2_JAZZY)
         self._connections: dict[Channel, Connection] = {}
         self._writer: Writer | None = None
         with self._reporting():
@@ -68,8 +78,13 @@ class BagWriter:
         with self._reporting():
             self._writer = writer = self._writer or self._next_file()
             if channel not in self._connections:
+                definition, digest = describe_type(channel.type_name)
                 self._connections[channel] = writer.add_connection(
-                    channel.topic, channel.type_name, typestore=self._types, offered_qos_profiles=[_offered(channel)]
+                    channel.topic,
+                    channel.type_name,
+                    msgdef=definition,
+                    rihs01=digest,
+                    offered_qos_profiles=[_offered(channel)],
                 )
             writer.write(self._connections[channel], time, data)
 

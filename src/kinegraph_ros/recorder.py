@@ -20,18 +20,22 @@ from kinegraph_core.errors import KinegraphError, printable
 from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.bag_backgrounds import BagBackgrounds
-from kinegraph_ros.bag_writing import BagWriter, Channel
+from kinegraph_ros.bag_writing import BagWriter, Channel, describe_type
 from kinegraph_ros.cdr import CdrReader
 from kinegraph_ros.images import decode_image, encode_jpeg
 from kinegraph_ros.parameters import SettingType
 from kinegraph_ros.records import END, decode_record
+from kinegraph_ros.run_notes import is_restarted
 from kinegraph_ros.stage_node import StageNode, run_node
+from kinegraph_ros.streams import watch_for_missed_end
 from kinegraph_ros.transforms import tf_message_type
 
 # Three raw VGA cameras would write 83 MB a second. At this quality they write about a twentieth of that.
 _JPEG_QUALITY = 90
 # Small messages wait, so that a slow disk costs pictures and never poses.
 _PATIENT = QoSProfile(depth=2000)
+# A second at 30 fps, which with the period of flushing stays within the two seconds that a kill may cost.
+_PICTURES = QoSProfile(depth=30)
 # Seconds of silence, after the last skeleton, by which every other topic has been written too.
 _QUIET = 0.3
 _EARLY_MESSAGES = 100
@@ -58,7 +62,7 @@ class Recorder(StageNode):
         self._early: deque[tuple[Channel, int, bytes]] = deque(maxlen=_EARLY_MESSAGES)
         self._ended, self._heard_at, self._quiet_since = False, 0.0, 0.0
 
-        self._resume = os.environ.get("KINEGRAPH_RESTARTED") == "1"
+        self._resume = is_restarted()
         if os.path.lexists(path) and not self._resume:
             raise KinegraphError(f"{path} exists already, and a bag is never overwritten. Choose another --record.")
         self._failed, self._flushed_at = False, 0.0
@@ -68,7 +72,7 @@ class Recorder(StageNode):
         self._backgrounds = BagBackgrounds(self.settings, take, self.resolve_topic_name, _JPEG_QUALITY)
         for topic in names.camera_topics(cameras, "image"):
             channel = Channel(f"{self.resolve_topic_name(topic)}/compressed", "sensor_msgs/msg/CompressedImage")
-            self.listen(Image, topic, qos.FRAMES, partial(self._write_picture, channel))
+            self.listen(Image, topic, _PICTURES, partial(self._write_picture, channel))
         if not self.option("whole_clip", SettingType(bool, False), "Whether no node makes silhouettes or markers."):
             for topic in names.camera_topics(cameras, "silhouette"):
                 self._record(Image, topic, qos.FRAMES)
@@ -86,8 +90,10 @@ class Recorder(StageNode):
         self._record(DiagnosticArray, names.DIAGNOSTICS)
         self._record(PointCloud2, names.FRAME_SET, notice=self._on_frame_set)
         self._record(PointCloud2, names.SKELETON, notice=self._on_skeleton)
+        watch_for_missed_end(self, names.SKELETON, self._on_end)
         self.add_chore(self._flush)
         self.add_chore(self._finish_when_quiet)
+        watch_for_missed_end(self, names.SKELETON, partial(setattr, self, "_ended", True))
 
     def _record(
         self, kind: type, topic: str, profile: QoSProfile = _PATIENT, notice: Callable[[bytes], None] | None = None
@@ -95,6 +101,7 @@ class Recorder(StageNode):
         package = "tf2_msgs" if kind is tf_message_type() else kind.__module__.partition(".")[0]
         latched = profile.durability == qos.LATCHED.durability
         channel = Channel(self.resolve_topic_name(topic), f"{package}/msg/{kind.__name__}", latched)
+        describe_type(channel.type_name)
 
         def receive(data: bytes) -> None:
             if notice:
@@ -143,11 +150,15 @@ class Recorder(StageNode):
         try:
             yield
         except KinegraphError as error:
-            self._bag, self._failed, self.meter.state = None, True, "not recording"
+            self._bag, self._failed, self.meter.trouble = None, True, "not recording: cannot write the bag"
             _log.error("%s What was recorded is kept, and tracking goes on.", printable(error))
 
     def _on_skeleton(self, data: bytes) -> None:
-        self._ended = self._ended or END in decode_record(data)
+        if END in decode_record(data):
+            self._on_end()
+
+    def _on_end(self) -> None:
+        self._ended = True
 
     def _finish_when_quiet(self) -> None:
         # A stall of this process is no silence: it takes a whole further round of messages to be sure.

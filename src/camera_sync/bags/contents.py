@@ -14,6 +14,7 @@ from kinegraph_core.frames import NANOSECONDS
 from kinegraph_ros.cdr import MalformedMessage, stamp_of
 from kinegraph_ros.frame_tree import FrameTree
 from kinegraph_ros.images import decode_compressed, decode_image
+from kinegraph_ros.names import FRAME_SET
 
 RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 # Cameras stand still, so /tf is read for this long only: a robot's would take longer than the pictures.
@@ -53,12 +54,14 @@ class Contents:
 
     Attributes:
         infos: The first message of each topic of CameraInfo.
+        began: The stamp of the first frame set, if the graph recorded the bag.
     """
 
     def __init__(self, bag: Path) -> None:
         self.bag, self.tree = bag, FrameTree()
         self.pictures: dict[str, PictureTopic] = {}
         self.infos: dict[str, bytes] = {}
+        self.began: int | None = None
         self._tf_since: int | None = None
         for message in read_messages(bag):
             with suppress(MalformedMessage):
@@ -70,9 +73,13 @@ class Contents:
             topic.stamps.append(stamp_of(message.data))
             topic.arrivals.append(message.time)
             try:
-                topic.size = topic.size or (picture_of(message).shape[1], picture_of(message).shape[0])
+                if not topic.size:
+                    height, width = picture_of(message).shape[:2]
+                    topic.size = width, height
             except MalformedMessage as error:
                 topic.problem = str(error)
+        elif self.began is None and message.topic.endswith(f"/{FRAME_SET}"):
+            self.began = stamp_of(message.data)
         elif message.type_name == "sensor_msgs/msg/CameraInfo":
             self.infos.setdefault(message.topic, message.data)
         elif message.type_name == "tf2_msgs/msg/TFMessage":

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from statistics import median_low
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -31,7 +32,7 @@ def picture_times(topics: Sequence[PictureTopic]) -> list[Ints]:
         if _MOST_REPEATS * len(np.unique(times[number])) < len(np.unique(arrivals[number])):
             _log.warning("The stamps on %s stand still, so the times of recording are used.", topic.name)
             times[number] = arrivals[number].copy()
-    lags = [int(np.median((arrived - own)[:_COMPARED])) for arrived, own in zip(arrivals, times, strict=True)]
+    lags = [median_low((arrived - own)[:_COMPARED].tolist()) for arrived, own in zip(arrivals, times, strict=True)]
     for own, lag, topic in zip(times, lags, topics, strict=True):
         if abs(lag - lags[0]) > _JUMP:
             _log.warning("%s has a clock of its own, which is set by the times of recording.", topic.name)

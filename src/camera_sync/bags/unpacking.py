@@ -26,6 +26,8 @@ from kinegraph_ros.bag_writing import BACKGROUND
 from kinegraph_ros.cdr import CdrReader, MalformedMessage, stamp_of
 
 _TICKS = 90_000
+# Pictures that begin later than this after the first frame set have another clock.
+_LONGEST_LEAD = 60 * NANOSECONDS
 # Within about a grey level, which is below a camera's noise. The second pair asks for colour at full resolution, by
 # numbers, since OpenCV 4.6 has no names for them.
 _JPEG_OPTIONS = (cv2.IMWRITE_JPEG_QUALITY, 97, 7, 0x111111)
@@ -100,8 +102,11 @@ def unpack(bag: Path, folder: Path, wanted: Sequence[str], *, calibrate: bool) -
                 video = _JpegVideo(folder / "background" / f"{name}.mov", empty, steps, 1.0)
                 videos[empty.name] = stack.enter_context(closing(video))
         _copy(bag, videos, sum(len(contents.pictures[topic].stamps) for topic in videos))
+    # A recorder that missed the first pictures must not shift the times against those of its source.
+    lead = 0 if contents.began is None else min(topic.stamps[0] for topic in cameras.values()) - contents.began
+    lead = lead if 0 < lead < _LONGEST_LEAD else 0
     index = {
-        "starts": {name: videos[topic.name].start / NANOSECONDS for name, topic in cameras.items()},
+        "starts": {name: (lead + videos[topic.name].start) / NANOSECONDS for name, topic in cameras.items()},
         "rates": rates,
         "cameras": list(wanted if by_calibration or not wanted else cameras),
         "sizes": {str(path.relative_to(folder)): path.stat().st_size for path in folder.rglob("*.*")},

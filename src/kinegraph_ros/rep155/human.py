@@ -45,7 +45,8 @@ class Human:
     def __init__(self, body: Body) -> None:
         self.body = body
         rest = dict(zip(JOINT_INDEX, joint_positions(body, np.zeros(POSE_SIZE)), strict=True))
-        _, self._shoulder, self._trunk = rest["left_shoulder"]
+        ahead, self._shoulder, above = rest["left_shoulder"]
+        self._trunk = np.hypot(ahead, above)
         self._hip, here = rest["left_hip"][1], np.zeros(3)
         links = [
             Link("waist", "waist", ROOT, _Y, here),

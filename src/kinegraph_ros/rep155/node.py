@@ -114,7 +114,7 @@ class Rep155Node(StageNode):
 
     def _on_skeleton(self, record: Record, _: Parts) -> None:
         frame, self._heard_at = skeleton_from(record, self._bodies, self._camera), time.monotonic()
-        body = self._body or _TrackedBody(self, frame, names.WORLD_FRAME, filmed=self._camera is not None)
+        body = self._body or _TrackedBody(self, frame, names.FRAMES.world, filmed=self._camera is not None)
         self._body = body
         body.publish(frame, self._tf)
         if (camera := frame.camera or self._camera) and any(map(body.is_heard, ("roi", "cropped", "skeleton2d"))):
