@@ -3,7 +3,7 @@
     python benchmarks/faults.py TAKE [--cameras cam0,cam2,cam4] [--launch ros2] [any options of `kinegraph run`]
 
 Another process plays the take on camera topics. One camera is silenced; each node is killed with SIGKILL in turn; the
-light is changed; and pose_estimator is slowed a hundredfold. After a kill, `working` is the time until the node reports
+light is changed; and pose_estimator is slowed tenfold. After a kill, `working` is the time until the node reports
 frames again, and `poses` until the first /tf of a picture that was taken after the kill. `--launch` names the `ros2`
 command, to use the launch file in place of `run`; further options are then launch arguments. Linux only.
 """

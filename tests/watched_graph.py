@@ -110,13 +110,13 @@ class WatchedGraph:
 
     @contextmanager
     def throttled(self, name):
-        """Lets a node run for a hundredth of the time, as if its machine were that much slower."""
+        """Lets a node run for a tenth of the time, as if its machine were that much slower."""
         pid, done = self.pid(name), threading.Event()
 
         def throttle():
-            while not done.wait(0.002):
+            while not done.wait(0.01):
                 os.kill(pid, signal.SIGSTOP)
-                time.sleep(0.2)
+                time.sleep(0.09)
                 os.kill(pid, signal.SIGCONT)
 
         (thread := threading.Thread(target=throttle)).start()

@@ -37,7 +37,7 @@ class LiveObserver:
 
     def segment(self, frames: FrameSet, expected: PoseEstimate | None) -> Observation:
         now = self._node.now()
-        hurried = now - frames.stamp > _LATE * NANOSECONDS and now - self._worked < _LONGEST_PAUSE * NANOSECONDS
+        hurried = now - frames.stamp > _LATE * NANOSECONDS and 0 <= now - self._worked < _LONGEST_PAUSE * NANOSECONDS
         source_time = 0 if self._origin is None else frames.stamp - self._origin
         observation = self._observer.segment(frames, expected, source_time=source_time, hurried=hurried)
         if not hurried:

@@ -88,7 +88,7 @@ class Observer:
 
     def _expected_points(self, time: float) -> Floats | None:
         latest = self._latest
-        if latest is None or time - latest.stamp / NANOSECONDS > _FRESH:
+        if latest is None or abs(time - latest.stamp / NANOSECONDS) > _FRESH:
             return None
         if self._missed - self._confirmed > _UNCONFIRMED:
             return None
@@ -108,7 +108,7 @@ class Observer:
 
     def _strays(self, observation: Observation, points: Floats | None) -> set[int]:
         """The views whose silhouettes are far from the tracked body, while keypoints confirm that body."""
-        if points is None or observation.stamp / NANOSECONDS - self._confirmed > _FRESH:
+        if points is None or abs(observation.stamp / NANOSECONDS - self._confirmed) > _FRESH:
             return set()
         seen = enumerate(observation.silhouettes)
         return {view for view, silhouette in seen if silhouette and self._agreement(view, silhouette, points) < _STRAY}

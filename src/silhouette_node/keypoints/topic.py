@@ -47,8 +47,10 @@ class KeypointTopics:
             for held, image, subscription in zip(self._held, images, self._subscriptions, strict=True)
             if image is not None and subscription.get_publisher_count()
         ]
-        while any(max(held, default=0) <= stamp - _SAME_STAMP for held in awaited):
-            if (left := PATIENCE + min(stamp - self._node.now(), 0) / NANOSECONDS) <= 0:
+        # By the steady clock, since a simulated one may stand still.
+        deadline = time.monotonic() + PATIENCE + min(stamp - self._node.now(), 0) / NANOSECONDS
+        while any(next(reversed(held), 0) <= stamp - _SAME_STAMP for held in awaited):
+            if (left := deadline - time.monotonic()) <= 0:
                 break
             self._receiver.receive(left)
         crowd = [next((held[at] for at in held if abs(at - stamp) < _SAME_STAMP), None) for held in self._held]
@@ -62,6 +64,7 @@ class KeypointTopics:
             self._node.reject(self._topics[view], error)
             return
         held = self._held[view]
+        held.pop(stamp, None)
         held[stamp] = people
         if len(held) > _KEPT:
             del held[next(iter(held))]
