@@ -2,57 +2,51 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags.rosbag2 import Reader
+from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_typestore
 from scipy.spatial.transform import Rotation
 
 from kinegraph.evaluation.trajectory import JOINTS, Trajectory
 from kinegraph_core.arrays import Floats
-from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.rosbag import read_messages
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.skeleton import LIMB_JOINTS
 from kinegraph_ros import names
 from kinegraph_ros.bag_reading import read_skeleton_frames
+from kinegraph_ros.cdr import MalformedMessage
 from kinegraph_ros.conversion import SOURCE_TIME
 from kinegraph_ros.records import END, decode_record
 
 # REP-155 ends a body's frames with its id.
 _BODY_FRAME = re.compile(r"([lr]_(?:shoulder|elbow|wrist|hip|knee|ankle))_\w+")
+_PARTNER = re.compile(f"(.*/)?{names.PARTNER}")
+_LEG = re.compile("kne|leg|kjc", re.IGNORECASE)
 
 
-def is_bag(path: Path) -> bool:
-    if path.is_dir():
-        return (path / "metadata.yaml").exists() or any(is_bag(file) for file in path.iterdir() if file.is_file())
-    return path.suffix.lower() in (".mcap", ".db3")
-
-
-def _messages(bag: Path, *leaves: str) -> Iterator[tuple[str, int, bytes]]:
+def _messages(bag: Path, *leaves: str, quiet: bool = False) -> Iterator[tuple[str, int, bytes]]:
     """The last part of the topic, the time of receipt and the data of each message on such topics."""
-    try:
-        with Reader(bag) as reader:
-            wanted = [one for one in reader.connections if one.topic.rpartition("/")[2] in leaves]
-            for connection, received, data in reader.messages(wanted) if wanted else ():
-                yield connection.topic.rpartition("/")[2], received, bytes(data)
-    # The storage libraries meet a damaged file with whichever exception comes first.
-    except Exception as error:
-        raise KinegraphError(f"{bag} is damaged or no bag. Record it again.") from error
+    for message in read_messages(bag, quiet=quiet):
+        if (leaf := message.topic.rpartition("/")[2]) in leaves:
+            yield leaf, message.time, message.data
 
 
 def _delays(bag: Path) -> dict[int, float]:
     """Seconds from each pose's stamp to its receipt, by its time in the source."""
     source_times, delays = {}, {}
-    for leaf, received, data in _messages(bag, names.FRAME_SET, names.SKELETON):
-        if END in (record := decode_record(data)):
-            continue
-        if leaf == names.FRAME_SET:
-            source_times[record.stamp] = round(record.number(SOURCE_TIME))
-        else:
-            delays.setdefault(record.stamp, (received - record.stamp) / NANOSECONDS)
+    for leaf, received, data in _messages(bag, names.FRAME_SET, names.SKELETON, quiet=True):
+        with suppress(MalformedMessage):
+            if END in (record := decode_record(data)):
+                continue
+            if leaf == names.FRAME_SET:
+                source_times[record.stamp] = round(record.number(SOURCE_TIME))
+            else:
+                delays.setdefault(record.stamp, (received - record.stamp) / NANOSECONDS)
     return {source_times[stamp]: delay for stamp, delay in delays.items() if stamp in source_times}
 
 
@@ -63,10 +57,7 @@ def read_recorded(bag: Path) -> Trajectory:
     points = np.full((len(stamps), len(JOINTS), 3), np.nan)
     for frame in frames:
         points[np.searchsorted(stamps, frame.stamp)] = joint_positions(frame.body, frame.pose)[LIMB_JOINTS]
-    try:
-        delays = _delays(bag)
-    except KinegraphError:
-        return Trajectory(stamps / NANOSECONDS, points, ("The bag is damaged, so its delay is not measured.",))
+    delays = _delays(bag)
     return Trajectory(stamps / NANOSECONDS, points, (), np.array([delays.get(int(stamp), np.nan) for stamp in stamps]))
 
 
@@ -88,19 +79,22 @@ def read_tf(bag: Path) -> tuple[list[str], Floats, Floats]:
     """The names of the frames, the seconds from the first stamp, and the origins (stamps, frames, 3)."""
     types, links = get_typestore(Stores.ROS2_JAZZY), dict[str, tuple[str, Floats]]()
     updates: dict[int, dict[str, tuple[str, Floats]]] = {}
-    for leaf, _, data in _messages(bag, "tf", "tf_static"):
-        message: Any = types.deserialize_cdr(data, "tf2_msgs/msg/TFMessage")
+    for leaf, _, data in _messages(bag, "tf", "tf_static", quiet=True):
+        try:
+            message: Any = types.deserialize_cdr(data, "tf2_msgs/msg/TFMessage")
+        except (SerdeError, IndexError):
+            continue
         for one in message.transforms:
             shift, turn, stamp = one.transform.translation, one.transform.rotation, one.header.stamp
             link = np.array([shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w])
-            if np.isfinite(link).all() and link[3:].any() and names.PARTNER not in one.child_frame_id:
+            if np.isfinite(link).all() and link[3:].any() and not _PARTNER.match(one.child_frame_id):
                 into = links if leaf == "tf_static" else updates.setdefault(stamp.sec * NANOSECONDS + stamp.nanosec, {})
                 into[one.child_frame_id] = one.header.frame_id, link
     moments = {}
     for stamp, update in sorted(updates.items()):
         links |= update
         # A robot's own frames change at other times than the body's.
-        if any(re.search("knee|leg|kne|kjc", frame, re.IGNORECASE) for frame in update):
+        if any(map(_LEG.search, update)):
             moments[stamp] = _origins(links)
     if not moments:
         return [], np.empty(0), np.empty((0, 0, 3))

@@ -16,6 +16,8 @@ WORST_FRAMES = 3
 _WORST_APART = 0.5
 # A result is probably in another world if one rigid motion removes this share of an error of more than so many mm.
 _OTHER_WORLD_SHARE, _OTHER_WORLD_MM = 0.6, 200
+# Every true frame has its own estimate if the rate of the result is a multiple of the true one, to within this.
+_SAME_RATE = 0.02
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Comparison:
 
 def _own_times(result: Trajectory, truth: Trajectory) -> Floats:
     """The result's frames, with those that it skips, and continued at its rate to both ends of the truth."""
-    step, times = result.step, result.times_with_gaps_filled()
+    step, times = 1 / result.rate, result.times_with_gaps_filled()
     start, end = truth.times[0] - step / 4, truth.times[-1] + step / 4
     before, after = np.arange(times[0] - step, start, -step)[::-1], np.arange(times[-1] + step, end, step)
     times = np.concatenate([before, times, after])
@@ -102,10 +104,10 @@ def compare(name: str, result: Trajectory, truth: Trajectory, matching: Matching
         notes.append(f"{offset:+.3f} s {'were found and ' * matching.find_offset}added to the truth's times.")
     if (matching.resample or matching.find_offset or matching.offset is not None) and len(own_times) > 1:
         truth = Trajectory(own_times, truth.interpolated(own_times))
-        notes.append(f"The truth is interpolated at the result's {1 / result.step:.4g} frames a second.")
-    elif result.step > (2 * NEAR) * truth.step:
+        notes.append(f"The truth is interpolated at the result's {result.rate:.4g} frames a second.")
+    elif abs(result.rate / truth.rate - max(round(result.rate / truth.rate), 1)) > _SAME_RATE:
         notes.append(
-            f"It has {1 / result.step:.4g} frames a second and the truth {1 / truth.step:.4g}, which distorts "
+            f"It has {result.rate:.4g} frames a second and the truth {truth.rate:.4g}, which distorts "
             "coverage, jitter and foot sliding. Pass --resample to compare at the result's rate."
         )
     estimate = result.nearest(truth.times, NEAR * truth.step)

@@ -108,7 +108,7 @@ def evaluate(
         "truth": {
             "path": printable(truth_path),
             "frames": len(truth.times),
-            "fps": round(1 / truth.step, 2),
+            "fps": round(truth.rate, 2),
             "notes": truth.notes,
         },
         "results": entries,

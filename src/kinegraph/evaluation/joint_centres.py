@@ -48,6 +48,7 @@ _DEPTHS = {"elbow": 0.04, "knee": 0.055, "ankle": 0.04}
 _SHOULDER_DROP = 0.17
 # A limb that is bent by less than this sine hardly shows its hinge, which is then taken to lie across the hips.
 _STRAIGHT = 0.25
+_HINGE_ROUNDS = 3
 
 
 class _Points:
@@ -89,6 +90,21 @@ def _hips(points: _Points) -> dict[str, Floats]:
     return {"left_hip": centre + aside, "right_hip": centre - aside}
 
 
+def _moved_along_hinge(
+    top: Floats, middle: Floats, end: Floats, depths: Sequence[float], flexion: int, leftward: Floats
+) -> tuple[Floats, Floats]:
+    """A limb's middle and end, moved by their depths to its left. `flexion` is 1 for a leg and -1 for an arm."""
+    hinge, centres = leftward, (middle, end)
+    # Outer markers make a straight limb look bent sideways, so the hinge is judged from the latest centres.
+    for _ in range(_HINGE_ROUNDS):
+        upper, lower = _unit(centres[0] - top), _unit(centres[1] - centres[0])
+        centres = middle + depths[0] * _across(hinge, upper), end + depths[1] * _across(hinge, lower)
+        bend = flexion * np.cross(_unit(centres[0] - top), _unit(centres[1] - centres[0]))
+        trust = (np.linalg.norm(bend, axis=-1, keepdims=True) / _STRAIGHT).clip(0, 1) ** 2
+        hinge = trust * bend + _STRAIGHT * leftward
+    return centres
+
+
 def _from_skin(points: _Points, known: dict[str, Floats]) -> dict[str, Floats]:
     """What is known, and the joints that markers on one side of them give."""
     found = _hips(points) | known
@@ -108,14 +124,11 @@ def _from_skin(points: _Points, known: dict[str, Floats]) -> dict[str, Floats]:
             )
             if top is None or middle is None or end is None:
                 continue
-            upper, lower = _unit(middle - top), _unit(end - middle)
-            # Outer markers make a straight limb look bent sideways, about an axis that is not the hinge.
-            bend = flexion * np.cross(upper, lower)
-            hinge = bend * (np.linalg.norm(bend, axis=-1, keepdims=True) / _STRAIGHT).clip(0, 1) ** 2
-            hinge += _STRAIGHT * leftward
-            for part, marker, bone in ((parts[1], middle, upper), (parts[2], end, lower)):
-                if part in _DEPTHS:
-                    found.setdefault(f"{side}_{part}", marker + inward * _DEPTHS[part] * _across(hinge, bone))
+            depths = [
+                inward * _DEPTHS[part] * (f"{side}_{part}" not in found) if part in _DEPTHS else 0 for part in parts[1:]
+            ]
+            centres = _moved_along_hinge(top, middle, end, depths, flexion, leftward)
+            found |= {f"{side}_{part}": centre for part, centre in zip(parts[1:], centres, strict=True)}
     return found
 
 

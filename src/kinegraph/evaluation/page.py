@@ -14,13 +14,13 @@ from viz.charts import Line, line_chart
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 # Each figure's title, unit and meaning. Of those in percent more is better, and of the others less.
 _FIGURES = {
-    "absolute_mm": ("Position", "mm", "Mean distance of the twelve joints from the true ones"),
+    "absolute_mm": ("Position", "mm", "Mean distance from the true joint"),
     "worst_frames_mm": ("Position, worst frames", "mm", "95th percentile of the frames' means"),
     "relative_mm": ("Position from the hips", "mm", "With the middle of the hips in its true place"),
     "aligned_mm": ("Pose alone", "mm", "With each frame turned, scaled and shifted onto the truth"),
-    "limb_deg": ("Limb direction", "°", "Angle of upper arms, forearms, thighs and shins from the true ones"),
-    "flexion_deg": ("Elbow and knee angle", "°", "Error of the angle between a limb's two bones"),
-    "heading_deg": ("Heading", "°", "Angle of the line between the hips, seen from above"),
+    "limb_deg": ("Limb direction", "degrees", "Angle of upper arms, forearms, thighs and shins from the true ones"),
+    "flexion_deg": ("Elbow and knee angle", "degrees", "Error of the angle between a limb's two bones"),
+    "heading_deg": ("Heading", "degrees", "Angle of the line between the hips, seen from above"),
     "heading_within_10": ("Heading within 10°", "%", ""),
     "heading_within_20": ("Heading within 20°", "%", ""),
     "heading_within_30": ("Heading within 30°", "%", ""),
@@ -46,15 +46,15 @@ def _number(value: float, unit: str) -> str:
     return f"{100 * value if unit == '%' else value:.{digits}f}"
 
 
-def _card(key: str, body: str, css_class: str = "") -> str:
+def _card(key: str, body: str) -> str:
     title, unit, meaning = _FIGURES[key]
-    return f'<div class="card {css_class}"><h3>{title} <span>{unit}</span></h3><p>{meaning}</p>{body}</div>'
+    return f'<div class="card"><h3>{title} <span>{unit}</span></h3><p>{meaning}</p>{body}</div>'
 
 
 def _table(results: Results, rows: Sequence[str], css_class: str) -> str:
     names = "".join(f'<th class="r{i}" scope="col">{escape(one.name)}</th>' for i, one in enumerate(results))
     return (
-        f'<div class="scroll"><table class="{css_class}" style="min-width:{7 + 4.5 * len(results)}em">'
+        f'<div class="scroll"><table class="{css_class}" style="min-width:{9 + 5 * len(results)}em">'
         f"<thead><tr><th></th>{names}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
     )
 
@@ -169,14 +169,14 @@ def page(truth_name: str, truth: Trajectory, results: Results, footage: Footage 
 <meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
 <title>{title}</title><style>{style_sheet(len(results))}</style></head>
 <body><header><p class="brand">kinegraph evaluation</p><h1>{title}</h1>
-<p>The truth has {len(truth.times):,} frames at {1 / truth.step:.4g} a second, over {np.ptp(truth.times):.1f} s.
+<p>The truth has {len(truth.times):,} frames at {truth.rate:.4g} a second, over {np.ptp(truth.times):.1f} s.
 Shoulders, elbows, wrists, hips, knees and ankles are compared.</p></header>
 <nav aria-label="Results to show">{keys}</nav>
 <main><div class="card">{_summary(results)}{f'<ul class="notes">{notes}</ul>' * bool(notes)}</div>
 <h2>Over time</h2><div class="cards">{_over_time(results)}</div>
 <h2>Per joint</h2><div class="cards">{_per_joint(results)}</div>
 <h2>Worst frames</h2>
-<p>The estimate is in colour, and the truth grey{", or white over the footage" * bool(footage)}.
+<p>The estimate is in colour, and the truth broad and grey{", or white over the footage" * bool(footage)}.
 Left joints are filled, and right ones hollow.</p>
 {_worst(results, footage)}</main></body></html>
 """

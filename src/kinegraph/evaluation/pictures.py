@@ -19,7 +19,9 @@ from kinegraph_core.take import open_take
 # The side of a picture, in SVG units and in the pixels of its footage.
 _SIDE = 400
 # A picture is this much larger than the joints, to hold the head and the feet.
-_MARGIN = 1.45
+_MARGIN = 1.5
+# The head needs more room than the feet, by twice this share of the picture.
+_HEADROOM = 0.05
 # A drawing shows at least this many metres, so that most share one scale.
 _LEAST_VIEW = 2.0
 _JPEG_QUALITY = 82
@@ -38,7 +40,7 @@ def _square(flat: Floats, least: float) -> tuple[Floats, float]:
     """The top left corner and the side of a square around points (2, JOINTS, 2)."""
     low, high = flat.min(axis=(0, 1)), flat.max(axis=(0, 1))
     side = max(_MARGIN * float((high - low).max()), least)
-    return (low + high - side) / 2, side
+    return (low + high - side) / 2 - (0, _HEADROOM * side), side
 
 
 def _figure(flat: Floats, caption: str, behind: str, kind: str) -> str:

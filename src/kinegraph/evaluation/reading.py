@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kinegraph.evaluation.bags import is_bag, read_recorded, read_tf
+from kinegraph.evaluation.bags import read_recorded, read_tf
 from kinegraph.evaluation.joint_centres import joint_centres
 from kinegraph.evaluation.table import read_points
 from kinegraph.evaluation.trajectory import JOINTS, Trajectory, indices
@@ -15,11 +15,12 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.c3d import read_c3d
 from kinegraph_core.formats.motion_mapping import mapping_for
+from kinegraph_core.formats.rosbag import storage_files
 from kinegraph_core.formats.trc import read_trc
 from kinegraph_core.motion_files import SUFFIXES
 from kinegraph_core.motion_import import import_motion
 
-# Anybody's points lie between these distances apart at most, in metres. The range is too short to fit two units.
+# Metres from anybody's shoulder to the ankle, along the body. The range is too short to fit two units.
 _SPANS = (0.4, 4.0)
 _TABLE_UNITS = {"centimetres": 0.01, "millimetres": 0.001}
 # A longer recording, in steps of its own, has a wrong time in it. This is three days at 30 frames a second.
@@ -45,7 +46,7 @@ def _read(path: Path, mapping: Path | None) -> Trajectory:
     suffix = path.suffix.lower()
     if (path / "joints.csv").is_file():
         return _table(path / "joints.csv")
-    if is_bag(path):
+    if storage_files(path):
         return _bag(path)
     if path.is_dir():
         raise KinegraphError(f"{path} holds neither joints.csv nor a bag. Name what `track` or `run --record` wrote.")

@@ -28,7 +28,6 @@ nav input { accent-color: var(--own); vertical-align: -2px; margin-right: 6px }
   break-inside: avoid }
 .cards { display: grid; gap: 14px; grid-template-columns: repeat(auto-fill, minmax(min(100%, 440px), 1fr)) }
 .card > p { font-size: 13px }
-.wide { grid-column: 1 / -1 }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; width: 100% }
 th, td { padding: 6px 10px; text-align: right; border-top: 1px solid var(--line) }
@@ -38,8 +37,8 @@ thead th[class] { box-shadow: inset 0 -3px var(--own) }
 th small { display: block }
 .best { font-weight: 700; background: color-mix(in srgb, var(--own) 12%, transparent) }
 .bars { table-layout: fixed; font-size: 13px }
-.bars th, .bars td { padding: 4px 6px; border: 0 }
-.bars thead th:first-child { width: 8.2em }
+.bars th, .bars td { padding: 4px 5px; border: 0 }
+.bars thead th:first-child { width: 9.4em; padding-left: 0 }
 .bars td { background: linear-gradient(to left, color-mix(in srgb, var(--own) 32%, transparent) var(--share),
   transparent var(--share)) no-repeat center / 94% 76% ; padding-right: 12px }
 .strip { margin: 8px 12px 10px 40px; font-size: 13px; overflow-wrap: anywhere }
@@ -58,18 +57,20 @@ figure path { fill: none; stroke: currentColor; stroke-width: 4; stroke-linejoin
 figure .grid { stroke: var(--line); stroke-width: 2 }
 figure circle { fill: currentColor; stroke: currentColor; stroke-width: 3 }
 figure circle.right { fill: var(--card) }
-.truth { color: var(--muted) }
+.truth { color: color-mix(in srgb, var(--muted) 55%, var(--page)) }
+.truth path { stroke-width: 10 }
+.truth circle { r: 7px }
 .estimate { color: var(--own) }
 .halo { stroke: none }
-.filmed .truth { color: #fff }
-.filmed .estimate { color: color-mix(in srgb, var(--own) 75%, #fff) }
-.filmed .halo { stroke: #0009; stroke-width: 7 }
+.filmed .truth { color: #fff; opacity: .8 }
+.filmed .estimate .halo { stroke: #fff9; stroke-width: 6.5 }
 @media (max-width: 600px) {
   body { padding: 18px 10px; font-size: 14px }
   h1 { font-size: 22px }
   .card { padding: 12px }
   th, td { padding: 6px 5px }
   th small { display: none }
+  thead th { font-size: 12px; min-width: 6em }
   nav { position: static }
 }
 @media print { nav { position: static } body { background: none } }

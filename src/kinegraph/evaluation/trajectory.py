@@ -38,6 +38,12 @@ class Trajectory:
         return float(np.median(np.diff(self.times)))
 
     @property
+    def rate(self) -> float:
+        """Frames a second. Unlike `step`, it does not suffer from times that were rounded."""
+        steps = np.diff(self.times)
+        return float(1 / steps[steps <= GAP * self.step].mean())
+
+    @property
     def complete(self) -> Bools:
         return np.asarray(np.isfinite(self.points).all(axis=(1, 2)))
 
