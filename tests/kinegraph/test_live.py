@@ -245,12 +245,20 @@ def test_ctrl_c_leaves_no_process_and_a_bag_that_opens(scene, played):
     assert 0 < len(read_bag(bag)["cam0/camera_info"]) < len(scene.poses)
 
 
-def test_a_node_that_dies_stops_the_graph(scene):
+def test_a_node_that_keeps_dying_stops_the_graph(scene):
+    def kill_viz():
+        for pid, line in processes_of(scene).items():
+            if "viz.node" in line:
+                os.kill(pid, signal.SIGKILL)
+        time.sleep(0.2)
+
     with running(scene, *scene.options) as graph:
-        wait_for(lambda: any("viz.node" in line for line in processes_of(scene).values()))
-        os.kill(next(pid for pid, line in processes_of(scene).items() if "viz.node" in line), signal.SIGKILL)
-        assert graph.wait(PATIENCE) == 1
-    assert graph.said() == "kinegraph: viz was ended by signal 9, so the graph has stopped.\n"
+        wait_for(lambda: graph.poll() is not None, kill_viz)
+        assert graph.returncode == 1
+    assert graph.said().splitlines() == [
+        *["kinegraph: viz was ended by signal 9, and is started again."] * 4,
+        "kinegraph: viz was ended by signal 9, and has died 5 times in a row, so the graph has stopped.",
+    ]
     assert not processes_of(scene)
 
 
