@@ -20,6 +20,8 @@ _USUAL_PERIOD = NANOSECONDS // 30
 _HISTORY = 15
 # A second at 60 fps, which is the longest that a set waits.
 _QUEUE = 60
+# After a smaller step back of the clock, it is quicker to let the stamps catch up.
+_CLOCK_JUMP = NANOSECONDS // 2
 
 
 class _Stream:
@@ -51,7 +53,7 @@ class Grouper:
 
     def __init__(self, cameras: int) -> None:
         self._streams = [_Stream() for _ in range(cameras)]
-        self._stamp = -1
+        self._stamp, self._now = -1, 0
         self.late = 0
 
     def push(self, shot: Shot) -> None:
@@ -66,6 +68,13 @@ class Grouper:
         """Pictures a second; 0 for a camera that is silent."""
         stream = self._streams[camera]
         return NANOSECONDS / stream.period if stream.is_alive(now) else 0.0
+
+    def follow_clock(self, now: int) -> bool:
+        """If the clock has gone back, give up the pictures that wait, and say so."""
+        before, self._now = self._now, now
+        if jumped := now < before - _CLOCK_JUMP:
+            self._streams, self._stamp = [_Stream() for _ in self._streams], -1
+        return jumped
 
     def pop(self, now: int) -> FrameSet | None:
         """The next set, if all its pictures are there or it has waited long enough."""

@@ -53,6 +53,7 @@ class HostsNode(CameraSyncNode):
         self._deadlines = [time.monotonic() + _FIRST_SILHOUETTE] * len(self._rig)
         while not self.finished:
             self.attend(_POLL_PERIOD)
+            self._grouper.follow_clock(self.now())
             while views := self._grouper.pop(self.now()):
                 if not self._awaited:
                     self._relay(FrameSet(views.stamp, (None,) * len(self._rig)))
@@ -82,6 +83,8 @@ class HostsNode(CameraSyncNode):
 
     def _watch(self) -> None:
         cameras, now = self._rig.names, self.now()
+        if self.clock.paused:
+            self._deadlines = [max(deadline, time.monotonic() + _SILENCE) for deadline in self._deadlines]
         for view, deadline in enumerate(self._deadlines):
             if time.monotonic() > deadline and view not in self._missing:
                 self._missing.add(view)

@@ -20,8 +20,6 @@ from kinegraph_ros.stage_node import StageNode
 _FIRST_PICTURE, _SILENCE = 5.0, 1.2
 # After a stall, sets that have waited this much longer than the newest are skipped.
 _MAX_BACKLOG = NANOSECONDS // 3
-# After a smaller step back of the clock, it is quicker to let the stamps catch up.
-_CLOCK_JUMP = NANOSECONDS // 2
 
 
 class RigSource:
@@ -34,7 +32,7 @@ class RigSource:
         self._deadlines = [time.monotonic() + _FIRST_PICTURE] * len(rig)
         self._seen: set[int] = set()
         self._missing: set[int] = set()
-        self._time = self._unused = self._rejected = 0
+        self._rejected = 0
 
     def run(self, ready: Callable[[], bool], publish: Callable[[FrameSet], None]) -> None:
         """Until the node is finished. Cameras open at once, to fail early and to settle their exposure."""
@@ -44,8 +42,10 @@ class RigSource:
         with capturing(self._tray, [camera.size for camera in self._rig], node.now):
             while not node.finished:
                 node.attend(POLL_PERIOD)
-                shots = self._tray.take()
-                if self._has_clock_gone_back() or not self._time:
+                shots, now = self._tray.take(), node.now()
+                # A simulated time of 0 is no time yet.
+                if self._grouper.follow_clock(now) or not now:
+                    self._topics.forget_clocks()
                     continue
                 for shot in shots:
                     self._accept(shot)
@@ -55,15 +55,6 @@ class RigSource:
                         node.meter.lost += 1
                     else:
                         publish(frames)
-
-    def _has_clock_gone_back(self) -> bool:
-        """If so, the pictures that wait are given up."""
-        before, self._time = self._time, self._node.now()
-        if jumped := self._time < before - _CLOCK_JUMP:
-            self._unused += self._grouper.late
-            self._grouper = Grouper(len(self._rig))
-            self._topics.forget_clocks()
-        return jumped
 
     def _accept(self, shot: Shot) -> None:
         camera, log = self._rig[shot.camera], self._node.get_logger()
@@ -99,7 +90,7 @@ class RigSource:
                 self._node.get_logger().warning(f"Camera {names[camera]!r} is missing. {problem_of(tray, camera)}")
         now = self._node.now()
         rates = {f"{name}/rate_hz": f"{self._grouper.rate(i, now):.1f}" for i, name in enumerate(names)}
-        meter.details = {**rates, "unused_pictures": str(tray.dropped + self._unused + self._grouper.late)}
+        meter.details = {**rates, "unused_pictures": str(tray.dropped + self._grouper.late)}
         meter.rejected, self._rejected = meter.rejected + tray.rejected - self._rejected, tray.rejected
         missing = ", ".join(names[camera] for camera in sorted(self._missing))
         meter.trouble = f"no pictures from {missing}" if missing else None

@@ -5,6 +5,7 @@ import numpy as np
 from kinegraph_core.arrays import Image
 from kinegraph_core.camera import Rig
 from kinegraph_core.frames import Observation
+from kinegraph_ros.cdr import MalformedMessage
 from kinegraph_ros.names import camera_token
 from kinegraph_ros.records import Fields, Record
 
@@ -33,6 +34,8 @@ class Canvases:
         for view, (field, silhouette) in enumerate(zip(self._fields, observation.silhouettes, strict=True)):
             if silhouette is not None and field in record:
                 crop = self._pictures[view][silhouette.box]
+                if record.fields[field].dtype != np.uint8:
+                    raise MalformedMessage(f"its field {field!r} holds no bytes")
                 crop[:] = record.array(field, crop.size).reshape(crop.shape)
                 self._painted.append(crop)
                 images[view] = self._pictures[view]

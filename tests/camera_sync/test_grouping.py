@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from camera_sync.clocks import HeaderClocks, StreamClock
+from camera_sync.clocks import HeaderClocks, StrayFilter, StreamClock
 from camera_sync.grouping import Grouper
 from camera_sync.shots import Shot
 
@@ -78,3 +78,9 @@ def test_a_stream_clock_drops_the_jitter_of_the_network():
     clock = StreamClock()
     placed = [clock.place(40 * MS * i, (9000 + 40 * i + late) * MS) for i, late in enumerate((0, 25, 3, 30))]
     assert np.diff(placed) == pytest.approx(40 * MS, rel=0.01)
+
+
+def test_a_stray_stamp_is_dropped_but_a_new_clock_is_believed():
+    stamps, strays = (100, 5, 102, 900, 900, 105, 10, 11, 12), StrayFilter()
+    verdicts = [strays.is_stray(stamp * 10**9, (100 + index) * 10**9) for index, stamp in enumerate(stamps)]
+    assert verdicts == [False, True, False, True, True, False, True, False, False]

@@ -61,3 +61,10 @@ def test_an_avi_that_calls_every_frame_a_key_frame(shared):
     stamps = [stamp for stamp, _ in read_video(path)]
     assert set(np.diff(stamps)) == {20_000_000}
     assert min(image.std() for image in sample_video(path, 7)) > 30
+
+
+@pytest.mark.parametrize("skipped", [1, 60, 119, 200])
+def test_reading_from_a_time_gives_the_same_frames(tmp_path, skipped):
+    path = write(tmp_path / "a.mp4", 120)
+    whole, rest = ([(s, image.tobytes()) for s, image in read_video(path, since=t)] for t in (0, skipped * 40_000_000))
+    assert rest == whole[skipped:]
