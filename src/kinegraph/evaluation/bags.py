@@ -38,7 +38,7 @@ def _messages(bag: Path, *leaves: str, quiet: bool = False) -> Iterator[tuple[st
 
 def _delays(bag: Path) -> dict[int, float]:
     """Seconds from each pose's stamp to its receipt, by its time in the source."""
-    source_times, delays = {}, {}
+    source_times, delays = dict[int, int](), dict[int, float]()
     for leaf, received, data in _messages(bag, names.FRAME_SET, names.SKELETON, quiet=True):
         with suppress(MalformedMessage):
             if END in (record := decode_record(data)):

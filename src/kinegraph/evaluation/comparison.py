@@ -127,7 +127,7 @@ def compare(name: str, result: Trajectory, truth: Trajectory, matching: Matching
         notes.append("It has no pose at any time of the truth.")
 
     expected = np.isfinite(truth.nearest(own_times, NEAR * max(truth.step, result.step))).all(axis=(1, 2))
-    lost = expected & ~np.isfinite(result.nearest(own_times, result.step / 4)).all(axis=(1, 2))
+    lost = np.asarray(expected & ~np.isfinite(result.nearest(own_times, result.step / 4)).all(axis=(1, 2)))
     measures = measure(estimate, truth.points, truth.step)
     figures = summarize(measures, int(truth.complete.sum())) | _live_figures(result, lost, int(expected.sum()))
     return Comparison(name, result, truth, estimate, measures, figures, own_times, lost, offset, motion, tuple(notes))

@@ -128,7 +128,7 @@ def _from_skin(points: _Points, known: dict[str, Floats]) -> dict[str, Floats]:
                 inward * _DEPTHS[part] * (f"{side}_{part}" not in found) if part in _DEPTHS else 0 for part in parts[1:]
             ]
             centres = _moved_along_hinge(top, middle, end, depths, flexion, leftward)
-            found |= {f"{side}_{part}": centre for part, centre in zip(parts[1:], centres, strict=True)}
+            found = {f"{side}_{part}": centre for part, centre in zip(parts[1:], centres, strict=True)} | found
     return found
 
 

@@ -96,7 +96,7 @@ class Footage:
             now = (frames.stamp - first) / NANOSECONDS
             if now > times.max() + half:
                 break
-            for index in np.flatnonzero(np.abs(times - now) < half):
+            for index in np.flatnonzero(np.abs(times - now) < half).tolist():
                 shown = [(self._take.rig[camera], frames.images[camera]) for camera in self._cameras]
                 pictures[index] = [
                     _overlay(camera, image, moments[index][1]) for camera, image in shown if image is not None

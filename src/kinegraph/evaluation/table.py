@@ -60,7 +60,7 @@ def _read(path: Path, lines: list[str]) -> tuple[list[str], Floats, Floats]:
     rows, numbers, last = [], [], max(wanted)
     for number, cells in enumerate(csv.reader(lines[start + 1 :], delimiter=delimiter), start + 2):
         filled = sum(bool(cell.strip()) for cell in cells)
-        if not filled or cells[0].startswith("#"):
+        if not filled or cells[0].startswith("# ") or (filled == 1 and cells[0].startswith("#")):
             continue
         if any(cell.strip() for cell in cells[len(titles) :]) or (filled > 1 and len(cells) <= last):
             raise KinegraphError(
@@ -72,5 +72,6 @@ def _read(path: Path, lines: list[str]) -> tuple[list[str], Floats, Floats]:
     table[~np.isfinite(table)] = np.nan
     rising = np.diff(table[:, 0], prepend=-np.inf) > 0
     if not rising.all():
-        raise KinegraphError(f"The time on line {numbers[rising.argmin()]} of {path} does not rise. Correct it.")
+        fault = "is missing" if np.isnan(table[rising.argmin(), 0]) else "does not rise"
+        raise KinegraphError(f"The time on line {numbers[rising.argmin()]} of {path} {fault}. Correct it.")
     return names, table[:, 0], table[:, 1:].reshape(len(table), len(names), 3)
