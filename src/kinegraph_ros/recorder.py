@@ -59,7 +59,7 @@ class Recorder(StageNode):
             raise KinegraphError("The parameter bag is not set. Pass --ros-args -p bag:=FOLDER.")
         self._path = Path(path)
         self._bag: BagWriter | None = None
-        self._early: deque[tuple[Channel, int, bytes]] = deque(maxlen=_EARLY_MESSAGES)
+        self._early: deque[tuple[Channel, bytes]] = deque(maxlen=_EARLY_MESSAGES)
         self._ended, self._heard_at, self._quiet_since = False, 0.0, 0.0
 
         self._resume = is_restarted()
@@ -122,7 +122,7 @@ class Recorder(StageNode):
                 self._bag.write(channel, self.now(), data)
         # A robot's own /tf would crowd out the latched messages.
         elif not self._failed and channel.topic not in (names.DIAGNOSTICS, names.TF):
-            self._early.append((channel, self.now(), data))
+            self._early.append((channel, data))
 
     def _on_frame_set(self, data: bytes) -> None:
         record = decode_record(data)
@@ -134,7 +134,8 @@ class Recorder(StageNode):
             with self._writing():
                 self._bag = BagWriter(self._path, resume=self._resume)
                 while self._early:
-                    self._bag.write(*self._early.popleft())
+                    channel, early = self._early.popleft()
+                    self._bag.write(channel, self.now(), early)
 
     def _flush(self) -> None:
         if self._bag and time.monotonic() - self._flushed_at >= _FLUSH_PERIOD:

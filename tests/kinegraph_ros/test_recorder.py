@@ -43,12 +43,19 @@ def stored(path, leaf):
 
 
 def hear_body(graph):
-    topic = graph.wait_for(lambda: [n for n, _ in graph.node.get_topic_names_and_types() if n.endswith("/urdf")])[0]
-    namespace, heard = topic.removesuffix("/urdf"), defaultdict(list)
-    for leaf, kind in {"urdf": String, "joint_states": JointState, "roi": RegionOfInterest, "cropped": Image}.items():
-        profile = qos.LATCHED if leaf == "urdf" else qos.RESULTS
-        graph.node.create_subscription(kind, f"{namespace}/{leaf}", heard[leaf].append, profile)
-    graph.wait_for(lambda: all(heard.values()))
+    """A long stall gives the body a new ID, so every one is listened to."""
+    kinds, bodies = {"urdf": String, "joint_states": JointState, "roi": RegionOfInterest, "cropped": Image}, {}
+
+    def complete():
+        for topic, _ in graph.node.get_topic_names_and_types():
+            if topic.endswith("/urdf") and (namespace := topic.removesuffix("/urdf")) not in bodies:
+                bodies[namespace] = heard = {leaf: [] for leaf in kinds}
+                for leaf, kind in kinds.items():
+                    profile = qos.LATCHED if leaf == "urdf" else qos.RESULTS
+                    graph.node.create_subscription(kind, f"{namespace}/{leaf}", heard[leaf].append, profile)
+        return next((body for body in bodies.items() if all(body[1].values())), None)
+
+    namespace, heard = graph.wait_for(complete)
     client = graph.node.create_client(GetParameters, "/kinegraph/rep155/get_parameters")
     graph.wait_for(client.service_is_ready)
     answer = client.call_async(GetParameters.Request(names=[f"human_description_{namespace.split('/')[-1]}"]))

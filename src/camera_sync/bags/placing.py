@@ -25,7 +25,8 @@ def rig_in(contents: Contents, cameras: dict[str, PictureTopic]) -> Rig | None:
     infos = {name: _info(contents, topic) for name, topic in cameras.items()}
     if len(cameras) == 1 and _says_nothing(*infos.values()):
         return None
-    tree, rig, world = contents.tree, [], None
+    tree, world = contents.tree, None
+    rig: list[Camera] = []
     for name, topic in cameras.items():
         if (info := infos[name]) is None:
             raise KinegraphError(

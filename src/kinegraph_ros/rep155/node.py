@@ -3,7 +3,6 @@
 import secrets
 import string
 import sys
-import time
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,10 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import Image, JointState, RegionOfInterest
 from std_msgs.msg import Header, String
 
+from kinegraph_core.body import Body
 from kinegraph_core.camera import Camera
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.skeleton import POSE_SIZE
 from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.cdr import stamp_of
@@ -34,8 +35,8 @@ except ImportError:
     hri = None
 
 BODIES = "/humans/bodies"
-# Seconds without a pose after which the body is gone. Whoever comes next may be someone else, and gets a new ID.
-_LOST_AFTER = 2.0
+# Time without a pose after which the body is gone. Whoever comes next may be someone else, and gets a new ID.
+_LOST_AFTER = 2 * NANOSECONDS
 # Seconds that a pose may come after its picture, beyond the look-ahead.
 _PIPELINE_DELAY = 1.0
 
@@ -103,7 +104,7 @@ class Rep155Node(StageNode):
         take = open_take(self.settings)
         self._camera = take.rig[0] if len(take.rig) else None
         self._capacity = round((self.settings.look_ahead + _PIPELINE_DELAY) * take.fps)
-        self._bodies, self._heard_at = BodyKeeper(), 0.0
+        self._bodies, self._heard_at = BodyKeeper(), 0
         self._body: _TrackedBody | None = None
         self._pictures: dict[int, bytes] = {}
         self._subscription: Subscription | None = None
@@ -111,14 +112,20 @@ class Rep155Node(StageNode):
         self._tracked = self.create_publisher(hri.IdsList, f"{BODIES}/tracked", qos.RESULTS) if hri else None
         Inbox(self, names.SKELETON, self._on_skeleton, self._on_end, profile=qos.RESULTS)
         self.add_chore(self._tend)
+        # Compiles the kernels.
+        standing = SkeletonFrame(0, np.zeros(POSE_SIZE), Body.of_height(), 1.0)
+        Human(standing.body).state(standing.pose)
+        if self._camera:
+            body_box(standing, self._camera)
 
     def _on_skeleton(self, record: Record, _: Parts) -> None:
-        frame, self._heard_at = skeleton_from(record, self._bodies, self._camera), time.monotonic()
+        frame = skeleton_from(record, self._bodies, self._camera)
         body = self._body or _TrackedBody(self, frame, names.FRAMES.world, filmed=self._camera is not None)
         self._body = body
         body.publish(frame, self._tf)
         if (camera := frame.camera or self._camera) and any(map(body.is_heard, ("roi", "cropped", "skeleton2d"))):
             self._publish_view(body, frame, camera)
+        self._heard_at = self.now()
 
     def _publish_view(self, body: _TrackedBody, frame: SkeletonFrame, camera: Camera) -> None:
         if (box := body_box(frame, camera)) is None:
@@ -145,7 +152,7 @@ class Rep155Node(StageNode):
             del self._pictures[next(iter(self._pictures))]
 
     def _tend(self) -> None:
-        if self._body and time.monotonic() - self._heard_at > _LOST_AFTER:
+        if self._body and abs(self.now() - self._heard_at) > _LOST_AFTER:
             self._body.close()
             self._body = None
         wanted = self._body is not None and self._body.is_heard("cropped")

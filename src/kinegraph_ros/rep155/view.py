@@ -35,7 +35,7 @@ def skeleton_2d(frame: SkeletonFrame, camera: Camera) -> Floats:
     places = dict(zip(KEYPOINT_INDEX, keypoint_positions(frame.body, frame.pose), strict=True))
     places["neck"] = (places["left_shoulder"] + places["right_shoulder"]) / 2
     shares = _pixels(np.array([places.get(name, places["nose"]) for name in SKELETON_2D]), camera) / camera.size
-    seen = ((shares >= 0) & (shares <= 1)).all(axis=1) & [name in places for name in SKELETON_2D]
+    seen = ((shares >= 0) & (shares <= 1)).all(axis=1) & np.isin(SKELETON_2D, list(places))
     return np.where(seen[:, None], np.column_stack([shares, np.full(len(shares), frame.confidence)]), 0.0)
 
 
