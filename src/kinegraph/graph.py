@@ -82,10 +82,12 @@ def _camera_host(settings: Settings, wiring: Wiring, host: str) -> list[Process]
     settings, _ = resolve_rig(replace(settings, cameras=cameras))
     pixels = sum(camera.size[0] * camera.size[1] for camera in open_take(settings).rig)
     link = [f"{topic}:={wiring.namespace}/{topic}" for topic in (names.SILHOUETTES, names.PING, names.WAS_RESET)]
+    # A relative name means the main graph's topic, which the host's own must not be joined to.
+    shared = [rule for rule in wiring.remaps if rule.startswith("/")]
     wiring = replace(
         wiring,
         namespace=f"{wiring.namespace}/{names.HOSTS}/{host}",
-        remaps=(*link, f"{names.TF_STATIC}:=tf_static", *wiring.remaps),
+        remaps=(*link, f"{names.TF_STATIC}:=tf_static", *shared),
         frame_prefix=wiring.frames.prefix,
     )
     return [

@@ -19,7 +19,10 @@ _STEP = 85
 
 
 def compact_fields(observation: Observation, rig: Rig) -> list[Fields]:
-    """For each camera. `<camera>/packed` is its mask, by zlib; empty if it shows nobody."""
+    """For each camera. `<camera>/packed` is its mask, by zlib; empty if it shows nobody.
+
+    It runs down the columns, in which a standing person has the longer runs.
+    """
     fields, views = observation_fields(observation, rig), []
     for camera in rig:
         token = camera_token(camera.name)
@@ -27,7 +30,7 @@ def compact_fields(observation: Observation, rig: Rig) -> list[Fields]:
         packed = b""
         if (mask := own.pop(f"{token}/mask", None)) is not None:
             packer = zlib.compressobj(strategy=zlib.Z_RLE)
-            packed = packer.compress(((mask.astype(np.uint16) + _STEP // 2) // _STEP).astype(np.uint8).tobytes())
+            packed = packer.compress(((mask.astype(np.uint16) + _STEP // 2) // _STEP).astype(np.uint8).T.tobytes())
             packed += packer.flush()
         views.append({**own, f"{token}/packed": np.frombuffer(packed, np.uint8)})
     return views
@@ -43,6 +46,11 @@ def expanded_fields(record: Record, camera: Camera) -> Fields | None:
     except zlib.error:
         raise MalformedMessage(f"the silhouette of {camera.name!r} is damaged") from None
     mask = np.frombuffer(levels, np.uint8) * np.uint8(_STEP)
+    if f"{token}/box" in record:
+        width, height = record.array(f"{token}/box", 4)[2:].astype(np.int32).tolist()
+        if min(width, height) < 1 or width * height != len(mask):
+            raise MalformedMessage(f"the silhouette of {camera.name!r} does not fill its box")
+        mask = mask.reshape(width, height).T.ravel()
     rig = Rig((camera,))
     return observation_fields(
         observation_from(Record(record.stamp, {**record.fields, f"{token}/mask": mask}), rig), rig

@@ -109,7 +109,7 @@ def read_parameter_file(path: Path, namespace: str) -> dict[str, float | bool]:
     if not sections:
         raise KinegraphError(f"{path} is no ROS parameter file. Write YAML with `/**:`, then `ros__parameters:`.")
     nodes = {node for tunable in TUNABLES.values() for node in tunable.nodes}
-    values = {}
+    values: dict[str, float | bool] = {}
     for pattern, section in sections:
         named = pattern.rpartition("/")[2] in nodes
         if any(pattern == f"/{node}" or fnmatchcase(f"{namespace}/{node}", pattern) for node in nodes):
