@@ -36,7 +36,7 @@ class TopicCameras:
 
     def forget_clocks(self) -> None:
         """For when the reader's own clock has jumped."""
-        self._clocks = HeaderClocks(simulated=self._node.get_clock().ros_time_is_active)
+        self._clocks = HeaderClocks(simulated=bool(self._node.get_parameter("use_sim_time").value))
         self._filters = [StrayFilter() for _ in self._tray.feeds]
 
     def follow_publishers(self) -> None:

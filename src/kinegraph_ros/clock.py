@@ -4,7 +4,9 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import cast
 
+from rclpy.clock import ROSClock
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
@@ -23,7 +25,7 @@ class NodeClock:
     """
 
     def __init__(self, node: Node, receiver: Receiver) -> None:
-        self._clock, self._receiver = node.get_clock(), receiver
+        self._clock, self._receiver = cast(ROSClock, node.get_clock()), receiver
         self._take: Callable[[], bytes | None] | None = None
         self._lock = threading.Lock()
         self._time, self._moved_at = 0, -_PAUSE

@@ -28,6 +28,8 @@ from kinegraph_ros.timeline import Step, Timeline
 _PATIENCE = 1.0
 # Seconds in which the last record of a stream arrives, if it ever does.
 _END_PATIENCE = 3.0
+# Seconds in which a new publisher and its subscribers find each other.
+_DISCOVERY_TIME = 3.0
 
 Parts = list[bytes | None]
 
@@ -41,7 +43,8 @@ class Outbox:
 
     def __init__(self, node: StageNode, topic: str, profile: QoSProfile = qos.FRAMES) -> None:
         self._publisher = node.create_publisher(PointCloud2, topic, profile)
-        self._topic, self._sequence, self._stamp = topic, 0, 0
+        self._topic, self._created = topic, time.monotonic()
+        self._sequence, self._stamp = 0, 0
 
     def send(self, stamp: int, fields: Fields, parts: Sequence[bool] = ()) -> None:
         """Send a record. `parts` says which of its parts are sent too, just before or after it."""
@@ -52,6 +55,9 @@ class Outbox:
         self._sequence, self._stamp = self._sequence + 1, stamp
 
     def end(self) -> None:
+        if is_restarted():
+            # A source may end as soon as it is back, before it has found its listeners again.
+            time.sleep(max(self._created + _DISCOVERY_TIME - time.monotonic(), 0.0))
         self.send(self._stamp, {END: np.ones(1, np.uint8)})
         note_end(self._topic)
 
