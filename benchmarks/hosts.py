@@ -1,15 +1,14 @@
 """Traffic, poses and accuracy of a rig on two camera hosts and a main one, with packet loss and a partition.
 
-    sudo python benchmarks/hosts.py [TAKE] [--fps 30] [--faketime LIBRARY]
+    sudo python benchmarks/hosts.py [TAKE] [--fps 30]
 
 Each host is a network namespace. On the camera hosts, a driver plays the take's first seconds forwards and backwards as
-image topics; a phase is one such cycle. With libfaketime, the camera hosts' clocks are wrong.
+image topics; a phase is one such cycle. Their ROS clocks are set wrong, which needs a C compiler.
 """
 
 import argparse
 import json
 import os
-import select
 import signal
 import subprocess
 import sys
@@ -58,8 +57,8 @@ def drive(take: Path, host: str, fps: int) -> None:
     clips = [[image for _, image in islice(read_video(take / f"{c}.mp4"), 0, FRAMES + 1, step)] for c in HOSTS[host]]
     for tick in count(int(time.monotonic() * fps) * step, step):
         if (wait := tick / TAKE_FPS - time.monotonic()) > -0.2:
-            select.select([], [], [], max(wait, 0))  # time.sleep fails under libfaketime.
-            stamp = round(time.time_ns() + (tick / TAKE_FPS - time.monotonic()) * NANOSECONDS)
+            time.sleep(max(wait, 0))
+            stamp = round(node.get_clock().now().nanoseconds + (tick / TAKE_FPS - time.monotonic()) * NANOSECONDS)
             for publisher, clip in zip(publishers, clips, strict=True):
                 publisher.publish(encode_image(stamp, "", clip[frame_at(tick) // step], "bgr8"))
 
@@ -121,7 +120,7 @@ def phase(switch: Switch, take: Path, log: Path, fps: int) -> dict[str, object]:
     }
 
 
-def measure(take: Path, fps: int, faketime: str | None) -> None:
+def measure(take: Path, fps: int) -> None:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         rig, log = folder / "rig.toml", folder / "poses"
@@ -130,11 +129,12 @@ def measure(take: Path, fps: int, faketime: str | None) -> None:
             lines += [f'[[camera]]\nname = "{c}"\ntopic = "/{c}/image_raw"\nhost = "{host}"' for c in cameras]
         rig.write_text("\n".join(lines))
         log.touch()
+        clock = folder / "wrong_clock.so"
+        subprocess.run(["cc", "-shared", "-fPIC", "-o", clock, Path(__file__).with_name("wrong_clock.c")], check=True)
         switch = stack.enter_context(network(["main", *HOSTS]))
 
         def start(host: str, *words: object) -> None:
-            wrong = [f"LD_PRELOAD={faketime}", f"FAKETIME={CLOCK_ERRORS.get(host)}", "DONT_FAKE_MONOTONIC=1"]
-            variables = wrong if faketime and host in CLOCK_ERRORS else []
+            variables = [f"LD_PRELOAD={clock}", f"CLOCK_ERROR={CLOCK_ERRORS[host]}"] if host in HOSTS else []
             command = [*switch.prefixes[host], "env", *variables, sys.executable, *map(str, words)]
             stack.callback(stack.enter_context(subprocess.Popen(command)).terminate)
 
@@ -161,7 +161,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("take", type=Path, nargs="?", default=SHARED / "takes/salsa")
     parser.add_argument("--fps", type=int, choices=(10, 15, 30), default=30)
-    parser.add_argument("--faketime", metavar="LIBRARY", help="the path of libfaketimeMT.so.1")
     parser.add_argument("--drive", help=argparse.SUPPRESS)
     parser.add_argument("--listen", type=Path, help=argparse.SUPPRESS)
     given = parser.parse_args()
@@ -171,4 +170,4 @@ if __name__ == "__main__":
         listen(given.listen)
     else:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        measure(given.take.resolve(), given.fps, given.faketime)
+        measure(given.take.resolve(), given.fps)
