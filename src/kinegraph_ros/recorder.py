@@ -24,7 +24,7 @@ from kinegraph_ros.bag_writing import BagWriter, Channel, describe_type
 from kinegraph_ros.cdr import CdrReader
 from kinegraph_ros.images import decode_image, encode_jpeg
 from kinegraph_ros.parameters import SettingType
-from kinegraph_ros.records import END, decode_record
+from kinegraph_ros.records import END, PARTS, decode_record
 from kinegraph_ros.run_notes import is_restarted
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import watch_for_missed_end
@@ -66,6 +66,7 @@ class Recorder(StageNode):
         if os.path.lexists(path) and not self._resume:
             raise KinegraphError(f"{path} exists already, and a bag is never overwritten. Choose another --record.")
         self._failed, self._flushed_at = False, 0.0
+        self._announced_pictures = self._pictures = 0
 
         take = open_take(self.settings)
         cameras = take.rig.names
@@ -113,6 +114,7 @@ class Recorder(StageNode):
     def _write_picture(self, channel: Channel, data: bytes) -> None:
         if not self._failed:
             self._write(channel, _compressed(data))
+            self._pictures += 1
 
     def _write(self, channel: Channel, data: bytes) -> None:
         if channel.topic.startswith(self.get_namespace()):
@@ -129,6 +131,7 @@ class Recorder(StageNode):
         if END in record:
             return
         self.meter.count(self.now() - record.stamp)
+        self._announced_pictures += int(record.fields[PARTS].sum()) if PARTS in record else 0
         if self._bag is None and not self._failed:
             self.meter.state = "running"
             with self._writing():
@@ -172,6 +175,8 @@ class Recorder(StageNode):
         if self._bag:
             with self._writing():
                 self._bag.close()
+            if self._ended and (missing := self._announced_pictures - self._pictures) > 0:
+                _log.warning("The recorder fell behind, and the bag lacks %d of its pictures.", missing)
         super().close()
 
 
