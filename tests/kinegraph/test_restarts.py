@@ -29,7 +29,7 @@ def test_a_killed_source_resumes_its_take_where_the_clock_has_got_to(filmed_take
     from watched_graph import RUN, watched_graph
 
     # Long enough for any restart, and quick to film: two frames a second.
-    poses = np.pad(filmed_take.poses[:8], ((0, 112), (0, 0)), constant_values=np.nan)
+    poses = np.vstack([filmed_take.poses, filmed_take.poses[:-31:-1]])
     film_take(tmp_path / "take", filmed_take.rig, filmed_take.body, poses, 2)
     records = []
     with watched_graph([*RUN, tmp_path / "take", "--motions", bvh_library[0]], tmp_path) as graph:
