@@ -48,7 +48,7 @@ def add_source(parser: argparse.ArgumentParser, *, optional: bool = False) -> No
         type=path,
         nargs="?" if optional else None,
         metavar="SOURCE",
-        help="a video; a take folder of videos; a bag; a rig file of live cameras; or 3D markers: C3D, TRC or topic:NAME",
+        help="a video; a take folder; a bag; a rig file of live cameras; or 3D markers: C3D, TRC or topic:NAME",
     )
     add("--cameras", type=_camera_names, metavar="A,B,C", help="the cameras to use (default: all)")
     add("--calibration", type=path, metavar="FILE", help="a calibration to use in place of the take's")

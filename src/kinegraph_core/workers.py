@@ -16,7 +16,8 @@ from typing import Any, Protocol, TypeVar
 
 from kinegraph_core.errors import KinegraphError
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 # Each process holds a few hundred megabytes.
 _MOST_PROCESSES = 8

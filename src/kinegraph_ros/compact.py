@@ -23,7 +23,8 @@ def compact_fields(observation: Observation, rig: Rig) -> list[Fields]:
 
     It runs down the columns, in which a standing person has the longer runs.
     """
-    fields, views = observation_fields(observation, rig), []
+    fields = observation_fields(observation, rig)
+    views: list[Fields] = []
     for camera in rig:
         token = camera_token(camera.name)
         own: dict[str, Any] = {name: value for name, value in fields.items() if name.startswith(f"{token}/")}

@@ -51,7 +51,7 @@ def _grey(images: Sequence[Image]) -> Image:
 def _against_background(name: str, seen: Image, empty: Image) -> list[Finding]:
     window = cv2.createHanningWindow(seen.shape[::-1], cv2.CV_32F)
     shift, response = cv2.phaseCorrelate(empty.copy(), seen.copy(), window)
-    if response > 0.1 and (pixels := np.hypot(*shift)) > _SHIFTED * seen.shape[1]:
+    if response > 0.1 and (pixels := np.hypot(shift[0], shift[1])) > _SHIFTED * seen.shape[1]:
         text = f"{name} has moved by {pixels:.0f} px since its background was filmed. Film it again, and recalibrate."
         return [Finding("FIX", text)]
     if np.median(np.abs(seen * (np.median(empty) + 1) / (np.median(seen) + 1) - empty)) > _CHANGED:

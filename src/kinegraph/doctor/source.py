@@ -77,7 +77,7 @@ def _live(settings: Settings) -> Iterator[Section]:
         take = open_take(settings)
     except KinegraphError as error:
         refusal = error
-    sizes = [camera.size for camera in take.rig] if take else None
+    sizes: list[tuple[int, int] | None] | None = [camera.size for camera in take.rig] if take else None
     probes = probe_cameras(chosen_feeds(settings), sizes=sizes)
     stored: Sequence = take.backgrounds if take else [None] * len(probes)
     empties = [read_empty_scene(path) if path else None for path in stored]

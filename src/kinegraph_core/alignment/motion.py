@@ -24,6 +24,8 @@ _PLANES, _BANDS = 48, 5
 _SLOW = 0.8
 # Two videos must share so many seconds, or else half of the shorter.
 _LEAST_OVERLAP = 3.0
+# With fewer seconds of motion than this, chance decides.
+_LEAST_MOTION = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,7 @@ def motion_agreement(
     changes: tuple[Changes, Changes], cameras: tuple[Camera, Camera] | None, rate: float, reach: int
 ) -> Floats:
     """(2 * reach + 1,): the correlation if the second video starts from -reach to reach periods after the first."""
-    if not all(len(one.times) for one in changes):
+    if min(one.pictures.any(axis=(1, 2)).sum() for one in changes) < _LEAST_MOTION * rate:
         return np.zeros(2 * reach + 1)
     first, second = (_signal(one.times, fan, rate) for one, fan in zip(changes, _fans(changes, cameras), strict=True))
     if cameras:

@@ -100,8 +100,8 @@ class MotionComparison:
 
 def _by_sound(videos: Sequence[Path]) -> Offsets | None:
     onsets = []
-    for video in videos:
-        if (own := read_onsets(video)) is None:
+    for path in videos:
+        if (own := read_onsets(path)) is None:
             return None
         onsets.append(own)
     starts = {0: 0.0}

@@ -12,6 +12,7 @@ from kinegraph_core.formats.video import VideoInfo
 # The logarithms of two aspect ratios differ by less than this if one picture is the other, resized or padded.
 _SAME_SHAPE = 0.02
 # A turn is right if the motion then correlates by the first figure, and the second times better than otherwise.
+# A picture of the right shape is turned only on that evidence twice over.
 _LEAST, _CLEAR = 0.15, 1.4
 
 
@@ -48,7 +49,7 @@ def find_turns(comparison: MotionComparison, infos: list[VideoInfo], doubted: li
                     trial = [own if n == video else theirs for n in range(len(infos))]
                     scores[own] = max(scores[own], float(comparison.curve(other, video, span, trial).max()))
             best, second = sorted(scores, key=scores.__getitem__, reverse=True)[:2]
-            if scores[best] > max(_LEAST, _CLEAR * scores[second]):
+            if scores[best] > max(_LEAST, _CLEAR * scores[second], _CLEAR**2 * scores.get(0, 0.0) * (best != 0)):
                 quarters[video] = best
                 break
         else:

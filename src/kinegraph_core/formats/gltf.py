@@ -38,7 +38,8 @@ def write_glb(path: Path, body: Body, people: Sequence[Floats], fps: float) -> N
     unposing[:, 3, :3] = -mesh.rest[:, _AXES]  # Matrices are stored by columns.
     inverse_binds = file.array(unposing.reshape(-1, 16))
     times = file.array(np.arange(len(people[0]))[:, None] / fps)
-    roots, samplers, channels = [], [], []
+    samplers: list[dict[str, Any]] = []
+    roots, channels = [], []
     for poses, (name, prefix, colour) in zip(people, _PEOPLE, strict=False):
         joints = _skeleton(file, body, prefix)
         looks = {"baseColorFactor": colour, "metallicFactor": 0.0, "roughnessFactor": 0.7}

@@ -129,7 +129,7 @@ def read_thumbnails(path: Path, side: int) -> Generator[tuple[int, Image], None,
             if frame.format.name not in ("yuv420p", "yuvj420p"):
                 frame = reformatter.reformat(frame, format="gray", threads=1)
             plane, factor = frame.planes[0], max(max(frame.width, frame.height) // side, 1)
-            grey = np.frombuffer(plane, np.uint8).reshape(frame.height, plane.line_size)[:, : frame.width]
+            grey = np.frombuffer(memoryview(plane), np.uint8).reshape(frame.height, plane.line_size)[:, : frame.width]
             small = cv2.resize(grey, None, fx=1 / factor, fy=1 / factor, interpolation=cv2.INTER_AREA)
             yield stamp, _upright(small, path, frame.rotation)
 

@@ -26,8 +26,9 @@ MOMENTUM = 0.75
 POINT_DRIFT, ANGLE_DRIFT = 0.75, 4.5
 # After a gap this long, in seconds, the last pose is only one guess among others.
 _LOST_AFTER = 0.2
-# If frames were only dropped, the gap may be this long.
-_LONGEST_DROP = 0.8
+# If frames were only dropped, the gap may be this long, and counts as no more than this on the clock of the searches.
+# Otherwise overload would make every frame due for all of them.
+_LONGEST_DROP, _LONGEST_TICK = 10.0, 0.1
 # A lookup challenges the track at these times after a start, in seconds: one frame may hide a front-back flip.
 _CHECKS = (0.1, 0.3, 0.8)
 # It also does when this share of the points is unexplained, beyond what is usual, but no more often than this (s).
@@ -79,16 +80,18 @@ class Tracker:
         self._history: deque[_Frame] = deque(maxlen=_HISTORY)
         self._continuous = self._jumped = self._revised_start = False
         self._checks: list[float] = []
-        self._usual, self._turn, self._last_stamp = 0.0, 0, 0
+        self._usual, self._turn, self._last_stamp, self._time = 0.0, 0, 0, 0.0
         self._last_challenge = self._last_routine = self._last_relief = -np.inf
 
     def estimate(self, observation: Observation) -> PoseEstimate | None:
         """It takes two views to start, and one to go on."""
-        time = observation.stamp / NANOSECONDS
+        self._time = time = self._time + min(abs(observation.stamp - self._last_stamp) / NANOSECONDS, _LONGEST_TICK)
         # Frames that were dropped under load are no loss of the performer, and starting again would add to the load.
         only_dropped = bool(self._history) and self._history[-1].scene.stamp == self._last_stamp
         longest, self._last_stamp = _LONGEST_DROP if only_dropped else _LOST_AFTER, observation.stamp
-        following = bool(self._history) and 0 < time - self._history[-1].scene.stamp / NANOSECONDS <= longest
+        following = (
+            bool(self._history) and 0 < observation.stamp - self._history[-1].scene.stamp <= longest * NANOSECONDS
+        )
         self._jumped = False
         if all(seen is None for seen in (*observation.silhouettes, *observation.keypoints)):
             return None

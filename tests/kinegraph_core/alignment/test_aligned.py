@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from camera_sync.synchronizer import frame_sets
+from kinegraph.filming import film_take
 from kinegraph_core.alignment.offsets import find_offsets
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.video import VideoWriter, read_video
+from kinegraph_core.formats.video import TurnedPath, VideoWriter, read_video
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import open_take
 from silhouette_node.background import read_empty_scene
@@ -52,6 +53,14 @@ def test_a_turned_video_is_read_upright(folder, filmed_take, caplog, quarters):
     assert "is turned" in caplog.text
     assert np.abs(next(frame_sets(take)).images[1] - next(frame_sets(clean)).images[1].astype(int)).mean() < 4
     assert np.array_equal(read_empty_scene(take.backgrounds[1])[0], read_empty_scene(clean.backgrounds[1])[0])
+
+
+def test_a_glimpse_of_the_performer_changes_nothing(filmed_take, tmp_path):
+    poses = np.pad(filmed_take.poses[:8], ((60, 52), (0, 0)), constant_values=np.nan)
+    film_take(tmp_path, filmed_take.rig, filmed_take.body, poses, 30)
+    take = open_take(Settings(tmp_path))
+    assert take.offsets.seconds == (0, 0, 0)
+    assert not any(isinstance(video, TurnedPath) for video in take.videos)
 
 
 def test_one_turned_video_alone_is_refused(folder, filmed_take):
