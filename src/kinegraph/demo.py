@@ -53,7 +53,7 @@ def _prepare_method(settings: Settings, rig: Rig) -> None:
     """Fill the cache with the library and the model. The graph meets any error again, and reports it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with suppress(KinegraphError):
-        choose_method(settings, rig).create(settings, rig, load_library(settings))
+        choose_method(settings, rig).create(settings, rig, load_library(settings), live=True)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from kinegraph_core.clip import Clip
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.motion_mapping import mapping_for
 from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.motion_files import content_key, find_motion_files
+from kinegraph_core.motion_files import content_keys, find_motion_files
 from kinegraph_core.motion_import import IMPORT_VERSION, load_clip
 from kinegraph_core.settings import Settings
 from kinegraph_core.skeleton import JOINT_INDEX, LIMB_JOINTS
@@ -100,7 +100,8 @@ def load_library(settings: Settings) -> MotionLibrary:
                 f"--motions has {len(files)} clips but --partner has {len(partners)}. "
                 "They are paired in name order, so give one partner clip for each."
             )
-        contents = [(content_key(path), mapping_for(path, settings.mapping)) for path in files + partners]
+        mappings = [mapping_for(path, settings.mapping) for path in files + partners]
+        contents = list(zip(content_keys(files + partners), mappings, strict=True))
         key = digest(IMPORT_VERSION, len(files), contents, STANDARD_BODY.shape)
         arrays = _FORMAT.cached(key, lambda: _to_arrays(_read_clips(files, partners, settings.mapping)))
     elif settings.mapping:

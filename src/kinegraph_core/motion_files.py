@@ -1,21 +1,25 @@
 """Finds motion files, and reads one of any format as its mapping says."""
 
 import re
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.asf_amc import USUAL_FPS, find_skeleton, read_amc
 from kinegraph_core.formats.bvh import MAX_BYTES, BvhMotion, read_bvh
 from kinegraph_core.formats.motion_mapping import MotionMapping
 from kinegraph_core.formats.text import read_bytes
-from kinegraph_core.storage import digest
+from kinegraph_core.storage import ArrayFormat, Arrays, digest
 
 SUFFIXES = (".bvh", ".amc")
 SALSA_FPS = 60.0
 """CMU's subjects 60 and 61 were captured at this rate, though the public BVH copies say 120."""
 _SALSA_NAME = re.compile(r"6[01]_\d\d")
+_KEYS, _SETTLED = ArrayFormat("motion-keys", 1), 5.0
 _UNREAD = (".fbx", ".glb", ".gltf", ".dae", ".c3d", ".trc", ".npz", ".pkl", ".vrma", ".anim", ".blend")
 
 
@@ -41,10 +45,25 @@ def _has_cmu_skeleton(motion: BvhMotion) -> bool:
     return any(joint.name.lower() in ("lhipjoint", "lbuttock") for joint in motion.joints)
 
 
-def content_key(path: Path) -> str:
-    """Changes with anything in the file, or in its skeleton's, that could change its clip."""
-    files = [path, find_skeleton(path)] if path.suffix.lower() == ".amc" else [path]
-    return digest(path.stem, *(read_bytes(file, "motion file", limit=MAX_BYTES) for file in files))
+def content_keys(paths: Sequence[Path]) -> list[str]:
+    """For each file, a key that changes with anything in it, or in its skeleton's, that could change its clip.
+
+    The keys are cached by the files' sizes and times, since reading a large library takes half a second.
+    """
+    groups = [[path, find_skeleton(path)] if path.suffix.lower() == ".amc" else [path] for path in paths]
+
+    def read() -> Arrays:
+        contents = ([read_bytes(file, "motion file", limit=MAX_BYTES) for file in files] for files in groups)
+        return {"keys": np.array([digest(path.stem, *own) for path, own in zip(paths, contents, strict=True)])}
+
+    try:
+        states = [(str(file.absolute()), file.stat()) for files in groups for file in files]
+    except OSError:
+        return read()["keys"].tolist()
+    # A file that was written just now may be written again within the same tick of the file system's clock.
+    settled = all(time.time() - state.st_ctime > _SETTLED for _, state in states)
+    key = digest([(name, state.st_size, state.st_mtime_ns, state.st_ctime_ns) for name, state in states])
+    return (_KEYS.cached(key, read) if settled else read())["keys"].tolist()
 
 
 def _name_order(path: Path) -> list[str]:

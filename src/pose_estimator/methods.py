@@ -105,9 +105,9 @@ class Method:
             given[name] = value
         return {name: values[0] for name, values in offered.items()} | given
 
-    def create(self, settings: Settings, rig: Rig, library: MotionLibrary) -> Estimator:
-        """An estimator with its kernels compiled. Trains the model first if it is missing."""
-        return import_module(f"pose_estimator.{self.name}").create(settings, rig, library)
+    def create(self, settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool = False) -> Estimator:
+        """An estimator; a live one has its kernels compiled. Trains the model first if it is missing."""
+        return import_module(f"pose_estimator.{self.name}").create(settings, rig, library, live=live)
 
     def create_solver(self, settings: Settings, rig: Rig, library: MotionLibrary) -> ClipSolver:
         """As `create`, for a method that takes the whole clip."""

@@ -45,7 +45,7 @@ class PoseEstimatorNode(StageNode):
         self._markers = MarkerPublisher(self)
 
         method, library = choose_method(self.settings, rig), load_library(self.settings)
-        self._create = partial(method.create, rig=rig, library=library)
+        self._create = partial(method.create, rig=rig, library=library, live=True)
         self._start_estimator()
         self._canvases = Canvases(rig) if method.uses_images else None
         self._committed: deque[tuple[int, PoseEstimate | None]] = deque()

@@ -24,10 +24,11 @@ def load_model(settings: Settings, rig: Rig, library: MotionLibrary) -> Model:
     return Model.from_arrays(arrays, rig, library, "The cached model")
 
 
-def create(settings: Settings, rig: Rig, library: MotionLibrary) -> FeatureEstimator:
+def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool = False) -> FeatureEstimator:
     estimator = FeatureEstimator(load_model(settings, rig, library), rig, library, settings.height)
-    estimator.estimate(standing_observation(rig))
-    estimator.reset()
+    if live:
+        estimator.estimate(standing_observation(rig))
+        estimator.reset()
     return estimator
 
 

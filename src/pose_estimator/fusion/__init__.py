@@ -12,15 +12,20 @@ from pose_estimator.fusion.tracker import Tracker
 from pose_estimator.rehearsal import standing_observation
 
 
-def create(settings: Settings, rig: Rig, library: MotionLibrary) -> Tracker:
+def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool = False) -> Tracker:
     # The starter library covers what the user's may lack, such as sitting.
     starter = [load_library(Settings(settings.source))] if settings.motions else []
     tracker = Tracker(rig, PoseExamples(library, *starter), settings.height)
+    if live:
+        _rehearse(tracker, rig, keypoints=settings.wants_keypoints)
+    return tracker
+
+
+def _rehearse(tracker: Tracker, rig: Rig, *, keypoints: bool) -> None:
     observation = standing_observation(rig)
     for stamp in (0, NANOSECONDS // 30):
         tracker.estimate(replace(observation, stamp=stamp))
-    if settings.wants_keypoints:
+    if keypoints:
         tracker.reset()
         tracker.estimate(standing_keypoints(rig))
     tracker.reset()
-    return tracker

@@ -27,11 +27,12 @@ def elevation_of(camera: Camera) -> float:
     return round(float(np.arcsin(-camera.rotation[2, 2].clip(-0.98, 0.98))) / _ELEVATION_STEP) * float(_ELEVATION_STEP)
 
 
-def create(settings: Settings, rig: Rig, library: MotionLibrary) -> LookupTracker:
+def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool = False) -> LookupTracker:
     options = METHODS["lookup"].chosen(settings)
     gallery = Gallery(library, elevation_of(rig[0]), kinetic_jumps=options["mirrors"] == "on")
     refiner = Refiner(PoseExamples(library))
-    _rehearse(gallery, refiner, keypoints=settings.wants_keypoints)
+    if live:
+        _rehearse(gallery, refiner, keypoints=settings.wants_keypoints)
     return LookupTracker(rig, gallery, refiner, settings.height, order=int(options["order"]))
 
 

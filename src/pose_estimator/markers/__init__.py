@@ -19,7 +19,7 @@ from pose_estimator.markers.relabelling import Relabeller
 _FEWEST_FOR_ONE_CAMERA = 9
 
 
-def create(settings: Settings, rig: Rig, library: MotionLibrary) -> MarkerEstimator:
+def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool = False) -> MarkerEstimator:
     markers = load_marker_set(settings.marker_set)
     if len(rig) == 1 and len(markers.names) < _FEWEST_FOR_ONE_CAMERA:
         raise KinegraphError(
@@ -29,6 +29,8 @@ def create(settings: Settings, rig: Rig, library: MotionLibrary) -> MarkerEstima
     examples = MarkerExamples(library, markers)
     relabeller = Relabeller(examples)
     estimator = MarkerEstimator(rig, examples, relabeller, settings.height, settings.performer)
+    if not live:
+        return estimator
     # An understudy compiles the kernels.
     understudy, points = (
         MarkerEstimator(rig, examples, relabeller, 1.75, None),

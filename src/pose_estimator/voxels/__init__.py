@@ -32,7 +32,7 @@ def _trained(settings: Settings, library: MotionLibrary, examples: int | None) -
     ).to_arrays()
 
 
-def create(settings: Settings, rig: Rig, library: MotionLibrary) -> VoxelEstimator:
+def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool = False) -> VoxelEstimator:
     if settings.model and settings.option:
         raise KinegraphError(
             f"{settings.model} is trained already. Give --option to `kinegraph train`, or drop --model."
@@ -43,8 +43,9 @@ def create(settings: Settings, rig: Rig, library: MotionLibrary) -> VoxelEstimat
         arrays = FORMAT.cached(_key(settings, library), lambda: _trained(settings, library, None))
         model = Model.from_arrays(arrays, "The cached model")
     estimator = VoxelEstimator(model, rig, PoseExamples(library), settings.height)
-    estimator.estimate(standing_observation(rig))
-    estimator.reset()
+    if live:
+        estimator.estimate(standing_observation(rig))
+        estimator.reset()
     return estimator
 
 
