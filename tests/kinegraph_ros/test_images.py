@@ -60,7 +60,8 @@ def test_big_endian_pixels_are_swapped():
 
 
 @pytest.mark.parametrize(
-    "data", [b"", message(BGR, "bgr8")[:60], message(BGR, "bgr8", height=6), message(GREY, "bgr8")]
+    "data",
+    [b"", message(BGR, "bgr8")[:60], message(BGR, "bgr8", height=6), message(GREY, "bgr8")],
     ids=lambda _: "",
 )
 def test_an_image_that_contradicts_itself_is_refused(data):
