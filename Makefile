@@ -1,5 +1,5 @@
 # make demo   set up .venv, then run the live graph on a built-in scene; DEMO_ARGS go to `kinegraph demo`
-# make test   set up .venv, then lint, check types and run the tests; PYTEST_ARGS go to pytest
+# make test   set up .venv, then lint, check types and run the tests; with PYTEST_ARGS, run only pytest
 
 PYTHON ?= python3
 VENV ?= .venv
@@ -28,14 +28,28 @@ INSTALLED := $(VENV)/.installed-$(FLAVOUR)
 VENV_FLAGS += $(if $(filter-out $(INSTALLED),$(wildcard $(VENV)/.installed-*)),--clear)
 TEST_MODEL := $(VENV)/pose_landmark_full.tflite
 
-.PHONY: demo test lint install constraints
+# ROS installs pytest plugins that work only with its own, older pytest.
+PYTEST := env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
+
+.PHONY: demo test live-tests other-checks lint install constraints
 
 demo: $(INSTALLED) $(COMPILED)
 	$(BIN)/kinegraph demo $(DEMO_ARGS)
 
-# ROS installs pytest plugins that work only with its own, older pytest.
-test: lint $(TEST_MODEL)
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist -n 2 --dist loadfile $(PYTEST_ARGS)
+# Live graphs keep real time, so their tests run one by one, and all else takes the CPU that they leave.
+test: $(INSTALLED) $(COMPILED) $(TEST_MODEL)
+ifdef PYTEST_ARGS
+	$(PYTEST) $(PYTEST_ARGS)
+else
+	$(MAKE) --jobs --output-sync --no-print-directory live-tests other-checks
+endif
+
+live-tests:
+	$(PYTEST) -m live
+
+other-checks:
+	nice -n 19 $(MAKE) lint
+	nice -n 19 $(PYTEST) -m 'not live'
 
 lint: $(INSTALLED) $(COMPILED)
 	$(BIN)/python -m ruff check .
@@ -48,6 +62,7 @@ install: $(INSTALLED) $(COMPILED)
 # numba notices a change to a kernel's own file only, and not to the kernels and constants that it uses from others.
 $(COMPILED): $(shell find src -name '*.py') | $(INSTALLED)
 	find src -name '*.nb[ic]' -delete
+	$(BIN)/python -m compileall -q src
 	touch $@
 
 $(INSTALLED): pyproject.toml constraints.txt

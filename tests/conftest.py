@@ -19,10 +19,7 @@ from kinegraph_core.starter.style import Style
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-if "PYTEST_XDIST_WORKER" in os.environ:
-    os.environ["ROS_DOMAIN_ID"] = str(int(os.environ["ROS_DOMAIN_ID"]) + int(os.environ["PYTEST_XDIST_WORKER"][2:]))
-else:
-    os.environ["ROS_DOMAIN_ID"] = os.environ.get("ROS_DOMAIN_ID") or str(10 + 2 * (os.getpid() % 40))
+os.environ["ROS_DOMAIN_ID"] = os.environ.get("ROS_DOMAIN_ID") or str(10 + os.getpid() % 80)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -33,7 +30,7 @@ def cache(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def ros_domain():
-    """One for each worker, so that graphs that are tested at the same time do not meet."""
+    """One for each run of pytest, so that graphs that are tested at the same time do not meet."""
     return int(os.environ["ROS_DOMAIN_ID"])
 
 

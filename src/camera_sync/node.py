@@ -164,7 +164,7 @@ class CameraSyncNode(StageNode):
         for publisher, (_, info), image in zip(self._images, self._infos, frames.images, strict=True):
             if image is not None and publisher.get_subscription_count():
                 publisher.publish(encode_image(stamp, info.header.frame_id, image, "bgr8"))
-        self.meter.count(self.now() - stamp)
+        self.meter.count(stamp, self.now())
         for (publisher, info), image in zip(self._infos, frames.images, strict=True):
             if image is not None and publisher.get_subscription_count():
                 info.header.stamp.sec, info.header.stamp.nanosec = divmod(stamp, NANOSECONDS)

@@ -23,10 +23,11 @@ class Meter:
         self._delays: list[int] = []
         self._since, self._faults, self._counted_at = time.monotonic(), 0, 0.0
 
-    def count(self, delay: int) -> None:
-        """Note a frame set that was finished this many nanoseconds after its stamp."""
+    def count(self, stamp: int, now: int) -> None:
+        """Note a frame set that was just finished. `now` is 0 until a simulated clock has been heard."""
         self.frames += 1
-        self._delays.append(delay)
+        if now:
+            self._delays.append(now - stamp)
         self._counted_at = time.monotonic()
 
     def report(self, name: str, *, paused: bool = False) -> DiagnosticStatus:

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import QuaternionStamped
 from rclpy.qos import QoSProfile
@@ -94,7 +95,6 @@ class Recorder(StageNode):
         watch_for_missed_end(self, names.SKELETON, self._on_end)
         self.add_chore(self._flush)
         self.add_chore(self._finish_when_quiet)
-        watch_for_missed_end(self, names.SKELETON, partial(setattr, self, "_ended", True))
 
     def _record(
         self, kind: type, topic: str, profile: QoSProfile = _PATIENT, notice: Callable[[bytes], None] | None = None
@@ -130,8 +130,8 @@ class Recorder(StageNode):
         record = decode_record(data)
         if END in record:
             return
-        self.meter.count(self.now() - record.stamp)
-        self._announced_pictures += int(record.fields[PARTS].sum()) if PARTS in record else 0
+        self.meter.count(record.stamp, self.now())
+        self._announced_pictures += int(np.count_nonzero(record.fields[PARTS])) if PARTS in record else 0
         if self._bag is None and not self._failed:
             self.meter.state = "running"
             with self._writing():

@@ -171,7 +171,7 @@ class Inbox:
         try:
             node.meter.state = "running"
             self._on_record(record, parts)
-            node.meter.count(node.now() - record.stamp)
+            node.meter.count(record.stamp, node.now())
         except RecordLost:
             node.meter.lost += 1
         except MalformedMessage as error:

@@ -12,6 +12,8 @@ from kinegraph_core.formats.rig_file import Feed, RigFile
 from kinegraph_core.formats.video import read_video
 from stream_server import PASSWORD, SIZE, serving, shown_time
 
+pytestmark = pytest.mark.live
+
 
 @pytest.fixture(scope="module")
 def address():

@@ -18,6 +18,8 @@ from kinegraph_ros.leftovers import is_port, shared_memory_in_use
 from kinegraph_ros.records import decode_record, encode_record
 from watched_graph import PATIENCE, RUN, SECOND, looped_cameras, watched_graph
 
+pytestmark = pytest.mark.live
+
 NODES = ("camera_sync", "silhouette_node", "pose_estimator", "motion_graph", "viz", "recorder")
 
 

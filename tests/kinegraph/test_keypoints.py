@@ -18,6 +18,8 @@ from kinegraph_ros.bag_reading import read_skeleton_frames
 from marked_joints import in_layout, marked, write_openpose
 from staged_scene import BODY, standing
 
+pytestmark = pytest.mark.live
+
 FPS, FRAMES, GAP = 15, 36, range(16, 22)
 DOMAIN = int(os.environ.get("ROS_DOMAIN_ID") or 60 + os.getpid() % 40)
 

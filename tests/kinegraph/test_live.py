@@ -32,6 +32,8 @@ from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.skeleton import JOINT_INDEX
 from kinegraph_ros.bag_reading import read_skeleton_frames
 
+pytestmark = pytest.mark.live
+
 FPS = 15
 # Frames of the take: an empty room, the dancer, and the empty room again.
 BEFORE, PRESENT, AFTER = 12, 45, 24

@@ -24,6 +24,8 @@ from kinegraph_ros.bag_reading import read_skeleton_frames
 from kinegraph_ros.environment import node_environment
 from kinegraph_ros.guest import guest_node
 
+pytestmark = pytest.mark.live
+
 DOMAIN = os.environ.get("ROS_DOMAIN_ID") or str(20 + os.getpid() % 20)
 # Seconds; enough to compile every kernel on a busy machine.
 PATIENCE = 240

@@ -22,6 +22,8 @@ from kinegraph_ros.marker_messages import decode_cloud
 from marker_files import trc_text, y_up
 from pose_estimator.markers.marker_set import load_marker_set
 
+pytestmark = pytest.mark.live
+
 FPS, FRAMES, HIDDEN = 30, 30, slice(10, 15)
 DOMAIN = int(os.environ.get("ROS_DOMAIN_ID") or 60 + os.getpid() % 40)
 # Seconds; enough to compile every kernel on a busy machine.

@@ -9,6 +9,8 @@ from kinegraph.filming import film_take
 from kinegraph.restarts import Restarts
 from kinegraph_ros.run_notes import NOTES_FOLDER, READY, RESTARTED
 
+pytestmark = pytest.mark.live
+
 
 def test_a_crash_is_forgiven_only_once_the_node_was_ready():
     with closing(Restarts()) as restarts:

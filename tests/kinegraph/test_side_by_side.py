@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from types import SimpleNamespace
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 rclpy = pytest.importorskip("rclpy", reason="needs ROS 2")
@@ -21,12 +22,15 @@ from sensor_msgs.msg import Image, JointState, PointCloud2
 from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
+from kinegraph_core.body import SHAPE_NAMES, Body
 from kinegraph_core.formats.video import read_video
 from kinegraph_ros import qos
 from kinegraph_ros.frame_tree import FrameTree
 from kinegraph_ros.images import encode_image
 from kinegraph_ros.records import decode_record
 from kinegraph_ros.transforms import tf_message_type
+
+pytestmark = pytest.mark.live
 
 # Seconds; enough to compile every kernel on a busy machine.
 PATIENCE = 300
@@ -137,15 +141,16 @@ def test_parameters_change_the_running_graph(lab):
     estimates = lab.hear("/b/pose_estimate", JointState)
     records = lab.hear("/b/estimated", PointCloud2, raw=True)
 
-    def size():
+    def height():
         lab.until(lambda: estimates)
-        return sum(x for name, x in zip(estimates[-1].name, estimates[-1].position, strict=True) if "body/" in name)
+        values = dict(zip(estimates[-1].name, estimates[-1].position, strict=True))
+        return Body(np.array([values[f"body/{name}"] for name in SHAPE_NAMES])).height
 
-    tall = size()
+    assert height() == pytest.approx(1.9, abs=0.03)
     changes = ("height:=1.5", "smoothing:=0", "foot_locking:=false", "look_ahead:=0.2", "sensitivity:=1.2")
     status, said = lab.command("set", *changes, "overlay_rate:=2", "--namespace", "b")
     assert (status, said.count("Set ")) == (0, 7), said
-    lab.until(lambda: size() < 0.93 * tall)
+    lab.until(lambda: height() == pytest.approx(1.5, abs=0.03))
     overlays = lab.hear("/b/cam0/overlay", Image)
     lab.until(lambda: len(overlays) > 3)
     first, last = (one.header.stamp.sec + one.header.stamp.nanosec / 1e9 for one in (overlays[0], overlays[3]))

@@ -16,6 +16,8 @@ from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.poses import placed
 from kinegraph_core.skeleton import POSE_SIZE
 
+pytestmark = pytest.mark.live
+
 FPS, BEFORE, PRESENT = 15, 6, 30
 DOMAIN = os.environ.get("ROS_DOMAIN_ID") or str(60 + os.getpid() % 40)
 

@@ -22,6 +22,8 @@ from kinegraph_ros.bag_reading import read_skeleton_frames
 from marked_joints import marked, write_openpose
 from viz.preview import HEIGHT
 
+pytestmark = pytest.mark.live
+
 FPS, FRAMES, PAN = 30, 36, np.radians(14)
 CAMERA = Camera.guess("clip", (320, 360))
 DOMAIN = os.environ.get("ROS_DOMAIN_ID") or str(60 + os.getpid() % 40)

@@ -30,6 +30,8 @@ from kinegraph_ros.frame_tree import FrameTree
 from kinegraph_ros.records import decode_record
 from watched_graph import RUN, looped_cameras, watched_graph
 
+pytestmark = pytest.mark.live
+
 
 def nanoseconds(stamp):
     return stamp.sec * 10**9 + stamp.nanosec
@@ -74,7 +76,7 @@ def run(tmp_path_factory, filmed_take, bvh_library, ros_domain):
         graph.wait_for(lambda: len(stored(first, "/skeleton")) > known + 10)
         recorder = graph.kill("recorder")
         left = first.read_bytes()
-        graph.wait_for(lambda: stored(second, "/skeleton"))
+        graph.wait_for(lambda: len(stored(second, "frame_set")) > 5 and len(stored(second, "/skeleton")) > 5)
         resource.prlimit(recorder, resource.RLIMIT_FSIZE, (second.stat().st_size + 50_000,) * 2)
         graph.next_report("recorder", lambda report: "not recording" in report.message)
         later = graph.next_poses(10)
