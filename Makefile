@@ -1,6 +1,9 @@
 # make demo   set up .venv, then run the live graph on a built-in scene; DEMO_ARGS go to `kinegraph demo`
 # make test   set up .venv, then lint, check types and run the tests; with PYTEST_ARGS, run only pytest
 
+# Modules are compiled as they are first imported, which is far fewer than are installed.
+unexport PYTHONDONTWRITEBYTECODE
+
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
@@ -62,14 +65,13 @@ install: $(INSTALLED) $(COMPILED)
 # numba notices a change to a kernel's own file only, and not to the kernels and constants that it uses from others.
 $(COMPILED): $(shell find src -name '*.py') | $(INSTALLED)
 	find src -name '*.nb[ic]' -delete
-	$(BIN)/python -m compileall -q src
 	touch $@
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
 	touch $(VENV)/COLCON_IGNORE
 	$(PINS) > $(VENV)/constraints.txt
-	$(BIN)/python -m pip install --quiet --constraint $(VENV)/constraints.txt --editable '.[$(EXTRAS)]'
+	$(BIN)/python -m pip install --quiet --no-compile --constraint $(VENV)/constraints.txt --editable '.[$(EXTRAS)]'
 	touch $@
 
 # The detector's tests take its model from the last wheel that ships it. Without that wheel they skip.

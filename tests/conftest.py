@@ -28,6 +28,14 @@ def cache(tmp_path_factory):
     return Path(os.environ.setdefault("KINEGRAPH_CACHE", str(tmp_path_factory.mktemp("cache"))))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_process():
+    """Training stays in this process, so that its kernels are compiled once. The tests of workers undo this."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("kinegraph_core.workers._MOST_PROCESSES", 1)
+        yield
+
+
 @pytest.fixture(scope="session")
 def ros_domain():
     """One for each run of pytest, so that graphs that are tested at the same time do not meet."""

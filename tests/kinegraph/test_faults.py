@@ -171,5 +171,7 @@ def test_killed_nodes_are_restarted_and_leave_nothing_behind(graph):
     assert graph.process.wait(PATIENCE) == 130
     # What remains belongs to the drivers and the watcher, who are still there.
     left = {name for name in used if Path("/dev/shm", name).exists()}
-    assert len([name for name in left if not is_port(name)]) <= 2 < len(used - left)
-    assert all(any(Path("/dev/shm").glob(f"{name}_?l")) for name in left)
+    # Fast DDS keeps its port files for the next process, whether or not anybody holds them.
+    segments = [name for name in left if not is_port(name)]
+    assert len(segments) <= 2 < len(used - left)
+    assert all(any(Path("/dev/shm").glob(f"{name}_?l")) for name in segments)

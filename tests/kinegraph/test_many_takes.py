@@ -60,11 +60,16 @@ def takes(tmp_path_factory, filmed_take):
     return folder
 
 
+@pytest.fixture
+def two_processes(monkeypatch):
+    monkeypatch.setattr("kinegraph_core.workers._MOST_PROCESSES", 2)
+
+
 def joints(folder):
     return Path(folder, "joints.csv").read_text()
 
 
-def test_local_processes_give_the_same_and_a_bad_take_stops_no_other(takes, monkeypatch, capsys):
+def test_local_processes_give_the_same_and_a_bad_take_stops_no_other(takes, two_processes, monkeypatch, capsys):
     monkeypatch.chdir(takes)
     assert main(["track", "first", "missing", "second", "--out", "local"]) == 2
     assert "kinegraph: missing: There is no" in capsys.readouterr().err
@@ -105,6 +110,6 @@ def test_a_missing_scheduler_is_named(monkeypatch):
 
 
 @pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="one core works alone")
-def test_a_killed_local_process_is_named():
+def test_a_killed_local_process_is_named(two_processes):
     with pytest.raises(KinegraphError, match="worker process was killed"), workers(None) as parallel:
         list(parallel(signal.raise_signal, [signal.SIGKILL]))

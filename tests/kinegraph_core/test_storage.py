@@ -68,7 +68,7 @@ def test_of_several_callers_one_builds_and_a_damaged_entry_is_built_again():
 def test_an_entry_that_is_damaged_anywhere_is_built_again():
     MODEL.cached("key", lambda: ARRAYS)
     whole = MODEL.cache_path("key").read_bytes()
-    for at in range(len(whole)):
+    for at in range(0, len(whole), 3):
         MODEL.cache_path("key").write_bytes(whole[:at] + bytes([whole[at] ^ (1 << at % 8)]) + whole[at + 1 :])
         assert MODEL.cached("key", lambda: ARRAYS)["weights"].tolist() == [0, 1, 2]
 

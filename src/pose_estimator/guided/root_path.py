@@ -11,7 +11,7 @@ from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.skeleton import JOINT_INDEX
 
 GRAVITY = 9.81
-# Each segment's two ends and its share of the body's mass, after Winter's Biomechanics and Motor Control.
+# Each segment's two ends and its share of the body's mass, for an average adult.
 _SEGMENTS = (
     ("pelvis", "neck", 0.497),
     ("neck", "head_top", 0.081),
