@@ -31,6 +31,9 @@ _FRAME_SETS_PER_SEGMENT = 8
 
 # Seconds between a node's announcements. Across hosts, they are what ends a long partition.
 _LOCAL_ANNOUNCEMENT, _WIDE_ANNOUNCEMENT = 3, 1
+# Participants are numbered from 0 as they start, and discovery on one host asks the first 32.
+_SPARE_PARTICIPANTS = range(16, 32)
+
 _LOOPBACK_ONLY = "<interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>"
 # A reliable reader holds everything back behind a lost message until the next heartbeat: by default, for 3 s.
 _PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
@@ -105,6 +108,18 @@ def node_environment(bytes_per_frame_set: int = 0) -> dict[str, str]:
 def discovery_environment() -> dict[str, str]:
     """Those of a node's variables that the middleware reads."""
     return {name: value for name, value in node_environment().items() if name in (_RANGE, _PROFILES)}
+
+
+def avoid_dead_ports() -> None:
+    """For a node that was restarted, before ROS starts: take ports that its predecessor did not have.
+
+    Fast DDS would give it the same ones, whose shared memory the others may hold in a state that never delivers.
+    """
+    path = Path(os.environ.get(_PROFILES) or "")
+    if path.parent == cache_folder().absolute() and path.is_file():
+        number = _SPARE_PARTICIPANTS[os.getpid() % len(_SPARE_PARTICIPANTS)]
+        profile = path.read_text(encoding="utf-8").replace("<rtps>", f"<rtps><participantID>{number}</participantID>")
+        os.environ[_PROFILES] = str(cached_file("fastdds.xml", profile))
 
 
 def cached_file(name: str, text: str) -> Path:

@@ -28,10 +28,10 @@ from kinegraph_ros import names, qos
 from kinegraph_ros.cdr import MalformedMessage
 from kinegraph_ros.clock import NodeClock
 from kinegraph_ros.diagnostics import Meter
-from kinegraph_ros.environment import ERROR_FILE
+from kinegraph_ros.environment import ERROR_FILE, avoid_dead_ports
 from kinegraph_ros.parameters import SETTING_CHOICES, SETTING_DESCRIPTIONS, SETTING_TYPES, SettingType, from_parameters
 from kinegraph_ros.receiver import Receiver
-from kinegraph_ros.run_notes import READY, write_note
+from kinegraph_ros.run_notes import READY, is_restarted, write_note
 from kinegraph_ros.tunables import TUNABLES
 from kinegraph_ros.tuning import Tuning
 from kinegraph_ros.vitals import Vitals, stop_reporting
@@ -194,6 +194,8 @@ def run_node(create: Callable[[], StageNode]) -> int:
     logging.basicConfig(format="kinegraph: %(message)s")
     try:
         stopper = _Stopper()
+        if is_restarted():
+            avoid_dead_ports()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         stopper.node = node = create()
         node.meter.state = "waiting"
