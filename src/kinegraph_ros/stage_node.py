@@ -23,7 +23,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription
 from std_msgs.msg import String
 
-from kinegraph_core.errors import KinegraphError
+from kinegraph_core.errors import KinegraphError, printable
 from kinegraph_ros import names, qos
 from kinegraph_ros.cdr import MalformedMessage
 from kinegraph_ros.clock import NodeClock
@@ -219,8 +219,7 @@ def run_node(create: Callable[[], StageNode]) -> int:
 
 
 def _tell_user(error: KinegraphError) -> None:
-    # A file name may hold line breaks or terminal control codes.
-    line = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(error))
+    line = printable(error)
     if path := os.environ.get(ERROR_FILE):
         with Path(path).open("a", encoding="utf-8") as file:
             file.write(line + "\n")

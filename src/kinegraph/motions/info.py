@@ -9,7 +9,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Image
 from kinegraph_core.body import STANDARD_HEIGHT
-from kinegraph_core.errors import KinegraphError
+from kinegraph_core.errors import KinegraphError, printable
 from kinegraph_core.formats.motion_mapping import MAPPED_JOINTS, UNITS, read_mapping
 from kinegraph_core.motion_files import find_motion_files
 from kinegraph_core.motion_import import ImportedMotion, import_motion
@@ -63,7 +63,7 @@ def show_motions(paths: Sequence[Path], mapping: Path | None, picture: Path | No
 def _print(*lines: str) -> None:
     """Names come from files, and may hold terminal control codes."""
     for line in lines:
-        print("".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in line))
+        print(printable(line))
 
 
 def _save(path: Path, image: Image) -> None:
