@@ -161,3 +161,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return USER_ERROR
     except KeyboardInterrupt:
         return INTERRUPTED
+    finally:
+        # Python would search all those objects for garbage several times more as it ends.
+        gc.freeze()

@@ -10,7 +10,6 @@ from camera_sync.resolving import resolve_rig
 from camera_sync.synchronizer import frame_sets
 from kinegraph.grounding import grounded
 from kinegraph.results import ResultWriter, check_writable
-from kinegraph.whole_clip import solve_clip
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import FrameSet, PoseEstimate
 from kinegraph_core.library import load_library
@@ -38,6 +37,8 @@ def track(settings: Settings, out: Path, *, preview: bool = False, exports: Sequ
     method = choose_method(settings, take.rig)
     library = load_library(settings)
     if method.whole_clip:
+        from kinegraph.whole_clip import solve_clip
+
         estimates, frames = solve_clip(settings, take, method, library)
         return writer.write(frames, list(estimates))
     # Training can take minutes, so every other stage has its chance to refuse the input first.

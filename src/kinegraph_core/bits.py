@@ -1,16 +1,40 @@
-"""Distances between bit strings, by the processor's own population count."""
+"""Work on whole words: distances between bit strings, and scans of mostly empty rows."""
+
+from typing import Any
 
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from kinegraph_core.arrays import Ints
-from kinegraph_core.compiled import kernel
+from kinegraph_core.arrays import Ints, Mask
+from kinegraph_core.compiled import kernel, leaf
 
 
 @intrinsic
 def _popcount(context: object, word: object) -> object:
     return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+@intrinsic
+def _eight_bytes(context: object, row: object, index: object) -> object:
+    def load(context: Any, builder: Any, signature: Any, arguments: Any) -> object:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        word = context.get_value_type(types.uint64)
+        return builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), word.as_pointer()), align=1)
+
+    contiguous = isinstance(row, types.Array) and row.layout == "C"
+    return (types.uint64(row, types.int64), load) if contiguous else None
+
+
+@leaf
+def next_other(row: Mask, start: int, value: int) -> int:
+    """The first index from `start` on at which a contiguous row of bytes is not `value`; else its length."""
+    word = np.uint64(value) * np.uint64(0x0101010101010101)
+    while start + 8 <= len(row) and _eight_bytes(row, start) == word:  # type: ignore[call-arg]
+        start += 8
+    while start < len(row) and row[np.uint64(start)] == value:
+        start += 1
+    return start
 
 
 @kernel

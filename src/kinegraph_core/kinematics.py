@@ -4,11 +4,14 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import SPHERE_JOINTS, Body
-from kinegraph_core.compiled import kernel
+from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.skeleton import PARENTS, POSE_SIZE, ROTATION_SLOTS
 
+# The rotations of so many poses stay in the processor's cache.
+_BATCH = 128
 
-@kernel
+
+@leaf
 def rotation_from_vector(x: float, y: float, z: float, out: Floats) -> None:
     """Rodrigues' formula, into a (3, 3) matrix."""
     angle = np.sqrt(x * x + y * y + z * z) + 1e-12
@@ -18,7 +21,7 @@ def rotation_from_vector(x: float, y: float, z: float, out: Floats) -> None:
     out[2, 0], out[2, 1], out[2, 2] = b * x * z - a * y, b * y * z + a * x, 1 - b * (x * x + y * y)
 
 
-@kernel
+@leaf
 def rotation_vector_of(pose: Floats, joint: int) -> tuple[float, float, float]:
     x, y, z = ROTATION_SLOTS[joint, 0], ROTATION_SLOTS[joint, 1], ROTATION_SLOTS[joint, 2]
     return pose[x] if x >= 0 else 0.0, pose[y] if y >= 0 else 0.0, pose[z] if z >= 0 else 0.0
@@ -66,7 +69,12 @@ def joint_frames(body: Body, poses: Floats) -> tuple[Floats, Floats]:
 
 def joint_positions(body: Body, poses: Floats) -> Floats:
     """(..., joints, 3) in metres, world frame."""
-    return joint_frames(body, poses)[0]
+    flat = poses.reshape(-1, POSE_SIZE)
+    positions, rotations = np.empty((len(flat), len(PARENTS), 3)), np.empty((min(len(flat), _BATCH), len(PARENTS), 3, 3))
+    for first in range(0, len(flat), _BATCH):
+        batch = np.ascontiguousarray(flat[first : first + _BATCH], dtype=np.float64)
+        forward(batch, body.offsets, positions[first:], rotations)
+    return positions.reshape(*poses.shape[:-1], len(PARENTS), 3)
 
 
 def sphere_centres(body: Body, poses: Floats) -> Floats:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints, Mask
+from kinegraph_core.bits import next_other
 from kinegraph_core.camera import NEAR_PLANE, Rig, distort, to_camera
 from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.rendering import fill_capsules
@@ -103,15 +104,20 @@ height of the floor."""
 def _gather(classes: Ints, labels: Ints, label: int, left: int, top: int, evidence: Ints) -> None:
     rows, columns = classes.shape
     window = evidence[top : top + rows, left : left + columns]
-    window[:] = _SEARCHED
     for y in range(rows):
+        line = evidence[top + y, left:]
         for x in range(columns):
-            if classes[y, x] != SAME:
-                own = labels[y, x] == label
-                window[y, x] |= _CHANGED + _OWN * own
-                for v in range(max(y - 1, 0), min(y + 2, rows)):
-                    for u in range(max(x - 1, 0), min(x + 2, columns)):
-                        window[v, u] |= _NEAR_CHANGE + _NEAR_OWN * (own or labels[y, x] == 0)
+            line[x] = _SEARCHED
+    for y in range(rows):
+        x = next_other(classes[y], 0, SAME)
+        while x < columns:
+            own = labels[y, x] == label
+            window[y, x] |= _CHANGED + _OWN * own
+            bits = _NEAR_CHANGE + _NEAR_OWN * (own or labels[y, x] == 0)
+            for v in (max(y - 1, 0), y, min(y + 1, rows - 1)):
+                for u in (max(x - 1, 0), x, min(x + 1, columns - 1)):
+                    window[np.uint64(v), np.uint64(u)] |= bits
+            x = next_other(classes[y], x + 1, SAME)
 
 
 @leaf
@@ -228,7 +234,7 @@ def _spread(own: Mask, marks: Ints) -> Ints:
             if own[y, x] or marks[y, x] == BODY or marks[y, x] == UNKNOWN:
                 for v in range(2 * margin + 1):
                     for u in range(2 * margin + 1):
-                        near[y + v, x + u] |= region
+                        near[np.uint64(y + v), np.uint64(x + u)] |= region
             if marks[y, x] >= SHADOW:
                 for v in range(margin - 1, margin + 2):
                     for u in range(margin - 1, margin + 2):
@@ -236,7 +242,7 @@ def _spread(own: Mask, marks: Ints) -> Ints:
     verdicts = np.empty((rows, columns), np.uint8)
     for y in range(rows):
         for x in range(columns):
-            bits = near[y + margin, x + margin]
+            bits = near[np.uint64(y + margin), np.uint64(x + margin)]
             if bits & region:
                 verdicts[y, x] = SHADOW if bits & shadow else BODY if bits & body else UNKNOWN
             else:

@@ -23,8 +23,8 @@ CLIP_SAMPLES = 7
 TAKE_SAMPLES = 21
 # Daylight creeps, so the model keeps within this many grey levels of it. Shadows and objects arrive in a jump.
 MAX_DRIFT = 6
-# Each picture refreshes one row of cells in this many, by one grey level.
-REFRESH_PERIOD = 60
+# The model moves by one grey level in so many pictures, in so many bands.
+REFRESH_PERIOD, _BANDS = 60, 12
 
 
 class Background:
@@ -49,9 +49,10 @@ class Background:
     def refresh(self, image: Image, gain: Floats, spared: Window | None) -> None:
         """Follow slow changes of light, outside the window that holds the performer."""
         self._refreshes += 1
-        band = -(-self.whole.bottom // REFRESH_PERIOD)
-        top = band * (self._refreshes % REFRESH_PERIOD)
-        if top < self.whole.bottom:
+        band = -(-self.whole.bottom // _BANDS)
+        number, wait = divmod(self._refreshes % REFRESH_PERIOD, REFRESH_PERIOD // _BANDS)
+        top = band * number
+        if not wait and top < self.whole.bottom:
             strip = Window(0, top, self.whole.right, min(top + band, self.whole.bottom))
             _creep(strip.crop(image, self.scale), gain, CELL * top, *(spared or (0, 0, 0, 0)), self.pixels)
             self.cells[:, top : top + band] = self.pixels[:, CELL * top + SPOT : CELL * (top + band) : CELL, SPOT::CELL]

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints, Mask
+from kinegraph_core.bits import next_other
 from kinegraph_core.compiled import kernel
 from silhouette_node.change import STRONG
 
@@ -38,13 +39,12 @@ def _without_specks(changed: Mask) -> Mask:
     rows, columns = changed.shape
     solid = np.zeros((rows, columns), np.uint8)
     for y in range(rows):
-        for x in range(columns):
-            if changed[y, x]:
-                count = 0
-                for v in range(max(y - 1, 0), min(y + 2, rows)):
-                    for u in range(max(x - 1, 0), min(x + 2, columns)):
-                        count += changed[v, u]
-                solid[y, x] = count > 1
+        x = next_other(changed[y], 0, 0)
+        while x < columns:
+            count = 0
+            for v in range(max(y - 1, 0), min(y + 2, rows)):
+                count += changed[v, x] + (x > 0 and changed[v, x - 1] > 0) + (x + 1 < columns and changed[v, x + 1] > 0)
+            solid[y, x], x = count > 1, next_other(changed[y], x + 1, 0)
     return solid
 
 

@@ -7,6 +7,7 @@ two pixels further. Here each edge pixel is read as a mix of the performer's col
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
+from kinegraph_core.bits import next_other
 from kinegraph_core.compiled import float32, int64, kernel, leaf
 from silhouette_node.change import HARD_SHADOW, SAME, luma_chroma
 
@@ -54,11 +55,11 @@ def soften(depth: Ints, classes: Ints, image: Image, model: Ints, gain: Floats, 
     shares = np.empty(rows * columns, np.float32)
     start, end = 0, np.uint64(0)
     for y in range(_MARGIN, rows - _MARGIN):
-        row = rim[y, _MARGIN : columns - _MARGIN]
-        for x in range(len(row)):
-            if row[x]:
-                queue[end, 0], queue[end, 1] = y, x + _MARGIN
-                end += np.uint64(1)
+        row = rim[y]
+        x = next_other(row, _MARGIN, 0)
+        while x < columns - _MARGIN:
+            queue[end, 0], queue[end, 1] = y, x
+            end, x = end + np.uint64(1), next_other(row, x + 1, 0)
     for _ in range(MAX_PEELS):
         layer, start = queue[start : int(end)], int(end)
         _covered_shares(layer, depth, image, model, gain, left, top, shares)
@@ -108,6 +109,7 @@ def _covered_shares(
     f, index = float32, np.uint64
     for i in range(len(pixels)):
         y, x = pixels[i, 0], pixels[i, 1]
+        row, column, known = index(y), index(x), (index(top + y), index(left + x))
         blue = green = red = 0
         total, lit, unlit = 0, 1, 1
         for k in range(len(_AROUND)):
@@ -121,16 +123,16 @@ def _covered_shares(
             unlit += outside * model[1, index(top) + v, index(left) + u]
         # The background beside the performer is often in shadow, and then so is the part of it in this pixel.
         shade = min(max(f(lit) / (f(unlit) * gain[1]), f(HARD_SHADOW)), f(1))
-        back_b = shade * min(gain[0] * f(model[0, top + y, left + x]), f(255))
-        back_g = shade * min(gain[1] * f(model[1, top + y, left + x]), f(255))
-        back_r = shade * min(gain[2] * f(model[2, top + y, left + x]), f(255))
+        back_b = shade * min(gain[0] * f(model[0, known[0], known[1]]), f(255))
+        back_g = shade * min(gain[1] * f(model[1, known[0], known[1]]), f(255))
+        back_r = shade * min(gain[2] * f(model[2, known[0], known[1]]), f(255))
         mean = f(1) / f(max(total, 1))
         full = luma_chroma(f(blue) * mean - back_b, f(green) * mean - back_g, f(red) * mean - back_r)
-        seen = luma_chroma(f(image[y, x, 0]) - back_b, f(image[y, x, 1]) - back_g, f(image[y, x, 2]) - back_r)
+        seen = luma_chroma(f(image[row, column, 0]) - back_b, f(image[row, column, 1]) - back_g, f(image[row, column, 2]) - back_r)
         contrast = _dot(full, full) + 1e-6
         share = max(_dot(seen, full) / contrast, 0.0)
         misfit = _dot(seen, seen) / contrast - share**2 > MAX_MISFIT**2
-        if depth[y, x]:
+        if depth[row, column]:
             if abs(full[0]) < MIN_LUMA_CONTRAST and _is_faint(image, model, gain, left, top, y, x):
                 share = max(share, (seen[1] * full[1] + seen[2] * full[2]) / (full[1] ** 2 + full[2] ** 2 + 1))
             shares[i] = 1.0 if misfit else min(share, 1.0)
@@ -142,8 +144,9 @@ def _covered_shares(
 def _is_faint(image: Image, model: Ints, gain: Floats, left: int, top: int, y: int, x: int) -> bool:
     """Whether no strong edge is near enough to have smeared its colour over the pixel."""
     for v in range(max(y - _SMEAR, 0), min(y + _SMEAR + 1, image.shape[0]), 2):
+        seen, known = image[v], model[1, top + v, left:]
         for u in range(max(x - _SMEAR, 0), min(x + _SMEAR + 1, image.shape[1]), 2):
-            if abs(image[v, u, 1] - gain[1] * model[1, top + v, left + u]) > 2 * MIN_LUMA_CONTRAST:
+            if abs(seen[np.uint64(u), 1] - gain[1] * known[np.uint64(u)]) > 2 * MIN_LUMA_CONTRAST:
                 return False
     return True
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
 from kinegraph_core.body import CAPSULE_PARTS, CAPSULES, SPHERE_NAMES
+from kinegraph_core.bits import next_other
 from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.rendering import capsule_spans
 from silhouette_node.change import DIM, SAME, STRONG, TINTED, WEAK, luma_chroma
@@ -27,9 +28,8 @@ MIN_SUPPORT = 0.5
 # less support, and is filled whatever its colour.
 MIN_HEAD_SUPPORT = 0.25
 _HEAD = CAPSULE_PARTS.index("head")
-# Every other pixel of every other row is counted; a cell stands for four of those.
-_STRIDE, _CELL_WEIGHT = 2, 4.0
-_DOUBTFUL = 2
+# At first every other pixel of every other row is counted, and later fewer, which weigh more. A cell stands for four.
+_STRIDE, _LATER_STRIDE, _CELL_WEIGHT = 2, 4, 4.0
 _NO_BODY = np.zeros((len(SPHERE_NAMES), 4))
 
 
@@ -55,7 +55,8 @@ class Palette:
         if self._frames % FADE_FRAMES == 0:
             self._counts *= FADE
             self._counts[self._counts < 0.01] = 0
-        _count_performer(self._counts, image, classes, depth, reach, self._frames)
+        stride = _STRIDE if self._frames < FADE_FRAMES else _LATER_STRIDE
+        _count_performer(self._counts, image, classes, depth, reach, self._frames, stride)
 
     def learn_false_alarms(self, spots: Image, classes: Ints, verdicts: Ints) -> None:
         """Count the doubtful cells outside the performer's region, and against them the DIM cells of the body."""
@@ -66,34 +67,36 @@ class Palette:
 def _box(blue: float, green: float, red: float) -> int:
     luma, u, v = luma_chroma(np.float32(blue), np.float32(green), np.float32(red))  # type: ignore[arg-type]
     across, down = min(max(int(u + 128) // CHROMA_STEP - 16, 0), 31), min(max(int(v + 128) // CHROMA_STEP - 16, 0), 31)
-    return (int(luma) // LUMA_STEP * 32 + across) * 32 + down
+    return np.uint64((int(luma) // LUMA_STEP * 32 + across) * 32 + down)  # type: ignore[return-value]
 
 
 @kernel
 def _accept(counts: Floats, image: Image, classes: Ints, verdicts: Ints, side: int, reach: Mask) -> Mask:
     rows, columns = classes.shape
     mask = np.empty((rows, columns), np.uint8)
-    spread = np.empty(verdicts.shape[1] * side, np.uint8)
+    spread, doubtful = np.empty(verdicts.shape[1] * side, np.uint8), np.empty(columns, np.uint8)
     for y in range(rows):
         if y % side == 0:
-            for cell in range(verdicts.shape[1]):
-                for x in range(side):
-                    spread[np.uint64(cell * side + x)] = verdicts[y // side, cell]
+            cells = verdicts[y // side]
+            for x in range(side):
+                for cell in range(len(cells)):
+                    spread[np.uint64(cell * side + x)] = cells[cell]
         kinds, near, out = classes[y], reach[y], mask[y]
         for x in range(columns):
             strong, faint = kinds[x] == STRONG, (kinds[x] != SAME) & ((kinds[x] != DIM) | (spread[x] != SHADOW))
             sure = strong & (near[x] != 0)
-            out[x] = (spread[x] != OUTSIDE) * (np.uint8(sure) + np.uint8(_DOUBTFUL) * np.uint8(faint & ~sure))
-        for x in range(columns):
-            if out[x] == _DOUBTFUL:
-                kind, verdict = kinds[x], spread[x]
-                box = _box(image[y, x, 0], image[y, x, 1], image[y, x, 2])
-                if near[x]:
-                    likely = (kind == DIM and verdict == BODY) or (kind == WEAK and verdict != SHADOW)
-                    needed = counts[box, 1] + (-MIN_COUNT if likely else MIN_COUNT)
-                else:
-                    needed = MIN_COUNT if kind == STRONG else STRAY_ODDS * counts[box, 1] + MIN_COUNT
-                out[x] = counts[box, 0] >= needed
+            out[x], doubtful[x] = (spread[x] != OUTSIDE) & sure, (spread[x] != OUTSIDE) & faint & ~sure
+        x = next_other(doubtful, 0, 0)
+        while x < columns:
+            at = np.uint64(x)
+            kind, verdict, box = kinds[at], spread[at], _box(image[y, at, 0], image[y, at, 1], image[y, at, 2])
+            if near[at]:
+                likely = (kind == DIM and verdict == BODY) or (kind == WEAK and verdict != SHADOW)
+                needed = counts[box, 1] + (-MIN_COUNT if likely else MIN_COUNT)
+            else:
+                needed = MIN_COUNT if kind == STRONG else STRAY_ODDS * counts[box, 1] + MIN_COUNT
+            out[at] = counts[box, 0] >= needed
+            x = next_other(doubtful, x + 1, 0)
     return mask
 
 
@@ -117,13 +120,15 @@ def _mend(
 
 
 @leaf
-def _count_performer(counts: Floats, image: Image, classes: Ints, depth: Ints, reach: Mask, frame: int) -> None:
-    for y in range(frame % _STRIDE, classes.shape[0], _STRIDE):
-        for x in range(frame // _STRIDE % _STRIDE, classes.shape[1], _STRIDE):
+def _count_performer(counts: Floats, image: Image, classes: Ints, depth: Ints, reach: Mask, frame: int, stride: int) -> None:
+    weight = (stride / _STRIDE) ** 2
+    for y in range(frame % stride, classes.shape[0], stride):
+        for column in range(frame // stride % stride, classes.shape[1], stride):
+            x = np.uint64(column)
             if depth[y, x] == 3 and classes[y, x] >= WEAK and reach[y, x]:
-                counts[_box(image[y, x, 0], image[y, x, 1], image[y, x, 2]), 0] += 1
+                counts[_box(image[y, x, 0], image[y, x, 1], image[y, x, 2]), 0] += weight
             elif classes[y, x] == TINTED and not reach[y, x]:
-                counts[_box(image[y, x, 0], image[y, x, 1], image[y, x, 2]), 1] += 1
+                counts[_box(image[y, x, 0], image[y, x, 1], image[y, x, 2]), 1] += weight
 
 
 @leaf

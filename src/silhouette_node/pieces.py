@@ -3,6 +3,7 @@
 import numpy as np
 
 from kinegraph_core.arrays import Ints, Mask
+from kinegraph_core.bits import next_other
 from kinegraph_core.compiled import kernel
 from silhouette_node.change import STRONG
 
@@ -46,7 +47,6 @@ def tidy(mask: Mask, classes: Ints, reach: Mask) -> None:
 def _joined_runs(mask: Mask) -> Ints:
     """Every run, linked to those that it touches in the row above. Runs of 1 also touch by their corners."""
     rows, columns = mask.shape
-    starts = np.empty(columns + 1, np.int32)
     changes = 0
     for y in range(rows):
         before, after = mask[y, :-1], mask[y, 1:]
@@ -55,14 +55,10 @@ def _joined_runs(mask: Mask) -> Ints:
     runs = np.empty((rows + changes, 5), np.int32)
     count = above = 0
     for y in range(rows):
-        first, found, starts[0] = count, np.uint64(1), 0
-        before, after = mask[y, :-1], mask[y, 1:]
-        for x in range(len(after)):
-            starts[found] = x + 1
-            found += np.uint64(before[x] != after[x])
-        starts[found] = columns
-        for k in range(int(found)):
-            start, end, value = starts[k], starts[k + 1], mask[y, starts[k]]
+        first, end, row = count, 0, mask[y]
+        while end < columns:
+            start, value = end, row[end]
+            end = next_other(row, start, value)
             runs[count, _ROW], runs[count, _START], runs[count, _END] = y, start, end
             runs[count, _VALUE], runs[count, _PARENT] = value, count
             while above < first and runs[above, _END] < start:

@@ -4,7 +4,9 @@ A plane through two cameras is a line in either picture. Whatever moves in that 
 moment, so the change on each of a fan of such planes is compared. Without a calibration, level bands stand in.
 """
 
+from bisect import bisect
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import cv2
@@ -19,6 +21,7 @@ from kinegraph_core.frames import NANOSECONDS
 _SIDE = 160
 # Grey levels. Less change is noise, and more says no more.
 _NOISE, _FULL = 8, 24
+_AMOUNTS = (np.arange(256).clip(_NOISE, _FULL) - _NOISE).astype(np.uint8)
 _PLANES, _BANDS = 48, 5
 # Seconds. Slower changes than this say where the performer is, and not when.
 _SLOW = 0.8
@@ -41,23 +44,31 @@ class Changes:
         return replace(self, pictures=np.rot90(self.pictures, quarters, axes=(1, 2)))
 
 
-def read_changes(video: Path, seconds: float) -> Changes:
-    times, pictures, last = [], [], None
-    for stamp, picture in read_thumbnails(video, _SIDE):
-        if last is not None:
-            times.append((stamp + last[0]) / 2 / NANOSECONDS)
-            pictures.append(np.clip(cv2.absdiff(picture, last[1]), _NOISE, _FULL) - np.uint8(_NOISE))
-        last = stamp, picture
-        if stamp > seconds * NANOSECONDS:
-            break
-    return Changes(np.array(times), np.array(pictures) if pictures else np.zeros((0, 1, 1), np.uint8))
+class ChangeReader:
+    """Decodes a video only once, however often it is asked for more."""
+
+    def __init__(self, video: Path) -> None:
+        self._thumbnails = pairwise(read_thumbnails(video, _SIDE))
+        self._times: list[float] = []
+        self._pictures: list[Image] = []
+
+    def first(self, seconds: float) -> Changes:
+        while not (self._times and self._times[-1] > seconds) and (pair := next(self._thumbnails, None)):
+            (earlier, before), (later, after) = pair
+            self._times.append((earlier + later) / 2 / NANOSECONDS)
+            self._pictures.append(cv2.LUT(cv2.absdiff(before, after), _AMOUNTS))
+        count = bisect(self._times, seconds) + 1
+        pictures = np.array(self._pictures[:count]) if self._pictures else np.zeros((0, 1, 1), np.uint8)
+        return Changes(np.array(self._times[:count]), pictures)
 
 
-def _plane_angles(camera: Camera, shape: tuple[int, ...], axes: Floats) -> Floats:
-    """For each pixel of a reduced picture, the angle of its ray about the line between the cameras."""
-    pixels = (np.indices(shape)[::-1].reshape(2, -1).T + 0.5) * np.divide(camera.size, shape[::-1]) - 0.5
-    across = camera.rays(pixels) @ axes
-    return np.arctan2(across[:, 1], across[:, 0])
+def _plane_angles(camera: Camera, pictures: Image, axes: Floats) -> Floats:
+    """For each pixel of the reduced pictures that ever changes, the angle of its ray about the cameras' baseline."""
+    shape, changing = pictures.shape[1:], pictures.any(axis=0)
+    pixels = (np.argwhere(changing)[:, ::-1] + 0.5) * np.divide(camera.size, shape[::-1]) - 0.5
+    across, angles = camera.rays(pixels) @ axes, np.zeros(shape)
+    angles[changing] = np.arctan2(across[:, 1], across[:, 0])
+    return angles.ravel()
 
 
 def _by_height(rows: Floats) -> Floats:
@@ -72,8 +83,8 @@ def _fans(changes: tuple[Changes, Changes], cameras: tuple[Camera, Camera] | Non
     if cameras is None:
         return [_by_height(one.pictures.sum(axis=2, dtype=float)) for one in changes]
     axes = np.linalg.svd((cameras[0].position - cameras[1].position)[None])[2][1:].T
-    angles = [_plane_angles(camera, one.pictures.shape[1:], axes) for camera, one in zip(cameras, changes, strict=True)]
-    moving = [np.nonzero(one) for one in flat]
+    angles = [_plane_angles(camera, one.pictures, axes) for camera, one in zip(cameras, changes, strict=True)]
+    moving = [np.divmod(np.flatnonzero(one > 0), one.shape[1]) for one in flat]
     # The planes are closest where most happens.
     sample = np.concatenate(
         [own[pixels[:: 1 + len(pixels) // 5000]] for own, (_, pixels) in zip(angles, moving, strict=True)]

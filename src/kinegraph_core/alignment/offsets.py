@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kinegraph_core.alignment.motion import Changes, motion_agreement, read_changes
+from kinegraph_core.alignment.motion import ChangeReader, Changes, motion_agreement
 from kinegraph_core.alignment.sound import read_onsets, sound_lag
 from kinegraph_core.arrays import Floats
 from kinegraph_core.camera import Rig
@@ -16,6 +16,8 @@ from kinegraph_core.formats.video import probe_video
 
 # Seconds of each video that are compared: first a few, and more if those leave doubt. Offsets may be 2/3 as long.
 SPANS = (6.0, 45.0)
+# Most takes start together. So many seconds suffice to show that, if their motion correlates this well.
+_GLANCE, _PLAIN = 2.0, 0.3
 # Motion places a video if it correlates by the first figure, and the second times better than at any other moment.
 _CALIBRATED, _UNCALIBRATED = (0.15, 1.3), (0.5, 1.3)
 # Seconds from the best moment at which another begins.
@@ -42,7 +44,8 @@ class MotionComparison:
         self.rate = max(info.fps for info in infos)
         longest = max(info.frames / info.fps or np.inf for info in infos)
         self.spans = SPANS if longest > SPANS[0] else SPANS[:1]
-        self._changes: Callable[[int, float], Changes] = cache(lambda n, span: read_changes(videos[n], span))
+        readers = [ChangeReader(video) for video in videos]
+        self._changes: Callable[[int, float], Changes] = cache(lambda n, span: readers[n].first(span))
         self._curves: dict[tuple[float, ...], Floats] = {}
 
     def curve(self, first: int, second: int, span: float, quarters: Sequence[int]) -> Floats:
@@ -60,10 +63,18 @@ class MotionComparison:
         """From the sound where all videos have one in common, and else from the motion."""
         if (heard := _by_sound(self.videos)) is not None:
             return heard
+        if self.rig and self._plainly_together(quarters):
+            return Offsets((0.0,) * len(self.videos), ("motion",) * len(self.videos))
         for span in self.spans:
             if all((seen := self._by_motion(span, quarters)).evidence):
                 break
         return seen
+
+    def _plainly_together(self, quarters: Sequence[int]) -> bool:
+        """Whether a glance shows that each video matches the others well as it is, and at no other lag as well."""
+        videos = range(len(self.videos))
+        curves = (np.mean([self.curve(n, one, _GLANCE, quarters) for n in videos if n != one], axis=0) for one in videos)
+        return all(curve.argmax() == len(curve) // 2 and curve.max() > _PLAIN for curve in curves)
 
     def _by_motion(self, span: float, quarters: Sequence[int]) -> Offsets:
         """Places the videos one by one, the best match first, each against all that are placed."""

@@ -1,6 +1,7 @@
 """A linear model of the library's poses around one pose, as a soft prior."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
@@ -11,6 +12,7 @@ from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.library import MotionLibrary, configurations
 from kinegraph_core.poses import centred, mirrored
 from kinegraph_core.skeleton import ROOT_SIZE
+from kinegraph_core.storage import digest
 
 # These keep the search within the processor's cache.
 _MOST_EXAMPLES, _SEARCH_DIMENSIONS = 6500, 14
@@ -99,6 +101,11 @@ class PoseExamples:
         self._axes = np.linalg.eigh(around.T @ around)[1][:, -_SEARCH_DIMENSIONS:].copy()
         self._reduced = (self.configurations @ self._axes).T.copy()
         self._half_norms = (self._reduced**2).sum(axis=0) / 2
+
+    @cached_property
+    def key(self) -> str:
+        """Identifies the examples, for the tables that are built from them."""
+        return digest(self.configurations.round(3) + 0.0)
 
     def near(self, configuration: Floats, count: int) -> tuple[Floats, Floats]:
         """The postures of the nearest examples, and their distances."""

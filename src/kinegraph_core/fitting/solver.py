@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.compiled import leaf
+from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.fitting.posed import Posed
 
 # Added to the diagonal: a step of one radian or metre costs this much. It grows tenfold whenever a step fails.
@@ -53,20 +52,35 @@ def evaluate(posed: Posed, terms: Sequence[Term]) -> Fit:
     return Fit(posed, tuple(term.add_to(posed, gram) for term in terms), gram)
 
 
-def _step(fit: Fit, damping: float) -> tuple[Floats, float]:
-    """The damped Gauss-Newton step, and the fall in cost that it promises."""
-    hessian, gradient = fit.gram[:-1, :-1].copy(), fit.gram[-1, :-1]
-    hessian.flat[:: len(hessian) + 1] += damping
-    _, step, failed = dposv(hessian, -gradient)
-    gain = -float(step @ gradient)
-    return (step, gain) if not failed and np.isfinite(gain) else (np.zeros_like(gradient), 0.0)
+@kernel
+def _step(gram: Floats, damping: float) -> tuple[Floats, float]:
+    """The damped Gauss-Newton step, and the fall in cost that it promises; no step if the Hessian is not positive."""
+    # Cholesky's method, which leaves the forward substitution of the gradient in the last row.
+    lower, size = gram.copy(), len(gram) - 1
+    for j in range(size):
+        pivot, inverse = lower[j], 0.0
+        pivot[j] += damping
+        for i in range(j, size + 1):
+            row, value = lower[i], lower[i, j]
+            for k in range(j):
+                value -= row[k] * pivot[k]
+            inverse = 1 / np.sqrt(value) if i == j else inverse
+            row[j] = value * inverse
+    step, gain = np.empty(size), 0.0
+    for k in range(size):
+        step[k], gain = -lower[size, k], gain + lower[size, k] ** 2
+    for j in range(size - 1, -1, -1):
+        value = step[j] = step[j] / lower[j, j]
+        for k in range(j):
+            step[k] -= value * lower[j, k]
+    return (step, gain) if np.isfinite(gain) else (np.zeros(size), 0.0)
 
 
 def solve(start: Posed, terms: Sequence[Term], *, iterations: int, tolerance: float = 0.5) -> Fit:
     """Lower the total cost, until a step promises less than `tolerance`. The result is never worse than the start."""
     best, damping = evaluate(start, terms), _FIRST_DAMPING
     for _ in range(iterations):
-        step, gain = _step(best, damping)
+        step, gain = _step(best.gram, damping)
         if gain <= tolerance:
             break
         trial = evaluate(best.posed.after(step), terms)
@@ -81,7 +95,7 @@ def approach(start: Posed, terms: Sequence[Term], *, iterations: int, enough: fl
     """Take unchecked steps, up to one that promises less than `enough`: a cheap first stage for `solve`."""
     posed = start
     for _ in range(iterations):
-        step, gain = _step(evaluate(posed, terms), _FIRST_DAMPING)
+        step, gain = _step(evaluate(posed, terms).gram, _FIRST_DAMPING)
         posed = posed.after(step)
         if gain < enough:
             break

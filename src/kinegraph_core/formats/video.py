@@ -130,8 +130,10 @@ def read_thumbnails(path: Path, side: int) -> Generator[tuple[int, Image], None,
                 frame = reformatter.reformat(frame, format="gray", threads=1)
             plane, factor = frame.planes[0], max(max(frame.width, frame.height) // side, 1)
             grey = np.frombuffer(memoryview(plane), np.uint8).reshape(frame.height, plane.line_size)[:, : frame.width]
-            small = cv2.resize(grey, None, fx=1 / factor, fy=1 / factor, interpolation=cv2.INTER_AREA)
-            yield stamp, _upright(small, path, frame.rotation)
+            # OpenCV halves a picture far faster than it reduces it by other factors.
+            for step in (2, factor // 2) if factor % 2 == 0 else (factor,):
+                grey = cv2.resize(grey, None, fx=1 / step, fy=1 / step, interpolation=cv2.INTER_AREA)
+            yield stamp, _upright(grey, path, frame.rotation)
 
 
 def _stamped_frames(

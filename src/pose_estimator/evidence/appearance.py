@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 
-import cv2
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
 from kinegraph_core.body import CAPSULE_PARTS, CAPSULES
-from kinegraph_core.compiled import leaf
+from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.rendering import project_spheres, surface_of
 from pose_estimator.evidence.views import Crop
 
 _LEVELS, _HUES = 8, 40
-_LEVEL_OF_SUM = np.minimum(np.log2(1 + np.arange(766) / 24) * 1.6, _LEVELS - 1).astype(np.int64)
+_LEVEL_OF_SUM = np.minimum(np.log2(1 + np.arange(766) / 24) * 1.6, _LEVELS - 1).astype(np.uint8)
+# A ratio is a difference of two channels times this, in 65536ths of a bin.
+_SCALE_OF_SUM = np.round(65536 * _HUES * 1.1 / (np.arange(766) + 40)).astype(np.int32)
 _ARMS = np.array([part.endswith(("forearm", "hand")) for part in CAPSULE_PARTS])
 _TRUNK = np.array([part.endswith(("trunk", "pelvis", "thigh")) for part in CAPSULE_PARTS])
 # Only pixels that face the camera this squarely are learned from: those at a part's rim may belong to its neighbour.
@@ -27,22 +27,40 @@ _ENOUGH_PIXELS = 150
 _RARE = 2e-4
 
 
+def _blur(size: int) -> Floats:
+    """The matrix that shares 21% of a bin with either neighbour. At the ends that share stays."""
+    shares = np.float32(0.21) * (np.eye(size, k=1, dtype=np.float32) + np.eye(size, k=-1, dtype=np.float32))
+    return shares + np.diag(1 - shares.sum(axis=0))
+
+
+_LEVEL_BLUR, _HUE_BLUR = _blur(_LEVELS), _blur(_HUES)
+
+
 @leaf
 def _colour_bin(blue: int, green: int, red: int) -> int:
     """Two ratios that shading leaves alone, and a coarse brightness."""
-    total = np.int64(blue) + np.int64(green) + np.int64(red)
-    scale = np.float32(_HUES * 1.1) / np.float32(total + 40)
-    warm = min(max(int((np.float32(red) - np.float32(green)) * scale + _HUES / 2), 0), _HUES - 1)
-    cool = min(max(int((np.float32(blue) - np.float32(green)) * scale + _HUES / 2), 0), _HUES - 1)
+    total = np.uint64(np.int64(blue) + np.int64(green) + np.int64(red))
+    warm = min(max(((np.int64(red) - np.int64(green)) * _SCALE_OF_SUM[total] >> 16) + _HUES // 2, 0), _HUES - 1)
+    cool = min(max(((np.int64(blue) - np.int64(green)) * _SCALE_OF_SUM[total] >> 16) + _HUES // 2, 0), _HUES - 1)
     return (_LEVEL_OF_SUM[total] * _HUES + warm) * _HUES + cool
 
 
-@leaf
-def _look_up(image: Image, mask: Mask, table: Mask, out: Mask) -> None:
-    for y in range(mask.shape[0]):
-        for x in range(mask.shape[1]):
-            if mask[y, x] > 127:
-                out[y, x] = table[_colour_bin(image[y, x, 0], image[y, x, 1], image[y, x, 2])]
+@kernel
+def _look_up(image: Image, mask: Mask, table: Mask) -> Mask:
+    """Each pixel's entry, averaged over 3x3 pixels. Both work on one long row, as the mask has an empty margin."""
+    colours, inside, step = image.ravel(), mask.ravel(), mask.shape[1]
+    sharp, out = np.zeros(len(inside), np.uint8), np.zeros(mask.shape, np.uint8)
+    for i in range(len(inside)):
+        if inside[i] > 127:
+            blue, green, red = colours[np.uint64(3 * i)], colours[np.uint64(3 * i + 1)], colours[np.uint64(3 * i + 2)]
+            sharp[i] = table[np.uint64(_colour_bin(blue, green, red))]
+    columns, middle, below = np.empty(len(sharp) - 2 * step, np.uint16), sharp[step:], sharp[2 * step :]
+    for i in range(len(columns)):
+        columns[i] = sharp[i] + middle[i] + below[i]
+    blurred, second, third = out.ravel()[step + 1 :], columns[1:], columns[2:]
+    for i in range(len(third)):
+        blurred[i] = np.uint16(columns[i] + second[i] + third[i] + 4) // np.uint16(9)
+    return out
 
 
 @leaf
@@ -69,9 +87,7 @@ class Appearance:
         """See `View.tone`. None until the colours are known."""
         if self._table is None or crop.image is None:
             return None
-        out = np.zeros_like(crop.mask)
-        _look_up(crop.image, crop.mask, self._table, out)
-        return cv2.blur(out, (3, 3))
+        return _look_up(crop.image, crop.mask, self._table)
 
     def learn(self, crops: Sequence[Crop], posed: Posed) -> None:
         """Add the colours that a well-fitted body lies on."""
@@ -93,4 +109,5 @@ class Appearance:
 
 
 def _density(counts: Floats) -> Floats:
-    return gaussian_filter(counts.reshape(_LEVELS, _HUES, _HUES), 0.7, truncate=2).ravel() / (counts.sum() + 1)
+    blurred = _HUE_BLUR @ (_LEVEL_BLUR @ counts.reshape(_LEVELS, -1)).reshape(_LEVELS, _HUES, _HUES) @ _HUE_BLUR
+    return blurred.ravel() / (counts.sum() + 1)

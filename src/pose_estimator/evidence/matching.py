@@ -41,10 +41,11 @@ def project_discs(frame: Floats, spheres: Floats, radii: Floats) -> Floats:
 def _gap(dx: float, dy: float, nx: float, ny: float, radius: float) -> tuple[float, float, float]:
     """The signed distance of an edge point from the side of a capsule that faces its way, how squarely that side
     does, and the factor that turns (dx, dy), the way from the axis to the point, into the side's normal."""
-    distance = np.sqrt(dx * dx + dy * dy) + _F(1e-9)
-    facing = (dx * nx + dy * ny) / distance
+    square = dx * dx + dy * dy + _F(1e-18)
+    inverse = _F(1.0) / np.sqrt(square)
+    distance, facing = square * inverse, (dx * nx + dy * ny) * inverse
     sign = _F(-1.0) if facing < _F(-0.5) and distance < _F(3.0) * radius else _F(1.0)
-    return sign * distance - radius, sign * facing, sign / distance
+    return sign * distance - radius, sign * facing, sign * inverse
 
 
 @leaf
@@ -79,7 +80,7 @@ def _on_axis(discs: Floats, capsule: int, x: float, y: float) -> tuple[float, fl
     """The nearest place on a capsule's axis: its share of the length, the way from it, its radius and its depth."""
     a, b = discs[CAPSULES[capsule, 0]], discs[CAPSULES[capsule, 1]]
     ex, ey = b[0] - a[0], b[1] - a[1]
-    t = min(max(((x - a[0]) * ex + (y - a[1]) * ey) / (ex * ex + ey * ey + 1e-12), 0.0), 1.0)
+    t = min(max(((x - a[0]) * ex + (y - a[1]) * ey) / (ex * ex + ey * ey + _F(1e-12)), _F(0.0)), _F(1.0))
     return t, x - a[0] - t * ex, y - a[1] - t * ey, a[2] + t * (b[2] - a[2]), a[3] + t * (b[3] - a[3])
 
 
@@ -87,7 +88,7 @@ def _on_axis(discs: Floats, capsule: int, x: float, y: float) -> tuple[float, fl
 def _match(discs: Floats, capsule: int, point: Floats, flip: float, weight: float, reach: float, out: Floats) -> float:
     """Write the match of an edge point with a capsule, and return its cost."""
     t, dx, dy, radius, depth = _on_axis(discs, capsule, point[0], point[1])
-    gap, _, factor = _gap(dx, dy, flip * point[2], flip * point[3], radius)
+    gap, _, factor = _gap(dx, dy, _F(flip) * point[2], _F(flip) * point[3], radius)
     loss, robust = cauchy(depth * gap / SPREAD, reach / SPREAD)
     nx, ny = factor * dx, factor * dy
     out[0], out[1], out[2], out[3], out[4] = capsule, t, nx, ny, -nx * point[0] - ny * point[1]
@@ -95,28 +96,27 @@ def _match(discs: Floats, capsule: int, point: Floats, flip: float, weight: floa
     return weight * weight * loss
 
 
-@kernel
-def _match_outline(view: View, discs: Floats, tones: Floats, reach: float, matches: Floats) -> float:
-    count = view.outline.shape[1]
-    scores, owners, cost = np.empty(count, np.float32), np.zeros(count, np.int32), 0.0
-    associate(discs, view.outline, tones, 1.0, scores, owners)
-    for n in range(count):
-        cost += _match(discs, owners[n], view.outline[:, n], 1.0, 1.0, reach, matches[n])
+@leaf
+def _match_outline(
+    view: View, discs: Floats, tones: Floats, reach: float, scores: Floats, owners: Ints, matches: Floats
+) -> float:
+    associate(discs, view.outline, tones, 1.0, scores[0], owners[0])
+    cost = 0.0
+    for n in range(view.outline.shape[1]):
+        cost += _match(discs, owners[0, n], view.outline[:, n], 1.0, 1.0, reach, matches[n])
     return cost
 
 
-@kernel
-def _match_edges(view: View, discs: Floats, tones: Floats, reach: float, matches: Floats) -> float:
-    """An edge of the forearms' colour is the outline of a part of that colour, or of another part that hides it."""
-    count = view.edges.shape[1]
-    scores, owners, cost = np.empty((2, count), np.float32), np.zeros((2, count), np.int32), 0.0
-    light, dark = np.empty_like(tones), np.empty_like(tones)
-    for capsule in range(len(tones)):
-        light[capsule] = 0.5 if tones[capsule] > DARK else np.nan
-        dark[capsule] = 0.5 if tones[capsule] <= DARK else np.nan
-    associate(discs, view.edges, light, 1.0, scores[0], owners[0])
-    associate(discs, view.edges, dark, -1.0, scores[1], owners[1])
-    for n in range(count):
+@leaf
+def _match_edges(
+    view: View, discs: Floats, tones: Floats, reach: float, scores: Floats, owners: Ints, matches: Floats
+) -> float:
+    """An edge of the forearms' colour is the outline of a part of that colour, or of another part that hides it.
+
+    `scores` and `owners` are from `associate`: with the parts of that colour, then with the others.
+    """
+    cost = 0.0
+    for n in range(view.edges.shape[1]):
         point = view.edges[:, n]
         _, dx, dy, radius, depth = _on_axis(discs, owners[0, n], point[0], point[1])
         _, facing, _ = _gap(dx, dy, point[2], point[3], radius)
@@ -199,6 +199,13 @@ def match_view(view: View, spheres: Floats, radii: Floats, tones: Floats, reach:
     discs = project_discs(view.frame, spheres, radii)
     first, second = view.outline.shape[1], view.outline.shape[1] + view.edges.shape[1]
     matches = np.empty((second + len(CAPSULES) * len(_AXIS_SHARES), 7))
-    cost = _match_outline(view, discs, tones, reach, matches) + _match_edges(view, discs, tones, reach, matches[first:])
+    room = (2, max(first, second - first))
+    scores, owners, kinds = np.empty(room, np.float32), np.zeros(room, np.int32), np.empty_like(tones)
+    cost = _match_outline(view, discs, tones, reach, scores, owners, matches)
+    for dark in range(2):
+        for capsule in range(len(tones)):
+            kinds[capsule] = 0.5 if (tones[capsule] <= DARK) == dark else np.nan
+        associate(discs, view.edges, kinds, 1.0 - 2 * dark, scores[dark], owners[dark])
+    cost += _match_edges(view, discs, tones, reach, scores, owners, matches[first:])
     strays, stray_cost = _match_strays(view, spheres, discs, tones, reach, matches[second:])
     return matches[: second + strays], cost + stray_cost

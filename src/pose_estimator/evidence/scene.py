@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -82,12 +83,17 @@ class Scene:
         kept = [i for i in range(len(self.views)) if i != view]
         return replace(self, crops=[self.crops[i] for i in kept], views=[self.views[i] for i in kept])
 
+    @cached_property
+    def _near(self) -> SilhouetteTerm:
+        """Shared by `terms` and `misfit`, so that the pose at which a fit ends is matched once."""
+        return SilhouetteTerm(self.views, self.tones, NEAR, self.trust)
+
     def terms(self, reach: float) -> list[Term]:
         keypoints = [replace(term, outlier=term.outlier * reach / NEAR) for term in self.keypoints]
-        return [SilhouetteTerm(self.views, self.tones, reach, self.trust), *keypoints]
+        return [self._near if reach == NEAR else replace(self._near, reach=reach), *keypoints]
 
     def misfit(self, posed: Posed) -> Misfit:
-        found = SilhouetteTerm(self.views, self.tones, NEAR).matches(posed)
+        found = self._near.matches(posed)
         matches = np.concatenate([np.empty((0, 7)), *(matches for matches, _ in found)])
         far = matches[(np.abs(matches[:, 5]) > _UNEXPLAINED) & (matches[:, 6] > 0), 0].astype(int)
         costs = np.array([cost for _, cost in found])

@@ -1,65 +1,61 @@
 """The term that draws the body's outline onto the silhouettes, and its forearms onto their colour."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import CAPSULES
-from kinegraph_core.compiled import kernel, leaf
+from kinegraph_core.body import CAPSULES, SPHERE_NAMES
+from kinegraph_core.compiled import leaf
 from kinegraph_core.fitting.posed import FIRST_SPHERE, Posed
 from pose_estimator.evidence.matching import match_view
 from pose_estimator.evidence.views import View
 
+_RESIDUAL_ROW = 4 * len(SPHERE_NAMES)
+
 
 @leaf
-def _sum_by_capsule(frame: Floats, matches: Floats, sums: Floats) -> None:
-    """Add the matches to each capsule's Gram matrix over its two spheres' centres and radii, and the residual."""
+def _sum_by_capsule(frame: Floats, matches: Floats, strength: float, sums: Floats) -> None:
+    """Add the matches to each capsule's products (9, 8) of the residual and its derivatives with those derivatives.
+
+    They are by the centre and the radius of its first sphere, then of its second; the residual comes last.
+    """
     for n in range(len(matches)):
-        t, nx, ny, nz, weight = matches[n, 1], matches[n, 2], matches[n, 3], matches[n, 4], matches[n, 6]
+        t, nx, ny, nz, weight = matches[n, 1], matches[n, 2], matches[n, 3], matches[n, 4], strength * matches[n, 6]
         x = frame[0, 0] * nx + frame[1, 0] * ny + frame[2, 0] * nz
         y = frame[0, 1] * nx + frame[1, 1] * ny + frame[2, 1] * nz
         z = frame[0, 2] * nx + frame[1, 2] * ny + frame[2, 2] * nz
         a, b, out = -weight * (1 - t), -weight * t, sums[int(matches[n, 0])]
         row = (a * x, a * y, a * z, a, b * x, b * y, b * z, b, weight * matches[n, 5])
         for i in range(9):
-            for k in range(9):
-                out[i, k] += row[i] * row[k]
+            for k in range(8):
+                out[8 * i + k] += row[i] * row[k]
 
 
-@kernel
-def _add_capsules(sums: Floats, jacobian: Floats, by_radius: Floats, gram: Floats) -> None:
-    """Carry the capsules' Gram matrices over to the unknowns, reading only those that each capsule depends on."""
+@leaf
+def _factorize(sums: Floats, jacobian: Floats, by_radius: Floats, chain: Floats, product: Floats) -> None:
+    """Fill in two factors of the Gram matrix. Each has a row for every sphere's x, y, z and radius, and the residual's."""
     unknowns = jacobian.shape[2]
-    columns, chain, product = np.empty(unknowns + 1, np.uint32), np.empty((unknowns + 1, 9)), np.empty(9)
+    for sphere in range(len(jacobian)):
+        for i in range(4):
+            source, row = jacobian[sphere, i] if i < 3 else by_radius[sphere], chain[4 * sphere + i]
+            for k in range(unknowns):
+                row[k] = source[k]
+    chain[_RESIDUAL_ROW, unknowns] = 1.0
     for capsule in range(len(CAPSULES)):
-        count = 0
-        for k in range(unknowns):
-            size = 0.0
-            for end in range(2):
-                sphere = CAPSULES[capsule, end]
-                for i in range(4):
-                    chain[count, 4 * end + i] = jacobian[sphere, i, k] if i < 3 else by_radius[sphere, k]
-                    size += abs(chain[count, 4 * end + i])
-            columns[count], chain[count, 8] = k, 0.0
-            count += size > 0
-        chain[count], columns[count] = 0.0, unknowns
-        chain[count, 8] = 1.0
-        for a in range(count + 1):
-            for i in range(9):
-                value = 0.0
-                for k in range(9):
-                    value += sums[capsule, i, k] * chain[a, k]
-                product[i] = value
-            for b in range(count + 1):
-                value = 0.0
-                for i in range(9):
-                    value += product[i] * chain[b, i]
-                gram[columns[a], columns[b]] += value
+        a, b, own = 4 * CAPSULES[capsule, 0], 4 * CAPSULES[capsule, 1], sums[capsule]
+        for i in range(9):
+            w, out = own[8 * i :], product[a + i if i < 4 else b + i - 4 if i < 8 else _RESIDUAL_ROW]
+            w0, w1, w2, w3, w4, w5, w6, w7 = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
+            for k in range(unknowns):
+                first = w0 * chain[a, k] + w1 * chain[a + 1, k] + w2 * chain[a + 2, k] + w3 * chain[a + 3, k]
+                out[k] += first + w4 * chain[b, k] + w5 * chain[b + 1, k] + w6 * chain[b + 2, k] + w7 * chain[b + 3, k]
+            if i < 8:
+                out[unknowns] += own[64 + i]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class SilhouetteTerm:
     views: Sequence[View]
     tones: Floats
@@ -67,14 +63,21 @@ class SilhouetteTerm:
     reach: float
     """Edges further off than this, in metres, lose their pull."""
     weight: float = 1.0
+    _latest: tuple[Floats | None, list[tuple[Floats, float]]] = field(default=(None, []), init=False)
 
     def matches(self, posed: Posed) -> list[tuple[Floats, float]]:
-        """For each view, the result of `match_view`."""
-        return [match_view(view, posed.spheres, posed.body.radii, self.tones, self.reach) for view in self.views]
+        """For each view, the result of `match_view`. Asking again about the latest pose costs nothing."""
+        if self._latest[0] is not posed.points:
+            spheres, radii = posed.spheres, posed.body.radii
+            self._latest = posed.points, [match_view(v, spheres, radii, self.tones, self.reach) for v in self.views]
+        return self._latest[1]
 
     def add_to(self, posed: Posed, gram: Floats) -> float:
-        sums, found = np.zeros((len(CAPSULES), 9, 9)), self.matches(posed)
-        for view, (matches, _) in zip(self.views, found, strict=True):
-            _sum_by_capsule(view.frame, matches, sums)
-        _add_capsules(self.weight * sums, posed.jacobian[FIRST_SPHERE:], posed.radius_jacobian, gram)
-        return self.weight * sum(cost for _, cost in found)
+        sums, total = np.zeros((len(CAPSULES), 9 * 8)), 0.0
+        for view, (matches, cost) in zip(self.views, self.matches(posed), strict=True):
+            _sum_by_capsule(view.frame, matches, self.weight**0.5, sums)
+            total += cost
+        chain, product = np.zeros((2, _RESIDUAL_ROW + 1, len(gram)))
+        _factorize(sums, posed.jacobian[FIRST_SPHERE:], posed.radius_jacobian, chain, product)
+        gram += chain.T @ product
+        return self.weight * total

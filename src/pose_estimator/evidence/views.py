@@ -19,6 +19,8 @@ _LEAST_SLOPE = 330.0
 # Several times what a person's outline needs.
 _MOST_POINTS = 1000
 _MARGIN = 4
+# The weights of a slope along the rows, which points away from the brighter side.
+_SLOPE = np.array([[-u / (1.0 + u * u + v * v) for u in range(-2, 3)] for v in range(-2, 3)])
 OUTSIDE, UNSEEN = -1, -2
 """What `tone_at` gives off the silhouette, and off the picture."""
 
@@ -43,10 +45,10 @@ class View(NamedTuple):
 @leaf
 def _sample(image: Mask, x: float, y: float) -> float:
     x, y = min(max(x, 0.0), image.shape[1] - 1.001), min(max(y, 0.0), image.shape[0] - 1.001)
-    column, row = int(x), int(y)
-    u, v = x - column, y - row
-    upper = (1 - u) * image[row, column] + u * image[row, column + 1]
-    return ((1 - v) * upper + v * ((1 - u) * image[row + 1, column] + u * image[row + 1, column + 1])) / 255
+    column, row, one = np.uint64(int(x)), np.uint64(int(y)), np.uint64(1)
+    u, v = x - int(x), y - int(y)
+    upper = (1 - u) * image[row, column] + u * image[row, column + one]
+    return ((1 - v) * upper + v * ((1 - u) * image[row + one, column] + u * image[row + one, column + one])) / 255
 
 
 @leaf
@@ -61,12 +63,12 @@ def _to_ideal(frame: Floats, lens: Floats, window: Floats, x: float, y: float) -
 
 @leaf
 def _edge_point(view: View, region: Mask, column: int, row: int, across: bool, inner: bool, out: Floats) -> int:
-    """Write the point of the region's edge that lies next to a pixel. Returns 1 if there is a good one, else 0."""
+    """Write the edge's point next to a pixel, and its normal in the picture. Returns 1 if it is a good one, else 0."""
     nx = ny = 0.0
-    for v in range(-2, 3):
-        for u in range(-2, 3):
-            value = region[row + v, column + u] / (1.0 + u * u + v * v)
-            nx, ny = nx - u * value, ny - v * value
+    for v in range(5):
+        line = region[np.uint64(row + v - 2), np.uint64(column - 2) :]
+        for u in range(5):
+            nx, ny = nx + _SLOPE[v, u] * line[u], ny + _SLOPE[u, v] * line[u]
     length, window = np.sqrt(nx * nx + ny * ny), view.window
     if length < _LEAST_SLOPE or (abs(nx) >= abs(ny)) != across:
         return 0
@@ -79,10 +81,8 @@ def _edge_point(view: View, region: Mask, column: int, row: int, across: bool, i
         return 0
     if inner and min(_sample(view.mask, x + nx, y + ny), _sample(view.mask, x + 3 * nx, y + 3 * ny)) < 0.9:
         return 0
-    a, b = _to_ideal(view.frame, view.lens, window, x, y)
-    c, d = _to_ideal(view.frame, view.lens, window, x + nx, y + ny)
-    length = np.sqrt((c - a) ** 2 + (d - b) ** 2)
-    out[0], out[1], out[2], out[3] = a, b, (c - a) / length, (d - b) / length
+    out[0], out[1] = _to_ideal(view.frame, view.lens, window, x, y)
+    out[2], out[3] = nx, ny
     out[4] = _sample(view.tone, x - 2 * nx, y - 2 * ny)
     return 1
 
@@ -93,15 +93,30 @@ def _trace(view: View, region: Mask, step: float, inner: bool, out: Floats) -> i
     count, (height, width) = 0, region.shape
     for line in range(int((height - 5) / step) + 1):
         row = 2 + int(line * step)
-        for x in range(2, width - 3):
-            if (region[row, x] ^ region[row, x + 1]) & 128 and count < len(out):
-                count += _edge_point(view, region, x + (region[row, x] < 128), row, True, inner, out[count])
+        before, after = region[row, 2:-3], region[row, 3:]
+        for x in range(len(before)):
+            if (before[x] ^ after[x]) & 128 and count < len(out):
+                count += _edge_point(view, region, x + 2 + (before[x] < 128), row, True, inner, out[count])
     for line in range(int((width - 5) / step) + 1):
         column = 2 + int(line * step)
-        for y in range(2, height - 3):
-            if (region[y, column] ^ region[y + 1, column]) & 128 and count < len(out):
-                count += _edge_point(view, region, column, y + (region[y, column] < 128), False, inner, out[count])
+        above, below = region[2:-3, column], region[3:, column]
+        for y in range(len(above)):
+            if (above[y] ^ below[y]) & 128 and count < len(out):
+                count += _edge_point(view, region, column, y + 2 + (above[y] < 128), False, inner, out[count])
+    _turn_normals(view, width / 2, height / 2, out[:count])
     return count
+
+
+@leaf
+def _turn_normals(view: View, x: float, y: float, points: Floats) -> None:
+    """From the picture to the ideal camera, as at the pixel (x, y). They only choose capsules, so that is enough."""
+    a, b = _to_ideal(view.frame, view.lens, view.window, x, y)
+    right, down = _to_ideal(view.frame, view.lens, view.window, x + 1, y), _to_ideal(view.frame, view.lens, view.window, x, y + 1)
+    for n in range(len(points)):
+        nx = points[n, 2] * (right[0] - a) + points[n, 3] * (down[0] - a)
+        ny = points[n, 2] * (right[1] - b) + points[n, 3] * (down[1] - b)
+        length = np.sqrt(nx * nx + ny * ny)
+        points[n, 2], points[n, 3] = nx / length, ny / length
 
 
 @leaf

@@ -15,7 +15,7 @@ from kinegraph_core.poses import mirrored
 from kinegraph_core.skeleton import JOINT_INDEX, POSE_NAMES
 from pose_estimator.evidence.scene import FAR, Scene, all_terms
 from pose_estimator.fusion.limb_search import Limb, limb_proposals, limbs_of
-from pose_estimator.library_prior import local_prior
+from pose_estimator.library_prior import RecentPrior, local_prior
 
 # A rival must lower the cost by this much to replace a limb.
 LIMB_MARGIN = 8.0
@@ -41,10 +41,11 @@ class Answer:
 class Fitter:
     def __init__(self, examples: PoseExamples) -> None:
         self._examples = examples
-        self.limbs = limbs_of(examples.poses)
+        self._priors = RecentPrior(examples)
+        self.limbs = limbs_of(examples)
 
     def fit(self, scene: Scene, body: Body, start: Floats, smoothness: Sequence[Term] = ()) -> Answer:
-        prior = local_prior(self._examples, start)
+        prior = self._priors.around(start)
         own, rough = all_terms(scene, prior), [*all_terms(scene, prior, FAR), *smoothness]
         posed = approach(Posed(body, start), rough, iterations=4, enough=APPROACH)
         fit = solve(posed, [*own, *smoothness], iterations=4, tolerance=TOLERANCE)

@@ -10,10 +10,11 @@ from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body import CAPSULE_PARTS, STANDARD_BODY
 from kinegraph_core.clustering import spread_out
 from kinegraph_core.compiled import float32, leaf
+from kinegraph_core.fitting.local_model import PoseExamples
 from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.kinematics import joint_frames, joint_positions
 from kinegraph_core.skeleton import JOINT_INDEX, JOINT_NAMES, LOWER_LIMITS, PARENTS, POSE_NAMES, POSE_SIZE, UPPER_LIMITS
-from kinegraph_core.storage import ArrayFormat, digest
+from kinegraph_core.storage import ArrayFormat, Arrays, digest
 from pose_estimator.evidence.matching import DARK, LIGHT, associate, is_hidden, project_discs
 from pose_estimator.evidence.views import OUTSIDE, View, to_view, tone_at
 
@@ -57,26 +58,32 @@ class Limb:
         return bool(((pose[slots] <= LOWER_LIMITS[slots]) | (pose[slots] >= UPPER_LIMITS[slots])).any())
 
     @classmethod
-    def of(cls, side: str, joints: tuple[str, str, str], parts: tuple[str, ...], poses: Floats) -> "Limb":
+    def of(cls, side: str, joints: tuple[str, str, str], parts: tuple[str, ...], poses: Floats, key: str) -> "Limb":
+        """`key` identifies the poses."""
         index = np.array([JOINT_INDEX[f"{side}_{joint}"] for joint in joints])
         slots = np.flatnonzero([name.startswith(tuple(f"{side}_{joint}" for joint in joints)) for name in POSE_NAMES])
-        alone = np.zeros((len(poses), POSE_SIZE))
-        alone[:, slots] = poses[:, slots]
-        bones = np.diff(joint_positions(STANDARD_BODY, alone)[:, index], axis=1)
-        ends = bones.cumsum(axis=1).reshape(-1, 6).astype(np.float32)
-        chosen = _FORMAT.cached(digest(ends.round(3) + 0.0), lambda: {"chosen": spread_out(ends, _DIRECTIONS)})[
-            "chosen"
-        ]
+
+        def bones_of(angles: Floats) -> Floats:
+            alone = np.zeros((len(angles), POSE_SIZE))
+            alone[:, slots] = angles
+            return np.diff(joint_positions(STANDARD_BODY, alone)[:, index], axis=1)
+
+        def choose() -> Arrays:
+            ends = bones_of(poses[:, slots]).cumsum(axis=1).reshape(-1, 6).astype(np.float32)
+            return {"chosen": spread_out(ends, _DIRECTIONS)}
+
+        angles = poses[_FORMAT.cached(digest(key, index), choose)["chosen"]][:, slots]
+        bones = bones_of(angles)
         capsules = np.flatnonzero([part in [f"{side}_{own}" for own in parts] for part in CAPSULE_PARTS])
-        unit = bones[chosen] / np.linalg.norm(bones[chosen], axis=-1, keepdims=True)
-        return cls(index, slots, capsules, alone[chosen][:, slots], unit, 1.45 if "hand" in parts else 1.08)
+        unit = bones / np.linalg.norm(bones, axis=-1, keepdims=True)
+        return cls(index, slots, capsules, angles, unit, 1.45 if "hand" in parts else 1.08)
 
 
-def limbs_of(poses: Floats) -> list[Limb]:
-    """Both arms, then both legs, with the directions that they take in these poses."""
+def limbs_of(examples: PoseExamples) -> list[Limb]:
+    """Both arms, then both legs, with the directions that they take in the examples."""
     arm = ("shoulder", "elbow", "wrist"), ("upper_arm", "forearm", "hand")
     leg = ("hip", "knee", "ankle"), ("thigh", "shin", "foot")
-    return [Limb.of(side, joints, parts, poses) for joints, parts in (arm, leg) for side in ("left", "right")]
+    return [Limb.of(side, *limb, examples.poses, examples.key) for limb in (arm, leg) for side in ("left", "right")]
 
 
 def _unexplained(points: Floats, discs: Floats, tones: Floats) -> Floats:

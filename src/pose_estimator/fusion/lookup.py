@@ -75,7 +75,7 @@ class Lookup:
 
     def __init__(self, rig: Rig, examples: PoseExamples) -> None:
         self._rig, self._centre, self._examples = rig, stage_centre(rig), examples
-        key = digest(rig.packed, examples.configurations.round(3) + 0.0, STANDARD_BODY.shape)
+        key = digest(rig.packed, examples.key, STANDARD_BODY.shape)
         table = _FORMAT.cached(key, self._build)
         self._thumbnails, self._poses = table["thumbnails"], examples.poses[table["chosen"]]
         self._configurations = examples.configurations[table["chosen"]]
