@@ -2,20 +2,16 @@
 
 import re
 import tomllib
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
-
-from ruamel.yaml import YAML, YAMLError, events
 
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import MEGABYTE, read_text
 
 MAX_BYTES = MEGABYTE
 MAX_DEPTH = 16
-_TOO_DEEP = f"it nests deeper than the limit of {MAX_DEPTH} levels"
+TOO_DEEP = f"it nests deeper than the limit of {MAX_DEPTH} levels"
 
 Table = dict[str, Any]
 
@@ -36,9 +32,8 @@ def read_document(path: Path) -> Table:
         syntax, parse = "YAML", _yaml
     try:
         document = parse(text)
-    except (ValueError, LookupError, AssertionError, RecursionError, YAMLError, ElementTree.ParseError) as error:
-        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None)
-        cause = " ".join((f"{problem} on line {mark.line + 1}" if mark else str(error)).split())[:200]
+    except (ValueError, LookupError, AssertionError, RecursionError, ElementTree.ParseError) as error:
+        cause = " ".join(str(error).split())[:200]
         raise KinegraphError(
             f"The calibration {path} is not valid {syntax}: {cause}. Fix or export it again."
         ) from error
@@ -59,41 +54,15 @@ def field(table: Any, *keys: str) -> Any:
 def _toml(text: str) -> Table:
     # The parser's time grows with the square of a dotted key's length.
     if re.search(rf"\[{{{MAX_DEPTH}}}|^[^=#\n.]*(\.[^=#\n.,]*){{{MAX_DEPTH}}}", text, re.MULTILINE):
-        raise ValueError(_TOO_DEEP)
+        raise ValueError(TOO_DEEP)
     return tomllib.loads(re.sub(r"(?i)(=[ \t]*)(true|false)\b", lambda m: m[1] + m[2].lower(), text))
 
 
 def _yaml(text: str) -> Any:
-    # OpenCV's first line is not YAML's. YAML has no tabs, so one stands for a step of the file's own indent.
-    step = min((len(spaces) for spaces in re.findall(r"(?m)^( {1,8})[^\s#]", text)), default=2)
-    text = re.sub(r"(?im)^[ \t]*%YAML.*$", "", text).expandtabs(step)
-    with warnings.catch_warnings(action="ignore"):
-        stream = YAML(typ="base", pure=True).parse(text)
-        start = next((event for event in stream if isinstance(event, events.NodeEvent)), None)
-        return start and _yaml_node(start, stream, {}, 0)
+    # The parser is slow to import, and the native calibration does not need it.
+    from kinegraph_core.formats.calibration.yaml_documents import parse_yaml
 
-
-def _yaml_node(event: Any, stream: Iterator[Any], anchors: dict[str, Any], depth: int) -> Any:
-    """An alias shares its anchor's value and is never expanded, and tags build nothing."""
-    if depth > MAX_DEPTH:
-        raise ValueError(_TOO_DEEP)
-    if isinstance(event, events.AliasEvent):
-        return anchors.get(event.anchor)
-    value: Any
-    if isinstance(event, events.ScalarEvent):
-        value = Word(event.value)
-    else:
-        value = []
-        while not isinstance(inner := next(stream), events.CollectionEndEvent):
-            value.append(_yaml_node(inner, stream, anchors, depth + 1))
-        if isinstance(event, events.MappingStartEvent):
-            pairs, value = zip(value[::2], value[1::2], strict=True), {}
-            for key, item in pairs:
-                if not isinstance(key, str) or key in value:
-                    raise ValueError(f"the table on line {event.start_mark.line + 1} has a repeated or unusable key")
-                value[str(key)] = item
-    anchors[event.anchor] = value
-    return value
+    return parse_yaml(text)
 
 
 def _xml(text: str) -> Any:
@@ -105,7 +74,7 @@ def _xml(text: str) -> Any:
 def _xml_node(element: ElementTree.Element, depth: int) -> Any:
     """Children that share a name become a list, as do OpenCV's nameless ones."""
     if depth > MAX_DEPTH:
-        raise ValueError(_TOO_DEEP)
+        raise ValueError(TOO_DEEP)
     if not len(element) and not element.attrib:
         return Word((element.text or "").strip())
     children: dict[str, list[Any]] = {}
