@@ -13,12 +13,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo
 
-from camera_sync.camera_info import camera_from
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import write_calibration
 from kinegraph_core.formats.rig_file import Feed, RigFile, read_rig_file
 from kinegraph_ros import names, qos
+from kinegraph_ros.camera_info import camera_from
 from kinegraph_ros.cdr import MalformedMessage
 from kinegraph_ros.environment import OTHER_HOSTS
 from kinegraph_ros.frame_tree import FrameTree

@@ -16,7 +16,6 @@ from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, FrameSet
 from kinegraph_core.live_rig import chosen_feeds, is_rig_file
-from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.cameras import camera_info, encode_camera_transforms
 from kinegraph_ros.cdr import CdrReader, stamp_of
@@ -28,6 +27,7 @@ from kinegraph_ros.parameters import SettingType
 from kinegraph_ros.picture_ring import PictureRing
 from kinegraph_ros.records import Fields
 from kinegraph_ros.run_notes import read_number, write_note
+from kinegraph_ros.sources import open_source
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Outbox
 from kinegraph_ros.transforms import tf_message_type
@@ -49,7 +49,7 @@ class CameraSyncNode(StageNode):
 
     def __init__(self) -> None:
         super().__init__("camera_sync")
-        self._take = open_take(self.settings)
+        self._take = open_source(self.settings)
         self._listed = chosen_feeds(self.settings) if is_rig_file(self.settings.source) else None
         cameras = self._take.rig.names
         self._awaited = set(

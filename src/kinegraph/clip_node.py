@@ -9,12 +9,12 @@ from std_srvs.srv import Trigger
 from kinegraph.whole_clip import solve_clip
 from kinegraph_core.camera import Rig
 from kinegraph_core.library import load_library
-from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.cameras import encode_camera_transforms
 from kinegraph_ros.conversion import SOURCE_TIME, encode_estimate, skeleton_fields
 from kinegraph_ros.figure_publisher import FigurePublisher
 from kinegraph_ros.records import Record
+from kinegraph_ros.sources import open_source
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Inbox, Outbox, Parts
 from kinegraph_ros.transforms import tf_message_type
@@ -31,7 +31,7 @@ class ClipNode(StageNode):
         self._tf = self.create_publisher(tf_message_type(), names.TF, qos.RESULTS)
         self._yaws, self._figures = YawPublisher(self), FigurePublisher(self)
         self._outbox = Outbox(self, names.SKELETON, qos.RESULTS)
-        settings, take = self.settings, open_take(self.settings)
+        settings, take = self.settings, open_source(self.settings)
         self._estimates, frames = solve_clip(settings, take, choose_method(settings, take.rig), load_library(settings))
         self._frames = {frame.stamp: frame for frame in frames}
         Inbox(self, names.FRAME_SET, self._on_frame_set, self._on_end, profile=qos.RESULTS)

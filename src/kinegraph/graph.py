@@ -13,10 +13,10 @@ from kinegraph.wiring import Wiring
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.live_rig import chosen_feeds, is_rig_file
 from kinegraph_core.settings import Settings
-from kinegraph_core.take import open_take
 from kinegraph_ros import names
 from kinegraph_ros.environment import discovering, node_environment
 from kinegraph_ros.parameters import parameter_arguments, to_parameters
+from kinegraph_ros.sources import open_source
 from pose_estimator.methods import choose_method
 from viz.viewers import choose_viewer, rerun_viewer, rviz_command
 
@@ -80,7 +80,7 @@ def _camera_host(settings: Settings, wiring: Wiring, host: str) -> list[Process]
     if not (cameras := _cameras_by_host(settings).get(host)):
         raise KinegraphError(f'{settings.source} has no camera with host = "{host}". See docs/hosts.md.')
     settings, _ = resolve_rig(replace(settings, cameras=cameras))
-    pixels = sum(camera.size[0] * camera.size[1] for camera in open_take(settings).rig)
+    pixels = sum(camera.size[0] * camera.size[1] for camera in open_source(settings).rig)
     link = [f"{topic}:={wiring.namespace}/{topic}" for topic in (names.SILHOUETTES, names.PING, names.WAS_RESET)]
     # A relative name means the main graph's topic, which the host's own must not be joined to.
     shared = [rule for rule in wiring.remaps if rule.startswith("/")]
@@ -98,7 +98,7 @@ def _camera_host(settings: Settings, wiring: Wiring, host: str) -> list[Process]
 
 def _whole_graph(settings: Settings, wiring: Wiring, record: Path | None, viewer: str) -> list[Process]:
     settings, known_frames = resolve_rig(settings)
-    rig = open_take(settings).rig
+    rig = open_source(settings).rig
     method = choose_method(settings, rig)
     namespace, hosts = wiring.namespace, _cameras_by_host(settings)
     spread = bool(hosts.keys() - {names.MAIN_HOST})

@@ -16,7 +16,7 @@ from kinegraph_core.frames import FrameSet, PoseEstimate
 from kinegraph_core.library import load_library
 from kinegraph_core.live_rig import is_rig_file
 from kinegraph_core.settings import Settings
-from kinegraph_core.take import open_take
+from kinegraph_ros.sources import open_source
 from motion_graph.animator import create_animator
 from pose_estimator.methods import DelayedEstimator, Estimator, RefusingEstimator, RevisingEstimator, choose_method
 from silhouette_node.keypoints.observer import Observer, create_source
@@ -33,7 +33,7 @@ def track(settings: Settings, out: Path, *, preview: bool = False, exports: Sequ
             f"{settings.source} is taken for a rig file of live cameras, and `track` needs videos. "
             "Use `kinegraph run`, or film a take with `kinegraph record` and track its folder."
         )
-    take = open_take(settings)
+    take = open_source(settings)
     writer = ResultWriter(out, take, preview=preview, exports=exports, source=settings.source)
     method = choose_method(settings, take.rig)
     library = load_library(settings)
@@ -91,5 +91,5 @@ def train(settings: Settings, out: Path | None, *, examples: int | None = None) 
     """Train the method's model for the source's cameras, into the file `out` or else the cache."""
     if out is not None:
         check_writable([out])
-    rig = open_take(resolve_rig(settings)[0]).rig
+    rig = open_source(resolve_rig(settings)[0]).rig
     choose_method(settings, rig).train(settings, rig, load_library(settings), out, examples)

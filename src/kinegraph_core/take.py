@@ -1,33 +1,32 @@
 """A recording on disk: a video per camera, their calibration, and perhaps their backgrounds; or 3D markers."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from kinegraph_core.alignment.aligned import align, given_starts
+from kinegraph_core.alignment.aligned import align
 from kinegraph_core.alignment.offsets import Offsets
-from kinegraph_core.arrays import Image
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.c3d import read_c3d
 from kinegraph_core.formats.calibration.for_take import fitted_to_video, rig_of_folder, rig_of_video
+from kinegraph_core.formats.folders import files_by_stem
 from kinegraph_core.formats.trc import read_trc
 from kinegraph_core.formats.video import (
     IMAGE_SUFFIXES,
     VIDEO_SUFFIXES,
-    TurnedPath,
+    PictureFile,
+    Turned,
     VideoInfo,
+    first_pictures,
     probe_video,
-    read_image,
-    read_video,
     turned,
 )
 from kinegraph_core.live_rig import is_rig_file, open_live_rig
 from kinegraph_core.marker_recording import MarkerRecording
 from kinegraph_core.settings import Settings
-from kinegraph_core.unpacked_bag import is_bag, unpacked
 
 # A topic's rate is not known in advance. This one only sizes queues.
 _TOPIC_FPS = 60.0
@@ -40,8 +39,8 @@ class Take:
     rig: Rig
     fps: float
     """Of the frame sets: the highest rate that two cameras reach, or the only camera's."""
-    videos: tuple[Path, ...]
-    backgrounds: tuple[Path | None, ...]
+    videos: tuple[PictureFile, ...]
+    backgrounds: tuple[PictureFile | None, ...]
     """A clip or an image of the empty scene; None where the take has neither."""
     frames: int = 0
     """About how many frame sets there are, for progress bars; 0 if unknown."""
@@ -54,9 +53,10 @@ class Take:
 
 
 def open_take(settings: Settings) -> Take:
-    """Find and check the files of a take folder, a bag or a single video. Decodes one frame of each.
+    """Find and check the files of a take folder, a video, a rig file or markers. Decodes one frame of each video.
 
-    A single video with no calibration beside it gets a guessed camera.
+    A single video with no calibration beside it gets a guessed camera. For a SOURCE that may be a bag, use
+    `kinegraph_ros.sources.open_source`.
     """
     if settings.has_marker_source:
         return _open_markers(settings)
@@ -65,8 +65,6 @@ def open_take(settings: Settings) -> Take:
         return Take(rig, fps, (), stored)
     source = settings.source
     try:
-        if is_bag(source):
-            return _open_bag(settings)
         if source.is_dir():
             folder = source
             rig = rig_of_folder(settings, folder)
@@ -77,26 +75,28 @@ def open_take(settings: Settings) -> Take:
             rig = rig_of_video(settings, source, size)
         else:
             raise KinegraphError(f"There is no {source}. Pass a take folder, a bag or a video.")
-        backgrounds = tuple(_find(folder / "background", v.stem, VIDEO_SUFFIXES + IMAGE_SUFFIXES) for v in videos)
+        backgrounds = [find_background(folder, video.stem) for video in videos]
     except OSError as error:
         raise KinegraphError(f"Cannot read {error.filename or source}: {error.strerror}. Check the path.") from error
     infos = [probe_video(video) for video in videos]
-    videos, offsets = align(videos, rig, infos, settings.starts)
-    infos = [
-        probe_video(video) if isinstance(video, TurnedPath) else info for video, info in zip(videos, infos, strict=True)
-    ]
-    backgrounds = tuple(map(_turned_like, backgrounds, videos))
+    upright, offsets = align(videos, rig, infos, settings.starts)
+    infos = [probe_video(one) if isinstance(one, Turned) else info for one, info in zip(upright, infos, strict=True)]
     rig = Rig(tuple(fitted_to_video(c, v, info.size) for c, v, info in zip(rig, videos, infos, strict=True)))
-    return _take(rig, videos, infos, backgrounds, offsets)
+    return take_of_videos(rig, upright, infos, tuple(map(_turned_like, backgrounds, upright)), offsets)
 
 
-def _take(
-    rig: Rig, videos: tuple[Path, ...], infos: list[VideoInfo], backgrounds: tuple[Path | None, ...], offsets: Offsets
+def take_of_videos(
+    rig: Rig,
+    videos: tuple[PictureFile, ...],
+    infos: list[VideoInfo],
+    backgrounds: tuple[PictureFile | None, ...],
+    offsets: Offsets,
 ) -> Take:
+    """Refuses a background of another size than its video."""
     for video, info, background in zip(videos, infos, backgrounds, strict=True):
-        if background and (size := _size_of(background)) != info.size:
+        if background and (size := first_pictures(background)[0].shape[1::-1]) != info.size:
             raise KinegraphError(
-                f"{background} is {_spell(size)} but {video.name} is {_spell(info.size)}. "
+                f"{background} is {_spell(size)} but {Path(video).name} is {_spell(info.size)}. "
                 "Film the background again, or remove it."
             )
     fps = sorted(info.fps for info in infos)[-2:][0]
@@ -106,51 +106,22 @@ def _take(
     return Take(rig, fps, videos, backgrounds, frames, offsets=offsets, rates=tuple(info.fps for info in infos))
 
 
-def _open_bag(settings: Settings) -> Take:
-    """The stamps say when each camera starts, and --starts adds to that."""
-    source, bag = settings.source, unpacked(settings)
-    chosen = replace(settings, cameras=tuple(bag.cameras))
-    paths = {name: bag.folder / f"{name}.mov" for name in bag.starts}
-    if len(paths) == 1:
-        (only,) = paths.values()
-        rig, names = rig_of_video(chosen, only, probe_video(only).size), list(paths)
-    else:
-        rig = rig_of_folder(chosen, bag.folder)
-        names = list(rig.names)
-    if missing := [name for name in names if name not in paths]:
-        raise KinegraphError(
-            f"{source} has no pictures for camera {missing[0]!r}, only for {', '.join(paths)}. Rename it in the "
-            "calibration, or leave it out with --cameras."
-        )
-    videos = tuple(paths[name] for name in names)
-    infos = [probe_video(video) for video in videos]
-    infos = [
-        replace(info, fps=bag.rates[name], frames=round(info.frames / info.fps * bag.rates[name]))
-        for name, info in zip(names, infos, strict=True)
-    ]
-    labels = [Path(f"{name} in {source}") for name in names]
-    rig = Rig(tuple(fitted_to_video(c, label, info.size) for c, label, info in zip(rig, labels, infos, strict=True)))
-    starts = np.add([bag.starts[name] for name in names], given_starts(settings.starts or "together", rig.names))
-    # One camera is also read as a plain video, which starts at 0.
-    offsets = Offsets(tuple(starts.tolist()) if len(names) > 1 else (0.0,), ("stamps",) * len(names))
-    # What the user put into the bag's folder comes first. A folder beside it may be meant for other bags.
-    inside = source if source.is_dir() else source.parent
-    folders = [folder / "background" for folder in (inside, bag.folder, source.absolute().parent)]
-    found = ([_find(folder, name, VIDEO_SUFFIXES + IMAGE_SUFFIXES) for folder in folders] for name in names)
-    return _take(rig, videos, infos, tuple(next(filter(None, own), None) for own in found), offsets)
+def find_background(folder: Path, name: str) -> Path | None:
+    """A camera's clip or image in the subfolder `background`."""
+    return files_by_stem(folder / "background", VIDEO_SUFFIXES + IMAGE_SUFFIXES).get(name)
 
 
-def _turned_like(background: Path | None, video: Path) -> Path | None:
+def _turned_like(background: Path | None, video: PictureFile) -> PictureFile | None:
     """The background, turned as its video is unless it is upright already."""
-    if background is None or not isinstance(video, TurnedPath):
+    if background is None or not isinstance(video, Turned):
         return background
-    picture = next(read_video(video))[1]
-    options = [turned(background, quarters) for quarters in (0, video.quarters)]
-    gaps = [
-        np.abs(one - picture.astype(int)).mean() if one.shape == picture.shape else np.inf
-        for one in map(_first_picture, options)
-    ]
-    return options[int(np.argmin(gaps))]
+    picture = first_pictures(video)[0].astype(int)
+
+    def difference(option: PictureFile) -> float:
+        (empty,) = first_pictures(option)
+        return np.abs(empty - picture).mean() if empty.shape == picture.shape else np.inf
+
+    return min(background, turned(background, video.quarters), key=difference)
 
 
 def _open_markers(settings: Settings) -> Take:
@@ -166,7 +137,7 @@ def _open_markers(settings: Settings) -> Take:
 
 
 def _video_of(camera: Camera, folder: Path) -> Path:
-    video = _find(folder, camera.name, VIDEO_SUFFIXES)
+    video = files_by_stem(folder, VIDEO_SUFFIXES).get(camera.name)
     if video is None:
         raise KinegraphError(
             f"{folder} has no video for camera {camera.name!r}. Add {camera.name}.mp4, or leave it out with --cameras."
@@ -174,29 +145,5 @@ def _video_of(camera: Camera, folder: Path) -> Path:
     return video
 
 
-def _files(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
-    """The folder's files of these kinds, in the order of `suffixes`."""
-    paths = sorted(folder.iterdir()) if folder.is_dir() else []
-    return [path for suffix in suffixes for path in paths if path.suffix.lower() == suffix]
-
-
-def _find(folder: Path, stem: str, suffixes: tuple[str, ...]) -> Path | None:
-    return next((path for path in _files(folder, suffixes) if path.stem == stem), None)
-
-
-def _first_picture(path: Path) -> Image:
-    if path.suffix.lower() not in VIDEO_SUFFIXES:
-        return read_image(path)
-    probe_video(path)
-    return next(read_video(path))[1]
-
-
-def _size_of(path: Path) -> tuple[int, int]:
-    if path.suffix.lower() in VIDEO_SUFFIXES:
-        return probe_video(path).size
-    height, width = read_image(path).shape[:2]
-    return width, height
-
-
-def _spell(size: tuple[int, int]) -> str:
+def _spell(size: tuple[int, ...]) -> str:
     return f"{size[0]}x{size[1]}"

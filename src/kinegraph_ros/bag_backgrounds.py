@@ -1,18 +1,16 @@
 """The pictures of the empty scene that go into a recording, so that it can be tracked as its source was."""
 
 from collections.abc import Callable
-from contextlib import closing, suppress
-from itertools import islice
+from contextlib import suppress
 from pathlib import Path
 
-from kinegraph_core.arrays import Image
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.video import IMAGE_SUFFIXES, read_image, read_video
+from kinegraph_core.formats.video import PictureFile, first_pictures
 from kinegraph_core.live_rig import chosen_feeds, is_rig_file
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import Take
 from kinegraph_ros import names
-from kinegraph_ros.bag_writing import BACKGROUND, Channel
+from kinegraph_ros.bag_writing import Channel
 from kinegraph_ros.images import encode_jpeg
 
 # A background is built from this many pictures at the start of its clip.
@@ -29,9 +27,9 @@ class BagBackgrounds:
     def __init__(self, settings: Settings, take: Take, resolve: Callable[[str], str], quality: int) -> None:
         folder = chosen_feeds(settings).background if is_rig_file(settings.source) else None
         self._quality = quality
-        self._awaited: dict[Channel, Path] = {}
+        self._awaited: dict[Channel, PictureFile] = {}
         self._ready: list[tuple[Channel, bytes]] = []
-        topics = names.camera_topics(take.rig.names, BACKGROUND)
+        topics = names.camera_topics(take.rig.names, names.BACKGROUND)
         for name, topic, stored in zip(take.rig.names, topics, take.backgrounds, strict=True):
             if path := stored or (folder and folder / f"{name}.png"):
                 self._awaited[Channel(resolve(topic), "sensor_msgs/msg/CompressedImage", latched=True)] = path
@@ -40,16 +38,9 @@ class BagBackgrounds:
     def take(self) -> list[tuple[Channel, bytes]]:
         """The serialized pictures that have not been handed out yet."""
         messages, self._ready = self._ready, []
-        for channel in [channel for channel, path in self._awaited.items() if path.exists()]:
+        for channel in [channel for channel, path in self._awaited.items() if Path(path).exists()]:
             # silhouette_node reports a background that cannot be read.
             with suppress(KinegraphError):
-                images = _pictures(self._awaited.pop(channel))
+                images = first_pictures(self._awaited.pop(channel), _PICTURES)
                 messages += [(channel, encode_jpeg(0, "", image, self._quality)) for image in images]
         return messages
-
-
-def _pictures(path: Path) -> list[Image]:
-    if path.suffix.lower() in IMAGE_SUFFIXES:
-        return [read_image(path)]
-    with closing(read_video(path)) as frames:
-        return [image for _, image in islice(frames, _PICTURES)]

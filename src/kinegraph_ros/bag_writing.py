@@ -16,8 +16,6 @@ from ruamel.yaml import YAML
 
 from kinegraph_core.errors import KinegraphError
 
-BACKGROUND = "background/compressed"
-"""The topic, beside a camera's pictures, on which a bag holds its empty scene."""
 # A file's index stays in memory until it is closed. This many chunks are half a megabyte of it, and some minutes.
 _CHUNKS_PER_FILE = 1000
 

@@ -18,7 +18,6 @@ from sensor_msgs.msg import CameraInfo, Image, JointState, PointCloud2
 from std_msgs.msg import String
 
 from kinegraph_core.errors import KinegraphError, printable
-from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.bag_backgrounds import BagBackgrounds
 from kinegraph_ros.bag_writing import BagWriter, Channel, describe_type
@@ -27,6 +26,7 @@ from kinegraph_ros.images import decode_image, encode_jpeg
 from kinegraph_ros.parameters import SettingType
 from kinegraph_ros.records import END, PARTS, decode_record
 from kinegraph_ros.run_notes import is_restarted
+from kinegraph_ros.sources import open_source
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import watch_for_missed_end
 from kinegraph_ros.transforms import tf_message_type
@@ -69,7 +69,7 @@ class Recorder(StageNode):
         self._failed, self._flushed_at = False, 0.0
         self._announced_pictures = self._pictures = 0
 
-        take = open_take(self.settings)
+        take = open_source(self.settings)
         cameras = take.rig.names
         self._backgrounds = BagBackgrounds(self.settings, take, self.resolve_topic_name, _JPEG_QUALITY)
         for topic in names.camera_topics(cameras, "image"):

@@ -15,13 +15,13 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
 from kinegraph_core.library import load_library
 from kinegraph_core.settings import SINGLE_VIEW_DELAY
-from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.clouds import encode_points
 from kinegraph_ros.colour_crops import Canvases
 from kinegraph_ros.conversion import RESETS, encode_estimate, observation_from
 from kinegraph_ros.marker_publisher import MarkerPublisher
 from kinegraph_ros.records import Record
+from kinegraph_ros.sources import open_source
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Inbox, Outbox, Parts
 from kinegraph_ros.yaw_publisher import YawPublisher
@@ -36,7 +36,7 @@ class PoseEstimatorNode(StageNode):
 
     def __init__(self) -> None:
         super().__init__("pose_estimator")
-        self._rig = rig = open_take(self.settings).rig
+        self._rig = rig = open_source(self.settings).rig
         self._outbox = Outbox(self, names.ESTIMATED)
         self._poses = self.create_publisher(JointState, names.POSE_ESTIMATE, qos.RESULTS)
         self._costs = self.create_publisher(Image, names.MATCH_COSTS, qos.FRAMES)

@@ -1,15 +1,17 @@
 """What a camera shows when nobody is there: a colour and a tolerance for each pixel."""
 
 from collections.abc import Sequence
-from itertools import islice
-from pathlib import Path
 
 import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
 from kinegraph_core.compiled import kernel
-from kinegraph_core.formats.video import IMAGE_SUFFIXES, read_image, read_video, sample_video
+from kinegraph_core.formats.video import (
+    PictureFile,
+    first_pictures,
+    sample_video,
+)
 from silhouette_node.grid import CELL, SPOT, Window, working_picture, working_scale
 
 # Compression and the slightest shake of the camera disturb a pixel by this share of the contrast around it.
@@ -57,18 +59,16 @@ class Background:
             self.cells[:, top : top + band] = self.pixels[:, CELL * top + SPOT : CELL * (top + band) : CELL, SPOT::CELL]
 
 
-def load_background(video: Path, empty_scene: Path | None) -> Background:
+def load_background(video: PictureFile, empty_scene: PictureFile | None) -> Background:
     """The background from a clip or an image of the empty scene or, without one, from the video itself."""
     if empty_scene is None:
         return Background(sample_video(video, TAKE_SAMPLES))
     return Background(read_empty_scene(empty_scene))
 
 
-def read_empty_scene(path: Path) -> list[Image]:
+def read_empty_scene(path: PictureFile) -> list[Image]:
     """An image, or some pictures from the start of a clip."""
-    if path.suffix.lower() in IMAGE_SUFFIXES:
-        return [read_image(path)]
-    return [image for _, image in islice(read_video(path, step=2), CLIP_SAMPLES)]
+    return first_pictures(path, CLIP_SAMPLES, step=2)
 
 
 def median_picture(images: Sequence[Image]) -> Image:

@@ -13,6 +13,7 @@ from kinegraph_core.arrays import Image
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.png import write_png
+from kinegraph_core.formats.video import PictureFile
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate
 from silhouette_node.background import CLIP_SAMPLES, Background, median_picture, read_empty_scene
 from silhouette_node.relighting import Relighter
@@ -58,7 +59,7 @@ class LiveSegmenter:
         self,
         rig: Rig,
         create: Callable[[Sequence[Background]], AnySegmenter],
-        stored: Sequence[Path | None],
+        stored: Sequence[PictureFile | None],
         folder: Path,
         delay: float,
     ) -> None:
@@ -152,7 +153,7 @@ class LiveSegmenter:
         return not missed, " ".join(said)
 
 
-def _load(camera: Camera, path: Path) -> Background | None:
+def _load(camera: Camera, path: PictureFile) -> Background | None:
     try:
         images = read_empty_scene(path)
     except KinegraphError:

@@ -14,7 +14,7 @@ from kinegraph_core.dials import DIALS
 from kinegraph_core.formats.video import read_video
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation
 from kinegraph_core.live_rig import chosen_feeds, is_rig_file
-from kinegraph_core.take import Take, open_take
+from kinegraph_core.take import Take
 from kinegraph_ros import names, qos
 from kinegraph_ros.colour_crops import colour_fields
 from kinegraph_ros.conversion import observation_fields
@@ -22,6 +22,7 @@ from kinegraph_ros.feedback import LatestEstimate
 from kinegraph_ros.frame_inbox import FrameInbox
 from kinegraph_ros.images import encode_image
 from kinegraph_ros.parameters import SettingType
+from kinegraph_ros.sources import open_source
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Outbox
 from kinegraph_ros.uplink import Uplink
@@ -49,7 +50,7 @@ class SilhouetteNode(StageNode):
 
     def __init__(self) -> None:
         super().__init__("silhouette_node")
-        take = open_take(self.settings)
+        take = open_source(self.settings)
         self._rig = take.rig
         self._outbox = Outbox(self, names.OBSERVATION, qos.SPOTS if self.settings.wants_markers else qos.FRAMES)
         topics = names.camera_topics(take.rig.names, "silhouette")

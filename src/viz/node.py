@@ -13,7 +13,6 @@ from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_core.settings import SINGLE_VIEW_DELAY
 from kinegraph_core.skeleton import POSE_SIZE
-from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.cdr import stamp_of
 from kinegraph_ros.conversion import BodyKeeper, skeleton_from
@@ -21,6 +20,7 @@ from kinegraph_ros.images import encode_image
 from kinegraph_ros.marker_messages import decode_cloud
 from kinegraph_ros.parameters import SettingType
 from kinegraph_ros.records import Record
+from kinegraph_ros.sources import open_source
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Inbox, Parts
 from viz.markers import Scene
@@ -40,7 +40,7 @@ class VizNode(StageNode):
 
     def __init__(self) -> None:
         super().__init__("viz")
-        take = open_take(self.settings)
+        take = open_source(self.settings)
         self._rig = rig = take.rig
         self._fps = take.fps
         self._frames: dict[int, SkeletonFrame] = {}

@@ -21,13 +21,13 @@ from kinegraph_core.formats.rosbag import read_messages, storage_files
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.settings import Settings
 from kinegraph_core.skeleton import JOINT_INDEX
-from kinegraph_core.take import open_take
 from kinegraph_ros import qos
 from kinegraph_ros.bag_reading import read_skeleton_frames
 from kinegraph_ros.bag_writing import BagWriter, Channel
 from kinegraph_ros.conversion import BodyKeeper, skeleton_from
 from kinegraph_ros.frame_tree import FrameTree
 from kinegraph_ros.records import decode_record
+from kinegraph_ros.sources import open_source
 from watched_graph import RUN, looped_cameras, watched_graph
 
 pytestmark = pytest.mark.live
@@ -97,7 +97,7 @@ def test_a_full_disk_is_reported_in_one_line_and_tracking_goes_on(run):
 
 def test_what_remains_is_a_source_and_is_not_changed(run, filmed_take):
     before = {path: path.read_bytes() for path in run.bag.iterdir()}
-    take = open_take(Settings(run.bag))
+    take = open_source(Settings(run.bag))
     assert take.rig.names == filmed_take.rig.names and all(take.backgrounds) and take.frames > 10
     assert all(
         np.allclose(found.position, true.position) for found, true in zip(take.rig, filmed_take.rig, strict=True)

@@ -16,7 +16,8 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.video import read_thumbnails, sample_video
 from kinegraph_core.live_rig import chosen_feeds, is_rig_file
 from kinegraph_core.settings import Settings
-from kinegraph_core.take import Take, open_take
+from kinegraph_core.take import Take
+from kinegraph_ros.sources import open_source
 from silhouette_node.background import Background, read_empty_scene
 from silhouette_node.segmenter import load_backgrounds
 
@@ -32,7 +33,7 @@ _UNEQUAL_AGE = 0.05
 
 def check_source(settings: Settings) -> Iterator[Section]:
     try:
-        yield from _live(settings) if is_rig_file(settings.source) else _recorded(open_take(settings))
+        yield from _live(settings) if is_rig_file(settings.source) else _recorded(open_source(settings))
     except KinegraphError as error:
         yield "Source", [Finding("FIX", str(error))]
 
@@ -74,7 +75,7 @@ def _live(settings: Settings) -> Iterator[Section]:
     """The cameras are tried even if they have no calibration yet."""
     take, refusal = None, None
     try:
-        take = open_take(settings)
+        take = open_source(settings)
     except KinegraphError as error:
         refusal = error
     sizes: list[tuple[int, int] | None] | None = [camera.size for camera in take.rig] if take else None

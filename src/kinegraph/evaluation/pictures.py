@@ -14,7 +14,7 @@ from kinegraph_core.camera import Camera
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.settings import Settings
-from kinegraph_core.take import open_take
+from kinegraph_ros.sources import open_source
 
 # The side of a picture, in SVG units and in the pixels of its footage.
 _SIDE = 400
@@ -78,7 +78,7 @@ class Footage:
     """The take that was tracked, and the cameras to show."""
 
     def __init__(self, source: Settings, cameras: Sequence[str] = ()) -> None:
-        self._take = take = open_take(source)
+        self._take = take = open_source(source)
         if not take.videos:
             raise KinegraphError(f"{source.source} has no videos. Give --source a take or a video, or leave it out.")
         if cameras:

@@ -10,7 +10,7 @@ from kinegraph_core.alignment.offsets import MotionComparison, Offsets
 from kinegraph_core.alignment.turns import find_turns, lies_sideways, possible_turns, undecided
 from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.video import VideoInfo, turned
+from kinegraph_core.formats.video import PictureFile, VideoInfo, turned
 from kinegraph_core.notices import notice
 from kinegraph_core.storage import ArrayFormat, Arrays, digest
 
@@ -47,16 +47,14 @@ def _measure(videos: Sequence[Path], rig: Rig, infos: list[VideoInfo]) -> Arrays
 
 def align(
     videos: Sequence[Path], rig: Rig, infos: list[VideoInfo], starts: str | None
-) -> tuple[tuple[Path, ...], Offsets]:
+) -> tuple[tuple[PictureFile, ...], Offsets]:
     """The videos, turned where they have to be, and their offsets.
 
     Args:
         starts: the user's, as `given_starts` reads them; None to find them.
     """
-    count, sideways = (
-        len(videos),
-        any(lies_sideways(camera, info.size) for camera, info in zip(rig, infos, strict=True)),
-    )
+    count = len(videos)
+    sideways = any(lies_sideways(camera, info.size) for camera, info in zip(rig, infos, strict=True))
     offsets = Offsets(given_starts(starts or "together", rig.names), ("given",) * count)
     quarters = [possible_turns(camera, info)[0] for camera, info in zip(rig, infos, strict=True)]
     if count > 1 and (starts is None or sideways):

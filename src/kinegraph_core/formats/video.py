@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice
-from pathlib import Path, PosixPath
+from pathlib import Path
 from types import TracebackType
 
 import av
@@ -31,23 +31,29 @@ _TURNS = (None, cv2.ROTATE_90_COUNTERCLOCKWISE, cv2.ROTATE_180, cv2.ROTATE_90_CL
 _LARGE_BLOCK = 31 << 20
 
 
-class TurnedPath(PosixPath):
-    """The path of a video or an image whose pictures are read turned."""
+@dataclass(frozen=True)
+class Turned:
+    """A video or an image whose pictures are read turned. `Path(...)` of it is the file alone."""
 
-    quarters = 0
+    path: Path
+    quarters: int
     """Anticlockwise, beyond what the file itself asks for."""
 
+    def __fspath__(self) -> str:
+        return str(self.path)
 
-def turned(path: Path, quarters: int) -> Path:
-    if not quarters % 4:
-        return Path(path)
-    result = TurnedPath(path)
-    result.quarters = quarters % 4
-    return result
+    __str__ = __fspath__
 
 
-def _upright(image: Image, path: Path, degrees: float = 0.0) -> Image:
-    turn = _TURNS[(round(degrees / 90) + (path.quarters if isinstance(path, TurnedPath) else 0)) % 4]
+PictureFile = Path | Turned
+
+
+def turned(path: Path, quarters: int) -> PictureFile:
+    return Turned(path, quarters % 4) if quarters % 4 else path
+
+
+def _upright(image: Image, path: PictureFile, degrees: float = 0.0) -> Image:
+    turn = _TURNS[(round(degrees / 90) + (path.quarters if isinstance(path, Turned) else 0)) % 4]
     return np.ascontiguousarray(image) if turn is None else cv2.rotate(image, turn)
 
 
@@ -65,10 +71,10 @@ class VideoInfo:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
+def _opened(path: PictureFile) -> Iterator[tuple[InputContainer, av.VideoStream]]:
     try:
         # An absolute path, so that FFmpeg never takes a file name with a colon for a protocol.
-        with av.open(str(path.absolute()), metadata_errors="replace") as container:
+        with av.open(str(Path(path).absolute()), metadata_errors="replace") as container:
             if not container.streams.video or container.streams.video[0].codec_context is None:
                 raise KinegraphError(f"{path} holds no video that can be decoded. Check that it is the right file.")
             stream = container.streams.video[0]
@@ -86,18 +92,18 @@ def _opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
         raise KinegraphError(f"{path} is damaged, cut short or no video. Copy or export it again.") from error
 
 
-def _rate(path: Path, stream: av.VideoStream) -> float:
+def _rate(path: PictureFile, stream: av.VideoStream) -> float:
     rate = stream.average_rate or stream.guessed_rate
     if not rate:
         raise KinegraphError(f"{path} states no frame rate. Export it again as MP4.")
     return float(rate)
 
 
-def _to_image(frame: av.VideoFrame, reformatter: VideoReformatter, path: Path) -> Image:
+def _to_image(frame: av.VideoFrame, reformatter: VideoReformatter, path: PictureFile) -> Image:
     return _upright(reformatter.reformat(frame, format="bgr24", threads=1).to_ndarray(), path, frame.rotation)
 
 
-def probe_video(path: Path) -> VideoInfo:
+def probe_video(path: PictureFile) -> VideoInfo:
     """Check that a video opens and decodes."""
     with _opened(path) as (container, stream):
         frame = next(container.decode(stream), None)
@@ -109,7 +115,7 @@ def probe_video(path: Path) -> VideoInfo:
         return VideoInfo((width, height), fps, frames, round(frame.rotation / 90) % 4)
 
 
-def read_video(path: Path, *, step: int = 1, since: int = 0) -> Generator[tuple[int, Image], None, None]:
+def read_video(path: PictureFile, *, step: int = 1, since: int = 0) -> Generator[tuple[int, Image], None, None]:
     """Every `step`th frame, upright, with its time in nanoseconds from the first. Times always increase.
 
     Frames before the time `since` are left out, and most of them are not decoded.
@@ -121,7 +127,7 @@ def read_video(path: Path, *, step: int = 1, since: int = 0) -> Generator[tuple[
             yield stamp, _to_image(frame, reformatter, path)
 
 
-def read_thumbnails(path: Path, side: int) -> Generator[tuple[int, Image], None, None]:
+def read_thumbnails(path: PictureFile, side: int) -> Generator[tuple[int, Image], None, None]:
     """As `read_video`, but quicker: rough grey pictures, whose longer side is at least `side` pixels."""
     reformatter = VideoReformatter()
     with closing(_stamped_frames(path, {"skip_loop_filter": "all"})) as frames:
@@ -135,7 +141,7 @@ def read_thumbnails(path: Path, side: int) -> Generator[tuple[int, Image], None,
 
 
 def _stamped_frames(
-    path: Path, options: dict[str, str] | None = None, since: int = 0
+    path: PictureFile, options: dict[str, str] | None = None, since: int = 0
 ) -> Generator[tuple[int, av.VideoFrame], None, None]:
     with _opened(path) as (container, stream):
         period = NANOSECONDS / _rate(path, stream)
@@ -165,7 +171,7 @@ def _from_key_frame(container: InputContainer, stream: av.VideoStream, since: in
     yield from frames
 
 
-def sample_video(path: Path, count: int) -> list[Image]:
+def sample_video(path: PictureFile, count: int) -> list[Image]:
     """Up to `count` frames, spread over the video. Only key frames are decoded if there are enough of them."""
     for skipped in ("NONKEY", "NONREF", "DEFAULT"):
         with _opened(path) as (container, stream):
@@ -183,13 +189,23 @@ def sample_video(path: Path, count: int) -> list[Image]:
     return [_to_image(frames[index], reformatter, path) for index in chosen]
 
 
-def read_image(path: Path) -> Image:
+def read_image(path: PictureFile) -> Image:
     """A still image, upright."""
-    data = read_bytes(path, "image")
+    data = read_bytes(Path(path), "image")
     image = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_COLOR) if data else None
     if image is None:
         raise KinegraphError(f"{path} is damaged or no image. Save it again as PNG or JPEG.")
     return _upright(image, path)
+
+
+def first_pictures(path: PictureFile, count: int = 1, *, step: int = 1) -> list[Image]:
+    """An image, or up to `count` frames from the start of a video."""
+    if Path(path).suffix.lower() in IMAGE_SUFFIXES:
+        return [read_image(path)]
+    with closing(read_video(path, step=step)) as frames:
+        if images := [image for _, image in islice(frames, count)]:
+            return images
+    raise KinegraphError(f"{path} has no frames. Copy or export it again.")
 
 
 class VideoWriter:

@@ -15,7 +15,6 @@ from kinegraph_core.body import Body
 from kinegraph_core.camera import Camera
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_core.skeleton import POSE_SIZE
-from kinegraph_core.take import open_take
 from kinegraph_ros import names, qos
 from kinegraph_ros.cdr import stamp_of
 from kinegraph_ros.conversion import BodyKeeper, decode_picture, skeleton_from
@@ -25,6 +24,7 @@ from kinegraph_ros.joint_states import JointStateLayout
 from kinegraph_ros.records import Record
 from kinegraph_ros.rep155.human import ROOT, Human
 from kinegraph_ros.rep155.view import body_box, skeleton_2d
+from kinegraph_ros.sources import open_source
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Inbox, Parts
 from kinegraph_ros.transforms import TransformLayout, tf_message_type
@@ -101,7 +101,7 @@ class Rep155Node(StageNode):
 
     def __init__(self) -> None:
         super().__init__("rep155")
-        take = open_take(self.settings)
+        take = open_source(self.settings)
         self._camera = take.rig[0] if len(take.rig) else None
         self._capacity = round((self.settings.look_ahead + _PIPELINE_DELAY) * take.fps)
         self._bodies, self._heard_at = BodyKeeper(), 0

@@ -7,7 +7,7 @@ from kinegraph_core.camera import Camera
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.keypoints_csv import CsvClip
 from kinegraph_core.formats.openpose import OpenPoseClip, find_files
-from kinegraph_core.formats.video import probe_video
+from kinegraph_core.formats.video import PictureFile, probe_video
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.settings import MARKER_SUFFIXES
 from kinegraph_core.take import Take
@@ -37,7 +37,9 @@ def open_keypoint_files(path: Path, take: Take, layout: str | None = None) -> li
     return clips
 
 
-def _open(path: Path, camera: Camera, video: Path, layout: str | None, alone: bool) -> OpenPoseClip | CsvClip | None:
+def _open(
+    path: Path, camera: Camera, video: PictureFile, layout: str | None, alone: bool
+) -> OpenPoseClip | CsvClip | None:
     if path.is_file():
         if path.suffix.lower() == ".json":
             return OpenPoseClip([path], layout)

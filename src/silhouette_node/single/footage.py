@@ -9,7 +9,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Image
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.video import read_video, sample_video
+from kinegraph_core.formats.video import PictureFile, read_video, sample_video
 from kinegraph_core.frames import Silhouette
 from silhouette_node.background import TAKE_SAMPLES, Background, median_picture, read_empty_scene
 from silhouette_node.grid import working_picture
@@ -30,7 +30,7 @@ _SQUARE = np.ones((3, 3), np.uint8)
 _log = logging.getLogger(__name__)
 
 
-def create_cutter(video: Path, background_file: Path | None, *, has_keypoints: bool) -> Cutter | None:
+def create_cutter(video: PictureFile, background_file: PictureFile | None, *, has_keypoints: bool) -> Cutter | None:
     """None if the video gives no silhouettes, but keypoints can stand in for them."""
     pictures = [working_picture(image) for image in sample_video(video, TAKE_SAMPLES)]
     if camera_moves(pictures):
@@ -44,7 +44,8 @@ def create_cutter(video: Path, background_file: Path | None, *, has_keypoints: b
         return Cutter(Background([working_picture(image) for image in read_empty_scene(background_file)]))
     background = empty_scene(pictures)
     seen = [Cutter(background).cut_out(picture) for picture in pictures]
-    remedy = f"Put a picture of the empty scene at {video.parent / 'background' / video.stem}.png, or add --keypoints."
+    wanted = Path(video).parent / "background" / Path(video).stem
+    remedy = f"Put a picture of the empty scene at {wanted}.png, or add --keypoints."
     if not any(seen) and not has_keypoints and not _anybody_in(video, background):
         raise KinegraphError(f"Nobody moves in {video}, and anyone who keeps still is part of the background. {remedy}")
     ghosts = [_ghost_share(p, found, background) for p, found in zip(pictures, seen, strict=True) if found]
@@ -69,7 +70,7 @@ def camera_moves(pictures: Sequence[Image]) -> bool:
     return bool(shifts) and bool(np.median(shifts) > MAX_SHIFT)
 
 
-def _anybody_in(video: Path, background: Background) -> bool:
+def _anybody_in(video: PictureFile, background: Background) -> bool:
     cutter = Cutter(background)
     return any(cutter.cut_out(image) for _, image in read_video(video, step=_SEARCH_STEP))
 

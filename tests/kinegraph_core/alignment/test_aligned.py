@@ -8,7 +8,7 @@ from camera_sync.synchronizer import frame_sets
 from kinegraph.filming import film_take
 from kinegraph_core.alignment.offsets import find_offsets
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.video import TurnedPath, VideoWriter, read_video
+from kinegraph_core.formats.video import Turned, VideoWriter, read_video
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import open_take
 from silhouette_node.background import read_empty_scene
@@ -60,7 +60,7 @@ def test_a_glimpse_of_the_performer_changes_nothing(filmed_take, tmp_path):
     film_take(tmp_path, filmed_take.rig, filmed_take.body, poses, 30)
     take = open_take(Settings(tmp_path))
     assert take.offsets.seconds == (0, 0, 0)
-    assert not any(isinstance(video, TurnedPath) for video in take.videos)
+    assert not any(isinstance(video, Turned) for video in take.videos)
 
 
 def test_one_turned_video_alone_is_refused(folder, filmed_take):

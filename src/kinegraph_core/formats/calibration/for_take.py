@@ -12,6 +12,7 @@ from kinegraph_core.formats.calibration.entries import Entry
 from kinegraph_core.formats.calibration.names import match_names
 from kinegraph_core.formats.calibration.reading import calibrations_in, read_entries
 from kinegraph_core.formats.calibration.world import corrected_world, has_floor
+from kinegraph_core.formats.folders import files_by_stem
 from kinegraph_core.formats.video import VIDEO_SUFFIXES, probe_video
 from kinegraph_core.notices import notice
 from kinegraph_core.settings import Settings
@@ -31,7 +32,7 @@ def rig_of_folder(settings: Settings, folder: Path) -> Rig:
             f"{folder} has no calibration.toml or other calibration. Run `kinegraph calibrate`, pass --calibration, "
             "or give one video as the source."
         )
-    path, videos = _calibration(settings, folder), _videos_in(folder)
+    path, videos = _calibration(settings, folder), files_by_stem(folder, VIDEO_SUFFIXES)
     entries = read_entries(path)
     pairs = _pairs(entries, list(videos))
     names = [entry.camera.name for entry in entries]
@@ -54,7 +55,7 @@ def rig_of_video(settings: Settings, video: Path, size: tuple[int, int]) -> Rig:
         return Rig((Camera.guess(video.stem, size),)).select(settings.cameras or (video.stem,))
     path = _calibration(settings, video.parent)
     entries = read_entries(path)
-    pairs = _pairs(entries, list({video.stem: video} | _videos_in(video.parent)))
+    pairs = _pairs(entries, list({video.stem: video} | files_by_stem(video.parent, VIDEO_SUFFIXES)))
     names = _chosen(entries, pairs, settings.cameras) if settings.cameras else [e.camera.name for e in entries]
     own = names if len(names) == 1 else [name for name in names if pairs.get(name) == video.stem]
     if not own:
@@ -74,8 +75,12 @@ def lenses_for(path: Path, videos: Sequence[Path]) -> list[Camera | None]:
     ]
 
 
-def fitted_to_video(camera: Camera, video: Path, size: tuple[int, int]) -> Camera:
-    """The camera for pictures of this size: scaled, with a notice, if the video was resized. Refuses other shapes."""
+def fitted_to_video(camera: Camera, video: object, size: tuple[int, int]) -> Camera:
+    """The camera for pictures of this size: scaled, with a notice, if the video was resized. Refuses other shapes.
+
+    Args:
+        video: what to call the pictures in a message.
+    """
     if size == camera.size:
         return camera
     sizes = f"{video} is {size[0]}x{size[1]} but its calibration is for {camera.size[0]}x{camera.size[1]}"
@@ -99,11 +104,6 @@ def _calibration(settings: Settings, folder: Path) -> Path:
         return settings.calibration
     found = calibrations_in(folder)
     return found[0] if len(found) == 1 else folder
-
-
-def _videos_in(folder: Path) -> dict[str, Path]:
-    paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
-    return {path.stem: path for suffix in VIDEO_SUFFIXES[::-1] for path in paths if path.suffix.lower() == suffix}
 
 
 def _pairs(entries: Sequence[Entry], stems: Sequence[str]) -> dict[str, str]:

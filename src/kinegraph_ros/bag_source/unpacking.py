@@ -1,12 +1,10 @@
-"""Writes a bag's cameras as a take folder. `kinegraph_core.unpacked_bag` runs this as a process."""
+"""Writes a bag's cameras as a take folder."""
 
-import json
 import logging
-import os
-import sys
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
@@ -14,16 +12,14 @@ import av
 import cv2
 from tqdm import tqdm
 
-from camera_sync.bags.contents import COMPRESSED, RAW, Contents, PictureTopic, picture_of
-from camera_sync.bags.placing import rig_in
-from camera_sync.bags.timing import UNUSED, frame_rate, picture_times
-from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import write_calibration
 from kinegraph_core.formats.rosbag import BagMessage, read_messages
 from kinegraph_core.frames import NANOSECONDS
-from kinegraph_core.unpacked_bag import INDEX, no_room
-from kinegraph_ros.bag_writing import BACKGROUND
+from kinegraph_ros.bag_source.contents import COMPRESSED, RAW, Contents, PictureTopic, picture_of
+from kinegraph_ros.bag_source.placing import rig_in
+from kinegraph_ros.bag_source.timing import UNUSED, frame_rate, picture_times
 from kinegraph_ros.cdr import CdrReader, MalformedMessage, stamp_of
+from kinegraph_ros.names import BACKGROUND
 
 _TICKS = 90_000
 # Pictures that begin later than this after the first frame set have another clock.
@@ -33,6 +29,18 @@ _LONGEST_LEAD = 60 * NANOSECONDS
 _JPEG_OPTIONS = (cv2.IMWRITE_JPEG_QUALITY, 97, 7, 0x111111)
 
 _log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class UnpackedBag:
+    """Each dictionary is by the name of a camera, which is also its video's."""
+
+    folder: Path
+    starts: dict[str, float]
+    """In seconds."""
+    rates: dict[str, float]
+    cameras: list[str]
+    """What --cameras chose, as these names."""
 
 
 class _JpegVideo:
@@ -45,7 +53,7 @@ class _JpegVideo:
     def __init__(self, path: Path, topic: PictureTopic, times: Sequence[int], rate: float) -> None:
         assert topic.size
         path.parent.mkdir(exist_ok=True)
-        self._container = av.open(str(path), "w", container_options={"video_track_timescale": str(_TICKS)})
+        self._container = av.open(str(path.absolute()), "w", container_options={"video_track_timescale": str(_TICKS)})
         self._stream = self._container.add_stream("mjpeg", rate=Fraction(rate).limit_denominator(1001))
         self._stream.width, self._stream.height = self._size = topic.size
         self._stream.pix_fmt = "yuvj420p"
@@ -80,8 +88,8 @@ class _JpegVideo:
         self._container.close()
 
 
-def unpack(bag: Path, folder: Path, wanted: Sequence[str], *, calibrate: bool) -> None:
-    """Write the videos, any backgrounds, the calibration if it is asked for, and last the index."""
+def unpack(bag: Path, folder: Path, wanted: Sequence[str], *, calibrate: bool) -> UnpackedBag:
+    """Write the videos, any backgrounds, and the calibration if it is asked for."""
     contents = Contents(bag)
     known = {*contents.cameras(), *(word for word in wanted if "/" in word)}
     # Other names may be a calibration file's, which are paired with the videos later.
@@ -105,13 +113,8 @@ def unpack(bag: Path, folder: Path, wanted: Sequence[str], *, calibrate: bool) -
     # A recorder that missed the first pictures must not shift the times against those of its source.
     lead = 0 if contents.began is None else min(topic.stamps[0] for topic in cameras.values()) - contents.began
     lead = lead if 0 < lead < _LONGEST_LEAD else 0
-    index = {
-        "starts": {name: (lead + videos[topic.name].start) / NANOSECONDS for name, topic in cameras.items()},
-        "rates": rates,
-        "cameras": list(wanted if by_calibration or not wanted else cameras),
-        "sizes": {str(path.relative_to(folder)): path.stat().st_size for path in folder.rglob("*.*")},
-    }
-    (folder / INDEX).write_text(json.dumps(index))
+    starts = {name: (lead + videos[topic.name].start) / NANOSECONDS for name, topic in cameras.items()}
+    return UnpackedBag(folder, starts, rates, list(wanted if by_calibration or not wanted else cameras))
 
 
 def _copy(bag: Path, videos: dict[str, _JpegVideo], total: int) -> None:
@@ -127,21 +130,3 @@ def _copy(bag: Path, videos: dict[str, _JpegVideo], total: int) -> None:
             reasons[message.topic] = str(error)
     for topic, count in skipped.items():
         _log.warning("Left out %d of the pictures on %s, the last because %s.", count, topic, reasons[topic])
-
-
-def main(bag: str, folder: str, calibration: str, *cameras: str) -> None:
-    """A mistake of the user's is the only thing written to standard output."""
-    logging.basicConfig(format="kinegraph: %(message)s")
-    cv2.setNumThreads(1)
-    try:
-        try:
-            unpack(Path(bag), Path(folder).absolute(), cameras, calibrate=calibration == "wanted")
-        except (OSError, av.FFmpegError) as error:
-            raise no_room(Path(bag), error.strerror) from error
-    except KinegraphError as error:
-        sys.stdout.buffer.write(os.fsencode(str(error)))
-
-
-if __name__ == "__main__":
-    with suppress(KeyboardInterrupt):
-        main(*sys.argv[1:])

@@ -8,11 +8,11 @@ import numpy as np
 from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_typestore
 
-from camera_sync.bags.contents import Contents, PictureTopic
-from camera_sync.camera_info import camera_from
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rig_file import Feed
+from kinegraph_ros.bag_source.contents import Contents, PictureTopic
+from kinegraph_ros.camera_info import camera_from
 
 # Frames on the floor with z up, by REP-105 and REP-120; the likeliest first. Each may have a prefix.
 _FLOOR_FRAMES = ("world", "map", "odom", "base_footprint")

@@ -7,20 +7,20 @@ import cv2
 import numpy as np
 import pytest
 
-from camera_sync.bags.unpacking import unpack
 from camera_sync.synchronizer import frame_sets
 from foreign_bags import PERIOD, START, described, header, make, picture, write_bag
 from kinegraph.cli import main
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.settings import Settings
-from kinegraph_core.take import open_take
+from kinegraph_ros.bag_source.unpacking import unpack
+from kinegraph_ros.sources import open_source
 
 TOPICS = {"image_raw": "rgb8", "image_raw/compressed": "jpg", "image_color/compressed": "png"}
 
 
 @pytest.fixture(scope="module")
 def footage(filmed_take):
-    return [frames.images for frames in islice(frame_sets(open_take(Settings(filmed_take.folder))), 12)]
+    return [frames.images for frames in islice(frame_sets(open_source(Settings(filmed_take.folder))), 12)]
 
 
 def filmed(rig, footage):
@@ -41,7 +41,7 @@ def bag(tmp_path_factory, filmed_take, footage):
 
 
 def test_a_bag_gives_its_cameras_pictures_and_times(bag, filmed_take, footage):
-    take = open_take(Settings(bag))
+    take = open_source(Settings(bag))
     assert take.rig.names == filmed_take.rig.names and (take.fps, take.frames) == (25, 12) and all(take.backgrounds)
     points = np.random.default_rng(0).uniform(0, 1, (9, 3))
     for found, true in zip(take.rig, filmed_take.rig, strict=True):
@@ -68,18 +68,18 @@ def test_tracking_is_repeatable_and_needs_no_ros(bag, tmp_path, bvh_library):
 def test_cameras_are_chosen_by_name_or_topic_and_a_damaged_copy_is_made_again(bag, filmed_take):
     calibration = filmed_take.folder / "calibration.toml"
     settings = Settings(bag, cameras=("cam2", "/rig/cam1/image_raw"), calibration=calibration)
-    take = open_take(settings)
+    take = open_source(settings)
     assert take.rig.names == ("cam2", "cam1") and take.offsets.seconds == pytest.approx((0.08, 0))
     take.videos[0].write_bytes(b"")
-    assert len(list(frame_sets(open_take(settings)))) == 12
+    assert len(list(frame_sets(open_source(settings)))) == 12
     with pytest.raises(KinegraphError, match=r"no camera 'top'. Choose from cam0 \(/rig/cam0/image_raw\)"):
-        open_take(Settings(bag, cameras=("top",)))
+        open_source(Settings(bag, cameras=("top",)))
 
 
 def test_times_count_from_a_recordings_first_frame_set(tmp_path, filmed_take, footage):
     first = make("geometry_msgs/PointStamped", header(START - 2 * PERIOD), make("geometry_msgs/Point", 0, 0, 0))
     messages = [("/kinegraph/frame_set", 0, first), *described(filmed_take.rig), *filmed(filmed_take.rig, footage[:3])]
-    sets = list(frame_sets(open_take(Settings(write_bag(tmp_path / "bag", messages)))))
+    sets = list(frame_sets(open_source(Settings(write_bag(tmp_path / "bag", messages)))))
     assert [frames.stamp // PERIOD for frames in sets] == [0, 1, 2, 3, 4]
     assert [frames.images[0] is None for frames in sets] == [True, True, False, False, False]
 
@@ -88,7 +88,7 @@ def test_one_camera_alone_is_guessed_and_bad_pictures_are_left_out(tmp_path, foo
     messages = [picture(START + number * PERIOD, footage[number][0], "jpg") for number in range(5)]
     messages[0].data = messages[0].data[:20]
     messages[3] = picture(START + 3 * PERIOD, footage[3][0][:50], "jpg")
-    take = open_take(Settings(write_bag(tmp_path / "bag", [("/image_raw/compressed", 1, one) for one in messages])))
+    take = open_source(Settings(write_bag(tmp_path / "bag", [("/image_raw/compressed", 1, one) for one in messages])))
     assert take.rig.names == ("camera",) and take.rig[0].guessed and take.backgrounds == (None,)
     assert [frames.stamp // PERIOD for frames in frame_sets(take)] == [0, 1, 3]
 

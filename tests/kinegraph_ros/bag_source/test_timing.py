@@ -1,7 +1,7 @@
 import numpy as np
 
-from camera_sync.bags.contents import PictureTopic
-from camera_sync.bags.timing import UNUSED, frame_rate, picture_times
+from kinegraph_ros.bag_source.contents import PictureTopic
+from kinegraph_ros.bag_source.timing import UNUSED, frame_rate, picture_times
 
 STEP = 40_000_000
 STEADY = np.arange(100) * STEP

@@ -6,10 +6,10 @@ pytest.importorskip("rclpy", reason="needs ROS 2")
 
 from sensor_msgs.msg import CameraInfo, RegionOfInterest
 
-from camera_sync.camera_info import camera_from
 from foreign_cameras import pose
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rig_file import Feed
+from kinegraph_ros.camera_info import camera_from
 
 K, D = np.array([[500.0, 0, 310], [0, 520, 250], [0, 0, 1]]), [-0.1, 0.02, 0.01, -0.02, 0.0]
 # At a height of 1 m, looking along x.

@@ -7,9 +7,9 @@ from statistics import median_low
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from camera_sync.bags.contents import PictureTopic
 from kinegraph_core.arrays import Ints
 from kinegraph_core.frames import NANOSECONDS
+from kinegraph_ros.bag_source.contents import PictureTopic
 
 UNUSED = -1
 # A smaller step back is a message out of order, and a smaller gap between cameras is their latency.
