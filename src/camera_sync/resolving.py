@@ -9,9 +9,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.writing import cached_file
 from kinegraph_core.live_rig import calibration_file, chosen_feeds, is_rig_file
 from kinegraph_core.settings import Settings
-from kinegraph_ros.environment import cached_file
 
 # Seconds. Discovery takes up to three, and drivers that were launched at the same moment need some more.
 PATIENCE = 15.0

@@ -19,9 +19,8 @@ from kinegraph.marking import command as marking
 from kinegraph.motions import command as motions
 from kinegraph.options import add_settings, number_within, path, settings_from
 from kinegraph.wiring import add_wiring, wiring_from
-from kinegraph_core.errors import KinegraphError, printable
+from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
 
-USER_ERROR = 2
 INTERRUPTED = 128 + signal.SIGINT
 VIEWERS = ("auto", "rviz", "rerun", "none")
 # From one example for each of 36 yaws and 5 positions, to ten times the size that Ren et al. trained.

@@ -11,12 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from kinegraph.filming import film_take, ring_of_cameras
-from kinegraph.results import FILE_NAMES, ResultWriter, check_writable
+from kinegraph.results import FILE_NAMES, ResultWriter
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import STANDARD_BODY, Body
 from kinegraph_core.camera import Rig
 from kinegraph_core.clip import Clip
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.writing import check_writable
 from kinegraph_core.library import load_library
 from kinegraph_core.settings import Settings
 from kinegraph_core.starter.choreography import FPS

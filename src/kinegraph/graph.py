@@ -2,7 +2,6 @@
 
 import os
 import sys
-import tempfile
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 from camera_sync.resolving import resolve_rig
 from kinegraph.wiring import Wiring
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.writing import check_writable
 from kinegraph_core.live_rig import chosen_feeds, is_rig_file
 from kinegraph_core.settings import Settings
 from kinegraph_ros import names
@@ -161,8 +161,4 @@ def _check_no_echo(settings: Settings, outputs: list[str]) -> None:
 def _check_new_bag(bag: Path) -> None:
     if os.path.lexists(bag):
         raise KinegraphError(f"{bag} exists already, and a bag is never overwritten. Choose another --record.")
-    try:
-        folder = next(parent for parent in bag.absolute().parents if os.path.lexists(parent))
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise KinegraphError(f"Cannot write the bag {bag}: {error.strerror}. Choose another --record.") from error
+    check_writable([bag], "--record")

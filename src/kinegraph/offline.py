@@ -9,9 +9,10 @@ from tqdm import tqdm
 from camera_sync.resolving import resolve_rig
 from camera_sync.synchronizer import frame_sets
 from kinegraph.grounding import grounded
-from kinegraph.results import ResultWriter, check_writable
+from kinegraph.results import ResultWriter
 from kinegraph.whole_clip import solve_clip
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.writing import check_writable
 from kinegraph_core.frames import FrameSet, PoseEstimate
 from kinegraph_core.library import load_library
 from kinegraph_core.live_rig import is_rig_file

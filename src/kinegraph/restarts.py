@@ -8,11 +8,10 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
+from kinegraph_core.errors import USER_ERROR
 from kinegraph_ros.leftovers import is_port, remove_abandoned
 from kinegraph_ros.run_notes import NOTES_FOLDER, READY, RESTARTED, SHARED_MEMORY
 
-# The exit status of a node that has told the user of a mistake, which would only happen again.
-_USER_ERROR = 2
 # A node that dies this many times in a row, each within this many seconds of its start, is given up.
 MOST_DEATHS, _STEADY_LIFE = 5, 60.0
 
@@ -46,7 +45,8 @@ class Restarts:
         steady = time.monotonic() - self._births[name] > _STEADY_LIFE
         self._deaths[name] = 1 if steady else self._deaths[name] + 1
         what = describe_exit(name, status)
-        if status == _USER_ERROR:
+        # A mistake of the user's would only happen again.
+        if status == USER_ERROR:
             return what
         if status != -signal.SIGKILL and not (self._folder / name / READY).exists():
             return f"{what} at start-up"

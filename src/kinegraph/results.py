@@ -1,7 +1,6 @@
 """The files that a tracked take leaves in its output folder."""
 
 import logging
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -20,6 +19,7 @@ from kinegraph_core.formats.gltf import write_glb
 from kinegraph_core.formats.joints_csv import write_joints_csv
 from kinegraph_core.formats.markers_csv import write_markers_csv
 from kinegraph_core.formats.trc import write_trc
+from kinegraph_core.formats.writing import check_writable, staged
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.markers import LabelledMarkers
@@ -35,20 +35,6 @@ _NEAREST_FRAME = 0.75
 Poses = Sequence[Floats | None]
 
 _log = logging.getLogger(__name__)
-
-
-def check_writable(paths: Sequence[Path]) -> None:
-    """Refuse files that could not be written, before the work that makes them. Nothing is created."""
-    for path in paths:
-        try:
-            if path.is_dir():
-                raise KinegraphError(f"Cannot write {path}: it is a folder. Choose another --out.")
-            folder = next(parent for parent in path.absolute().parents if parent.is_symlink() or parent.exists())
-            if not folder.is_dir():
-                raise KinegraphError(f"Cannot write {path}: {folder} is not a folder. Choose another --out.")
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError as error:
-            raise KinegraphError(f"Cannot write {path}: {error.strerror}. Choose another --out.") from error
 
 
 class ResultWriter:
@@ -87,14 +73,9 @@ class ResultWriter:
         """
         if not stamps:
             raise KinegraphError("The source gave no frames, so there is nothing to write. Check that its videos play.")
-        try:
-            self._out_dir.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=self._out_dir) as staging:
-                self._write_into(Path(staging), frames, stamps, markers or {})
-                finished = [Path(staging, name) for name in FILE_NAMES if Path(staging, name).exists()]
-                written = [path.replace(self._out_dir / path.name) for path in finished]
-        except OSError as error:
-            raise KinegraphError(f"Cannot write to {self._out_dir}: {error.strerror}. Choose another --out.") from error
+        with staged(self._out_dir) as staging:
+            self._write_into(staging, frames, stamps, markers or {})
+            written = [self._out_dir / name for name in FILE_NAMES if (staging / name).exists()]
         if not frames:
             _log.warning("Nobody was seen, so %s has empty rows and no %s was written.", JOINTS, MOTION)
         for path in (self._out_dir / name for name in FILE_NAMES):

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import tempfile
 from pathlib import Path
 
 from camera_sync.live_cameras import open_cameras
@@ -13,6 +12,7 @@ from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import write_calibration
 from kinegraph_core.formats.rig_file import RigFile
+from kinegraph_core.formats.writing import check_writable
 from kinegraph_core.live_rig import calibration_file, chosen_feeds, is_rig_file, open_live_rig
 from kinegraph_core.settings import Settings
 
@@ -76,6 +76,6 @@ def _check_new_folder(out: Path) -> None:
     try:
         if out.exists() and (not out.is_dir() or any(out.iterdir())):
             raise KinegraphError(f"{out} exists already, and a take is never overwritten. Choose another --out.")
-        tempfile.TemporaryFile(dir=next(one for one in (out, *out.absolute().parents) if one.exists())).close()
     except OSError as error:
         raise KinegraphError(f"Cannot write into {out}: {error.strerror}. Choose another --out.") from error
+    check_writable([out / "calibration.toml"])

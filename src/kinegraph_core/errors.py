@@ -1,5 +1,8 @@
 """The one exception that stands for a user's mistake."""
 
+USER_ERROR = 2
+"""The exit status of a command or a node that has reported one."""
+
 
 class KinegraphError(Exception):
     """Bad input. The message is one line that names the thing, the cause and the way out."""

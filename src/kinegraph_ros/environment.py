@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.storage import atomic_path, cache_folder, digest
+from kinegraph_core.formats.writing import cached_file
+from kinegraph_core.storage import cache_folder
 
 ERROR_FILE = "KINEGRAPH_ERROR_FILE"
 """If this variable names a file, a node adds its user's mistake there in place of printing it."""
@@ -120,23 +121,6 @@ def avoid_dead_ports() -> None:
         number = _SPARE_PARTICIPANTS[os.getpid() % len(_SPARE_PARTICIPANTS)]
         profile = path.read_text(encoding="utf-8").replace("<rtps>", f"<rtps><participantID>{number}</participantID>")
         os.environ[_PROFILES] = str(cached_file("fastdds.xml", profile))
-
-
-def cached_file(name: str, text: str) -> Path:
-    """A file with this text, for another program to read. It lies in the cache, so nobody has to remove it."""
-    path = cache_folder().absolute() / f"{Path(name).stem}-{digest(text)}{Path(name).suffix}"
-    write_into_cache(path, text)
-    return path
-
-
-def write_into_cache(path: Path, text: str) -> None:
-    try:
-        with atomic_path(path) as temporary:
-            temporary.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise KinegraphError(
-            f"Cannot write to the cache {path.parent}: {error.strerror}. Set KINEGRAPH_CACHE to another folder."
-        ) from error
 
 
 def check_domain() -> None:

@@ -23,7 +23,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription
 from std_msgs.msg import String
 
-from kinegraph_core.errors import KinegraphError, printable
+from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
 from kinegraph_ros import names, qos
 from kinegraph_ros.cdr import MalformedMessage
 from kinegraph_ros.clock import NodeClock
@@ -36,7 +36,6 @@ from kinegraph_ros.tunables import TUNABLES
 from kinegraph_ros.tuning import Tuning
 from kinegraph_ros.vitals import Vitals, stop_reporting
 
-USER_ERROR = 2
 # Seconds. Python sees a signal only between waits, so this is also how long stopping can take.
 _CHORE_PERIOD = 0.1
 # Seconds that a node waits, as it ends, for its last messages to arrive.

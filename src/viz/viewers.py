@@ -10,8 +10,8 @@ from pathlib import Path
 
 from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.writing import cached_file, write_into_cache
 from kinegraph_core.storage import cache_folder
-from kinegraph_ros.environment import cached_file, write_into_cache
 from kinegraph_ros.names import WORLD_FRAME
 from viz.rviz_config import rviz_config
 

@@ -36,7 +36,7 @@ def test_mistakes_are_refused_before_anything_starts(filmed_take, tmp_path):
     (tmp_path / "file").touch()
     for options, cause in (
         ({"record": tmp_path}, "exists already"),
-        ({"record": tmp_path / "file" / "bag"}, "Cannot write the bag"),
+        ({"record": tmp_path / "file" / "bag"}, "not a folder. Choose another --record"),
         ({"host": "attic"}, "no camera with host"),
     ):
         with pytest.raises(KinegraphError, match=cause):

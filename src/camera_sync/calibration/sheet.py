@@ -8,7 +8,7 @@ import numpy as np
 from camera_sync.calibration.aruco import marker_cells
 from camera_sync.calibration.board import Board
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.storage import atomic_path
+from kinegraph_core.formats.writing import write_file
 
 # The width and height of each paper in millimetres, and its board. Squares are few and large, to show across a room.
 PAPERS = {
@@ -91,9 +91,5 @@ def write_sheet(path: Path, paper: str) -> Board:
     spell = {".pdf": _pdf, ".svg": _svg}.get(path.suffix.lower())
     if spell is None:
         raise KinegraphError(f"{path} names no format for the board. End the name with .pdf or .svg.")
-    try:
-        with atomic_path(path) as temporary:
-            temporary.write_bytes(spell(_draw(*PAPERS[paper])).encode("ascii"))
-    except OSError as error:
-        raise KinegraphError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
+    write_file(path, spell(_draw(*PAPERS[paper])))
     return PAPERS[paper][1]

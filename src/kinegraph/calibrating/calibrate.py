@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from camera_sync.calibration import floor, quality
@@ -24,8 +23,9 @@ from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import write_calibration
 from kinegraph_core.formats.calibration.for_take import fitted_to_video, lenses_for
+from kinegraph_core.formats.png import write_png
 from kinegraph_core.formats.video import sample_video
-from kinegraph_core.storage import atomic_path
+from kinegraph_core.formats.writing import check_writable, staged
 
 # So many pictures in all are searched for a ChArUco board: a few, and more if those show none.
 _SAMPLES = (20, 60)
@@ -40,8 +40,10 @@ def calibrate(request: Request) -> None:
         raise KinegraphError(f"{out} is no name for a TOML file. Pass one, as in --out calibration.toml.")
     if request.out is None and out.exists():
         raise KinegraphError(f"{out} exists. To replace it, name it with --out.")
+    picture = out.with_suffix(".png")
+    check_writable([out, picture])
     footage = open_footage(request)
-    videos_in(request.folder, request.fisheye or ())
+    videos_in(request.folder, request.fisheye or ())  # Refuses a name that no video has.
     if request.height:
         bundle, limits = _from_person(request, footage, request.height), quality.PERSON_LIMITS
     else:
@@ -51,13 +53,9 @@ def calibrate(request: Request) -> None:
     print(quality.table(bundle), flush=True)
     for line in quality.weaknesses(bundle, limits):
         _log.warning("%s", line)
-    picture = out.with_suffix(".png")
-    try:
-        with atomic_path(picture) as temporary:
-            temporary.write_bytes(cv2.imencode(".png", draw_rig(bundle))[1].tobytes())
-            write_calibration(out, bundle.rig)
-    except OSError as error:
-        raise KinegraphError(f"Cannot write {picture}: {error.strerror}. Choose another place.") from error
+    with staged(out.parent) as staging:
+        write_png(staging / picture.name, draw_rig(bundle))
+        write_calibration(staging / out.name, bundle.rig)
     print(f"Wrote {out}\nWrote {picture}")
 
 

@@ -3,7 +3,6 @@
 import json
 import logging
 import os
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,8 +13,8 @@ from kinegraph.evaluation.comparison import Comparison, Matching, compare
 from kinegraph.evaluation.page import page
 from kinegraph.evaluation.pictures import Footage
 from kinegraph.evaluation.reading import read_trajectory
-from kinegraph.results import check_writable
 from kinegraph_core.errors import KinegraphError, printable
+from kinegraph_core.formats.writing import check_writable, staged
 from kinegraph_core.settings import Settings
 
 JSON, PAGE = "evaluation.json", "evaluation.html"
@@ -69,18 +68,6 @@ def _entry(one: Comparison, path: Path) -> dict[str, Any]:
     return entry
 
 
-def _write(out: Path, texts: dict[str, str]) -> None:
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=out) as staging:
-            for name, text in texts.items():
-                Path(staging, name).write_text(text, encoding="utf-8")
-            for name in texts:
-                Path(staging, name).replace(out / name)
-    except OSError as error:
-        raise KinegraphError(f"Cannot write to {out}: {error.strerror}. Choose another --out.") from error
-
-
 def evaluate(
     results: Sequence[Path],
     truth_path: Path,
@@ -114,7 +101,9 @@ def evaluate(
         "results": entries,
     }
     html = page(truth_name, truth, comparisons, footage)
-    _write(out, {JSON: json.dumps(document, indent=1, allow_nan=False) + "\n", PAGE: html})
+    with staged(out) as staging:
+        (staging / JSON).write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+        (staging / PAGE).write_text(html, encoding="utf-8")
     for name, notes in [(truth_name, truth.notes), *((one.name, one.notes) for one in comparisons)]:
         for note in notes:
             _log.warning("%s: %s", name, note)

@@ -7,12 +7,12 @@ from contextlib import closing, contextmanager
 from tqdm import tqdm
 
 from kinegraph.marking.editor import Editor
-from kinegraph.results import check_writable
 from kinegraph_core.arrays import Image
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.frame_store import FrameStore
 from kinegraph_core.formats.marks import Marks, read_marks
 from kinegraph_core.formats.video import read_video
+from kinegraph_core.formats.writing import check_writable
 from kinegraph_core.settings import Settings
 from kinegraph_core.take import open_take
 from silhouette_node.keypoints.clip import NoDetectorError, check_frames, found_keypoints
@@ -27,7 +27,7 @@ def open_editor(settings: Settings) -> Iterator[Editor]:
     if settings.source.is_dir() or settings.has_marker_source:
         raise KinegraphError(f"{settings.source} is no video. Pass the one video to mark.")
     take = open_take(settings)
-    check_writable([settings.marks])
+    check_writable([settings.marks], "--marks")
     marks = read_marks(settings.marks) if settings.marks.exists() else Marks()
     with closing(FrameStore()) as store:
 

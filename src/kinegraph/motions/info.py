@@ -11,10 +11,10 @@ from kinegraph_core.arrays import Image
 from kinegraph_core.body import STANDARD_HEIGHT
 from kinegraph_core.errors import KinegraphError, printable
 from kinegraph_core.formats.motion_mapping import MAPPED_JOINTS, UNITS, read_mapping
+from kinegraph_core.formats.writing import write_file
 from kinegraph_core.motion_files import find_motion_files
 from kinegraph_core.motion_import import ImportedMotion, import_motion
 from kinegraph_core.skeleton import LOWER_LIMITS, POSE_NAMES, UPPER_LIMITS
-from kinegraph_core.storage import atomic_path
 from viz.motion_sheet import draw_motion
 
 # More rows than this make a picture too tall to look at.
@@ -54,7 +54,9 @@ def show_motions(paths: Sequence[Path], mapping: Path | None, picture: Path | No
         listed = "".join(f", {number} at {rate}" for rate, number in rates.most_common())
         print(f"{rates.total()} of {len(files)} files are usable: {seconds / 60:.1f} minutes{listed}.")
     if picture and rows:
-        _save(picture, np.vstack(rows))
+        write_file(
+            picture, cv2.imencode(picture.suffix.lower(), np.vstack(rows))[1].tobytes(), "Choose another --draw."
+        )
         _print(f"Wrote {picture}" + f", with the first {MAX_DRAWN} clips" * (rates.total() > MAX_DRAWN))
     if unusable := len(files) - rates.total():
         raise KinegraphError(f"{unusable} of the files cannot be used. Mend or remove those that are named above.")
@@ -64,14 +66,6 @@ def _print(*lines: str) -> None:
     """Names come from files, and may hold terminal control codes."""
     for line in lines:
         print(printable(line))
-
-
-def _save(path: Path, image: Image) -> None:
-    try:
-        with atomic_path(path) as temporary:
-            temporary.write_bytes(cv2.imencode(path.suffix.lower(), image)[1].tobytes())
-    except OSError as error:
-        raise KinegraphError(f"Cannot write {path}: {error.strerror}. Choose another --draw.") from error
 
 
 def _seconds(motion: ImportedMotion) -> float:

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import MEGABYTE, read_text
+from kinegraph_core.formats.writing import write_file
 from kinegraph_core.keypoints import KEYPOINT_INDEX, KEYPOINT_NAMES
-from kinegraph_core.storage import atomic_path
 
 FEET = ("left", "right")
 EVENTS = ("toe_off", "heel_strike")
@@ -135,8 +135,4 @@ def write_marks(path: Path, marks: Marks) -> None:
                     last += 1
                 lines.append((frame, f"{frame}{f'-{last}' * (last > frame)} {KEYPOINT_NAMES[joint]} hidden"))
     text = "\n".join([_HEADING, *(line for _, line in sorted(lines, key=lambda entry: entry[0])), ""])
-    try:
-        with atomic_path(path) as temporary:
-            temporary.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise KinegraphError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
+    write_file(path, text)

@@ -7,10 +7,9 @@ from pathlib import Path
 from scipy.spatial.transform import Rotation
 
 from kinegraph_core.camera import Rig
-from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration.documents import Table, field
 from kinegraph_core.formats.calibration.entries import Entry, Flaw, about_camera, check_count, checked_entry, word
-from kinegraph_core.storage import atomic_path
+from kinegraph_core.formats.writing import write_file
 
 _KEYS = ("size", "matrix", "distortions", "rotation", "translation")
 
@@ -55,8 +54,4 @@ def write_calibration(path: Path, rig: Rig) -> None:
         }
         # JSON spells strings, finite numbers, booleans and arrays as TOML does.
         lines += [f"[cam_{index}]", *(f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in values.items()), ""]
-    try:
-        with atomic_path(path) as temporary:
-            temporary.write_text("\n".join(lines), encoding="utf-8")
-    except OSError as error:
-        raise KinegraphError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
+    write_file(path, "\n".join(lines))
