@@ -19,6 +19,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+import av
 import cv2
 import numpy as np
 from fusion import MOTIONS, detector
@@ -72,6 +73,22 @@ def copy_take(take: Path, out: Path, cameras: str, *, frames: int | None = None,
         with VideoWriter(out / name, size, probe_video(take / name).fps) as video:
             for _, image in islice(read_video(take / name), None if "/" in name else frames):
                 video.write(cv2.resize(image, size, interpolation=cv2.INTER_CUBIC))
+    return out
+
+
+def sped_up(take: Path, out: Path, factor: int) -> Path:
+    """The same pictures at a higher rate, so that the performer moves as much faster."""
+    shutil.copytree(take / "background", out / "background", copy_function=shutil.copyfile)
+    shutil.copyfile(take / "calibration.toml", out / "calibration.toml")
+    for video in take.glob("*.mp4"):
+        with av.open(video) as source, av.open(out / video.name, "w") as copy:
+            stream = copy.add_stream_from_template(source.streams.video[0])
+            for packet in (packet for packet in source.demux(video=0) if packet.size):
+                packet.pts, packet.dts, packet.duration = (
+                    t // factor for t in (packet.pts, packet.dts, packet.duration)
+                )
+                packet.stream = stream
+                copy.mux(packet)
     return out
 
 

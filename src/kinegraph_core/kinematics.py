@@ -70,7 +70,10 @@ def joint_frames(body: Body, poses: Floats) -> tuple[Floats, Floats]:
 def joint_positions(body: Body, poses: Floats) -> Floats:
     """(..., joints, 3) in metres, world frame."""
     flat = poses.reshape(-1, POSE_SIZE)
-    positions, rotations = np.empty((len(flat), len(PARENTS), 3)), np.empty((min(len(flat), _BATCH), len(PARENTS), 3, 3))
+    positions, rotations = (
+        np.empty((len(flat), len(PARENTS), 3)),
+        np.empty((min(len(flat), _BATCH), len(PARENTS), 3, 3)),
+    )
     for first in range(0, len(flat), _BATCH):
         batch = np.ascontiguousarray(flat[first : first + _BATCH], dtype=np.float64)
         forward(batch, body.offsets, positions[first:], rotations)

@@ -1,12 +1,12 @@
 """Groups changed cells into blobs."""
 
-import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints, Mask
 from kinegraph_core.bits import next_other
 from kinegraph_core.compiled import kernel
 from silhouette_node.change import STRONG
+from silhouette_node.runs import END, PIECE, ROW, START, VALUE, joined_runs
 
 # The columns of a blob's row. All but the label are in the camera's pixels.
 LABEL, AREA, X, Y, LEFT, TOP, RIGHT, BOTTOM = range(8)
@@ -14,8 +14,6 @@ LABEL, AREA, X, Y, LEFT, TOP, RIGHT, BOTTOM = range(8)
 MIN_BLOB_CELLS = 20
 # The largest blobs of a view that are considered for the performer.
 MAX_BLOBS = 5
-
-_SQUARE = np.ones((3, 3), np.uint8)
 
 
 def find_blobs(changed: Mask, classes: Ints, left: int, top: int, side: int) -> tuple[Ints, Floats]:
@@ -28,42 +26,51 @@ def find_blobs(changed: Mask, classes: Ints, left: int, top: int, side: int) -> 
     Returns:
         Each cell's label, 0 where it is unchanged or alone; and (blobs, 8), largest first.
     """
-    solid = _without_specks(changed)
-    count, labels = cv2.connectedComponents(cv2.dilate(solid, _SQUARE))
-    blobs = _describe(labels, count, solid, classes, left, top, side)
+    labels, blobs = _describe(changed, classes, left, top, side)
     return labels, blobs if len(blobs) < 2 else blobs[np.argsort(-blobs[:, AREA])[:MAX_BLOBS]]
 
 
 @kernel
-def _without_specks(changed: Mask) -> Mask:
+def _without_specks(changed: Mask) -> tuple[Mask, Mask]:
+    """The changed cells that have a changed neighbour; and those, grown by one."""
     rows, columns = changed.shape
-    solid = np.zeros((rows, columns), np.uint8)
+    solid, grown = np.zeros((rows, columns), np.uint8), np.zeros((rows, columns), np.uint8)
     for y in range(rows):
         x = next_other(changed[y], 0, 0)
         while x < columns:
-            count = 0
-            for v in range(max(y - 1, 0), min(y + 2, rows)):
-                count += changed[v, x] + (x > 0 and changed[v, x - 1] > 0) + (x + 1 < columns and changed[v, x + 1] > 0)
-            solid[y, x], x = count > 1, next_other(changed[y], x + 1, 0)
-    return solid
+            around, count = (max(y - 1, 0), y, min(y + 1, rows - 1)), 0
+            before, after = np.uint64(max(x - 1, 0)), np.uint64(min(x + 1, columns - 1))
+            for v in range(around[0], around[2] + 1):
+                count += changed[v, x] + (x > 0) * changed[v, before] + (x + 1 < columns) * changed[v, after]
+            if count > 1:
+                solid[y, x] = 1
+                for v in around:
+                    grown[v, before] = grown[v, x] = grown[v, after] = 1
+            x = next_other(changed[y], x + 1, 0)
+    return solid, grown
 
 
 @kernel
-def _describe(labels: Ints, count: int, solid: Mask, classes: Ints, left: int, top: int, side: int) -> Floats:
-    """Also clears the labels of the cells that only join others."""
-    blobs = np.zeros((count, 8))
-    blobs[:, LEFT] = blobs[:, TOP] = np.inf
-    strong = np.zeros(count)
-    for y in range(solid.shape[0]):
-        for x in range(solid.shape[1]):
-            labels[y, x] *= solid[y, x]
+def _describe(changed: Mask, classes: Ints, left: int, top: int, side: int) -> tuple[Ints, Floats]:
+    solid, grown = _without_specks(changed)
+    runs, labels = joined_runs(grown), np.zeros(changed.shape, np.int32)
+    numbers, count = np.zeros(len(runs), np.int32), 1
+    for n in range(len(runs)):
+        if runs[n, VALUE] and runs[n, PIECE] == n:
+            numbers[n], count = count, count + 1
+    blobs, strong = np.zeros((count, 8)), np.zeros(count)
+    for n in range(len(runs)):
+        y, i = runs[n, ROW], numbers[runs[n, PIECE]]
+        for x in range(runs[n, START], runs[n, END] if i else 0):
             if solid[y, x]:
-                i, u, v = labels[y, x], (left + x + 0.5) * side, (top + y + 0.5) * side
+                u, v = (left + x + 0.5) * side, (top + y + 0.5) * side
+                if not blobs[i, AREA]:
+                    blobs[i, LEFT], blobs[i, TOP] = u, v
+                labels[y, x] = i
                 blobs[i, AREA] += 1
                 blobs[i, X] += u
                 blobs[i, Y] += v
-                blobs[i, LEFT], blobs[i, TOP] = min(blobs[i, LEFT], u), min(blobs[i, TOP], v)
-                blobs[i, RIGHT], blobs[i, BOTTOM] = max(blobs[i, RIGHT], u), max(blobs[i, BOTTOM], v)
+                blobs[i, LEFT], blobs[i, RIGHT], blobs[i, BOTTOM] = min(blobs[i, LEFT], u), max(blobs[i, RIGHT], u), v
                 strong[i] += classes[y, x] == STRONG
     kept = 0
     for i in range(count):
@@ -73,4 +80,4 @@ def _describe(labels: Ints, count: int, solid: Mask, classes: Ints, left: int, t
             for column in range(8):
                 blobs[kept, column] = blobs[i, column]
             kept += 1
-    return blobs[:kept]
+    return labels, blobs[:kept]

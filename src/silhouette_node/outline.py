@@ -29,6 +29,7 @@ _PURITY = np.array([0, 1, 50, 500])
 _AROUND = np.array([(v, u) for v in range(-2, 3) for u in range(-2, 3) if abs(v) + abs(u) <= 2 and v * u == 0])
 _MARGIN = 2
 _SMEAR = 4
+_F = float32
 
 
 @kernel
@@ -52,7 +53,6 @@ def soften(depth: Ints, classes: Ints, image: Image, model: Ints, gain: Floats, 
     rim, coverage = _rim(depth, classes)
     depth = depth.copy()
     queue = np.empty((rows * columns, 2), np.int32)
-    shares = np.empty(rows * columns, np.float32)
     start, end = 0, np.uint64(0)
     for y in range(_MARGIN, rows - _MARGIN):
         row = rim[y]
@@ -62,7 +62,7 @@ def soften(depth: Ints, classes: Ints, image: Image, model: Ints, gain: Floats, 
             end, x = end + np.uint64(1), next_other(row, x + 1, 0)
     for _ in range(MAX_PEELS):
         layer, start = queue[start : int(end)], int(end)
-        _covered_shares(layer, depth, image, model, gain, left, top, shares)
+        shares = _covered_shares(layer, depth, image, model, gain, left, top)
         for i in range(len(layer)):
             y, x = int64(layer[i, 0]), int64(layer[i, 1])
             coverage[y, x] = int(255 * shares[i] + 0.5) if shares[i] > MIN_SHARE else 0
@@ -102,42 +102,62 @@ def _rim(depth: Ints, classes: Ints) -> tuple[Mask, Mask]:
     return rim, solid
 
 
+@kernel
+def _covered_shares(pixels: Ints, depth: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int) -> Floats:
+    """In three passes, so that the arithmetic is vectorized."""
+    colours, shares = np.empty((12, len(pixels)), np.float32), np.empty(len(pixels), np.float32)
+    by_chroma = np.empty_like(shares)
+    _gather_colours(pixels, depth, image, model, left, top, colours)
+    _unmix(colours, gain, shares, by_chroma)
+    for i in range(len(pixels)):
+        if by_chroma[i] > shares[i] and _is_faint(image, model, gain, left, top, pixels[i, 0], pixels[i, 1]):
+            shares[i] = by_chroma[i]
+    return shares
+
+
 @leaf
-def _covered_shares(
-    pixels: Ints, depth: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int, shares: Floats
-) -> None:
-    f, index = float32, np.uint64
+def _gather_colours(pixels: Ints, depth: Ints, image: Image, model: Ints, left: int, top: int, out: Floats) -> None:
+    """The rows of `out`: the performer's colour beside each pixel, its own colour and its background's; the green of
+    the background beside it as seen and as known; and its depth."""
+    index = np.uint64
     for i in range(len(pixels)):
         y, x = pixels[i, 0], pixels[i, 1]
-        row, column, known = index(y), index(x), (index(top + y), index(left + x))
         blue = green = red = 0
         total, lit, unlit = 0, 1, 1
         for k in range(len(_AROUND)):
             v, u = index(y + _AROUND[k, 0]), index(x + _AROUND[k, 1])
-            weight, outside = _PURITY[depth[v, u]], depth[v, u] == 0 and k != len(_AROUND) // 2
+            weight, outside = _PURITY[depth[v, u]], (depth[v, u] == 0) & (k != len(_AROUND) // 2)
             blue += weight * image[v, u, 0]
             green += weight * image[v, u, 1]
             red += weight * image[v, u, 2]
             total += weight
             lit += outside * image[v, u, 1]
             unlit += outside * model[1, index(top) + v, index(left) + u]
+        v, u, mean = index(y), index(x), _F(1) / _F(max(total, 1))
+        out[0, i], out[1, i], out[2, i] = _F(blue) * mean, _F(green) * mean, _F(red) * mean
+        for channel in range(3):
+            out[3 + channel, i] = image[v, u, channel]
+            out[6 + channel, i] = model[channel, index(top) + v, index(left) + u]
+        out[9, i], out[10, i], out[11, i] = lit, unlit, depth[v, u]
+
+
+@leaf
+def _unmix(colours: Floats, gain: Floats, shares: Floats, by_chroma: Floats) -> None:
+    """`by_chroma` is the share that chroma alone gives to a pixel of the mask that has little contrast, or else 0."""
+    c, gain_b, gain_g, gain_r = colours, gain[0], gain[1], gain[2]
+    for i in range(len(shares)):
         # The background beside the performer is often in shadow, and then so is the part of it in this pixel.
-        shade = min(max(f(lit) / (f(unlit) * gain[1]), f(HARD_SHADOW)), f(1))
-        back_b = shade * min(gain[0] * f(model[0, known[0], known[1]]), f(255))
-        back_g = shade * min(gain[1] * f(model[1, known[0], known[1]]), f(255))
-        back_r = shade * min(gain[2] * f(model[2, known[0], known[1]]), f(255))
-        mean = f(1) / f(max(total, 1))
-        full = luma_chroma(f(blue) * mean - back_b, f(green) * mean - back_g, f(red) * mean - back_r)
-        seen = luma_chroma(f(image[row, column, 0]) - back_b, f(image[row, column, 1]) - back_g, f(image[row, column, 2]) - back_r)
-        contrast = _dot(full, full) + 1e-6
-        share = max(_dot(seen, full) / contrast, 0.0)
-        misfit = _dot(seen, seen) / contrast - share**2 > MAX_MISFIT**2
-        if depth[row, column]:
-            if abs(full[0]) < MIN_LUMA_CONTRAST and _is_faint(image, model, gain, left, top, y, x):
-                share = max(share, (seen[1] * full[1] + seen[2] * full[2]) / (full[1] ** 2 + full[2] ** 2 + 1))
-            shares[i] = 1.0 if misfit else min(share, 1.0)
-        else:
-            shares[i] = 0.0 if misfit else min(share, 1.0)
+        shade = min(max(c[9, i] / (c[10, i] * gain_g), _F(HARD_SHADOW)), _F(1))
+        blue, green = shade * min(gain_b * c[6, i], _F(255)), shade * min(gain_g * c[7, i], _F(255))
+        red = shade * min(gain_r * c[8, i], _F(255))
+        full = luma_chroma(c[0, i] - blue, c[1, i] - green, c[2, i] - red)
+        seen = luma_chroma(c[3, i] - blue, c[4, i] - green, c[5, i] - red)
+        contrast, inside = _dot(full, full) + _F(1e-6), c[11, i] > 0
+        share = max(_dot(seen, full) / contrast, _F(0))
+        misfit = _dot(seen, seen) / contrast - share * share > _F(MAX_MISFIT**2)
+        shares[i] = _F(inside) if misfit else min(share, _F(1))
+        chroma = (seen[1] * full[1] + seen[2] * full[2]) / (full[1] * full[1] + full[2] * full[2] + _F(1))
+        by_chroma[i] = min(chroma, _F(1)) if inside & (abs(full[0]) < _F(MIN_LUMA_CONTRAST)) else _F(0)
 
 
 @leaf
@@ -153,4 +173,4 @@ def _is_faint(image: Image, model: Ints, gain: Floats, left: int, top: int, y: i
 
 @leaf
 def _dot(a: tuple[float, float, float], b: tuple[float, float, float]) -> float:
-    return a[0] * b[0] + CHROMA_WEIGHT * (a[1] * b[1] + a[2] * b[2])
+    return a[0] * b[0] + _F(CHROMA_WEIGHT) * (a[1] * b[1] + a[2] * b[2])

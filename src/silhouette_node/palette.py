@@ -120,7 +120,9 @@ def _mend(
 
 
 @leaf
-def _count_performer(counts: Floats, image: Image, classes: Ints, depth: Ints, reach: Mask, frame: int, stride: int) -> None:
+def _count_performer(
+    counts: Floats, image: Image, classes: Ints, depth: Ints, reach: Mask, frame: int, stride: int
+) -> None:
     weight = (stride / _STRIDE) ** 2
     for y in range(frame % stride, classes.shape[0], stride):
         for column in range(frame // stride % stride, classes.shape[1], stride):

@@ -17,7 +17,7 @@ from kinegraph_core.formats.video import probe_video
 # Seconds of each video that are compared: first a few, and more if those leave doubt. Offsets may be 2/3 as long.
 SPANS = (6.0, 45.0)
 # Most takes start together. So many seconds suffice to show that, if their motion correlates this well.
-_GLANCE, _PLAIN = 2.0, 0.3
+_GLANCE, _PLAIN = 2.0, 0.25
 # Motion places a video if it correlates by the first figure, and the second times better than at any other moment.
 _CALIBRATED, _UNCALIBRATED = (0.15, 1.3), (0.5, 1.3)
 # Seconds from the best moment at which another begins.
@@ -71,10 +71,12 @@ class MotionComparison:
         return seen
 
     def _plainly_together(self, quarters: Sequence[int]) -> bool:
-        """Whether a glance shows that each video matches the others well as it is, and at no other lag as well."""
+        """Whether a glance shows that each video matches the others well as it is, and no better at another lag."""
         videos = range(len(self.videos))
-        curves = (np.mean([self.curve(n, one, _GLANCE, quarters) for n in videos if n != one], axis=0) for one in videos)
-        return all(curve.argmax() == len(curve) // 2 and curve.max() > _PLAIN for curve in curves)
+        curves = (
+            np.mean([self.curve(n, one, _GLANCE, quarters) for n in videos if n != one], axis=0) for one in videos
+        )
+        return all(curve[len(curve) // 2] > max(_PLAIN, curve.max() / _WORTH_MOVING) for curve in curves)
 
     def _by_motion(self, span: float, quarters: Sequence[int]) -> Offsets:
         """Places the videos one by one, the best match first, each against all that are placed."""

@@ -111,7 +111,10 @@ def _trace(view: View, region: Mask, step: float, inner: bool, out: Floats) -> i
 def _turn_normals(view: View, x: float, y: float, points: Floats) -> None:
     """From the picture to the ideal camera, as at the pixel (x, y). They only choose capsules, so that is enough."""
     a, b = _to_ideal(view.frame, view.lens, view.window, x, y)
-    right, down = _to_ideal(view.frame, view.lens, view.window, x + 1, y), _to_ideal(view.frame, view.lens, view.window, x, y + 1)
+    right, down = (
+        _to_ideal(view.frame, view.lens, view.window, x + 1, y),
+        _to_ideal(view.frame, view.lens, view.window, x, y + 1),
+    )
     for n in range(len(points)):
         nx = points[n, 2] * (right[0] - a) + points[n, 3] * (down[0] - a)
         ny = points[n, 2] * (right[1] - b) + points[n, 3] * (down[1] - b)

@@ -47,15 +47,14 @@ class Limb:
     """The lower bone's length with the hand, as a multiple of its own."""
 
     @cached_property
-    def hung_from(self) -> Ints:
+    def hung_from(self) -> list[int]:
         """The angles of the joint that carries it: a collarbone's, or none."""
         carrier = JOINT_NAMES[PARENTS[self.joints[0]]]
-        return np.flatnonzero([name.startswith(carrier) for name in POSE_NAMES])
+        return [slot for slot, name in enumerate(POSE_NAMES) if name.startswith(carrier)]
 
     def is_strained(self, pose: Floats) -> bool:
         """Whether its collarbone is at the end of its range, as it is when the arm lies in a wrong place."""
-        slots = self.hung_from
-        return bool(((pose[slots] <= LOWER_LIMITS[slots]) | (pose[slots] >= UPPER_LIMITS[slots])).any())
+        return not all(LOWER_LIMITS[slot] < pose[slot] < UPPER_LIMITS[slot] for slot in self.hung_from)
 
     @classmethod
     def of(cls, side: str, joints: tuple[str, str, str], parts: tuple[str, ...], poses: Floats, key: str) -> "Limb":

@@ -182,8 +182,8 @@ class Tracker:
         if suspicious:
             worst = max(self._fitter.limbs, key=lambda limb: misfit.by_capsule[limb.capsules].sum())
             answer = self._fitter.with_limb_moved(scene, answer, worst)
-        strained = [limb for limb in self._fitter.limbs if limb.is_strained(answer.posed.pose)]
-        if strained and abs(time - self._last_relief) > _ROUTINE_PERIOD:
+        due = abs(time - self._last_relief) > _ROUTINE_PERIOD
+        if strained := [limb for limb in self._fitter.limbs if due and limb.is_strained(answer.posed.pose)]:
             self._last_relief = time
             return self._fitter.with_limb_moved(scene, answer, strained[self._turn % len(strained)], tries=3)
         if abs(time - self._last_routine) > _ROUTINE_PERIOD * (0.25 if suspicious else 1.0):

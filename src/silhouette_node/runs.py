@@ -1,0 +1,48 @@
+"""The connected pieces of a mask, from the runs of equal pixels in its rows."""
+
+import numpy as np
+
+from kinegraph_core.arrays import Ints, Mask
+from kinegraph_core.bits import next_other
+from kinegraph_core.compiled import kernel
+
+# The columns of a run's row.
+ROW, START, END, VALUE, PIECE = range(5)
+
+
+@kernel
+def joined_runs(mask: Mask) -> Ints:
+    """Every run of a mask of 0 and 1. PIECE is the index of the first run of its piece; runs of 1 join by corners too."""
+    rows, columns = mask.shape
+    changes = 0
+    for y in range(rows):
+        before, after = mask[y, :-1], mask[y, 1:]
+        for x in range(len(after)):
+            changes += before[x] != after[x]
+    runs = np.empty((rows + changes, 5), np.int32)
+    count = above = 0
+    for y in range(rows):
+        first, end, row = count, 0, mask[y]
+        while end < columns:
+            start, value = end, row[end]
+            end = next_other(row, start, value)
+            runs[count, ROW], runs[count, START], runs[count, END] = y, start, end
+            runs[count, VALUE], runs[count, PIECE] = value, count
+            while above < first and runs[above, END] < start:
+                above += 1
+            for other in range(above, first):
+                if runs[other, START] >= end + value:
+                    break
+                if runs[other, VALUE] == value and runs[other, END] > start - value:
+                    a, b = other, count
+                    while runs[a, PIECE] != a:
+                        a = runs[a, PIECE]
+                    while runs[b, PIECE] != b:
+                        b = runs[b, PIECE]
+                    runs[a, PIECE] = runs[b, PIECE] = runs[other, PIECE] = runs[count, PIECE] = min(a, b)
+            count += 1
+        above = first
+    # A parent comes before its children, so it already points at its root.
+    for i in range(count):
+        runs[i, PIECE] = runs[runs[i, PIECE], PIECE]
+    return runs
