@@ -20,12 +20,22 @@ TICKET = "ticket"
 
 
 class FrameInbox:
-    """Takes pictures from their topics, and leaves those for as long as it can read the sender's memory."""
+    """Takes pictures from their topics, and leaves those for as long as it can read the sender's memory.
+
+    Args:
+        borrow: Whether `on_frames` neither changes nor keeps the pictures, which then need no copy.
+    """
 
     def __init__(
-        self, node: StageNode, rig: Rig, on_frames: Callable[[FrameSet], None], on_end: Callable[[], None]
+        self,
+        node: StageNode,
+        rig: Rig,
+        on_frames: Callable[[FrameSet], None],
+        on_end: Callable[[], None],
+        *,
+        borrow: bool = False,
     ) -> None:
-        self._rig, self._on_frames = rig, on_frames
+        self._rig, self._on_frames, self._borrow = rig, on_frames, borrow
         self._ring: PictureRing | None = None
         topics = [(Image, topic) for topic in names.camera_topics(rig.names, "image")]
         self._inbox = Inbox(node, names.FRAME_SET, self._on_record, on_end, parts=topics)
@@ -48,7 +58,7 @@ class FrameInbox:
         if [part is not None for part in parts] == present:
             images = decode_pictures(parts, self._rig)
         elif self._ring and ticket is not None:
-            images = self._ring.read(ticket, record.stamp, present)
+            images = self._ring.read(ticket, record.stamp, present, borrow=self._borrow)
         if images is None:
             raise RecordLost
         self._on_frames(FrameSet(record.stamp, images))

@@ -1,7 +1,7 @@
 """Pictures in memory that two processes of one machine share, with a ticket that a message can carry.
 
 DDS copies a picture about nine times on its way, in fragments of 64 kB, which costs more than decoding and segmenting
-it. Here it is copied in and copied out. The memory has no file, so nothing is left behind however a process ends.
+it. Here it is copied in, and lent or copied out. The memory has no file, so no process leaves anything behind.
 """
 
 import mmap
@@ -25,6 +25,8 @@ _MOST_SLOTS, _FEWEST_SLOTS, _MEMORY = QUEUE_DEPTH + 2, 4, 128 << 20
 # Holds the stamp of each slot.
 _HEADER = 4096
 _UNFINISHED = -1
+# Pictures are lent only while the writer has so many other slots to fill first.
+_LENDING_MARGIN = 8
 
 
 def _layout(rig: Rig) -> tuple[int, int]:
@@ -39,7 +41,8 @@ class PictureRing:
 
     def __init__(self, rig: Rig, descriptor: int, address: tuple[int, ...], *, writable: bool) -> None:
         slots, size = _layout(rig)
-        memory = mmap.mmap(descriptor, size, access=mmap.ACCESS_WRITE if writable else mmap.ACCESS_READ)
+        # A reader's private map follows the writer's, and gives arrays that are writable, as kernels are compiled for.
+        memory = mmap.mmap(descriptor, size, access=mmap.ACCESS_WRITE if writable else mmap.ACCESS_COPY)
         self._address, self._slot = address, 0
         self._stamps = np.frombuffer(memory, np.int64, slots)
         sets = np.frombuffer(memory, np.uint8, offset=_HEADER).reshape(slots, -1)
@@ -83,10 +86,18 @@ class PictureRing:
         self._stamps[slot] = stamp
         return np.array([*self._address, slot], np.uint32)
 
-    def read(self, ticket: Ints, stamp: int, present: Sequence[bool]) -> tuple[Image | None, ...] | None:
-        """Copies of a frame set's pictures; None if it has been overwritten."""
+    def read(
+        self, ticket: Ints, stamp: int, present: Sequence[bool], *, borrow: bool = False
+    ) -> tuple[Image | None, ...] | None:
+        """A frame set's pictures; None if it has been overwritten.
+
+        Args:
+            borrow: Whether they may be the ring's own, in place of copies. Then neither change nor keep them.
+        """
         slot = int(ticket[3]) % len(self._stamps)
         if self._stamps[slot] != stamp:
             return None
-        images = tuple(all_[slot].copy() if has else None for all_, has in zip(self._pictures, present, strict=True))
+        images = tuple(all_[slot] if has else None for all_, has in zip(self._pictures, present, strict=True))
+        if not (borrow and np.count_nonzero(self._stamps < stamp) >= _LENDING_MARGIN):
+            images = tuple(None if image is None else image.copy() for image in images)
         return images if self._stamps[slot] == stamp else None

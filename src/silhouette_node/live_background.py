@@ -125,7 +125,7 @@ class LiveSegmenter:
             samples, image = capture.samples.setdefault(camera, []), frames.images[camera]
             due = not samples or (len(samples) < CLIP_SAMPLES and frames.stamp - samples[-1][0] >= _SPACING)
             if image is not None and due:
-                samples.append((frames.stamp, image))
+                samples.append((frames.stamp, image.copy()))
         complete = all(len(samples) == CLIP_SAMPLES for samples in capture.samples.values())
         if complete or frames.stamp - capture.start > _LONGEST_CAPTURE:
             capture.outcome, self.capture = self._adopt(capture), None

@@ -74,7 +74,9 @@ class SilhouetteNode(StageNode):
             # The estimates from a single camera come too late to guide anything.
             feedback = LatestEstimate(self) if len(take.rig) > 1 else None
             self._observe = lambda frames: observer.segment(frames, feedback.read() if feedback else None)
-        FrameInbox(self, take.rig, self._on_frames, self._on_end)
+        # Only the segmenter for several cameras is sure to keep no picture.
+        borrow = len(take.rig) > 1 and not (self.settings.wants_markers or self.settings.wants_keypoints)
+        FrameInbox(self, take.rig, self._on_frames, self._on_end, borrow=borrow)
 
     def _for_videos(self, take: Take, guided: bool) -> AnySegmenter:
         settings = self.settings

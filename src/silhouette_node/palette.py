@@ -3,8 +3,8 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
-from kinegraph_core.body import CAPSULE_PARTS, CAPSULES, SPHERE_NAMES
 from kinegraph_core.bits import next_other
+from kinegraph_core.body import CAPSULE_PARTS, CAPSULES, SPHERE_NAMES
 from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.rendering import capsule_spans
 from silhouette_node.change import DIM, SAME, STRONG, TINTED, WEAK, luma_chroma

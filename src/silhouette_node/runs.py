@@ -12,7 +12,7 @@ ROW, START, END, VALUE, PIECE = range(5)
 
 @kernel
 def joined_runs(mask: Mask) -> Ints:
-    """Every run of a mask of 0 and 1. PIECE is the index of the first run of its piece; runs of 1 join by corners too."""
+    """Every run of a mask of 0 and 1. PIECE is the index of its piece's first run; runs of 1 join by corners too."""
     rows, columns = mask.shape
     changes = 0
     for y in range(rows):

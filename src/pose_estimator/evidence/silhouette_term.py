@@ -35,7 +35,7 @@ def _sum_by_capsule(frame: Floats, matches: Floats, strength: float, sums: Float
 
 @leaf
 def _factorize(sums: Floats, jacobian: Floats, by_radius: Floats, chain: Floats, product: Floats) -> None:
-    """Fill in two factors of the Gram matrix. Each has a row for every sphere's x, y, z and radius, and the residual's."""
+    """Fill in two factors of the Gram matrix. Their rows are each sphere's x, y, z and radius, and the residual."""
     unknowns = jacobian.shape[2]
     for sphere in range(len(jacobian)):
         for i in range(4):
