@@ -3,7 +3,7 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.fitting.local_model import LocalPrior, PoseExamples
+from kinegraph_core.fitting.local_model import LocalPrior, PoseExamples, posture
 from kinegraph_core.library import configurations
 from kinegraph_core.skeleton import POSE_NAMES, ROOT_SIZE
 
@@ -12,7 +12,7 @@ PRIOR_STRENGTH, PRIOR_TAIL = 1.0, 60.0
 # How far, in radians, each angle may leave the neighbours' subspace at the cost of one standard deviation.
 _FREEDOM = {"root": 0.05, "spine": 0.06, "chest": 0.06, "clavicle": 0.06, "neck": 0.1, "head": 0.1, "wrist": 0.15}
 _LIMB_FREEDOM = 0.25
-# A prior serves until some angle has changed by this much, in radians.
+# A prior serves until some angle, or the pelvis's tilt, has changed by this much, in radians.
 _RENEWAL = 0.4
 _FLOOR = np.array(
     [next((v for part, v in _FREEDOM.items() if part in name), _LIMB_FREEDOM) for name in POSE_NAMES[ROOT_SIZE - 2 :]]
@@ -33,7 +33,7 @@ class RecentPrior:
         self._recent: list[tuple[Floats, LocalPrior]] = []
 
     def around(self, pose: Floats) -> LocalPrior:
-        angles = pose[ROOT_SIZE:]
+        angles = posture(pose)
         close = (entry for entry in self._recent if np.abs(angles - entry[0]).max() <= _RENEWAL)
         entry = next(close, None) or (angles, local_prior(self._examples, pose))
         self._recent = [entry, *(other for other in self._recent if other is not entry)][:2]

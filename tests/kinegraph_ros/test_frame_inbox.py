@@ -89,3 +89,15 @@ def test_overwritten_pictures_count_as_lost(link):
     link.send(3)
     assert link.received() == [1, 3]
     assert link.meter.lost == 1
+
+
+def test_only_pictures_that_the_writer_is_far_from_are_lent():
+    writer = PictureRing.create(RIG)
+    tickets = {stamp: writer.write(stamp, [picture(stamp), None]) for stamp in range(1, 9)}
+    reader = PictureRing.attach(RIG, tickets[1])
+    old, new = (reader.read(tickets[stamp], stamp, [True, False], borrow=True)[0] for stamp in (1, 8))
+    assert np.array_equal(new, picture(8))
+    for stamp in range(9, 30):
+        writer.write(stamp, [picture(100), None])
+    assert np.array_equal(old, picture(1))
+    assert np.array_equal(new, picture(100))

@@ -79,6 +79,10 @@ class Scene:
         """The same scene, read with the colours as they are known now."""
         return replace(self, views=[crop.view(appearance.tone(crop)) for crop in self.crops], tones=appearance.tones)
 
+    def without_thinner_than(self, metres: float) -> "Scene":
+        """An `untraced` scene that lacks the thin parts of its silhouettes."""
+        return replace(self, crops=[crop.without_thinner_than(metres) for crop in self.crops])
+
     def without(self, view: int) -> "Scene":
         kept = [i for i in range(len(self.views)) if i != view]
         return replace(self, crops=[self.crops[i] for i in kept], views=[self.views[i] for i in kept])

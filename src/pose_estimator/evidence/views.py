@@ -1,5 +1,6 @@
 """What one camera shows of the performer, in the form that the fit reads."""
 
+import copy
 from typing import NamedTuple
 
 import cv2
@@ -174,6 +175,13 @@ class Crop:
         self.whole = min(rows.start, columns.start) > 0 and columns.stop < camera.size[0] and rows.stop < camera.size[1]
         self.mask = self._framed(silhouette.mask, cv2.BORDER_CONSTANT)
         self.image = None if image is None else self._framed(image[silhouette.box], cv2.BORDER_REPLICATE)
+
+    def without_thinner_than(self, metres: float) -> "Crop":
+        side, out = 2 * round(metres * self.pixels_per_metre / 2) + 1, copy.copy(self)
+        out.mask = cv2.morphologyEx(
+            self.mask, cv2.MORPH_OPEN, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side))
+        )
+        return out
 
     def view(self, tone: Mask | None) -> View:
         window = np.array([self.left, self.top, self.reduction, *self.camera.size], dtype=float)

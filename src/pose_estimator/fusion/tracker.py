@@ -10,7 +10,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.camera import Rig
 from kinegraph_core.fitting.local_model import PoseExamples
-from kinegraph_core.fitting.posed import stepped
+from kinegraph_core.fitting.posed import Posed, stepped
 from kinegraph_core.fitting.solver import Term
 from kinegraph_core.fitting.terms import AngleTerm, PointTerm
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
@@ -49,6 +49,9 @@ _HOPELESS = 0.6
 _GOOD = 0.35
 # Where this share of the points is usually unexplained, the silhouettes count half as much against the other terms.
 _CLUTTER = 0.12
+# An arm would be drawn to the leg of a chair. So until the fit is good, what is thinner than a wrist, as a share of the
+# height, is left out; provided that this brings the first frame's unexplained share down to so much of what it was.
+_THINNEST, _FURNISHED = 0.028, 0.75
 # Frames that `look_back` can reach.
 _HISTORY = 45
 _JOINTS = np.arange(len(JOINT_NAMES))
@@ -80,7 +83,7 @@ class Tracker:
         self._history: deque[_Frame] = deque(maxlen=_HISTORY)
         self._continuous = self._jumped = self._revised_start = False
         self._checks: list[float] = []
-        self._usual, self._turn, self._last_stamp, self._time = 0.0, 0, 0, 0.0
+        self._usual, self._turn, self._last_stamp, self._time, self._thinnest = 0.0, 0, 0, 0.0, 0.0
         self._last_challenge = self._last_routine = self._last_relief = -np.inf
 
     def estimate(self, observation: Observation) -> PoseEstimate | None:
@@ -102,6 +105,8 @@ class Tracker:
         if not (confidence > 0 and np.isfinite(answer.cost)):
             return None
         self._usual += (0.02 if misfit.share > self._usual else 0.1) * (misfit.share - self._usual)
+        if self._usual < _BAD_FIT:
+            self._thinnest = 0.0
         if confidence > _GOOD and misfit.share < self._usual + _BAD_FIT:
             self._performer.learn(scene, answer)
         self._continuous = following and not self._jumped
@@ -134,14 +139,31 @@ class Tracker:
         self._continuous |= bool(revised)
         return revised
 
+    def _scene(self, observation: Observation, pose: Floats) -> Scene:
+        scene = Scene.untraced(self._rig, observation, pose[:3])
+        if self._thinnest:
+            scene = scene.without_thinner_than(self._thinnest)
+        return scene.coloured(self._performer.appearance)
+
+    def _best_start(self, observation: Observation, guesses: list[Posed]) -> tuple[Scene, Answer, Misfit]:
+        scene = self._scene(observation, guesses[0].pose)
+        answer = self._fitter.best_of(scene, guesses, finalists=3)
+        return scene, answer, scene.misfit(answer.posed)
+
     def _start(self, observation: Observation, time: float) -> tuple[Scene, Answer, Misfit] | None:
         performer, last = self._performer, self._history[-1].answer.posed.pose if self._history else None
         any_height = not (performer.key_frames or self._height)
         if not (guesses := self._guesser.guesses(observation, performer.body, 12, any_height=any_height, last=last)):
             return None
-        scene = Scene.of(self._rig, observation, guesses[0].pose[:3], performer.appearance)
-        answer = self._fitter.best_of(scene, guesses, finalists=3)
-        misfit = scene.misfit(answer.posed)
+        self._thinnest = 0.0
+        scene, answer, misfit = self._best_start(observation, guesses)
+        if misfit.share > _CLUTTER:
+            self._thinnest = _THINNEST * answer.posed.body.height
+            bare = self._best_start(observation, guesses)
+            if bare[2].share < _FURNISHED * misfit.share:
+                scene, answer, misfit = bare
+            else:
+                self._thinnest = 0.0
         if not performer.key_frames:
             performer.start_over(answer.posed.body.height)
             self._usual = misfit.share
@@ -152,8 +174,7 @@ class Tracker:
     def _follow(self, observation: Observation, time: float) -> tuple[Scene, Answer, Misfit]:
         recent = [self._history[-2], self._history[-1]] if self._continuous else [self._history[-1]]
         start, smoothness = _predict(recent, observation.stamp)
-        scene = Scene.of(self._rig, observation, start[:3], self._performer.appearance)
-        scene = replace(scene, trust=1 / (1 + (self._usual / _CLUTTER) ** 2))
+        scene = replace(self._scene(observation, start), trust=1 / (1 + (self._usual / _CLUTTER) ** 2))
         answer = self._fitter.fit(scene, self._performer.body, start, smoothness)
         misfit = scene.misfit(answer.posed)
         if len(scene.views) > 2 and misfit.by_view.max() > _BLOCKED * np.sort(misfit.by_view)[-2]:

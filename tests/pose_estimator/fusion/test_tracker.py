@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 
@@ -85,6 +86,22 @@ def test_starts_from_any_pose_and_place(tracker, starter, clip):
     pose = turned(library_poses[len(library_poses) // 2 + 1], 2.2)
     pose[:2] = 0.7, -0.5
     assert errors(tracker, [pose] * 14)[-1] < 0.04
+
+
+def test_arms_stay_off_the_legs_of_a_chair(tracker, starter):
+    sitting = next(found for name, found in starter.items() if "sit" in name).poses
+    pose = sitting[sitting[:, 2].argmin()]
+    corners = pose[:2] + 0.26 * np.array([(1, 1), (1, -1), (-1, -1), (-1, 1)])
+
+    def furnished(n, observation):
+        masks = [seen.to_mask((640, 480)) for seen in observation.silhouettes]
+        for camera, mask in zip(RIG, masks, strict=True):
+            for corner in corners:
+                foot, top = camera.project(np.array([(*corner, 0.0), (*corner, 0.9)])).astype(int).tolist()
+                cv2.line(mask, foot, top, 255, 2)
+        return replace(observation, silhouettes=tuple(map(Silhouette.from_mask, masks)))
+
+    assert errors(tracker, [pose] * 20, furnished)[-1] < 0.04
 
 
 def test_back_within_half_a_second_of_a_blackout(tracker, poses):
