@@ -5,6 +5,7 @@ import logging
 import sys
 import time
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -30,9 +31,16 @@ from kinegraph_ros.transforms import tf_message_type
 _ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.VOLATILE)
 
 
-def info_topic(feed: Feed) -> str:
-    """Beside the image topic, as image_transport has it."""
-    return feed.camera_info or f"{str(feed.topic).removesuffix('/compressed').rpartition('/')[0]}/camera_info"
+def _beside(topic: str) -> str:
+    return f"{topic.removesuffix('/compressed').rpartition('/')[0]}/camera_info"
+
+
+def _info_topic(node: Node, feed: Feed) -> str:
+    """Beside the pictures, as image_transport has it. It follows them when they are remapped, unless it is too."""
+    usual = feed.camera_info or _beside(str(feed.topic))
+    if feed.camera_info or node.resolve_topic_name(usual) != usual:
+        return usual
+    return _beside(node.resolve_topic_name(str(feed.topic)))
 
 
 def discover_rig(node: Node, listed: RigFile, patience: float) -> tuple[Rig, set[str]]:
@@ -47,25 +55,27 @@ def discover_rig(node: Node, listed: RigFile, patience: float) -> tuple[Rig, set
         with suppress(MalformedMessage):
             tree.add(data)
 
+    topics = {feed.name: _info_topic(node, feed) for feed in listed.feeds}
+    feeds = [
+        replace(
+            feed, topic=node.resolve_topic_name(str(feed.topic)), camera_info=node.resolve_topic_name(topics[feed.name])
+        )
+        for feed in listed.feeds
+    ]
     for profile in (_ANY_PUBLISHER, qos.LATCHED_FROM_MANY):
         receiver.add(tf_message_type(), names.TF_STATIC, profile, on_transforms, profile.depth)
-        for feed in listed.feeds:
-            receiver.add(CameraInfo, info_topic(feed), profile, partial(on_info, feed.name))
+        for name, topic in topics.items():
+            receiver.add(CameraInfo, topic, profile, partial(on_info, name))
     receiver.add(tf_message_type(), names.TF, _ANY_PUBLISHER, on_transforms, _ANY_PUBLISHER.depth)
     deadline = time.monotonic() + patience
     while True:
         receiver.receive(0.1)
-        lacks = [lack for feed in listed.feeds if (lack := _lack(feed, infos.get(feed.name), tree, listed.world_frame))]
+        lacks = [lack for feed in feeds if (lack := _lack(feed, infos.get(feed.name), tree, listed.world_frame))]
         if not lacks:
             break
         if time.monotonic() > deadline:
             raise KinegraphError(lacks[0])
-    if listed.world_frame != names.WORLD_FRAME and names.WORLD_FRAME in tree.frames:
-        raise KinegraphError(
-            f"TF has a frame {names.WORLD_FRAME!r} already, which is the one that poses are published in. "
-            f"Remove world_frame from {listed.path}."
-        )
-    return Rig(tuple(_camera(feed, infos[feed.name], tree, listed.world_frame) for feed in listed.feeds)), tree.frames
+    return Rig(tuple(_camera(feed, infos[feed.name], tree, listed.world_frame) for feed in feeds)), tree.frames
 
 
 def _frame(feed: Feed, info: CameraInfo) -> str:
@@ -75,7 +85,7 @@ def _frame(feed: Feed, info: CameraInfo) -> str:
 def _lack(feed: Feed, info: CameraInfo | None, tree: FrameTree, world: str) -> str | None:
     if info is None:
         return (
-            f"No CameraInfo came on {info_topic(feed)}. Start the driver of camera {feed.name!r}, name its "
+            f"No CameraInfo came on {feed.camera_info}. Start the driver of camera {feed.name!r}, name its "
             f"camera_info in the rig file, or pass --calibration. {OTHER_HOSTS}"
         )
     if tree.pose_of(frame := _frame(feed, info), world) is not None:
@@ -97,12 +107,12 @@ def _camera(feed: Feed, info: CameraInfo, tree: FrameTree, world: str) -> Camera
     return camera_from(feed, info, frame, pose)
 
 
-def main(calibration: str, report: str, patience: str, rig_file: str, *cameras: str) -> None:
+def main(calibration: str, report: str, patience: str, rig_file: str, ros_arguments: str, *cameras: str) -> None:
     """Write the calibration, and a JSON report of the `frames` or of the `error`."""
     logging.basicConfig(format="kinegraph: %(message)s")
     answer: dict[str, object]
     try:
-        with guest_node("A camera on a topic") as node:
+        with guest_node("A camera on a topic", json.loads(ros_arguments)) as node:
             rig, frames = discover_rig(node, read_rig_file(Path(rig_file)).select(cameras), float(patience))
         write_calibration(Path(calibration), rig)
         answer = {"frames": sorted(frames)}

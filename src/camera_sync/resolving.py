@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,10 +16,18 @@ from kinegraph_core.settings import Settings
 
 # Seconds. Discovery takes up to three, and drivers that were launched at the same moment need some more.
 PATIENCE = 15.0
+BRIEF_PATIENCE = 5.0
+"""For a command whose user has started the drivers beforehand."""
 
 
-def resolve_rig(settings: Settings, patience: float = PATIENCE) -> tuple[Settings, set[str]]:
-    """The settings with a calibration from CameraInfo and TF if they need one, and the frames that TF has already."""
+def resolve_rig(
+    settings: Settings, patience: float = PATIENCE, ros_arguments: Sequence[str] = ()
+) -> tuple[Settings, set[str]]:
+    """The settings with a calibration from CameraInfo and TF if they need one, and the frames that TF has already.
+
+    Args:
+        ros_arguments: the namespace and the remapping rules to listen under.
+    """
     if not is_rig_file(settings.source):
         return settings, set()
     listed = chosen_feeds(settings)
@@ -31,7 +40,14 @@ def resolve_rig(settings: Settings, patience: float = PATIENCE) -> tuple[Setting
     # In a process of its own: the caller goes on to fork, which the middleware's threads would not survive.
     with tempfile.TemporaryDirectory(prefix="kinegraph-") as folder:
         calibration, report = Path(folder, "calibration.toml"), Path(folder, "report.json")
-        arguments = [str(calibration), str(report), str(patience), str(listed.path), *settings.cameras]
+        arguments = [
+            str(calibration),
+            str(report),
+            str(patience),
+            str(listed.path),
+            json.dumps(ros_arguments),
+            *settings.cameras,
+        ]
         subprocess.run([sys.executable, "-P", "-m", "camera_sync.discovery", *arguments], check=False)
         if not report.exists():
             raise KinegraphError("Listening for CameraInfo and TF failed, as shown above. Pass --calibration.")

@@ -1,6 +1,7 @@
 """The one description of the live graph, which `kinegraph run` and the launch files both start."""
 
 import os
+import re
 import sys
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,6 +11,7 @@ from typing import Any
 from camera_sync.resolving import resolve_rig
 from kinegraph.wiring import Wiring
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.rig_file import RigFile
 from kinegraph_core.formats.writing import check_writable
 from kinegraph_core.live_rig import chosen_feeds, is_rig_file
 from kinegraph_core.settings import Settings
@@ -69,6 +71,25 @@ def _node(
     return Process(name, command, {**node_environment(sends), **(variables or {})})
 
 
+def _resolved(settings: Settings, wiring: Wiring) -> tuple[Settings, set[str]]:
+    """As `resolve_rig`, under the remapping rules that hold for the source's node."""
+    own = [re.sub(rf"^{SOURCE_NODE}:(?!=)", "", rule) for rule in wiring.remaps]
+    return resolve_rig(settings, ros_arguments=replace(wiring, remaps=tuple(own)).ros_arguments)
+
+
+def _joined_to_tf(wiring: Wiring, listed: RigFile, known_frames: set[str]) -> Wiring:
+    """For cameras that TF placed. The graph's world hangs from the rig file's, so it cannot have a parent already."""
+    if listed.world_frame == names.WORLD_FRAME:
+        # A prefix must not cut the poses off from TF's own `world`.
+        return replace(wiring, world_frame=wiring.world_frame or names.WORLD_FRAME)
+    if (world := wiring.frames.world) != listed.world_frame and world in known_frames:
+        raise KinegraphError(
+            f"TF has a frame {world!r} already, which is the one that poses are published in. "
+            f"Give --world-frame {listed.world_frame}, or a --frame-prefix."
+        )
+    return wiring
+
+
 def _cameras_by_host(settings: Settings) -> dict[str, tuple[str, ...]]:
     feeds = chosen_feeds(settings).feeds if is_rig_file(settings.source) else ()
     hosts = [feed.host or names.MAIN_HOST for feed in feeds]
@@ -79,7 +100,7 @@ def _camera_host(settings: Settings, wiring: Wiring, host: str) -> list[Process]
     """The first two stages, in a namespace of their own, from which only the link to the main host leads out."""
     if not (cameras := _cameras_by_host(settings).get(host)):
         raise KinegraphError(f'{settings.source} has no camera with host = "{host}". See docs/hosts.md.')
-    settings, _ = resolve_rig(replace(settings, cameras=cameras))
+    settings, _ = _resolved(replace(settings, cameras=cameras), wiring)
     pixels = sum(camera.size[0] * camera.size[1] for camera in open_source(settings).rig)
     link = [f"{topic}:={wiring.namespace}/{topic}" for topic in (names.SILHOUETTES, names.PING, names.WAS_RESET)]
     # A relative name means the main graph's topic, which the host's own must not be joined to.
@@ -97,7 +118,7 @@ def _camera_host(settings: Settings, wiring: Wiring, host: str) -> list[Process]
 
 
 def _whole_graph(settings: Settings, wiring: Wiring, record: Path | None, viewer: str) -> list[Process]:
-    settings, known_frames = resolve_rig(settings)
+    settings, known_frames = _resolved(settings, wiring)
     rig = open_source(settings).rig
     method = choose_method(settings, rig)
     namespace, hosts = wiring.namespace, _cameras_by_host(settings)
@@ -106,9 +127,8 @@ def _whole_graph(settings: Settings, wiring: Wiring, record: Path | None, viewer
         raise KinegraphError(
             "The method markers needs all its cameras on one machine. Remove `host` from the rig file."
         )
-    if known_frames and not wiring.world_frame and chosen_feeds(settings).world_frame == names.WORLD_FRAME:
-        # The cameras were placed in TF's own `world`, which a prefix must not cut them off from.
-        wiring = replace(wiring, world_frame=names.WORLD_FRAME)
+    if known_frames:
+        wiring = _joined_to_tf(wiring, chosen_feeds(settings), known_frames)
     _check_no_echo(settings, [f"{namespace}/{topic}" for topic in names.camera_topics(rig.names, "image")])
     if record is not None:
         _check_new_bag(record)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from camera_sync.live_cameras import open_cameras
 from camera_sync.recording import film, latest_shots
-from camera_sync.resolving import resolve_rig
+from camera_sync.resolving import BRIEF_PATIENCE, resolve_rig
 from kinegraph.signals import caught_signals
 from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
@@ -18,8 +18,6 @@ from kinegraph_core.settings import Settings
 
 # Seconds. A background is built from the first half second of its clip; slow cameras get some more.
 _BACKGROUND_TIME = 1.0
-# Seconds to listen for CameraInfo and TF, whose publishers are running by then if there are any.
-_DISCOVERY_TIME = 5.0
 
 _log = logging.getLogger(__name__)
 
@@ -65,7 +63,7 @@ def _calibration_from_topics(settings: Settings, listed: RigFile) -> Rig | None:
     if calibration_file(settings, listed):
         return None
     try:
-        resolved, _ = resolve_rig(settings, _DISCOVERY_TIME)
+        resolved, _ = resolve_rig(settings, BRIEF_PATIENCE)
         return open_live_rig(resolved)[0] if resolved.calibration else None
     except KinegraphError as error:
         _log.warning("The take has no calibration. %s", error)

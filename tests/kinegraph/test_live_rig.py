@@ -17,12 +17,18 @@ import foreign_cameras
 from camera_sync.discovery import discover_rig
 from camera_sync.probing import probe_cameras
 from kinegraph.cli import main
+from kinegraph.doctor.source import check_source
+from kinegraph.graph import describe_graph
+from kinegraph.wiring import Wiring
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rig_file import read_rig_file
 from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.settings import Settings
 from kinegraph_ros.bag_reading import read_skeleton_frames
 from kinegraph_ros.environment import node_environment
 from kinegraph_ros.guest import guest_node
+from kinegraph_ros.qos import LATCHED
+from kinegraph_ros.transforms import tf_message_type
 
 pytestmark = pytest.mark.live
 
@@ -134,3 +140,26 @@ def test_a_world_frame_that_tf_lacks_is_named(drivers):
             if "hangs from 'map'" in str(caught.value):
                 break
     assert "hangs from 'map', and nothing leads to 'world'" in str(caught.value)
+
+
+def test_the_calibration_is_heard_under_the_graphs_remapping(drivers):
+    text = drivers.rig.read_text().replace("/first/", "/one/").replace("/second/", "/two/")
+    (path := drivers.folder / "remapped.toml").write_text(text)
+    rules = ("camera_sync:/one/image_raw:=/first/image_raw", "/two/camera_info:=/second/camera_info")
+    source = describe_graph(Settings(path), wiring=Wiring(remaps=rules))[0]
+    assert any(word.startswith("calibration:=") for word in source.command)
+
+
+def test_a_world_that_tf_has_already_is_refused_only_where_poses_would_be_in_it(drivers):
+    with guest_node("The test") as node:
+        link = foreign_cameras.transforms(("world", "robot", np.eye(4)))
+        node.create_publisher(tf_message_type(), "/tf_static", LATCHED).publish(link)
+        source = describe_graph(Settings(drivers.rig), wiring=Wiring("lab"))[0]
+    assert 'world_frame:="lab/world"' in source.command
+    with pytest.raises(KinegraphError, match="'gantry' already"):
+        describe_graph(Settings(drivers.rig), wiring=Wiring(world_frame="gantry"))
+
+
+def test_doctor_takes_the_calibration_from_the_topics(drivers):
+    sections = dict(check_source(Settings(drivers.rig)))
+    assert "Source" not in sections and len(sections["Synchronization"]) == 3

@@ -1,12 +1,14 @@
 """Checks a source: first whether it opens, then its cameras, their synchronization and their calibration."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 
 import numpy as np
 
+from camera_sync.live_cameras import Sizes
 from camera_sync.probing import probe_cameras
+from camera_sync.resolving import BRIEF_PATIENCE, resolve_rig
 from camera_sync.synchronizer import frame_sets, synchronize
 from kinegraph.doctor.findings import Finding
 from kinegraph.doctor.outlines import check_outlines
@@ -75,31 +77,29 @@ def _live(settings: Settings) -> Iterator[Section]:
     """The cameras are tried even if they have no calibration yet."""
     take, refusal = None, None
     try:
-        take = open_source(settings)
+        take = open_source(resolve_rig(settings, BRIEF_PATIENCE)[0])
     except KinegraphError as error:
         refusal = error
-    sizes: list[tuple[int, int] | None] | None = [camera.size for camera in take.rig] if take else None
-    probes = probe_cameras(chosen_feeds(settings), sizes=sizes)
-    stored: Sequence = take.backgrounds if take else [None] * len(probes)
+    listed = chosen_feeds(settings)
+    unknown = [None] * len(listed.feeds)
+    sizes: Sizes = [camera.size for camera in take.rig] if take else unknown
+    probes, stored = probe_cameras(listed, sizes=sizes), take.backgrounds if take else unknown
     empties = [read_empty_scene(path) if path else None for path in stored]
     findings = []
-    for probe, empty, size in zip(probes, empties, sizes or [None] * len(probes), strict=True):
+    for probe, empty, size in zip(probes, empties, sizes, strict=True):
         if probe.problem or not probe.frames:
             findings.append(Finding("FIX", f"{probe.name}: {probe.problem}"))
             continue
         stamps, images = zip(*probe.frames, strict=True)
         findings += check_pictures(probe.name, stamps, images[:: 1 + len(images) // _SAMPLES], empty)
+        findings.append(Finding("ok", f"{probe.name} sends {probe.encoding}."))
         if size and probe.size != size:
             text = f"{probe.name} was calibrated at {size[0]}x{size[1]}. Set that size, or recalibrate."
             findings.append(Finding("FIX", text))
     yield "Cameras", findings
     if refusal:
         raise refusal
-    if (
-        take
-        and len(probes) > 1
-        and all(probe.frames and probe.size == size for probe, size in zip(probes, sizes or (), strict=True))
-    ):
+    if take and len(probes) > 1 and [probe.size for probe in probes] == sizes:
         yield "Synchronization", _ages([(probe.name, probe.age) for probe in probes])
         check_common_space(take.rig)
         if all(empties):
