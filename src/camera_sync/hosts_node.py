@@ -2,13 +2,13 @@
 
 import math
 import sys
-import time
 from typing import Any
 
 from rclpy.time import Time
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 
+from camera_sync.attendance import Attendance
 from camera_sync.grouping import Grouper
 from camera_sync.host_backgrounds import HostBackgrounds
 from camera_sync.host_clock import HostClock
@@ -40,8 +40,7 @@ class HostsNode(CameraSyncNode):
         self._hosts = [feed.host or names.MAIN_HOST for feed in chosen_feeds(self.settings).feeds]
         self._clocks = {host: HostClock() for host in self._hosts}
         self._grouper = Grouper(len(self._rig))
-        self._deadlines = [math.inf] * len(self._rig)
-        self._missing: set[int] = set()
+        self._attendance = Attendance(self, self._rig.names, "silhouettes", first=_FIRST_SILHOUETTE, silence=_SILENCE)
         self._observations = Outbox(self, names.OBSERVATION)
         ping = self.create_publisher(Header, names.PING, qos.NEWEST)
         self.add_chore(lambda: ping.publish(Header(stamp=Time(nanoseconds=self.now()).to_msg())))
@@ -50,7 +49,6 @@ class HostsNode(CameraSyncNode):
         HostBackgrounds(self, list(self._clocks))
 
     def run(self) -> None:
-        self._deadlines = [time.monotonic() + _FIRST_SILHOUETTE] * len(self._rig)
         while not self.finished:
             self.attend(_POLL_PERIOD)
             self._grouper.follow_clock(self.now())
@@ -76,28 +74,15 @@ class HostsNode(CameraSyncNode):
             clock.note(ping, heard, sent, arrival)
             # The grouper never looks into a picture, so it carries the fields just as well.
             self._grouper.push(Shot(view, min(record.stamp + clock.offset, arrival), arrival, fields))
-            self._deadlines[view] = time.monotonic() + _SILENCE
-            if view in self._missing:
-                self._missing.remove(view)
-                self.get_logger().info(f"Camera {camera.name!r} has joined.")
+            self._attendance.heard(view)
 
     def _watch(self) -> None:
-        cameras, now = self._rig.names, self.now()
-        if self.clock.paused:
-            self._deadlines = [max(deadline, time.monotonic() + _SILENCE) for deadline in self._deadlines]
-        for view, deadline in enumerate(self._deadlines):
-            if time.monotonic() > deadline and view not in self._missing:
-                self._missing.add(view)
-                host = self._hosts[view]
-                remedy = f" Check `kinegraph host RIG {host}` on its machine. {OTHER_HOSTS}" * (host != names.MAIN_HOST)
-                self.get_logger().warning(f"Camera {cameras[view]!r} is missing.{remedy}")
-        self.meter.details = {
-            **{f"{name}/rate_hz": f"{self._grouper.rate(view, now):.1f}" for view, name in enumerate(cameras)},
-            **{f"{host}/clock_offset_ms": f"{-clock.offset / 1e6:.1f}" for host, clock in self._clocks.items()},
-            "unused_pictures": str(self._grouper.late),
-        }
-        missing = ", ".join(cameras[view] for view in sorted(self._missing))
-        self.meter.trouble = f"no silhouettes from {missing}" if missing else None
+        offsets = {f"{host}/clock_offset_ms": f"{-clock.offset / 1e6:.1f}" for host, clock in self._clocks.items()}
+        self._attendance.report(self._grouper, self._remedy, 0, **offsets)
+
+    def _remedy(self, view: int) -> str:
+        host = self._hosts[view]
+        return "" if host == names.MAIN_HOST else f"Check `kinegraph host RIG {host}` on its machine. {OTHER_HOSTS}"
 
 
 if __name__ == "__main__":

@@ -24,8 +24,6 @@ class Probe:
     """Why it delivered nothing, or stopped, with the remedy; None if it works."""
     size: tuple[int, int] | None = None
     """Width and height, upright."""
-    rate: float = 0.0
-    """Pictures a second, as measured."""
     encoding: str = ""
     age: float = 0.0
     """The median seconds from a picture's stamp to its arrival."""
@@ -62,8 +60,7 @@ def probe_cameras(
                 probes.append(Probe(feed.name, problem_of(tray, camera)))
                 continue
             height, width = kept[0][1].shape[:2]
-            rate = (len(seen) - 1) * NANOSECONDS / max(seen[-1][0] - seen[0][0], 1)
             age = statistics.median(arrival - stamp for stamp, arrival in seen) / NANOSECONDS
             problem, encoding = tray.problems[camera], tray.encodings[camera]
-            probes.append(Probe(feed.name, problem, (width, height), rate, encoding, age, tuple(kept)))
+            probes.append(Probe(feed.name, problem, (width, height), encoding, age, tuple(kept)))
     return probes

@@ -1,9 +1,10 @@
 """The cameras of a rig file, as a node's source of frame sets."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
+from camera_sync.attendance import Attendance
 from camera_sync.grouping import Grouper
 from camera_sync.live_cameras import POLL_PERIOD, capturing, problem_of
 from camera_sync.shots import Shot, Tray
@@ -29,9 +30,8 @@ class RigSource:
         self._node, self._rig = node, rig
         self._tray, self._grouper = Tray(listed.feeds), Grouper(len(rig))
         self._topics = TopicCameras(node, node.receiver, self._tray, node.now)
-        self._deadlines = [time.monotonic() + _FIRST_PICTURE] * len(rig)
+        self._attendance = Attendance(node, rig.names, "pictures", first=_FIRST_PICTURE, silence=_SILENCE)
         self._seen: set[int] = set()
-        self._missing: set[int] = set()
         self._rejected = 0
 
     def run(self, ready: Callable[[], bool], publish: Callable[[FrameSet], None]) -> None:
@@ -69,11 +69,8 @@ class RigSource:
         if shot.camera not in self._seen and image is not shot.image:
             height, width = shot.image.shape[:2]
             log.warning(f"Camera {camera.name!r} gives {width}x{height}, which is scaled to its calibration's size.")
-        if shot.camera in self._missing:
-            self._missing.remove(shot.camera)
-            log.info(f"Camera {camera.name!r} has joined.")
         self._seen.add(shot.camera)
-        self._deadlines[shot.camera] = time.monotonic() + _SILENCE
+        self._attendance.heard(shot.camera)
         self._grouper.push(replace(shot, image=image))
 
     def _watch(self) -> None:
@@ -82,15 +79,5 @@ class RigSource:
         hopeless = all(tray.problems) and not any(feed.topic for feed in tray.feeds)
         if hopeless and not self._seen and not is_restarted():
             raise KinegraphError(f"No camera works. Camera {names[0]!r}: {tray.problems[0]}")
-        if self._node.clock.paused:
-            self._deadlines = [max(deadline, time.monotonic() + _SILENCE) for deadline in self._deadlines]
-        for camera, deadline in enumerate(self._deadlines):
-            if time.monotonic() > deadline and camera not in self._missing:
-                self._missing.add(camera)
-                self._node.get_logger().warning(f"Camera {names[camera]!r} is missing. {problem_of(tray, camera)}")
-        now = self._node.now()
-        rates = {f"{name}/rate_hz": f"{self._grouper.rate(i, now):.1f}" for i, name in enumerate(names)}
-        meter.details = {**rates, "unused_pictures": str(tray.dropped + self._grouper.late)}
         meter.rejected, self._rejected = meter.rejected + tray.rejected - self._rejected, tray.rejected
-        missing = ", ".join(names[camera] for camera in sorted(self._missing))
-        meter.trouble = f"no pictures from {missing}" if missing else None
+        self._attendance.report(self._grouper, partial(problem_of, tray), tray.dropped)

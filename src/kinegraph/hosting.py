@@ -2,7 +2,7 @@
 
 import argparse
 
-from kinegraph.options import path, settings_from
+from kinegraph.options import add_keypoint_model, path, settings_from
 from kinegraph.wiring import add_wiring, wiring_from
 
 SUMMARY = "send the silhouettes of this machine's cameras to a `run` on another"
@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("host", metavar="HOST", help="this machine's label: the `host` of its cameras in the rig file")
     add("--calibration", type=path, metavar="FILE", help="a calibration to use in place of the rig's")
     add("--keypoints", action="store_true", help="detect 2D joints and send them too")
-    add("--keypoint-model", type=path, metavar="FILE", help="MediaPipe's pose landmark model (default: download it)")
+    add_keypoint_model(add)
     add_wiring(parser)
     parser.set_defaults(command=_host)
 

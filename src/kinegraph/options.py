@@ -33,7 +33,7 @@ def path(text: str) -> Path:
     return Path(text)
 
 
-def _camera_names(text: str) -> tuple[str, ...]:
+def camera_names(text: str) -> tuple[str, ...]:
     names = tuple(name.strip() for name in text.split(","))
     if not all(names):
         raise argparse.ArgumentTypeError(f"{text!r} has an empty name; write the names as in cam0,cam1,cam2")
@@ -50,7 +50,7 @@ def add_source(parser: argparse.ArgumentParser, *, optional: bool = False) -> No
         metavar="SOURCE",
         help="a video; a take folder; a bag; a rig file of live cameras; or 3D markers: C3D, TRC or topic:NAME",
     )
-    add("--cameras", type=_camera_names, metavar="A,B,C", help="the cameras to use (default: all)")
+    add("--cameras", type=camera_names, metavar="A,B,C", help="the cameras to use (default: all)")
     add("--calibration", type=path, metavar="FILE", help="a calibration to use in place of the take's")
     add(
         "--starts",
@@ -116,25 +116,32 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
         _add_markers(parser)
 
 
-def _topic(text: str) -> str:
+def _name(text: str) -> str:
     if not text:
-        raise argparse.ArgumentTypeError("the topic is empty")
+        raise argparse.ArgumentTypeError("the name is empty")
     return text
+
+
+def add_keypoint_model(add: Callable[..., object]) -> None:
+    """`add` is the `add_argument` of a parser or a group."""
+    add("--keypoint-model", type=path, metavar="FILE", help="MediaPipe's pose landmark model (default: download it)")
+
+
+def add_keypoint_sources(group: Any) -> Callable[..., object]:
+    """Add the options for the detector and for files. Returns the `add_argument` for sources that exclude those."""
+    group.add_argument("--keypoint-layout", choices=sorted(LAYOUTS), help="the order of joints (default: detected)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add_keypoint_model(add)
+    add("--keypoint-files", type=path, metavar="PATH", help="a CSV file, or a folder of CSV or OpenPose JSON files")
+    return add
 
 
 def _add_keypoints(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("keypoints", "Naming a source of keypoints implies --keypoints.")
     group.add_argument("--keypoints", action="store_true", help="use 2D joints too; then no background is needed")
-    add = group.add_mutually_exclusive_group().add_argument
-    add("--keypoint-model", type=path, metavar="FILE", help="MediaPipe's pose landmark model (default: download it)")
-    add("--keypoint-files", type=path, metavar="PATH", help="a CSV file, or a folder of CSV or OpenPose JSON files")
+    add = add_keypoint_sources(group)
     add("--patch-tracker", action="store_true", help="follow the joints marked in --marks; for --method guided")
-    add(
-        "--keypoint-topic", type=_topic, metavar="NAME", help="each camera's topic, as in {camera}/keypoints; live only"
-    )
-    group.add_argument(
-        "--keypoint-layout", choices=sorted(LAYOUTS), help="the order of joints in files or topics (default: detected)"
-    )
+    add("--keypoint-topic", type=_name, metavar="NAME", help="each camera's topic, as in {camera}/keypoints; live only")
     group.add_argument(
         "--marks", type=path, metavar="FILE", help="corrected joints and key times, for --method guided; see `mark`"
     )
@@ -142,14 +149,8 @@ def _add_keypoints(parser: argparse.ArgumentParser) -> None:
 
 def _add_markers(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("markers", "For --method markers.").add_argument
-    add("--marker-set", type=_marker_set, metavar="NAME", help="a built-in marker set, or the file of one")
+    add("--marker-set", type=_name, metavar="NAME", help="a built-in marker set, or the file of one")
     add("--performer", type=path, metavar="FILE", help="body and marker offsets: read if there, else written")
-
-
-def _marker_set(text: str) -> str:
-    if not text:
-        raise argparse.ArgumentTypeError("the name is empty")
-    return text
 
 
 def _check_keypoints(settings: Settings) -> None:

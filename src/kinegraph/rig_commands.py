@@ -4,7 +4,7 @@ import argparse
 import math
 import time
 
-from kinegraph.options import number_within, path
+from kinegraph.options import camera_names, number_within, path
 from kinegraph.steering import call_graph
 from kinegraph.wiring import add_wiring
 from kinegraph_ros import names
@@ -28,7 +28,7 @@ def add_record_arguments(parser: argparse.ArgumentParser) -> None:
         help="how long to film (default: until Ctrl-C)",
     )
     add("--background", action="store_true", help="first film the empty scene, with time to step out and in")
-    add("--cameras", metavar="A,B,C", help="the cameras to film (default: all)")
+    add("--cameras", type=camera_names, default=(), metavar="A,B,C", help="the cameras to film (default: all)")
     parser.set_defaults(command=_record)
 
 
@@ -48,8 +48,9 @@ def _record(arguments: argparse.Namespace) -> int:
     from kinegraph.rig_take import record_take
     from kinegraph_core.settings import Settings
 
-    cameras = tuple(name.strip() for name in arguments.cameras.split(",")) if arguments.cameras else ()
-    record_take(Settings(arguments.rig, cameras=cameras), arguments.out, arguments.seconds, arguments.background)
+    record_take(
+        Settings(arguments.rig, cameras=arguments.cameras), arguments.out, arguments.seconds, arguments.background
+    )
     return 0
 
 

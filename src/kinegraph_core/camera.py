@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.compiled import kernel
-from kinegraph_core.errors import KinegraphError
+from kinegraph_core.settings import chosen_cameras
 
 # Points nearer to the lens than this, in metres, or behind it, have no image.
 NEAR_PLANE = 0.05
@@ -77,6 +77,17 @@ def _normalize(lens: Floats, pixels: Floats, out: Floats) -> None:
         out[i, 0], out[i, 1] = undistort(lens, pixels[i, 0], pixels[i, 1])
 
 
+@lru_cache
+def _packed_lens(distortion: tuple[float, ...], fisheye: bool) -> Floats:
+    """The end of `Camera.packed`. A camera that moves needs it for every frame."""
+    k = np.zeros(8)
+    k[: len(distortion)] = distortion
+    # Outside the picture the lens polynomial folds back; it is held constant from where it stops growing.
+    r2 = np.linspace(0.0, 4.0, 401) ** 2
+    radius = np.sqrt(r2) * np.polyval([k[4], k[1], k[0], 1], r2) / np.polyval([k[7], k[6], k[5], 1], r2)
+    return np.append(k, [fisheye, r2[np.argmax(np.append(np.diff(radius) < 1e-3, True))]])
+
+
 @dataclass(frozen=True, eq=False)
 class Camera:
     """One camera. A world point X lies at `rotation @ X + translation` in its frame."""
@@ -122,14 +133,8 @@ class Camera:
     @cached_property
     def packed(self) -> Floats:
         """All of the above as one vector, for kernels."""
-        k = np.zeros(8)
-        k[: len(self.distortion)] = self.distortion
-        # Outside the picture the lens polynomial folds back; it is held constant from where it stops growing.
-        r2 = np.linspace(0.0, 4.0, 401) ** 2
-        radius = np.sqrt(r2) * np.polyval([k[4], k[1], k[0], 1], r2) / np.polyval([k[7], k[6], k[5], 1], r2)
-        fold = r2[np.argmax(np.append(np.diff(radius) < 1e-3, True))]
-        intrinsics = self.matrix[(0, 1, 0, 1), (0, 1, 2, 2)]
-        return np.concatenate([self.rotation.ravel(), self.translation, intrinsics, k, [self.fisheye, fold]])
+        intrinsics, lens = self.matrix[(0, 1, 0, 1), (0, 1, 2, 2)], _packed_lens(tuple(self.distortion), self.fisheye)
+        return np.concatenate([self.rotation.ravel(), self.translation, intrinsics, lens])
 
     def project(self, points: Floats) -> Floats:
         """World points (..., 3) to distorted pixels (..., 2); NaN behind the camera."""
@@ -157,9 +162,7 @@ class Camera:
 
     def moved(self, rotation: Floats, position: Floats) -> "Camera":
         """The same lens, turned and placed otherwise."""
-        camera = replace(self, rotation=rotation, translation=-rotation @ position)
-        vars(camera)["packed"] = np.concatenate([rotation.ravel(), camera.translation, self.packed[12:]])
-        return camera
+        return replace(self, rotation=rotation, translation=-rotation @ position)
 
     def resized(self, size: tuple[int, int]) -> "Camera":
         """The same camera with its picture scaled to another size."""
@@ -194,9 +197,4 @@ class Rig:
 
     def select(self, names: Sequence[str]) -> "Rig":
         """The named cameras, in the order given."""
-        for name in names:
-            if name not in self.names:
-                raise KinegraphError(f"There is no camera {name!r}. Choose --cameras from {', '.join(self.names)}.")
-            if names.count(name) > 1:
-                raise KinegraphError(f"Camera {name!r} is named twice. Name each camera once in --cameras.")
-        return Rig(tuple(self[self.names.index(name)] for name in names))
+        return Rig(tuple(self[index] for index in chosen_cameras(names, self.names)))

@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.body import STANDARD_BODY, STANDARD_HEIGHT
 from kinegraph_core.clip import Clip
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.bvh import BvhMotion
-from kinegraph_core.formats.motion_mapping import mapping_for
+from kinegraph_core.formats.motion_mapping import UNITS, mapping_for
 from kinegraph_core.kinematics import lowest_point, sphere_centres
 from kinegraph_core.motion_files import read_motion
 from kinegraph_core.retargeting import FLOOR_PERCENTILE, Retargeted, retarget
@@ -25,9 +26,22 @@ MAX_FIRST_STEP = 0.25
 OPENING_FRAMES = 10
 # A body that moves less than this (m) holds a pose that was put there, as no performer is so still.
 FROZEN = 1e-4
+# CMU's unit is an inch divided by 0.45.
+_USUAL_UNITS = {name: UNITS[name] for name in ("m", "dm", "cm", "mm", "inch")} | {"CMU's 56.4 mm": 0.0254 / 0.45}
+# A unit is named only if it makes the performer this tall, in metres.
+_ADULT_HEIGHTS = (1.35, 2.15)
 
 # Optical capture often loses these small parts, and the files then spin them far beyond any human range.
 _GLITCH_PRONE = np.array([any(part in name for part in ("neck", "head", "wrist", "ankle")) for name in POSE_NAMES])
+
+
+class Unit(NamedTuple):
+    """A file's unit of length."""
+
+    name: str
+    metres: float
+    height: float | None
+    """The performer's, if the unit is a usual one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +56,15 @@ class ImportedMotion:
     first: int
     """The first frame that is real motion."""
     notes: tuple[str, ...]
+
+    @property
+    def unit(self) -> Unit:
+        """The likeliest, by the length of the legs."""
+        scale = self.retargeted.scale
+        name, metres = min(_USUAL_UNITS.items(), key=lambda unit: abs(np.log(unit[1] / scale)))
+        height = STANDARD_HEIGHT * metres / scale
+        usual = _ADULT_HEIGHTS[0] < height < _ADULT_HEIGHTS[1]
+        return Unit(name, metres, height) if usual else Unit(f"about {scale:.2g} m", scale, None)
 
 
 def import_motion(path: Path, mapping_file: Path | None = None) -> ImportedMotion:

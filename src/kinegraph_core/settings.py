@@ -1,7 +1,11 @@
 """The user's choices, as every stage receives them."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+from kinegraph_core.errors import KinegraphError
 
 # Ren et al. look 10 frames ahead and average speed over 3 more, at 15 frames a second.
 PAPER_LOOK_AHEAD = 13 / 15
@@ -13,6 +17,20 @@ HEIGHT_RANGE = (0.5, 2.6)
 LOOK_AHEAD_RANGE = (0.0, 10.0)
 MARKER_SUFFIXES = (".c3d", ".trc")
 TOPIC_PREFIX = "topic:"
+
+
+def is_topic_name(text: str) -> bool:
+    return bool(re.fullmatch(r"/?(?!\d)\w+(/(?!\d)\w+)*", text, re.ASCII))
+
+
+def chosen_cameras(names: Sequence[str], known: Sequence[str]) -> list[int]:
+    """Where each of the names of --cameras is among the known ones."""
+    for name in names:
+        if name not in known:
+            raise KinegraphError(f"There is no camera {name!r}. Choose --cameras from {', '.join(known)}.")
+        if names.count(name) > 1:
+            raise KinegraphError(f"Camera {name!r} is named twice. Name each camera once in --cameras.")
+    return [known.index(name) for name in names]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """A recording on disk: a video per camera, their calibration, and perhaps their backgrounds; or 3D markers."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,7 +25,7 @@ from kinegraph_core.formats.video import (
 )
 from kinegraph_core.live_rig import is_rig_file, open_live_rig
 from kinegraph_core.marker_recording import MarkerRecording
-from kinegraph_core.settings import Settings
+from kinegraph_core.settings import Settings, is_topic_name
 
 # A topic's rate is not known in advance. This one only sizes queues.
 _TOPIC_FPS = 60.0
@@ -129,7 +128,7 @@ def _open_markers(settings: Settings) -> Take:
     if settings.cameras or settings.calibration:
         raise KinegraphError(f"{source} gives 3D markers and has no cameras. Leave out --cameras and --calibration.")
     if topic is not None:
-        if not re.fullmatch(r"/?(?!\d)\w+(/(?!\d)\w+)*", topic, re.ASCII):
+        if not is_topic_name(topic):
             raise KinegraphError(f"{topic!r} is no ROS topic. Write the source as in topic:/mocap/markers.")
         return Take(Rig(()), _TOPIC_FPS, (), ())
     markers = read_c3d(source) if source.suffix.lower() == ".c3d" else read_trc(source)

@@ -8,8 +8,8 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.camera import Rig
 from kinegraph_core.markers import LabelledMarkers, Spots
-from kinegraph_ros.cdr import CdrReader, MalformedMessage
-from kinegraph_ros.clouds import encode_records
+from kinegraph_ros.cdr import MalformedMessage
+from kinegraph_ros.clouds import decode_columns, encode_records
 from kinegraph_ros.names import camera_token
 from kinegraph_ros.records import Fields, Record
 
@@ -71,15 +71,6 @@ def encode_cloud(stamp: int, markers: LabelledMarkers) -> bytes:
 
 def decode_cloud(data: bytes) -> tuple[Floats, Floats]:
     """The visible markers of a cloud from `encode_cloud`: their points (markers, 3), and their views."""
-    reader = CdrReader(data)
-    reader.header()
-    fields = [(reader.string(), reader.unpack("IB"), reader.unpack("I"))[0] for _ in range(reader.unpack("III")[2])]
-    reader.unpack("B")
-    reader.unpack("II")
-    octets = reader.octets()
-    if tuple(fields) != CLOUD_POINT.names or len(octets) % CLOUD_POINT.itemsize:
-        raise MalformedMessage("it is not a cloud of labelled markers")
-    cloud = np.frombuffer(octets, CLOUD_POINT)
-    points = np.column_stack([cloud[axis] for axis in "xyz"]).astype(np.float64)
-    seen = np.isfinite(points).all(axis=1)
-    return points[seen], cloud["views"][seen]
+    rows = decode_columns(data, ("x", "y", "z", "views"))[1].reshape(-1, 4)
+    seen = rows[np.isfinite(rows).all(axis=1)]
+    return seen[:, :3], seen[:, 3]

@@ -7,10 +7,11 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image
-from kinegraph_core.body import CAPSULES, Body
+from kinegraph_core.body import CAPSULE_PARTS, CAPSULES, Body
 from kinegraph_core.camera import Camera
 from kinegraph_core.kinematics import sphere_centres
 from kinegraph_core.rendering import render_surface
+from viz.overlay import SIDE_COLOURS
 
 TOWARDS_LIGHT = np.array([0.35, 0.25, 0.9]) / np.linalg.norm([0.35, 0.25, 0.9])
 # Shares of a surface's colour: lit from everywhere, from the lamp above, and from beside the camera.
@@ -19,6 +20,9 @@ _AMBIENT, _KEY_LIGHT, _FILL_LIGHT = 0.42, 0.38, 0.36
 _SHADOW_DEPTH = 0.28
 # The width of a shadow's soft edge, as a share of the picture's height.
 _PENUMBRA = 0.005
+
+PERFORMER_COLOURS = np.array([SIDE_COLOURS.get(part.partition("_")[0], (230,) * 3) for part in CAPSULE_PARTS], float)
+"""For `Figure.colours`: as the overlay's bones."""
 
 _ANGLES = np.linspace(0.0, 2 * np.pi, 10, endpoint=False)
 _CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), np.zeros_like(_ANGLES)])

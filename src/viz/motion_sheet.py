@@ -6,12 +6,12 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image
-from kinegraph_core.body import CAPSULE_PARTS, STANDARD_BODY
+from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.camera import Camera
 from kinegraph_core.motion_import import ImportedMotion
 from kinegraph_core.poses import heading
-from viz.figures import Figure, paint_figures
-from viz.overlay import LEFT_COLOUR, RIGHT_COLOUR, draw_line
+from viz.figures import PERFORMER_COLOURS, Figure, paint_figures
+from viz.overlay import SIDE_COLOURS, draw_grid, draw_line
 
 MOMENTS = 4
 _SIZE, _FOCAL = (170, 250), 420.0
@@ -20,8 +20,6 @@ _DISTANCE, _HEIGHT, _BEARING = 4.0, 1.7, 0.8
 # The path on the floor reaches this many seconds ahead.
 _PATH_SECONDS = 0.6
 _GROUND, _GRID, _PATH, _PLAIN = (70, 64, 60), (110, 104, 100), (120, 230, 120), (230, 230, 230)
-_SIDES = {"left": LEFT_COLOUR, "right": RIGHT_COLOUR}
-_COLOURS = np.array([_SIDES.get(part.partition("_")[0], _PLAIN) for part in CAPSULE_PARTS], float)
 
 
 def draw_motion(motion: ImportedMotion) -> Image:
@@ -39,7 +37,7 @@ def draw_motion(motion: ImportedMotion) -> Image:
         source = _floor(camera, motion.poses[frame : frame + 1 + round(_PATH_SECONDS * motion.source.fps), :2])
         body = source.copy()
         _draw_skeleton(source, camera.project(points[:, moment] + pose[:3]), motion)
-        paint_figures(body, camera, [Figure(STANDARD_BODY, pose, _COLOURS)])
+        paint_figures(body, camera, [Figure(STANDARD_BODY, pose, PERFORMER_COLOURS)])
         panels += [source, body]
     row = np.hstack(panels)
     title = motion.path.name.encode("ascii", "replace").decode()
@@ -49,11 +47,7 @@ def draw_motion(motion: ImportedMotion) -> Image:
 
 def _floor(camera: Camera, path: Floats) -> Image:
     image = np.full((_SIZE[1], _SIZE[0], 3), _GROUND, np.uint8)
-    centre = np.append(np.round(path[0]), 0.0)
-    for across in np.linspace(-1.5, 1.5, 7):
-        line = np.array([(across, -1.5, 0.0), (across, 1.5, 0.0)])
-        for ends in (line, line[:, [1, 0, 2]]):
-            draw_line(image, camera.project(centre + ends), _GRID)
+    draw_grid(image, camera, path[0], 0.5, 3, _GRID)
     pixels = camera.project(np.column_stack([path, np.zeros(len(path))]))
     for step in range(len(pixels) - 1):
         draw_line(image, pixels[step : step + 2], _PATH, 2)
@@ -62,7 +56,9 @@ def _floor(camera: Camera, path: Floats) -> Image:
 
 def _draw_skeleton(image: Image, pixels: Floats, motion: ImportedMotion) -> None:
     matched = motion.retargeted.joints
-    colours = {matched[f"{side}_{part}"]: colour for side, colour in _SIDES.items() for part in ("shoulder", "hip")}
+    colours = {
+        matched[f"{side}_{part}"]: colour for side, colour in SIDE_COLOURS.items() for part in ("shoulder", "hip")
+    }
     # What lies above the pelvis in the hierarchy, such as a root on the floor, is no bone.
     unseen, above = set(), matched["pelvis"]
     while above >= 0:

@@ -26,9 +26,8 @@ _FARTHEST_PIXEL = 1e6
 # Bones are one pixel thick for every so many pixels of the picture's shorter side.
 _PIXELS_PER_THICKNESS = 200
 
-_BONE_COLOURS = [
-    {"left": LEFT_COLOUR, "right": RIGHT_COLOUR}.get(name.partition("_")[0], CENTRE_COLOUR) for name in JOINT_NAMES
-]
+SIDE_COLOURS = {"left": LEFT_COLOUR, "right": RIGHT_COLOUR}
+_BONE_COLOURS = [SIDE_COLOURS.get(name.partition("_")[0], CENTRE_COLOUR) for name in JOINT_NAMES]
 
 
 def draw_line(image: Image, ends: Floats, colour: Colour, thickness: int = 1) -> None:
@@ -36,6 +35,15 @@ def draw_line(image: Image, ends: Floats, colour: Colour, thickness: int = 1) ->
     if (np.abs(ends) < _FARTHEST_PIXEL).all():
         start, end = np.rint(ends * (1 << _SUBPIXEL_BITS)).astype(int).tolist()
         cv2.line(image, start, end, colour, thickness, cv2.LINE_AA, _SUBPIXEL_BITS)
+
+
+def draw_grid(image: Image, camera: Camera, around: Floats, step: float, lines: int, colour: Colour) -> None:
+    """Draw so many lines of the floor's grid, `step` metres apart, on each side of a place (2,)."""
+    centre, reach = np.append(np.round(around / step) * step, 0.0), step * lines
+    for across in np.linspace(-reach, reach, 2 * lines + 1):
+        line = np.array([(across, -reach, 0.0), (across, reach, 0.0)])
+        for ends in (line, line[:, [1, 0, 2]]):
+            draw_line(image, camera.project(centre + ends), colour)
 
 
 def draw_overlay(

@@ -8,12 +8,11 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image
-from kinegraph_core.body import CAPSULE_PARTS
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.formats.video import VideoWriter
 from kinegraph_core.frames import FrameSet, SkeletonFrame
-from viz.figures import Figure, paint_figures
-from viz.overlay import LEFT_COLOUR, RIGHT_COLOUR, draw_line, draw_overlay
+from viz.figures import PERFORMER_COLOURS, Figure, paint_figures
+from viz.overlay import draw_grid, draw_overlay
 
 HEIGHT = 540
 _SCENE_SIZE = (540, HEIGHT)
@@ -29,9 +28,7 @@ _WITHOUT_CAMERAS = np.array([-1.0, 1.0, 0.0])
 _GRID_STEP, _GRID_LINES = 0.5, 5
 
 _SKY, _FLOOR, _GRID, _LABEL = (52, 44, 40), (120, 112, 106), (146, 138, 132), (255, 255, 255)
-_SIDE_COLOURS = {"left": LEFT_COLOUR, "right": RIGHT_COLOUR}
-_PERFORMER = np.array([_SIDE_COLOURS.get(part.partition("_")[0], (230, 230, 230)) for part in CAPSULE_PARTS], float)
-_PARTNER = np.full_like(_PERFORMER, (150, 110, 225))
+_PARTNER = np.full_like(PERFORMER_COLOURS, (150, 110, 225))
 
 
 class SceneView:
@@ -48,7 +45,7 @@ class SceneView:
         """The next picture; the bare floor if nobody is seen."""
         figures = []
         if frame is not None:
-            figures.append(Figure(frame.body, frame.pose, _PERFORMER))
+            figures.append(Figure(frame.body, frame.pose, PERFORMER_COLOURS))
             if frame.partner is not None:
                 figures.append(Figure(frame.body, frame.partner, _PARTNER))
             self._follow(np.mean([figure.pose[:2] for figure in figures], axis=0))
@@ -69,12 +66,7 @@ def _draw_floor(camera: Camera, around: Floats) -> Image:
     horizon = int(camera.project(camera.position + 1e3 * camera.rotation[2] * (1, 1, 0))[1])
     cv2.rectangle(image, (0, 0), camera.size, _FLOOR, cv2.FILLED)
     cv2.rectangle(image, (0, 0), (camera.size[0], horizon), _SKY, cv2.FILLED)
-    centre = np.append(np.round(around / _GRID_STEP) * _GRID_STEP, 0.0)
-    reach = _GRID_STEP * _GRID_LINES
-    for across in np.linspace(-reach, reach, 2 * _GRID_LINES + 1):
-        line = np.array([(across, -reach, 0.0), (across, reach, 0.0)])
-        for ends in (line, line[:, [1, 0, 2]]):
-            draw_line(image, camera.project(centre + ends), _GRID)
+    draw_grid(image, camera, around, _GRID_STEP, _GRID_LINES, _GRID)
     return image
 
 

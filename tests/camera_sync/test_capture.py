@@ -43,7 +43,7 @@ def age(stamp, image):
 def test_a_stream_is_measured_and_stamped_when_it_was_sent(probes):
     probe = probes["plain"]
     assert (probe.problem, probe.size, probe.encoding) == (None, SIZE, "mjpeg")
-    assert probe.rate == pytest.approx(30, rel=0.15)
+    assert 1e9 / np.diff([stamp for stamp, _ in probe.frames]).mean() == pytest.approx(30, rel=0.15)
     assert abs(np.median([age(*frame) for frame in probe.frames])) < 0.025
 
 

@@ -22,7 +22,7 @@ from kinegraph_core.keypoints import (
     SPREADS,
     keypoint_positions,
 )
-from kinegraph_core.poses import POSE_SIZE
+from kinegraph_core.skeleton import POSE_SIZE
 from kinegraph_core.triangulation import triangulate
 
 STANDING = keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE)) + np.array([0, 0, STANDARD_BODY.hip_height])

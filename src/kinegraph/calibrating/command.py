@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from kinegraph.options import HEIGHT_RANGE, number_within, path
+from kinegraph.options import add_keypoint_sources, camera_names, number_within, path
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.keypoint_layouts import LAYOUTS
+from kinegraph_core.settings import HEIGHT_RANGE
 
 SUMMARY = "calibrate cameras from videos of a board or of a person, or write a board to print"
 # A value below this range is nearly always in metres, centimetres or inches.
@@ -43,7 +43,7 @@ def _corners(text: str) -> tuple[int, int]:
 
 
 def _names(text: str) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name.strip() for name in text.split(",")))
+    return tuple(dict.fromkeys(camera_names(text)))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,10 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--paper", type=str.lower, choices=("a4", "letter", "a3"), default="a4", help="for --print-board (default: a4)")
     group = parser.add_argument_group("with a person and no board")
     group.add_argument("--height", type=number_within(HEIGHT_RANGE, "metres"), metavar="METRES", help="the person's")
-    add = group.add_mutually_exclusive_group().add_argument
-    add("--keypoint-model", type=path, metavar="FILE", help="MediaPipe's pose landmark model (default: download it)")
-    add("--keypoint-files", type=path, metavar="DIR", help="a folder of CSV or OpenPose JSON files")
-    group.add_argument("--keypoint-layout", choices=sorted(LAYOUTS), help="the order of joints (default: detected)")
+    add_keypoint_sources(group)
     parser.set_defaults(command=_calibrate)
 
 

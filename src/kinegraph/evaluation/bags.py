@@ -4,12 +4,8 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from rosbags.serde import SerdeError
-from rosbags.typesys import Stores, get_typestore
-from scipy.spatial.transform import Rotation
 
 from kinegraph.evaluation.trajectory import JOINTS, Trajectory
 from kinegraph_core.arrays import Floats
@@ -21,6 +17,7 @@ from kinegraph_ros import names
 from kinegraph_ros.bag_reading import read_skeleton_frames
 from kinegraph_ros.cdr import MalformedMessage
 from kinegraph_ros.conversion import SOURCE_TIME
+from kinegraph_ros.frame_tree import FrameTree, Link, read_links
 from kinegraph_ros.records import END, decode_record
 
 # REP-155 ends a body's frames with its id.
@@ -61,44 +58,28 @@ def read_recorded(bag: Path) -> Trajectory:
     return Trajectory(stamps / NANOSECONDS, points, (), np.array([delays.get(int(stamp), np.nan) for stamp in stamps]))
 
 
-def _origins(links: dict[str, tuple[str, Floats]]) -> dict[str, Floats]:
-    """Each frame's origin in the root of its tree, from its parent's name and its (x, y, z, qx, qy, qz, qw)."""
-    values = np.array([link for _, link in links.values()])
-    turns = dict(zip(links, Rotation.from_quat(values[:, 3:]).as_matrix(), strict=True))
-    origins = {}
-    for name in links:
-        point, frame, passed = np.zeros(3), name, set()
-        while frame in links and frame not in passed:
-            passed.add(frame)
-            point, frame = turns[frame] @ point + links[frame][1][:3], links[frame][0]
-        origins[name] = point
-    return origins
-
-
 def read_tf(bag: Path) -> tuple[list[str], Floats, Floats]:
-    """The names of the frames, the seconds from the first stamp, and the origins (stamps, frames, 3)."""
-    types, links = get_typestore(Stores.ROS2_JAZZY), dict[str, tuple[str, Floats]]()
-    updates: dict[int, dict[str, tuple[str, Floats]]] = {}
+    """The names of the frames, the seconds from the first stamp, and their origins (stamps, frames, 3) in the root."""
+    tree, updates = FrameTree(), dict[int, list[Link]]()
     for leaf, _, data in _messages(bag, "tf", "tf_static", quiet=True):
-        try:
-            message: Any = types.deserialize_cdr(data, "tf2_msgs/msg/TFMessage")
-        except (SerdeError, IndexError):
-            continue
-        for one in message.transforms:
-            shift, turn, stamp = one.transform.translation, one.transform.rotation, one.header.stamp
-            link = np.array([shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w])
-            if np.isfinite(link).all() and link[3:].any() and not _PARTNER.match(one.child_frame_id):
-                into = links if leaf == "tf_static" else updates.setdefault(stamp.sec * NANOSECONDS + stamp.nanosec, {})
-                into[one.child_frame_id] = one.header.frame_id, link
+        with suppress(MalformedMessage):
+            links = [link for link in read_links(data) if link.is_valid and not _PARTNER.match(link.child)]
+            if leaf == "tf_static":
+                tree.update(links)
+                continue
+            for link in links:
+                updates.setdefault(link.stamp, []).append(link)
     moments = {}
-    for stamp, update in sorted(updates.items()):
-        links |= update
+    for stamp, links in sorted(updates.items()):
+        tree.update(links)
         # A robot's own frames change at other times than the body's.
-        if any(map(_LEG.search, update)):
-            moments[stamp] = _origins(links)
+        if any(_LEG.search(link.child) for link in links):
+            moments[stamp] = {frame: tree.root_of(frame)[1][:3, 3] for frame in tree.children}
     if not moments:
         return [], np.empty(0), np.empty((0, 0, 3))
-    points = np.array([[origins.get(frame, np.full(3, np.nan)) for frame in links] for origins in moments.values()])
-    leaves = [frame.rpartition("/")[2] for frame in links]
+    points = np.array(
+        [[origins.get(frame, np.full(3, np.nan)) for frame in tree.children] for origins in moments.values()]
+    )
+    leaves = [frame.rpartition("/")[2] for frame in tree.children]
     plain = [match[1] if (match := _BODY_FRAME.fullmatch(leaf)) else leaf for leaf in leaves]
     return plain, (np.array(list(moments)) - min(moments)) / NANOSECONDS, points

@@ -3,7 +3,7 @@
 import argparse
 import math
 
-from kinegraph.options import path
+from kinegraph.options import camera_names, path
 from kinegraph_core.errors import KinegraphError, printable
 from kinegraph_core.settings import Settings
 
@@ -36,7 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--mapping", type=path, metavar="FILE", help="the joints, unit or up axis of a BVH file (default: detected)")
     add = parser.add_argument_group("footage behind the worst frames").add_argument
     add("--source", type=path, metavar="SOURCE", help="the take that was tracked")
-    add("--cameras", metavar="A,B", help="the cameras to show (default: two that stand at right angles)")
+    add(
+        "--cameras",
+        type=camera_names,
+        default=(),
+        metavar="A,B",
+        help="the cameras to show (default: two that stand at right angles)",
+    )
     add("--calibration", type=path, metavar="FILE", help="as given to `track`")
     add("--starts", metavar="A=SECONDS,...", help="as given to `track`")
     parser.set_defaults(command=_evaluate)
@@ -51,7 +57,6 @@ def _evaluate(arguments: argparse.Namespace) -> int:
     source = arguments.source and Settings(arguments.source, calibration=arguments.calibration, starts=arguments.starts)
     offset = arguments.time_offset
     matching = Matching(arguments.align, None if offset == "auto" else offset, offset == "auto", arguments.resample)
-    cameras = [name.strip() for name in arguments.cameras.split(",")] if arguments.cameras else []
     lines = evaluate(
         arguments.results,
         arguments.truth,
@@ -59,7 +64,7 @@ def _evaluate(arguments: argparse.Namespace) -> int:
         matching=matching,
         mapping=arguments.mapping,
         source=source,
-        cameras=cameras,
+        cameras=arguments.cameras,
     )
     for line in lines:
         print(printable(line))

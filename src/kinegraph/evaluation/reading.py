@@ -10,7 +10,6 @@ from kinegraph.evaluation.bags import read_recorded, read_tf
 from kinegraph.evaluation.joint_centres import joint_centres
 from kinegraph.evaluation.table import read_points
 from kinegraph.evaluation.trajectory import JOINTS, Trajectory, indices
-from kinegraph.motions.info import USUAL_UNITS, unit_name
 from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.c3d import read_c3d
@@ -97,11 +96,11 @@ def _bag(path: Path) -> Trajectory:
 def _motion(path: Path, mapping: Path | None) -> Trajectory:
     """The file's own joints, with its own bone lengths."""
     motion = import_motion(path, mapping)
-    found, source, (unit, _) = motion.retargeted, motion.source, unit_name(motion)
+    found, source, (unit, metres, _) = motion.retargeted, motion.source, motion.unit
     if stated := mapping_for(path, mapping).unit:
-        unit = f"{stated:g} m"
+        unit, metres = f"{stated:g} m", stated
     positions = source.world_frames()[0][[found.joints[joint] for joint in JOINTS]].swapaxes(0, 1)
-    points = (stated or USUAL_UNITS.get(unit, found.scale)) * positions @ found.to_world.T
+    points = metres * positions @ found.to_world.T
     points[: motion.first] = np.nan
     facts = [f"Read with {found.up} up and the unit {unit}", *motion.notes]
     if motion.first:

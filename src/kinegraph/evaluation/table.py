@@ -1,7 +1,6 @@
 """Reads a CSV file of named points over time, as `track` or a spreadsheet writes it."""
 
 import csv
-import math
 import re
 from pathlib import Path
 
@@ -9,9 +8,9 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.cells import cell_number
 from kinegraph_core.formats.text import read_text
 
-_GAPS = {"", "na", "n/a", "#n/a", "null", "none"}
 _TIME = re.compile(r"(time|t|timestamp|seconds)([ _]*[(\[]?(s|sec|seconds)[)\]]?)?", re.IGNORECASE)
 _COORDINATE = re.compile(r"(.+?)[ _.:-]+([xyz])", re.IGNORECASE)
 # A title or remarks may stand above the header, in at most this many lines.
@@ -28,14 +27,6 @@ def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
     raise KinegraphError(
         f"{path} has no header with `time` and columns such as `left_hip_x`. Name its columns as in joints.csv."
     )
-
-
-def _number(path: Path, line: int, cell: str) -> float:
-    try:
-        text = cell.strip().replace(",", ".").replace("\N{MINUS SIGN}", "-")
-        return math.nan if text.lower() in _GAPS else float(text)
-    except ValueError:
-        raise KinegraphError(f"Line {line} of {path} has {cell[:40]!r} in place of a number. Correct it.") from None
 
 
 def read_points(path: Path) -> tuple[list[str], Floats, Floats]:
@@ -66,7 +57,7 @@ def _read(path: Path, lines: list[str]) -> tuple[list[str], Floats, Floats]:
             raise KinegraphError(
                 f"Line {number} of {path} has {len(cells)} cells under {len(titles)} titles. Correct or remove it."
             )
-        rows.append(np.array([_number(path, number, cells[i] if i < len(cells) else "") for i in wanted]))
+        rows.append(np.array([cell_number(path, number, cells[i] if i < len(cells) else "") for i in wanted]))
         numbers.append(number)
     table = np.array(rows).reshape(len(rows), len(wanted))
     table[~np.isfinite(table)] = np.nan

@@ -2,9 +2,8 @@
 
 import argparse
 
-from kinegraph.options import path
+from kinegraph.options import add_keypoint_sources, path
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.keypoint_layouts import LAYOUTS
 from kinegraph_core.settings import Settings
 
 SUMMARY = "correct a video's 2D joints and add key times in a window, for --method guided"
@@ -14,11 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("video", type=path, metavar="VIDEO", help="the clip to mark")
     parser.add_argument("--marks", type=path, required=True, metavar="FILE", help="read if there, and saved to")
     group = parser.add_argument_group("joints to start from", "Give `track` the same. The default is the detector.")
-    add = group.add_mutually_exclusive_group().add_argument
-    add("--keypoint-model", type=path, metavar="FILE", help="MediaPipe's pose landmark model (default: download it)")
-    add("--keypoint-files", type=path, metavar="PATH", help="a CSV file, or a folder of CSV or OpenPose JSON files")
+    add = add_keypoint_sources(group)
     add("--patch-tracker", action="store_true", help="follow the joints that you mark in one frame")
-    group.add_argument("--keypoint-layout", choices=sorted(LAYOUTS), help="the order of joints (default: detected)")
     parser.set_defaults(command=_mark)
 
 

@@ -8,9 +8,8 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Image
-from kinegraph_core.body import STANDARD_HEIGHT
 from kinegraph_core.errors import KinegraphError, printable
-from kinegraph_core.formats.motion_mapping import MAPPED_JOINTS, UNITS, read_mapping
+from kinegraph_core.formats.motion_mapping import MAPPED_JOINTS, read_mapping
 from kinegraph_core.formats.writing import write_file
 from kinegraph_core.motion_files import find_motion_files
 from kinegraph_core.motion_import import ImportedMotion, import_motion
@@ -19,10 +18,6 @@ from viz.motion_sheet import draw_motion
 
 # More rows than this make a picture too tall to look at.
 MAX_DRAWN = 40
-# CMU's unit is an inch divided by 0.45.
-USUAL_UNITS = {name: UNITS[name] for name in ("m", "dm", "cm", "mm", "inch")} | {"CMU's 56.4 mm": 0.0254 / 0.45}
-# A unit is named only if it makes the performer this tall, in metres.
-_ADULT_HEIGHTS = (1.35, 2.15)
 # A joint that is beyond its range by this much (rad) in most frames is probably matched wrongly.
 _FAR_OUTSIDE = 0.35
 
@@ -72,14 +67,6 @@ def _seconds(motion: ImportedMotion) -> float:
     return (len(motion.poses) - motion.first) / motion.source.fps
 
 
-def unit_name(motion: ImportedMotion) -> tuple[str, float | None]:
-    """The likeliest unit, and the height that it gives the performer."""
-    scale = motion.retargeted.scale
-    name = min(USUAL_UNITS, key=lambda name: abs(np.log(USUAL_UNITS[name] / scale)))
-    height = STANDARD_HEIGHT * USUAL_UNITS[name] / scale
-    return (name, height) if _ADULT_HEIGHTS[0] < height < _ADULT_HEIGHTS[1] else (f"about {scale:.2g} m", None)
-
-
 def _notes(motion: ImportedMotion) -> list[str]:
     poses = motion.poses[motion.first :]
     excess = np.median(np.abs(poses - poses.clip(LOWER_LIMITS, UPPER_LIMITS)), axis=0)
@@ -92,14 +79,14 @@ def _in_short(motion: ImportedMotion) -> str:
     facts = [
         f"{_seconds(motion):.1f} s at {motion.source.fps:.5g} fps",
         f"{found.up} up",
-        f"unit {unit_name(motion)[0]}",
+        f"unit {motion.unit.name}",
     ]
     facts += [f"rest {found.rest}", *[f"{motion.first} dropped"] * bool(motion.first)]
     return "; ".join([f"{motion.path}: {', '.join(facts)}", *_notes(motion)])
 
 
 def _in_full(motion: ImportedMotion) -> list[str]:
-    source, found, (unit, height) = motion.source, motion.retargeted, unit_name(motion)
+    source, found, (unit, _, height) = motion.source, motion.retargeted, motion.unit
     orders = Counter("".join(name[0] for name in joint.channels if "rotation" in name) for joint in source.joints)
     travel = np.linalg.norm(motion.poses[-1, :2] - motion.poses[motion.first, :2])
     order = ", ".join(order for order, _ in orders.most_common() if order)

@@ -10,6 +10,7 @@ from typing import Any
 
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_text
+from kinegraph_core.settings import chosen_cameras, is_topic_name
 
 # Sixteen cameras take about 3 kB.
 MAX_BYTES, MAX_CAMERAS = 1 << 16, 16
@@ -24,7 +25,6 @@ SCHEMES = ("http", "https", "rtsp", "rtsps", "rtmp", "rtmps", "srt", "tcp", "udp
 _RIG_KEYS = ("camera", "calibration", "world_frame", "background", "background_delay")
 _OWN_KEYS = {"device": ("fps",), "url": (), "topic": ("camera_info", "frame")}
 _COMMON_KEYS = ("name", "size", "rotation", "latency", "host")
-_TOPIC = re.compile(r"/?(?!\d)\w+(/(?!\d)\w+)*", re.ASCII)
 # A name also names files.
 _NAME = re.compile(r"\w[\w .+-]{0,63}")
 
@@ -72,13 +72,8 @@ class RigFile:
 
     def select(self, names: Sequence[str]) -> "RigFile":
         """With the named cameras only, in the order given; with all, if none is named."""
-        feeds = {feed.name: feed for feed in self.feeds}
-        for name in names:
-            if name not in feeds:
-                raise KinegraphError(f"There is no camera {name!r}. Choose --cameras from {', '.join(feeds)}.")
-            if names.count(name) > 1:
-                raise KinegraphError(f"Camera {name!r} is named twice. Name each camera once in --cameras.")
-        return replace(self, feeds=tuple(feeds[name] for name in names or feeds))
+        known = [feed.name for feed in self.feeds]
+        return replace(self, feeds=tuple(self.feeds[index] for index in chosen_cameras(names or known, known)))
 
 
 def read_rig_file(path: Path) -> RigFile:
@@ -210,7 +205,7 @@ def _number(table: Table, key: str, limits: tuple[float, float], unit: str = "")
 def _topic(table: Table, key: str) -> str | None:
     if (topic := _text(table, key)) is None:
         return None
-    if not _TOPIC.fullmatch(topic) or len(topic) > 200:
+    if not is_topic_name(topic) or len(topic) > 200:
         raise ValueError(f'needs a ROS name such as "/left/image_raw" as its {key}')
     return "/" + topic.lstrip("/")
 

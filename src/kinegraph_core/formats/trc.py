@@ -11,11 +11,11 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.cells import cell_number
 from kinegraph_core.formats.text import MEGABYTE, read_text
 from kinegraph_core.marker_recording import RATE_RANGE, MarkerRecording, tidy_recording
 from kinegraph_core.storage import atomic_path
 
-_GAPS = {"", "na", "n/a", "#n/a", "null", "none"}
 # Times are often rounded to hundredths, so frame numbers and the rate give them better, if they agree to within this.
 _TIME_ROUNDING = 0.011
 # Each is about a quarter of an hour of 60 markers at 120 frames a second.
@@ -34,7 +34,7 @@ def read_trc(path: Path) -> MarkerRecording:
         raise KinegraphError(f"{path} lacks the lines DataRate and Frame# of a TRC file. Export it again.")
     keys, titles = firsts.index("datarate"), firsts.index("frame#")
     header = dict(zip((key.lower() for key in rows[keys][1]), rows[keys + 1][1], strict=False))
-    fps = _number(path, rows[keys + 1][0], header["datarate"])
+    fps = cell_number(path, rows[keys + 1][0], header["datarate"])
     if not RATE_RANGE[0] <= fps <= RATE_RANGE[1]:
         raise KinegraphError(f"{path} gives its DataRate as {header['datarate']!r}. Write the frames a second there.")
     labels = _labels(rows[titles][1][2:])
@@ -51,7 +51,7 @@ def read_trc(path: Path) -> MarkerRecording:
     for values, (line, cells) in zip(table, body, strict=True):
         if any(cells[len(values) :]):
             raise KinegraphError(f"Line {line} of {path} has more numbers than {len(labels)} markers need. Correct it.")
-        values[: len(cells)] = [_number(path, line, cell) for cell in cells[: len(values)]]
+        values[: len(cells)] = [cell_number(path, line, cell) for cell in cells[: len(values)]]
     counted, times = (table[:, 0] - table[0, 0]) / fps, table[:, 1] - table[0, 1]
     if not (np.abs(counted - times) > _TIME_ROUNDING).any() and np.isfinite(counted).all():
         times = counted
@@ -121,10 +121,3 @@ def _labels(cells: list[str]) -> list[str]:
     while labels and not labels[-1]:
         labels.pop()
     return labels
-
-
-def _number(path: Path, line: int, cell: str) -> float:
-    try:
-        return math.nan if cell.lower() in _GAPS else float(cell.replace(",", "."))
-    except ValueError:
-        raise KinegraphError(f"Line {line} of {path} has {cell[:40]!r} in place of a number. Correct it.") from None

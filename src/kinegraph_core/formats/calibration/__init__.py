@@ -1,6 +1,6 @@
 """Calibrations, as this project and other tools save them."""
 
 from kinegraph_core.formats.calibration.anipose import write_calibration
-from kinegraph_core.formats.calibration.reading import read_calibration, read_lenses
+from kinegraph_core.formats.calibration.reading import read_calibration
 
-__all__ = ["read_calibration", "read_lenses", "write_calibration"]
+__all__ = ["read_calibration", "write_calibration"]

@@ -33,14 +33,6 @@ def read_calibration(path: Path) -> Rig:
     return corrected_world(entries, path)
 
 
-def read_lenses(path: Path) -> Rig:
-    """The lenses alone, whether or not the file places them. Each has the place of a guessed camera.
-
-    Where the file states no size, it is twice the principal point; `for_take.lenses_for` takes it from the videos.
-    """
-    return Rig(tuple(entry.lens() for entry in read_entries(path)))
-
-
 def read_entries(path: Path) -> list[Entry]:
     """The cameras of a file, or of a folder: those of its one calibration, or one from each of its files."""
     files = calibrations_in(path) if path.is_dir() else [path]

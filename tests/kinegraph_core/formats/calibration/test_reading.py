@@ -4,7 +4,8 @@ import pytest
 
 from kinegraph.filming import ring_of_cameras
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.calibration import read_calibration, read_lenses
+from kinegraph_core.formats.calibration import read_calibration
+from kinegraph_core.formats.calibration.reading import read_entries
 from mangling import check_mangled, respellings
 
 CAMERA = ring_of_cameras()[0]
@@ -78,6 +79,10 @@ W_01: 640
 }
 
 
+def names_in(path):
+    return tuple(entry.camera.name for entry in read_entries(path))
+
+
 def read(folder, name, text):
     (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
     return read_calibration(folder / name)
@@ -139,7 +144,7 @@ def test_kalibrs_other_wide_lenses_become_fisheyes(tmp_path, model, shape, disto
 def test_a_folder_of_lenses_is_joined_and_two_rigs_are_not(tmp_path):
     for name in ("left", "right"):
         (tmp_path / f"{name}.yaml").write_text(SAMPLES["ros.yaml"])
-    assert read_lenses(tmp_path).names == ("left", "right")
+    assert names_in(tmp_path) == ("left", "right")
     with pytest.raises(KinegraphError, match="lacks the rotation and translation of left, right"):
         read_calibration(tmp_path)
     for name in ("a", "b"):
@@ -166,7 +171,7 @@ def test_what_opencv_writes(tmp_path, suffix):
     stored(tmp_path / f"intrinsics.{suffix}", M1=CAMERA.matrix, D1=lens, M2=CAMERA.matrix, D2=lens)
     with pytest.raises(KinegraphError, match="lacks the rotation and translation of cam2"):
         read_calibration(tmp_path / f"intrinsics.{suffix}")
-    assert read_lenses(tmp_path / f"intrinsics.{suffix}").names == ("cam1", "cam2")
+    assert names_in(tmp_path / f"intrinsics.{suffix}") == ("cam1", "cam2")
     stored(tmp_path / f"extrinsics.{suffix}", R=np.eye(3), T=np.array([-2.0, 0, 0]))
     np.testing.assert_allclose(read_calibration(tmp_path / f"intrinsics.{suffix}")[1].position, (2, 0, 0), atol=1e-9)
 
@@ -219,6 +224,6 @@ def test_the_other_files_of_other_tools(shared):
     for name, focal in (("ros_camera_info.yaml", 1168.8), ("opencv_filestorage_openpose.xml", 817.2)):
         (camera,) = read_calibration(formats / name)
         assert camera.guessed and camera.focal == pytest.approx(focal, abs=0.1)
-    assert read_lenses(formats / "anipose_calibration.toml").names == ("back", "mid", "side", "top")
+    assert names_in(formats / "anipose_calibration.toml") == ("back", "mid", "side", "top")
     with pytest.raises(KinegraphError, match="lacks a unit"):
         read_calibration(formats / "anipose_calibration.toml")
