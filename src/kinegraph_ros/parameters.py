@@ -31,7 +31,7 @@ SETTING_TYPES = {name: _setting_type(hint) for name, hint in get_type_hints(Sett
 
 SETTING_DESCRIPTIONS = {
     "source": "A video, a take folder, a bag, a rig file of live cameras, a C3D or TRC file, or topic:NAME.",
-    "method": "How poses are estimated. Unset: fusion, lookup for one camera, markers for 3D markers.",
+    "method": "One of those that pose_estimator lists. Unset: fusion, lookup for one camera, markers for 3D markers.",
     "option": "The method's own options, each as NAME=VALUE.",
     "cameras": "The names of the cameras to use. Unset: all.",
     "calibration": "A calibration file to use in place of the source's.",
@@ -57,10 +57,7 @@ SETTING_DESCRIPTIONS = {
     "marker_set": "The name of a built-in marker set, or the file of one.",
     "performer": "A file of the body and the marker offsets: read if it exists, else written after the T-pose.",
 }
-SETTING_CHOICES = {
-    "method": ("features", "fusion", "guided", "lookup", "markers", "voxels"),
-    "keypoint_layout": tuple(sorted(LAYOUTS)),
-}
+SETTING_CHOICES = {"keypoint_layout": tuple(sorted(LAYOUTS))}
 
 
 def to_parameters(settings: Settings) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -46,8 +46,9 @@ _PARAMETER_TYPES = {bool: "BOOL", int: "INTEGER", float: "DOUBLE"}
 class StageNode(Node):
     """A subclass does its slow preparation in `__init__`. The node says that it is ready once it spins, connected."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, methods: Iterable[str] = ()) -> None:
         super().__init__(name, namespace=names.NAMESPACE)
+        self._choices = {**SETTING_CHOICES, "method": tuple(methods)}
         self.tuning = Tuning(self, name)
         self.settings = from_parameters({setting: self._setting(setting) for setting in SETTING_TYPES})
         text = SettingType(str, False)
@@ -80,7 +81,7 @@ class StageNode(Node):
         if name == "use_sim_time":  # rclpy declares it.
             return self.get_parameter(name).value
         ros_type = Parameter.Type[_PARAMETER_TYPES.get(kind.item, "STRING") + "_ARRAY" * kind.many]
-        choices = TUNABLES[name].choices if name in TUNABLES else ", ".join(SETTING_CHOICES.get(name, ()))
+        choices = TUNABLES[name].choices if name in TUNABLES else ", ".join(self._choices.get(name, ()))
         descriptor = ParameterDescriptor(description=description, additional_constraints=choices, read_only=True)
         try:
             self.declare_parameter(name, ros_type, descriptor)

@@ -25,7 +25,7 @@ from kinegraph_ros.sources import open_source
 from kinegraph_ros.stage_node import StageNode, run_node
 from kinegraph_ros.streams import Inbox, Outbox, Parts
 from kinegraph_ros.yaw_publisher import YawPublisher
-from pose_estimator.methods import CarvingEstimator, DelayedEstimator, RefusingEstimator, choose_method
+from pose_estimator.methods import METHODS, CarvingEstimator, DelayedEstimator, RefusingEstimator, choose_method
 
 # Seconds. At the end the estimates that are left play out at their own pace, but wait out no longer gap than this.
 _LONGEST_PAUSE = 0.1
@@ -35,7 +35,7 @@ class PoseEstimatorNode(StageNode):
     """Publishes a pose for each observation that shows somebody."""
 
     def __init__(self) -> None:
-        super().__init__("pose_estimator")
+        super().__init__("pose_estimator", METHODS)
         self._rig = rig = open_source(self.settings).rig
         self._outbox = Outbox(self, names.ESTIMATED)
         self._poses = self.create_publisher(JointState, names.POSE_ESTIMATE, qos.RESULTS)

@@ -128,6 +128,7 @@ def test_parameters_are_described_and_bad_values_refused(lab):
     described = lab.call("/b/pose_estimator/describe_parameters", DescribeParameters, names=listed).descriptors
     by_name = {one.name: one for one in described if one.name not in ("use_sim_time", "start_type_description_service")}
     assert all(one.description for one in by_name.values())
+    assert "voxels" in by_name["method"].additional_constraints
     assert {name for name, one in by_name.items() if not one.read_only} == {"height", "least_confidence"}
     assert by_name["height"].floating_point_range[0].to_value == 2.6
     wishes = [("height", 0.2), ("height", 175.0), ("least_confidence", "high"), ("method", "lookup")]

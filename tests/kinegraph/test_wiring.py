@@ -5,8 +5,7 @@ from kinegraph.launch_arguments import parse_launch_arguments
 from kinegraph.wiring import wiring_from
 from kinegraph_core.errors import KinegraphError
 from kinegraph_ros.names import Frames
-from kinegraph_ros.parameters import SETTING_CHOICES, SETTING_DESCRIPTIONS, SETTING_TYPES
-from pose_estimator.methods import METHODS
+from kinegraph_ros.parameters import SETTING_DESCRIPTIONS, SETTING_TYPES
 
 
 def wiring(*words):
@@ -61,4 +60,3 @@ def test_a_launch_group_moves_and_remaps_the_graph():
 
 def test_every_setting_is_described():
     assert SETTING_TYPES.keys() <= SETTING_DESCRIPTIONS.keys()
-    assert set(SETTING_CHOICES["method"]) == METHODS.keys()
