@@ -13,9 +13,8 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.skeleton import JOINT_INDEX, JOINT_NAMES, other_side
 
 STANDARD_HEIGHT = 1.75
-# A measured height beyond these, in metres, is not that of a whole person.
 HEIGHT_LIMITS = (0.8, 2.3)
-"""Metres. A measured height outside these is a mistake."""
+"""Metres. A measured height beyond these is not that of a whole person."""
 
 # Metres, for an adult of the standard height. Lengths run between joint centres.
 _LENGTHS = {
