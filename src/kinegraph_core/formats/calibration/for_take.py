@@ -59,7 +59,10 @@ def rig_of_video(settings: Settings, video: Path, size: tuple[int, int]) -> Rig:
     names = _chosen(entries, pairs, settings.cameras) if settings.cameras else [e.camera.name for e in entries]
     own = names if len(names) == 1 else [name for name in names if pairs.get(name) == video.stem]
     if not own:
-        raise KinegraphError(f"{video} is named after no camera. Choose one of {', '.join(names)} with --cameras.")
+        raise KinegraphError(
+            f"{video} is named after no camera of {path}. Choose one of {', '.join(names)} with --cameras, or move "
+            "the video to a folder without a calibration."
+        )
     return _rig(path, entries, {own[0]: video}, rename=pairs.get(own[0]) == video.stem)
 
 
