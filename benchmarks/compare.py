@@ -1,10 +1,13 @@
 """Every method beside the peer, in one run; and how the cost of `fusion` grows.
 
-    python benchmarks/compare.py [methods] [growth] [--takes salsa,walk] [--only fusion,lookup] [--keep-cache]
+    python benchmarks/compare.py [methods] [growth] [fast] [--takes salsa,walk] [--only fusion,lookup] [--keep-cache]
 
-It needs POSE_MODEL and PEER_PYTHON, as in fusion.py. CPU is that of the whole command, start-up included; the peer's is
-its decoding and detection alone. Start-up is the wall time of the whole command on three frames. Training is what the
-first such run takes longer, from a cache that holds only the library. The live figures are for the first take.
+POSE_MODEL names the detector's model, and PEER_PYTHON an interpreter that has mediapipe 0.10.21.
+
+CPU is that of the whole command; "at work" leaves out what the
+same command takes on three frames. The peer's is its decoding and detection alone, from at most three cameras. Start-up
+is the wall time of the whole command on three frames. Training is what the first such run takes longer, from a cache
+that holds only the library. The live figures are for the first take, which `fast` plays at twice its rate.
 """
 
 import argparse
@@ -28,6 +31,7 @@ from judging import SHARED, TAKES, kinegraph, score
 from kinegraph_core.camera import Rig
 from kinegraph_core.formats.calibration import read_calibration, write_calibration
 from kinegraph_core.formats.video import VideoWriter, probe_video, read_video
+from pose_estimator.methods import METHODS
 
 THREE, SIX = "cam0,cam2,cam4", "cam0,cam1,cam2,cam3,cam4,cam5"
 
@@ -44,6 +48,10 @@ class Setup(NamedTuple):
         return ("--method", self.method, "--cameras", self.cameras, *MOTIONS, *(detector() if self.keypoints else ()))
 
     @property
+    def peer_cameras(self) -> str:
+        return THREE if self.cameras == SIX else self.cameras
+
+    @property
     def figure(self) -> str:
         return "absolute_mm" if "," in self.cameras else "aligned_mm"
 
@@ -55,7 +63,7 @@ SETUPS = {
     "voxels": Setup("voxels", SIX),
     "lookup": Setup("lookup", "cam0"),
     "guided": Setup("guided", "cam0", keypoints=True),
-    "markers": Setup("markers", "cam0,cam1", takes=("boxing_markers", "exercise_markers")),
+    "markers": Setup("markers", "cam0,cam1", takes=("boxing_markers",)),
 }
 
 
@@ -92,17 +100,18 @@ def sped_up(take: Path, out: Path, factor: int) -> Path:
     return out
 
 
-def seconds(*arguments: object) -> float:
+def timed(*arguments: object) -> tuple[float, float]:
+    """The wall time and the CPU time of a command. It may refuse in the end, as `markers` does without a T-pose."""
     start = time.monotonic()
-    subprocess.run([sys.executable, "-m", "kinegraph", *map(str, arguments)], capture_output=True, check=False)
-    return time.monotonic() - start
+    cpu = kinegraph(*arguments, may_refuse=True).cpu
+    return time.monotonic() - start, cpu
 
 
 def peer(takes: list[Path], setup: Setup, scratch: Path) -> tuple[float, float]:
     """Its error, and its CPU in milliseconds for each frame set."""
     errors, costs = [], []
     for take in takes:
-        command = [os.environ["PEER_PYTHON"], SHARED / "tools/peer.py", take, setup.cameras, scratch / "peer.csv"]
+        command = [os.environ["PEER_PYTHON"], SHARED / "tools/peer.py", take, setup.peer_cameras, scratch / "peer.csv"]
         report = json.loads(subprocess.run(command, check=True, capture_output=True).stdout.splitlines()[-1])
         errors.append(score(scratch / "peer.csv", take)[setup.figure])
         costs.append(report["cpu_ms_per_frame_set"])
@@ -110,11 +119,16 @@ def peer(takes: list[Path], setup: Setup, scratch: Path) -> tuple[float, float]:
 
 
 def live(take: Path, setup: Setup) -> str:
+    if METHODS[setup.method].whole_clip:
+        return "none, as it solves the whole clip first"
     command = [sys.executable, Path(__file__).with_name("live.py"), take, *setup.options]
     report = json.loads(subprocess.run(list(map(str, command)), check=True, capture_output=True).stdout)
     cpu = report["cpu_ms_per_frame_set"]
     shares = ", ".join(f"{node} {own / cpu['all']:.0%}" for node, own in cpu.items() if node != "all" and own)
-    return f"{report['delay_ms']['p50']} ms of delay, {report['lost_percent']}% lost; CPU: {shares}"
+    return (
+        f"{report['fps']} fps, {report['lost_percent']}% lost, delay {report['delay_ms']['p50']} ms "
+        f"(95%: {report['delay_ms']['p95']}), {report['peak_memory_mb']} MB; {cpu['all']} ms of CPU: {shares}"
+    )
 
 
 def methods(given: argparse.Namespace, scratch: Path) -> None:
@@ -123,18 +137,19 @@ def methods(given: argparse.Namespace, scratch: Path) -> None:
         setup = SETUPS[name]
         takes = [SHARED / "takes" / take for take in setup.takes or given.takes.split(",")]
         brief = copy_take(takes[0], scratch / name, setup.cameras, frames=3)
-        first, start_up = (seconds("track", brief, *out, *setup.options) for _ in range(2))
+        (first, _), (start_up, idle) = (timed("track", brief, *out, *setup.options) for _ in range(2))
         errors, usages = [], []
         for take in takes:
             usages.append(kinegraph("track", take, *out, *setup.options))
             errors.append(score(scratch / "out/joints.csv", take)[setup.figure])
-        cpu = 1000 * sum(usage.cpu for usage in usages) / sum(map(frames_of, takes))
-        if setup.cameras not in peers:
-            peers[setup.cameras] = peer(takes, setup, scratch)
-        peer_error, peer_cpu = peers[setup.cameras]
+        cpu, at_work = (1000 * sum(one.cpu - less for one in usages) / sum(map(frames_of, takes)) for less in (0, idle))
+        if setup.peer_cameras not in peers:
+            peers[setup.peer_cameras] = peer(takes, setup, scratch)
+        peer_error, peer_cpu = peers[setup.peer_cameras]
         print(
             f"{name}: {setup.figure} {np.mean(errors):.1f} (peer {peer_error:.1f});",
             f"{cpu:.1f} ms, 1/{peer_cpu / cpu:.1f} of the peer's {peer_cpu:.0f};",
+            f"at work {at_work:.1f} ms, 1/{peer_cpu / at_work:.1f};",
             f"{max(usage.peak for usage in usages):.2f} GB; start-up {start_up:.1f} s;",
             f"training {max(first - start_up, 0):.0f} s\n    live: {live(takes[0], setup)}",
             flush=True,
@@ -161,9 +176,15 @@ def growth(given: argparse.Namespace, scratch: Path) -> None:
         print(f"{name}: {1000 * usage.cpu / frames_of(take):.1f} ms, {usage.peak:.2f} GB, {error} mm", flush=True)
 
 
+def fast(given: argparse.Namespace, scratch: Path) -> None:
+    print(f"--help: {min(timed('--help')[0] for _ in range(3)):.2f} s")
+    take = sped_up(SHARED / "takes" / given.takes.split(",")[0], scratch / "fast", 2)
+    print(f"fusion at twice the rate: {live(take, SETUPS['fusion'])}", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["methods", "growth"])
+    parser.add_argument("parts", nargs="*", default=["methods", "growth", "fast"])
     parser.add_argument("--takes", default=",".join(TAKES))
     parser.add_argument("--only", default=",".join(SETUPS))
     parser.add_argument("--keep-cache", action="store_true", help="use the usual cache, and so train nothing twice")
@@ -175,4 +196,4 @@ if __name__ == "__main__":
             os.environ["KINEGRAPH_CACHE"] = str(Path(folder, "cache"))
         kinegraph("track", SHARED / "takes/jump", "--out", Path(folder, "out"), *SETUPS["fusion"].options)
         for part in arguments.parts:
-            {"methods": methods, "growth": growth}[part](arguments, Path(folder))
+            {"methods": methods, "growth": growth, "fast": fast}[part](arguments, Path(folder))

@@ -1,20 +1,15 @@
-"""The method `fusion`: accuracy on the rendered and the filmed takes, and CPU time beside the peer's.
+"""The method `fusion`: accuracy on the rendered and the filmed takes.
 
-    python benchmarks/fusion.py [three] [starter] [six] [keypoints] [real] [cost]
+    python benchmarks/fusion.py [three] [starter] [six] [keypoints] [real]
 
-`keypoints` needs the detector extra, and its model's path in POSE_MODEL. `cost` needs, in PEER_PYTHON, an interpreter
-that has mediapipe 0.10.21.
+`keypoints` needs the detector extra, and its model's path in POSE_MODEL.
 """
 
-import json
 import os
-import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
 import numpy as np
-from judging import SHARED, TAKES, kinegraph, track_and_score
+from judging import SHARED, TAKES, track_and_score
 
 THREE, MOTIONS = ("--cameras", "cam0,cam2,cam4"), ("--motions", SHARED / "motions")
 FIGURES = ("coverage", "absolute_mm", "worst_frames_mm", "jitter_m_s2", "foot_slide_mm_s")
@@ -56,26 +51,7 @@ def real() -> None:
         print(f"{take}:", track_and_score(SHARED / "real" / take, MOTIONS), flush=True)
 
 
-def cost() -> None:
-    """Our figure is the whole command's, with start-up and writing; the peer's is its decoding and detection alone."""
-    take = SHARED / "takes/salsa"
-    with tempfile.TemporaryDirectory() as out:
-        command = [os.environ["PEER_PYTHON"], SHARED / "tools/peer.py", take, THREE[1], Path(out, "peer.csv")]
-        peer = json.loads(subprocess.run(command, check=True, capture_output=True).stdout.splitlines()[-1])
-        print(f"peer: {peer['cpu_ms_per_frame_set']} ms per frame set")
-        kinegraph("track", SHARED / "takes/jump", "--out", out, *THREE, *MOTIONS)
-        for title, options in (
-            ("silhouettes", ()),
-            *([("keypoints", detector())] if "POSE_MODEL" in os.environ else []),
-        ):
-            usage = kinegraph("track", take, "--out", out, *THREE, *MOTIONS, *options)
-            each = 1000 * usage.cpu / peer["frames"]
-            print(
-                f"{title}: {each:.1f} ms, 1/{peer['cpu_ms_per_frame_set'] / each:.1f} of the peer; {usage.peak:.2f} GB"
-            )
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (three, starter, six, keypoints, real, cost)}
+    parts = {part.__name__: part for part in (three, starter, six, keypoints, real)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -29,12 +29,12 @@ class Usage(NamedTuple):
     """Resident memory, in GB."""
 
 
-def kinegraph(*arguments: object) -> Usage:
+def kinegraph(*arguments: object, may_refuse: bool = False) -> Usage:
     """Run the command line."""
     command = [sys.executable, "-m", "kinegraph", *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if status and not (may_refuse and os.waitstatus_to_exitcode(status) == 2):
         raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
     return Usage(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6)
 

@@ -1,3 +1,8 @@
+import numpy as np
+
+from kinegraph_core.bits import next_other
+
+
 def test_scans_stop_at_every_byte_that_differs():
     row = np.full(43, 7, np.uint8)
     row[[0, 8, 9, 31, 42]] = 0
