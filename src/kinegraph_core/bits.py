@@ -22,8 +22,7 @@ def _eight_bytes(context: object, row: object, index: object) -> object:
         word = context.get_value_type(types.uint64)
         return builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), word.as_pointer()), align=1)
 
-    contiguous = isinstance(row, types.Array) and row.layout == "C"
-    return (types.uint64(row, types.int64), load) if contiguous else None
+    return (types.uint64(row, types.int64), load) if isinstance(row, types.Array) and row.layout == "C" else None
 
 
 @leaf

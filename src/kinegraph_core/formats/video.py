@@ -135,7 +135,7 @@ def read_thumbnails(path: PictureFile, side: int) -> Generator[tuple[int, Image]
             if frame.format.name not in ("yuv420p", "yuvj420p"):
                 frame = reformatter.reformat(frame, format="gray", threads=1)
             plane, factor = frame.planes[0], max(max(frame.width, frame.height) // side, 1)
-            grey = np.frombuffer(memoryview(plane), np.uint8).reshape(frame.height, plane.line_size)[:, : frame.width]
+            grey: Image = np.frombuffer(memoryview(plane), np.uint8).reshape(frame.height, -1)[:, : frame.width]
             # OpenCV halves a picture far faster than it reduces it by other factors.
             for step in (2, factor // 2) if factor % 2 == 0 else (factor,):
                 grey = cv2.resize(grey, None, fx=1 / step, fy=1 / step, interpolation=cv2.INTER_AREA)
