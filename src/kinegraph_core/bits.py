@@ -16,7 +16,7 @@ def _popcount(context: object, word: object) -> object:
 
 
 @intrinsic
-def _eight_bytes(context: object, row: object, index: object) -> object:
+def _eight_bytes(context: object, row: Any, index: object) -> object:
     def load(context: Any, builder: Any, signature: Any, arguments: Any) -> object:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         word = context.get_value_type(types.uint64)

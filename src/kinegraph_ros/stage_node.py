@@ -1,5 +1,6 @@
 """What all nodes share: settings, readiness, diagnostics, and a clean start and end."""
 
+import gc
 import logging
 import os
 import signal
@@ -198,6 +199,8 @@ def run_node(create: Callable[[], StageNode]) -> int:
             avoid_dead_ports()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         stopper.node = node = create()
+        # A search for garbage among all that numba and scipy have made would stall several frames.
+        gc.freeze()
         node.meter.state = "waiting"
         write_note(READY)
         try:
