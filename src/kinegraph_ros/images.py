@@ -94,6 +94,9 @@ def decode_image(data: bytes) -> Image:
         return pixels.copy()
     if pixels is None or encoding not in _TO_BGR:
         return _through_cv_bridge(data, encoding)
+    # OpenCV 4.6 does not check that the pixels come in whole pairs.
+    if encoding in _PACKED_YUV and pixels.shape[1] % 2:
+        raise MalformedMessage(f"{encoding} cannot be {pixels.shape[1]} pixels wide")
     if pixels.itemsize == 2:
         pixels = cv2.convertScaleAbs(pixels.astype(np.uint16), alpha=255 / 65535)
     try:
