@@ -1,6 +1,11 @@
+import gc
 import os
 from dataclasses import dataclass
 from pathlib import Path
+
+# As the command does, and before numpy reads it: BLAS threads only spin, and Python need not seek garbage so often.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(50_000)
 
 import numpy as np
 import pytest
