@@ -1,5 +1,6 @@
 # make demo   set up .venv, then run the live graph on a built-in scene; DEMO_ARGS go to `kinegraph demo`
 # make test   set up .venv, then lint, check types and run the tests; with PYTEST_ARGS, run only pytest
+# make test-oldest   run the tests in .venv-oldest, on Python 3.12 and the oldest releases that pyproject.toml allows
 
 # Modules are compiled as they are first imported, which is far fewer than are installed.
 unexport PYTHONDONTWRITEBYTECODE
@@ -7,6 +8,12 @@ unexport PYTHONDONTWRITEBYTECODE
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST_PYTHON ?= python3.12
+OLDEST_VENV ?= .venv-oldest
+# Of several pins for one package, the first counts.
+PIN_FILES := constraints.txt
+ALL_PINS := awk -F== '!seen[$$1]++' $(PIN_FILES)
+PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint $(VENV)/constraints.txt
 
 ifneq ($(shell $(PYTHON) -c "import sys; print(sys.version_info >= (3, 11))"),True)
 $(error kinegraph needs Python 3.11 or newer, and $(PYTHON) is not. Name another, as in `make PYTHON=python3.12`)
@@ -18,12 +25,16 @@ ifdef ROS_DISTRO
 FLAVOUR := ros-$(ROS_DISTRO)
 VENV_FLAGS := --system-site-packages
 EXTRAS := dask,detector,test
-PINS := { grep -viE '^(numpy|scipy|opencv-python-headless|pyyaml|empy)==' constraints.txt; \
+PINS := { $(ALL_PINS) | grep -viE '^(numpy|scipy|opencv-python-headless|ml_dtypes|pyyaml|empy)=='; \
 	$(PYTHON) -c "import numpy; print('numpy==' + numpy.__version__)"; }
+install_packages = $(PIP) $(1)
 else
 FLAVOUR := wheels
 EXTRAS := dask,detector,ros,viewer,test
-PINS := cat constraints.txt
+PINS := $(ALL_PINS)
+# uv takes a quarter of pip's time, but reads none of pip's settings. So pip takes over where uv fails.
+UV := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint $(VENV)/constraints.txt
+install_packages = { { test -x $(BIN)/uv || $(PIP) uv; } && $(UV) $(1) || $(PIP) $(1); }
 endif
 COMPILED := $(VENV)/.kernels-cleared
 INSTALLED := $(VENV)/.installed-$(FLAVOUR)
@@ -33,8 +44,11 @@ TEST_MODEL := $(VENV)/pose_landmark_full.tflite
 
 # ROS installs pytest plugins that work only with its own, older pytest.
 PYTEST := env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
+# The processes of one run share what they train, and the next run starts without it.
+TEST_CACHE := $(abspath $(VENV))/test-cache
+LINT := lint
 
-.PHONY: demo test live-tests other-checks lint install constraints
+.PHONY: demo test test-oldest live-tests other-checks lint install constraints
 
 demo: $(INSTALLED) $(COMPILED)
 	$(BIN)/kinegraph demo $(DEMO_ARGS)
@@ -44,15 +58,22 @@ test: $(INSTALLED) $(COMPILED) $(TEST_MODEL)
 ifdef PYTEST_ARGS
 	$(PYTEST) $(PYTEST_ARGS)
 else
-	$(MAKE) --jobs --output-sync --no-print-directory live-tests other-checks
+	rm -rf '$(TEST_CACHE)'
+	KINEGRAPH_CACHE="$${KINEGRAPH_CACHE:-$(TEST_CACHE)}" \
+		$(MAKE) --jobs --output-sync --no-print-directory live-tests other-checks
 endif
 
+# Types are checked against the current libraries only.
+test-oldest:
+	$(MAKE) --no-print-directory test PYTHON=$(OLDEST_PYTHON) VENV=$(OLDEST_VENV) LINT=install \
+		PIN_FILES='constraints-oldest.txt constraints.txt'
+
 live-tests:
-	$(PYTEST) -m live
+	$(PYTEST) -m live --durations=5
 
 other-checks:
-	nice -n 19 $(MAKE) lint
-	nice -n 19 $(PYTEST) -m 'not live'
+	nice -n 19 $(MAKE) $(LINT)
+	nice -n 19 $(PYTEST) -m 'not live' --durations=5 -p xdist --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED) $(COMPILED)
 	$(BIN)/python -m ruff check .
@@ -67,20 +88,20 @@ $(COMPILED): $(shell find src -name '*.py') | $(INSTALLED)
 	find src -name '*.nb[ic]' -delete
 	touch $@
 
-$(INSTALLED): pyproject.toml constraints.txt
+$(INSTALLED): pyproject.toml $(PIN_FILES)
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
 	touch $(VENV)/COLCON_IGNORE
 	$(PINS) > $(VENV)/constraints.txt
-	$(BIN)/python -m pip install --quiet --no-compile --constraint $(VENV)/constraints.txt --editable '.[$(EXTRAS)]'
+	$(call install_packages,--editable '.[$(EXTRAS)]')
 	touch $@
 
 # The detector's tests take its model from the last wheel that ships it. Without that wheel they skip.
 $(TEST_MODEL): | $(INSTALLED)
-	-$(BIN)/python -m pip install --quiet --no-deps --target $(VENV)/model mediapipe==0.10.21 \
+	-$(call install_packages,--no-deps --target $(VENV)/model mediapipe==0.10.21) \
 		&& mv $(VENV)/model/mediapipe/modules/pose_landmark/$(@F) $@
 	rm -rf $(VENV)/model
 
 # Pin what is installed now, after trying newer releases in an environment without a sourced ROS.
 constraints:
 	{ echo '# The releases that kinegraph is tested with. `make constraints` writes this file.'; \
-		$(BIN)/python -m pip freeze --exclude-editable; } > constraints.txt
+		$(BIN)/python -m pip freeze --all --exclude pip --exclude-editable; } > constraints.txt

@@ -1,14 +1,25 @@
+from importlib import import_module
+from itertools import permutations
 from pathlib import Path
 
+import grimp
 import pytest
 
 from kinegraph.filming import ring_of_cameras
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.settings import Settings
-from pose_estimator.methods import choose_method
+from pose_estimator.methods import METHODS, choose_method
 
 GUESSED = Rig((Camera.guess("clip", (640, 480)),))
+
+
+def test_each_method_is_a_sub_package_that_imports_no_other():
+    packages = [f"pose_estimator.{name}" for name in METHODS]
+    assert all(callable(import_module(package).create) for package in packages)
+    graph = grimp.build_graph("pose_estimator", cache_dir=None)
+    chains = [chain for pair in permutations(packages, 2) for chain in graph.find_shortest_chains(*pair)]
+    assert not chains
 
 
 @pytest.mark.parametrize(
