@@ -29,8 +29,11 @@ from cyclone_tf import CycloneTf
 from kinegraph.cli import main
 from kinegraph.filming import film_take
 from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.library import load_library
+from kinegraph_core.settings import Settings
 from kinegraph_core.skeleton import JOINT_INDEX
 from kinegraph_ros.bag_reading import read_skeleton_frames
+from pose_estimator import features
 
 pytestmark = pytest.mark.live
 
@@ -53,7 +56,10 @@ def scene(tmp_path_factory, filmed_take, bvh_library):
     film_take(folder / "take", filmed_take.rig, filmed_take.body, poses, FPS)
     options = [str(folder / "take"), "--motions", str(bvh_library[0]), "--partner", str(bvh_library[1])]
     options += ["--method", "features"]
-    assert main(["train", *options, "--examples", "3600", "--out", str(folder / "model.npz")]) == 0
+    # From the cache, so that the tests of the method and those of the graph train one model between them.
+    settings = Settings(folder / "take", motions=(bvh_library[0],), partner=(bvh_library[1],))
+    model = features.load_model(settings, filmed_take.rig, load_library(settings))
+    features.FORMAT.save(folder / "model.npz", model.to_arrays())
     options += ["--model", str(folder / "model.npz"), "--look-ahead", "0.4", "--viewer", "none"]
     return SimpleNamespace(folder=folder, options=options, poses=poses, body=filmed_take.body, rig=filmed_take.rig)
 
