@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import binary_erosion
 
 from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.body import STANDARD_BODY, Body
@@ -17,13 +18,14 @@ from kinegraph_core.fitting.terms import HUMAN, PointTerm
 from kinegraph_core.keypoints import IS_LEG, OPPOSITE, SPREADS, keypoint_positions
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.library import configurations
+from kinegraph_core.series import smoothed_path
 from kinegraph_core.skeleton import POSE_SIZE
 from pose_estimator.guided.displacement import deform
 from pose_estimator.guided.footprints import dropped_to_floor, floor_heights, footprints, resting, slid_to_floor
 from pose_estimator.guided.root_path import flights, root_path
 from pose_estimator.guided.sighting import Sighting
 from pose_estimator.guided.stretches import Guide
-from pose_estimator.guided.viewpoint import pelvis_positions, smoothed_path, with_fitted_camera
+from pose_estimator.guided.viewpoint import pelvis_positions, with_fitted_camera
 
 # Seconds between the knots of each level: before the body is measured, after it, and with the feet planted.
 _COARSE, _FINE, _PLANTING = (0.5, 0.2), (0.25, 0.12, 0.08), (0.08, 0.05)
@@ -40,7 +42,9 @@ _MEASURED_FRAMES, _WORTH = 16, 20.0
 # Keypoints are trusted as far as they can be met, but their error is taken to be at least this share of the usual.
 _LEAST_NOISE = 0.2
 # Standard deviations in metres: a planted foot from its place, the pelvis from its path, and that in flight.
-_FOOT, _PELVIS, _FLYING = 0.004, 0.05, 0.01
+_FOOT, _PELVIS, _FLYING = 0.006, 0.05, 0.01
+# In the first and the last frame of a stance the foot still moves, and lies this far from its place.
+_LANDING = 0.02
 # A foot's place along its line of sight is good to the first, in metres. A footprint lets go beyond so many deviations.
 _ROUGH_FOOT, _FOOT_OUTLIER = 0.04, 10.0
 # Metres. A keypoint further from its ray than the first is simply missed; sides are exchanged if that gains the second.
@@ -83,14 +87,10 @@ class Fitter:
         )
 
     def _terms(self, outlier: float = _OUTLIER) -> list[list[Term]]:
-        keypoints, camera = self.sighting.keypoints, self.sighting.camera
-        distances = np.linalg.norm(self.poses[:, :3] - [one.position for one in self._cameras], axis=1)
-        seen = camera.normalize(keypoints[..., :2])
-        scales = distances[:, None] * np.sqrt(keypoints[..., 2]) / (SPREADS * self.noise)
-        frames = zip(self._cameras, seen, scales, distances.tolist(), self._priors, strict=True)
+        terms = map(KeypointTerm.of, self._cameras, self.sighting.keypoints, self.poses[:, :3])
         return [
-            [KeypointTerm(view, points, scale, far, outlier=outlier / self.noise), prior, *HUMAN]
-            for view, points, scale, far, prior in frames
+            [replace(term, scales=term.scales / self.noise, outlier=outlier / self.noise), prior, *HUMAN]
+            for term, prior in zip(terms, self._priors, strict=True)
         ]
 
     def _deform(self, terms: Sequence[Sequence[Term]], spacings: Sequence[float]) -> None:
@@ -109,9 +109,9 @@ class Fitter:
 
     def find_camera(self) -> None:
         """Fit the camera to the guide, and begin again. The fitted poses would have taken up the camera's errors."""
-        points = keypoint_positions(self.body, self._guide.poses) - self._guide.poses[:, None, :3]
         noise = max(float(self._guide.mismatches.mean()) / SPREADS.min(), _LEAST_NOISE)
-        self._start(with_fitted_camera(replace(self._first, keypoints=self.sighting.keypoints), points, noise))
+        first = replace(self._first, keypoints=self.sighting.keypoints)
+        self._start(with_fitted_camera(first, self.body, self._guide.poses, noise))
 
     def mend_sides(self) -> None:
         """Exchange left and right in the frames in which the fit says that the detector did."""
@@ -170,6 +170,9 @@ class Fitter:
         prints = footprints(dropped_to_floor(self.body, joint_positions(self.body, self.poses)), held, sighting.fps)
         targets = np.concatenate([prints, path[:, None]], axis=1)
         spreads = np.full((len(path), len(_HELD)), _FOOT)
+        spreads[:, :-1][(held & ~binary_erosion(held, np.ones((3, 1, 1)), border_value=1)).reshape(len(held), -1)] = (
+            _LANDING
+        )
         spreads[:, -1] = np.where(flights(times, contacts), _FLYING, _PELVIS) if len(times) > 1 else _PELVIS
         self._deform_with(
             [PointTerm(_HELD, *frame, _FOOT_OUTLIER) for frame in zip(targets, spreads, strict=True)], _PLANTING

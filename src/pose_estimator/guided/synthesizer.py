@@ -3,22 +3,24 @@
 import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from kinegraph_core.arrays import Bools, Floats
-from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_BODY, STANDARD_HEIGHT, Body
+from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
 from kinegraph_core.camera import Camera
+from kinegraph_core.errors import KinegraphError
 from kinegraph_core.fitting.local_model import PoseExamples
 from kinegraph_core.formats.marks import KeyTime
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
-from kinegraph_core.keypoints import KEYPOINTS, LIMB_BONES, TRUNK_BONES, keypoint_positions
-from kinegraph_core.library import MotionLibrary
-from kinegraph_core.skeleton import POSE_SIZE
+from kinegraph_core.keypoints import KEYPOINTS
+from kinegraph_core.library import LIBRARY_FPS, MotionLibrary
+from pose_estimator.guided.contacts import seen_contacts
 from pose_estimator.guided.fitter import Fitter, Motion
-from pose_estimator.guided.key_times import FOOT_KEYPOINTS, video_contacts, with_key_time
-from pose_estimator.guided.references import ReferenceSelector
+from pose_estimator.guided.key_times import Timing, with_key_time
+from pose_estimator.guided.repertoire import FPS
+from pose_estimator.guided.selection import ReferenceSelector
 from pose_estimator.guided.sighting import Sighting
 from pose_estimator.guided.stretches import Guide, blended, split
 from pose_estimator.guided.viewpoint import adjusted
@@ -33,24 +35,8 @@ _UNLIKE = 0.1
 _STEP = 0.15
 # A frame whose keypoints are missed by this much, in metres, has half the confidence.
 _DOUBTFUL = 0.05
-_BONES = np.r_[LIMB_BONES, TRUNK_BONES]
-_BONE_LENGTHS = np.linalg.norm(np.diff(keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))[_BONES], axis=1), axis=-1)
 
 _log = logging.getLogger(__name__)
-
-
-def seen_contacts(sighting: Sighting, guide: Guide | None = None) -> Bools:
-    """(frames, 2): whether each foot is planted, from the picture; a guide decides what that leaves in doubt."""
-    sighting = sighting.filled
-    # Foreshortening only shortens, so the bones that look longest give the distance.
-    sizes = np.linalg.norm(np.diff(sighting.flat[:, _BONES], axis=2), axis=-1)[..., 0] / _BONE_LENGTHS[:, 0]
-    longest = np.nan_to_num(sizes).max(axis=1)
-    size = median_filter(longest, 2 * round(sighting.fps / 2) + 1, mode="reflect")
-    rays, ahead = sighting.rays[:, FOOT_KEYPOINTS], sighting.axes[:, 2] @ (1, 1j, 0)
-    bearings = np.unwrap(np.angle(ahead))[:, None, None] + np.angle((rays @ (1, 1j, 0)) / ahead[:, None, None])
-    steps = np.stack([-bearings, np.arcsin(rays[..., 2])], axis=-1) / max(np.median(size), 1e-3)
-    expected = np.full((len(steps), 2), 0.5) if guide is None else guide.contacts
-    return video_contacts(sighting.times, steps, expected, sighting.fps, may_travel=sighting.camera.guessed)
 
 
 class Synthesizer:
@@ -62,7 +48,10 @@ class Synthesizer:
         *,
         height: float | None = None,
         key_times: Sequence[KeyTime] = (),
+        moments: Sequence[tuple[int, str, float]] = (),
     ) -> None:
+        """Each of the `moments` is a frame of the video, and the clip and the time in seconds that it shows."""
+        self._moments = {frame: _frame_of(library, selector, clip, time) for frame, clip, time in sorted(moments)}
         self._camera, self._selector, self._height, self._key_times = camera, selector, height, key_times
         self._examples = PoseExamples(library)
         self.guides: list[Guide] = []
@@ -94,9 +83,10 @@ class Synthesizer:
         """One appearance's motion, and each frame's mean miss in metres."""
         guessed = sighting.camera.guessed
         seen = self._with_key_times(seen_contacts(sighting), first, sighting.fps)
+        timing = Timing(seen, {frame - first: shown for frame, shown in self._moments.items()})
         if guessed:
-            sighting = adjusted(sighting, self._voted_pitch(sighting.filled, seen))
-        guide = blended(self._selector, sighting, split(self._selector, sighting.filled, seen))
+            sighting = adjusted(sighting, self._voted_pitch(sighting.filled, timing))
+        guide = blended(self._selector, sighting, split(self._selector, sighting.filled, timing))
         self.guides.append(guide)
         fitter = Fitter(sighting, guide, self._examples, body or Body.of_height(self._height or STANDARD_HEIGHT))
         fitter.orient()
@@ -108,7 +98,7 @@ class Synthesizer:
         fitter.orient()
         if body is None:
             fitter.measure()
-        seen = self._with_key_times(seen_contacts(fitter.sighting, guide), first, sighting.fps)
+        seen = self._with_key_times(seen_contacts(fitter.sighting, guide.contacts), first, sighting.fps)
         fixed, floor = still and not guessed, float(np.median(fitter.floor(seen)))
         if guessed:
             fitter.lower(floor)
@@ -129,13 +119,13 @@ class Synthesizer:
                 contacts = with_key_time(contacts, key.frame - first, key.foot, key.strike, fps)
         return contacts
 
-    def _voted_pitch(self, sighting: Sighting, contacts: Bools) -> float:
+    def _voted_pitch(self, sighting: Sighting, timing: Timing) -> float:
         """How much further down the camera looks than was guessed."""
         length = min(max(round(_POLL_SECONDS * sighting.fps), 1), len(sighting))
         changes, weights = [], []
         for first in np.unique(np.linspace(0, len(sighting) - length, _POLLS).astype(int)).tolist():
             frames = slice(first, first + length)
-            for one in self._selector.select(sighting, frames, contacts, any_elevation=True):
+            for one in self._selector.select(sighting, frames, timing, any_elevation=True):
                 changes.append(one.elevation + np.arcsin(sighting.axes[frames, 2, 2]).mean())
                 weights.append((one.mismatch + 1e-3) ** -4)
         return float(np.average(changes, weights=weights))
@@ -155,6 +145,19 @@ class Synthesizer:
                 100 * len(unlike) // frames,
                 Counter(unlike).most_common(1)[0][0],
             )
+
+
+def _frame_of(library: MotionLibrary, selector: ReferenceSelector, clip: str, time: float) -> int:
+    """The repertoire's frame for a moment of a clip."""
+    names = [name.casefold() for name in library.names]
+    if clip.casefold() not in names:
+        like = ", ".join(map(repr, get_close_matches(clip, library.names, cutoff=0)))
+        raise KinegraphError(f"A mark names the clip {clip!r}, which the library lacks. The nearest names are {like}.")
+    index = names.index(clip.casefold())
+    length = (library.starts[index + 1] - library.starts[index] - 1) / LIBRARY_FPS
+    if not 0 <= time <= length + 1 / FPS:
+        raise KinegraphError(f"A mark names second {time:g} of the clip {clip!r}. Give one from 0 to {length:.2f}.")
+    return int(selector.repertoire.starts[index]) + min(round(time * FPS), int(length * FPS))
 
 
 def _appearances(sighting: Sighting) -> list[slice]:
