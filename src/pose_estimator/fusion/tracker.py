@@ -50,8 +50,9 @@ _GOOD = 0.35
 # Where this share of the points is usually unexplained, the silhouettes count half as much against the other terms.
 _CLUTTER = 0.12
 # An arm would be drawn to the leg of a chair. So until the fit is good, what is thinner than a wrist, as a share of the
-# height, is left out; provided that this brings the first frame's unexplained share down to so much of what it was.
-_THINNEST, _FURNISHED = 0.028, 0.75
+# height, is left out. That costs the hands, so it takes a first frame with more unexplained than a ragged outline has,
+# and with only so much of that left afterwards.
+_THINNEST, _CROWDED, _FURNISHED = 0.028, 0.25, 0.75
 # Frames that `look_back` can reach.
 _HISTORY = 45
 _JOINTS = np.arange(len(JOINT_NAMES))
@@ -157,7 +158,7 @@ class Tracker:
             return None
         self._thinnest = 0.0
         scene, answer, misfit = self._best_start(observation, guesses)
-        if misfit.share > _CLUTTER:
+        if misfit.share > _CROWDED:
             self._thinnest = _THINNEST * answer.posed.body.height
             bare = self._best_start(observation, guesses)
             if bare[2].share < _FURNISHED * misfit.share:
