@@ -30,9 +30,10 @@ from kinegraph_core.settings import Settings
 from kinegraph_core.skeleton import JOINT_INDEX
 from kinegraph_core.take import open_take
 from pose_estimator.guided import create_selector
-from pose_estimator.guided.key_times import KeyTimes, motion_contacts
+from pose_estimator.guided.contacts import motion_contacts, seen_contacts
+from pose_estimator.guided.key_times import KeyTimes
 from pose_estimator.guided.sighting import Sighting
-from pose_estimator.guided.synthesizer import Synthesizer, seen_contacts
+from pose_estimator.guided.synthesizer import Synthesizer
 
 FPS, SIZE = 30, (1280, 720)
 GUESS = Camera.guess("video", SIZE)

@@ -5,8 +5,8 @@ from kinegraph_core.formats.marks import read_marks
 from kinegraph_core.library import MotionLibrary
 from kinegraph_core.settings import Settings
 from kinegraph_core.storage import ArrayFormat, Arrays
-from pose_estimator.guided.references import ReferenceSelector
 from pose_estimator.guided.repertoire import Repertoire, repertoire_arrays
+from pose_estimator.guided.selection import ReferenceSelector
 from pose_estimator.guided.synthesizer import Synthesizer
 from pose_estimator.guided.votes import VoteTables, table_arrays
 

@@ -5,35 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
-from scipy.linalg import solveh_banded
 
-from kinegraph_core.arrays import Floats, Ints
+from kinegraph_core.arrays import Floats
 from kinegraph_core.body import Body
-from kinegraph_core.compiled import leaf
-from kinegraph_core.fitting.posed import Posed, stepped
-from kinegraph_core.fitting.solver import Term, evaluate
+from kinegraph_core.fitting.solver import Term
 from kinegraph_core.poses import root_rotation
 from kinegraph_core.skeleton import POSE_SIZE
+from pose_estimator.spline_fit import Basis, SplineStep
 
 _ORDER = 4
 # Each frame's step costs this much for a radian or a metre.
 _DAMPING = 10.0
 # Standard deviations of how fast the angles leave the reference's (rad/s), and of the pelvis's acceleration (m/s²).
 _DRIFT, _ACCELERATION = 1.2, 6.0
-
-
-@leaf
-def _add_frames(grams: Floats, firsts: Ints, values: Floats, bands: Floats, pull: Floats) -> None:
-    """Carry the frames' normal equations over to the control points. `bands[i, k]` is the entry (i + k, i)."""
-    for frame in range(len(grams)):
-        for a in range(_ORDER):
-            for i in range(POSE_SIZE):
-                column, row = (firsts[frame] + a) * POSE_SIZE + i, grams[frame, i]
-                pull[column] -= values[frame, a] * row[POSE_SIZE]
-                for b in range(a, _ORDER):
-                    weight, shift = values[frame, a] * values[frame, b], (b - a) * POSE_SIZE - i
-                    for k in range(i if a == b else 0, POSE_SIZE):
-                        bands[column, shift + k] += weight * row[k]
 
 
 def _basis(times: Floats, spacing: float) -> sparse.csr_array:
@@ -66,25 +50,16 @@ def deform(
         speed = _derivative(times)
         bend = _derivative((times[1:] + times[:-1]) / 2) @ speed
         penalties = [(slice(0, 3), bend / _ACCELERATION), (slice(3, POSE_SIZE), speed / _DRIFT)]
-    grams = np.empty((len(times), POSE_SIZE + 1, POSE_SIZE + 1))
     for spacing in spacings:
-        for frame, own in enumerate(terms):
-            grams[frame] = evaluate(Posed(body, poses[frame]), own).gram
-        np.einsum("nii->ni", grams)[...] += _DAMPING
         basis = _basis(times, spacing)
-        bands, pull = np.zeros((basis.shape[1], POSE_SIZE, _ORDER * POSE_SIZE)), np.zeros((basis.shape[1], POSE_SIZE))
-        bands[..., 0] = _DAMPING
-        firsts, values = basis.indices[::_ORDER].astype(np.int64), basis.data.reshape(-1, _ORDER)
-        _add_frames(grams, firsts, values, bands.reshape(pull.size, -1), pull.reshape(-1))
+        compact = Basis(basis.indices[::_ORDER], basis.data.reshape(-1, _ORDER))
+        step = SplineStep(body, poses, terms, compact, damping=_DAMPING)
         displacement = np.c_[poses[:, :3], (root_rotation(poses) * inverse).as_rotvec(), (poses - reference)[:, 6:]]
         for slots, rows in penalties:
             through = rows @ basis
-            pull[:, slots] -= through.T @ (rows @ displacement[:, slots])
-            _add_band(bands[:, slots], through.T @ through)
-        steps = solveh_banded(
-            bands.reshape(pull.size, -1).T, pull.ravel(), lower=True, overwrite_ab=True, check_finite=False
-        )
-        poses = np.array(list(map(stepped, poses, basis @ steps.reshape(pull.shape))))
+            step.pull[:, slots] -= through.T @ (rows @ displacement[:, slots])
+            _add_band(step.bands[:, slots], through.T @ through)
+        poses = step.taken()
     return poses
 
 

@@ -17,13 +17,14 @@ from kinegraph_core.fitting.terms import HUMAN, PointTerm
 from kinegraph_core.keypoints import IS_LEG, OPPOSITE, SPREADS, keypoint_positions
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.library import configurations
+from kinegraph_core.series import smoothed_path
 from kinegraph_core.skeleton import POSE_SIZE
 from pose_estimator.guided.displacement import deform
 from pose_estimator.guided.footprints import dropped_to_floor, floor_heights, footprints, resting, slid_to_floor
 from pose_estimator.guided.root_path import flights, root_path
 from pose_estimator.guided.sighting import Sighting
 from pose_estimator.guided.stretches import Guide
-from pose_estimator.guided.viewpoint import pelvis_positions, smoothed_path, with_fitted_camera
+from pose_estimator.guided.viewpoint import pelvis_positions, with_fitted_camera
 
 # Seconds between the knots of each level: before the body is measured, after it, and with the feet planted.
 _COARSE, _FINE, _PLANTING = (0.5, 0.2), (0.25, 0.12, 0.08), (0.08, 0.05)
@@ -83,14 +84,10 @@ class Fitter:
         )
 
     def _terms(self, outlier: float = _OUTLIER) -> list[list[Term]]:
-        keypoints, camera = self.sighting.keypoints, self.sighting.camera
-        distances = np.linalg.norm(self.poses[:, :3] - [one.position for one in self._cameras], axis=1)
-        seen = camera.normalize(keypoints[..., :2])
-        scales = distances[:, None] * np.sqrt(keypoints[..., 2]) / (SPREADS * self.noise)
-        frames = zip(self._cameras, seen, scales, distances.tolist(), self._priors, strict=True)
+        terms = map(KeypointTerm.of, self._cameras, self.sighting.keypoints, self.poses[:, :3])
         return [
-            [KeypointTerm(view, points, scale, far, outlier=outlier / self.noise), prior, *HUMAN]
-            for view, points, scale, far, prior in frames
+            [replace(term, scales=term.scales / self.noise, outlier=outlier / self.noise), prior, *HUMAN]
+            for term, prior in zip(terms, self._priors, strict=True)
         ]
 
     def _deform(self, terms: Sequence[Sequence[Term]], spacings: Sequence[float]) -> None:

@@ -6,8 +6,8 @@ from scipy.ndimage import find_objects, gaussian_filter1d, label, median_filter
 from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.body import Body
 from kinegraph_core.contacts import FEET
-from pose_estimator.guided.key_times import FOOT_KEYPOINTS
-from pose_estimator.guided.root_path import soles
+from kinegraph_core.soles import sole_heights
+from pose_estimator.guided.contacts import FOOT_KEYPOINTS
 from pose_estimator.guided.sighting import Sighting
 
 # A planted foot's ankle or toe rests while it is this near to the floor (m), or this slow in the picture (m/s).
@@ -20,7 +20,7 @@ _SHALLOWEST = 0.12
 
 def resting(sighting: Sighting, body: Body, joints: Floats, contacts: Bools) -> Bools:
     """(frames, 2, 2): which ankles and toes stay put."""
-    heights = soles(body, joints)
+    heights = sole_heights(joints[:, FEET], body)
     rays = gaussian_filter1d(
         sighting.filled.rays[:, FOOT_KEYPOINTS[:, ::2]], _SPEED_TIME * sighting.fps, 0, mode="nearest"
     )
@@ -31,7 +31,7 @@ def resting(sighting: Sighting, body: Body, joints: Floats, contacts: Bools) -> 
 
 def floor_heights(sighting: Sighting, body: Body, joints: Floats, contacts: Bools) -> Floats:
     """(frames,): the height at which the planted feet stand, over the seconds around each frame."""
-    heights = soles(body, joints).min(axis=-1)
+    heights = sole_heights(joints[:, FEET], body).min(axis=-1)
     standing = contacts.any(axis=1)
     if not standing.any():
         return np.full(len(joints), heights.min())
@@ -45,14 +45,14 @@ def slid_to_floor(sighting: Sighting, body: Body, joints: Floats, floor: Floats)
     points = joints[:, FEET]
     rays = points.mean(axis=2) - sighting.camera.position
     rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
-    above = soles(body, joints).min(axis=-1) - floor[:, None]
+    above = sole_heights(joints[:, FEET], body).min(axis=-1) - floor[:, None]
     along = above / np.where(rays[..., 2] < -_SHALLOWEST, -rays[..., 2], np.nan)
     return points + (along[..., None] * rays)[:, :, None]
 
 
 def dropped_to_floor(body: Body, joints: Floats) -> Floats:
     """(frames, 2, 2, 3): the feet, moved straight down or up onto z = 0."""
-    return joints[:, FEET] - soles(body, joints).min(axis=-1)[..., None, None] * (0, 0, 1)
+    return joints[:, FEET] - sole_heights(joints[:, FEET], body).min(axis=-1)[..., None, None] * (0, 0, 1)
 
 
 def footprints(points: Floats, held: Bools, fps: float) -> Floats:

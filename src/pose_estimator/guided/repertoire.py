@@ -11,7 +11,8 @@ from kinegraph_core.keypoints import keypoint_positions
 from kinegraph_core.library import LIBRARY_FPS, MotionLibrary, configurations
 from kinegraph_core.poses import blend, heading, relative_to, turned
 from kinegraph_core.storage import Arrays
-from pose_estimator.guided.key_times import KeyTimes, motion_contacts
+from pose_estimator.guided.contacts import motion_contacts
+from pose_estimator.guided.key_times import KeyTimes
 
 FPS = 30.0
 PASSAGE = 60

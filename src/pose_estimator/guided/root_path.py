@@ -8,30 +8,10 @@ from kinegraph_core.banded import derivative_rows, penalized
 from kinegraph_core.body import Body
 from kinegraph_core.contacts import FEET
 from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.skeleton import JOINT_INDEX
+from kinegraph_core.segments import centre_of_gravity
+from kinegraph_core.soles import sole_heights
 
 GRAVITY = 9.81
-# Each segment's two ends and its share of the body's mass, for an average adult.
-_SEGMENTS = (
-    ("pelvis", "neck", 0.497),
-    ("neck", "head_top", 0.081),
-    *(
-        (f"{side}_{start}", f"{side}_{end}", mass)
-        for side in ("left", "right")
-        for start, end, mass in (
-            ("shoulder", "elbow", 0.028),
-            ("elbow", "hand", 0.022),
-            ("hip", "knee", 0.1),
-            ("knee", "ankle", 0.0465),
-            ("ankle", "toe", 0.0145),
-        )
-    ),
-)
-_MASSES = np.bincount(
-    [JOINT_INDEX[name] for *ends, _ in _SEGMENTS for name in ends],
-    [mass / 2 for *_, mass in _SEGMENTS for _ in range(2)],
-    len(JOINT_INDEX),
-)
 # Seconds. Nobody stays in the air for longer: the feet rest on something else, or their contact was missed.
 _LONGEST_FLIGHT = 1.0
 # Standard deviations. A planted foot's speed (m/s) and height (m); the acceleration in flight and otherwise (m/s²);
@@ -40,16 +20,6 @@ _SLIDE, _SINK, _FLIGHT, _ACCELERATION = 0.08, 0.015, 0.5, 5.0
 _REFERENCE = 0.6
 # and from the place that the picture gives (m), along the line of sight, across it and upwards.
 _SEEN, _SEEN_ROUGHLY = np.array([0.3, 0.05, 0.05]), np.array([0.6, 3.0, 1.0])
-
-
-def centre_of_gravity(joints: Floats) -> Floats:
-    """(..., 3), from joint positions (..., joints, 3)."""
-    return _MASSES @ joints
-
-
-def soles(body: Body, joints: Floats) -> Floats:
-    """(..., 2, 2): the height of the floor under each foot's ankle and toe, if it stood on it."""
-    return joints[..., FEET, 2] - (body["ankle_height"], 0.0)
 
 
 def flights(times: Floats, contacts: Bools) -> Bools:
@@ -75,7 +45,7 @@ def root_path(
     axes = np.array([sight, np.cross((0, 0, 1), sight), (0, 0, 1)])
     joints = (joint_positions(body, poses) - poses[:, None, :3]) @ axes.T
     slope, bend, steps = derivative_rows(times, 1), derivative_rows(times, 2), np.diff(times)
-    heights = soles(body, joints)
+    heights = sole_heights(joints[:, FEET], body)
     # A foot rolls from its heel to its toe, and stands on the lower.
     pivots = FEET[(0, 1), heights.argmin(axis=-1)]
     moved = np.take_along_axis(np.diff(joints, axis=0), pivots[1:, :, None], axis=1) / steps[:, None, None]

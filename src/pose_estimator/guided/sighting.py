@@ -9,9 +9,10 @@ from scipy.interpolate import PchipInterpolator
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.camera import Camera
-from kinegraph_core.keypoints import OPPOSITE, SPREADS
+from kinegraph_core.keypoints import SPREADS
+from kinegraph_core.series import interpolated
 
-# Seconds.
+# Seconds. A joint that is hidden for less is put back.
 _BRIEF = 0.3
 
 
@@ -60,8 +61,7 @@ class Sighting:
         """(frames, 3, 3): the rows right, up and ahead, along the line of sight to the performer."""
         ahead = np.nansum(self.rays * self.weights[..., None], axis=1)
         seen = self.weights.any(axis=1)
-        ahead = np.transpose([np.interp(self.times, self.times[seen], column) for column in ahead[seen].T])
-        return upright_axes(ahead)
+        return upright_axes(interpolated(self.times, self.times[seen], ahead[seen]))
 
     @cached_property
     def flat(self) -> Floats:
@@ -81,13 +81,6 @@ class Sighting:
                 brief = ~seen & (gaps < _BRIEF)
                 track[brief] = PchipInterpolator(known, track[seen])(self.times[brief]) * (1, 1, 0.5)
         return replace(self, keypoints=keypoints)
-
-    @cached_property
-    def mirrored(self) -> "Sighting":
-        """The same scene reflected in the world's plane y = 0, with left and right exchanged."""
-        other = replace(self, keypoints=self.keypoints[:, OPPOSITE])
-        vars(other)["rays"] = self.rays[:, OPPOSITE] * (1, -1, 1)
-        return other
 
     def cameras(self, positions: Floats | None = None) -> Sequence[Camera]:
         """Each frame's camera, at the given positions (frames, 3) or else where it first stood."""

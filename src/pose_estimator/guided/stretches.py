@@ -8,8 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.poses import root_rotation
-from pose_estimator.guided.references import Reference, ReferenceSelector
+from pose_estimator.guided.reference import Reference
 from pose_estimator.guided.repertoire import LONGEST_STRETCH
+from pose_estimator.guided.selection import ReferenceSelector
 from pose_estimator.guided.sighting import Sighting
 
 # Seconds. No stretch is shorter than the first, and each reaches into its neighbours by the second.

@@ -5,20 +5,19 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from kinegraph_core.arrays import Bools, Floats
-from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_BODY, STANDARD_HEIGHT, Body
+from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
 from kinegraph_core.camera import Camera
 from kinegraph_core.fitting.local_model import PoseExamples
 from kinegraph_core.formats.marks import KeyTime
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
-from kinegraph_core.keypoints import KEYPOINTS, LIMB_BONES, TRUNK_BONES, keypoint_positions
+from kinegraph_core.keypoints import KEYPOINTS
 from kinegraph_core.library import MotionLibrary
-from kinegraph_core.skeleton import POSE_SIZE
+from pose_estimator.guided.contacts import seen_contacts
 from pose_estimator.guided.fitter import Fitter, Motion
-from pose_estimator.guided.key_times import FOOT_KEYPOINTS, video_contacts, with_key_time
-from pose_estimator.guided.references import ReferenceSelector
+from pose_estimator.guided.key_times import with_key_time
+from pose_estimator.guided.selection import ReferenceSelector
 from pose_estimator.guided.sighting import Sighting
 from pose_estimator.guided.stretches import Guide, blended, split
 from pose_estimator.guided.viewpoint import adjusted
@@ -33,24 +32,8 @@ _UNLIKE = 0.1
 _STEP = 0.15
 # A frame whose keypoints are missed by this much, in metres, has half the confidence.
 _DOUBTFUL = 0.05
-_BONES = np.r_[LIMB_BONES, TRUNK_BONES]
-_BONE_LENGTHS = np.linalg.norm(np.diff(keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))[_BONES], axis=1), axis=-1)
 
 _log = logging.getLogger(__name__)
-
-
-def seen_contacts(sighting: Sighting, guide: Guide | None = None) -> Bools:
-    """(frames, 2): whether each foot is planted, from the picture; a guide decides what that leaves in doubt."""
-    sighting = sighting.filled
-    # Foreshortening only shortens, so the bones that look longest give the distance.
-    sizes = np.linalg.norm(np.diff(sighting.flat[:, _BONES], axis=2), axis=-1)[..., 0] / _BONE_LENGTHS[:, 0]
-    longest = np.nan_to_num(sizes).max(axis=1)
-    size = median_filter(longest, 2 * round(sighting.fps / 2) + 1, mode="reflect")
-    rays, ahead = sighting.rays[:, FOOT_KEYPOINTS], sighting.axes[:, 2] @ (1, 1j, 0)
-    bearings = np.unwrap(np.angle(ahead))[:, None, None] + np.angle((rays @ (1, 1j, 0)) / ahead[:, None, None])
-    steps = np.stack([-bearings, np.arcsin(rays[..., 2])], axis=-1) / max(np.median(size), 1e-3)
-    expected = np.full((len(steps), 2), 0.5) if guide is None else guide.contacts
-    return video_contacts(sighting.times, steps, expected, sighting.fps, may_travel=sighting.camera.guessed)
 
 
 class Synthesizer:
@@ -108,7 +91,7 @@ class Synthesizer:
         fitter.orient()
         if body is None:
             fitter.measure()
-        seen = self._with_key_times(seen_contacts(fitter.sighting, guide), first, sighting.fps)
+        seen = self._with_key_times(seen_contacts(fitter.sighting, guide.contacts), first, sighting.fps)
         fixed, floor = still and not guessed, float(np.median(fitter.floor(seen)))
         if guessed:
             fitter.lower(floor)

@@ -3,13 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.ndimage import median_filter
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.keypoints import SPREADS
+from kinegraph_core.series import interpolated, smoothed_path
 from pose_estimator.guided.sighting import Sighting
+from pose_estimator.turning import about_z
 
 # Standard deviations: of the camera's pitch and roll in radians, and of the logarithm of its focal length.
 _CAMERA_SPREADS = np.array([0.5, 0.1, 0.7])
@@ -33,13 +35,6 @@ def _rigid_fit(sighting: Sighting, points: Floats, *, turning: bool) -> tuple[Fl
     return shifts[:, :3, 0], (misses + rows @ shifts)[..., 0]
 
 
-def smoothed_path(path: Floats, width: float) -> Floats:
-    """A Gaussian filter, `width` frames wide, that keeps the speed at the path's ends."""
-    reach = int(4 * width) + 1
-    padded = np.pad(path, ((reach, reach), (0, 0)), "reflect", reflect_type="odd")
-    return gaussian_filter1d(padded, width, axis=0)[reach:-reach]
-
-
 def pelvis_positions(sighting: Sighting, points: Floats) -> Floats:
     """(frames, 3) in the world frame, given the keypoints (frames, KEYPOINTS, 3) around the pelvis."""
     shifts = _rigid_fit(sighting, points, turning=False)[0]
@@ -48,8 +43,7 @@ def pelvis_positions(sighting: Sighting, points: Floats) -> Floats:
     distances = np.linalg.norm(shifts[known], axis=1)
     steady = median_filter(distances, 2 * round(3 * width) + 1, mode="nearest")
     shifts = shifts[known] * (steady / distances)[:, None]
-    filled = np.transpose([np.interp(times, times[known], column) for column in shifts.T])
-    return sighting.camera.position + smoothed_path(filled, width)
+    return sighting.camera.position + smoothed_path(interpolated(times, times[known], shifts), width)
 
 
 def adjusted(sighting: Sighting, pitch: float, roll: float = 0.0, zoom: float = 0.0) -> Sighting:
@@ -76,7 +70,7 @@ def with_fitted_camera(sighting: Sighting, points: Floats, noise: float) -> Sigh
         trial = adjusted(sample, *change)
         # The points keep their heading as the camera sees it.
         turn = np.angle((trial.axes[:, 0] @ (1, 1j, 0)) / (sample.axes[:, 0] @ (1, 1j, 0)))
-        turned = points[some] @ Rotation.from_rotvec(np.outer(-turn, (0, 0, 1))).as_matrix()
+        turned = about_z(points[some], turn[:, None])
         return np.r_[weight * _rigid_fit(trial, turned, turning=True)[1].ravel(), change / _CAMERA_SPREADS]
 
     return adjusted(

@@ -9,29 +9,11 @@ from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.poses import turned
-from kinegraph_core.skeleton import JOINT_INDEX
+from kinegraph_core.segments import inertial_coordinates
 from pose_estimator.lookup.gallery import AHEAD, AZIMUTHS, Gallery
 from pose_estimator.lookup.retrieval import Candidates
+from pose_estimator.turning import about_z
 
-# The parts of the body, each between two joints, with its share of the mass; the trunk's width carries its turning.
-_PARTS = [
-    ("pelvis", "neck", 0.3),
-    ("neck", "head_top", 0.08),
-    ("left_hip", "right_hip", 0.1),
-    ("left_shoulder", "right_shoulder", 0.1),
-]
-_PARTS += [
-    (f"{side}_{first}", f"{side}_{second}", mass)
-    for side in ("left", "right")
-    for first, second, mass in (
-        ("shoulder", "elbow", 0.03),
-        ("elbow", "wrist", 0.025),
-        ("hip", "knee", 0.1),
-        ("knee", "ankle", 0.06),
-    )
-]
-_ENDS = np.array([(JOINT_INDEX[first], JOINT_INDEX[second]) for first, second, _ in _PARTS]).T
-_ROOT_MASSES = np.sqrt([mass for _, _, mass in _PARTS])[:, None]
 # What a metre of mass-weighted motion between frames costs, and a metre a second of difference between an entry's
 # travel and the person's; in chamfer distance, at 30 frames a second.
 MOTION_COST, TRAVEL_COST = 1.2, 0.02
@@ -45,15 +27,11 @@ SEEDS = 24
 
 
 def _motion_coordinates(poses: Floats) -> Floats:
-    """(n, 2 * parts, 3), in which squared distance is the kinetic energy of a change: of each part's centre, by its
-    mass, and of its direction, by a rod's moment of inertia."""
-    first, second = (joint_positions(STANDARD_BODY, poses) - poses[:, None, :3])[:, _ENDS].transpose(1, 0, 2, 3)
-    return np.concatenate([(first + second) / 2 * _ROOT_MASSES, (second - first) / np.sqrt(12) * _ROOT_MASSES], axis=1)
+    return inertial_coordinates(joint_positions(STANDARD_BODY, poses) - poses[:, None, :3])
 
 
 def _turned(vectors: Floats, headings: Floats) -> Floats:
-    level = (vectors[..., 0] + 1j * vectors[..., 1]) * np.exp(1j * headings)[:, None]
-    return np.hstack([level.real, level.imag, vectors[..., 2]])
+    return about_z(vectors, headings[:, None]).reshape(len(vectors), -1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,11 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import Body
-from kinegraph_core.fitting.posed import Posed, stepped
-from kinegraph_core.fitting.solver import Term, evaluate
+from kinegraph_core.fitting.solver import Term
 from kinegraph_core.poses import centred, heading, placed
-from kinegraph_core.skeleton import POSE_SIZE
+from pose_estimator.spline_fit import Basis, SplineStep
 
 LENGTH, OVERLAP = 11, 5
-_DAMPING = 10.0
 
 
 def _basis(count: int) -> Floats:
@@ -31,12 +29,7 @@ def fit_spline(poses: Floats) -> Floats:
 
 def optimize_spline(body: Body, poses: Floats, terms: Sequence[Sequence[Term]], *, iterations: int) -> Floats:
     """Gauss-Newton on the spline's coefficients. Returns the poses."""
-    basis = _basis(len(poses))
-    size = basis.shape[1] * POSE_SIZE
+    basis = Basis(np.zeros(len(poses), int), _basis(len(poses)))
     for _ in range(iterations):
-        grams = np.array([evaluate(Posed(body, pose), own).gram for pose, own in zip(poses, terms, strict=True)])
-        blocks = np.tensordot(basis[:, :, None] * basis[:, None], grams[:, :-1, :-1], (0, 0))
-        hessian = blocks.transpose(0, 2, 1, 3).reshape(size, size) + _DAMPING * np.eye(size)
-        steps = basis @ np.linalg.solve(hessian, -(basis.T @ grams[:, -1, :-1]).ravel()).reshape(-1, POSE_SIZE)
-        poses = np.array([stepped(pose, step) for pose, step in zip(poses, steps, strict=True)])
+        poses = SplineStep(body, poses, terms, basis).taken()
     return poses

@@ -1,26 +1,21 @@
-"""Measures a performer and their markers from a T-pose, and keeps the result in a file."""
+"""Measures a performer and their markers from a T-pose."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import SHAPE_NAMES, STANDARD_BODY, STANDARD_HEIGHT, STANDARD_SHAPE, Body
-from kinegraph_core.errors import KinegraphError
+from kinegraph_core.body import STANDARD_HEIGHT, Body
 from kinegraph_core.fitting.local_model import LocalPrior
 from kinegraph_core.fitting.measuring import human_shapes, measure
 from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.fitting.solver import Term, solve
-from kinegraph_core.skeleton import JOINT_NAMES, POSE_NAMES, ROOT_SIZE
-from kinegraph_core.storage import atomic_path
+from kinegraph_core.skeleton import POSE_NAMES, ROOT_SIZE
 from pose_estimator.markers.control import ControlTerm, Sightings
-from pose_estimator.markers.marker_set import MarkerSet, parse_markers, read_tables
+from pose_estimator.markers.marker_set import MarkerSet
 from pose_estimator.markers.synthesis import Wearer
 
-_VERSION = 1
 # How exactly people place a marker, in metres.
 PLACEMENT = 0.008
 # How exactly they hold a T-pose, in radians: arms droop or trail, and feet stand apart.
@@ -56,32 +51,3 @@ def calibrate(
     moved = seen.located(usual)[0] - usual
     offsets = worn.offsets + np.einsum("mij,mi->mj", posed.rotations[markers.joints], moved)
     return Wearer(body, replace(markers, offsets=offsets)), pose, float(np.linalg.norm(moved, axis=1).max())
-
-
-def save_wearer(path: Path, wearer: Wearer) -> None:
-    lines = [f"format_version = {_VERSION}", "", "[body]"]
-    lines += [f"{name} = {value:.5f}" for name, value in zip(SHAPE_NAMES, wearer.body.shape, strict=True)]
-    for name, joint, offset in zip(wearer.markers.names, wearer.markers.joints, wearer.markers.offsets, strict=True):
-        lines += ["", f"[markers.{json.dumps(name, ensure_ascii=False)}]", f'joint = "{JOINT_NAMES[joint]}"']
-        lines.append(f"offset = {offset.round(5).tolist()}")
-    try:
-        with atomic_path(path) as temporary:
-            temporary.write_text("\n".join(lines) + "\n", encoding="utf-8")
-    except OSError as error:
-        raise KinegraphError(f"Cannot write {path}: {error.strerror}. Choose another --performer.") from error
-
-
-def load_wearer(path: Path, markers: MarkerSet) -> Wearer:
-    tables, remedy = read_tables(path, "performer file"), "Name a new file, and start with a T-pose."
-    version, body, worn = (tables.get(key) for key in ("format_version", "body", "markers"))
-    if isinstance(version, int) and version > _VERSION:
-        raise KinegraphError(f"{path} has format version {version}, from a newer release. Upgrade kinegraph.")
-    if version != _VERSION or not isinstance(body, dict) or not isinstance(worn, dict):
-        raise KinegraphError(f"{path} is no performer file. {remedy}")
-    for name, usual in zip(SHAPE_NAMES, STANDARD_SHAPE, strict=True):
-        if type(body.get(name)) not in (int, float) or not 0.2 * usual < body[name] < 3 * usual:
-            raise KinegraphError(f"{path} has no usable {name}. Give it in metres; {STANDARD_BODY[name]} is usual.")
-    saved = parse_markers(worn, path)
-    if saved.names != markers.names or (saved.joints != markers.joints).any():
-        raise KinegraphError(f"{path} was saved with other markers: {', '.join(saved.names)}. {remedy}")
-    return Wearer(Body(np.array([float(body[name]) for name in SHAPE_NAMES])), replace(markers, offsets=saved.offsets))

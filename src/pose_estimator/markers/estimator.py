@@ -11,10 +11,11 @@ from kinegraph_core.fitting.local_model import LocalPrior
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
 from kinegraph_core.markers import LabelledMarkers, Spots
 from kinegraph_core.skeleton import POSE_SIZE
-from pose_estimator.markers.calibration import T_POSE, calibrate, load_wearer, save_wearer
+from pose_estimator.markers.calibration import T_POSE, calibrate
 from pose_estimator.markers.control import Sightings
 from pose_estimator.markers.labelling import SpotRays
 from pose_estimator.markers.neighbour_graph import MarkerExamples
+from pose_estimator.markers.performer_file import load_wearer, save_wearer
 from pose_estimator.markers.relabelling import Relabeller
 from pose_estimator.markers.spot_tracker import SpotTracker
 from pose_estimator.markers.synthesis import Synthesis, Synthesizer, Wearer

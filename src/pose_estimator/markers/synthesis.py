@@ -15,6 +15,7 @@ from pose_estimator.markers.control import ControlTerm, Sightings
 from pose_estimator.markers.local_pca import NEIGHBOUR_COUNTS, choose_size, local_prior
 from pose_estimator.markers.marker_set import MarkerSet
 from pose_estimator.markers.neighbour_graph import MarkerExamples
+from pose_estimator.turning import about_z
 
 # How far a marker may lie from its place on the model, in metres: skin and clothes move.
 MARKER_SPREAD, TRUNK_SLACK = 0.005, 0.006
@@ -135,6 +136,6 @@ class Synthesizer:
 
 def _lone_rays(seen: Sightings, views: Ints, heading: float) -> Floats:
     """For each marker that one camera sees, that camera's ray in the frame of a trunk with this heading."""
-    rays, cos, sin = np.zeros((len(views), 3)), np.cos(heading), np.sin(heading)
+    rays = np.zeros((len(views), 3))
     rays[seen.labels] = seen.directions
-    return (rays * (views == 1)[:, None]) @ ((cos, -sin, 0.0), (sin, cos, 0.0), (0.0, 0.0, 1.0))
+    return about_z(rays * (views == 1)[:, None], -heading)

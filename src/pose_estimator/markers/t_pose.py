@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.body import STANDARD_BODY, STANDARD_HEIGHT, Body
+from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
 from kinegraph_core.camera import Camera
 from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.fitting.solver import Term, solve
@@ -67,11 +67,11 @@ def find_t_pose(rays: SpotRays, markers: MarkerSet, height: float | None) -> tup
         factor, stance = _placed(rays, camera, labelling, posed, worn.positions(body, posed.pose))
         pose, origin = posed.pose.copy(), rays.rig[camera].position
         pose[:3] = origin + factor * (pose[:3] - origin)
-        if not 0.8 < factor * guess < 2.4:
+        if not HEIGHT_LIMITS[0] < factor * guess < HEIGHT_LIMITS[1]:
             continue
         seen = rays.sightings(labelling)
         wearer, pose, furthest = calibrate(markers, seen, pose, height or factor * guess, stance, given=bool(height))
-        if furthest < _FINALLY * wearer.body.height / STANDARD_BODY.height:
+        if furthest < _FINALLY * wearer.body.height / STANDARD_HEIGHT:
             return wearer, pose, labelling
     return None
 

@@ -21,6 +21,7 @@ from kinegraph_core.poses import turned
 from kinegraph_core.skeleton import JOINT_NAMES
 from pose_estimator.library_prior import local_prior
 from pose_estimator.placement import centre_of, silhouette_moments
+from pose_estimator.turning import about_z
 from pose_estimator.voxels.hull import VOXELS_PER_HEIGHT, Hull, carve
 from pose_estimator.voxels.model import Model
 from pose_estimator.voxels.shape_context import shape_contexts
@@ -94,8 +95,7 @@ class VoxelEstimator:
         """The pose whose joints lie nearest to those of a regressed target."""
         joints, left = target[:-3].reshape(-1, 3), target[-3:]
         facing = np.arctan2(-left[0], left[1])
-        cos, sin = np.cos(facing), np.sin(facing)
-        shape = (STANDARD_HEIGHT * (joints - joints[0]) @ ((cos, -sin, 0), (sin, cos, 0), (0, 0, 1))).astype(np.float32)
+        shape = about_z(STANDARD_HEIGHT * (joints - joints[0]), -facing).astype(np.float32)
         start, joints = (
             turned(self._poses[nearest(shape.reshape(1, -1), self._shapes)[0]], facing),
             centre + body.height * joints,

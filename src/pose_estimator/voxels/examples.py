@@ -6,8 +6,8 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.body import Body
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.frames import Silhouette
-from kinegraph_core.kinematics import joint_positions, sphere_centres
-from kinegraph_core.rendering import fill_capsules, project_spheres
+from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.rendering import render_silhouette
 from kinegraph_core.skeleton import JOINT_INDEX
 from pose_estimator.voxels.hull import Hull, carve
 
@@ -36,12 +36,7 @@ def random_rig(random: np.random.Generator) -> Rig:
 
 
 def hull_of(rig: Rig, body: Body, pose: Floats, centre: Floats, height: float) -> Hull:
-    spheres, discs, silhouettes = sphere_centres(body, pose), np.empty((len(body.radii), 4)), []
-    for camera in rig:
-        mask = np.zeros(camera.size[::-1], np.uint8)
-        project_spheres(camera.packed, spheres, body.radii, discs)
-        fill_capsules(discs, mask)
-        silhouettes.append(Silhouette.from_mask(mask))
+    silhouettes = [Silhouette.from_mask(render_silhouette(camera, body, pose)) for camera in rig]
     return carve(rig, silhouettes, centre, height)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints, Mask
 from kinegraph_core.camera import Rig, distort, to_camera
-from kinegraph_core.compiled import kernel, leaf
+from kinegraph_core.compiled import leaf
 from kinegraph_core.frames import Silhouette
 
 VOXELS_PER_HEIGHT = 60
@@ -111,37 +111,3 @@ def carve(rig: Rig, silhouettes: Sequence[Silhouette | None], centre: Floats, he
     for lens, box, mask in views:
         cells = cells[: _keep_voxels(lens, box, mask, corner, size, cells, holes)]
     return Hull(cells, corner, size)
-
-
-@kernel
-def surface_and_basis(cells: Ints, spacing: int) -> tuple[Ints, Ints]:
-    """The voxels with an empty neighbour; and of those, the most central in each cube of `spacing`."""
-    full = np.zeros((SIDE + 2, SIDE + 2, SIDE + 2), np.uint8)
-    for n in range(len(cells)):
-        full[cells[n, 0] + 1, cells[n, 1] + 1, cells[n, 2] + 1] = 1
-    cubes = SIDE // spacing + 1
-    surface, basis, count, bases = np.empty_like(cells), np.empty_like(cells), 0, 0
-    slots, offsets = np.zeros((cubes, cubes, cubes), np.int32), np.empty(len(cells))
-    for n in range(len(cells)):
-        i, j, k = cells[n, 0] + 1, cells[n, 1] + 1, cells[n, 2] + 1
-        if (
-            full[i - 1, j, k]
-            & full[i + 1, j, k]
-            & full[i, j - 1, k]
-            & full[i, j + 1, k]
-            & full[i, j, k - 1]
-            & full[i, j, k + 1]
-        ):
-            continue
-        middle = (spacing - 1) / 2
-        offset = (i % spacing - middle) ** 2 + (j % spacing - middle) ** 2 + (k % spacing - middle) ** 2
-        slot = slots[i // spacing, j // spacing, k // spacing] - 1
-        if slot < 0:
-            slot, bases = bases, bases + 1
-            slots[i // spacing, j // spacing, k // spacing], offsets[slot] = bases, np.inf
-        for axis in range(3):
-            surface[count, axis] = cells[n, axis]
-            if offset < offsets[slot]:
-                basis[slot, axis] = cells[n, axis]
-        offsets[slot], count = min(offset, offsets[slot]), count + 1
-    return surface[:count], basis[:bases]

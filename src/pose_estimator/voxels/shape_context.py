@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.compiled import leaf
-from pose_estimator.voxels.hull import VOXELS_PER_HEIGHT, Hull, surface_and_basis
+from kinegraph_core.compiled import kernel, leaf
+from pose_estimator.voxels.hull import SIDE, VOXELS_PER_HEIGHT, Hull
 
 RADII, ELEVATIONS, AZIMUTHS = 4, 5, 10
 BINS = RADII * ELEVATIONS * AZIMUTHS
@@ -43,6 +43,40 @@ def vote_table() -> tuple[Ints, Floats]:
     return next(kept).astype(np.uint8, order="C"), next(kept).astype(np.float32, order="C")
 
 
+@kernel
+def _surface_and_basis(cells: Ints, spacing: int) -> tuple[Ints, Ints]:
+    """The voxels with an empty neighbour; and of those, the most central in each cube of `spacing`."""
+    full = np.zeros((SIDE + 2, SIDE + 2, SIDE + 2), np.uint8)
+    for n in range(len(cells)):
+        full[cells[n, 0] + 1, cells[n, 1] + 1, cells[n, 2] + 1] = 1
+    cubes = SIDE // spacing + 1
+    surface, basis, count, bases = np.empty_like(cells), np.empty_like(cells), 0, 0
+    slots, offsets = np.zeros((cubes, cubes, cubes), np.int32), np.empty(len(cells))
+    for n in range(len(cells)):
+        i, j, k = cells[n, 0] + 1, cells[n, 1] + 1, cells[n, 2] + 1
+        if (
+            full[i - 1, j, k]
+            & full[i + 1, j, k]
+            & full[i, j - 1, k]
+            & full[i, j + 1, k]
+            & full[i, j, k - 1]
+            & full[i, j, k + 1]
+        ):
+            continue
+        middle = (spacing - 1) / 2
+        offset = (i % spacing - middle) ** 2 + (j % spacing - middle) ** 2 + (k % spacing - middle) ** 2
+        slot = slots[i // spacing, j // spacing, k // spacing] - 1
+        if slot < 0:
+            slot, bases = bases, bases + 1
+            slots[i // spacing, j // spacing, k // spacing], offsets[slot] = bases, np.inf
+        for axis in range(3):
+            surface[count, axis] = cells[n, axis]
+            if offset < offsets[slot]:
+                basis[slot, axis] = cells[n, axis]
+        offsets[slot], count = min(offset, offsets[slot]), count + 1
+    return surface[:count], basis[:bases]
+
+
 @leaf
 def _vote(surface: Ints, basis: Ints, bins: Ints, weights: Floats, out: Floats) -> None:
     for b in range(len(basis)):
@@ -57,7 +91,7 @@ def _vote(surface: Ints, basis: Ints, bins: Ints, weights: Floats, out: Floats) 
 
 def shape_contexts(hull: Hull) -> Floats:
     """(basis voxels, BINS), each of unit length: the square roots of the histograms' shares."""
-    surface, basis = surface_and_basis(hull.cells, _BASIS_SPACING)
+    surface, basis = _surface_and_basis(hull.cells, _BASIS_SPACING)
     out = np.zeros((len(basis), BINS), np.float32)
     _vote(surface, basis, *vote_table(), out)
     return np.sqrt(out / (out.sum(axis=1, keepdims=True) + 1e-9))

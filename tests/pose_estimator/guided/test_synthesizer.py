@@ -11,12 +11,14 @@ from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.keypoints import keypoint_positions
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.library import MotionLibrary, configurations
+from kinegraph_core.segments import centre_of_gravity
 from pose_estimator.guided import create_selector
-from pose_estimator.guided.key_times import KeyTimes, motion_contacts, string_matches, with_key_time
+from pose_estimator.guided.contacts import motion_contacts, seen_contacts
+from pose_estimator.guided.key_times import KeyTimes, string_matches, with_key_time
 from pose_estimator.guided.repertoire import repeated
-from pose_estimator.guided.root_path import GRAVITY, centre_of_gravity, root_path
+from pose_estimator.guided.root_path import GRAVITY, root_path
 from pose_estimator.guided.sighting import Sighting
-from pose_estimator.guided.synthesizer import Synthesizer, seen_contacts
+from pose_estimator.guided.synthesizer import Synthesizer
 
 GUESS = Camera.guess("video", (1280, 720))
 CAMERA = Camera.looking_at("video", (1, -8, 2.2), (0, 0, 0.9), size=GUESS.size, focal=1500.0)

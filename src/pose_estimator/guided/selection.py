@@ -1,21 +1,20 @@
 """Chooses references for a stretch of video, and warps their time to it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from kinegraph_core.arrays import Bools, Floats, Ints
 from kinegraph_core.compiled import kernel
-from kinegraph_core.keypoints import OPPOSITE
-from kinegraph_core.poses import mirrored, turned
-from pose_estimator.guided.key_times import KeyTimes, string_matches
-from pose_estimator.guided.repertoire import FPS, PASSAGE, Repertoire
+from pose_estimator.guided.key_times import string_matches
+from pose_estimator.guided.query import Query
+from pose_estimator.guided.reference import Reference
+from pose_estimator.guided.repertoire import PASSAGE, Repertoire
 from pose_estimator.guided.sighting import Sighting
-from pose_estimator.guided.votes import AZIMUTHS, ELEVATIONS, INTERVAL, VoteTables, buckets, sight_axes
+from pose_estimator.guided.votes import AZIMUTHS, ELEVATIONS, VoteTables, sight_axes
 
-# So many frames of a stretch vote, and are compared with the passages that get most votes.
-_REPRESENTATIVES = 9
+# So many passages, those with most votes, are compared with the stretch.
 _SHORTLIST = 40
 # So many of those are kept, and so many have their key times matched.
 _KEPT, _TIMED = 8, 3
@@ -31,40 +30,6 @@ _HEADINGS = np.radians([-20.0, -10.0, 0.0, 10.0, 20.0])
 _VICINITY = np.arange(-3, 4)
 # The same for the last refinement.
 _NUDGES = np.linspace(-1.5, 1.5, 13)
-# Each frame votes four times, with its angles moved by these shares of a bin, so that a bin's edge does not matter.
-_JITTERS = 0.25 * np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])[:, None, None]
-
-
-@dataclass(frozen=True, eq=False)
-class Reference:
-    """A part of the repertoire, warped to some frames of the video."""
-
-    frames: Floats
-    """The repertoire's frame for each of the video's."""
-    heading: float
-    """How far it is turned about the world's z axis, before it is mirrored."""
-    mirror: bool
-    elevation: float
-    """From which it was seen, in radians."""
-    mismatch: float
-    """The mean over frames of the root mean square distance of its joints from those in the picture, in metres."""
-
-    def poses(self, repertoire: Repertoire) -> Floats:
-        poses = turned(repertoire.poses_at(self.frames), self.heading)
-        return mirrored(poses) if self.mirror else poses
-
-    def points(self, repertoire: Repertoire, frames: Ints) -> Floats:
-        """(frames, KEYPOINTS, 3): its keypoints around the pelvis, in some of its frames."""
-        cosine, sine = np.cos(self.heading), np.sin(self.heading)
-        points = repertoire.points[self.frames[frames].round().astype(int)] @ [
-            [cosine, sine, 0],
-            [-sine, cosine, 0],
-            [0, 0, 1],
-        ]
-        return points[:, OPPOSITE] * (1, -1, 1) if self.mirror else points
-
-    def contacts(self, repertoire: Repertoire) -> Bools:
-        return repertoire.contacts[np.round(self.frames).astype(int), :: -1 if self.mirror else 1]
 
 
 @kernel
@@ -120,30 +85,6 @@ def _best_linear_warp(table: Floats, offsets: Floats, first: int, last: int) -> 
     return best
 
 
-class _Query:
-    """The representative frames of a stretch, as they are or mirrored."""
-
-    def __init__(self, sighting: Sighting, frames: slice, contacts: Bools) -> None:
-        self.times = sighting.times[frames]
-        seen = frames.start + np.flatnonzero(np.count_nonzero(sighting.weights[frames], axis=1) > 3)
-        chosen = np.unique(seen[np.linspace(0, len(seen) - 1, _REPRESENTATIVES).round().astype(int)])
-        self.chosen = chosen - frames.start
-        self.offsets = (self.times - self.times[[0, -1]].mean()) * FPS
-        self.key_times = KeyTimes.of(contacts[frames])
-        weights = sighting.weights[chosen] / sighting.weights[chosen].sum(axis=1, keepdims=True)
-        flat = np.nan_to_num(sighting.flat[chosen])
-        flat -= (weights[..., None] * flat).sum(axis=1, keepdims=True)
-        flat /= np.sqrt((weights[..., None] * flat**2).sum(axis=(1, 2), keepdims=True)) + 1e-12
-        self.flat, self.weights = flat.astype(np.float32), weights.astype(np.float32)
-        ahead = sighting.axes[chosen, 2]
-        self.bearings = np.unwrap(np.arctan2(ahead[:, 1], ahead[:, 0]))
-        self.bearing = float(self.bearings.mean())
-        self.elevations = -np.arcsin(ahead[:, 2])
-        step = max(round(INTERVAL * sighting.fps / 2), 1)
-        around = [sighting.flat[(chosen + shift).clip(0, len(sighting) - 1)] for shift in (-step, 0, step)]
-        self.hashes = buckets(*around, jitter=_JITTERS)
-
-
 class ReferenceSelector:
     def __init__(self, repertoire: Repertoire, tables: VoteTables) -> None:
         self.repertoire, self._tables = repertoire, tables
@@ -160,7 +101,7 @@ class ReferenceSelector:
             contacts: (all frames, 2), as the video shows them.
             any_elevation: whether to let the votes say how far the camera looks down.
         """
-        queries = _Query(sighting, frames, contacts), _Query(sighting.mirrored, frames, contacts[:, ::-1])
+        queries = [Query(sighting, frames, contacts, mirror=mirror) for mirror in (False, True)]
         if any_elevation:
             levels, axes = np.arange(len(ELEVATIONS)), [sight_axes(q.bearings, ELEVATIONS[:, None]) for q in queries]
         else:
@@ -175,7 +116,7 @@ class ReferenceSelector:
             mirror, passage, half = np.unravel_index(cell, halves.shape[:3])
             azimuth, query = half * halves.shape[3] + halves[mirror, passage, half].argmax(), queries[mirror]
             view = axes[mirror][voted_levels[mirror, passage, azimuth]]
-            found.append(self._aligned(query, int(passage), query.bearing - AZIMUTHS[azimuth], view, bool(mirror)))
+            found.append(self._aligned(query, int(passage), query.bearing - AZIMUTHS[azimuth], view))
         found.sort(key=lambda entry: entry[0].mismatch)
         kept = [self._by_key_times(queries[entry[0].mirror], *entry[:3]) for entry in found[:_TIMED]]
         kept = [self._refined(queries[one.mirror], one, entry[3]) for one, entry in zip(kept, found, strict=False)]
@@ -183,7 +124,7 @@ class ReferenceSelector:
         return sorted(kept, key=lambda reference: reference.mismatch)
 
     def _aligned(
-        self, query: _Query, passage: int, heading: float, axes: Floats, mirror: bool
+        self, query: Query, passage: int, heading: float, axes: Floats
     ) -> tuple[Reference, Floats, int, Floats]:
         """The best linear warp into a passage, the mismatches (frames, poses) there, their first pose, and `axes`."""
         start, clip_start, clip_end = self._bounds[passage]
@@ -198,9 +139,14 @@ class ReferenceSelector:
             min(start + PASSAGE + _MARGIN, last) - first,
         )
         frames = first + (middle + tempo * query.offsets).clip(0, last - first - 1)
-        return Reference(frames, heading + _HEADINGS[h], mirror, -math.asin(axes[0, 2, 2]), cost), table[h], first, axes
+        return (
+            Reference(frames, heading + _HEADINGS[h], query.mirror, -math.asin(axes[0, 2, 2]), cost),
+            table[h],
+            first,
+            axes,
+        )
 
-    def _by_key_times(self, query: _Query, reference: Reference, table: Floats, first: int) -> Reference:
+    def _by_key_times(self, query: Query, reference: Reference, table: Floats, first: int) -> Reference:
         """The piecewise-linear warp through matching key times, where one fits better than the linear warp."""
         count, rows = table.shape[1], np.arange(len(table))
         text = self.repertoire.key_times.within(first, first + count - 1)
@@ -217,7 +163,7 @@ class ReferenceSelector:
                 reference = replace(reference, frames=first + frames, mismatch=float(cost))
         return reference
 
-    def _refined(self, query: _Query, reference: Reference, axes: Floats) -> Reference:
+    def _refined(self, query: Query, reference: Reference, axes: Floats) -> Reference:
         """With its heading, and both ends of its warp, moved by less than the steps of the search."""
         clip = self.repertoire.clip_at(reference.frames[:1])[0]
         limits = self.repertoire.starts[clip], self.repertoire.starts[clip + 1] - 1

@@ -1,0 +1,132 @@
+"""When each foot is on the ground: in a 3D motion, and in a video."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import binary_closing, binary_opening, gaussian_filter1d, grey_opening, median_filter
+
+from kinegraph_core.arrays import Bools, Floats
+from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.contacts import PLANTED_HEIGHT, PLANTED_SPEED
+from kinegraph_core.keypoints import KEYPOINT_INDEX, LIMB_BONES, TRUNK_BONES, keypoint_positions
+from kinegraph_core.series import interpolated
+from kinegraph_core.skeleton import POSE_SIZE
+from pose_estimator.guided.sighting import Sighting
+
+FOOT_KEYPOINTS = np.array(
+    [[KEYPOINT_INDEX[f"{side}_{part}"] for part in ("ankle", "heel", "toe")] for side in ("left", "right")]
+)
+# No step and no stance is shorter than this many seconds.
+BRIEFEST = 0.09
+# Seconds. A foot's track is smoothed over the first, and the ground's velocity over the second.
+_SMOOTHING, _GROUND_SPAN = 0.02, 0.3
+# Seconds over which a track counts as straight.
+_STRAIGHT = 2.0
+# Seconds. A foot that stays up for longer than this has stepped away from the camera.
+_LONGEST_LIFT = 0.9
+# Metres above the line of its track: the most for a planted foot, and for one that shows how the ground moves.
+_LOW, _DOWN = 0.08, 0.04
+_STANDING = keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))[FOOT_KEYPOINTS, 2] + STANDARD_BODY.hip_height
+# A foot that is surely expected on the ground may move so many times faster, and one that surely is not, slower.
+_SWAY = 2.0
+# A track that is steeper in the picture than this sine is a jump, or a walk at the camera: it shows no ground line.
+_STEEPEST = 0.75
+# Metres a second. Planted feet that drift faster than this show that the camera travels.
+_TRAVELLING = 0.3
+# Points whose velocities differ by less than this move together.
+_SHARED = 0.25
+# The ground's velocity is known to within this share, which counts for the lowest points.
+_GROUND_ERROR = 0.3
+_BONES = np.r_[LIMB_BONES, TRUNK_BONES]
+_BONE_LENGTHS = np.linalg.norm(np.diff(keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))[_BONES], axis=1), axis=-1)
+
+
+def _steady(contacts: Bools, fps: float) -> Bools:
+    """Without flickers."""
+    width = max(round(BRIEFEST * fps), 1)
+    padded, shape = np.pad(contacts, ((width, width), (0, 0)), mode="edge"), np.ones((width, 1), bool)
+    return binary_opening(binary_closing(padded, shape), shape)[width:-width]
+
+
+def motion_contacts(poses: Floats, fps: float) -> Bools:
+    """(frames, 2): whether each foot of the standard body has a point that is low and slow."""
+    points = keypoint_positions(STANDARD_BODY, poses)[:, FOOT_KEYPOINTS]
+    speeds = np.linalg.norm(np.gradient(points, axis=0), axis=-1) * fps if len(poses) > 1 else 0.0
+    return _steady(((points[..., 2] < _STANDING + PLANTED_HEIGHT) & (speeds < PLANTED_SPEED)).any(axis=-1), fps)
+
+
+def seen_contacts(sighting: Sighting, expected: Floats | None = None) -> Bools:
+    """(frames, 2): whether each foot is planted, from the picture. See `_track_contacts` for `expected`."""
+    sighting = sighting.filled
+    # Foreshortening only shortens, so the bones that look longest give the distance.
+    sizes = np.linalg.norm(np.diff(sighting.flat[:, _BONES], axis=2), axis=-1)[..., 0] / _BONE_LENGTHS[:, 0]
+    longest = np.nan_to_num(sizes).max(axis=1)
+    size = median_filter(longest, 2 * round(sighting.fps / 2) + 1, mode="reflect")
+    rays, ahead = sighting.rays[:, FOOT_KEYPOINTS], sighting.axes[:, 2] @ (1, 1j, 0)
+    bearings = np.unwrap(np.angle(ahead))[:, None, None] + np.angle((rays @ (1, 1j, 0)) / ahead[:, None, None])
+    steps = np.stack([-bearings, np.arcsin(rays[..., 2])], axis=-1) / max(np.median(size), 1e-3)
+    expected = np.full((len(steps), 2), 0.5) if expected is None else expected
+    return _track_contacts(sighting.times, steps, expected, sighting.fps, may_travel=sighting.camera.guessed)
+
+
+def _track_contacts(times: Floats, steps: Floats, expected: Floats, fps: float, *, may_travel: bool) -> Bools:
+    """(frames, 2): whether each foot has a point that lies low in its track, and moves as the ground does.
+
+    Args:
+        steps: (frames, 2, 3, 2): the `FOOT_KEYPOINTS` in the picture, right and up, in metres; NaN where hidden.
+        expected: (frames, 2): how likely each foot is to be planted, from other evidence.
+        may_travel: whether the ground may move in the picture.
+    """
+    heights, velocities = np.full(steps.shape[:3], np.inf), np.zeros(steps.shape)
+    for foot, part in np.ndindex(2, 3):
+        seen = np.isfinite(steps[:, foot, part, 0])
+        if seen.sum() > 2:
+            track = interpolated(times, times[seen], steps[seen, foot, part])
+            track = gaussian_filter1d(track, _SMOOTHING * fps, axis=0, mode="nearest")
+            heights[seen, foot, part], velocities[:, foot, part] = (
+                _lift(track, fps)[seen],
+                np.gradient(track, times, axis=0),
+            )
+    ground = _ground_velocity(times, heights, velocities, fps) if may_travel else np.zeros((len(times), 2))
+    speeds = np.linalg.norm(velocities - ground[:, None, None], axis=-1)
+    doubt = _GROUND_ERROR * np.linalg.norm(ground, axis=1)[:, None, None] * (heights < _DOWN / 2)
+    limits = PLANTED_SPEED * _SWAY ** (2 * expected[..., None] - 1) + doubt
+    return _steady(((heights < _LOW) & (speeds < limits)).any(axis=-1), fps)
+
+
+def _lift(track: Floats, fps: float) -> Floats:
+    """`_straight_lift`, blended over overlapping pieces, since a long track bends."""
+    length = min(max(round(_STRAIGHT * fps), 3), len(track))
+    lifts, weights, fade = np.zeros(len(track)), np.zeros(len(track)), np.hanning(length + 2)[1:-1]
+    for first in np.linspace(0, len(track) - length, 1 + 2 * (len(track) - 1) // length).astype(int):
+        lifts[first : first + length] += fade * _straight_lift(track[first : first + length], fps)
+        weights[first : first + length] += fade
+    return lifts / weights
+
+
+def _straight_lift(track: Floats, fps: float) -> Floats:
+    """How far a point rises from the line of its track, along the minor principal axis.
+
+    A runner's heel kicks up behind and tilts the axes, so they are found again from the track's lower half.
+    """
+    heights = track[:, 1]
+    if abs(np.linalg.eigh(np.cov(track.T))[1][1, 1]) < _STEEPEST:
+        for _ in range(3):
+            minor = np.linalg.eigh(np.cov(track[heights <= np.median(heights)].T))[1][:, 0]
+            heights = track @ minor * np.sign(minor[1]) if abs(minor[0]) < _STEEPEST else track[:, 1]
+    return heights - grey_opening(heights, round(_LONGEST_LIFT * fps) | 1, mode="reflect")
+
+
+def _ground_velocity(times: Floats, heights: Floats, velocities: Floats, fps: float) -> Floats:
+    """(frames, 2): the velocity that most low points share around each frame, if the camera travels; else zero."""
+    reach = max(round(_GROUND_SPAN * fps), 1)
+    moves = np.where(heights < _DOWN, velocities @ (1, 1j), np.nan).reshape(len(times), -1)
+    nearness = np.repeat(np.exp(-2 * np.linspace(-1, 1, 2 * reach + 1) ** 2), moves.shape[1])
+
+    def around(values: Floats) -> Floats:
+        padded = np.pad(values, ((reach, reach), (0, 0)), constant_values=np.nan)
+        return sliding_window_view(padded.ravel(), len(nearness))[:: values.shape[1]]
+
+    support = np.nan_to_num(np.exp(-(np.abs((moves[..., None] - around(moves)[:, None]) / _SHARED) ** 2))) @ nearness
+    best = np.nan_to_num(around(moves)[np.arange(len(times)), np.nan_to_num(around(support) * nearness).argmax(axis=1)])
+    ground = np.c_[best.real, best.imag]
+    return ground * (np.linalg.norm(ground, axis=1, keepdims=True) > _TRAVELLING)

@@ -1,0 +1,36 @@
+"""A reference: a part of the repertoire, warped to some frames of the video."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinegraph_core.arrays import Bools, Floats, Ints
+from kinegraph_core.keypoints import OPPOSITE
+from kinegraph_core.poses import mirrored, turned
+from pose_estimator.guided.repertoire import Repertoire
+from pose_estimator.turning import about_z
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    frames: Floats
+    """The repertoire's frame for each of the video's."""
+    heading: float
+    """How far it is turned about the world's z axis, before it is mirrored."""
+    mirror: bool
+    elevation: float
+    """From which it was seen, in radians."""
+    mismatch: float
+    """The mean over frames of the root mean square distance of its joints from those in the picture, in metres."""
+
+    def poses(self, repertoire: Repertoire) -> Floats:
+        poses = turned(repertoire.poses_at(self.frames), self.heading)
+        return mirrored(poses) if self.mirror else poses
+
+    def points(self, repertoire: Repertoire, frames: Ints) -> Floats:
+        """(frames, KEYPOINTS, 3): its keypoints around the pelvis, in some of its frames."""
+        points = about_z(repertoire.points[self.frames[frames].round().astype(int)], self.heading)
+        return points[:, OPPOSITE] * (1, -1, 1) if self.mirror else points
+
+    def contacts(self, repertoire: Repertoire) -> Bools:
+        return repertoire.contacts[np.round(self.frames).astype(int), :: -1 if self.mirror else 1]
