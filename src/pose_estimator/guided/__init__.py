@@ -10,7 +10,7 @@ from pose_estimator.guided.selection import ReferenceSelector
 from pose_estimator.guided.synthesizer import Synthesizer
 from pose_estimator.guided.votes import VoteTables, table_arrays
 
-_FORMAT = ArrayFormat("reference-index", 1)
+_FORMAT = ArrayFormat("reference-index", 2)
 
 
 def _repertoire(library: MotionLibrary, arrays: Arrays) -> Repertoire:

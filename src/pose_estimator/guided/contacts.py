@@ -2,7 +2,15 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import binary_closing, binary_opening, gaussian_filter1d, grey_opening, median_filter
+from scipy.ndimage import (
+    binary_closing,
+    binary_opening,
+    find_objects,
+    gaussian_filter1d,
+    grey_opening,
+    label,
+    median_filter,
+)
 
 from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.body import STANDARD_BODY
@@ -26,6 +34,8 @@ _LONGEST_LIFT = 0.9
 # Metres above the line of its track: the most for a planted foot, and for one that shows how the ground moves.
 _LOW, _DOWN = 0.08, 0.04
 _STANDING = keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))[FOOT_KEYPOINTS, 2] + STANDARD_BODY.hip_height
+# Metres a second. A foot this slow stands even if it seems raised, since the floor of a capture may slope.
+_AT_REST = 0.15
 # A foot that is surely expected on the ground may move so many times faster, and one that surely is not, slower.
 _SWAY = 2.0
 # A track that is steeper in the picture than this sine is a jump, or a walk at the camera: it shows no ground line.
@@ -36,6 +46,8 @@ _TRAVELLING = 0.3
 _SHARED = 0.25
 # The ground's velocity is known to within this share, which counts for the lowest points.
 _GROUND_ERROR = 0.3
+# One foot passes the other within so many seconds. A step that covers fewer metres than this goes nowhere.
+_PASSING, _NOWHERE = 0.35, 0.08
 _BONES = np.r_[LIMB_BONES, TRUNK_BONES]
 _BONE_LENGTHS = np.linalg.norm(np.diff(keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))[_BONES], axis=1), axis=-1)
 
@@ -48,10 +60,11 @@ def _steady(contacts: Bools, fps: float) -> Bools:
 
 
 def motion_contacts(poses: Floats, fps: float) -> Bools:
-    """(frames, 2): whether each foot of the standard body has a point that is low and slow."""
+    """(frames, 2): whether each foot of the standard body has a point that is low and slow, or a little higher and at rest."""
     points = keypoint_positions(STANDARD_BODY, poses)[:, FOOT_KEYPOINTS]
     speeds = np.linalg.norm(np.gradient(points, axis=0), axis=-1) * fps if len(poses) > 1 else 0.0
-    return _steady(((points[..., 2] < _STANDING + PLANTED_HEIGHT) & (speeds < PLANTED_SPEED)).any(axis=-1), fps)
+    highest = _STANDING + PLANTED_HEIGHT * np.where(speeds < _AT_REST, 2, 1)
+    return _steady(((points[..., 2] < highest) & (speeds < PLANTED_SPEED)).any(axis=-1), fps)
 
 
 def seen_contacts(sighting: Sighting, expected: Floats | None = None) -> Bools:
@@ -90,7 +103,20 @@ def _track_contacts(times: Floats, steps: Floats, expected: Floats, fps: float, 
     speeds = np.linalg.norm(velocities - ground[:, None, None], axis=-1)
     doubt = _GROUND_ERROR * np.linalg.norm(ground, axis=1)[:, None, None] * (heights < _DOWN / 2)
     limits = PLANTED_SPEED * _SWAY ** (2 * expected[..., None] - 1) + doubt
-    return _steady(((heights < _LOW) & (speeds < limits)).any(axis=-1), fps)
+    contacts = _steady(((heights < _LOW) & (speeds < limits)).any(axis=-1), fps)
+    return _without_false_steps(contacts, (velocities - ground[:, None, None]) / fps, expected, fps)
+
+
+def _without_false_steps(contacts: Bools, moves: Floats, expected: Floats, fps: float) -> Bools:
+    """Detectors drag a planted foot along as the other passes it. Such a step is brief, and ends where it began."""
+    places, reach = moves.cumsum(axis=0), max(round(_PASSING * fps / 2), 1)
+    for foot in range(2):
+        for (span,) in find_objects(label(~contacts[:, foot])[0]):
+            before, after = places[: span.start, foot][-reach:], places[span.stop :, foot][:reach]
+            if len(before) and len(after) and span.stop - span.start < _PASSING * fps:
+                covered = np.linalg.norm(np.median(after, axis=0) - np.median(before, axis=0), axis=-1).min()
+                contacts[span, foot] = covered < _NOWHERE and expected[span, foot].mean() > 0.5
+    return contacts
 
 
 def _lift(track: Floats, fps: float) -> Floats:
@@ -128,5 +154,9 @@ def _ground_velocity(times: Floats, heights: Floats, velocities: Floats, fps: fl
 
     support = np.nan_to_num(np.exp(-(np.abs((moves[..., None] - around(moves)[:, None]) / _SHARED) ** 2))) @ nearness
     best = np.nan_to_num(around(moves)[np.arange(len(times)), np.nan_to_num(around(support) * nearness).argmax(axis=1)])
+    # Two low feet that move as one show the ground in that very frame, however fast the camera gathers speed.
+    left, right = moves.reshape(len(times), 2, -1).swapaxes(0, 1)
+    together = (np.abs(left[:, :, None] - right[:, None]) < _SHARED / 2).any(axis=2)
+    best = np.where(together.any(axis=1), left[np.arange(len(left)), together.argmax(axis=1)], best)
     ground = np.c_[best.real, best.imag]
     return ground * (np.linalg.norm(ground, axis=1, keepdims=True) > _TRAVELLING)

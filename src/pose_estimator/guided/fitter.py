@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import binary_erosion
 
 from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.body import STANDARD_BODY, Body
@@ -41,7 +42,9 @@ _MEASURED_FRAMES, _WORTH = 16, 20.0
 # Keypoints are trusted as far as they can be met, but their error is taken to be at least this share of the usual.
 _LEAST_NOISE = 0.2
 # Standard deviations in metres: a planted foot from its place, the pelvis from its path, and that in flight.
-_FOOT, _PELVIS, _FLYING = 0.004, 0.05, 0.01
+_FOOT, _PELVIS, _FLYING = 0.006, 0.05, 0.01
+# In the first and the last frame of a stance the foot still moves, and lies this far from its place.
+_LANDING = 0.02
 # A foot's place along its line of sight is good to the first, in metres. A footprint lets go beyond so many deviations.
 _ROUGH_FOOT, _FOOT_OUTLIER = 0.04, 10.0
 # Metres. A keypoint further from its ray than the first is simply missed; sides are exchanged if that gains the second.
@@ -106,9 +109,9 @@ class Fitter:
 
     def find_camera(self) -> None:
         """Fit the camera to the guide, and begin again. The fitted poses would have taken up the camera's errors."""
-        points = keypoint_positions(self.body, self._guide.poses) - self._guide.poses[:, None, :3]
         noise = max(float(self._guide.mismatches.mean()) / SPREADS.min(), _LEAST_NOISE)
-        self._start(with_fitted_camera(replace(self._first, keypoints=self.sighting.keypoints), points, noise))
+        first = replace(self._first, keypoints=self.sighting.keypoints)
+        self._start(with_fitted_camera(first, self.body, self._guide.poses, noise))
 
     def mend_sides(self) -> None:
         """Exchange left and right in the frames in which the fit says that the detector did."""
@@ -167,6 +170,9 @@ class Fitter:
         prints = footprints(dropped_to_floor(self.body, joint_positions(self.body, self.poses)), held, sighting.fps)
         targets = np.concatenate([prints, path[:, None]], axis=1)
         spreads = np.full((len(path), len(_HELD)), _FOOT)
+        spreads[:, :-1][(held & ~binary_erosion(held, np.ones((3, 1, 1)), border_value=1)).reshape(len(held), -1)] = (
+            _LANDING
+        )
         spreads[:, -1] = np.where(flights(times, contacts), _FLYING, _PELVIS) if len(times) > 1 else _PELVIS
         self._deform_with(
             [PointTerm(_HELD, *frame, _FOOT_OUTLIER) for frame in zip(targets, spreads, strict=True)], _PLANTING

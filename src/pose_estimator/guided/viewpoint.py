@@ -1,6 +1,7 @@
 """Where the performer stands before the camera, and how an uncalibrated camera is held and zoomed."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -8,13 +9,19 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.keypoints import SPREADS
+from kinegraph_core.body import SHAPE_INDEX, Body
+from kinegraph_core.keypoints import SPREADS, keypoint_positions
 from kinegraph_core.series import interpolated, smoothed_path
 from pose_estimator.guided.sighting import Sighting
 from pose_estimator.turning import about_z
 
 # Standard deviations: of the camera's pitch and roll in radians, and of the logarithm of its focal length.
 _CAMERA_SPREADS = np.array([0.5, 0.1, 0.7])
+# The lengths that may give way meanwhile, each as a row over a body's shape, and their relative standard deviation.
+_LENGTHS = np.eye(len(SHAPE_INDEX))[
+    [SHAPE_INDEX[name] for name in ("upper_arm", "forearm", "thigh", "shin", "trunk", "shoulder_width")]
+]
+_LENGTH_SPREAD = 0.05
 # So many frames are used to find the camera. They share the reference's errors, and count as this many.
 _FRAMES, _WORTH = 24, 4.0
 # Seconds over which the pelvis's first position is smoothed.
@@ -57,22 +64,31 @@ def adjusted(sighting: Sighting, pitch: float, roll: float = 0.0, zoom: float = 
     return replace(sighting, camera=moved, turns=turns)
 
 
-def with_fitted_camera(sighting: Sighting, points: Floats, noise: float) -> Sighting:
-    """The pitch, roll and focal length under which fixed keypoints (frames, KEYPOINTS, 3) best match the picture.
+def with_fitted_camera(sighting: Sighting, body: Body, poses: Floats, noise: float) -> Sighting:
+    """The pitch, roll and focal length under which fixed poses best match the picture.
+
+    The body was measured through the wrong camera, so its lengths may give way.
 
     Args:
         noise: how far the joints lie from where they were seen, as a multiple of a detector's usual error.
     """
     some = slice(None, None, 1 + len(sighting) // _FRAMES)
-    sample, weight = sighting[some], np.sqrt(_WORTH / len(points[some])) / (noise * SPREADS.min())
+    sample, poses = sighting[some], poses[some]
+    weight = np.sqrt(_WORTH / len(poses)) / (noise * SPREADS.min())
+    bodies = [body, *map(Body, body.shape * (1 + _LENGTH_SPREAD * _LENGTHS))]
+    points, *longer = (keypoint_positions(one, poses) - poses[:, None, :3] for one in bodies)
+    stretches = np.moveaxis(longer - points, 0, -1)
 
-    def residuals(change: Floats) -> Floats:
-        trial = adjusted(sample, *change)
+    @lru_cache(maxsize=4)
+    def viewed(*change: float) -> tuple[Sighting, Floats]:
+        trial = adjusted(sample, *change * _CAMERA_SPREADS)
         # The points keep their heading as the camera sees it.
-        turn = np.angle((trial.axes[:, 0] @ (1, 1j, 0)) / (sample.axes[:, 0] @ (1, 1j, 0)))
-        turned = about_z(points[some], turn[:, None])
-        return np.r_[weight * _rigid_fit(trial, turned, turning=True)[1].ravel(), change / _CAMERA_SPREADS]
+        return trial, np.angle((trial.axes[:, :1] @ (1, 1j, 0)) / (sample.axes[:, :1] @ (1, 1j, 0)))
 
-    return adjusted(
-        sighting, *least_squares(residuals, np.zeros(3), diff_step=1e-4, max_nfev=4, x_scale=_CAMERA_SPREADS).x
-    )
+    def residuals(deviations: Floats) -> Floats:
+        trial, turn = viewed(*deviations[:3])
+        misses = _rigid_fit(trial, about_z(points + stretches @ deviations[3:], turn), turning=True)[1]
+        return np.r_[weight * misses.ravel(), deviations]
+
+    found = least_squares(residuals, np.zeros(3 + len(_LENGTHS)), max_nfev=4).x
+    return adjusted(sighting, *found[:3] * _CAMERA_SPREADS)
