@@ -60,7 +60,7 @@ def _steady(contacts: Bools, fps: float) -> Bools:
 
 
 def motion_contacts(poses: Floats, fps: float) -> Bools:
-    """(frames, 2): whether each foot of the standard body has a point that is low and slow, or a little higher and at rest."""
+    """(frames, 2): whether each foot of the standard body has a point that is low and slow."""
     points = keypoint_positions(STANDARD_BODY, poses)[:, FOOT_KEYPOINTS]
     speeds = np.linalg.norm(np.gradient(points, axis=0), axis=-1) * fps if len(poses) > 1 else 0.0
     highest = _STANDING + PLANTED_HEIGHT * np.where(speeds < _AT_REST, 2, 1)

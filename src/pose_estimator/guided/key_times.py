@@ -1,5 +1,6 @@
 """Heel strikes and toe-offs as strings of symbols, which match a video with a 3D motion."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,16 @@ class KeyTimes:
     def within(self, first: float, last: float) -> "KeyTimes":
         inside = (self.frames > first) & (self.frames < last)
         return KeyTimes(self.frames[inside], self.symbols[inside])
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """What times a reference to some consecutive frames of a video."""
+
+    contacts: Bools
+    """(frames, 2)"""
+    moments: Mapping[int, int]
+    """The user's own key times, in order: for some of the frames, the frame of the repertoire that it shows."""
 
 
 def with_key_time(contacts: Bools, frame: int, foot: int, strike: bool, fps: float) -> Bools:

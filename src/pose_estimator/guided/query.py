@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from kinegraph_core.arrays import Bools
 from kinegraph_core.keypoints import OPPOSITE
-from pose_estimator.guided.key_times import KeyTimes
+from pose_estimator.guided.key_times import KeyTimes, Timing
 from pose_estimator.guided.repertoire import FPS
 from pose_estimator.guided.sighting import Sighting
 from pose_estimator.guided.votes import INTERVAL, buckets
@@ -20,19 +19,21 @@ class Query:
 
     Attributes:
         chosen: those frames, counted from the stretch's first.
+        moments: as in `Timing`, and counted likewise.
         offsets: of all its frames from its middle, in frames of the repertoire.
         flat: their 2D joints, with a mean of 0 and a variance of 1 under `weights`, which sum to 1.
         bearings, elevations: of their lines of sight.
     """
 
-    def __init__(self, sighting: Sighting, frames: slice, contacts: Bools, *, mirror: bool) -> None:
+    def __init__(self, sighting: Sighting, frames: slice, timing: Timing, *, mirror: bool) -> None:
         sides, sign = (OPPOSITE, -1) if mirror else (slice(None), 1)
         times = sighting.times[frames]
         seen = frames.start + np.flatnonzero(np.count_nonzero(sighting.weights[frames], axis=1) > 3)
         chosen = np.unique(seen[np.linspace(0, len(seen) - 1, _REPRESENTATIVES).round().astype(int)])
         self.mirror, self.chosen = mirror, chosen - frames.start
         self.offsets = (times - times[[0, -1]].mean()) * FPS
-        self.key_times = KeyTimes.of(contacts[frames, ::sign])
+        self.key_times = KeyTimes.of(timing.contacts[frames, ::sign])
+        self.moments = {n - frames.start: to for n, to in timing.moments.items() if frames.start <= n < frames.stop}
 
         step = max(round(INTERVAL * sighting.fps / 2), 1)
         around = sighting.flat[(chosen + np.c_[[-step, 0, step]]).clip(0, len(sighting) - 1)][:, :, sides] * (sign, 1)

@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from kinegraph_core.arrays import Bools, Floats
+from kinegraph_core.arrays import Floats
 from kinegraph_core.poses import root_rotation
+from pose_estimator.guided.key_times import Timing
 from pose_estimator.guided.reference import Reference
 from pose_estimator.guided.repertoire import LONGEST_STRETCH
 from pose_estimator.guided.selection import ReferenceSelector
@@ -50,12 +51,12 @@ class Guide:
     """For each frame, the name of the clip that counts most."""
 
 
-def split(selector: ReferenceSelector, sighting: Sighting, contacts: Bools) -> list[Stretch]:
+def split(selector: ReferenceSelector, sighting: Sighting, timing: Timing) -> list[Stretch]:
     overlap, shortest = round(_OVERLAP * sighting.fps), max(_SHORTEST * sighting.fps, 1)
 
     def whole(first: int, last: int) -> Stretch:
         frames = slice(max(first - overlap, 0), min(last + overlap, len(sighting)))
-        return Stretch(frames, selector.select(sighting, frames, contacts))
+        return Stretch(frames, selector.select(sighting, frames, timing))
 
     def divided(first: int, last: int) -> tuple[list[Stretch], float]:
         own, middle = whole(first, last), (first + last) // 2

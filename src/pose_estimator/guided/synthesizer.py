@@ -3,20 +3,23 @@
 import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 
 import numpy as np
 
 from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
 from kinegraph_core.camera import Camera
+from kinegraph_core.errors import KinegraphError
 from kinegraph_core.fitting.local_model import PoseExamples
 from kinegraph_core.formats.marks import KeyTime
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
 from kinegraph_core.keypoints import KEYPOINTS
-from kinegraph_core.library import MotionLibrary
+from kinegraph_core.library import LIBRARY_FPS, MotionLibrary
 from pose_estimator.guided.contacts import seen_contacts
 from pose_estimator.guided.fitter import Fitter, Motion
-from pose_estimator.guided.key_times import with_key_time
+from pose_estimator.guided.key_times import Timing, with_key_time
+from pose_estimator.guided.repertoire import FPS
 from pose_estimator.guided.selection import ReferenceSelector
 from pose_estimator.guided.sighting import Sighting
 from pose_estimator.guided.stretches import Guide, blended, split
@@ -45,7 +48,10 @@ class Synthesizer:
         *,
         height: float | None = None,
         key_times: Sequence[KeyTime] = (),
+        moments: Sequence[tuple[int, str, float]] = (),
     ) -> None:
+        """Each of the `moments` is a frame of the video, and the clip and the time in seconds that it shows."""
+        self._moments = {frame: _frame_of(library, selector, clip, time) for frame, clip, time in sorted(moments)}
         self._camera, self._selector, self._height, self._key_times = camera, selector, height, key_times
         self._examples = PoseExamples(library)
         self.guides: list[Guide] = []
@@ -77,9 +83,10 @@ class Synthesizer:
         """One appearance's motion, and each frame's mean miss in metres."""
         guessed = sighting.camera.guessed
         seen = self._with_key_times(seen_contacts(sighting), first, sighting.fps)
+        timing = Timing(seen, {frame - first: shown for frame, shown in self._moments.items()})
         if guessed:
-            sighting = adjusted(sighting, self._voted_pitch(sighting.filled, seen))
-        guide = blended(self._selector, sighting, split(self._selector, sighting.filled, seen))
+            sighting = adjusted(sighting, self._voted_pitch(sighting.filled, timing))
+        guide = blended(self._selector, sighting, split(self._selector, sighting.filled, timing))
         self.guides.append(guide)
         fitter = Fitter(sighting, guide, self._examples, body or Body.of_height(self._height or STANDARD_HEIGHT))
         fitter.orient()
@@ -112,13 +119,13 @@ class Synthesizer:
                 contacts = with_key_time(contacts, key.frame - first, key.foot, key.strike, fps)
         return contacts
 
-    def _voted_pitch(self, sighting: Sighting, contacts: Bools) -> float:
+    def _voted_pitch(self, sighting: Sighting, timing: Timing) -> float:
         """How much further down the camera looks than was guessed."""
         length = min(max(round(_POLL_SECONDS * sighting.fps), 1), len(sighting))
         changes, weights = [], []
         for first in np.unique(np.linspace(0, len(sighting) - length, _POLLS).astype(int)).tolist():
             frames = slice(first, first + length)
-            for one in self._selector.select(sighting, frames, contacts, any_elevation=True):
+            for one in self._selector.select(sighting, frames, timing, any_elevation=True):
                 changes.append(one.elevation + np.arcsin(sighting.axes[frames, 2, 2]).mean())
                 weights.append((one.mismatch + 1e-3) ** -4)
         return float(np.average(changes, weights=weights))
@@ -138,6 +145,19 @@ class Synthesizer:
                 100 * len(unlike) // frames,
                 Counter(unlike).most_common(1)[0][0],
             )
+
+
+def _frame_of(library: MotionLibrary, selector: ReferenceSelector, clip: str, time: float) -> int:
+    """The repertoire's frame for a moment of a clip."""
+    names = [name.casefold() for name in library.names]
+    if clip.casefold() not in names:
+        like = ", ".join(map(repr, get_close_matches(clip, library.names, cutoff=0)))
+        raise KinegraphError(f"A mark names the clip {clip!r}, which the library lacks. The nearest names are {like}.")
+    index = names.index(clip.casefold())
+    length = (library.starts[index + 1] - library.starts[index] - 1) / LIBRARY_FPS
+    if not 0 <= time <= length + 1 / FPS:
+        raise KinegraphError(f"A mark names second {time:g} of the clip {clip!r}. Give one from 0 to {length:.2f}.")
+    return int(selector.repertoire.starts[index]) + min(round(time * FPS), int(length * FPS))
 
 
 def _appearances(sighting: Sighting) -> list[slice]:

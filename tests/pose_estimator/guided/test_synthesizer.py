@@ -6,14 +6,16 @@ import pytest
 from kinegraph_core.body import SHAPE_INDEX, STANDARD_BODY, STANDARD_SHAPE, Body
 from kinegraph_core.camera import Camera
 from kinegraph_core.contacts import FEET
+from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.marks import KeyTime
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.keypoints import keypoint_positions
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.library import MotionLibrary, configurations
+from kinegraph_core.poses import mirrored
 from kinegraph_core.segments import centre_of_gravity
 from pose_estimator.guided import create_selector
-from pose_estimator.guided.contacts import motion_contacts, seen_contacts
+from pose_estimator.guided.contacts import FOOT_KEYPOINTS, motion_contacts, seen_contacts
 from pose_estimator.guided.key_times import KeyTimes, string_matches, with_key_time
 from pose_estimator.guided.repertoire import repeated
 from pose_estimator.guided.root_path import GRAVITY, root_path
@@ -123,6 +125,36 @@ def test_a_key_time_of_the_user_replaces_the_one_nearby():
     for key in (KeyTime(15, 0, True), KeyTime(24, 0, True)):
         found = KeyTimes.of(with_key_time(contacts, key.frame, key.foot, key.strike, 30))
         assert (found.frames.tolist(), found.symbols.tolist()) == ([key.frame], [0])
+
+
+def test_a_moment_of_the_user_chooses_the_clip_and_its_time(synthesizer, library, starter):
+    keypoints, selector = filmed(excerpt(starter["walk_1"], frames=20)), create_selector(library)
+    synthesizer.solve(keypoints)
+    assert synthesizer.guides[0].clips[10] == "walk_1"
+    told = Synthesizer(GUESS, library, selector, moments=[(10, "Walk_3", 2.0)])
+    told.solve(keypoints)
+    assert told.guides[0].clips[10] == "walk_3"
+    wanted, found = starter["walk_3"].resampled(30).poses[60], told.guides[0].poses[10]
+    assert min(np.abs(found - pose)[6:].max() for pose in (wanted, mirrored(wanted))) < 0.02
+    for moment, message in (((0, "wlak_3", 1.0), "nearest names are 'walk_3'"), ((0, "walk_3", 999.0), "from 0 to")):
+        with pytest.raises(KinegraphError, match=message):
+            Synthesizer(GUESS, library, selector, moments=[moment])
+
+
+def test_a_foot_at_rest_on_a_sloping_floor_is_planted():
+    poses = np.zeros((30, 50))
+    poses[:, 2] = STANDARD_BODY.hip_height + np.linspace(0, 0.1, 30)
+    assert motion_contacts(poses, 30).all()
+    assert not motion_contacts(poses + 0.2 * np.eye(50)[2], 30).any()
+
+
+def test_a_planted_foot_that_the_detector_drags_away_and_back_takes_no_step():
+    standing = STANDARD_BODY.hip_height * np.eye(50)[[2] * 40]
+    rows = np.array(list(filmed(standing).values()))
+    rows[18:23, FOOT_KEYPOINTS[0], 0] += np.c_[[15, 30, 45, 30, 15]]
+    sighting = Sighting(np.arange(40) / 30, rows, CAMERA, np.tile(np.eye(3), (40, 1, 1)))
+    assert not seen_contacts(sighting).all()
+    assert seen_contacts(sighting, np.full((40, 2), 0.8)).all()
 
 
 def test_strings_match_although_the_feet_change_order():
