@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from pose_estimator.turning import about_z
 # What a metre of mass-weighted motion between frames costs, and a metre a second of difference between an entry's
 # travel and the person's; in chamfer distance, at 30 frames a second.
 MOTION_COST, TRAVEL_COST = 1.2, 0.02
+# A change of velocity counts as the distance that it makes in so many seconds. Without it, legs that cross may bounce.
+_INERTIA = 0.1
 # No jump costs more than this, so that a wrong track is left within a few frames.
 _MOST_MOTION = 0.6
 # The person's travel is measured over this many seconds.
@@ -30,28 +33,27 @@ def _motion_coordinates(poses: Floats) -> Floats:
     return inertial_coordinates(joint_positions(STANDARD_BODY, poses) - poses[:, None, :3])
 
 
-def _turned(vectors: Floats, headings: Floats) -> Floats:
-    return about_z(vectors, headings[:, None]).reshape(len(vectors), -1)
-
-
 @dataclass(frozen=True, eq=False)
 class _Link:
     candidates: Candidates
+    states: Floats
+    """(candidates, 2, n): the inertial coordinates and their velocities, in the world's axes."""
     totals: Floats
     sources: Ints
     """Each candidate's best predecessor in the link before."""
 
 
 class Chain:
-    """In the first-order form a change of pose costs; in the second-order form, a change of velocity.
+    """In the first-order form a change of pose costs; in the second-order form, a change of velocity too.
 
     The velocity that a candidate arrives with is the library's, which is the edge that the motion graph would take.
     """
 
     def __init__(self, gallery: Gallery, *, order: int = 2) -> None:
-        self._gallery, self._order = gallery, order
-        self._shapes = _motion_coordinates(gallery.poses)
-        self._velocities = (_motion_coordinates(gallery.successors) - self._shapes) / AHEAD
+        self._gallery = gallery
+        shapes = _motion_coordinates(gallery.poses)
+        velocities = (_motion_coordinates(gallery.successors) - shapes) / AHEAD
+        self._states = np.stack([shapes, velocities * (order == 2)], axis=1)
         self._travels = (gallery.successors - gallery.poses)[:, :2] @ (1, 1j) / AHEAD
         self.clear()
 
@@ -70,7 +72,7 @@ class Chain:
         corrupt = (
             candidates is not None
             and len(self._matches) > 3
-            and candidates.costs.min() > _CORRUPT * np.median(self._matches)
+            and candidates.costs.min() > _CORRUPT * median(self._matches)
         )
         if candidates is None or (corrupt and self._skipped < _MOST_SKIPPED):
             self._skipped += 1
@@ -80,15 +82,15 @@ class Chain:
         poses, last, elapsed = candidates.entries // AZIMUTHS, self._last, time - self._time
         totals = candidates.costs + TRAVEL_COST * self._travel_misses(time, candidates)
         sources = np.zeros(len(poses), int)
+        states = about_z(self._states[poses], candidates.headings[:, None, None]).reshape(len(poses), 2, -1)
         if last is not None:
-            before = last.candidates.entries // AZIMUTHS
-            lead = elapsed / 2 if self._order == 2 else 0.0
-            left = _turned(self._shapes[before] + lead * self._velocities[before], last.candidates.headings)
-            reached = _turned(self._shapes[poses] - lead * self._velocities[poses], candidates.headings)
+            # Both are carried to the moment between the frames, where place and velocity should agree.
+            left = (((1, elapsed / 2), (0, _INERTIA)) @ last.states).reshape(len(last.states), -1)
+            reached = (((1, -elapsed / 2), (0, _INERTIA)) @ states).reshape(len(states), -1)
             squares = (reached**2).sum(axis=1)[:, None] - 2 * reached @ left.T + (left**2).sum(axis=1)
             paths = last.totals + np.minimum(MOTION_COST * np.sqrt(squares.clip(0)), _MOST_MOTION)
             totals, sources = totals * min(30 * elapsed, 1.5) + paths.min(axis=1), paths.argmin(axis=1)
-        self._last, self._time, self._skipped = _Link(candidates, totals - totals.min(), sources), time, 0
+        self._last, self._time, self._skipped = _Link(candidates, states, totals - totals.min(), sources), time, 0
         self._links.append(self._last)
 
     def path(self, size: int) -> Floats:
@@ -113,7 +115,7 @@ class Chain:
 
     def _travel_misses(self, time: float, candidates: Candidates) -> Floats:
         """People mostly walk forwards, which tells their front from their back."""
-        place = np.median(candidates.places[candidates.costs.argsort()[:10], :2], axis=0) @ (1, 1j)
+        place = complex(*candidates.place[:2])
         self._trail.append((time, place))
         while time - self._trail[0][0] > _TRAVEL_SECONDS:
             self._trail.popleft()

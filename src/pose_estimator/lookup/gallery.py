@@ -3,6 +3,8 @@
 An entry is one pose at one azimuth, numbered pose * AZIMUTHS + azimuth. At azimuth 0 the pose faces the camera.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial import cKDTree
 from tqdm import tqdm
@@ -17,36 +19,46 @@ from kinegraph_core.library import LIBRARY_FPS, NODE_STEP, MotionLibrary, config
 from kinegraph_core.poses import centred, mirrored, relative_to, turned
 from kinegraph_core.rendering import fill_capsules, project_spheres
 from kinegraph_core.storage import ArrayFormat, Arrays, digest
+from pose_estimator.lookup.distances import packed
 from pose_estimator.lookup.outlines import POINTS, Outline, outline_of
 
 AZIMUTHS = 36
 STEP = 2 * np.pi / AZIMUTHS
 AHEAD = NODE_STEP / LIBRARY_FPS
 """`Gallery.successors` lie this many seconds on."""
-_FORMAT = ArrayFormat("gallery", 1)
+_FORMAT = ArrayFormat("gallery", 2)
 _MOST_POSES, _POSE_NEIGHBOURS = 1500, 8
 # Poses that differ mostly in their speed are distinct too: one metre a second counts as this many metres a joint.
 _SPEED_WEIGHT = 0.04
 # The poses are drawn from this far, in metres, at so many pixels a metre, on a canvas this large.
 DISTANCE, _PIXELS_PER_METRE, _CANVAS = 5.0, 48, 128
-_INDEX_DIMENSIONS = 12
+_INDEXED, _INDEX_DIMENSIONS = ("points", "turning", "joints"), 12
+
+
+def _index_arrays(name: str, vectors: Floats) -> Arrays:
+    """The leading principal components of each entry's vector, and their axes."""
+    vectors = vectors.reshape(len(vectors), -1).astype(np.float32)
+    axes = np.linalg.eigh(np.cov(vectors[:: 1 + len(vectors) // 5000].T))[1][:, -_INDEX_DIMENSIONS:].astype(np.float32)
+    return {f"{name}_axes": axes, f"{name}_components": vectors @ axes}
 
 
 class _Index:
     """A k-d tree over principal components, which answers in time that grows slower than its size."""
 
-    def __init__(self, vectors: Floats) -> None:
-        sample = vectors[:: 1 + len(vectors) // 5000].astype(np.float32)
-        self._axes = np.linalg.eigh(np.cov(sample.T))[1][:, -_INDEX_DIMENSIONS:].astype(np.float32)
-        self._tree = cKDTree(vectors @ self._axes, balanced_tree=False)
+    def __init__(self, name: str, arrays: Arrays) -> None:
+        self._axes, self._components = arrays[f"{name}_axes"], arrays[f"{name}_components"]
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self._components, balanced_tree=False)
 
     def near(self, vector: Floats, count: int) -> Ints:
-        return np.atleast_1d(self._tree.query(vector @ self._axes, min(count, self._tree.n), eps=1.0)[1])
+        return np.atleast_1d(self._tree.query(vector.ravel() @ self._axes, min(count, self._tree.n), eps=1.0)[1])
 
 
-def normalized(joints: Floats) -> Floats:
+def _normalized(joints: Floats) -> Floats:
     """2D joints (..., joints, 2) about their mean, in units of their spread."""
-    around = joints - joints.mean(axis=-2, keepdims=True)
+    around = joints - joints.mean(axis=-2, keepdims=True, dtype=np.float32)
     return around / (np.sqrt((around**2).sum(axis=-1).mean(axis=-1))[..., None, None] + 1e-9)
 
 
@@ -55,7 +67,8 @@ class Gallery:
     Attributes:
         poses: (poses, POSE_SIZE), centred; `successors` are where each goes next, in the same frame.
         neighbours: (poses, n): the poses that may follow each.
-        points, turning: each entry's `Outline`; `spreads` and `centres` are in metres across the line of sight.
+        points, turning: each entry's `Outline`, `packed`.
+        spreads, centres: the rest of it, in metres across the line of sight.
         joints: each entry's keypoints, likewise in metres, about its pelvis.
     """
 
@@ -71,28 +84,23 @@ class Gallery:
         key = digest(library.key, round(elevation, 3), kinetic_jumps, STANDARD_BODY.shape)
         arrays = _FORMAT.cached(key, lambda: self._build(library, kinetic_jumps))
         self.poses, self.successors, self.neighbours = arrays["poses"], arrays["successors"], arrays["neighbours"]
-        self.points, self.turning, self.joints = (
-            arrays[name].astype(np.float32) for name in ("points", "turning", "joints")
-        )
+        self.points, self.turning, self.joints = arrays["points"], arrays["turning"], arrays["joints"]
         self.spreads, self.centres = arrays["spreads"], arrays["centres"]
-        self._by_points, self._by_turning = _Index(self.points.reshape(len(self.points), -1)), _Index(self.turning)
-        self._by_joints: _Index | None = None
+        self._by_points, self._by_turning, self._by_joints = (_Index(name, arrays) for name in _INDEXED)
 
     def like(self, outline: Outline, count: int) -> Ints:
-        return np.union1d(
-            self._by_points.near(outline.points.ravel(), count), self._by_turning.near(outline.turning, count)
-        )
+        """So many entries by each measure; some may come twice."""
+        by_points = self._by_points.near(packed(outline.points), count)
+        return np.concatenate([by_points, self._by_turning.near(packed(outline.turning), count)])
 
     def like_joints(self, joints: Floats, count: int) -> Ints:
-        self._by_joints = self._by_joints or _Index(normalized(self.joints).reshape(len(self.joints), -1))
-        return self._by_joints.near(normalized(joints).ravel(), count)
+        return self._by_joints.near(_normalized(joints), count)
 
     def around(self, entries: Ints) -> Ints:
-        """The entries that a body can reach from these in one frame."""
+        """The entries that a body can reach from these in one frame, with repetitions."""
         poses, azimuths = np.divmod(entries, AZIMUTHS)
-        return np.unique(
-            self.neighbours[poses][..., None] * AZIMUTHS + (azimuths[:, None, None] + (-1, 0, 1)) % AZIMUTHS
-        )
+        turns = (azimuths[:, None, None] + (-1, 0, 1)) % AZIMUTHS
+        return (self.neighbours[poses][..., None] * AZIMUTHS + turns).ravel()
 
     def _build(self, library: MotionLibrary, kinetic_jumps: bool) -> Arrays:
         nodes = library.nodes[library.shifted(library.nodes, NODE_STEP) == library.nodes + NODE_STEP]
@@ -109,11 +117,15 @@ class Gallery:
         views = [self._draw(turned(poses, STEP * n)) for n in tqdm(range(AZIMUTHS), "Drawing the library", leave=False)]
         drawn = {name: np.stack([view[name] for view in views], axis=1) for name in views[0]}
         drawn = {name: array.reshape(-1, *array.shape[2:]) for name, array in drawn.items()}
+        for name, vectors in zip(
+            _INDEXED, (drawn["points"], drawn["turning"], _normalized(drawn["joints"])), strict=True
+        ):
+            drawn |= _index_arrays(name, vectors)
         return {"poses": poses, "successors": successors, "neighbours": neighbours.clip(0, len(poses) - 1), **drawn}
 
     def _draw(self, poses: Floats) -> Arrays:
         poses[:, :3], middle = 0.0, (_CANVAS - 1) / 2
-        points, turning = np.zeros((len(poses), 2, POINTS), np.float16), np.zeros((len(poses), POINTS), np.float16)
+        points, turning = np.zeros((len(poses), 2, POINTS), np.float32), np.zeros((len(poses), POINTS), np.float32)
         spreads, centres = np.ones(len(poses), np.float32), np.zeros((len(poses), 2), np.float32)
         discs, mask = np.empty((len(STANDARD_BODY.radii), 4)), np.zeros((_CANVAS, _CANVAS), np.uint8)
         for n, spheres in enumerate(sphere_centres(STANDARD_BODY, poses)):
@@ -126,8 +138,8 @@ class Gallery:
                 points[n], turning[n], centres[n], spreads[n] = outline
         joints = self._camera.project(keypoint_positions(STANDARD_BODY, poses))
         return {
-            "points": points,
-            "turning": turning,
+            "points": packed(points),
+            "turning": packed(turning),
             "spreads": spreads / _PIXELS_PER_METRE,
             "centres": (centres - middle) / _PIXELS_PER_METRE,
             "joints": ((joints - middle) / _PIXELS_PER_METRE).astype(np.float16),

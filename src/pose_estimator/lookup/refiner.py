@@ -28,6 +28,8 @@ _HIPS = np.array([JOINT_INDEX["left_hip"], JOINT_INDEX["right_hip"]])
 # The body's proportions are measured after so many stretches, from the middle frame of each.
 _MEASURE_AT = (2, 5, 10)
 _COLOUR_PERIOD = 3
+# How far edges pull, and for how many steps.
+_STAGES = ((FAR, 2), (NEAR, 2))
 
 
 class Refiner:
@@ -40,14 +42,17 @@ class Refiner:
     def clear(self) -> None:
         self.body, self._appearance = STANDARD_BODY, Appearance()
         self._keys: list[tuple[Floats, list[Term]]] = []
+        self._traced: dict[Scene, Scene] = {}
         self._stretches = 0
 
-    def refine(self, chained: Floats, scenes: Sequence[Scene | None]) -> tuple[Floats, Floats]:
-        """The poses, and the share of each frame's evidence that is unexplained; 1 for a frame without a scene."""
+    def refine(self, chained: Floats, scenes: Sequence[Scene | None], judged: int) -> tuple[Floats, Floats]:
+        """The poses; and for the first `judged` frames the share of evidence that is unexplained, 1 without a scene."""
         poses = bound = fit_spline(chained)
         hips = joint_positions(self.body, bound)[:, _HIPS]
-        weighted = [scene and self._weighted(scene) for scene in scenes]
-        for reach, iterations in ((FAR, 2), (NEAR, 2)):
+        # The frames that the last stretch shares with this one are traced already.
+        self._traced = {scene: self._traced.get(scene) or self._weighted(scene) for scene in scenes if scene}
+        weighted = [scene and self._traced[scene] for scene in scenes]
+        for reach, iterations in _STAGES:
             priors = [local_prior(self._examples, pose) for pose in poses[min(1, len(poses) - 1) :: 3]]
             terms: list[list[Term]] = [
                 [
@@ -58,13 +63,11 @@ class Refiner:
                 for n, scene in enumerate(weighted)
             ]
             poses = optimize_spline(self.body, poses, terms, iterations=iterations)
-        posed = [Posed(self.body, pose) for pose in poses]
-        shares = np.array(
-            [scene.misfit(one).share if scene else 1.0 for scene, one in zip(weighted, posed, strict=True)]
-        )
+        pairs = zip(weighted[:judged], poses, strict=False)
+        shares = np.array([scene.misfit(Posed(self.body, pose)).share if scene else 1.0 for scene, pose in pairs])
         middle = len(poses) // 2
         if (scene := weighted[middle]) and all(crop.whole for crop in scene.crops):
-            self._learn(scene, posed[middle], terms[middle])
+            self._learn(scene, Posed(self.body, poses[middle]), terms[middle])
         return poses, shares
 
     def _weighted(self, scene: Scene) -> Scene:

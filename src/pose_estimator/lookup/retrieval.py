@@ -1,20 +1,22 @@
 """Each frame's candidates: the gallery's entries that look most like it, placed in the world."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.camera import Camera
 from kinegraph_core.frames import Silhouette
+from pose_estimator.lookup.distances import rough_chamfer, symmetric_chamfer, turning_distances
 from pose_estimator.lookup.gallery import AZIMUTHS, STEP, Gallery
-from pose_estimator.lookup.outlines import Chamfer, outline_of, turning_distances
+from pose_estimator.lookup.outlines import outline_of
 
 # Entries taken from each index; then, by summed ranks, those kept of them and of the ones near the last frame's.
 _RETRIEVED, UNRESTRICTED, NEAR = 200, 50, 70
 # Keypoints that miss an entry's by this share of its spread cost as much as a chamfer distance of one.
 JOINT_SCALE = 2.0
-_FEWEST_KEYPOINTS = 6
+_FEWEST_KEYPOINTS, _VOTERS = 6, 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,12 @@ class Candidates:
     places: Floats
     """(candidates, 3): where the standard body's pelvis would be."""
 
+    @cached_property
+    def place(self) -> Floats:
+        """Where the person is: the median of the best candidates' places."""
+        best = np.sort(self.places[self.costs.argsort()[:_VOTERS]], axis=0)
+        return best[len(best) // 2]
+
 
 def _ranks(values: Floats) -> Ints:
     return values.argsort().argsort()
@@ -33,7 +41,7 @@ def _ranks(values: Floats) -> Ints:
 
 def _joint_fit(library: Floats, keypoints: Floats) -> tuple[Floats, Floats, Floats]:
     """For each entry's joints: their mean miss in units of their spread, pixels per metre, and the pelvis's pixel."""
-    weights = keypoints[:, 2] / keypoints[:, 2].sum()
+    library, weights = library.astype(float), keypoints[:, 2] / keypoints[:, 2].sum()
     seen, middles = np.nan_to_num(keypoints[:, :2]), weights @ library
     around, drawn = seen - weights @ seen, library - middles[:, None]
     spreads = np.sqrt((drawn**2).sum(axis=2) @ weights)
@@ -55,23 +63,27 @@ def retrieve(
         pools.append(gallery.like_joints(filled, _RETRIEVED))
     if not pools:
         return None
-    near = np.empty(0, int) if previous is None else gallery.around(previous)
-    entries, chamfer = np.unique(np.concatenate([*pools, near])), outline and Chamfer(outline)
+    # Marking the entries sorts them and drops repetitions, in less time than a sort takes.
+    pooled, near = np.zeros((2, len(gallery.points)), bool)
+    if previous is not None:
+        near[gallery.around(previous)] = True
+    pooled[np.concatenate(pools)] = True
+    entries = np.flatnonzero(pooled | near)
     ranks = np.zeros(len(entries))
-    if outline and chamfer:
-        ranks += _ranks(chamfer.one_way(gallery.points[entries]))
-        ranks += _ranks(turning_distances(gallery.turning[entries], outline.turning))
+    if outline:
+        ranks += _ranks(rough_chamfer(gallery.points, entries, outline))
+        ranks += _ranks(turning_distances(gallery.turning, entries, outline))
     if keypoints is not None:
         ranks += 3 * _ranks(_joint_fit(gallery.joints[entries], keypoints)[0])
     order = entries[ranks.argsort()]
-    entries = np.union1d(order[:UNRESTRICTED], order[np.isin(order, near)][:NEAR])
+    entries = order[(np.arange(len(order)) < UNRESTRICTED) | (near[order] & (near[order].cumsum() <= NEAR))]
 
     costs = np.zeros(len(entries))
     if keypoints is not None:
         misses, scales, pelvises = _joint_fit(gallery.joints[entries], keypoints)
         costs += misses / JOINT_SCALE
-    if outline and chamfer and silhouette:
-        costs += chamfer.symmetric(gallery.points[entries])
+    if outline and silhouette:
+        costs += symmetric_chamfer(gallery.points, entries, outline)
         scales = outline.spread / gallery.spreads[entries]
         pelvises = (
             np.add(outline.centre, (silhouette.left, silhouette.top)) - gallery.centres[entries] * scales[:, None]

@@ -10,6 +10,7 @@ from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
 from kinegraph_core.camera import Rig
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
 from kinegraph_core.kinematics import lowest_point, sphere_centres
+from kinegraph_core.library import MotionLibrary
 from kinegraph_core.poses import blend
 from kinegraph_core.settings import SINGLE_VIEW_DELAY
 from kinegraph_core.skeleton import POSE_SIZE
@@ -19,6 +20,7 @@ from pose_estimator.lookup.gallery import Gallery
 from pose_estimator.lookup.refiner import Refiner
 from pose_estimator.lookup.retrieval import retrieve
 from pose_estimator.lookup.splines import LENGTH, OVERLAP
+from pose_estimator.lookup.twins import likelier_twin
 
 # After this many seconds with nobody, whoever comes next is tracked afresh. Briefer visits than that are noise.
 _GONE_AFTER = 0.3
@@ -49,7 +51,17 @@ class _Visit:
 
 
 class LookupTracker:
-    def __init__(self, rig: Rig, gallery: Gallery, refiner: Refiner, height: float | None, *, order: int = 2) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        library: MotionLibrary,
+        gallery: Gallery,
+        refiner: Refiner,
+        height: float | None,
+        *,
+        order: int = 2,
+    ) -> None:
+        self._library = library
         self._rig, self._gallery, self._refiner, self._height = rig, gallery, refiner, height
         self._chain = Chain(gallery, order=order)
         self._visit: _Visit | None = None
@@ -65,7 +77,7 @@ class LookupTracker:
             self._done.append((stamp, None))
             return None
         self._visit = visit = self._visit or _Visit(stamp)
-        scene = Scene.untraced(self._rig, observation, np.median(found.places, axis=0)) if found else None
+        scene = Scene.untraced(self._rig, observation, found.place) if found else None
         visit.last_seen = stamp if found else visit.last_seen
         visit.waiting.append(_Frame(stamp, scene))
         self._chain.push(stamp / NANOSECONDS, found)
@@ -104,14 +116,18 @@ class LookupTracker:
             body, shares = self._refiner.body, np.ones(len(own))
             if usable.any():
                 scenes = [frame.scene if good else None for frame, good in zip(own, usable, strict=True)]
-                poses, shares = self._refiner.refine(chained[start : start + LENGTH], scenes)
-                for n, (frame, pose) in enumerate(zip(own, poses, strict=True)):
-                    frame.pose = (
-                        pose if frame.pose is None else blend(frame.pose, pose, min((n + 1) / (OVERLAP + 1), 1))
-                    )
+                poses, shares = self._refiner.refine(
+                    chained[start : start + LENGTH], scenes, len(own) if final else hop
+                )
+                earlier = [pose if frame.pose is None else frame.pose for frame, pose in zip(own, poses, strict=True)]
+                fade = np.minimum(np.arange(1, len(own) + 1) / (OVERLAP + 1), 1)
+                for frame, pose in zip(own, blend(np.array(earlier), poses, fade), strict=True):
+                    frame.pose = pose
             results += [(frame, body, share) for frame, share in zip(own if final else own[:hop], shares, strict=False)]
             if final:
                 break
+        if stretches is None and not visit.soles:
+            self._settle_sides(frames)
         for frame, body, _ in results:
             if frame.pose is not None and frame.scene:
                 lowest = float(lowest_point(body, sphere_centres(body, frame.pose)))
@@ -120,6 +136,14 @@ class LookupTracker:
         self._done += [(frame.stamp, self._on_the_floor(frame, body, share, drop)) for frame, body, share in results]
         del frames[: len(results)]
         self._chain.forget(len(results))
+
+    def _settle_sides(self, frames: list[_Frame]) -> None:
+        """For a visit of which nothing is committed yet. Keypoints name the sides themselves."""
+        posed = [frame for frame in frames if frame.pose is not None and np.isfinite(frame.pose).all()]
+        if posed and not any(frame.scene and frame.scene.keypoints for frame in frames):
+            poses = likelier_twin(np.array([frame.pose for frame in posed]), self._rig[0], self._library)
+            for frame, pose in zip(posed, poses, strict=True):
+                frame.pose = pose
 
     def _on_the_floor(self, frame: _Frame, body: Body, share: float, drop: float) -> PoseEstimate | None:
         """Scale the scene about the camera, which leaves its picture as it is, until the feet are on the floor."""

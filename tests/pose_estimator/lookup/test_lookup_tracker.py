@@ -15,7 +15,8 @@ from kinegraph_core.rendering import render_silhouette
 from kinegraph_core.settings import Settings
 from kinegraph_core.skeleton import LIMB_JOINTS
 from pose_estimator import lookup
-from pose_estimator.lookup.outlines import Chamfer, outline_of, turning_distances
+from pose_estimator.lookup.distances import packed, rough_chamfer, symmetric_chamfer, turning_distances
+from pose_estimator.lookup.outlines import outline_of
 from pose_estimator.lookup.splines import fit_spline
 
 CAMERA = Camera.looking_at("one", (3.2, 3.0, 1.7), (0, 0, 0.9), size=(480, 360), focal=420)
@@ -53,9 +54,11 @@ def test_both_distances_ignore_size_and_notice_a_limb(poses):
     mask = render_silhouette(CAMERA, DANCER, poses[0])
     seen, larger = outline_of(mask), outline_of(np.kron(mask, np.ones((2, 2), np.uint8)))
     other = outline_of(render_silhouette(CAMERA, DANCER, np.r_[poses[0][:6], np.zeros(44)]))
-    chamfer = Chamfer(seen).symmetric(np.array([larger.points, other.points]))
-    turning = turning_distances(np.array([larger.turning, other.turning]), seen.turning)
-    assert chamfer[0] < chamfer[1] / 3
+    points, angles = packed(np.array([larger.points, other.points])), packed(np.array([larger.turning, other.turning]))
+    for measure in (rough_chamfer, symmetric_chamfer):
+        chamfer = measure(points, np.arange(2), seen)
+        assert chamfer[0] < chamfer[1] / 3
+    turning = turning_distances(angles, np.arange(2), seen)
     assert turning[0] < turning[1] / 2
 
 
