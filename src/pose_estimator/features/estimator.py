@@ -1,6 +1,7 @@
 """Finds each frame's yaw, then how well every pose of the library matches at that yaw."""
 
 from collections import deque
+from statistics import median
 
 import numpy as np
 
@@ -8,11 +9,14 @@ from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.bits import hamming
 from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
 from kinegraph_core.camera import Rig
+from kinegraph_core.fitting.posed import stepped
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
 from kinegraph_core.library import NODE_STEP, MotionLibrary
-from kinegraph_core.poses import centred, turned
+from kinegraph_core.poses import centred
+from kinegraph_core.skeleton import POSE_INDEX, POSE_SIZE
+from kinegraph_core.triangulation import triangulate
 from pose_estimator.features.crop import VIEWS, crop_views
-from pose_estimator.features.examples import YAW_BINS, YAW_STEP, render_clean
+from pose_estimator.features.examples import YAW_BINS, YAW_STEP, rendered_moments
 from pose_estimator.features.filters import WORDS
 from pose_estimator.features.hashing import HashIndex
 from pose_estimator.features.model import BODY_BITS, YAW_BITS, Model, unpack_measure
@@ -25,6 +29,9 @@ YAW_NEIGHBOURS = 20
 _HEIGHT_FRAMES = 90
 # Match costs count in these parts of a bit.
 _COST_UNITS = 16
+_TURN = np.eye(POSE_SIZE)[POSE_INDEX["root_rz"]]
+# After a gap of so many seconds the performer may stand anywhere.
+_LOST_AFTER = 0.15
 
 
 class FeatureEstimator:
@@ -44,6 +51,7 @@ class FeatureEstimator:
         """Forget the performer."""
         self._yaw_filter = YawFilter()
         self._last_stamp = 0
+        self._last_place: Floats | None = None
         self._heights: deque[float] = deque(maxlen=0 if self._given_height else _HEIGHT_FRAMES)
         self._body = Body.of_height(self._given_height or STANDARD_HEIGHT)
 
@@ -54,6 +62,8 @@ class FeatureEstimator:
             return None
         integrals = crop_views(silhouettes)[None]
         elapsed, self._last_stamp = (observation.stamp - self._last_stamp) / NANOSECONDS, observation.stamp
+        if abs(elapsed) > _LOST_AFTER:
+            self._last_place = None
         yaw = self._yaw_filter.update(self.yaw_histogram(integrals), abs(elapsed))
         costs = self.prototype_costs(integrals, yaw)
         best = int(costs[:, 0].argmin())
@@ -82,13 +92,16 @@ class FeatureEstimator:
 
     def _place(self, pose: Floats, yaw: float, seen: Floats) -> Floats:
         """Stand the pose where its silhouettes have the centroids that were seen, and measure the performer by it."""
-        centre = centre_of(self._rig, seen)
-        scaled = np.r_[pose[:3] * self._body.height / STANDARD_HEIGHT, pose[3:]]
-        drawn = render_clean(self._rig, self._body, scaled[None], np.array([yaw]), centre[:2])[1][0]
-        placed = turned(scaled, yaw)
-        placed[:2] = 2 * centre[:2] - centre_of(self._rig, drawn)[:2]
-        height = self._body.height * np.median(seen[:, 2] / drawn[:, 2])
+        # How far a pelvis lies from the centroids hardly depends on where it stands, so the last place will do.
+        place = centre_of(self._rig, seen)[:2] if self._last_place is None else self._last_place
+        scaled = np.concatenate([pose[:3] * self._body.height / STANDARD_HEIGHT, pose[3:]])
+        drawn = rendered_moments(self._rig, self._body, scaled, yaw, place)
+        centre, drawn_centre = triangulate(self._rig, np.stack([seen, drawn], axis=1)[..., :2])[:, :2]
+        placed = stepped(scaled, yaw * _TURN)
+        placed[:2] = place + centre - drawn_centre
+        self._last_place = centre if np.isfinite(centre).all() else None
+        height = self._body.height * median(seen[:, 2] / drawn[:, 2])
         if len(self._heights) != self._heights.maxlen and HEIGHT_LIMITS[0] < height < HEIGHT_LIMITS[1]:
             self._heights.append(height)
-            self._body = Body.of_height(float(np.median(self._heights)))
+            self._body = Body.of_height(median(self._heights))
         return placed

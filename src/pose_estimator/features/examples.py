@@ -86,10 +86,8 @@ def render_examples(rig: Rig, poses: Floats, yaws: Floats, places: Floats, rando
     return out
 
 
-def render_clean(rig: Rig, body: Body, poses: Floats, yaws: Floats, place: Floats) -> tuple[Ints, Floats]:
-    """Flawless integral images of one body at one place, and their moments (n, VIEWS, 3) in the cameras' pixels."""
-    count = len(poses)
-    out, moments = np.empty((count, CELLS), np.uint16), np.empty((count, VIEWS, 3))
-    radii, places = np.tile(body.radii, (count, 1)), np.tile(place, (count, 1))
-    _render(rig.packed, sphere_centres(body, poses), radii, yaws, places, np.ones((count, VIEWS, 9)), out, moments)
-    return out, moments
+def rendered_moments(rig: Rig, body: Body, pose: Floats, yaw: float, place: Floats) -> Floats:
+    """(VIEWS, 3): the centroids and spreads of one centred pose's flawless silhouettes, in the cameras' pixels."""
+    centres, out, moments = sphere_centres(body, pose[None]), np.empty((1, CELLS), np.uint16), np.empty((1, VIEWS, 3))
+    _render(rig.packed, centres, body.radii[None], np.array([yaw]), place[None], np.ones((1, VIEWS, 9)), out, moments)
+    return moments[0]

@@ -1,5 +1,6 @@
 """Locality-sensitive hashing: near neighbours among many codes, without reading them all."""
 
+import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Ints
@@ -37,14 +38,18 @@ def _key(code: Ints, positions: Ints) -> int:
 
 
 @kernel
-def _fill_table(codes: Ints, positions: Ints, starts: Ints, members: Ints) -> None:
-    keys = np.empty(len(codes), np.int32)
-    for n in range(len(codes)):
-        keys[n] = _key(codes[n], positions)
+def _fill_table(by_byte: Ints, positions: Ints, starts: Ints, members: Ints) -> None:
+    """With a row for each byte of the codes, all keys are made at once, bit by bit."""
+    keys = np.zeros(len(members), np.uint32)
+    for position in positions:
+        row, bit = by_byte[position >> 3], np.uint8(1 << (position & 7))
+        for n in range(len(keys)):
+            keys[n] = 2 * keys[n] + ((row[n] & bit) != 0)
+    for n in range(len(keys)):
         starts[keys[n]] += 1
     for key in range(1, len(starts)):
         starts[key] += starts[key - 1]
-    for n in range(len(codes)):
+    for n in range(len(keys)):
         starts[keys[n]] -= 1
         members[starts[keys[n]]] = n
 
@@ -72,8 +77,9 @@ class HashIndex:
         self._starts = np.zeros((tables, 2**length + 1), np.int32)
         self._members = np.empty((tables, len(codes)), np.int32)
         self._seen, self._found = np.zeros(len(codes), np.uint8), np.empty(len(codes), np.int32)
+        by_byte = cv2.transpose(codes.astype("<u8", copy=False).view(np.uint8))
         for table in range(tables):
-            _fill_table(codes, self._positions[table], self._starts[table], self._members[table])
+            _fill_table(by_byte, self._positions[table], self._starts[table], self._members[table])
 
     def neighbours(self, code: Ints, count: int) -> Ints:
         """The indices of `count` near codes, in no order. If the tables hold too few, all codes are read."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from kinegraph_core.body import SHAPE_NAMES, STANDARD_BODY, STANDARD_SHAPE, Body
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.writing import write_file
 from kinegraph_core.skeleton import JOINT_NAMES
-from kinegraph_core.storage import atomic_path
 from pose_estimator.markers.marker_set import MarkerSet, parse_markers, read_tables
 from pose_estimator.markers.synthesis import Wearer
 
@@ -22,11 +22,7 @@ def save_wearer(path: Path, wearer: Wearer) -> None:
     for name, joint, offset in zip(wearer.markers.names, wearer.markers.joints, wearer.markers.offsets, strict=True):
         lines += ["", f"[markers.{json.dumps(name, ensure_ascii=False)}]", f'joint = "{JOINT_NAMES[joint]}"']
         lines.append(f"offset = {offset.round(5).tolist()}")
-    try:
-        with atomic_path(path) as temporary:
-            temporary.write_text("\n".join(lines) + "\n", encoding="utf-8")
-    except OSError as error:
-        raise KinegraphError(f"Cannot write {path}: {error.strerror}. Choose another --performer.") from error
+    write_file(path, "\n".join(lines) + "\n", "Choose another --performer.")
 
 
 def load_wearer(path: Path, markers: MarkerSet) -> Wearer:
