@@ -22,6 +22,7 @@ from kinegraph_core.skeleton import JOINT_NAMES
 from pose_estimator.library_prior import local_prior
 from pose_estimator.placement import centre_of, silhouette_moments
 from pose_estimator.turning import about_z
+from pose_estimator.voxels.examples import hull_of, target_of
 from pose_estimator.voxels.hull import VOXELS_PER_HEIGHT, Hull, carve
 from pose_estimator.voxels.model import Model
 from pose_estimator.voxels.shape_context import shape_contexts
@@ -38,6 +39,15 @@ _DISAGREEMENTS = 10
 _JOINT_SPREAD = 0.035
 _JOINTS = np.arange(len(JOINT_NAMES))
 _POSES_TRIED = 3000
+# Opposite cameras see one outline. A wider gap than this between the outlines' directions leaves the hull swollen.
+_WIDEST_GAP = np.radians(80)
+# The regression then errs on the performer much as on the first pose's own hull, by about this share.
+_CORRECTION = 0.7
+
+
+def _widest_gap(rig: Rig) -> float:
+    bearings = np.sort([np.arctan2(camera.rotation[2, 1], camera.rotation[2, 0]) % np.pi for camera in rig])
+    return float(np.diff(bearings, append=bearings[0] + np.pi).max())
 
 
 class VoxelEstimator:
@@ -52,6 +62,7 @@ class VoxelEstimator:
         self._poses = examples.poses[:: 1 + len(examples.poses) // _POSES_TRIED]
         joints = joint_positions(STANDARD_BODY, self._poses)
         self._shapes = (joints - joints[:, :1]).reshape(len(joints), -1).astype(np.float32)
+        self._few_directions = _widest_gap(rig) > _WIDEST_GAP
         self.reset()
 
     def reset(self) -> None:
@@ -78,7 +89,10 @@ class VoxelEstimator:
             if abs(self._body.height / hull.size - VOXELS_PER_HEIGHT) > 2:
                 self.hull = hull = self._agreed_hull(observation.silhouettes)[0] or hull
         feature = self._model.mixture.feature(shape_contexts(hull))
-        pose = self.posed_on(self._model.target(feature), self._body, hull.points.mean(axis=0))
+        target, centre = self._model.target(feature), hull.points.mean(axis=0)
+        pose = self.posed_on(target, self._body, centre)
+        if self._few_directions:
+            pose = self.posed_on(target + _CORRECTION * self._miss_on(pose, centre), self._body, centre)
         return PoseEstimate(observation.stamp, pose, self._body, 1 / self._model.machine.variance_ratio(feature))
 
     def voxels(self) -> Floats | None:
@@ -105,6 +119,13 @@ class VoxelEstimator:
         return solve(
             Posed(body, start), [towards, local_prior(self._examples, start), JointLimits()], iterations=3
         ).posed.pose
+
+    def _miss_on(self, pose: Floats, centre: Floats) -> Floats:
+        """What the regression misses when these very cameras see a known pose."""
+        hull = hull_of(self._rig, self._body, pose, centre, self._body.height)
+        if len(hull.cells) < _FEWEST_VOXELS:
+            return np.zeros_like(self._model.mean)
+        return target_of(self._body, pose, hull) - self._model.target(self._model.mixture.feature(shape_contexts(hull)))
 
     def _carved(self, silhouettes: Sequence[Silhouette | None]) -> Hull:
         return carve(self._rig, silhouettes, centre_of(self._rig, silhouette_moments(silhouettes)), self._body.height)

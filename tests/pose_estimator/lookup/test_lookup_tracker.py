@@ -9,15 +9,16 @@ from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
 from kinegraph_core.keypoints import keypoint_positions
 from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.library import load_library
-from kinegraph_core.poses import heading, turned, wrap_angle
+from kinegraph_core.library import MotionLibrary, load_library
+from kinegraph_core.poses import heading, mirrored, turned, wrap_angle
 from kinegraph_core.rendering import render_silhouette
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import LIMB_JOINTS
+from kinegraph_core.skeleton import LIMB_JOINTS, POSE_INDEX, POSE_SIZE
 from pose_estimator import lookup
 from pose_estimator.lookup.distances import packed, rough_chamfer, symmetric_chamfer, turning_distances
 from pose_estimator.lookup.outlines import outline_of
 from pose_estimator.lookup.splines import fit_spline
+from pose_estimator.lookup.twins import likelier_twin
 
 CAMERA = Camera.looking_at("one", (3.2, 3.0, 1.7), (0, 0, 0.9), size=(480, 360), focal=420)
 
@@ -68,6 +69,18 @@ def test_a_spline_fills_a_gap_across_the_wrap_of_the_heading(poses):
     )
     holed = np.where((np.arange(11) == 5)[:, None], np.nan, turning)
     assert joint_positions(DANCER, fit_spline(holed)) == pytest.approx(joint_positions(DANCER, turning), abs=1e-6)
+
+
+def test_a_level_side_view_keeps_the_twin_whose_limp_the_library_knows():
+    limping = np.zeros((20, POSE_SIZE))
+    limping[:, 0], limping[:, 2] = np.linspace(-0.5, 0.5, 20), 0.9
+    limping[:, POSE_INDEX["left_knee_ry"]] = np.linspace(0.2, 1.0, 20)
+    library = MotionLibrary(("limp",), np.array([0, 20]), limping.astype(np.float32))
+    level, above = (Camera.looking_at("", (0, -40, z), (0, 0, 0.9), size=(640, 240), focal=3000) for z in (0.9, 10))
+    twins = mirrored(limping)
+    for given in (limping, twins):
+        assert likelier_twin(given, level, library) == pytest.approx(limping, abs=0.03)
+    assert likelier_twin(twins, above, library) is twins
 
 
 def test_follows_a_dancer_and_stands_them_on_the_floor(tracker, poses):
