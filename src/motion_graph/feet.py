@@ -14,9 +14,9 @@ from kinegraph_core.banded import derivative_rows, penalized
 from kinegraph_core.body import Body
 from kinegraph_core.contacts import FEET, PLANTED_HEIGHT
 from kinegraph_core.kinematics import joint_positions
+from kinegraph_core.soles import sole_heights
 
 FOOT_JOINTS = FEET.ravel()
-_IS_ANKLE = np.array([1.0, 0.0, 1.0, 0.0])
 # A raised point's speed counts this many times.
 _RAISED = 2.0
 # Live, a point's speed is that of its average over this many seconds.
@@ -52,11 +52,6 @@ LIVE_REPLAY = replace(ANIMATED, creep=0.8, release=0.06)
 def foot_points(body: Body, poses: Floats) -> Floats:
     """(..., 4, 3): the left ankle and toe, then the right."""
     return joint_positions(body, poses)[..., FOOT_JOINTS, :]
-
-
-def sole_heights(points: Floats, body: Body) -> Floats:
-    """(..., 4): the height of the floor that each point would stand on."""
-    return points[..., 2] - _IS_ANKLE * body["ankle_height"]
 
 
 def _hold(points: Floats, speeds: Floats, body: Body, grip: Grip) -> Floats:

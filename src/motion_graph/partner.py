@@ -8,9 +8,10 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import STANDARD_BODY, Body
 from kinegraph_core.library import NODE_STEP, configurations
+from kinegraph_core.soles import sole_heights
 from motion_graph.coordinates import heading_of, stood_at
 from motion_graph.cues import Cue, CueTable
-from motion_graph.feet import foot_points, sole_heights
+from motion_graph.feet import foot_points
 from motion_graph.graph import TICK
 from motion_graph.search import LOOK_BACK
 from motion_graph.stock import Stock
