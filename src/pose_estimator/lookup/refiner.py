@@ -79,6 +79,8 @@ class Refiner:
         if self._stretches < 2 * _COLOUR_PERIOD or self._stretches % _COLOUR_PERIOD == 0:
             self._appearance.learn(scene.crops, posed)
         if self._stretches <= _MEASURE_AT[-1]:
+            # While the colours are new, each lesson changes what the pictures show.
+            self._traced = {}
             self._keys.append((posed.pose, terms))
         if self._stretches in _MEASURE_AT:
             poses, all_of_them = zip(*self._keys, strict=True)
