@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.compiled import float32, kernel, leaf
+from kinegraph_core.compiled import float32, int64, kernel, leaf
 from pose_estimator.lookup.outlines import POINTS, Outline
 
 # A library holds 16-bit integers, in these parts of the spread or of a radian, which halves what a search reads.
@@ -24,7 +24,7 @@ def _turning(library: Ints, entries: Ints, seen: Ints, out: Floats) -> None:
     for n, entry in enumerate(entries):
         row, total = library[entry], 0
         for k in range(POINTS):
-            total += abs(np.int32(row[k]) - np.int32(seen[k]))
+            total += abs(int64(row[k]) - int64(seen[k]))
         out[n] = total / (POINTS * _UNIT)
 
 
