@@ -50,10 +50,9 @@ class Background:
 
     def refresh(self, image: Image, gain: Floats, spared: Window | None) -> None:
         """Follow slow changes of light, outside the window that holds the performer."""
-        self._refreshes += 1
         band = -(-self.whole.bottom // _BANDS)
         number, wait = divmod(self._refreshes % REFRESH_PERIOD, REFRESH_PERIOD // _BANDS)
-        top = band * number
+        top, self._refreshes = band * number, self._refreshes + 1
         if not wait and top < self.whole.bottom:
             strip = Window(0, top, self.whole.right, min(top + band, self.whole.bottom))
             _creep(strip.crop(image, self.scale), gain, CELL * top, *(spared or (0, 0, 0, 0)), self.pixels)
