@@ -4,11 +4,7 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-<<<<<<< HEAD
-from kinegraph_core.compiled import float32, kernel, leaf
-=======
 from kinegraph_core.compiled import float32, int64, kernel, leaf
->>>>>>> from-methods
 from pose_estimator.lookup.outlines import POINTS, Outline
 
 # A library holds 16-bit integers, in these parts of the spread or of a radian, which halves what a search reads.
@@ -28,11 +24,7 @@ def _turning(library: Ints, entries: Ints, seen: Ints, out: Floats) -> None:
     for n, entry in enumerate(entries):
         row, total = library[entry], 0
         for k in range(POINTS):
-<<<<<<< HEAD
-            total += abs(np.int32(row[k]) - np.int32(seen[k]))
-=======
             total += abs(int64(row[k]) - int64(seen[k]))
->>>>>>> from-methods
         out[n] = total / (POINTS * _UNIT)
 
 
