@@ -8,6 +8,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import MEGABYTE, read_text
@@ -17,10 +18,18 @@ from kinegraph_core.keypoints import KEYPOINT_INDEX, KEYPOINT_NAMES
 FEET = ("left", "right")
 EVENTS = ("toe_off", "heel_strike")
 """Indexed by `KeyTime.strike`."""
-_HEADING = "# kinegraph marks: FRAME JOINT X Y, FRAME[-LAST] JOINT hidden, FRAME left|right heel_strike|toe_off"
+_HEADING = (
+    "# kinegraph marks: FRAME JOINT X Y, FRAME[-LAST] JOINT hidden, FRAME left|right heel_strike|toe_off, "
+    "FRAME shows CLIP SECONDS"
+)
 _EXAMPLES = "Write it as in `12 left_knee 310.5 220`, `12-20 left_knee hidden` or `12 left heel_strike`."
 # A frame or a span, then words, then numbers. Spreadsheets add commas, semicolons and quotes.
 _LINE = re.compile(r"(\d{1,9})(?:\.0+)?(?: ?- ?(\d{1,9}))? ([a-z][a-z_ -]*?)(?: ([-+.\d]\S*) (\S+))?", re.ASCII)
+_MOMENT = re.compile(
+    r'[\s"]*(\d{1,9})[\s,;"]+shows[\s,;"]+([^\s,;"].{0,255}?)[\s,;"]+(\d{1,6}(?:\.\d{1,9})?)[\s,;"]*', re.I
+)
+# Characters. No file name is nearly so long.
+_LONGEST_MOMENT = 300
 # A span of more frames than this, an hour's worth, is a slip of the hand.
 _LONGEST_SPAN = 216_000
 # Every joint in every frame of a quarter of an hour; a span counts once for each of its frames.
@@ -44,6 +53,14 @@ class KeyTime:
         return f"{FEET[self.foot]} {EVENTS[self.strike]}"
 
 
+class Moment(NamedTuple):
+    """A key time of the user's own kind: the frame shows what a clip of the library does at that time."""
+
+    frame: int
+    clip: str
+    seconds: float
+
+
 @dataclass(frozen=True)
 class Marks:
     joints: Mapping[int, Corrections] = field(default_factory=dict)
@@ -52,17 +69,21 @@ class Marks:
     """In order of time."""
     comments: tuple[tuple[int, str], ...] = ()
     """The user's, each with the frame whose lines it stands by, so that saving keeps it."""
+    moments: tuple[Moment, ...] = ()
+    """In order of time."""
 
     @property
     def last_frame(self) -> int:
         """The latest that has a mark; -1 if none has."""
-        return max([*self.joints, *(key.frame for key in self.key_times)], default=-1)
+        timed = [key.frame for key in self.key_times] + [moment.frame for moment in self.moments]
+        return max([*self.joints, *timed], default=-1)
 
 
 def read_marks(path: Path) -> Marks:
     """Of two lines for one joint in one frame, the later counts."""
     joints: dict[int, dict[int, Pixel | None]] = {}
     key_times: set[KeyTime] = set()
+    moments: dict[int, Moment] = {}
     comments: list[tuple[int, str]] = []
     waiting: list[str] = []
     frames, total = range(1), 0
@@ -70,27 +91,36 @@ def read_marks(path: Path) -> Marks:
         text, sign, comment = line.partition("#")
         if sign and not " ".join(line[len(text) :].lower().split()).startswith(_HEADING.partition(":")[0] + ":"):
             waiting.append(sign + comment.rstrip())
+        moment = _MOMENT.fullmatch(text) if len(text) < _LONGEST_MOMENT else None
         text = " ".join(re.sub(r'[,;"]', " ", text).lower().split())
         if not text or (text.startswith("frame ") and not joints and not key_times):
             continue
         try:
-            frames, mark = _parse(text)
+            frames, mark = _moment(moment) if moment else _parse(text)
         except ValueError as error:
             raise KinegraphError(f"{path}, line {number}: {error}") from error
         if (total := total + len(frames)) > MAX_MARKS:
             raise KinegraphError(f"{path}, line {number}: there are more than {MAX_MARKS} marks. Mark a shorter clip.")
         if isinstance(mark, KeyTime):
             key_times.add(mark)
+        elif isinstance(mark, Moment):
+            moments[mark.frame] = mark
         else:
             for frame in frames:
                 joints.setdefault(frame, {}).update(mark)
         comments += [(frames[0], kept) for kept in waiting]
         waiting = []
     comments += [(frames[0], kept) for kept in waiting]
-    return Marks(joints, tuple(sorted(key_times)), tuple(comments))
+    return Marks(joints, tuple(sorted(key_times)), tuple(comments), tuple(sorted(moments.values())))
+
+
+def _moment(match: re.Match[str]) -> tuple[range, Moment]:
+    return range(int(match[1]), int(match[1]) + 1), Moment(int(match[1]), match[2], float(match[3]))
 
 
 def _parse(text: str) -> tuple[range, KeyTime | Corrections]:
+    if " shows " in text:
+        raise ValueError("a moment has one frame, a clip and a time in seconds. Write it as in `12 shows kick 1.25`.")
     if not (match := _LINE.fullmatch(text)):
         raise ValueError(f"{text[:60]!r} is no mark. {_EXAMPLES}")
     frames, name = range(int(match[1]), int(match[2] or match[1]) + 1), re.sub(r"[ _-]+", "_", match[3])
@@ -124,6 +154,9 @@ def _number(text: str) -> float:
 def write_marks(path: Path, marks: Marks) -> None:
     """Write the marks in order of time, atomically. A joint that stays hidden takes one line."""
     lines = list(marks.comments) + [(key.frame, f"{key.frame} {key}") for key in marks.key_times]
+    lines += [
+        (frame, f"{frame} shows {clip} {seconds:.9f}".rstrip("0").rstrip(".")) for frame, clip, seconds in marks.moments
+    ]
     hidden = {(frame, joint) for frame, own in marks.joints.items() for joint, pixel in own.items() if pixel is None}
     for frame, corrections in marks.joints.items():
         for joint, pixel in sorted(corrections.items()):

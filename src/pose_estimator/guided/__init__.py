@@ -1,7 +1,7 @@
 """The method `guided`, after Park, Choi, Shinagawa and Shin: a library motion, deformed to follow one video."""
 
 from kinegraph_core.camera import Rig
-from kinegraph_core.formats.marks import read_marks
+from kinegraph_core.formats.marks import Marks, read_marks
 from kinegraph_core.library import MotionLibrary
 from kinegraph_core.settings import Settings
 from kinegraph_core.storage import ArrayFormat, Arrays
@@ -27,5 +27,7 @@ def create_selector(library: MotionLibrary) -> ReferenceSelector:
 
 
 def create(settings: Settings, rig: Rig, library: MotionLibrary) -> Synthesizer:
-    key_times = read_marks(settings.marks).key_times if settings.marks else ()
-    return Synthesizer(rig[0], library, create_selector(library), height=settings.height, key_times=key_times)
+    marks, selector = read_marks(settings.marks) if settings.marks else Marks(), create_selector(library)
+    return Synthesizer(
+        rig[0], library, selector, height=settings.height, key_times=marks.key_times, moments=marks.moments
+    )

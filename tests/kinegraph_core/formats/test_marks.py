@@ -40,3 +40,16 @@ def test_marks_and_comments_survive_saving(tmp_path):
 def test_a_bad_line_is_named(tmp_path, line, cause):
     with pytest.raises(KinegraphError, match=f"line 2: .*{cause}"):
         read(tmp_path, f"0 nose 1 1\n{line}\n")
+
+
+def test_a_moment_keeps_the_name_of_its_clip_through_saving(tmp_path):
+    path = tmp_path / "marks"
+    path.write_text('40 shows 10_03 1.25\n7,Shows,"Side kick, left",10\n')
+    marks = read_marks(path)
+    assert marks.moments == ((7, "Side kick, left", 10.0), (40, "10_03", 1.25))
+    assert marks.last_frame == 40
+    write_marks(path, marks)
+    assert read_marks(path) == marks
+    path.write_text("40 shows kick")
+    with pytest.raises(KinegraphError, match="line 1: a moment has"):
+        read_marks(path)
