@@ -8,7 +8,7 @@ from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.keypoints import HIPS, IS_LEG, OPPOSITE, SHOULDERS, SIDE_SWAPS
 
 # Costs are in lengths of the trunk. To overrule the detector for a second costs as much as a jerk of this size.
-_OVERRULING = 1.5
+_OVERRULING = 1.0
 # A joint that jerks by more than this is simply wrong, whichever side it is on.
 _LARGEST_JERK = 1.0
 # For a second, hips and shoulders that face opposite ways cost this much times the product of their widths.
