@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -12,7 +13,12 @@ from kinegraph_core.compiled import kernel, leaf
 
 @intrinsic
 def _popcount(context: object, word: object) -> object:
-    return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+    def count(context: Any, builder: Any, signature: Any, arguments: Any) -> object:
+        # The empty assembly keeps the count scalar: vectorized, it becomes a slower table lookup.
+        bits = builder.ctpop(arguments[0])
+        return builder.asm(ir.FunctionType(bits.type, [bits.type]), "", "=r,0", [bits], False)
+
+    return types.int64(types.uint64), count
 
 
 @intrinsic
