@@ -18,6 +18,8 @@ from pose_estimator.turning import about_z
 # What a metre of mass-weighted motion between frames costs, and a metre a second of difference between an entry's
 # travel and the person's; in chamfer distance, at 30 frames a second.
 MOTION_COST, TRAVEL_COST = 1.2, 0.02
+# People mostly face their way. What their speed forwards lacks of the first share of their speed counts so many times.
+_FORWARDS, _ASTRAY = 0.8, 6.0
 # A change of velocity counts as the distance that it makes in so many seconds. Without it, legs that cross may bounce.
 _INERTIA = 0.1
 # No jump costs more than this, so that a wrong track is left within a few frames.
@@ -123,4 +125,6 @@ class Chain:
         if np.ptp(times) < _TRAVEL_SECONDS / 3:
             return np.zeros(len(candidates.costs))
         velocity = (times - times.mean()) @ places / ((times - times.mean()) ** 2).sum()
-        return np.abs(self._travels[candidates.entries // AZIMUTHS] * np.exp(1j * candidates.headings) - velocity)
+        forwards = np.exp(1j * candidates.headings)
+        misses = np.abs(self._travels[candidates.entries // AZIMUTHS] * forwards - velocity)
+        return misses + _ASTRAY * np.maximum(_FORWARDS * abs(velocity) - (velocity / forwards).real, 0.0)
