@@ -1,7 +1,6 @@
 """The `kinegraph` command. Each command imports its work when it runs, so that --help answers at once."""
 
 import argparse
-import gc
 import logging
 import os
 import signal
@@ -19,6 +18,7 @@ from kinegraph.marking import command as marking
 from kinegraph.motions import command as motions
 from kinegraph.options import add_settings, number_within, path, settings_from
 from kinegraph.wiring import add_wiring, wiring_from
+from kinegraph_core import garbage
 from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
 
 INTERRUPTED = 128 + signal.SIGINT
@@ -27,8 +27,6 @@ VIEWERS = ("auto", "rviz", "rerun", "none")
 EXAMPLES_RANGE = (180, 9_216_000)
 # The matrices here are small and the stages already share the cores, so BLAS threads only spin.
 _BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
-# Importing numba and scipy makes many objects and little garbage, so Python need not look for it as often as it does.
-_GARBAGE_THRESHOLD = 50_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -150,7 +148,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     for variable in _BLAS_THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
-    gc.set_threshold(_GARBAGE_THRESHOLD)
+    garbage.collect_rarely()
     logging.basicConfig(format="kinegraph: %(message)s")
     try:
         arguments = build_parser().parse_args(argv)
@@ -161,5 +159,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     finally:
-        # Python would search all those objects for garbage several times more as it ends.
-        gc.freeze()
+        garbage.keep_for_good()

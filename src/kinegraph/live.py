@@ -79,7 +79,10 @@ def run_graph(
 
 
 def _start(process: Process, variables: dict[str, str]) -> Child:
-    """In a session of its own, so that Ctrl-C reaches this process alone, which then stops the others in order."""
+    """In a process group of its own, so that Ctrl-C reaches this process alone, which then stops the others in order.
+
+    In a session of its own it would also escape `nice`, since Linux shares the CPU among sessions first.
+    """
     prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
     def end_with_parent() -> None:
@@ -91,7 +94,7 @@ def _start(process: Process, variables: dict[str, str]) -> Child:
             process.command,
             env={**os.environ, **process.environment, **variables},
             stdin=subprocess.DEVNULL,
-            start_new_session=True,
+            process_group=0,
             preexec_fn=end_with_parent,
         )
     except OSError as error:

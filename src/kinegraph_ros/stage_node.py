@@ -1,6 +1,5 @@
 """What all nodes share: settings, readiness, diagnostics, and a clean start and end."""
 
-import gc
 import logging
 import os
 import signal
@@ -24,6 +23,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription
 from std_msgs.msg import String
 
+from kinegraph_core import garbage
 from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
 from kinegraph_ros import names, qos
 from kinegraph_ros.cdr import MalformedMessage
@@ -193,14 +193,14 @@ class _Stopper:
 def run_node(create: Callable[[], StageNode]) -> int:
     """The whole life of a node's process. Returns its exit status."""
     logging.basicConfig(format="kinegraph: %(message)s")
+    garbage.collect_rarely()
     try:
         stopper = _Stopper()
         if is_restarted():
             avoid_dead_ports()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         stopper.node = node = create()
-        # A search for garbage among all that numba and scipy have made would stall several frames.
-        gc.freeze()
+        garbage.keep_for_good()
         node.meter.state = "waiting"
         write_note(READY)
         try:
