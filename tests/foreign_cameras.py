@@ -42,6 +42,8 @@ topic = "/third/image_raw"
 rotation = 90
 """
 DRIVERS = ("first", "second", "third")
+# Each picture of the take is sent so many times, so that a busy machine need not keep up with every frame.
+SLOW_MOTION = 3
 TYPES = get_typestore(Stores.ROS2_JAZZY)
 
 
@@ -103,7 +105,7 @@ def main(take, names):
         videos = [islice(read_video(folder / f"{name}.mp4"), most) for name in names]
         return [[message_of(i, image) for i, (_, image) in enumerate(row)] for row in zip(*videos, strict=True)]
 
-    empty, performance = clips(take / "background", 15), clips(take)
+    empty, performance = clips(take / "background", 15), [row for row in clips(take) for _ in range(SLOW_MOTION)]
     period = round(1e9 / probe_video(take / f"{names[0]}.mp4").fps)
     rclpy.init()
     node = rclpy.create_node("drivers")

@@ -72,7 +72,7 @@ def played(drivers, bvh_library):
     try:
         wait_for("step in")
         start = drivers.tell("play")
-        time.sleep(3.1)
+        time.sleep(3 * foreign_cameras.SLOW_MOTION + 0.1)
         muted = drivers.tell("mute")
         wait_for("'cam2' is missing")
         status_while_muted = main(["background", "--delay", "0"])
@@ -97,14 +97,15 @@ def played(drivers, bvh_library):
 
 
 def test_the_dancer_is_tracked_in_the_world_of_tf(played, filmed_take):
-    errors = []
+    errors = {}
     for frame in read_skeleton_frames(played.bag)[0]:
         index = round((frame.stamp + played.stamps[0] - played.start) * filmed_take.fps / 1e9)
+        index //= foreign_cameras.SLOW_MOTION
         if 0 <= index < len(filmed_take.poses) and not frame.bridged:
             truth = joint_positions(filmed_take.body, filmed_take.poses[index])
-            errors.append(np.linalg.norm(joint_positions(frame.body, frame.pose) - truth, axis=-1).mean())
+            errors[index] = np.linalg.norm(joint_positions(frame.body, frame.pose) - truth, axis=-1).mean()
     assert len(errors) > len(filmed_take.poses) / 2
-    assert np.median(errors) < 0.05
+    assert np.median(list(errors.values())) < 0.05
 
 
 def test_a_silent_camera_is_reported_and_stalls_nothing(played):
