@@ -36,10 +36,8 @@ class MotionGraph:
 
     children: csr_array
     """(nodes, nodes): the costs of the edges."""
-    sources: Ints
-    """The same edges as lists, in an order in which neighbours rarely share a node, which is quickest to sweep."""
-    targets: Ints
-    costs: Floats
+    parents: csr_array
+    """Its transpose."""
 
 
 def build_graph(library: MotionLibrary, listed: Ints | None = None) -> MotionGraph:
@@ -61,9 +59,7 @@ def build_graph(library: MotionLibrary, listed: Ints | None = None) -> MotionGra
     # A sparse matrix may drop an entry of zero.
     entries = (all_costs[kept] + 1e-6).astype(np.float32)
     children = csr_array((entries, tuple(all_edges[kept].T.astype(np.int32))), shape=(count, count))
-    order = np.argsort(np.diff(all_edges[kept])[:, 0], kind="stable")
-    sources, targets = all_edges[kept[order]].T.astype(np.uint32, order="C")
-    return MotionGraph(children, sources, targets, entries[order])
+    return MotionGraph(children, children.T.tocsr())
 
 
 def _states(library: MotionLibrary) -> Floats:

@@ -18,17 +18,24 @@ _WINDOW_SPREAD = 4.0
 RESEARCH_MARGIN = 0.4
 # Costs are measured from the best node's, in this share of the way to the median node's.
 _COST_UNIT = 0.2
+# A path counts as no worse than the best by more than this per tick, so most nodes need not be followed.
+_BEAM = 2.0
 # An in-between node must match better than its node by this much for each frame that it lies away.
 _REFINEMENT_COST = 0.1
 
 
 @kernel
-def _step(starts: Ints, ends: Ints, edge_costs: Floats, weight: float, beyond: Floats, out: Floats) -> None:
+def _step(
+    starts: Ints, others: Ints, edge_costs: Floats, weight: float, beyond: Floats, cap: float, out: Floats
+) -> None:
+    """Carry the costs `beyond` each node back along the edges that lead to it. No result exceeds `cap`."""
     for node in range(len(out)):
-        out[node] = np.inf
-    for edge in range(len(starts)):
-        cost, best = np.float32(weight) * edge_costs[edge] + beyond[ends[edge]], out[starts[edge]]
-        out[starts[edge]] = cost if cost < best else best
+        out[node] = cap
+    for node in range(len(out)):
+        if beyond[node] < cap:
+            for edge in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
+                other = np.uint64(others[edge])
+                out[other] = min(out[other], np.float32(weight) * edge_costs[edge] + beyond[node])
 
 
 def _weight(ticks: int) -> float:
@@ -37,11 +44,12 @@ def _weight(ticks: int) -> float:
 
 def cheapest_paths(graph: MotionGraph, costs: Sequence[Floats], *, backwards: bool = False) -> Floats:
     """For each node, the least weighted cost of a path away from it; `costs[i]` holds the matches i + 1 ticks away."""
-    starts, ends = (graph.targets, graph.sources) if backwards else (graph.sources, graph.targets)
-    total = np.zeros(graph.children.shape[0], np.float32)
+    edges = graph.children if backwards else graph.parents
+    total, span = np.zeros(edges.shape[0], np.float32), 0.0
     for ticks in range(len(costs), 0, -1):
         weight = _weight(ticks)
-        _step(starts, ends, graph.costs, weight, total + np.float32(weight) * costs[ticks - 1], total)
+        beyond, span = total + np.float32(weight) * costs[ticks - 1], span + weight
+        _step(edges.indptr, edges.indices, edges.data, weight, beyond, float(beyond.min()) + _BEAM * span, total)
     return total
 
 
