@@ -1,21 +1,16 @@
-"""The method `lookup`: accuracy from one camera, the paper's experiments, real clips, and cost beside the peer.
+"""The method `lookup`: accuracy from one camera, the paper's experiments, and real clips.
 
-    python benchmarks/lookup.py [silhouettes] [keypoints] [paper] [rejoining] [weizmann] [cost]
+    python benchmarks/lookup.py [silhouettes] [keypoints] [paper] [rejoining] [weizmann]
 
-`keypoints` and `cost` need POSE_MODEL and PEER_PYTHON, as in fusion.py.
+`keypoints` needs POSE_MODEL, as in fusion.py.
 """
 
-import json
-import os
-import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
 import cv2
 import numpy as np
 from fusion import MOTIONS, detector
-from judging import SHARED, TAKES, kinegraph, track_and_score
+from judging import SHARED, TAKES, track_and_score
 from markers import without
 
 from camera_sync.synchronizer import frame_sets
@@ -130,18 +125,7 @@ def weizmann() -> None:
         print(f"{name}: body IoU {overlap:.2f}; within 45 degrees of its way in {(turn < np.pi / 4).mean():.0%}")
 
 
-def cost() -> None:
-    take = SHARED / "takes/salsa"
-    with tempfile.TemporaryDirectory() as out:
-        command = [os.environ["PEER_PYTHON"], SHARED / "tools/peer.py", take, "cam0", Path(out, "peer.csv")]
-        peer = json.loads(subprocess.run(command, check=True, capture_output=True).stdout.splitlines()[-1])
-        kinegraph("track", SHARED / "takes/jump", "--out", out, *ONE)
-        usage = kinegraph("track", take, "--out", out, *ONE)
-    each = 1000 * usage.cpu / peer["frames"]
-    print(f"{each:.1f} ms a frame, {each / peer['cpu_ms_per_frame_set']:.2f} of the peer's; {usage.peak:.2f} GB")
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (silhouettes, keypoints, paper, rejoining, weizmann, cost)}
+    parts = {part.__name__: part for part in (silhouettes, keypoints, paper, rejoining, weizmann)}
     for name in sys.argv[1:] or parts:
         parts[name]()
