@@ -163,7 +163,7 @@ class CameraSyncNode(StageNode):
         self._outbox.send(stamp, fields, [image is not None for image in frames.images])
         for publisher, (_, info), image in zip(self._images, self._infos, frames.images, strict=True):
             if image is not None and publisher.get_subscription_count():
-                publisher.publish(encode_image(stamp, info.header.frame_id, image, "bgr8"))
+                publisher.publish(encode_image(stamp, info.header.frame_id, np.asarray(image), "bgr8"))
         self.meter.count(stamp, self.now())
         for (publisher, info), image in zip(self._infos, frames.images, strict=True):
             if image is not None and publisher.get_subscription_count():

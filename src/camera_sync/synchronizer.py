@@ -4,21 +4,22 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 
-from kinegraph_core.arrays import Image
-from kinegraph_core.formats.video import read_video
+from kinegraph_core.formats.video import read_pictures
 from kinegraph_core.frames import NANOSECONDS, FrameSet
 from kinegraph_core.markers import LabelledMarkers
+from kinegraph_core.pictures import Picture
 from kinegraph_core.take import Take
 
-Frame = tuple[int, Image]
+Frame = tuple[int, Picture]
 # Containers count time in milliseconds.
 _ROUNDING = NANOSECONDS // 1000
+_BURST_PIXELS = 8 * 640 * 480
 
 
-def frame_sets(take: Take, since: int = 0) -> Iterator[FrameSet]:
+def frame_sets(take: Take, since: int = 0, *, in_bursts: bool = False) -> Iterator[FrameSet]:
     """Decode the take's videos in step, until the longest ends, or go through its markers. Stamps start at 0.
 
-    Videos skip what lies before the stamp `since`.
+    Videos skip what lies before the stamp `since`. Decoding `in_bursts` is cheaper, but keeps no even pace.
     """
     if recording := take.markers:
         for time, points in zip(recording.times.tolist(), recording.points, strict=True):
@@ -27,9 +28,12 @@ def frame_sets(take: Take, since: int = 0) -> Iterator[FrameSet]:
     starts = take.offsets.seconds if take.offsets else (0.0,) * len(take.videos)
     for number in range(round(min(starts, default=0.0) * take.fps)):
         yield FrameSet(round(number / take.fps * NANOSECONDS), (None,) * len(starts))
+    ahead = max(_BURST_PIXELS // max(math.prod(camera.size) for camera in take.rig), 1) if in_bursts else 1
     with ExitStack() as stack:
         videos = [
-            stack.enter_context(closing(read_video(video, since=since and since - round(start * NANOSECONDS))))
+            stack.enter_context(
+                closing(read_pictures(video, since=since and since - round(start * NANOSECONDS), ahead=ahead))
+            )
             for video, start in zip(take.videos, starts, strict=True)
         ]
         yield from synchronize(list(map(_delayed, videos, starts)), take.fps, take.rates)
@@ -47,7 +51,7 @@ class _Stream:
         self._last: Frame | None = None
         self.head = next(self._frames, None)
 
-    def nearest(self, stamp: int, tolerance: float) -> Image | None:
+    def nearest(self, stamp: int, tolerance: float) -> Picture | None:
         """Goes on to the frame nearest to a time. It may be the last again, if this camera is the slower."""
         while self.head and (self.head[0] < stamp or self.head[0] - stamp < min(tolerance, self._distance(stamp))):
             self._last, self.head = self.head, next(self._frames, None)

@@ -12,7 +12,6 @@ from kinegraph.exports import EXPORTS
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import Body
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.angles_csv import write_angles_csv
 from kinegraph_core.formats.bvh_export import write_bvh
 from kinegraph_core.formats.c3d import write_c3d
 from kinegraph_core.formats.gltf import write_glb
@@ -25,7 +24,6 @@ from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.markers import LabelledMarkers
 from kinegraph_core.skeleton import JOINT_NAMES, POSE_SIZE
 from kinegraph_core.take import Take
-from viz.preview import write_preview
 
 JOINTS, MARKERS, MOTION, PREVIEW = "joints.csv", "markers.csv", EXPORTS["bvh"][0], "preview.mp4"
 FILE_NAMES = (JOINTS, MARKERS, *(name for names in EXPORTS.values() for name in names), PREVIEW)
@@ -101,6 +99,8 @@ class ResultWriter:
         if people := [poses for poses in people if any(pose is not None for pose in poses)]:
             self._export(folder, frames[-1].body, times, people)
         if self._preview:
+            from viz.preview import write_preview
+
             footage = tqdm(
                 frame_sets(take), "Drawing the preview", len(stamps), leave=False, unit="frame", disable=None
             )
@@ -117,6 +117,8 @@ class ResultWriter:
                 elif kind == "glb":
                     write_glb(folder / name, body, even, fps)
                 elif kind == "angles":
+                    from kinegraph_core.formats.angles_csv import write_angles_csv
+
                     write_angles_csv(folder / name, times, poses)
                 else:
                     write_points = write_c3d if kind == "c3d" else write_trc

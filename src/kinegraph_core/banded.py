@@ -1,9 +1,9 @@
 """Least squares over a series in time, with penalties on its derivatives, in linear time."""
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.compiled import leaf
 
 
 def derivative_rows(times: Floats, order: int) -> Floats:
@@ -23,4 +23,24 @@ def penalized(weights: Floats, pull: Floats, penalties: list[Floats]) -> Floats:
         for a in range(rows.shape[1]):
             for b in range(a, rows.shape[1]):
                 bands[b - a, a : a + len(rows)] += rows[:, a] * rows[:, b]
-    return solveh_banded(bands[: len(weights)], pull, lower=True, check_finite=False)
+    solution = np.array(pull, dtype=float, order="C")
+    _solve(bands, solution.reshape(len(weights), -1))
+    return solution
+
+
+@leaf
+def _solve(bands: Floats, x: Floats) -> None:
+    """By LDL', in place, given the lower bands. Importing scipy's solver would cost a hundred times its work."""
+    for j in range(len(x)):
+        reach = min(len(bands), len(x) - j)
+        for a in range(1, reach):
+            factor = bands[a, j] / bands[0, j]
+            for b in range(a, reach):
+                bands[b - a, j + a] -= factor * bands[b, j]
+            for k in range(x.shape[1]):
+                x[j + a, k] -= factor * x[j, k]
+    for j in range(len(x) - 1, -1, -1):
+        for k in range(x.shape[1]):
+            for a in range(1, min(len(bands), len(x) - j)):
+                x[j, k] -= bands[a, j] * x[j + a, k]
+            x[j, k] /= bands[0, j]

@@ -1,10 +1,11 @@
-"""Work on whole words: distances between bit strings, and scans of mostly empty rows."""
+"""Work on whole words: distances between bit strings, scans of mostly empty rows, and fetching ahead."""
 
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from kinegraph_core.arrays import Ints, Mask
@@ -29,6 +30,25 @@ def _eight_bytes(context: object, row: Any, index: object) -> object:
         return builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), word.as_pointer()), align=1)
 
     return (types.uint64(row, types.int64), load) if isinstance(row, types.Array) and row.layout == "C" else None
+
+
+@intrinsic
+def _fetch(context: object, array: Any, offset: object) -> object:
+    def fetch(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        byte, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        data = builder.bitcast(context.make_array(signature.args[0])(context, builder, arguments[0]).data, byte)
+        kind = ir.FunctionType(ir.VoidType(), [byte, number, number, number])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [builder.gep(data, [arguments[1]]), number(0), number(3), number(1)])
+
+    return types.void(array, types.int64), fetch
+
+
+@leaf
+def prefetch(plane: Ints, row: int, start: int, end: int) -> None:
+    """Ask for a part of a row of bytes that will be read soon. The row may lie outside the plane."""
+    for offset in range(row * plane.strides[0] + start, row * plane.strides[0] + end + 63, 64):
+        _fetch(plane, offset)  # type: ignore[call-arg]
 
 
 @leaf

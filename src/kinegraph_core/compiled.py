@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -13,7 +15,25 @@ _FAST_MATH = {"arcp", "contract", "afn", "reassoc", "nsz"}
 
 # Casts for use in kernels, where every width of float, and of integer, is one type to the reader.
 float32 = cast(Callable[[Any], float], np.float32)
+int16 = cast(Callable[[Any], int], np.int16)
 int64 = cast(Callable[[Any], int], np.int64)
+
+
+class _QuickCache(FunctionCache):
+    """numba's own cache first imports all that its compiler knows, which takes most of a second and is not needed."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        try:
+            return self._load_overload(sig, target_context)
+        except (AttributeError, OSError):  # Another release of numba, or a file that its own way passes over.
+            return super().load_overload(sig, target_context)
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    dispatcher: Any = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", **options)(function)
+    dispatcher._cache = _QuickCache(function)
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
@@ -22,7 +42,7 @@ def kernel(function: Function) -> Function:
     numba notices a change to the kernel's own file only. After editing a kernel or a constant that kernels in
     other files use, run `make install`, which clears the compiled kernels.
     """
-    return cast(Function, numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function))
+    return _compiled(function)
 
 
 def leaf(function: Function) -> Function:
@@ -30,5 +50,4 @@ def leaf(function: Function) -> Function:
 
     It may slice arrays, but not call methods that return one, such as `ravel`: those fail to compile in some orders.
     """
-    options: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
-    return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+    return _compiled(function, _nrt=False)

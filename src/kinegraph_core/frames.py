@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from kinegraph_core.arrays import Floats, Image, Ints, Mask
+from kinegraph_core.arrays import Floats, Ints, Mask
 from kinegraph_core.body import Body
 from kinegraph_core.camera import Camera
 from kinegraph_core.markers import LabelledMarkers, Spots
+from kinegraph_core.pictures import Picture
 
 NANOSECONDS = 1_000_000_000
 
@@ -18,7 +19,7 @@ class FrameSet:
     """One moment: a picture per camera of the rig, or None where a camera has none."""
 
     stamp: int
-    images: tuple[Image | None, ...]
+    images: tuple[Picture | None, ...]
     markers: LabelledMarkers | None = None
     """Where a file or a topic gives them in place of cameras."""
 
@@ -56,7 +57,7 @@ class Observation:
 
     stamp: int
     silhouettes: tuple[Silhouette | None, ...]
-    images: tuple[Image | None, ...] = ()
+    images: tuple[Picture | None, ...] = ()
     """The frame set's pictures, for methods that use colour; otherwise it may be empty."""
     keypoints: tuple[Floats | None, ...] = ()
     """See `kinegraph_core.keypoints`. None for a view that has none in this frame set; empty without --keypoints."""

@@ -15,7 +15,6 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.motion_mapping import mapping_for
 from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.motion_files import content_keys, find_motion_files
-from kinegraph_core.motion_import import IMPORT_VERSION, load_clip
 from kinegraph_core.settings import Settings
 from kinegraph_core.skeleton import JOINT_INDEX, LIMB_JOINTS
 from kinegraph_core.starter import STARTER_VERSION, starter_clips
@@ -25,7 +24,8 @@ LIBRARY_FPS = 60.0
 NODE_STEP = 4
 """Every fourth frame of a clip is a node of the motion graph; the three that follow are its in-between nodes."""
 
-_FORMAT = ArrayFormat("library", 1)
+# The version goes up too whenever a motion file may give other poses than before.
+_FORMAT = ArrayFormat("library", 2)
 _CONFIGURATION_JOINTS = np.array([*LIMB_JOINTS, JOINT_INDEX["head"]])
 _LEFT_HIP = JOINT_INDEX["left_hip"]
 
@@ -73,6 +73,11 @@ class MotionLibrary:
         return digest(self.starts, np.round(self.poses, 3) + 0.0)
 
     @cached_property
+    def couple_key(self) -> str:
+        """Identifies the partner's too."""
+        return digest(self.key, self.partner)
+
+    @cached_property
     def clip_of_frame(self) -> Ints:
         return np.repeat(np.arange(len(self.names)), np.diff(self.starts))
 
@@ -102,7 +107,7 @@ def load_library(settings: Settings) -> MotionLibrary:
             )
         mappings = [mapping_for(path, settings.mapping) for path in files + partners]
         contents = list(zip(content_keys(files + partners), mappings, strict=True))
-        key = digest(IMPORT_VERSION, len(files), contents, STANDARD_BODY.shape)
+        key = digest(len(files), contents, STANDARD_BODY.shape)
         arrays = _FORMAT.cached(key, lambda: _to_arrays(_read_clips(files, partners, settings.mapping)))
     elif settings.mapping:
         raise KinegraphError("--mapping has no files to describe. Give them with --motions.")
@@ -112,15 +117,21 @@ def load_library(settings: Settings) -> MotionLibrary:
         arrays = _FORMAT.cached(
             digest("starter", STARTER_VERSION, STANDARD_BODY.shape), lambda: _to_arrays(starter_clips())
         )
-    return MotionLibrary(tuple(map(str, arrays["names"])), arrays["starts"], arrays["poses"], arrays.get("partner"))
+    library = MotionLibrary(tuple(map(str, arrays["names"])), arrays["starts"], arrays["poses"], arrays.get("partner"))
+    # A large library takes a quarter of a second to hash.
+    vars(library).update(zip(("key", "couple_key"), arrays["keys"].tolist(), strict=True))
+    return library
 
 
 def _read_clips(files: list[Path], partners: list[Path], mapping: Path | None) -> list[Clip]:
+    from kinegraph_core.motion_import import load_clip
+
     progress = tqdm(files, desc="Reading motions", unit="clip", delay=1.0, leave=False, disable=None)
     return [load_clip(path, partners[i] if partners else None, mapping) for i, path in enumerate(progress)]
 
 
 def _to_arrays(clips: Sequence[Clip]) -> Arrays:
     library = MotionLibrary.from_clips(clips)
-    arrays = {"names": np.array(library.names), "starts": library.starts, "poses": library.poses}
+    keys = np.array([library.key, library.couple_key])
+    arrays = {"names": np.array(library.names), "keys": keys, "starts": library.starts, "poses": library.poses}
     return arrays if library.partner is None else {**arrays, "partner": library.partner}

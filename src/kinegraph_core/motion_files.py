@@ -1,48 +1,19 @@
-"""Finds motion files, and reads one of any format as its mapping says."""
+"""Finds motion files, and tells when they have changed."""
 
 import re
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.asf_amc import USUAL_FPS, find_skeleton, read_amc
-from kinegraph_core.formats.bvh import MAX_BYTES, BvhMotion, read_bvh
-from kinegraph_core.formats.motion_mapping import MotionMapping
+from kinegraph_core.formats.bvh import MAX_BYTES
 from kinegraph_core.formats.text import read_bytes
 from kinegraph_core.storage import ArrayFormat, Arrays, digest
 
 SUFFIXES = (".bvh", ".amc")
-SALSA_FPS = 60.0
-"""CMU's subjects 60 and 61 were captured at this rate, though the public BVH copies say 120."""
-_SALSA_NAME = re.compile(r"6[01]_\d\d")
 _KEYS, _SETTLED = ArrayFormat("motion-keys", 1), 5.0
-_UNREAD = (".fbx", ".glb", ".gltf", ".dae", ".c3d", ".trc", ".npz", ".pkl", ".vrma", ".anim", ".blend")
-
-
-def read_motion(path: Path, mapping: MotionMapping) -> tuple[BvhMotion, list[str]]:
-    """The file's contents, and remarks on what was assumed or corrected."""
-    suffix, notes = path.suffix.lower(), []
-    if suffix == ".asf":
-        raise KinegraphError(f"{path} is a skeleton and lacks motion. Name one of its AMC files, or their folder.")
-    if suffix in _UNREAD:
-        raise KinegraphError(f"{path} is neither BVH nor AMC. Export it as BVH, as Blender can.")
-    motion = read_amc(path) if suffix == ".amc" else read_bvh(path)
-    if mapping.fps:
-        motion = replace(motion, fps=mapping.fps)
-    elif motion.fps == USUAL_FPS and _SALSA_NAME.fullmatch(path.stem) and _has_cmu_skeleton(motion):
-        motion = replace(motion, fps=SALSA_FPS)
-        notes.append(f"CMU's salsa was captured at {SALSA_FPS:g} fps, so that rate is used and not {USUAL_FPS:g}")
-    elif suffix == ".amc" and motion.fps == USUAL_FPS:
-        notes.append(f"AMC states no rate, so {USUAL_FPS:g} fps is assumed")
-    return (motion.reordered(mapping.rotation_order) if mapping.rotation_order else motion), notes
-
-
-def _has_cmu_skeleton(motion: BvhMotion) -> bool:
-    return any(joint.name.lower() in ("lhipjoint", "lbuttock") for joint in motion.joints)
 
 
 def content_keys(paths: Sequence[Path]) -> list[str]:
@@ -50,7 +21,7 @@ def content_keys(paths: Sequence[Path]) -> list[str]:
 
     The keys are cached by the files' sizes and times, since reading a large library takes half a second.
     """
-    groups = [[path, find_skeleton(path)] if path.suffix.lower() == ".amc" else [path] for path in paths]
+    groups = list(map(_with_skeleton, paths))
 
     def read() -> Arrays:
         contents = ([read_bytes(file, "motion file", limit=MAX_BYTES) for file in files] for files in groups)
@@ -64,6 +35,14 @@ def content_keys(paths: Sequence[Path]) -> list[str]:
     settled = all(time.time() - state.st_ctime > _SETTLED for _, state in states)
     key = digest([(name, state.st_size, state.st_mtime_ns, state.st_ctime_ns) for name, state in states])
     return (_KEYS.cached(key, read) if settled else read())["keys"].tolist()
+
+
+def _with_skeleton(path: Path) -> list[Path]:
+    if path.suffix.lower() != ".amc":
+        return [path]
+    from kinegraph_core.formats.asf_amc import find_skeleton
+
+    return [path, find_skeleton(path)]
 
 
 def _name_order(path: Path) -> list[str]:

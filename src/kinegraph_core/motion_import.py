@@ -13,12 +13,9 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.bvh import BvhMotion
 from kinegraph_core.formats.motion_mapping import UNITS, mapping_for
 from kinegraph_core.kinematics import lowest_point, sphere_centres
-from kinegraph_core.motion_files import read_motion
+from kinegraph_core.motion_reading import read_motion
 from kinegraph_core.retargeting import FLOOR_PERCENTILE, Retargeted, retarget
 from kinegraph_core.skeleton import LOWER_LIMITS, POSE_NAMES, UPPER_LIMITS
-
-IMPORT_VERSION = 2
-"""Part of a library's key in the cache. It goes up whenever a file may give other poses than before."""
 
 # No limb moves this far (m) in one frame, or in one frame of 30 a second: such a first frame is an added T-pose.
 MAX_FIRST_STEP = 0.25

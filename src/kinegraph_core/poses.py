@@ -1,9 +1,9 @@
 """Operations on pose vectors. Each takes one pose or an array (..., POSE_SIZE) of them."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.rotations import INVERSE, product, quaternions_of, vectors_of
 from kinegraph_core.skeleton import POSE_INDEX, POSE_NAMES, POSE_SIZE, ROTATION_SLOTS, other_side
 
 _MIRROR_ORDER = np.array([POSE_INDEX[other_side(name)] for name in POSE_NAMES])
@@ -15,28 +15,23 @@ def wrap_angle(angle: Floats | float) -> Floats:
     return (np.asarray(angle) + np.pi) % (2 * np.pi) - np.pi
 
 
-def root_rotation(poses: Floats) -> Rotation:
-    """The pelvis rotations, as one flat stack."""
-    return Rotation.from_rotvec(np.array(poses[..., 3:6], dtype=float).reshape(-1, 3))
-
-
-def _with_root_rotation(poses: Floats, rotation: Rotation) -> Floats:
-    out = np.array(poses, dtype=float)
-    out[..., 3:6] = rotation.as_rotvec().reshape(*out.shape[:-1], 3)
-    return out
+def root_quaternions(poses: Floats) -> Floats:
+    """(..., 4): the pelvis's rotation."""
+    return quaternions_of(poses[..., 3:6])
 
 
 def heading(poses: Floats) -> Floats:
     """The way the hips face, in radians anticlockwise from +x: square to the line between the hip joints."""
-    left = root_rotation(poses).as_matrix()[:, :, 1]
-    return np.arctan2(-left[:, 0], left[:, 1]).reshape(poses.shape[:-1])
+    x, y, z, w = np.moveaxis(root_quaternions(poses), -1, 0)
+    return np.asarray(np.arctan2(z * w - x * y, 0.5 - x * x - z * z))
 
 
 def turned(poses: Floats, angle: Floats | float) -> Floats:
     """Turn about the world's z axis, through the origin."""
-    turn = Rotation.from_rotvec(np.outer(np.broadcast_to(angle, poses.shape[:-1]).ravel(), (0.0, 0.0, 1.0)))
-    out = _with_root_rotation(poses, turn * root_rotation(poses))
-    out[..., :3] = turn.apply(out[..., :3].reshape(-1, 3)).reshape(*out.shape[:-1], 3)
+    out, angles = np.array(poses, dtype=float), np.asarray(angle, dtype=float)
+    out[..., 3:6] = vectors_of(product(quaternions_of(angles[..., None] * (0, 0, 1)), root_quaternions(poses)))
+    place = (out[..., 0] + 1j * out[..., 1]) * np.exp(1j * angles)
+    out[..., 0], out[..., 1] = place.real, place.imag
     return out
 
 
@@ -67,9 +62,10 @@ def mirrored(poses: Floats) -> Floats:
 def blend(start: Floats, end: Floats, share: Floats | float) -> Floats:
     """The poses that lie `share` (...) of the way from `start` to `end`; the pelvis takes the shortest turn."""
     weight = np.broadcast_to(share, start.shape[:-1])[..., None]
-    first = root_rotation(start)
-    turn = Rotation.from_rotvec((first.inv() * root_rotation(end)).as_rotvec() * weight.reshape(-1, 1))
-    return _with_root_rotation(start + weight * (end - start), first * turn)
+    first, out = root_quaternions(start), np.array(start + weight * (end - start), dtype=float)
+    turn = vectors_of(product(first * INVERSE, root_quaternions(end)))
+    out[..., 3:6] = vectors_of(product(first, quaternions_of(weight * turn)))
+    return out
 
 
 def rotation_vectors(poses: Floats) -> Floats:

@@ -7,6 +7,7 @@ from sensor_msgs.msg import Image
 
 from kinegraph_core.camera import Rig
 from kinegraph_core.frames import FrameSet
+from kinegraph_core.pictures import Picture
 from kinegraph_ros import names
 from kinegraph_ros.conversion import decode_pictures
 from kinegraph_ros.marker_messages import markers_from
@@ -54,7 +55,7 @@ class FrameInbox:
         elif not (self._ring and self._ring.issued(ticket)):
             self._ring = PictureRing.attach(self._rig, ticket)
         self._inbox.want_parts(self._ring is None)
-        images = None
+        images: tuple[Picture | None, ...] | None = None
         if [part is not None for part in parts] == present:
             images = decode_pictures(parts, self._rig)
         elif self._ring and ticket is not None:

@@ -15,6 +15,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Image, Ints
 from kinegraph_core.camera import Rig
+from kinegraph_core.pictures import Picture, PlanarPicture
 from kinegraph_ros.qos import QUEUE_DEPTH
 
 TICKET_SIZE = 4
@@ -22,9 +23,9 @@ TICKET_SIZE = 4
 
 # A full queue, the set that is being read and the one that is being written; fewer where that takes too much memory.
 _MOST_SLOTS, _FEWEST_SLOTS, _MEMORY = QUEUE_DEPTH + 2, 4, 128 << 20
-# Holds the stamp of each slot.
+# Holds the stamp of each slot, and then the coding of each of its pictures.
 _HEADER = 4096
-_UNFINISHED = -1
+_UNFINISHED = _BGR = -1
 # Pictures are lent only while the writer has so many other slots to fill first.
 _LENDING_MARGIN = 8
 
@@ -36,6 +37,13 @@ def _layout(rig: Rig) -> tuple[int, int]:
     return slots, _HEADER + slots * size
 
 
+def _planes_in(room: Image) -> tuple[Ints, Ints, Ints]:
+    """They take half of a picture's room."""
+    rows, columns, _ = room.shape
+    chroma = room.reshape(12, rows // 2, columns // 2)
+    return room.reshape(3, rows, columns)[0], chroma[4], chroma[5]
+
+
 class PictureRing:
     """The latest frame sets of a rig. The writer never waits: it overwrites the oldest."""
 
@@ -45,6 +53,7 @@ class PictureRing:
         memory = mmap.mmap(descriptor, size, access=mmap.ACCESS_WRITE if writable else mmap.ACCESS_COPY)
         self._address, self._slot = address, 0
         self._stamps = np.frombuffer(memory, np.int64, slots)
+        self._codings = np.frombuffer(memory, np.int8, slots * len(rig), self._stamps.nbytes).reshape(slots, -1)
         sets = np.frombuffer(memory, np.uint8, offset=_HEADER).reshape(slots, -1)
         ends = np.cumsum([3 * camera.size[0] * camera.size[1] for camera in rig])
         self._pictures = [
@@ -76,19 +85,23 @@ class PictureRing:
     def issued(self, ticket: Ints) -> bool:
         return tuple(ticket[:3].tolist()) == self._address
 
-    def write(self, stamp: int, images: Sequence[Image | None]) -> Ints:
+    def write(self, stamp: int, images: Sequence[Picture | None]) -> Ints:
         """Store a frame set, and return its ticket."""
         slot = self._slot = (self._slot + 1) % len(self._stamps)
         self._stamps[slot] = _UNFINISHED
-        for pictures, image in zip(self._pictures, images, strict=True):
-            if image is not None:
-                pictures[slot] = image
+        for camera, (pictures, image) in enumerate(zip(self._pictures, images, strict=True)):
+            if isinstance(image, PlanarPicture):
+                self._codings[slot, camera] = image.coding
+                for room, plane in zip(_planes_in(pictures[slot]), image.planes, strict=True):
+                    room[:] = plane[:, : room.shape[1]]
+            elif image is not None:
+                self._codings[slot, camera], pictures[slot] = _BGR, image
         self._stamps[slot] = stamp
         return np.array([*self._address, slot], np.uint32)
 
     def read(
         self, ticket: Ints, stamp: int, present: Sequence[bool], *, borrow: bool = False
-    ) -> tuple[Image | None, ...] | None:
+    ) -> tuple[Picture | None, ...] | None:
         """A frame set's pictures; None if it has been overwritten.
 
         Args:
@@ -97,7 +110,11 @@ class PictureRing:
         slot = int(ticket[3]) % len(self._stamps)
         if self._stamps[slot] != stamp:
             return None
-        images = tuple(all_[slot] if has else None for all_, has in zip(self._pictures, present, strict=True))
+        images = tuple(self._picture(slot, camera) if has else None for camera, has in enumerate(present))
         if not (borrow and np.count_nonzero(self._stamps < stamp) >= _LENDING_MARGIN):
             images = tuple(None if image is None else image.copy() for image in images)
         return images if self._stamps[slot] == stamp else None
+
+    def _picture(self, slot: int, camera: int) -> Picture:
+        room, coding = self._pictures[camera][slot], int(self._codings[slot, camera])
+        return room if coding == _BGR else PlanarPicture(_planes_in(room), room.shape[1], coding)

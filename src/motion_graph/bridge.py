@@ -80,7 +80,6 @@ def _walk(stock: Stock, node: int) -> Ints:
     """The nodes along the cheapest edges that lead on. At a dead end the walk stays."""
     edges, nodes = stock.graph.children, [node]
     for _ in range(math.ceil(LONGEST_BRIDGE / TICK) + 2):
-        row = slice(edges.indptr[nodes[-1]], edges.indptr[nodes[-1] + 1])
-        children = edges.indices[row]
-        nodes.append(children[np.where(children == nodes[-1], np.inf, edges.data[row]).argmin()])
+        children, costs = edges.of(nodes[-1])
+        nodes.append(children[np.where(children == nodes[-1], np.inf, costs).argmin()])
     return np.array(nodes)

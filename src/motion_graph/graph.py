@@ -1,16 +1,16 @@
 """The motion graph: which node of the library may follow which, one fifteenth of a second later."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.spatial import cKDTree
+import scipy
 
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.contacts import foot_contacts
 from kinegraph_core.library import LIBRARY_FPS, NODE_STEP, MotionLibrary, configurations
 from kinegraph_core.poses import heading, relative_to
-from kinegraph_core.storage import ArrayFormat, Arrays, digest
+from kinegraph_core.storage import ArrayFormat, Arrays
 
 TICK = NODE_STEP / LIBRARY_FPS
 """The seconds from one node to the next."""
@@ -30,21 +30,31 @@ _PACE_COSTS = {0: 0.35, 1: 0.0, 2: 0.25, 3: 0.6}
 _TRANSITION_COST = 0.3
 
 
+class Edges(NamedTuple):
+    """Node n has those from `starts[n]` up to `starts[n + 1]`."""
+
+    starts: Ints
+    others: Ints
+    costs: Floats
+
+    def of(self, node: int) -> tuple[Ints, Floats]:
+        """The nodes at the other ends of a node's edges, and the edges' costs."""
+        row = slice(self.starts[node], self.starts[node + 1])
+        return self.others[row], self.costs[row]
+
+
 @dataclass(frozen=True, eq=False)
 class MotionGraph:
     """Every node has an edge to itself."""
 
-    children: csr_array
-    """(nodes, nodes): the costs of the edges."""
-    parents: csr_array
-    """Its transpose."""
+    children: Edges
+    parents: Edges
 
 
 def build_graph(library: MotionLibrary, listed: Ints | None = None) -> MotionGraph:
     """The graph of the library, with the user's `listed` transitions (n, 2) beside those that are found."""
     count, clips = len(library.nodes), library.clip_of_frame[library.nodes]
-    key = digest(library.key, library.partner)
-    found = _FORMAT.cached(key, lambda: _find_transitions(library))
+    found = _FORMAT.cached(library.couple_key, lambda: _find_transitions(library))
     edges, costs = [found["edges"]], [_TRANSITION_COST * (1 + found["distances"] / MAX_TRANSITION)]
     if listed is not None:
         edges.append(listed)
@@ -53,13 +63,14 @@ def build_graph(library: MotionLibrary, listed: Ints | None = None) -> MotionGra
         sources = np.flatnonzero(clips[: max(count - step, 0)] == clips[step:])
         edges.append(np.c_[sources, sources + step])
         costs.append(np.full(len(sources), cost))
-    all_edges, all_costs = np.concatenate(edges), np.concatenate(costs)
-    cheapest_first = np.argsort(all_costs, kind="stable")
-    kept = cheapest_first[np.unique(all_edges[cheapest_first] @ (count, 1), return_index=True)[1]]
-    # A sparse matrix may drop an entry of zero.
-    entries = (all_costs[kept] + 1e-6).astype(np.float32)
-    children = csr_array((entries, tuple(all_edges[kept].T.astype(np.int32))), shape=(count, count))
-    return MotionGraph(children, children.T.tocsr())
+    (sources, targets), all_costs = np.concatenate(edges).T, np.concatenate(costs).astype(np.float32)
+    return MotionGraph(*(_by_node(*ends, all_costs, count) for ends in ((sources, targets), (targets, sources))))
+
+
+def _by_node(nodes: Ints, others: Ints, costs: Floats, count: int) -> Edges:
+    """An edge may occur twice; a search takes the cheaper."""
+    order, starts = np.argsort(nodes, kind="stable"), np.append(0, np.bincount(nodes, minlength=count).cumsum())
+    return Edges(starts.astype(np.int32), others[order].astype(np.int32), costs[order])
 
 
 def _states(library: MotionLibrary) -> Floats:
@@ -84,7 +95,7 @@ def _find_transitions(library: MotionLibrary) -> Arrays:
     states -= states.mean(axis=0)
     reduced = states @ np.linalg.eigh(states.T @ states)[1][:, -_SEARCH_DIMENSIONS:]
     count, clips = len(states), library.clip_of_frame[library.nodes]
-    alike = cKDTree(reduced).query(reduced, list(range(1, min(_NEIGHBOURS, count) + 1)), eps=1.0)[1]
+    alike = scipy.spatial.cKDTree(reduced).query(reduced, list(range(1, min(_NEIGHBOURS, count) + 1)), eps=1.0)[1]
     distances = np.stack([np.linalg.norm(states[column] - states, axis=1) for column in alike.T], axis=1)
 
     animated = library.poses if library.partner is None else library.partner

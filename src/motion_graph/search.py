@@ -45,11 +45,11 @@ def _weight(ticks: int) -> float:
 def cheapest_paths(graph: MotionGraph, costs: Sequence[Floats], *, backwards: bool = False) -> Floats:
     """For each node, the least weighted cost of a path away from it; `costs[i]` holds the matches i + 1 ticks away."""
     edges = graph.children if backwards else graph.parents
-    total, span = np.zeros(edges.shape[0], np.float32), 0.0
+    total, span = np.zeros(len(edges.starts) - 1, np.float32), 0.0
     for ticks in range(len(costs), 0, -1):
         weight = _weight(ticks)
         beyond, span = total + np.float32(weight) * costs[ticks - 1], span + weight
-        _step(edges.indptr, edges.indices, edges.data, weight, beyond, float(beyond.min()) + _BEAM * span, total)
+        _step(*edges, weight, beyond, float(beyond.min()) + _BEAM * span, total)
     return total
 
 
@@ -85,9 +85,8 @@ class GraphSearch:
         total = now[0] + cheapest_paths(self._graph, ahead) + cheapest_paths(self._graph, self._past, backwards=True)
         node = int(total.argmin())
         if self._node is not None:
-            edges = self._graph.children
-            row = slice(edges.indptr[self._node], edges.indptr[self._node + 1])
-            children, costs = edges.indices[row], total[edges.indices[row]] + edges.data[row]
+            children, edge_costs = self._graph.children.of(self._node)
+            costs = total[children] + edge_costs
             window = 1 + sum(_weight(i + 1) for side in (ahead, self._past) for i in range(len(side)))
             if costs.min() - total[node] <= RESEARCH_MARGIN * window:
                 node = int(children[costs.argmin()])

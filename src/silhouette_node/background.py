@@ -12,6 +12,7 @@ from kinegraph_core.formats.video import (
     first_pictures,
     sample_video,
 )
+from kinegraph_core.pictures import Picture
 from silhouette_node.grid import CELL, SPOT, Window, working_picture, working_scale
 
 # Compression and the slightest shake of the camera disturb a pixel by this share of the contrast around it.
@@ -48,7 +49,7 @@ class Background:
         self.whole = Window(0, 0, self.cells.shape[2], self.cells.shape[1])
         self._refreshes = 0
 
-    def refresh(self, image: Image, gain: Floats, spared: Window | None) -> None:
+    def refresh(self, image: Picture, gain: Floats, spared: Window | None) -> None:
         """Follow slow changes of light, outside the window that holds the performer."""
         band = -(-self.whole.bottom // _BANDS)
         number, wait = divmod(self._refreshes % REFRESH_PERIOD, REFRESH_PERIOD // _BANDS)

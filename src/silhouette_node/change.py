@@ -7,6 +7,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats, Image, Ints
 from kinegraph_core.compiled import float32, kernel, leaf
 from kinegraph_core.dials import DIALS
+from kinegraph_core.pictures import Picture
 from silhouette_node.background import Background
 
 # What a pixel shows:
@@ -53,7 +54,7 @@ class Exposure:
         return not (exposed and self.contrast > MIN_CONTRAST and max(self.noise) < MAX_NOISE)
 
 
-def measure_exposure(image: Image, background: Background) -> Exposure:
+def measure_exposure(image: Picture, background: Background) -> Exposure:
     """Robust to a performer who fills less than half of the picture."""
     measures = _measure(background.whole.spots(image, background.scale, _STRIDE), background.cells)
     return Exposure(measures[:3], measures[3:5], float(measures[5]))

@@ -6,7 +6,8 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Image, Ints
-from kinegraph_core.compiled import kernel, leaf
+from kinegraph_core.compiled import kernel
+from kinegraph_core.pictures import Picture, sample_colours
 
 # Pictures are reduced by a whole factor to about this many pixels. A person then stands some 200 pixels tall, and a
 # sub-pixel outline is good to a few millimetres.
@@ -32,7 +33,7 @@ class Window(NamedTuple):
             min(self.bottom + margin, within.bottom),
         )
 
-    def crop(self, image: Image, scale: int) -> Image:
+    def crop(self, image: Picture, scale: int) -> Image:
         """The working pixels of a camera's picture that lie in the window, contiguous."""
         side = CELL * scale
         left, top = self.left * side, self.top * side
@@ -44,30 +45,29 @@ class Window(NamedTuple):
             # OpenCV is fast for this factor alone.
             return cv2.resize(part[: 2 * rows, : 2 * columns], (columns, rows), interpolation=cv2.INTER_AREA)
         out = np.empty((rows, columns, 3), np.uint8)
-        _average(image.reshape(len(image), -1), left, top, scale, out)
+        _average(np.ascontiguousarray(part).reshape(len(part), -1), scale, out)
         return out
 
-    def spots(self, image: Image, scale: int, stride: int = 1) -> Image:
+    def spots(self, image: Picture, scale: int, stride: int = 1) -> Image:
         """The colour at the spot of every `stride`th cell of the window."""
-        out = np.empty((-((self.top - self.bottom) // stride), -((self.left - self.right) // stride), 3), np.uint8)
+        shape = -((self.top - self.bottom) // stride), -((self.left - self.right) // stride)
         x, y = (CELL * self.left + SPOT) * scale, (CELL * self.top + SPOT) * scale
-        _sample(image, x, y, CELL * scale * stride, scale, out)
-        return out
+        return sample_colours(image, x, y, CELL * scale * stride, scale, shape)
 
 
-def working_scale(image: Image) -> int:
+def working_scale(image: Picture) -> int:
     """The side of a working pixel, in this picture's pixels."""
     return max(1, round(np.sqrt(image.shape[0] * image.shape[1] / WORKING_PIXELS)))
 
 
-def working_picture(image: Image) -> Image:
+def working_picture(image: Picture) -> Image:
     """The whole picture in working pixels."""
     height, width = image.shape[:2]
     return Window(0, 0, width // CELL + 1, height // CELL + 1).crop(image, working_scale(image))
 
 
 @kernel
-def _average(rows: Ints, left: int, top: int, side: int, out: Image) -> None:
+def _average(rows: Ints, side: int, out: Image) -> None:
     length = 3 * side * out.shape[1]
     down, across = np.empty(length, np.uint16), np.empty(length - 3 * (side - 1), np.uint16)
     share = np.float32(1 / side**2)
@@ -75,7 +75,7 @@ def _average(rows: Ints, left: int, top: int, side: int, out: Image) -> None:
         down[:] = 0
         across[:] = side**2 // 2
         for i in range(side):
-            row = rows[top + y * side + i, 3 * left :]
+            row = rows[y * side + i]
             for x in range(length):
                 down[x] += row[x]
         for i in range(side):
@@ -85,22 +85,3 @@ def _average(rows: Ints, left: int, top: int, side: int, out: Image) -> None:
         for x in range(out.shape[1]):
             for channel in range(3):
                 out[y, x, channel] = np.float32(across[np.uint64(3 * side * x + channel)]) * share
-
-
-@leaf
-def _sample(image: Image, left: int, top: int, step: int, side: int, out: Image) -> None:
-    for y in range(out.shape[0]):
-        if side == 1:
-            row = image[top + y * step]
-            for x in range(out.shape[1]):
-                u = np.uint64(left + x * step)
-                out[y, x, 0], out[y, x, 1], out[y, x, 2] = row[u, 0], row[u, 1], row[u, 2]
-            continue
-        share = 1 / side**2
-        for x in range(out.shape[1]):
-            blue = green = red = 0
-            for i in range(side):
-                for j in range(side):
-                    v, u = np.uint64(top + y * step + i), np.uint64(left + x * step + j)
-                    blue, green, red = blue + image[v, u, 0], green + image[v, u, 1], red + image[v, u, 2]
-            out[y, x, 0], out[y, x, 1], out[y, x, 2] = blue * share + 0.5, green * share + 0.5, red * share + 0.5

@@ -15,6 +15,7 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.png import write_png
 from kinegraph_core.formats.video import PictureFile
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate
+from kinegraph_core.pictures import Picture
 from silhouette_node.background import CLIP_SAMPLES, Background, median_picture, read_empty_scene
 from silhouette_node.relighting import Relighter
 from silhouette_node.segmenter import AnySegmenter, Segmenter
@@ -96,7 +97,7 @@ class LiveSegmenter:
             self._warn_of_blindness(self._segmenter.blind, frames.stamp)
         return replace(observation, images=frames.images)
 
-    def _follow_light(self, images: Sequence[Image | None], stamp: int) -> None:
+    def _follow_light(self, images: Sequence[Picture | None], stamp: int) -> None:
         for camera, (image, relighter) in enumerate(zip(images, self._relighters, strict=True)):
             if image is not None and (mended := relighter.mend(stamp, image, self._backgrounds[camera])):
                 self._backgrounds[camera] = mended
@@ -125,7 +126,7 @@ class LiveSegmenter:
             samples, image = capture.samples.setdefault(camera, []), frames.images[camera]
             due = not samples or (len(samples) < CLIP_SAMPLES and frames.stamp - samples[-1][0] >= _SPACING)
             if image is not None and due:
-                samples.append((frames.stamp, image.copy()))
+                samples.append((frames.stamp, np.array(image)))
         complete = all(len(samples) == CLIP_SAMPLES for samples in capture.samples.values())
         if complete or frames.stamp - capture.start > _LONGEST_CAPTURE:
             capture.outcome, self.capture = self._adopt(capture), None

@@ -8,8 +8,9 @@ import copy
 import cv2
 import numpy as np
 
-from kinegraph_core.arrays import Floats, Image
+from kinegraph_core.arrays import Floats
 from kinegraph_core.frames import NANOSECONDS
+from kinegraph_core.pictures import Picture
 from silhouette_node.background import Background
 from silhouette_node.change import classify, measure_exposure
 from silhouette_node.grid import CELL, SPOT
@@ -39,7 +40,7 @@ class Relighter:
         self._captured = captured
         self._looked_at, self._period, self._doubted = 0, _PERIOD, False
 
-    def mend(self, stamp: int, image: Image, current: Background) -> Background | None:
+    def mend(self, stamp: int, image: Picture, current: Background) -> Background | None:
         """A better background than the current one, if one is needed and can be had."""
         if 0 <= stamp - self._looked_at < self._period:
             return None
@@ -57,7 +58,7 @@ class Relighter:
         return None
 
 
-def _misfit(image: Image, background: Background) -> float:
+def _misfit(image: Picture, background: Background) -> float:
     exposure = measure_exposure(image, background)
     if exposure.blind:
         return np.inf
@@ -65,7 +66,7 @@ def _misfit(image: Image, background: Background) -> float:
     return float(exposure.noise[0] + 10 * np.count_nonzero(classes) / classes.size)
 
 
-def _relit(background: Background, image: Image) -> Background | None:
+def _relit(background: Background, image: Picture) -> Background | None:
     seen = background.whole.spots(image, background.scale, _STRIDE).astype(np.float64)
     known = background.cells[:3, ::_STRIDE, ::_STRIDE].transpose(1, 2, 0).astype(np.float64)
     usable = (np.minimum(seen, known) > _USABLE[0]) & (np.maximum(seen, known) < _USABLE[1])

@@ -57,7 +57,7 @@ class Segmenter:
         check_sizes(self._rig, frames)
         self._count += 1
         everywhere = self._count % FULL_SEARCH_PERIOD == 0
-        images = [None if image is None else np.ascontiguousarray(image) for image in frames.images]
+        images = [np.ascontiguousarray(image) if isinstance(image, np.ndarray) else image for image in frames.images]
         surveys = [view.survey(image, everywhere=everywhere) for view, image in zip(self._views, images, strict=True)]
         for index, (image, found) in enumerate(zip(images, surveys, strict=True)):
             if image is not None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
 from kinegraph_core.frames import Silhouette
+from kinegraph_core.pictures import Picture
 from silhouette_node.background import Background
 from silhouette_node.blobs import BOTTOM, LEFT, RIGHT, TOP, find_blobs
 from silhouette_node.change import STRONG, Exposure, classify, measure_exposure
@@ -26,7 +27,7 @@ SEARCH_MARGIN, BOUND_MARGIN = 10, 3
 class Survey:
     """What the coarse search found in one picture. The arrays of cells cover `window`."""
 
-    image: Image
+    image: Picture
     exposure: Exposure
     window: Window
     spots: Image
@@ -43,7 +44,7 @@ class View:
         self._palette = Palette()
         self._window = background.whole
 
-    def survey(self, image: Image | None, *, everywhere: bool) -> Survey | None:
+    def survey(self, image: Picture | None, *, everywhere: bool) -> Survey | None:
         """Find the blobs that differ from the background; None if the camera is blind."""
         whole = self.background.whole
         window, self._window = whole if everywhere else self._window, whole
@@ -83,7 +84,7 @@ class View:
             coverage = cv2.resize(coverage, None, fx=scale, fy=scale, interpolation=cv2.INTER_LINEAR)
         return Silhouette.from_mask(coverage, left * scale, top * scale)
 
-    def _search(self, image: Image, exposure: Exposure, window: Window) -> Survey:
+    def _search(self, image: Picture, exposure: Exposure, window: Window) -> Survey:
         spots = window.spots(image, self.background.scale)
         classes = classify(spots, self.background.cells, exposure, window.left, window.top)
         changed = self._palette.accept(spots, classes, np.full_like(classes, SHADOW), 1, np.ones_like(classes))

@@ -92,7 +92,8 @@ class Preview:
             row, column = divmod(index, self._columns)
             left, top = column * self._tile[0], row * self._tile[1]
             if image is not None:
-                tile = draw_overlay(cv2.resize(image, camera.size, interpolation=cv2.INTER_AREA), camera, frame)
+                reduced = cv2.resize(np.asarray(image), camera.size, interpolation=cv2.INTER_AREA)
+                tile = draw_overlay(reduced, camera, frame)
                 out[top : top + camera.size[1], left : left + camera.size[0]] = tile
             cv2.putText(out, camera.name, (left + 8, top + 20), cv2.FONT_HERSHEY_SIMPLEX, 0.5, _LABEL, 1, cv2.LINE_AA)
         out[:, -_SCENE_SIZE[0] :] = self._scene.draw(frame)

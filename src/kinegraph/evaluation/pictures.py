@@ -99,7 +99,7 @@ class Footage:
             for index in np.flatnonzero(np.abs(times - now) < half).tolist():
                 shown = [(self._take.rig[camera], frames.images[camera]) for camera in self._cameras]
                 pictures[index] = [
-                    _overlay(camera, image, moments[index][1]) for camera, image in shown if image is not None
+                    _overlay(camera, np.array(image), moments[index][1]) for camera, image in shown if image is not None
                 ]
         return pictures
 

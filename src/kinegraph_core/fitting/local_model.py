@@ -1,21 +1,22 @@
 """A linear model of the library's poses around one pose, as a soft prior."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.compiled import kernel
 from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.library import MotionLibrary, configurations
 from kinegraph_core.poses import centred, mirrored
 from kinegraph_core.skeleton import ROOT_SIZE
-from kinegraph_core.storage import digest
+from kinegraph_core.storage import ArrayFormat, Arrays, digest
 
 # These keep the search within the processor's cache.
 _MOST_EXAMPLES, _SEARCH_DIMENSIONS = 6500, 14
+_FORMAT = ArrayFormat("pose-examples", 1)
 
 
 def posture(poses: Floats) -> Floats:
@@ -80,8 +81,7 @@ class LocalPrior:
         cls, mean: Floats, scatter: Floats, floor: Floats, *, strength: float, tail: float
     ) -> "LocalPrior":
         """From directions (n, size) of independent variation, each as long as its standard deviation."""
-        whitening = dtrtri(dpotrf(scatter.T @ scatter + np.diag(floor**2), lower=True)[0], lower=True)[0]
-        return cls(mean, strength * whitening.T @ whitening, tail)
+        return cls(mean, strength * np.linalg.inv(scatter.T @ scatter + np.diag(floor**2)), tail)
 
     def add_to(self, posed: Posed, gram: Floats) -> float:
         return _add_prior(posed.pose, posed.rotations[0], self.mean, self.precision, self.tail, gram)
@@ -92,23 +92,26 @@ class PoseExamples:
 
     def __init__(self, *libraries: MotionLibrary) -> None:
         """Each library after the first gives half as many at most."""
-        steps = [1 + len(library.nodes) * (2 if i else 1) // _MOST_EXAMPLES for i, library in enumerate(libraries)]
-        poses = centred(np.concatenate([one.poses[one.nodes[::s]] for one, s in zip(libraries, steps, strict=True)]))
-        self.poses = np.concatenate([poses, mirrored(poses)])
-        self.postures = posture(self.poses)
-        self.configurations = configurations(self.poses)
-        around = self.configurations - self.configurations.mean(axis=0)
-        self._axes = np.linalg.eigh(around.T @ around)[1][:, -_SEARCH_DIMENSIONS:].copy()
-        self._reduced = (self.configurations @ self._axes).T.copy()
+        arrays = _FORMAT.cached(digest([one.key for one in libraries], STANDARD_BODY.shape), lambda: _sample(libraries))
+        self.poses, self.postures, self.configurations = arrays["poses"], arrays["postures"], arrays["configurations"]
+        self._axes, self._reduced = arrays["axes"], arrays["reduced"]
         self._half_norms = (self._reduced**2).sum(axis=0) / 2
-
-    @cached_property
-    def key(self) -> str:
+        self.key = str(arrays["key"])
         """Identifies the examples, for the tables that are built from them."""
-        return digest(self.configurations.round(3) + 0.0)
 
     def near(self, configuration: Floats, count: int) -> tuple[Floats, Floats]:
         """The postures of the nearest examples, and their distances."""
         scores = self._half_norms - (configuration @ self._axes) @ self._reduced
         chosen = np.argpartition(scores, min(count, len(scores)) - 1)[:count]
         return self.postures[chosen], np.sqrt(((self.configurations[chosen] - configuration) ** 2).sum(axis=1))
+
+
+def _sample(libraries: Sequence[MotionLibrary]) -> Arrays:
+    steps = [1 + len(library.nodes) * (2 if i else 1) // _MOST_EXAMPLES for i, library in enumerate(libraries)]
+    poses = centred(np.concatenate([one.poses[one.nodes[::s]] for one, s in zip(libraries, steps, strict=True)]))
+    poses = np.concatenate([poses, mirrored(poses)])
+    points = configurations(poses)
+    around = points - points.mean(axis=0)
+    axes = np.linalg.eigh(around.T @ around)[1][:, -_SEARCH_DIMENSIONS:].copy()
+    search = {"configurations": points, "axes": axes, "reduced": (points @ axes).T.copy()}
+    return {"poses": poses, "postures": posture(poses), "key": np.array(digest(points.round(3) + 0.0)), **search}

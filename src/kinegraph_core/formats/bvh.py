@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_text
+from kinegraph_core.rotations import matrices_of
 
 # A rig with fingers and a face has a few hundred joints.
 MAX_JOINTS = 1000
@@ -73,7 +73,7 @@ class BvhMotion:
                 if channel.endswith("position"):
                     positions[index, :, axis] = values
                 elif channel.endswith("rotation") and values.any():
-                    rotations[index] @= Rotation.from_rotvec(np.outer(np.radians(values), np.eye(3)[axis])).as_matrix()
+                    rotations[index] @= matrices_of(np.outer(np.radians(values), np.eye(3)[axis]))
             if joint.parent >= 0:
                 if np.abs(positions[index]).max() < _RELATIVE_POSITION * np.abs(joint.offset).max():
                     positions[index] += joint.offset

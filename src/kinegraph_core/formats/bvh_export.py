@@ -3,11 +3,11 @@
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import Body
 from kinegraph_core.poses import rotation_vectors, wrap_angle
+from kinegraph_core.rotations import matrices_of
 from kinegraph_core.skeleton import JOINT_NAMES, PARENTS
 from kinegraph_core.storage import atomic_path
 
@@ -66,7 +66,7 @@ def _continuous_euler(vectors: Floats, order: str) -> Floats:
 
     Editors interpolate the channels, so a jump of 180 or 360 degrees between two frames would show as a spin.
     """
-    matrices = Rotation.from_rotvec(vectors).as_matrix()
+    matrices = matrices_of(vectors)
     i, j, k = map("XYZ".index, order)
     sign = 1.0 if (j - i) % 3 == 1 else -1.0
     cosine = np.hypot(matrices[:, i, i], matrices[:, i, j])

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.transform import Rotation
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import Body
 from kinegraph_core.body_mesh import BodyMesh, body_mesh
 from kinegraph_core.formats.bvh_export import hold_gaps
 from kinegraph_core.poses import rotation_vectors
+from kinegraph_core.rotations import quaternions_of
 from kinegraph_core.skeleton import JOINT_NAMES, PARENTS
 from kinegraph_core.storage import atomic_path
 
@@ -119,7 +119,7 @@ def _curves(poses: Floats) -> list[tuple[int, str, Floats]]:
     vectors = rotation_vectors(poses)[..., _AXES]
     curves = [(0, "translation", poses[:, _AXES])]
     for joint in np.unique(PARENTS[1:]).tolist():
-        quaternions = Rotation.from_rotvec(vectors[:, joint]).as_quat()
+        quaternions = quaternions_of(vectors[:, joint])
         # Editors interpolate the components, so a change of sign would show as a spin.
         flips = np.cumsum((quaternions[1:] * quaternions[:-1]).sum(axis=1) < 0) % 2 == 1
         quaternions[1:][flips] *= -1

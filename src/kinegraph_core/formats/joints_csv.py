@@ -22,4 +22,4 @@ def write_joints_csv(path: Path, times: Sequence[float], frames: Sequence[Skelet
 
 def _cells(frame: SkeletonFrame) -> list[str]:
     positions = joint_positions(frame.body, frame.pose).ravel()
-    return [*(f"{value:.5f}" for value in positions), f"{frame.confidence:.3f}", str(int(frame.bridged))]
+    return [*map("{:.5f}".format, positions.tolist()), f"{frame.confidence:.3f}", str(int(frame.bridged))]

@@ -12,12 +12,13 @@ import av
 import cv2
 import numpy as np
 from av.container import InputContainer
-from av.video.reformatter import VideoReformatter
+from av.video.reformatter import ColorRange, VideoReformatter
 
 from kinegraph_core.arrays import Image
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_bytes
 from kinegraph_core.frames import NANOSECONDS
+from kinegraph_core.pictures import BT601, BT709, FULL_RANGE, Picture, PlanarPicture
 from kinegraph_core.storage import atomic_path
 
 VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mts", ".wmv")
@@ -25,6 +26,9 @@ IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp")
 
 LARGEST_SIDE = 8192
 
+_PLANAR = ("yuv420p", "yuvj420p")
+# By FFmpeg's number for a colour space. It takes an unspecified one, 2, for BT.601.
+_CODINGS = {1: BT709, 2: BT601, 5: BT601, 6: BT601}
 _TURNS = (None, cv2.ROTATE_90_COUNTERCLOCKWISE, cv2.ROTATE_180, cv2.ROTATE_90_CLOCKWISE)
 # glibc hands freed memory back to the kernel, and the next picture then pays a quarter of its cost in page faults.
 # Once it has seen a block of this size freed, the largest that it adapts to, it keeps up to twice as much.
@@ -115,6 +119,15 @@ def probe_video(path: PictureFile) -> VideoInfo:
         return VideoInfo((width, height), fps, frames, round(frame.rotation / 90) % 4)
 
 
+def _to_picture(frame: av.VideoFrame, reformatter: VideoReformatter, path: PictureFile) -> Picture:
+    name, coding, width, height = frame.format.name, _CODINGS.get(frame.colorspace), frame.width, frame.height
+    if name not in _PLANAR or coding is None or (width | height) & 1 or frame.rotation or isinstance(path, Turned):
+        return _to_image(frame, reformatter, path)
+    luma, blue, red = (np.frombuffer(memoryview(one), np.uint8).reshape(one.height, -1) for one in frame.planes)
+    full = name == "yuvj420p" or frame.color_range == ColorRange.JPEG
+    return PlanarPicture((luma, blue, red), width, coding + FULL_RANGE * full)
+
+
 def read_video(path: PictureFile, *, step: int = 1, since: int = 0) -> Generator[tuple[int, Image], None, None]:
     """Every `step`th frame, upright, with its time in nanoseconds from the first. Times always increase.
 
@@ -127,12 +140,22 @@ def read_video(path: PictureFile, *, step: int = 1, since: int = 0) -> Generator
             yield stamp, _to_image(frame, reformatter, path)
 
 
+def read_pictures(path: PictureFile, *, since: int = 0, ahead: int = 1) -> Generator[tuple[int, Picture], None, None]:
+    """As `read_video`, but planar where they can be. Decoding several `ahead` at a time saves a tenth of its cost."""
+    np.empty(_LARGE_BLOCK, np.uint8)
+    reformatter = VideoReformatter()
+    with closing(_stamped_frames(path, since=since)) as frames:
+        wanted = (one for one in frames if one[0] >= since)
+        while batch := [(stamp, _to_picture(frame, reformatter, path)) for stamp, frame in islice(wanted, ahead)]:
+            yield from batch
+
+
 def read_thumbnails(path: PictureFile, side: int) -> Generator[tuple[int, Image], None, None]:
     """As `read_video`, but quicker: rough grey pictures, whose longer side is at least `side` pixels."""
     reformatter = VideoReformatter()
     with closing(_stamped_frames(path, {"skip_loop_filter": "all"})) as frames:
         for stamp, frame in frames:
-            if frame.format.name not in ("yuv420p", "yuvj420p"):
+            if frame.format.name not in _PLANAR:
                 frame = reformatter.reformat(frame, format="gray", threads=1)
             plane, factor = frame.planes[0], max(max(frame.width, frame.height) // side, 1)
             grey: Image = np.frombuffer(memoryview(plane), np.uint8).reshape(frame.height, -1)[:, : frame.width]

@@ -10,6 +10,7 @@ from kinegraph_core.arrays import Floats, Image, Mask
 from kinegraph_core.camera import Camera, distort, to_camera, undistort
 from kinegraph_core.compiled import int64, leaf
 from kinegraph_core.frames import Silhouette
+from kinegraph_core.pictures import Picture
 
 # Larger pictures are reduced by a whole factor to at most this many pixels a metre; the body model has no finer detail.
 _MOST_PIXELS_PER_METRE = 220
@@ -165,7 +166,7 @@ def _aim(lens: Floats, position: Floats, target: Floats, frame: Floats) -> float
 class Crop:
     """A silhouette and the picture under it, at the working resolution, with a margin."""
 
-    def __init__(self, camera: Camera, silhouette: Silhouette, image: Image | None, target: Floats) -> None:
+    def __init__(self, camera: Camera, silhouette: Silhouette, image: Picture | None, target: Floats) -> None:
         self.camera, self._frame = camera, np.empty((4, 3))
         pixels_per_metre = camera.focal / max(_aim(camera.packed, camera.position, target, self._frame), 0.5)
         self.reduction = int(np.ceil(pixels_per_metre / _MOST_PIXELS_PER_METRE))

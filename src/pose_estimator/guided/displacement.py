@@ -9,7 +9,8 @@ from scipy.interpolate import BSpline
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import Body
 from kinegraph_core.fitting.solver import Term
-from kinegraph_core.poses import root_rotation
+from kinegraph_core.poses import root_quaternions
+from kinegraph_core.rotations import INVERSE, product, vectors_of
 from kinegraph_core.skeleton import POSE_SIZE
 from pose_estimator.spline_fit import Basis, SplineStep
 
@@ -44,7 +45,7 @@ def deform(
 
     The whole displacement from the poses `reference` is kept smooth, and so is the pelvis's path.
     """
-    poses, inverse = start, root_rotation(reference).inv()
+    poses, inverse = start, root_quaternions(reference) * INVERSE
     penalties = []
     if len(times) > 2:
         speed = _derivative(times)
@@ -54,7 +55,9 @@ def deform(
         basis = _basis(times, spacing)
         compact = Basis(basis.indices[::_ORDER], basis.data.reshape(-1, _ORDER))
         step = SplineStep(body, poses, terms, compact, damping=_DAMPING)
-        displacement = np.c_[poses[:, :3], (root_rotation(poses) * inverse).as_rotvec(), (poses - reference)[:, 6:]]
+        displacement = np.c_[
+            poses[:, :3], vectors_of(product(root_quaternions(poses), inverse)), (poses - reference)[:, 6:]
+        ]
         for slots, rows in penalties:
             through = rows @ basis
             step.pull[:, slots] -= through.T @ (rows @ displacement[:, slots])

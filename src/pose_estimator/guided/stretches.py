@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.poses import root_rotation
+from kinegraph_core.poses import root_quaternions
 from pose_estimator.guided.key_times import Timing
 from pose_estimator.guided.reference import Reference
 from pose_estimator.guided.repertoire import LONGEST_STRETCH
@@ -113,7 +113,7 @@ def blended(selector: ReferenceSelector, sighting: Sighting, stretches: list[Str
                 sums[frames] += (
                     weights * np.c_[poses, velocities, one.contacts(repertoire), 0 * fade + one.mismatch, 0 * fade + 1]
                 )
-                own = root_rotation(poses).as_quat()
+                own = root_quaternions(poses)
                 quaternions[frames] += (
                     weights * own * np.where((own * quaternions[frames]).sum(axis=1) < 0, -1, 1)[:, None]
                 )

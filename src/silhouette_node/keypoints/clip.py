@@ -48,7 +48,7 @@ def clip_keypoints(
         for stamp, image in shown:
             if image is not None:
                 stamps.append(stamp)
-                yield image
+                yield np.asarray(image)
 
     people = found_keypoints(settings, take, marks, images())
     if people is None:

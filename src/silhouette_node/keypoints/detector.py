@@ -5,12 +5,13 @@ from itertools import cycle, product
 
 import numpy as np
 
-from kinegraph_core.arrays import Floats, Image
+from kinegraph_core.arrays import Floats
 from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.common_space import stage_centre
 from kinegraph_core.frames import NANOSECONDS, Silhouette
 from kinegraph_core.keypoints import HIPS
+from kinegraph_core.pictures import Picture
 from silhouette_node.keypoints.landmarks import LandmarkModel, Sighting, Window
 from silhouette_node.keypoints.source import Crowd, Request
 
@@ -57,7 +58,7 @@ def _window_on(silhouette: Silhouette) -> Window:
     return Window.upright(silhouette.left + width / 2, silhouette.top + height / 2, 1.3 * max(height, width))
 
 
-def settled(model: LandmarkModel, image: Image, window: Window) -> Sighting | None:
+def settled(model: LandmarkModel, image: Picture, window: Window) -> Sighting | None:
     """Move the window onto the person that it shows a part of, if it does."""
     for _ in range(_MOVES):
         sighting = model.look(image, window)
@@ -97,7 +98,7 @@ class Detector:
             found = self._around(request.expected, request, images)
         return [found.get(view) for view in range(len(self._rig))]
 
-    def _around(self, expected: Floats, request: Request, images: dict[int, Image]) -> dict[int, list[Floats]]:
+    def _around(self, expected: Floats, request: Request, images: dict[int, Picture]) -> dict[int, list[Floats]]:
         time = request.observation.stamp / NANOSECONDS
         visible = [view for view in images if self._rig[view].sees(expected).mean() > 0.5]
         visible.sort(key=lambda view: self._looked[view])
@@ -114,7 +115,7 @@ class Detector:
                 found[view] = [sighting.keypoints] * (sighting.presence > _PRESENT)
         return found
 
-    def _alone(self, request: Request, images: dict[int, Image]) -> dict[int, list[Floats]]:
+    def _alone(self, request: Request, images: dict[int, Picture]) -> dict[int, list[Floats]]:
         """Look where the last keypoints were, unless the silhouette shows somebody elsewhere."""
         windows = [self._last] if self._last else []
         if (silhouette := request.observation.silhouettes[0]) and self._last:
@@ -126,7 +127,7 @@ class Detector:
         self._last = sighting.window if sighting else None
         return {0: [sighting.keypoints] if sighting else []}
 
-    def _from_cold(self, request: Request, images: dict[int, Image]) -> dict[int, list[Floats]]:
+    def _from_cold(self, request: Request, images: dict[int, Picture]) -> dict[int, list[Floats]]:
         """Find somebody in one view, and look where their size says that they are in the others."""
         found: dict[int, list[Floats]] = {view: [] for view in images}
         for view, lead in self._leads(request, images):
@@ -146,7 +147,7 @@ class Detector:
         self._looked[:] = request.observation.stamp / NANOSECONDS
         return found
 
-    def _leads(self, request: Request, images: dict[int, Image]) -> Iterator[tuple[int, Sighting]]:
+    def _leads(self, request: Request, images: dict[int, Picture]) -> Iterator[tuple[int, Sighting]]:
         """People in single views: at the stage's centre, where the performer last was, at the silhouettes, anywhere."""
         tries, self._tries = self._tries, _TRIES
         views = list(images)

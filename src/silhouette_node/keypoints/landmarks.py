@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from scipy.special import expit
 
-from kinegraph_core.arrays import Floats, Image
+from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_bytes
 from kinegraph_core.keypoints import HIPS, SHOULDERS, from_layout
+from kinegraph_core.pictures import Picture
 
 _SIDE, _POINTS, _HEAT_SIDE = 256, 39, 64
 _OUTPUTS = ((1, 5 * _POINTS), (1, 1), (1, _HEAT_SIDE, _HEAT_SIDE, _POINTS))
@@ -100,12 +100,12 @@ class LandmarkModel:
                 f"{path} is not MediaPipe's pose landmark model. Pass pose_landmark_full.tflite to --keypoint-model."
             ) from error
 
-    def look(self, image: Image, window: Window) -> Sighting:
+    def look(self, image: Picture, window: Window) -> Sighting:
         """The person in the middle of the window."""
         down = -2 * window.up / _SIDE
         axes = np.array([[down[1], down[0]], [-down[0], down[1]]])
         corner = window.centre - axes @ np.full(2, (_SIDE - 1) / 2)
-        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        image, flags = np.asarray(image), cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         crop = cv2.warpAffine(image, np.c_[axes, corner], (_SIDE, _SIDE), flags=flags, borderMode=cv2.BORDER_REPLICATE)
         self._interpreter.set_tensor(self._input, cv2.cvtColor(crop, cv2.COLOR_BGR2RGB)[None] * np.float32(1 / 255))
         self._interpreter.invoke()
@@ -116,7 +116,7 @@ class LandmarkModel:
             landmarks[row, :2] = _sharpened(landmarks[row, :2], heat[..., row])
         pixels = landmarks[:, :2] @ axes.T + corner
         inside = ((pixels >= 0) & (pixels < image.shape[1::-1])).all(axis=1)
-        confidence = inside * (_HIDDEN + (1 - _HIDDEN) * expit(landmarks[:, 3]))
+        confidence = inside * (_HIDDEN + (1 - _HIDDEN) * _logistic(landmarks[:, 3]))
         keypoints = from_layout(list(_ROWS), np.c_[pixels, confidence][rows])
         return Sighting(
             keypoints, float(presence[0]), Window(pixels[_CENTRE], _MARGIN * (pixels[_RIM] - pixels[_CENTRE]))
@@ -128,8 +128,12 @@ def _sharpened(point: Floats, heat: Floats) -> Floats:
     if not (0 <= column < _HEAT_SIDE and 0 <= row < _HEAT_SIDE):
         return point
     left, top = max(column - _HEAT_REACH, 0), max(row - _HEAT_REACH, 0)
-    near = expit(heat[top : row + _HEAT_REACH + 1, left : column + _HEAT_REACH + 1])
+    near = _logistic(heat[top : row + _HEAT_REACH + 1, left : column + _HEAT_REACH + 1])
     if near.max() < _LEAST_HEAT:
         return point
     x, y = near.sum(axis=0) @ np.arange(near.shape[1]), near.sum(axis=1) @ np.arange(near.shape[0])
     return (np.array([x, y]) / near.sum() + (left, top)) * _SIDE / _HEAT_SIDE
+
+
+def _logistic(values: Floats) -> Floats:
+    return 0.5 + 0.5 * np.tanh(values / 2)

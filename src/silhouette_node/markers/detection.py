@@ -8,6 +8,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
 from kinegraph_core.compiled import leaf
+from kinegraph_core.pictures import Picture
 from silhouette_node.background import Background
 from silhouette_node.change import SAME, STRONG, Exposure, classify, measure_exposure
 from silhouette_node.grid import CELL, Window
@@ -36,7 +37,7 @@ class SpotDetector:
         self._background = background
         self._areas: deque[float] = deque(maxlen=AREA_MEMORY)
 
-    def detect(self, image: Image | None) -> Floats:
+    def detect(self, image: Picture | None) -> Floats:
         """(spots, COLUMNS), as in `glints`; none if the camera has no picture or is blind."""
         background = self._background
         if image is None:

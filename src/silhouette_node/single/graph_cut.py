@@ -2,8 +2,7 @@
 
 import cv2
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+import scipy
 
 from kinegraph_core.arrays import Ints, Mask
 
@@ -40,7 +39,7 @@ def _source_side(evidence: Ints, starts: Ints, ends: Ints, bond: int) -> Ints:
     starts = np.concatenate([starts, np.where(evidence > 0, source, nodes)]).astype(np.int32)
     capacities = np.concatenate([np.full(len(ends), bond), np.abs(evidence)]).astype(np.int32)
     ends = np.concatenate([ends, np.where(evidence > 0, nodes, sink)]).astype(np.int32)
-    graph = csr_matrix((capacities, (starts, ends)), shape=(sink + 1, sink + 1))
-    spare = graph - maximum_flow(graph, source, sink).flow
+    graph = scipy.sparse.csr_matrix((capacities, (starts, ends)), shape=(sink + 1, sink + 1))
+    spare = graph - scipy.sparse.csgraph.maximum_flow(graph, source, sink).flow
     spare.eliminate_zeros()
-    return breadth_first_order(spare, source, return_predecessors=False)[1:]
+    return scipy.sparse.csgraph.breadth_first_order(spare, source, return_predecessors=False)[1:]

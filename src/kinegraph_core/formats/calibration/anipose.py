@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-from scipy.spatial.transform import Rotation
+import scipy
 
 from kinegraph_core.camera import Rig
 from kinegraph_core.formats.calibration.documents import Table, field
@@ -48,7 +48,7 @@ def write_calibration(path: Path, rig: Rig) -> None:
             "size": [int(side) for side in camera.size],
             "matrix": camera.matrix.tolist(),
             "distortions": camera.distortion.tolist(),
-            "rotation": Rotation.from_matrix(camera.rotation).as_rotvec().tolist(),
+            "rotation": scipy.spatial.transform.Rotation.from_matrix(camera.rotation).as_rotvec().tolist(),
             "translation": camera.translation.tolist(),
             "fisheye": bool(camera.fisheye),
         }

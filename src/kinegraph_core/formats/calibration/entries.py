@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.camera import Camera
 from kinegraph_core.formats.calibration.documents import Word, field
+from kinegraph_core.rotations import matrices_of
 
 MAX_CAMERAS = 256
 MAX_SIDE = 16_384
@@ -158,8 +158,9 @@ def _coefficients(value: Any, fisheye: bool) -> Floats:
 def _rotation(value: Any) -> Floats:
     found = numbers(value, "rotation", 3, 9)
     if len(found) == 3:
-        return Rotation.from_rotvec(found).as_matrix()
+        return matrices_of(found)
     matrix = found.reshape(3, 3)
     if np.abs(matrix @ matrix.T - np.eye(3)).max() > _ROTATION_ROUNDING or np.linalg.det(matrix) < 0:
         raise Flaw("has a rotation matrix that stretches or mirrors")
-    return Rotation.from_matrix(matrix).as_matrix()
+    left, _, right = np.linalg.svd(matrix)
+    return left @ right
