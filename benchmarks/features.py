@@ -58,7 +58,7 @@ def hu() -> None:
     take, library = open_take(settings), load_library(settings)
     estimator, segmenter = create(settings, take.rig, library), create_segmenter(settings, take)
     poses = centred(library.poses[library.nodes[load_model(settings, take.rig, library).prototypes]])
-    seen = np.array([crop_views(segmenter.segment(frames).silhouettes) for frames in frame_sets(take)])
+    seen = np.array([crop_views(segmenter.segment(frames).silhouettes)[0] for frames in frame_sets(take)])
 
     random, count = np.random.default_rng(0), len(poses)
     examples = np.concatenate(

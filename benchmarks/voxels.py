@@ -105,7 +105,7 @@ def starts() -> None:
             observation = segmenter.segment(frames)
             if estimate := estimator.estimate(observation):
                 truth = [[table[f"{JOINT_NAMES[j]}_{axis}"][n] for axis in "xyz"] for j in LIMB_JOINTS]
-                scene = Scene.of(take.rig, observation, estimate.pose[:3], Appearance())
+                scene = Scene.untraced(take.rig, observation, estimate.pose[:3]).coloured(Appearance())
                 guesses = guesser.guesses(observation, estimate.body, 12), [Posed(estimate.body, estimate.pose)]
                 answers = [fitter.best_of(scene, own, finalists=3) for own in guesses]
                 answers.append(min(answers, key=lambda answer: answer.cost))

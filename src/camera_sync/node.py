@@ -12,6 +12,7 @@ from std_msgs.msg import Header, String
 from camera_sync.marker_topic import MarkerTopic
 from camera_sync.rig_source import RigSource
 from camera_sync.synchronizer import frame_sets
+from kinegraph_core import pictures
 from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, FrameSet
@@ -62,6 +63,8 @@ class CameraSyncNode(StageNode):
             (self.create_publisher(CameraInfo, topic, qos.RESULTS), camera_info(camera))
             for topic, camera in zip(names.camera_topics(cameras, "camera_info"), self._take.rig, strict=True)
         ]
+        if self._take.videos:
+            pictures.load_kernels()
         self._ring = PictureRing.create(self._take.rig) if cameras else None
         self._origin, self._time = read_number(_ORIGIN), 0
         self._markers_stamp = 0

@@ -65,6 +65,24 @@ def to_camera(lens: Floats, x: float, y: float, z: float) -> tuple[float, float,
 
 
 @kernel
+def ray_through(lens: Floats, u: float, v: float) -> tuple[float, float, float]:
+    """The unit direction through a pixel, in the world frame."""
+    x, y = undistort(lens, u, v)
+    scale = 1 / np.sqrt(x * x + y * y + 1)
+    return (
+        scale * (lens[0] * x + lens[3] * y + lens[6]),
+        scale * (lens[1] * x + lens[4] * y + lens[7]),
+        scale * (lens[2] * x + lens[5] * y + lens[8]),
+    )
+
+
+@kernel
+def _cast(lens: Floats, pixels: Floats, out: Floats) -> None:
+    for i in range(len(pixels)):
+        out[i, 0], out[i, 1], out[i, 2] = ray_through(lens, pixels[i, 0], pixels[i, 1])
+
+
+@kernel
 def _project(lens: Floats, points: Floats, out: Floats) -> None:
     for i in range(len(points)):
         x, y, z = to_camera(lens, points[i, 0], points[i, 1], points[i, 2])
@@ -152,8 +170,10 @@ class Camera:
 
     def rays(self, pixels: Floats) -> Floats:
         """Unit directions (..., 3), world frame, from `position` through distorted pixels (..., 2)."""
-        directions = self.normalize(pixels) @ self.rotation[:2] + self.rotation[2]
-        return directions / np.linalg.norm(directions, axis=-1, keepdims=True)
+        flat = np.ascontiguousarray(pixels, dtype=np.float64).reshape(-1, 2)
+        out = np.empty((len(flat), 3))
+        _cast(self.packed, flat, out)
+        return out.reshape(*pixels.shape[:-1], 3)
 
     def sees(self, points: Floats) -> Floats:
         """Whether each world point (..., 3) falls inside the picture."""

@@ -15,7 +15,6 @@ _FAST_MATH = {"arcp", "contract", "afn", "reassoc", "nsz"}
 
 # Casts for use in kernels, where every width of float, and of integer, is one type to the reader.
 float32 = cast(Callable[[Any], float], np.float32)
-int16 = cast(Callable[[Any], int], np.int16)
 int64 = cast(Callable[[Any], int], np.int64)
 
 

@@ -7,25 +7,26 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from kinegraph_core.arrays import Image, Ints
-from kinegraph_core.bits import prefetch
-from kinegraph_core.compiled import int16, leaf
+from kinegraph_core.arrays import Floats, Image, Ints
+from kinegraph_core.byte_rows import copy_box
+from kinegraph_core.compiled import float32, kernel, leaf
 
 
-def _coefficients(red: float, blue: float, *, full: bool) -> list[float]:
-    """Black in eighths; then, in 8192ths, the factors of luma, Cb for blue and green, and Cr for green and red."""
-    luma, chroma = (8192, 8192) if full else (8192 * 255 / 219, 8192 * 255 / 224)
+def _coefficients(red: float, blue: float, *, full: bool) -> Floats:
+    """Black; then the factors of luma, of Cb for blue and green, and of Cr for green and red, in 8192ths."""
+    luma, chroma = (1.0, 1.0) if full else (255 / 219, 255 / 224)
     to_blue, to_red, green = 2 * (1 - blue) * chroma, 2 * (1 - red) * chroma, 1 - red - blue
-    return [0 if full else 8 * 16, luma, to_blue, -to_blue * blue / green, -to_red * red / green, to_red]
+    exact = np.array([0 if full else 16, luma, to_blue, -to_blue * blue / green, -to_red * red / green, to_red])
+    return np.round(8192 * exact) / 8192
 
 
 BT601, BT709, FULL_RANGE = 0, 1, 2
 """A picture's coding is one of the first two, plus perhaps the third."""
-_CODINGS = np.round(
+_CODINGS = np.array(
     [_coefficients(*shares, full=full) for full in (False, True) for shares in ((0.299, 0.114), (0.2126, 0.0722))]
-).astype(np.int16)
-# Rows that are fetched from memory ahead of their use.
-_AHEAD = 6
+).astype(np.float32)
+# So many rows are converted at a time, which stay in the processor's cache.
+_BAND = 32
 
 
 class PlanarPicture:
@@ -43,8 +44,7 @@ class PlanarPicture:
         if top < self._top or left < self._left or bottom > self._top + rows or right > self._left + columns:
             self._left, self._top = left & ~1, top
             rows, columns = max(bottom - top, 0), max((right + 1 & ~1) - self._left, 0)
-            self._known, tints = np.empty((rows, columns, 3), np.uint8), np.empty((3, columns), np.int16)
-            _convert(*self.planes, self.coding, self._left, top, tints, self._known.reshape(rows, 3 * columns))
+            self._known = _convert(*self.planes, self.coding, self._left, top, rows, columns)
         return self._known[top - self._top : bottom - self._top, left - self._left : right - self._left]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Image:
@@ -68,70 +68,67 @@ def sample_colours(picture: Picture, left: int, top: int, step: int, side: int, 
     return out
 
 
-@leaf
-def _times(eighths: int, factor: int) -> int:
-    """In sixteen bits, and rounded down as FFmpeg does, so that both give the same colours."""
-    return int16(np.int32(int16(eighths)) * np.int32(factor) >> 16)
+def load_kernels() -> None:
+    """So that the first planar picture of a live graph does not wait for them."""
+    luma, chroma = np.zeros((2, 2), np.uint8), np.zeros((1, 1), np.uint8)
+    picture = PlanarPicture((luma, chroma, chroma), 2, BT601)
+    for either in (picture, np.asarray(picture)):
+        sample_colours(either, 0, 0, 1, 1, (1, 1))
 
 
 @leaf
-def _tints(coding: Ints, blue: int, red: int) -> tuple[int, int, int]:
-    u, v = blue - 1024, red - 1024
-    return _times(u, coding[2]), int16(_times(u, coding[3]) + _times(v, coding[4])), _times(v, coding[5])
+def _level(value: float) -> int:
+    return np.int32(min(max(value, float32(0)), float32(255)))  # type: ignore[return-value]
 
 
 @leaf
-def _level(value: int) -> int:
-    return min(max(int16(value), int16(0)), int16(255))
+def _to_colours(coding: int, values: Ints, out: Ints) -> None:
+    """From the rows Y, Cb and Cr to blue, green and red in turn. It rounds as FFmpeg does, to give the same colours."""
+    black, by_luma, to_blue, from_blue, from_red, to_red = _CODINGS[coding]
+    luma, blue, red, middle = values[0], values[1], values[2], float32(128)
+    for x in range(len(out) // 3):
+        grey, i = np.floor(by_luma * (float32(luma[x]) - black)), np.uint64(3 * x)
+        u, v = float32(blue[x]) - middle, float32(red[x]) - middle
+        out[i] = _level(grey + np.floor(u * to_blue))
+        out[i + np.uint64(1)] = _level(grey + np.floor(u * from_blue) + np.floor(v * from_red))
+        out[i + np.uint64(2)] = _level(grey + np.floor(v * to_red))
 
 
-@leaf
-def _convert(luma: Ints, blue: Ints, red: Ints, coding: int, left: int, top: int, tints: Ints, out: Ints) -> None:
-    own, right = _CODINGS[coding], left + tints.shape[1]
-    for y in range(top, top + len(out)):
-        prefetch(luma, y + _AHEAD, left, right)
-        if y == top or y % 2 == 0:
-            prefetch(blue, (y + _AHEAD) // 2, left // 2, right // 2)
-            prefetch(red, (y + _AHEAD) // 2, left // 2, right // 2)
-            _tint_row(own, blue[y // 2, left // 2 : right // 2], red[y // 2, left // 2 :], tints)
-        _colour_row(own[0], own[1], luma[y, left:right], tints, out[y - top])
+@kernel
+def _convert(luma: Ints, blue: Ints, red: Ints, coding: int, left: int, top: int, rows: int, columns: int) -> Image:
+    out, values = np.empty((rows, columns, 3), np.uint8), np.empty((3, _BAND, columns), np.uint8)
+    halves = np.empty((_BAND, columns // 2), np.uint8)
+    for first in range(0, rows, _BAND):
+        count = min(rows - first, _BAND)
+        copy_box(luma, left, top + first, 1, values[0][:count])
+        for channel in (1, 2):
+            copy_box(blue if channel == 1 else red, left // 2, top + first, 2, halves[:count])
+            single, doubled = halves[:count].ravel(), values[channel].ravel().view(np.uint16)
+            for i in range(len(single)):
+                doubled[i] = 0x0101 * single[i]
+        _to_colours(coding, values.reshape(3, _BAND * columns), out[first : first + count].ravel())
+    return out
 
 
-@leaf
-def _tint_row(coding: Ints, blue: Ints, red: Ints, tints: Ints) -> None:
-    factors, first, second, third = (0, 0, coding[2], coding[3], coding[4], coding[5]), tints[0], tints[1], tints[2]
-    for x in range(len(blue)):
-        even, odd = np.uint64(2 * x), np.uint64(2 * x + 1)
-        b, g, r = _tints(factors, 8 * blue[x], 8 * red[x])  # type: ignore[arg-type]
-        first[even], second[even], third[even] = first[odd], second[odd], third[odd] = b, g, r
-
-
-@leaf
-def _colour_row(black: int, factor: int, luma: Ints, tints: Ints, out: Ints) -> None:
-    blue, green, red = tints[0], tints[1], tints[2]
-    for x in range(len(luma)):
-        grey, i = _times(8 * luma[x] - black, factor), np.uint64(3 * x)
-        out[i], out[i + np.uint64(1)] = _level(grey + blue[x]), _level(grey + green[x])
-        out[i + np.uint64(2)] = _level(grey + red[x])
-
-
-@leaf
+@kernel
 def _sample_planes(
     luma: Ints, blue: Ints, red: Ints, coding: int, left: int, top: int, step: int, side: int, out: Image
 ) -> None:
-    own, share, one = _CODINGS[coding], 8 / side**2, np.uint64(1)
-    for y in range(out.shape[0]):
-        for x in range(out.shape[1]):
-            v, u = np.uint64(top + y * step), np.uint64(left + x * step)
-            grey, cb, cr = 8 * luma[v, u], 8 * blue[v >> one, u >> one], 8 * red[v >> one, u >> one]
-            if side > 1:
-                grey = cb = cr = 0
-                for i in range(v, v + np.uint64(side)):
-                    for j in range(u, u + np.uint64(side)):
-                        grey, cb, cr = grey + luma[i, j], cb + blue[i >> one, j >> one], cr + red[i >> one, j >> one]
-                grey, cb, cr = int(grey * share), int(cb * share), int(cr * share)
-            grey, (b, g, r) = _times(grey - own[0], own[1]), _tints(own, cb, cr)
-            out[y, x, 0], out[y, x, 1], out[y, x, 2] = _level(grey + b), _level(grey + g), _level(grey + r)
+    rows, columns, _ = out.shape
+    values, share, one = np.empty((3, rows * columns), np.uint8), 1 / side**2, np.uint64(1)
+    for y in range(rows):
+        for x in range(columns):
+            v, u, at = np.uint64(top + y * step), np.uint64(left + x * step), np.uint64(y * columns + x)
+            if side == 1:
+                values[0, at], values[1, at] = luma[v, u], blue[v >> one, u >> one]
+                values[2, at] = red[v >> one, u >> one]
+                continue
+            grey = cb = cr = 0
+            for i in range(v, v + np.uint64(side)):
+                for j in range(u, u + np.uint64(side)):
+                    grey, cb, cr = grey + luma[i, j], cb + blue[i >> one, j >> one], cr + red[i >> one, j >> one]
+            values[0, at], values[1, at], values[2, at] = grey * share + 0.5, cb * share + 0.5, cr * share + 0.5
+    _to_colours(coding, values, out.ravel())
 
 
 @leaf

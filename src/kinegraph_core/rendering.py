@@ -7,7 +7,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats, Ints, Mask
 from kinegraph_core.body import CAPSULES, Body
 from kinegraph_core.camera import NEAR_PLANE, Camera, distort, to_camera
-from kinegraph_core.compiled import kernel
+from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.kinematics import sphere_centres
 
 
@@ -25,7 +25,7 @@ def project_spheres(lens: Floats, centres: Floats, radii: Floats, discs: Floats)
         discs[s, 3] = z
 
 
-@kernel
+@leaf
 def capsule_spans(discs: Floats, capsule: int, left: Floats, right: Floats) -> tuple[int, int]:
     """Where a capsule's outline crosses each pixel row.
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.camera import Rig
+from kinegraph_core.compiled import kernel
 
 
 def intersect_rays(origins: Floats, directions: Floats) -> Floats:
@@ -16,12 +17,32 @@ def intersect_rays(origins: Floats, directions: Floats) -> Floats:
     Returns:
         (points, 3); NaN where fewer than two rays are given.
     """
-    given = np.isfinite(directions).all(axis=-1)
-    across = np.eye(3) - directions[..., :, None] * directions[..., None, :]
-    across[~given] = 0.0
-    normal = across.sum(axis=0) + 1e-9 * np.eye(3)
-    points = np.linalg.solve(normal, np.einsum("rpij,rj->pi", across, origins)[..., None])[..., 0]
-    points[given.sum(axis=0) < 2] = np.nan
+    return _intersect(np.ascontiguousarray(origins, float), np.ascontiguousarray(directions, float))
+
+
+@kernel
+def _intersect(origins: Floats, directions: Floats) -> Floats:
+    points, system = np.empty((directions.shape[1], 3)), np.empty((3, 4))
+    for p in range(len(points)):
+        system[:], given = 0.0, 0
+        for ray in range(len(origins)):
+            along = directions[ray, p]
+            if np.isfinite(along[0] + along[1] + along[2]):
+                given += 1
+                for i in range(3):
+                    for k in range(3):
+                        across = (i == k) - along[i] * along[k]
+                        system[i, k] += across
+                        system[i, 3] += across * origins[ray, k]
+        # Gauss-Jordan elimination, which needs no pivoting for a positive matrix.
+        for j in range(3):
+            system[j, j] += 1e-9
+            for i in range(3):
+                factor = (i != j) * system[i, j] / system[j, j]
+                for k in range(4):
+                    system[i, k] -= factor * system[j, k]
+        for i in range(3):
+            points[p, i] = system[i, 3] / system[i, i] if given > 1 else np.nan
     return points
 
 

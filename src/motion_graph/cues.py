@@ -13,7 +13,7 @@ from kinegraph_core.poses import centred, heading, wrap_angle
 from kinegraph_core.skeleton import POSE_SIZE
 
 # Cues are worked out this many frames at a time, when one of them is first played.
-_BLOCK = 128
+_BLOCK = 64
 _SPEEDS, _TRAVEL, _PLACE = (slice(POSE_SIZE + a, POSE_SIZE + b) for a, b in ((0, 4), (4, 7), (7, 11)))
 RATES = slice(_SPEEDS.start, _TRAVEL.stop)
 """The columns of a row that grow with the speed of playback."""

@@ -1,12 +1,10 @@
 """Animates from a retrieval method: the library's motion, anchored where the performer was measured."""
 
+import math
 from collections import deque
-
-import numpy as np
 
 from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate, SkeletonFrame
-from kinegraph_core.poses import wrap_angle
 from motion_graph.coordinates import heading_of, stood_at
 from motion_graph.draft import Draft
 from motion_graph.graph import TICK
@@ -58,7 +56,7 @@ class Replay:
         if estimate is not None and costs is not None:
             if self._playback is None:
                 self._origin, self._playback = stamp, self._stock.playback(self._ticks)
-            self._anchors.append((self._time(stamp), *estimate.pose[:2], heading_of(estimate.pose)))
+            self._anchors.append((self._time(stamp), *estimate.pose[:2].tolist(), heading_of(estimate.pose)))
             self._playback.follow(self._time(stamp), lambda: costs)
         if self._playback is None:
             frame = SkeletonFrame(stamp, estimate.pose, estimate.body, estimate.confidence) if estimate else None
@@ -96,8 +94,14 @@ class Replay:
 
     def _anchor(self, time: float, measured: float) -> tuple[complex, float]:
         """The smoothed position and heading. Headings on the far side of a flip are left out."""
-        anchors = np.array(self._anchors)
-        gaps, turns = anchors[:, 0] - time, wrap_angle(anchors[:, 3] - measured)
-        near = np.exp(-0.5 * (gaps / _POSITION_SPREAD) ** 2)
-        weights = np.exp(-0.5 * (gaps / _HEADING_SPREAD) ** 2) * (np.abs(turns) < np.pi / 2)
-        return complex(*(near @ anchors[:, 1:3] / near.sum())), measured + float(weights @ turns / weights.sum())
+        place, near, turned, weights = 0j, 0.0, 0.0, 0.0
+        for own, x, y, heading in self._anchors:
+            if abs(own - time) < _MEMORY:
+                weight, turn = (
+                    math.exp(-0.5 * ((own - time) / _POSITION_SPREAD) ** 2),
+                    math.remainder(heading - measured, math.tau),
+                )
+                place, near = place + weight * complex(x, y), near + weight
+                weight = math.exp(-0.5 * ((own - time) / _HEADING_SPREAD) ** 2) * (abs(turn) < math.pi / 2)
+                turned, weights = turned + weight * turn, weights + weight
+        return place / near, measured + turned / weights

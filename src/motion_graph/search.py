@@ -3,11 +3,13 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.compiled import kernel
+from kinegraph_core.byte_rows import marked
+from kinegraph_core.compiled import float32, kernel
 from kinegraph_core.library import NODE_STEP, MotionLibrary
 from motion_graph.graph import MotionGraph
 
@@ -26,16 +28,29 @@ _REFINEMENT_COST = 0.1
 
 @kernel
 def _step(
-    starts: Ints, others: Ints, edge_costs: Floats, weight: float, beyond: Floats, cap: float, out: Floats
+    starts: Ints, others: Ints, edge_costs: Floats, weight: float, costs: Floats, beam: float, total: Floats
 ) -> None:
-    """Carry the costs `beyond` each node back along the edges that lead to it. No result exceeds `cap`."""
-    for node in range(len(out)):
-        out[node] = cap
-    for node in range(len(out)):
-        if beyond[node] < cap:
-            for edge in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
-                other = np.uint64(others[edge])
-                out[other] = min(out[other], np.float32(weight) * edge_costs[edge] + beyond[node])
+    """Add a tick's costs to the paths' `total`, and carry it back along the edges. None exceeds the best by `beam`."""
+    beyond, followed = np.empty_like(total), np.empty(len(total), np.uint8)
+    for node in range(len(total)):
+        beyond[node] = total[node] + float32(weight) * costs[node]
+    cap = _least(beyond) + float32(beam)
+    for node in range(len(total)):
+        total[node], followed[node] = cap, beyond[node] < cap
+    for node in marked(followed):
+        for edge in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
+            other = np.uint64(others[edge])
+            total[other] = min(total[other], float32(weight) * edge_costs[edge] + beyond[node])
+
+
+@kernel
+def _least(values: Floats) -> float:
+    """Of single-precision values that are not negative. Their bits compare alike, in a loop that vectorizes."""
+    bits = values.view(np.int32)
+    least = bits[0]
+    for n in range(len(bits)):
+        least = min(least, bits[n])
+    return np.int32(least).view(np.float32)  # type: ignore[return-value]
 
 
 def _weight(ticks: int) -> float:
@@ -48,8 +63,8 @@ def cheapest_paths(graph: MotionGraph, costs: Sequence[Floats], *, backwards: bo
     total, span = np.zeros(len(edges.starts) - 1, np.float32), 0.0
     for ticks in range(len(costs), 0, -1):
         weight = _weight(ticks)
-        beyond, span = total + np.float32(weight) * costs[ticks - 1], span + weight
-        _step(*edges, weight, beyond, float(beyond.min()) + _BEAM * span, total)
+        span += weight
+        _step(*edges, weight, costs[ticks - 1], _BEAM * span, total)
     return total
 
 
@@ -68,8 +83,10 @@ class GraphSearch:
         """Add one tick's costs (nodes, NODE_STEP). Returns the library frame of the tick now decided, if any."""
         costs = match_costs.T.astype(np.float32, order="C")
         best = costs[0].min()
-        typical = np.median(costs[0, :: 1 + costs.shape[1] // 500])
-        self._waiting.append((costs - best) / np.float32(max(_COST_UNIT * (typical - best), 1e-6)))
+        typical = median(costs[0, :: 1 + costs.shape[1] // 500].tolist())
+        costs -= best
+        costs *= np.float32(1 / max(_COST_UNIT * (typical - best), 1e-6))
+        self._waiting.append(costs)
         return [self._decide()] if len(self._waiting) > self._look_ahead else []
 
     def flush(self) -> list[int]:
@@ -99,6 +116,6 @@ class GraphSearch:
     def _refine(self, node: int, costs: Floats) -> int:
         """The best of the node and the in-between nodes on either side, by the present match alone."""
         frame = self._library.nodes[node]
-        offsets = np.unique(self._library.shifted(frame, np.arange(1 - NODE_STEP, NODE_STEP))) - frame
+        offsets = self._library.shifted(frame, np.arange(1 - NODE_STEP, NODE_STEP)) - frame
         matches = costs[offsets % NODE_STEP, node + offsets // NODE_STEP] + _REFINEMENT_COST * np.abs(offsets)
         return int(frame + offsets[matches.argmin()])

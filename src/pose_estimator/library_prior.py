@@ -3,7 +3,8 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.fitting.local_model import LocalPrior, PoseExamples, posture
+from kinegraph_core.fitting.local_model import LocalPrior, PoseExamples
+from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.library import configurations
 from kinegraph_core.skeleton import POSE_NAMES, ROOT_SIZE
 
@@ -32,9 +33,12 @@ class RecentPrior:
         self._examples = examples
         self._recent: list[tuple[Floats, LocalPrior]] = []
 
-    def around(self, pose: Floats) -> LocalPrior:
-        angles = posture(pose)
+    def forget(self) -> None:
+        self._recent = []
+
+    def around(self, posed: Posed) -> LocalPrior:
+        angles = np.concatenate([posed.rotations[0, 2, :2], posed.pose[ROOT_SIZE:]])
         close = (entry for entry in self._recent if np.abs(angles - entry[0]).max() <= _RENEWAL)
-        entry = next(close, None) or (angles, local_prior(self._examples, pose))
+        entry = next(close, None) or (angles, local_prior(self._examples, posed.pose))
         self._recent = [entry, *(other for other in self._recent if other is not entry)][:2]
         return entry[1]

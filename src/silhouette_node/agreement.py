@@ -9,15 +9,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints, Mask
-from kinegraph_core.bits import next_other
+from kinegraph_core.byte_rows import marked
 from kinegraph_core.camera import NEAR_PLANE, Rig, distort, to_camera
 from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.rendering import fill_capsules
 from silhouette_node.blobs import LABEL, Y
-from silhouette_node.change import DIM, SAME, STRONG, WEAK
+from silhouette_node.change import DIM, STRONG, WEAK
 from silhouette_node.forecast import Bounds, in_grid, reach_of
 from silhouette_node.grid import CELL, SPOT
-from silhouette_node.palette import BODY, OUTSIDE, SHADOW, UNKNOWN
+from silhouette_node.palette import BODY, EXPLAINED, OUTSIDE, SHADOW, UNKNOWN
 from silhouette_node.view import Survey, View
 
 # No part of a person is further than this from their centre, in metres.
@@ -43,8 +43,6 @@ _STRANGER_STRIDE = 13
 # The bits of a cell in the evidence. _NEAR_OWN is beside a change that belongs to no other blob. _ELSEWHERE is
 # outside the searched window, which holds all of the performer but not all of their shadow.
 _SEARCHED, _CHANGED, _NEAR_CHANGE, _OWN, _NEAR_OWN, _ELSEWHERE = 1, 2, 4, 8, 16, 32
-# Marks a floor shadow outside the region, which is no false alarm of colour. The verdict is in the low two bits.
-_EXPLAINED = 4
 
 
 class Agreement:
@@ -66,7 +64,7 @@ class Agreement:
         surveys: Sequence[Survey | None],
         blobs: Sequence[Floats | None],
         centre: Floats | None,
-        forecast: Sequence[Bounds | None],
+        forecast: Sequence[Bounds],
         floor: float,
     ) -> list[Ints | None]:
         """OUTSIDE, UNKNOWN, SHADOW or BODY for each cell of each view in which the performer has a blob."""
@@ -88,9 +86,9 @@ class Agreement:
                 scene = self._lenses, self._sides, evidence, view, self._origins[view], centre, floor
                 reach = reach_of(forecast[view], own.shape, int(self._sides[view]), left, top)
                 cells = found.classes, found.labels, own, marks, np.zeros(found.labels.max() + 1, np.int64)
-                _cross_check(scene, self._rays[view], left, top, *cells, reach, forecast[view] is not None)
-            if bounds := forecast[view]:
-                fill_capsules(in_grid(bounds.inner, int(self._sides[view]), left, top), own)
+                _cross_check(scene, self._rays[view], left, top, *cells, reach, len(forecast[view]) > 0)
+            if len(forecast[view]):
+                fill_capsules(in_grid(forecast[view][0], int(self._sides[view]), left, top), own)
             verdicts[view] = _spread(own, marks)
         return verdicts
 
@@ -100,7 +98,7 @@ Scene = tuple[Floats, Ints, Ints, int, Floats, Floats, float]
 height of the floor."""
 
 
-@leaf
+@kernel
 def _gather(classes: Ints, labels: Ints, label: int, left: int, top: int, evidence: Ints) -> None:
     rows, columns = classes.shape
     window = evidence[top : top + rows, left : left + columns]
@@ -108,16 +106,14 @@ def _gather(classes: Ints, labels: Ints, label: int, left: int, top: int, eviden
         line = evidence[top + y, left:]
         for x in range(columns):
             line[x] = _SEARCHED
-    for y in range(rows):
-        x = next_other(classes[y], 0, SAME)
-        while x < columns:
-            own = labels[y, x] == label
-            window[y, x] |= _CHANGED + _OWN * own
-            bits = _NEAR_CHANGE + _NEAR_OWN * (own or labels[y, x] == 0)
-            for v in (max(y - 1, 0), y, min(y + 1, rows - 1)):
-                for u in (max(x - 1, 0), x, min(x + 1, columns - 1)):
-                    window[np.uint64(v), np.uint64(u)] |= bits
-            x = next_other(classes[y], x + 1, SAME)
+    for at in marked(classes.ravel()):
+        y, x = at // columns, at % columns
+        own = labels[y, x] == label
+        window[y, x] |= _CHANGED + _OWN * own
+        bits = _NEAR_CHANGE + _NEAR_OWN * (own or labels[y, x] == 0)
+        for v in (max(y - 1, 0), y, min(y + 1, rows - 1)):
+            for u in (max(x - 1, 0), x, min(x + 1, columns - 1)):
+                window[np.uint64(v), np.uint64(u)] |= bits
 
 
 @leaf
@@ -246,5 +242,5 @@ def _spread(own: Mask, marks: Ints) -> Ints:
             if bits & region:
                 verdicts[y, x] = SHADOW if bits & shadow else BODY if bits & body else UNKNOWN
             else:
-                verdicts[y, x] = _EXPLAINED if bits & shadow else OUTSIDE
+                verdicts[y, x] = EXPLAINED if bits & shadow else OUTSIDE
     return verdicts

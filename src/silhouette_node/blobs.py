@@ -3,7 +3,7 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints, Mask
-from kinegraph_core.bits import next_other
+from kinegraph_core.byte_rows import marked
 from kinegraph_core.compiled import kernel
 from silhouette_node.change import STRONG
 from silhouette_node.runs import END, PIECE, ROW, START, VALUE, joined_runs
@@ -35,18 +35,16 @@ def _without_specks(changed: Mask) -> tuple[Mask, Mask]:
     """The changed cells that have a changed neighbour; and those, grown by one."""
     rows, columns = changed.shape
     solid, grown = np.zeros((rows, columns), np.uint8), np.zeros((rows, columns), np.uint8)
-    for y in range(rows):
-        x = next_other(changed[y], 0, 0)
-        while x < columns:
-            around, count = (max(y - 1, 0), y, min(y + 1, rows - 1)), 0
-            before, after = np.uint64(max(x - 1, 0)), np.uint64(min(x + 1, columns - 1))
-            for v in range(around[0], around[2] + 1):
-                count += changed[v, x] + (x > 0) * changed[v, before] + (x + 1 < columns) * changed[v, after]
-            if count > 1:
-                solid[y, x] = 1
-                for v in around:
-                    grown[v, before] = grown[v, x] = grown[v, after] = 1
-            x = next_other(changed[y], x + 1, 0)
+    for at in marked(changed.ravel()):
+        y, x = at // columns, at % columns
+        around, count = (max(y - 1, 0), y, min(y + 1, rows - 1)), 0
+        before, after = np.uint64(max(x - 1, 0)), np.uint64(min(x + 1, columns - 1))
+        for v in range(around[0], around[2] + 1):
+            count += changed[v, x] + (x > 0) * changed[v, before] + (x + 1 < columns) * changed[v, after]
+        if count > 1:
+            solid[y, x] = 1
+            for v in around:
+                grown[v, before] = grown[v, x] = grown[v, after] = 1
     return solid, grown
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
+from kinegraph_core.byte_rows import copy_box
 from kinegraph_core.compiled import float32, kernel, leaf
 from kinegraph_core.dials import DIALS
 from kinegraph_core.pictures import Picture
@@ -51,7 +52,14 @@ class Exposure:
     def blind(self) -> bool:
         """Whether the picture is black, covered, or of something else."""
         exposed = 1 / MAX_GAIN < self.gain[1] < MAX_GAIN
-        return not (exposed and self.contrast > MIN_CONTRAST and max(self.noise) < MAX_NOISE)
+        return not (exposed and self.contrast > MIN_CONTRAST and max(self.noise.tolist()) < MAX_NOISE)
+
+    @property
+    def tolerated(self) -> Floats:
+        """The noise that gives the tolerance that the user's sensitivity asks for."""
+        if DIALS.sensitivity == 1:
+            return self.noise
+        return ((MIN_TOLERANCE + NOISE_MARGIN * self.noise) / DIALS.sensitivity - MIN_TOLERANCE) / NOISE_MARGIN
 
 
 def measure_exposure(image: Picture, background: Background) -> Exposure:
@@ -62,13 +70,19 @@ def measure_exposure(image: Picture, background: Background) -> Exposure:
 
 def classify(image: Image, model: Ints, exposure: Exposure, left: int = 0, top: int = 0) -> Ints:
     """What each pixel of a picture shows, given its corner (`left`, `top`) in the model."""
-    classes = np.empty(image.shape[:2], np.uint8)
-    noise = exposure.noise
-    if DIALS.sensitivity != 1:
-        # The noise that would give the tolerance that is asked for.
-        noise = ((MIN_TOLERANCE + NOISE_MARGIN * noise) / DIALS.sensitivity - MIN_TOLERANCE) / NOISE_MARGIN
-    _classify(image.reshape(len(image), -1), model, left, top, exposure.gain, noise, classes)
-    return classes
+    known = patch_of(model, left, top, image.shape[0], image.shape[1])
+    return classified(np.ascontiguousarray(image), known, exposure.gain, exposure.tolerated)
+
+
+@kernel
+def patch_of(model: Ints, left: int, top: int, rows: int, columns: int) -> Ints:
+    """A box of the model, contiguous."""
+    if rows == model.shape[1] and columns == model.shape[2]:
+        return model
+    patch = np.empty((len(model), rows, columns), np.uint8)
+    for plane in range(len(model)):
+        copy_box(model[plane], left, top, 1, patch[plane])
+    return patch
 
 
 @leaf
@@ -142,31 +156,29 @@ def _measure(seen: Image, model: Ints) -> Floats:
     return out
 
 
-@leaf
-def _classify(rows: Ints, model: Ints, left: int, top: int, gain: Floats, noise: Floats, out: Ints) -> None:
-    # Single precision and no branches, so that the inner loop is vectorized.
-    f = float32
+@kernel
+def classified(image: Image, known: Ints, gain: Floats, noise: Floats) -> Ints:
+    """As `classify`, given the picture's `patch_of` the model."""
+    # One long row, single precision and no branches, so that the loop is vectorized.
+    f, out = float32, np.empty(image.shape[:2], np.uint8)
     gain_b, gain_g, gain_r = gain[0], gain[1], gain[2]
     luma_tolerance, chroma_tolerance = MIN_TOLERANCE + NOISE_MARGIN * noise[0], MIN_TOLERANCE + NOISE_MARGIN * noise[1]
-    for y in range(len(out)):
-        row, classes = rows[y], out[y]
-        blue, green, red = model[0, top + y, left:], model[1, top + y, left:], model[2, top + y, left:]
-        luma_extra, chroma_extra = model[3, top + y, left:], model[4, top + y, left:]
-        for x in range(len(classes)):
-            i = np.uint64(3 * x)
-            luma, u, v = luma_chroma(f(row[i]), f(row[i + np.uint64(1)]), f(row[i + np.uint64(2)]))
-            known, known_u, known_v = luma_chroma(
-                min(gain_b * f(blue[x]), f(255)), min(gain_g * f(green[x]), f(255)), min(gain_r * f(red[x]), f(255))
-            )
-            shade = min(max(luma / (known + f(0.01)), f(HARD_SHADOW)), f(1))
-            u, v = u - shade * known_u, v - shade * known_v
-            slack = (
-                f(chroma_tolerance) + f(chroma_extra[x]) + (f(CHROMA_DRIFT) + f(SHADOW_TINT) * (f(1) - shade)) * known
-            )
-            chroma = (u * u + v * v) / (slack * slack)
-            slack = f(luma_tolerance) + f(luma_extra[x])
-            excess = max(max(luma - f(GLOW) * known, f(HARD_SHADOW) * known - luma), f(0)) / slack
-            score = chroma + excess * excess
-            shaded = (luma < f(SOFT_SHADOW) * known - slack) | (excess > f(1))
-            doubtful = TINTED * np.uint8(score > f(1)) + DIM * np.uint8(shaded)
-            classes[x] = STRONG if score > f(STRONG_TOLERANCES**2) else doubtful
+    row, classes, planes = image.ravel(), out.ravel(), known.reshape(len(known), out.size)
+    blue, green, red, luma_extra, chroma_extra = planes[0], planes[1], planes[2], planes[3], planes[4]
+    for x in range(len(classes)):
+        i = np.uint64(3 * x)
+        luma, u, v = luma_chroma(f(row[i]), f(row[i + np.uint64(1)]), f(row[i + np.uint64(2)]))
+        usual, usual_u, usual_v = luma_chroma(
+            min(gain_b * f(blue[x]), f(255)), min(gain_g * f(green[x]), f(255)), min(gain_r * f(red[x]), f(255))
+        )
+        shade = min(max(luma / (usual + f(0.01)), f(HARD_SHADOW)), f(1))
+        u, v = u - shade * usual_u, v - shade * usual_v
+        slack = f(chroma_tolerance) + f(chroma_extra[x]) + (f(CHROMA_DRIFT) + f(SHADOW_TINT) * (f(1) - shade)) * usual
+        chroma = (u * u + v * v) / (slack * slack)
+        slack = f(luma_tolerance) + f(luma_extra[x])
+        excess = max(max(luma - f(GLOW) * usual, f(HARD_SHADOW) * usual - luma), f(0)) / slack
+        score = chroma + excess * excess
+        shaded = (luma < f(SOFT_SHADOW) * usual - slack) | (excess > f(1))
+        doubtful = TINTED * np.uint8(score > f(1)) + DIM * np.uint8(shaded)
+        classes[x] = STRONG if score > f(STRONG_TOLERANCES**2) else doubtful
+    return out

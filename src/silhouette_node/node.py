@@ -9,7 +9,8 @@ import numpy as np
 from sensor_msgs.msg import Image
 from std_msgs.msg import Empty
 
-from kinegraph_core.arrays import Image as Picture
+from kinegraph_core import pictures
+from kinegraph_core.arrays import Image as Colours
 from kinegraph_core.dials import DIALS
 from kinegraph_core.formats.video import read_video
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation
@@ -34,7 +35,7 @@ from silhouette_node.markers import Spotter, create_spotter
 from silhouette_node.segmenter import AnySegmenter, Segmenter, create_segmenter, live_segmenter
 
 
-def _rehearse(segmenter: AnySegmenter, images: tuple[Picture, ...], fps: float) -> None:
+def _rehearse(segmenter: AnySegmenter, images: tuple[Colours, ...], fps: float) -> None:
     """Compile the kernels on a copy, which sees these pictures with a marked figure painted in."""
     for image in images:
         height, width = image.shape[:2]
@@ -43,6 +44,7 @@ def _rehearse(segmenter: AnySegmenter, images: tuple[Picture, ...], fps: float) 
     understudy = copy.deepcopy(segmenter)
     for index in range(3):
         understudy.segment(FrameSet(round(index * NANOSECONDS / fps), images))
+    pictures.load_kernels()
 
 
 class SilhouetteNode(StageNode):

@@ -7,7 +7,7 @@ two pixels further. Here each edge pixel is read as a mix of the performer's col
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
-from kinegraph_core.bits import next_other
+from kinegraph_core.byte_rows import marked
 from kinegraph_core.compiled import float32, int64, kernel, leaf
 from silhouette_node.change import HARD_SHADOW, SAME, luma_chroma
 
@@ -44,36 +44,41 @@ def depth_in(mask: Mask) -> Ints:
 
 
 @kernel
-def soften(depth: Ints, classes: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int) -> Mask:
-    """The covered share of each pixel, 0 to 255, in a box whose corner is (`left`, `top`) in `model`.
+def soften(depth: Ints, classes: Ints, image: Image, known: Ints, gain: Floats) -> Mask:
+    """The covered share of each pixel, 0 to 255, given the picture's `patch_of` the model. It changes `depth`.
 
     Measures the pixels on both sides of the mask's edge, then those behind any that prove mostly uncovered.
     """
-    rows, columns = depth.shape
     rim, coverage = _rim(depth, classes)
-    depth = depth.copy()
-    queue = np.empty((rows * columns, 2), np.int32)
-    start, end = 0, np.uint64(0)
-    for y in range(_MARGIN, rows - _MARGIN):
-        row = rim[y]
-        x = next_other(row, _MARGIN, 0)
-        while x < columns - _MARGIN:
-            queue[end, 0], queue[end, 1] = y, x
-            end, x = end + np.uint64(1), next_other(row, x + 1, 0)
+    queued, depths, out, step = rim.ravel(), depth.ravel(), coverage.ravel(), np.uint64(depth.shape[1])
+    _fill_margin(rim, 0)
+    queue, first = np.empty(len(queued), np.uint32), marked(queued)
+    for i in range(len(first)):
+        queue[i] = first[i]
+    start, end, one = 0, np.uint64(len(first)), np.uint64(1)
+    _fill_margin(rim, 1)
     for _ in range(MAX_PEELS):
         layer, start = queue[start : int(end)], int(end)
-        shares = _covered_shares(layer, depth, image, model, gain, left, top)
+        shares = _covered_shares(layer, depth, image, known, gain)
         for i in range(len(layer)):
-            y, x = int64(layer[i, 0]), int64(layer[i, 1])
-            coverage[y, x] = int(255 * shares[i] + 0.5) if shares[i] > MIN_SHARE else 0
-            if shares[i] >= PEEL_BELOW or not depth[y, x]:
+            pixel = np.uint64(layer[i])
+            out[pixel] = int(255 * shares[i] + 0.5) if shares[i] > MIN_SHARE else 0
+            if shares[i] >= PEEL_BELOW or not depths[pixel]:
                 continue
-            depth[y, x] = shares[i] > MIN_SHARE
-            for v, u in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
-                if _MARGIN <= v < rows - _MARGIN and _MARGIN <= u < columns - _MARGIN and depth[v, u] and not rim[v, u]:
-                    queue[end, 0], queue[end, 1], rim[v, u], depth[v, u] = v, u, 1, 1
-                    end += np.uint64(1)
+            depths[pixel] = shares[i] > MIN_SHARE
+            for other in (pixel - step, pixel + step, pixel - one, pixel + one):
+                new = (depths[other] != 0) & (queued[other] == 0)
+                queue[end], queued[other], depths[other] = other, queued[other] | new, 1 if new else depths[other]
+                end += np.uint64(new)
     return coverage
+
+
+@leaf
+def _fill_margin(mask: Mask, value: int) -> None:
+    rows, columns = mask.shape
+    for y in range(rows):
+        for x in range(min(_MARGIN, columns) if _MARGIN <= y < rows - _MARGIN else columns):
+            mask[y, x] = mask[y, columns - 1 - x] = value
 
 
 @kernel
@@ -103,42 +108,40 @@ def _rim(depth: Ints, classes: Ints) -> tuple[Mask, Mask]:
 
 
 @kernel
-def _covered_shares(pixels: Ints, depth: Ints, image: Image, model: Ints, gain: Floats, left: int, top: int) -> Floats:
-    """In three passes, so that the arithmetic is vectorized."""
+def _covered_shares(pixels: Ints, depth: Ints, image: Image, known: Ints, gain: Floats) -> Floats:
+    """In three passes, so that the arithmetic is vectorized. Pixels are counted along the rows."""
     colours, shares = np.empty((12, len(pixels)), np.float32), np.empty(len(pixels), np.float32)
-    by_chroma = np.empty_like(shares)
-    _gather_colours(pixels, depth, image, model, left, top, colours)
+    by_chroma, step = np.empty_like(shares), depth.shape[1]
+    _gather_colours(pixels, step, depth.ravel(), image.ravel(), known.reshape(len(known), depth.size), colours)
     _unmix(colours, gain, shares, by_chroma)
     for i in range(len(pixels)):
-        if by_chroma[i] > shares[i] and _is_faint(image, model, gain, left, top, pixels[i, 0], pixels[i, 1]):
+        if by_chroma[i] > shares[i] and _is_faint(image, known, gain, pixels[i] // step, pixels[i] % step):
             shares[i] = by_chroma[i]
     return shares
 
 
 @leaf
-def _gather_colours(pixels: Ints, depth: Ints, image: Image, model: Ints, left: int, top: int, out: Floats) -> None:
+def _gather_colours(pixels: Ints, step: int, depth: Ints, image: Ints, known: Ints, out: Floats) -> None:
     """The rows of `out`: the performer's colour beside each pixel, its own colour and its background's; the green of
     the background beside it as seen and as known; and its depth."""
-    index = np.uint64
+    index, known_green = np.uint64, known[1]
     for i in range(len(pixels)):
-        y, x = pixels[i, 0], pixels[i, 1]
-        blue = green = red = 0
-        total, lit, unlit = 0, 1, 1
+        # Several sums share a word, in fields of 32 and of 16 bits.
+        blue_and_red = green_and_weight = 0
+        seen_and_known = 0x10001
         for k in range(len(_AROUND)):
-            v, u = index(y + _AROUND[k, 0]), index(x + _AROUND[k, 1])
-            weight, outside = _PURITY[depth[v, u]], (depth[v, u] == 0) & (k != len(_AROUND) // 2)
-            blue += weight * image[v, u, 0]
-            green += weight * image[v, u, 1]
-            red += weight * image[v, u, 2]
-            total += weight
-            lit += outside * image[v, u, 1]
-            unlit += outside * model[1, index(top) + v, index(left) + u]
-        v, u, mean = index(y), index(x), _F(1) / _F(max(total, 1))
-        out[0, i], out[1, i], out[2, i] = _F(blue) * mean, _F(green) * mean, _F(red) * mean
+            at = pixels[i] + _AROUND[k, 0] * step + _AROUND[k, 1]
+            own, green = depth[index(at)], int64(image[index(3 * at + 1)])
+            blue_and_red += _PURITY[own] * (int64(image[index(3 * at)]) | int64(image[index(3 * at + 2)]) << 32)
+            green_and_weight += _PURITY[own] * (green | 1 << 32)
+            if k != len(_AROUND) // 2:
+                seen_and_known += (green | int64(known_green[index(at)]) << 16) * (own == 0)
+        at, mean = pixels[i], _F(1) / _F(max(green_and_weight >> 32, 1))
+        out[0, i], out[2, i] = _F(blue_and_red & 0xFFFFFFFF) * mean, _F(blue_and_red >> 32) * mean
+        out[1, i] = _F(green_and_weight & 0xFFFFFFFF) * mean
         for channel in range(3):
-            out[3 + channel, i] = image[v, u, channel]
-            out[6 + channel, i] = model[channel, index(top) + v, index(left) + u]
-        out[9, i], out[10, i], out[11, i] = lit, unlit, depth[v, u]
+            out[3 + channel, i], out[6 + channel, i] = image[index(3 * at + channel)], known[channel, at]
+        out[9, i], out[10, i], out[11, i] = seen_and_known & 0xFFFF, seen_and_known >> 16, depth[at]
 
 
 @leaf
@@ -161,12 +164,12 @@ def _unmix(colours: Floats, gain: Floats, shares: Floats, by_chroma: Floats) -> 
 
 
 @leaf
-def _is_faint(image: Image, model: Ints, gain: Floats, left: int, top: int, y: int, x: int) -> bool:
+def _is_faint(image: Image, known: Ints, gain: Floats, y: int, x: int) -> bool:
     """Whether no strong edge is near enough to have smeared its colour over the pixel."""
     for v in range(max(y - _SMEAR, 0), min(y + _SMEAR + 1, image.shape[0]), 2):
-        seen, known = image[v], model[1, top + v, left:]
+        seen, usual = image[v], known[1, v]
         for u in range(max(x - _SMEAR, 0), min(x + _SMEAR + 1, image.shape[1]), 2):
-            if abs(seen[np.uint64(u), 1] - gain[1] * known[np.uint64(u)]) > 2 * MIN_LUMA_CONTRAST:
+            if abs(seen[np.uint64(u), 1] - gain[1] * usual[np.uint64(u)]) > 2 * MIN_LUMA_CONTRAST:
                 return False
     return True
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
-from kinegraph_core.bits import next_other
-from kinegraph_core.body import CAPSULE_PARTS, CAPSULES, SPHERE_NAMES
+from kinegraph_core.body import CAPSULE_PARTS, CAPSULES
+from kinegraph_core.byte_rows import copy_box, marked
 from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.rendering import capsule_spans
 from silhouette_node.change import DIM, SAME, STRONG, TINTED, WEAK, luma_chroma
 
 # What the geometry says of a cell: outside the performer's region, nothing, a shadow on the floor, or a part of the
-# performer.
-OUTSIDE, UNKNOWN, SHADOW, BODY = 0, 1, 2, 3
+# performer; or a shadow outside the region, which is no false alarm of colour.
+OUTSIDE, UNKNOWN, SHADOW, BODY, EXPLAINED = range(5)
 
 # Colours are counted in boxes of this many grey levels of luma and of chroma, 32 along each axis.
 LUMA_STEP, CHROMA_STEP = 8, 4
@@ -30,37 +30,22 @@ MIN_HEAD_SUPPORT = 0.25
 _HEAD = CAPSULE_PARTS.index("head")
 # At first every other pixel of every other row is counted, and later fewer, which weigh more. A cell stands for four.
 _STRIDE, _LATER_STRIDE, _CELL_WEIGHT = 2, 4, 4.0
-_NO_BODY = np.zeros((len(SPHERE_NAMES), 4))
 
 
 class Palette:
     """For one camera, how often each colour was surely the performer's, and how often a change was not."""
 
     def __init__(self) -> None:
-        self._counts = np.zeros((32**3, 2), np.float32)
+        self.counts = np.zeros((32**3, 2), np.float32)
         self._frames = 0
 
-    def accept(self, image: Image, classes: Ints, verdicts: Ints, side: int, reach: Mask) -> Mask:
-        """1 for the performer's pixels; `verdicts` has an entry for each square of `side` pixels."""
-        return _accept(self._counts, image, classes, verdicts, side, reach)
-
-    def mend(self, mask: Mask, image: Image, classes: Ints, discs: Floats | None) -> None:
-        """Within the tracked body, add the pixels that have changed at all or that have one of its colours."""
-        spans = np.empty((2, len(mask)))
-        _mend(self._counts, image, classes, _NO_BODY if discs is None else discs, spans[0], spans[1], mask.copy(), mask)
-
-    def learn_performer(self, image: Image, classes: Ints, depth: Ints, reach: Mask) -> None:
-        """Count the clearly changed pixels that lie too deep in the mask to be mixed with the background."""
+    def next_frame(self) -> int:
+        """Let the counts age, and number the frame."""
         self._frames += 1
         if self._frames % FADE_FRAMES == 0:
-            self._counts *= FADE
-            self._counts[self._counts < 0.01] = 0
-        stride = _STRIDE if self._frames < FADE_FRAMES else _LATER_STRIDE
-        _count_performer(self._counts, image, classes, depth, reach, self._frames, stride)
-
-    def learn_false_alarms(self, spots: Image, classes: Ints, verdicts: Ints) -> None:
-        """Count the doubtful cells outside the performer's region, and against them the DIM cells of the body."""
-        _count_false_alarms(self._counts, spots, classes, verdicts)
+            self.counts *= FADE
+            self.counts[self.counts < 0.01] = 0
+        return self._frames
 
 
 @leaf
@@ -71,39 +56,39 @@ def _box(blue: float, green: float, red: float) -> int:
 
 
 @kernel
-def _accept(counts: Floats, image: Image, classes: Ints, verdicts: Ints, side: int, reach: Mask) -> Mask:
-    rows, columns = classes.shape
-    mask = np.empty((rows, columns), np.uint8)
-    spread, doubtful = np.empty(verdicts.shape[1] * side, np.uint8), np.empty(columns, np.uint8)
-    for y in range(rows):
-        if y % side == 0:
-            cells = verdicts[y // side]
-            for x in range(side):
-                for cell in range(len(cells)):
-                    spread[np.uint64(cell * side + x)] = cells[cell]
-        kinds, near, out = classes[y], reach[y], mask[y]
-        for x in range(columns):
-            strong, faint = kinds[x] == STRONG, (kinds[x] != SAME) & ((kinds[x] != DIM) | (spread[x] != SHADOW))
-            sure = strong & (near[x] != 0)
-            out[x], doubtful[x] = (spread[x] != OUTSIDE) & sure, (spread[x] != OUTSIDE) & faint & ~sure
-        x = next_other(doubtful, 0, 0)
-        while x < columns:
-            at = np.uint64(x)
-            kind, verdict, box = kinds[at], spread[at], _box(image[y, at, 0], image[y, at, 1], image[y, at, 2])
-            if near[at]:
-                likely = (kind == DIM and verdict == BODY) or (kind == WEAK and verdict != SHADOW)
-                needed = counts[box, 1] + (-MIN_COUNT if likely else MIN_COUNT)
-            else:
-                needed = MIN_COUNT if kind == STRONG else STRAY_ODDS * counts[box, 1] + MIN_COUNT
-            out[at] = counts[box, 0] >= needed
-            x = next_other(doubtful, x + 1, 0)
+def _for_pixels(cells: Ints, side: int, rows: int, columns: int) -> Ints:
+    wide, out = np.empty((len(cells), cells.shape[1] * side), np.uint8), np.empty((rows, columns), np.uint8)
+    values, widened = cells.ravel(), wide.ravel()
+    for x in range(side):
+        for i in range(len(values)):
+            widened[np.uint64(i * side + x)] = values[i]
+    copy_box(wide, 0, 0, side, out)
+    return out
+
+
+@kernel
+def accept(counts: Floats, image: Image, classes: Ints, verdicts: Ints, side: int, reach: Mask) -> Mask:
+    """1 for the performer's pixels; `verdicts` has an entry for each square of `side` pixels."""
+    mask, doubtful = np.empty(classes.shape, np.uint8), np.empty(classes.size, np.uint8)
+    spread = _for_pixels(verdicts, side, classes.shape[0], classes.shape[1]).ravel()
+    colours, kinds, near, out = image.reshape(classes.size, 3), classes.ravel(), reach.ravel(), mask.ravel()
+    for x in range(len(out)):
+        strong, faint = kinds[x] == STRONG, (kinds[x] != SAME) & ((kinds[x] != DIM) | (spread[x] != SHADOW))
+        sure = strong & (near[x] != 0)
+        out[x], doubtful[x] = (spread[x] != OUTSIDE) & sure, (spread[x] != OUTSIDE) & faint & ~sure
+    for at in marked(doubtful):
+        kind, verdict, box = kinds[at], spread[at], _box(colours[at, 0], colours[at, 1], colours[at, 2])
+        likely = ((kind == DIM) & (verdict == BODY)) | ((kind == WEAK) & (verdict != SHADOW))
+        odds = 1.0 if near[at] else STRAY_ODDS * (kind != STRONG)
+        needed = odds * counts[box, 1] + MIN_COUNT * (1 - 2 * (likely & (near[at] != 0)))
+        out[at] = counts[box, 0] >= needed
     return mask
 
 
-@leaf
-def _mend(
-    counts: Floats, image: Image, classes: Ints, discs: Floats, left: Floats, right: Floats, found: Mask, mask: Mask
-) -> None:
+@kernel
+def mend(counts: Floats, image: Image, classes: Ints, discs: Floats, mask: Mask) -> None:
+    """Within the tracked body, add the pixels that have changed at all or that have one of its colours."""
+    left, right, found = np.empty(len(mask)), np.empty(len(mask)), mask.copy()
     for capsule in range(len(CAPSULES)):
         first, last = capsule_spans(discs, capsule, left, right)
         area = covered = 0
@@ -120,9 +105,9 @@ def _mend(
 
 
 @leaf
-def _count_performer(
-    counts: Floats, image: Image, classes: Ints, depth: Ints, reach: Mask, frame: int, stride: int
-) -> None:
+def count_performer(counts: Floats, image: Image, classes: Ints, depth: Ints, reach: Mask, frame: int) -> None:
+    """Count the clearly changed pixels that lie too deep in the mask to be mixed with the background."""
+    stride = _STRIDE if frame < FADE_FRAMES else _LATER_STRIDE
     weight = (stride / _STRIDE) ** 2
     for y in range(frame % stride, classes.shape[0], stride):
         for column in range(frame // stride % stride, classes.shape[1], stride):
@@ -134,10 +119,11 @@ def _count_performer(
 
 
 @leaf
-def _count_false_alarms(counts: Floats, spots: Image, classes: Ints, verdicts: Ints) -> None:
+def count_false_alarms(counts: Floats, spots: Image, classes: Ints, verdicts: Ints, frames: int) -> None:
+    """Count the doubtful cells outside the region, and against them the DIM cells of the body, for so many frames."""
     for y in range(classes.shape[0]):
         for x in range(classes.shape[1]):
             if SAME < classes[y, x] < STRONG and verdicts[y, x] == OUTSIDE:
-                counts[_box(spots[y, x, 0], spots[y, x, 1], spots[y, x, 2]), 1] += _CELL_WEIGHT
+                counts[_box(spots[y, x, 0], spots[y, x, 1], spots[y, x, 2]), 1] += _CELL_WEIGHT * frames
             elif classes[y, x] == DIM and verdicts[y, x] == BODY:
-                counts[_box(spots[y, x, 0], spots[y, x, 1], spots[y, x, 2]), 0] += _CELL_WEIGHT
+                counts[_box(spots[y, x, 0], spots[y, x, 1], spots[y, x, 2]), 0] += _CELL_WEIGHT * frames

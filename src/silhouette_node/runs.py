@@ -3,7 +3,7 @@
 import numpy as np
 
 from kinegraph_core.arrays import Ints, Mask
-from kinegraph_core.bits import next_other
+from kinegraph_core.byte_rows import marked
 from kinegraph_core.compiled import kernel
 
 # The columns of a run's row.
@@ -14,18 +14,19 @@ ROW, START, END, VALUE, PIECE = range(5)
 def joined_runs(mask: Mask) -> Ints:
     """Every run of a mask of 0 and 1. PIECE is the index of its piece's first run; runs of 1 join by corners too."""
     rows, columns = mask.shape
-    changes = 0
+    values, changes = mask.ravel(), np.ones(mask.size + 1, np.uint8)
+    after, between = values[1:], changes[1:]
+    for i in range(len(after)):
+        between[i] = values[i] ^ after[i]
     for y in range(rows):
-        before, after = mask[y, :-1], mask[y, 1:]
-        for x in range(len(after)):
-            changes += before[x] != after[x]
-    runs = np.empty((rows + changes, 5), np.int32)
+        changes[y * columns] = 1
+    starts = marked(changes)
+    runs = np.empty((len(starts) - 1, 5), np.int32)
     count = above = 0
     for y in range(rows):
-        first, end, row = count, 0, mask[y]
+        first, end = count, 0
         while end < columns:
-            start, value = end, row[end]
-            end = next_other(row, start, value)
+            start, end, value = end, starts[count + 1] - y * columns, values[starts[count]]
             runs[count, ROW], runs[count, START], runs[count, END] = y, start, end
             runs[count, VALUE], runs[count, PIECE] = value, count
             while above < first and runs[above, END] < start:

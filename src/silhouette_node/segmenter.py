@@ -7,14 +7,19 @@ from typing import Protocol
 import cv2
 import numpy as np
 
+from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.frames import FrameSet, Observation, PoseEstimate
+from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate, Silhouette
+from kinegraph_core.pictures import Picture
+from kinegraph_core.rendering import fill_capsules
 from kinegraph_core.settings import Settings
+from kinegraph_core.skeleton import POSE_SIZE
 from kinegraph_core.take import Take
 from silhouette_node.agreement import Agreement
 from silhouette_node.background import Background, load_background
-from silhouette_node.forecast import Forecaster
+from silhouette_node.cut import carried_on
+from silhouette_node.forecast import Bounds, Forecaster, in_grid
 from silhouette_node.selection import PerformerSelector
 from silhouette_node.single.cutter import Cutter
 from silhouette_node.single.footage import create_cutter
@@ -22,6 +27,8 @@ from silhouette_node.view import View
 
 # While the performer is followed, whole pictures are searched once in this many frame sets, for a better candidate.
 FULL_SEARCH_PERIOD = 15
+# A tracked body says where to look, so its cells are surveyed again only after this many seconds.
+SURVEY_LIFE = 0.06
 
 
 class AnySegmenter(Protocol):
@@ -38,9 +45,19 @@ class Segmenter:
         self._selector = PerformerSelector(rig)
         self._agreement = Agreement(rig, self._views)
         self._forecaster = Forecaster(rig)
-        self._count = 0
+        self._since_full_search = self._surveyed_at = 0
         self.blind = [False] * len(rig)
         """Whether each camera's latest picture was black, covered or unlike its background."""
+        if guided:
+            self._load_kernels()
+
+    def _load_kernels(self) -> None:
+        """Those that only a tracked body calls for: the first estimate comes while frames are flowing."""
+        forecaster, pose = Forecaster(self._rig), np.zeros(POSE_SIZE)
+        for stamp in range(2):
+            bounds = forecaster.forecast(stamp, PoseEstimate(stamp, pose, STANDARD_BODY, 1.0))[0]
+        cells = carried_on(np.zeros((1, 1), np.uint8), bounds, 1, 0, 0)
+        fill_capsules(in_grid(bounds[0], 1, 0, 0), cells)
 
     def forget(self) -> None:
         """Forget who the performer is, and their colours. The backgrounds stay."""
@@ -55,21 +72,29 @@ class Segmenter:
             expected: The latest estimate, of an earlier frame set. A recent, confident fit settles doubtful pixels.
         """
         check_sizes(self._rig, frames)
-        self._count += 1
-        everywhere = self._count % FULL_SEARCH_PERIOD == 0
+        self._since_full_search += 1
         images = [np.ascontiguousarray(image) if isinstance(image, np.ndarray) else image for image in frames.images]
+        forecast = self._forecaster.forecast(frames.stamp, expected if self._guided else None)
+        fresh = 0 < frames.stamp - self._surveyed_at < SURVEY_LIFE * NANOSECONDS
+        if fresh and len(forecast[0]) and all(view.can_follow for view in self._views):
+            silhouettes = list(map(View.follow, self._views, images, forecast))
+        else:
+            silhouettes = self._searched(frames.stamp, images, forecast)
+        return Observation(frames.stamp, tuple(silhouettes), frames.images)
+
+    def _searched(self, stamp: int, images: list[Picture | None], forecast: list[Bounds]) -> list[Silhouette | None]:
+        everywhere, self._surveyed_at = self._since_full_search >= FULL_SEARCH_PERIOD, stamp
+        self._since_full_search *= not everywhere
         surveys = [view.survey(image, everywhere=everywhere) for view, image in zip(self._views, images, strict=True)]
         for index, (image, found) in enumerate(zip(images, surveys, strict=True)):
             if image is not None:
                 self.blind[index] = found is None
-        blobs, centre = self._selector.select(frames.stamp, [found.blobs if found else None for found in surveys])
-        forecast = self._forecaster.forecast(frames.stamp, expected if self._guided else None)
+        blobs, centre = self._selector.select(stamp, [found.blobs if found else None for found in surveys])
         judged = self._agreement.judge(surveys, blobs, centre, forecast, self._forecaster.floor)
-        silhouettes = tuple(
+        return [
             view.cut_out(found, verdicts, bounds) if found and verdicts is not None else None
             for view, found, verdicts, bounds in zip(self._views, surveys, judged, forecast, strict=True)
-        )
-        return Observation(frames.stamp, silhouettes, frames.images)
+        ]
 
 
 class VideoSegmenter:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.camera import NEAR_PLANE, Rig, distort, to_camera, undistort
+from kinegraph_core.camera import NEAR_PLANE, Rig, distort, ray_through, to_camera
 from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.frames import NANOSECONDS
 from silhouette_node.blobs import AREA, BOTTOM, LEFT, RIGHT, TOP, X, Y
@@ -71,18 +71,6 @@ def _follow(blobs: Floats | None, last: Floats | None, alone: bool) -> Floats | 
     return blobs[scores.argmax()] if scores.any() else None
 
 
-@leaf
-def _ray(lens: Floats, u: float, v: float) -> tuple[float, float, float]:
-    """The unit direction through a pixel, in the world frame."""
-    x, y = undistort(lens, u, v)
-    scale = 1 / np.sqrt(x * x + y * y + 1)
-    return (
-        scale * (lens[0] * x + lens[3] * y + lens[6]),
-        scale * (lens[1] * x + lens[4] * y + lens[7]),
-        scale * (lens[2] * x + lens[5] * y + lens[8]),
-    )
-
-
 @kernel
 def _best_meeting(
     lenses: Floats, origins: Floats, blobs: Floats, owners: Ints, last: Floats, reach: float
@@ -90,7 +78,7 @@ def _best_meeting(
     """The best supported of the points where a blob's central ray passes another's, or passes the last centre."""
     rays = np.empty((len(blobs), 3))
     for i in range(len(blobs)):
-        rays[i, 0], rays[i, 1], rays[i, 2] = _ray(lenses[owners[i]], blobs[i, X], blobs[i, Y])
+        rays[i, 0], rays[i, 1], rays[i, 2] = ray_through(lenses[owners[i]], blobs[i, X], blobs[i, Y])
     best, centre, chosen = 0.0, np.empty(3), np.empty(len(lenses), np.int64)
     for view in range(len(lenses)):
         chosen[view] = -1

@@ -11,11 +11,10 @@ from kinegraph_core.pictures import Picture
 from silhouette_node.background import Background
 from silhouette_node.blobs import BOTTOM, LEFT, RIGHT, TOP, find_blobs
 from silhouette_node.change import STRONG, Exposure, classify, measure_exposure
-from silhouette_node.forecast import Bounds, in_grid, reach_of
+from silhouette_node.cut import carried_on, covered_shares, region_of
+from silhouette_node.forecast import Bounds
 from silhouette_node.grid import CELL, Window
-from silhouette_node.outline import depth_in, soften
-from silhouette_node.palette import SHADOW, Palette
-from silhouette_node.pieces import tidy
+from silhouette_node.palette import SHADOW, Palette, accept, count_false_alarms
 
 # A picture in which more than this share has changed shows something other than a person in the known scene.
 MAX_CHANGED_SHARE = 0.45
@@ -43,10 +42,17 @@ class View:
         self.background = background
         self._palette = Palette()
         self._window = background.whole
+        self._judged: tuple[Window, Ints] | None = None
+        self._unsurveyed = 0
+
+    @property
+    def can_follow(self) -> bool:
+        """Whether the last picture showed the performer."""
+        return self._judged is not None
 
     def survey(self, image: Picture | None, *, everywhere: bool) -> Survey | None:
         """Find the blobs that differ from the background; None if the camera is blind."""
-        whole = self.background.whole
+        whole, self._judged = self.background.whole, None
         window, self._window = whole if everywhere else self._window, whole
         if image is None or (exposure := measure_exposure(image, self.background)).blind:
             return None
@@ -59,27 +65,35 @@ class View:
             self.background.refresh(image, exposure.gain, None)
         return found
 
-    def cut_out(self, found: Survey, verdicts: Ints, bounds: Bounds | None) -> Silhouette | None:
+    def cut_out(self, found: Survey, verdicts: Ints, bounds: Bounds) -> Silhouette | None:
         """The silhouette, given the geometry's verdict on each cell of the survey, and the tracked body's bounds."""
-        background, scale = self.background, self.background.scale
-        self._palette.learn_false_alarms(found.spots, found.classes, verdicts)
-        verdicts = verdicts & 3
-        x, y, width, height = cv2.boundingRect(verdicts)
-        if not width:
+        count_false_alarms(self._palette.counts, found.spots, found.classes, verdicts, 1 + self._unsurveyed)
+        self._judged, self._unsurveyed = (found.window, verdicts), 0
+        return self._cut_out(found.image, found.exposure, found.window, verdicts, bounds)
+
+    def follow(self, image: Picture | None, bounds: Bounds) -> Silhouette | None:
+        """The silhouette with no survey of its own, soon after a picture that had one."""
+        if image is None or self._judged is None or (exposure := measure_exposure(image, self.background)).blind:
+            self._judged = None
             return None
-        x0, y0 = found.window.left + x, found.window.top + y
-        box, left, top = Window(x0, y0, x0 + width, y0 + height), CELL * x0, CELL * y0
-        image = box.crop(found.image, scale)
-        classes = classify(image, background.pixels, found.exposure, left, top)
-        reach = reach_of(bounds, classes.shape, scale, left, top)
-        mask = self._palette.accept(image, classes, verdicts[y : y + height, x : x + width].copy(), CELL, reach)
-        self._palette.mend(mask, image, classes, in_grid(bounds.inner, scale, left, top) if bounds else None)
-        tidy(mask, classes, reach)
-        depth = depth_in(mask)
-        coverage = soften(depth, classes, image, background.pixels, found.exposure.gain, left, top)
-        self._palette.learn_performer(image, classes, depth, reach)
+        (window, verdicts), self._unsurveyed = self._judged, self._unsurveyed + 1
+        verdicts = carried_on(verdicts, bounds, CELL * self.background.scale, window.left, window.top)
+        return self._cut_out(image, exposure, window, verdicts, bounds)
+
+    def _cut_out(
+        self, picture: Picture, exposure: Exposure, window: Window, verdicts: Ints, bounds: Bounds
+    ) -> Silhouette | None:
+        background, scale = self.background, self.background.scale
+        x, y, verdicts = region_of(verdicts)
+        if not verdicts.size:
+            return None
+        x, y = window.left + x, window.top + y
+        box, left, top = Window(x, y, x + verdicts.shape[1], y + len(verdicts)), CELL * x, CELL * y
         self._window = box.grown(SEARCH_MARGIN, background.whole)
-        background.refresh(found.image, found.exposure.gain, self._window)
+        background.refresh(picture, exposure.gain, self._window)
+        seen = box.crop(picture, scale), background.pixels, exposure.gain, exposure.tolerated
+        palette = self._palette.counts, self._palette.next_frame()
+        coverage = covered_shares(*seen, *palette, verdicts, bounds, scale, left, top)
         if scale > 1:
             coverage = cv2.resize(coverage, None, fx=scale, fy=scale, interpolation=cv2.INTER_LINEAR)
         return Silhouette.from_mask(coverage, left * scale, top * scale)
@@ -87,7 +101,7 @@ class View:
     def _search(self, image: Picture, exposure: Exposure, window: Window) -> Survey:
         spots = window.spots(image, self.background.scale)
         classes = classify(spots, self.background.cells, exposure, window.left, window.top)
-        changed = self._palette.accept(spots, classes, np.full_like(classes, SHADOW), 1, np.ones_like(classes))
+        changed = accept(self._palette.counts, spots, classes, np.full_like(classes, SHADOW), 1, np.ones_like(classes))
         labels, blobs = find_blobs(changed, classes, window.left, window.top, CELL * self.background.scale)
         return Survey(image, exposure, window, spots, classes, labels, blobs)
 

@@ -9,6 +9,7 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.body import STANDARD_BODY
 from kinegraph_core.compiled import kernel
 from kinegraph_core.fitting.posed import Posed
+from kinegraph_core.fitting.solver import cholesky
 from kinegraph_core.library import MotionLibrary, configurations
 from kinegraph_core.poses import centred, mirrored
 from kinegraph_core.skeleton import ROOT_SIZE
@@ -81,7 +82,10 @@ class LocalPrior:
         cls, mean: Floats, scatter: Floats, floor: Floats, *, strength: float, tail: float
     ) -> "LocalPrior":
         """From directions (n, size) of independent variation, each as long as its standard deviation."""
-        return cls(mean, strength * np.linalg.inv(scatter.T @ scatter + np.diag(floor**2)), tail)
+        rows = np.concatenate([scatter.T @ scatter + np.diag(floor**2), np.eye(len(mean))])
+        cholesky(rows, len(mean), 0.0)
+        whitening = rows[len(mean) :]
+        return cls(mean, strength * (whitening @ whitening.T), tail)
 
     def add_to(self, posed: Posed, gram: Floats) -> float:
         return _add_prior(posed.pose, posed.rotations[0], self.mean, self.precision, self.tail, gram)

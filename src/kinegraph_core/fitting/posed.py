@@ -17,6 +17,8 @@ from kinegraph_core.skeleton import PARENTS, POSE_SIZE, ROTATION_SLOTS
 FIRST_SPHERE = len(PARENTS)
 """A posed body's points are its joints, then its spheres."""
 _POINT_JOINTS = np.r_[np.arange(FIRST_SPHERE), SPHERE_JOINTS]
+_FIXED_RADII = np.zeros((len(SPHERE_JOINTS), POSE_SIZE))
+_FREE_RADII = np.c_[_FIXED_RADII, RADIUS_BASIS]
 
 
 @leaf
@@ -80,6 +82,17 @@ def stepped(pose: Floats, step: Floats) -> Floats:
     return out
 
 
+@kernel
+def _posed(pose: Floats, offsets: Floats, local: Floats, unknowns: int) -> tuple[Floats, ...]:
+    """The joints' places and rotations, the turning axes, the points and their Jacobian."""
+    positions, rotations = np.empty((1, FIRST_SPHERE, 3)), np.empty((1, FIRST_SPHERE, 3, 3))
+    forward(pose.copy().reshape(1, POSE_SIZE), offsets, positions, rotations)
+    axes, points, jacobian = np.zeros((POSE_SIZE, 3)), np.empty((len(local), 3)), np.zeros((len(local), 3, unknowns))
+    _turning_axes(pose, rotations[0], axes)
+    _attach(positions[0], rotations[0], axes, _POINT_JOINTS, local, points, jacobian)
+    return positions[0], rotations[0], axes, points, jacobian
+
+
 class Posed:
     """A body in a pose.
 
@@ -92,16 +105,12 @@ class Posed:
     def __init__(self, body: Body, pose: Floats, *, free_shape: bool = False) -> None:
         self.body, self.pose, self.free_shape = body, pose, free_shape
         self.unknowns = POSE_SIZE + (len(body.shape) if free_shape else 0)
-        positions, rotations = np.empty((1, FIRST_SPHERE, 3)), np.empty((1, FIRST_SPHERE, 3, 3))
-        forward(pose[None], body.offsets, positions, rotations)
-        self.joints, self.rotations = positions[0], rotations[0]
-        self._axes = np.zeros((POSE_SIZE, 3))
-        _turning_axes(pose, self.rotations, self._axes)
-        self.points, self.jacobian = self.attached(_POINT_JOINTS, body.local_points)
-        self.radius_jacobian = np.zeros((len(SPHERE_JOINTS), self.unknowns))
+        posed = _posed(pose, body.offsets, body.local_points, self.unknowns)
+        self.joints, self.rotations, self._axes, self.points, self.jacobian = posed
+        self.radius_jacobian = _FREE_RADII if free_shape else _FIXED_RADII
         if free_shape:
+            self.jacobian[:, :, POSE_SIZE:] = self._joints_by_shape[_POINT_JOINTS]
             self.jacobian[FIRST_SPHERE:, :, POSE_SIZE:] += self.rotations[SPHERE_JOINTS] @ CENTRE_BASIS
-            self.radius_jacobian[:, POSE_SIZE:] = RADIUS_BASIS
 
     @property
     def spheres(self) -> Floats:

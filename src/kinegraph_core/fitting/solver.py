@@ -52,20 +52,25 @@ def evaluate(posed: Posed, terms: Sequence[Term]) -> Fit:
     return Fit(posed, tuple(term.add_to(posed, gram) for term in terms), gram)
 
 
-@kernel
-def _step(gram: Floats, damping: float) -> tuple[Floats, float]:
-    """The damped Gauss-Newton step, and the fall in cost that it promises; no step if the Hessian is not positive."""
-    # Cholesky's method, which leaves the forward substitution of the gradient in the last row.
-    lower, size = gram.copy(), len(gram) - 1
+@leaf
+def cholesky(lower: Floats, size: int, damping: float) -> None:
+    """Factorize the first `size` rows in place, with a damped diagonal. Later rows get their forward substitution."""
     for j in range(size):
         pivot, inverse = lower[j], 0.0
         pivot[j] += damping
-        for i in range(j, size + 1):
+        for i in range(j, len(lower)):
             row, value = lower[i], lower[i, j]
             for k in range(j):
                 value -= row[k] * pivot[k]
             inverse = 1 / np.sqrt(value) if i == j else inverse
             row[j] = value * inverse
+
+
+@kernel
+def _step(gram: Floats, damping: float) -> tuple[Floats, float]:
+    """The damped Gauss-Newton step, and the fall in cost that it promises; no step if the Hessian is not positive."""
+    lower, size = gram.copy(), len(gram) - 1
+    cholesky(lower, size, damping)
     step, gain = np.empty(size), 0.0
     for k in range(size):
         step[k], gain = -lower[size, k], gain + lower[size, k] ** 2

@@ -6,6 +6,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
 from kinegraph_core.body import CAPSULE_PARTS, CAPSULES
+from kinegraph_core.byte_rows import marked
 from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.rendering import project_spheres, surface_of
@@ -15,8 +16,11 @@ _LEVELS, _HUES = 8, 40
 _LEVEL_OF_SUM = np.minimum(np.log2(1 + np.arange(766) / 24) * 1.6, _LEVELS - 1).astype(np.uint8)
 # A ratio is a difference of two channels times this, in 65536ths of a bin.
 _SCALE_OF_SUM = np.round(65536 * _HUES * 1.1 / (np.arange(766) + 40)).astype(np.int32)
-_ARMS = np.array([part.endswith(("forearm", "hand")) for part in CAPSULE_PARTS])
-_TRUNK = np.array([part.endswith(("trunk", "pelvis", "thigh")) for part in CAPSULE_PARTS])
+# The arms' capsules, and the trunk's.
+_PARTS = np.array(
+    [[part.endswith(ends) for part in CAPSULE_PARTS] for ends in (("forearm", "hand"), ("trunk", "pelvis", "thigh"))],
+    np.float32,
+)
 # Only pixels that face the camera this squarely are learned from: those at a part's rim may belong to its neighbour.
 _FACING = 0.6
 # Each lesson leaves this share of the ones before it, so that colours follow slow changes of light.
@@ -48,12 +52,12 @@ def _colour_bin(blue: int, green: int, red: int) -> int:
 @kernel
 def _look_up(image: Image, mask: Mask, table: Mask) -> Mask:
     """Each pixel's entry, averaged over 3x3 pixels. Both work on one long row, as the mask has an empty margin."""
-    colours, inside, step = image.ravel(), mask.ravel(), mask.shape[1]
-    sharp, out = np.zeros(len(inside), np.uint8), np.zeros(mask.shape, np.uint8)
-    for i in range(len(inside)):
-        if inside[i] > 127:
-            blue, green, red = colours[np.uint64(3 * i)], colours[np.uint64(3 * i + 1)], colours[np.uint64(3 * i + 2)]
-            sharp[i] = table[np.uint64(_colour_bin(blue, green, red))]
+    colours, shares, step = image.reshape(mask.size, 3), mask.ravel(), mask.shape[1]
+    sharp, out = np.empty(mask.size, np.uint8), np.zeros(mask.shape, np.uint8)
+    for i in range(len(sharp)):
+        sharp[i] = shares[i] >> 7
+    for i in marked(sharp):
+        sharp[i] = table[np.uint64(_colour_bin(colours[i, 0], colours[i, 1], colours[i, 2]))]
     columns, middle, below = np.empty(len(sharp) - 2 * step, np.uint16), sharp[step:], sharp[2 * step :]
     for i in range(len(columns)):
         columns[i] = sharp[i] + middle[i] + below[i]
@@ -100,12 +104,13 @@ class Appearance:
                 discs[:, 2] /= crop.reduction
                 surface = surface_of(discs, posed.body.radii, crop.mask.shape)
                 _count(crop.image, crop.mask, surface.capsules, surface.normals, self._counts)
-        if self._counts[_ARMS].sum() > _ENOUGH_PIXELS:
-            arms, trunk = (_density(self._counts[part].sum(axis=0)) for part in (_ARMS, _TRUNK))
+        on_arms, on_trunk = _PARTS @ self._counts
+        if on_arms.sum() > _ENOUGH_PIXELS:
+            arms, trunk = _density(on_arms), _density(on_trunk)
             share = (arms + _RARE / 4) / (arms + trunk + _RARE)
             self._table = (255 * np.clip(2 * share - 0.6, 0, 1)).astype(np.uint8)
-            self.tones = (self._counts @ (self._table / np.float32(255)) + 5.0) / (self._counts.sum(axis=1) + 10.0)
-            self.tones = self.tones.astype(float)
+            light, total = (self._counts @ one for one in (self._table / np.float32(255), np.ones_like(on_arms)))
+            self.tones = ((light + 5.0) / (total + 10.0)).astype(float)
 
 
 def _density(counts: Floats) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import CAPSULES
 from kinegraph_core.camera import Rig
+from kinegraph_core.compiled import leaf
 from kinegraph_core.fitting.keypoint_term import KeypointTerm
 from kinegraph_core.fitting.local_model import LocalPrior
 from kinegraph_core.fitting.posed import Posed
@@ -53,13 +54,8 @@ class Scene:
     """The weight of the silhouettes."""
 
     @classmethod
-    def of(cls, rig: Rig, observation: Observation, target: Floats, appearance: Appearance) -> "Scene":
-        """`target` is about where the performer is."""
-        return cls.untraced(rig, observation, target).coloured(appearance)
-
-    @classmethod
-    def untraced(cls, rig: Rig, observation: Observation, target: Floats) -> "Scene":
-        """As `of`, but with no views until it is `coloured`."""
+    def untraced(cls, rig: Rig, observation: Observation, target: Floats, trust: float = 1.0) -> "Scene":
+        """It has no views until it is `coloured`. `target` is about where the performer is."""
         seen = zip(rig, observation.silhouettes, observation.images or (None,) * len(rig), strict=True)
         crops = [Crop(camera, silhouette, image, target) for camera, silhouette, image in seen if silhouette]
         strength = KEYPOINTS_BESIDE if len(crops) > 1 else KEYPOINTS_ALONE
@@ -68,7 +64,7 @@ class Scene:
             for camera, seen in zip(rig, observation.keypoints, strict=False)
             if seen is not None
         )
-        return cls(observation.stamp, crops, (), np.empty(0), keypoints)
+        return cls(observation.stamp, crops, (), np.empty(0), keypoints, trust)
 
     @property
     def cameras(self) -> int:
@@ -77,7 +73,8 @@ class Scene:
 
     def coloured(self, appearance: Appearance) -> "Scene":
         """The same scene, read with the colours as they are known now."""
-        return replace(self, views=[crop.view(appearance.tone(crop)) for crop in self.crops], tones=appearance.tones)
+        views = [crop.view(appearance.tone(crop)) for crop in self.crops]
+        return Scene(self.stamp, self.crops, views, appearance.tones, self.keypoints, self.trust)
 
     def without_thinner_than(self, metres: float) -> "Scene":
         """An `untraced` scene that lacks the thin parts of its silhouettes."""
@@ -94,20 +91,29 @@ class Scene:
 
     def terms(self, reach: float) -> list[Term]:
         keypoints = [replace(term, outlier=term.outlier * reach / NEAR) for term in self.keypoints]
-        return [self._near if reach == NEAR else replace(self._near, reach=reach), *keypoints]
+        return [self._near if reach == NEAR else SilhouetteTerm(self.views, self.tones, reach, self.trust), *keypoints]
 
     def misfit(self, posed: Posed) -> Misfit:
         found = self._near.matches(posed)
-        matches = np.concatenate([np.empty((0, 7)), *(matches for matches, _ in found)])
-        far = matches[(np.abs(matches[:, 5]) > _UNEXPLAINED) & (matches[:, 6] > 0), 0].astype(int)
-        costs = np.array([cost for _, cost in found])
-        unexplained, points = len(far), len(matches)
+        far, costs = np.zeros(len(CAPSULES)), np.array([cost for _, cost in found])
+        unexplained = sum(_count_far(matches, far) for matches, _ in found)
+        points = sum(len(matches) for matches, _ in found)
         # Beside silhouettes, keypoints come and go, and would only unsettle the share.
         for term in self.keypoints if len(self.views) < 2 else ():
             misses = term.misses(posed)
             unexplained += _KEYPOINT_WORTH * int((misses > _MISSED).sum())
             points += _KEYPOINT_WORTH * len(misses)
-        return Misfit(np.bincount(far, minlength=len(CAPSULES)).astype(float), costs, unexplained / max(points, 1))
+        return Misfit(far, costs, unexplained / max(points, 1))
+
+
+@leaf
+def _count_far(matches: Floats, by_capsule: Floats) -> int:
+    count = 0
+    for n in range(len(matches)):
+        if abs(matches[n, 5]) > _UNEXPLAINED and matches[n, 6] > 0:
+            by_capsule[int(matches[n, 0])] += 1
+            count += 1
+    return count
 
 
 def all_terms(scene: Scene, prior: LocalPrior, reach: float = NEAR) -> list[Term]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body import CAPSULES, SPHERE_NAMES
-from kinegraph_core.compiled import leaf
+from kinegraph_core.compiled import kernel, leaf
 from kinegraph_core.fitting.posed import FIRST_SPHERE, Posed
 from pose_estimator.evidence.matching import match_view
 from pose_estimator.evidence.views import View
@@ -35,14 +35,13 @@ def _sum_by_capsule(frame: Floats, matches: Floats, strength: float, sums: Float
 
 @leaf
 def _factorize(sums: Floats, jacobian: Floats, by_radius: Floats, chain: Floats, product: Floats) -> None:
-    """Fill in two factors of the Gram matrix. Their rows are each sphere's x, y, z and radius, and the residual."""
+    """Fill in two factors of the Gram matrix. Rows are each sphere's x, y, z and radius, then the residual."""
     unknowns = jacobian.shape[2]
     for sphere in range(len(jacobian)):
         for i in range(4):
             source, row = jacobian[sphere, i] if i < 3 else by_radius[sphere], chain[4 * sphere + i]
             for k in range(unknowns):
                 row[k] = source[k]
-    chain[_RESIDUAL_ROW, unknowns] = 1.0
     for capsule in range(len(CAPSULES)):
         a, b, own = 4 * CAPSULES[capsule, 0], 4 * CAPSULES[capsule, 1], sums[capsule]
         for i in range(9):
@@ -53,6 +52,27 @@ def _factorize(sums: Floats, jacobian: Floats, by_radius: Floats, chain: Floats,
                 out[k] += first + w4 * chain[b, k] + w5 * chain[b + 1, k] + w6 * chain[b + 2, k] + w7 * chain[b + 3, k]
             if i < 8:
                 out[unknowns] += own[64 + i]
+
+
+@leaf
+def _add_product(chain: Floats, product: Floats, gram: Floats) -> None:
+    """A sphere hangs from few joints, so most of the chain is zero. Its rows come in fours."""
+    for row in range(0, _RESIDUAL_ROW, 4):
+        p, q, r, s = product[row], product[row + 1], product[row + 2], product[row + 3]
+        for i in range(chain.shape[1]):
+            x, y, z, w, out = chain[row, i], chain[row + 1, i], chain[row + 2, i], chain[row + 3, i], gram[i]
+            if abs(x) + abs(y) + abs(z) + abs(w):
+                for k in range(len(out)):
+                    out[k] += x * p[k] + y * q[k] + z * r[k] + w * s[k]
+    for k in range(len(gram)):
+        gram[-1, k] += product[_RESIDUAL_ROW, k]
+
+
+@kernel
+def _add_sums(sums: Floats, jacobian: Floats, by_radius: Floats, gram: Floats) -> None:
+    chain, product = np.empty((_RESIDUAL_ROW, jacobian.shape[2])), np.zeros((_RESIDUAL_ROW + 1, len(gram)))
+    _factorize(sums, jacobian[FIRST_SPHERE:], by_radius, chain, product)
+    _add_product(chain, product, gram)
 
 
 @dataclass(eq=False)
@@ -77,7 +97,5 @@ class SilhouetteTerm:
         for view, (matches, cost) in zip(self.views, self.matches(posed), strict=True):
             _sum_by_capsule(view.frame, matches, self.weight**0.5, sums)
             total += cost
-        chain, product = np.zeros((2, _RESIDUAL_ROW + 1, len(gram)))
-        _factorize(sums, posed.jacobian[FIRST_SPHERE:], posed.radius_jacobian, chain, product)
-        gram += chain.T @ product
+        _add_sums(sums, posed.jacobian, posed.radius_jacobian, gram)
         return self.weight * total

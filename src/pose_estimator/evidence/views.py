@@ -1,14 +1,16 @@
 """What one camera shows of the performer, in the form that the fit reads."""
 
 import copy
+import math
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from kinegraph_core.arrays import Floats, Image, Mask
+from kinegraph_core.arrays import Floats, Image, Ints, Mask
+from kinegraph_core.byte_rows import marked
 from kinegraph_core.camera import Camera, distort, to_camera, undistort
-from kinegraph_core.compiled import int64, leaf
+from kinegraph_core.compiled import int64, kernel, leaf
 from kinegraph_core.frames import Silhouette
 from kinegraph_core.pictures import Picture
 
@@ -21,8 +23,9 @@ _LEAST_SLOPE = 330.0
 # Several times what a person's outline needs.
 _MOST_POINTS = 1000
 _MARGIN = 4
-# The weights of a slope along the rows, which points away from the brighter side.
-_SLOPE = np.array([[-u / (1.0 + u * u + v * v) for u in range(-2, 3)] for v in range(-2, 3)])
+_NO_POINTS = np.empty((5, 0), np.float32)
+# The weights of a slope, by a pixel's distance across and along the edge.
+_SLOPE = np.array([[u / (1.0 + u * u + v * v) for v in range(3)] for u in range(3)])
 OUTSIDE, UNSEEN = -1, -2
 """What `tone_at` gives off the silhouette, and off the picture."""
 
@@ -64,13 +67,25 @@ def _to_ideal(frame: Floats, lens: Floats, window: Floats, x: float, y: float) -
 
 
 @leaf
-def _edge_point(view: View, region: Mask, column: int, row: int, across: bool, inner: bool, out: Floats) -> int:
+def _slope(flat: Mask, at: int, across: int, along: int) -> float:
+    """Over 5x5 pixels of a picture that is one long row; it is positive where the picture darkens `across`."""
+    slope = 0.0
+    for u in (1, 2):
+        for v in range(3):
+            fall = 0
+            for side in range(-1 if v else 1, 2, 2):
+                middle = at + side * v * along
+                fall += int64(flat[np.uint64(middle - u * across)]) - int64(flat[np.uint64(middle + u * across)])
+            slope += _SLOPE[u, v] * fall
+    return slope
+
+
+@leaf
+def _edge_point(view: View, region: Mask, flat: Mask, at: int, across: bool, inner: bool, out: Floats) -> int:
     """Write the edge's point next to a pixel, and its normal in the picture. Returns 1 if it is a good one, else 0."""
-    nx = ny = 0.0
-    for v in range(5):
-        line = region[np.uint64(row + v - 2), np.uint64(column - 2) :]
-        for u in range(5):
-            nx, ny = nx + _SLOPE[v, u] * line[u], ny + _SLOPE[u, v] * line[u]
+    width = region.shape[1]
+    row, column = at // width, at % width
+    nx, ny = _slope(flat, at, 1, width), _slope(flat, at, width, 1)
     length, window = np.sqrt(nx * nx + ny * ny), view.window
     if length < _LEAST_SLOPE or (abs(nx) >= abs(ny)) != across:
         return 0
@@ -90,23 +105,49 @@ def _edge_point(view: View, region: Mask, column: int, row: int, across: bool, i
 
 
 @leaf
-def _trace(view: View, region: Mask, step: float, inner: bool, out: Floats) -> int:
-    """Sample a region's edge where it crosses rows, or columns if it is flatter, that lie `step` pixels apart."""
+def _sample_edge(view: View, region: Mask, flat: Mask, places: Ints, lines: Mask, inner: bool, out: Floats) -> int:
+    """`places` are the pixels before an edge, and `lines` marks the rows and the columns that are sampled."""
     count, (height, width) = 0, region.shape
-    for line in range(int((height - 5) / step) + 1):
-        row = 2 + int(line * step)
-        before, after = region[row, 2:-3], region[row, 3:]
-        for x in range(len(before)):
-            if (before[x] ^ after[x]) & 128 and count < len(out):
-                count += _edge_point(view, region, x + 2 + (before[x] < 128), row, True, inner, out[count])
-    for line in range(int((width - 5) / step) + 1):
-        column = 2 + int(line * step)
-        above, below = region[2:-3, column], region[3:, column]
-        for y in range(len(above)):
-            if (above[y] ^ below[y]) & 128 and count < len(out):
-                count += _edge_point(view, region, column, y + 2 + (above[y] < 128), False, inner, out[count])
-    _turn_normals(view, width / 2, height / 2, out[:count])
+    for across in (True, False):
+        onward = 1 if across else width
+        for at in places:
+            y, x = int64(at // np.uint32(width)), int64(at % np.uint32(width))
+            sampled = lines[0, y] & (2 <= x < width - 3) if across else lines[1, x] & (2 <= y < height - 3)
+            if sampled & (flat[at] ^ flat[at + onward]) >> 7 and count < len(out):
+                count += _edge_point(view, region, flat, at + onward * (flat[at] < 128), across, inner, out[count])
     return count
+
+
+@kernel
+def _trace(view: View, region: Mask, step: float, inner: bool) -> Floats:
+    """(5, points): a region's edge where it crosses rows, or columns if it is flatter, that lie `step` pixels apart."""
+    flat, lines = region.ravel(), np.zeros((2, max(region.shape)), np.uint8)
+    for axis in range(2):
+        for line in range(int((region.shape[axis] - 5) / step) + 1):
+            lines[axis, 2 + int(line * step)] = 1
+    beside, below = flat[1:], flat[region.shape[1] :]
+    before_edge, points = np.empty(len(below), np.uint8), np.empty((_MOST_POINTS, 5), np.float32)
+    for i in range(len(below)):
+        before_edge[i] = (flat[i] ^ beside[i] | flat[i] ^ below[i]) & 128
+    count = _sample_edge(view, region, flat, marked(before_edge), lines, inner, points)
+    _turn_normals(view, region.shape[1] / 2, len(region) / 2, points[:count])
+    out = np.empty((5, count), np.float32)
+    for n in range(count):
+        for k in range(5):
+            out[k, n] = points[n, k]
+    return out
+
+
+@kernel
+def _traced(view: View, step: float, coloured: bool) -> tuple[Floats, Floats]:
+    """The view's `outline` and `edges`."""
+    outline, light = _trace(view, view.mask, step, False), np.empty_like(view.mask)
+    if not coloured:
+        return outline, view.edges
+    out, tones, mask = light.ravel(), view.tone.ravel(), view.mask.ravel()
+    for i in range(len(out)):
+        out[i] = min(tones[i], mask[i])
+    return outline, _trace(view, light, step, True)
 
 
 @leaf
@@ -169,13 +210,13 @@ class Crop:
     def __init__(self, camera: Camera, silhouette: Silhouette, image: Picture | None, target: Floats) -> None:
         self.camera, self._frame = camera, np.empty((4, 3))
         pixels_per_metre = camera.focal / max(_aim(camera.packed, camera.position, target, self._frame), 0.5)
-        self.reduction = int(np.ceil(pixels_per_metre / _MOST_PIXELS_PER_METRE))
+        self.reduction = math.ceil(pixels_per_metre / _MOST_PIXELS_PER_METRE)
         self.pixels_per_metre = pixels_per_metre / self.reduction
         self.left, self.top = (corner - _MARGIN * self.reduction for corner in (silhouette.left, silhouette.top))
         rows, columns = silhouette.box
         self.whole = min(rows.start, columns.start) > 0 and columns.stop < camera.size[0] and rows.stop < camera.size[1]
-        self.mask = self._framed(silhouette.mask, cv2.BORDER_CONSTANT)
-        self.image = None if image is None else self._framed(image[silhouette.box], cv2.BORDER_REPLICATE)
+        self.mask = self._framed(silhouette.mask)
+        self.image = None if image is None else self._framed(image[silhouette.box])
 
     def without_thinner_than(self, metres: float) -> "Crop":
         side, out = 2 * round(metres * self.pixels_per_metre / 2) + 1, copy.copy(self)
@@ -186,19 +227,21 @@ class Crop:
 
     def view(self, tone: Mask | None) -> View:
         window = np.array([self.left, self.top, self.reduction, *self.camera.size], dtype=float)
-        nothing = np.empty((5, 0), np.float32)
-        known = np.full_like(self.mask, 128) if tone is None else tone
-        view = View(self._frame, self.camera.packed, window, self.mask, known, nothing, nothing)
-        edges = nothing if tone is None else self._boundary(view, cv2.min(tone, self.mask), inner=True)
-        return view._replace(outline=self._boundary(view, self.mask, inner=False), edges=edges)
+        seen = (
+            self._frame,
+            self.camera.packed,
+            window,
+            self.mask,
+            np.full_like(self.mask, 128) if tone is None else tone,
+        )
+        step = max(SPACING * self.pixels_per_metre, 1.0)
+        return View(*seen, *_traced(View(*seen, _NO_POINTS, _NO_POINTS), step, tone is not None))
 
-    def _framed(self, array: Image, border: int) -> Image:
-        margin, (below, beside) = _MARGIN * self.reduction, (-side % self.reduction for side in array.shape[:2])
-        framed = cv2.copyMakeBorder(array, margin, margin + below, margin, margin + beside, border)
-        if self.reduction == 1:
-            return framed
-        return cv2.resize(framed, None, fx=1 / self.reduction, fy=1 / self.reduction, interpolation=cv2.INTER_AREA)
-
-    def _boundary(self, view: View, region: Mask, *, inner: bool) -> Floats:
-        out = np.empty((_MOST_POINTS, 5), np.float32)
-        return out[: _trace(view, region, max(SPACING * self.pixels_per_metre, 1.0), inner, out)].T.copy()
+    def _framed(self, array: Image) -> Image:
+        (rows, columns, *channels), side = array.shape, self.reduction
+        margin = _MARGIN * side
+        framed = np.zeros(
+            (rows + -rows % side + 2 * margin, columns + -columns % side + 2 * margin, *channels), np.uint8
+        )
+        framed[margin : margin + rows, margin : margin + columns] = array
+        return framed if side == 1 else cv2.resize(framed, None, fx=1 / side, fy=1 / side, interpolation=cv2.INTER_AREA)

@@ -64,13 +64,14 @@ def crop_integral(mask: Mask, sums: Floats, out: Ints, moments: Floats) -> None:
         row[last:] = row[last - 1]
 
 
-def crop_views(silhouettes: Sequence[Silhouette]) -> Ints:
-    """(CELLS,) for the three views of one frame set."""
-    out = np.empty((VIEWS, SIDE * SIDE), np.uint16)
-    for view, silhouette in zip(out, silhouettes, strict=True):
-        mask = np.array(silhouette.mask)
-        crop_integral(mask, np.zeros(np.add(mask.shape, 1)), view, np.empty(3))
-    return out.ravel()
+def crop_views(silhouettes: Sequence[Silhouette]) -> tuple[Ints, Floats]:
+    """(CELLS,) for the three views of one frame set; and (VIEWS, 3), their centroids and spreads in pixels."""
+    out, moments = np.empty((VIEWS, SIDE * SIDE), np.uint16), np.empty((VIEWS, 3))
+    for view, silhouette, own in zip(out, silhouettes, moments, strict=True):
+        mask = np.require(silhouette.mask, requirements="CW")
+        crop_integral(mask, np.zeros((len(mask) + 1, mask.shape[1] + 1)), view, own)
+    moments[:, :2] += [(silhouette.left, silhouette.top) for silhouette in silhouettes]
+    return out.ravel(), moments
 
 
 def windows(integrals: Ints) -> Floats:

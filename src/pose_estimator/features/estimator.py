@@ -9,6 +9,7 @@ from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.bits import hamming
 from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
 from kinegraph_core.camera import Rig
+from kinegraph_core.compiled import float32, kernel, leaf
 from kinegraph_core.fitting.posed import stepped
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
 from kinegraph_core.library import NODE_STEP, MotionLibrary
@@ -16,12 +17,12 @@ from kinegraph_core.poses import centred
 from kinegraph_core.skeleton import POSE_INDEX, POSE_SIZE
 from kinegraph_core.triangulation import triangulate
 from pose_estimator.features.crop import VIEWS, crop_views
-from pose_estimator.features.examples import YAW_BINS, YAW_STEP, rendered_moments
+from pose_estimator.features.examples import POSITIONS, YAW_BINS, YAW_STEP, rendered_moments
 from pose_estimator.features.filters import WORDS
 from pose_estimator.features.hashing import HashIndex
 from pose_estimator.features.model import BODY_BITS, YAW_BITS, Model, unpack_measure
 from pose_estimator.features.yaw import YawFilter, smoothed_histogram
-from pose_estimator.placement import centre_of, silhouette_moments
+from pose_estimator.placement import centre_of
 
 # The paper's number of examples that vote on the yaw.
 YAW_NEIGHBOURS = 20
@@ -32,6 +33,35 @@ _COST_UNITS = 16
 _TURN = np.eye(POSE_SIZE)[POSE_INDEX["root_rz"]]
 # After a gap of so many seconds the performer may stand anywhere.
 _LOST_AFTER = 0.15
+
+
+@leaf
+def _add_distances(by_position: Ints, between: Ints, weight: float, costs: Floats) -> None:
+    """A distance lies midway between the best and the mean position's. In-between nodes go by the central one."""
+    for n in range(costs.shape[1]):
+        least, total = by_position[0, n], float32(0)
+        for position in range(POSITIONS):
+            least, total = min(least, by_position[position, n]), total + float32(by_position[position, n])
+        own = (float32(least) + total / float32(POSITIONS)) / float32(2)
+        costs[0, n] += float32(weight) * own
+        for step in range(1, NODE_STEP):
+            costs[step, n] += float32(weight) * (own + float32(between[step - 1, n]) - float32(by_position[0, n]))
+
+
+@kernel
+def _by_node(costs: Floats, prototype_of_node: Ints) -> Ints:
+    """From (NODE_STEP, prototypes) in bits to `PoseEstimate.match_costs`. Four costs are copied as one word."""
+    units, out = (
+        np.empty((costs.shape[1], NODE_STEP), np.uint16),
+        np.empty((len(prototype_of_node), NODE_STEP), np.uint16),
+    )
+    for n in range(len(units)):
+        for step in range(NODE_STEP):
+            units[n, step] = np.int32(max(float32(_COST_UNITS) * costs[step, n], float32(0)))
+    known, words = units.ravel().view(np.uint64), out.ravel().view(np.uint64)
+    for node in range(len(words)):
+        words[node] = known[np.uint64(prototype_of_node[node])]
+    return out
 
 
 class FeatureEstimator:
@@ -60,19 +90,20 @@ class FeatureEstimator:
         silhouettes = [silhouette for silhouette in observation.silhouettes if silhouette is not None]
         if len(silhouettes) < VIEWS:
             return None
-        integrals = crop_views(silhouettes)[None]
+        cells, moments = crop_views(silhouettes)
+        integrals = cells[None]
         elapsed, self._last_stamp = (observation.stamp - self._last_stamp) / NANOSECONDS, observation.stamp
         if abs(elapsed) > _LOST_AFTER:
             self._last_place = None
         yaw = self._yaw_filter.update(self.yaw_histogram(integrals), abs(elapsed))
         costs = self.prototype_costs(integrals, yaw)
         best = int(costs[:, 0].argmin())
-        pose = self._place(self._poses[best], yaw, silhouette_moments(silhouettes))
+        pose = self._place(self._poses[best], yaw, moments)
         if not np.isfinite(pose).all():
             return None
         # Unrelated silhouettes differ in about half of their bits.
         confidence = float(np.clip(1 - 2 * costs[best, 0] / BODY_BITS, 0, 1))
-        by_node = (_COST_UNITS * costs.clip(0)).astype(np.uint16).take(self._model.prototype_of_node, axis=0)
+        by_node = _by_node(costs.T, self._model.prototype_of_node)
         return PoseEstimate(observation.stamp, pose, self._body, confidence, by_node)
 
     def yaw_histogram(self, integrals: Ints) -> Floats:
@@ -81,13 +112,12 @@ class FeatureEstimator:
 
     def prototype_costs(self, integrals: Ints, yaw: float) -> Floats:
         """(prototypes, NODE_STEP) Hamming distances, interpolated between the two yaw bins around `yaw`."""
-        costs = np.zeros((NODE_STEP, len(self._poses)), np.float32)
+        model, costs = self._model, np.zeros((NODE_STEP, len(self._poses)), np.float32)
         below, share = divmod(yaw / YAW_STEP, 1.0)
         for yaw_bin, weight in ((int(below) % YAW_BINS, 1 - share), (int(below + 1) % YAW_BINS, share)):
             code = self._body_measures[yaw_bin].encode(integrals)[0]
-            by_position = hamming(self._model.body_codes[yaw_bin], code)
-            costs += weight * (by_position.min(axis=0) + by_position.mean(axis=0)) / 2
-            costs[1:] += weight * (hamming(self._model.between_codes[yaw_bin], code) - by_position[0])
+            whole, between = (hamming(codes[yaw_bin], code) for codes in (model.body_codes, model.between_codes))
+            _add_distances(whole, between, weight, costs)
         return costs.T
 
     def _place(self, pose: Floats, yaw: float, seen: Floats) -> Floats:

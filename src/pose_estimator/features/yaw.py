@@ -1,9 +1,11 @@
 """From the yaws of an observation's nearest examples to one steady heading."""
 
+import math
+
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.poses import wrap_angle
+from kinegraph_core.compiled import kernel
 from pose_estimator.features.examples import YAW_BINS, YAW_STEP
 
 # A second peak counts if it has this share of the first one's votes.
@@ -14,14 +16,21 @@ _TURN_RATE = 6.0
 _STRAY_VOTES, _OPPOSITE_SHARE = 0.002, 0.1
 # The chance in each frame that the heading so far was wrong.
 _DOUBT = 1e-5
-_BINS = np.arange(YAW_BINS)
-_APART = np.abs((_BINS[:, None] - _BINS + YAW_BINS // 2) % YAW_BINS - YAW_BINS // 2)
+_OPPOSITES = np.arange(YAW_BINS) - YAW_BINS // 2
 
 
+@kernel
 def _blurred(histogram: Floats, spread: float) -> Floats:
     """By a Gaussian of so many bins, around the circle."""
-    weights = np.exp(-0.5 * (_BINS / spread) ** 2)[_APART]
-    return weights @ histogram / weights[0].sum()
+    out, total = np.zeros(YAW_BINS), 0.0
+    for shift in range(YAW_BINS):
+        weight = np.exp(-0.5 * (min(shift, YAW_BINS - shift) / spread) ** 2)
+        total += weight
+        for i in range(YAW_BINS):
+            out[i] += weight * histogram[i - shift]
+    for i in range(YAW_BINS):
+        out[i] /= total
+    return out
 
 
 def smoothed_histogram(bins: Ints) -> Floats:
@@ -29,14 +38,17 @@ def smoothed_histogram(bins: Ints) -> Floats:
     return _blurred(np.bincount(bins, minlength=YAW_BINS) / len(bins), 1.0)
 
 
-def yaw_candidates(histogram: Floats) -> Floats:
+def yaw_candidates(histogram: Floats) -> list[float]:
     """The highest peak and perhaps the second, in radians, then their opposites: front and back look alike."""
-    before, after = histogram[_BINS - 1], histogram[_BINS + 1 - YAW_BINS]
-    peaks = np.flatnonzero((histogram >= before) & (histogram >= after) & (histogram >= _SECOND_PEAK * histogram.max()))
-    peaks = peaks[np.argsort(-histogram[peaks])[:2]]
-    offsets = (after - before)[peaks] / (2 * (2 * histogram - before - after)[peaks] + 1e-9)
-    yaws = (peaks + offsets) * YAW_STEP
-    return wrap_angle(np.concatenate([yaws, yaws + np.pi]))
+    votes = histogram.tolist()
+    least, around = _SECOND_PEAK * max(votes), zip(votes[-1:] + votes[:-1], votes, votes[1:] + votes[:1], strict=True)
+    peaks = [
+        (own, YAW_STEP * (i + (after - before) / (2 * (2 * own - before - after) + 1e-9)))
+        for i, (before, own, after) in enumerate(around)
+        if own >= least and own >= before and own >= after
+    ]
+    yaws = [yaw for _, yaw in sorted(peaks, key=lambda peak: -peak[0])[:2]]
+    return [math.remainder(yaw + turn, math.tau) for turn in (0.0, math.pi) for yaw in yaws]
 
 
 class YawFilter:
@@ -51,11 +63,16 @@ class YawFilter:
 
     def update(self, histogram: Floats, elapsed: float) -> float:
         """The heading, given the histogram of a frame `elapsed` seconds after the last."""
-        spread = min(max(_TURN_RATE * elapsed / YAW_STEP, 0.1), YAW_BINS)
+        spread = min(max(_TURN_RATE * elapsed / YAW_STEP, 0.1), float(YAW_BINS))
         expected = _blurred(self._belief / self._belief.sum(), spread) + _DOUBT
-        self._belief = expected * (histogram + _OPPOSITE_SHARE * histogram[_BINS - YAW_BINS // 2] + _STRAY_VOTES)
-        candidates = yaw_candidates(histogram)
-        support = np.interp(candidates / YAW_STEP % YAW_BINS, range(YAW_BINS + 1), [*self._belief, self._belief[0]])
-        if support.max() < _SECOND_PEAK * self._belief.max():
-            return float(wrap_angle(YAW_STEP * self._belief.argmax()))
-        return float(candidates[support.argmax()])
+        self._belief = expected * (histogram + _OPPOSITE_SHARE * histogram[_OPPOSITES] + _STRAY_VOTES)
+        belief = self._belief.tolist()
+
+        def support(yaw: float) -> float:
+            below, share = divmod(yaw / YAW_STEP, 1.0)
+            return (1 - share) * belief[int(below)] + share * belief[int(below) + 1]
+
+        best = max(yaw_candidates(histogram), key=support)
+        if support(best) < _SECOND_PEAK * max(belief):
+            return math.remainder(YAW_STEP * belief.index(max(belief)), math.tau)
+        return best

@@ -41,13 +41,14 @@ class Answer:
 class Fitter:
     def __init__(self, examples: PoseExamples) -> None:
         self._examples = examples
-        self._priors = RecentPrior(examples)
+        self.priors = RecentPrior(examples)
         self.limbs = limbs_of(examples)
 
     def fit(self, scene: Scene, body: Body, start: Floats, smoothness: Sequence[Term] = ()) -> Answer:
-        prior = self._priors.around(start)
+        posed = Posed(body, start)
+        prior = self.priors.around(posed)
         own, rough = all_terms(scene, prior), [*all_terms(scene, prior, FAR), *smoothness]
-        posed = approach(Posed(body, start), rough, iterations=4, enough=APPROACH)
+        posed = approach(posed, rough, iterations=4, enough=APPROACH)
         fit = solve(posed, [*own, *smoothness], iterations=4, tolerance=TOLERANCE)
         return Answer(fit.posed, sum(fit.costs[: len(own)]), prior)
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,20 +10,15 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.camera import Rig
 from kinegraph_core.fitting.local_model import PoseExamples
-from kinegraph_core.fitting.posed import Posed, stepped
+from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.fitting.solver import Term
-from kinegraph_core.fitting.terms import AngleTerm, PointTerm
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
-from kinegraph_core.skeleton import JOINT_NAMES
 from pose_estimator.evidence.scene import Misfit, Scene
 from pose_estimator.fusion.fitter import Answer, Fitter
 from pose_estimator.fusion.guesses import Guesser
 from pose_estimator.fusion.performer import Performer
+from pose_estimator.fusion.prediction import predicted
 
-# The prediction keeps this share of the last velocity.
-MOMENTUM = 0.75
-# The standard deviations of joints (m) and angles (rad) from their prediction, for each second between frames.
-POINT_DRIFT, ANGLE_DRIFT = 0.75, 4.5
 # After a gap this long, in seconds, the last pose is only one guess among others.
 _LOST_AFTER = 0.2
 # If frames were only dropped, the gap may be this long, and counts as no more than this on the clock of the searches.
@@ -55,7 +50,6 @@ _CLUTTER = 0.12
 _THINNEST, _CROWDED, _FURNISHED = 0.028, 0.25, 0.75
 # Frames that `look_back` can reach.
 _HISTORY = 45
-_JOINTS = np.arange(len(JOINT_NAMES))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +75,7 @@ class Tracker:
     def reset(self) -> None:
         """Forget the performer."""
         self._performer = Performer(self._height)
+        self._fitter.priors.forget()
         self._history: deque[_Frame] = deque(maxlen=_HISTORY)
         self._continuous = self._jumped = self._revised_start = False
         self._checks: list[float] = []
@@ -140,8 +135,8 @@ class Tracker:
         self._continuous |= bool(revised)
         return revised
 
-    def _scene(self, observation: Observation, pose: Floats) -> Scene:
-        scene = Scene.untraced(self._rig, observation, pose[:3])
+    def _scene(self, observation: Observation, pose: Floats, trust: float = 1.0) -> Scene:
+        scene = Scene.untraced(self._rig, observation, pose[:3], trust)
         if self._thinnest:
             scene = scene.without_thinner_than(self._thinnest)
         return scene.coloured(self._performer.appearance)
@@ -175,10 +170,10 @@ class Tracker:
     def _follow(self, observation: Observation, time: float) -> tuple[Scene, Answer, Misfit]:
         recent = [self._history[-2], self._history[-1]] if self._continuous else [self._history[-1]]
         start, smoothness = _predict(recent, observation.stamp)
-        scene = replace(self._scene(observation, start), trust=1 / (1 + (self._usual / _CLUTTER) ** 2))
+        scene = self._scene(observation, start, 1 / (1 + (self._usual / _CLUTTER) ** 2))
         answer = self._fitter.fit(scene, self._performer.body, start, smoothness)
         misfit = scene.misfit(answer.posed)
-        if len(scene.views) > 2 and misfit.by_view.max() > _BLOCKED * np.sort(misfit.by_view)[-2]:
+        if len(scene.views) > 2 and (costs := sorted(misfit.by_view.tolist()))[-1] > _BLOCKED * costs[-2]:
             scene = scene.without(int(misfit.by_view.argmax()))
             answer = self._fitter.fit(scene, self._performer.body, start, smoothness)
             misfit = scene.misfit(answer.posed)
@@ -215,15 +210,4 @@ class Tracker:
 
 
 def _predict(recent: list[_Frame], stamp: int) -> tuple[Floats, list[Term]]:
-    """A pose to start from, and the terms that keep the motion smooth, from the one or two frames next to `stamp`."""
-    before, last = recent[0].answer.posed, recent[-1].answer.posed
-    ahead, behind = stamp - recent[-1].scene.stamp, recent[-1].scene.stamp - recent[0].scene.stamp
-    share = MOMENTUM * min(ahead / behind, 2.0) if behind else 0.0
-    step, turn = last.pose - before.pose, last.rotations[0] @ before.rotations[0].T
-    step[3:6] = (turn - turn.T)[(2, 0, 1), (1, 2, 0)] / 2
-    seconds = max(abs(ahead) / NANOSECONDS, 0.02)
-    joints = last.joints + share * (last.joints - before.joints)
-    return stepped(last.pose, share * step), [
-        PointTerm(_JOINTS, joints, np.full(len(_JOINTS), POINT_DRIFT * seconds), outlier=1.5),
-        AngleTerm(last.pose + share / 2 * step, ANGLE_DRIFT * seconds),
-    ]
+    return predicted([(frame.scene.stamp, frame.answer.posed) for frame in recent], stamp)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
 
+import numpy as np
 from tqdm import tqdm
 
 from kinegraph_core.arrays import Floats, Image

@@ -7,7 +7,7 @@ from kinegraph_core.arrays import Floats, Image, Ints, Mask
 from kinegraph_core.compiled import float32, leaf
 from kinegraph_core.frames import Silhouette
 from silhouette_node.background import Background
-from silhouette_node.change import NOISE_MARGIN, SAME, STRONG, TINTED, WEAK, classify, measure_exposure
+from silhouette_node.change import NOISE_MARGIN, SAME, STRONG, TINTED, WEAK, classify, measure_exposure, patch_of
 from silhouette_node.grid import CELL, Window, working_picture, working_scale
 from silhouette_node.outline import depth_in, soften
 from silhouette_node.pieces import tidy
@@ -71,8 +71,8 @@ class Cutter:
         if small:
             mask *= 255
         else:
-            crop = picture[top:bottom, left:right].copy()
-            mask = soften(depth_in(mask), classes, crop, background.pixels, exposure.gain, left, top)
+            crop, known = picture[top:bottom, left:right].copy(), patch_of(background.pixels, left, top, *mask.shape)
+            mask = soften(depth_in(mask), classes, crop, known, exposure.gain)
         if scale > 1:
             mask = cv2.resize(mask, None, fx=scale, fy=scale, interpolation=cv2.INTER_LINEAR)
         return Silhouette.from_mask(mask, left * scale, top * scale)

@@ -7,7 +7,7 @@ from pose_estimator.features.crop import REACH, WINDOW, crop_views, windows
 
 
 def window_of(mask):
-    return windows(crop_views([Silhouette.from_mask(mask)] * 3))[0]
+    return windows(crop_views([Silhouette.from_mask(mask)] * 3)[0])[0]
 
 
 def figure(scale, left=0):

@@ -67,7 +67,7 @@ def errors(tracker, poses, change=lambda n, observation: observation):
 
 
 def test_silhouette_gradient_points_downhill(poses):
-    scene = Scene.of(RIG, observed(0, poses[0]), poses[0][:3], Appearance())
+    scene = Scene.untraced(RIG, observed(0, poses[0]), poses[0][:3]).coloured(Appearance())
     analytic, numerical = gradients(Posed(DANCER, poses[1], free_shape=True), scene.terms(NEAR)[0], step=2e-4)
     assert np.median(np.abs(analytic - numerical) / (np.abs(numerical) + 10)) < 0.05
 
