@@ -40,7 +40,7 @@ def measure(folder: Path) -> None:
             near = gaps.min(axis=1) < NEAR
             x, y = np.clip(true.round().astype(int), 0, np.subtract(camera.size, 1)).T
             if image is not None:
-                found += near[image[y, x].min(axis=1) > WHITE].tolist()
+                found += near[np.asarray(image)[y, x].min(axis=1) > WHITE].tolist()
             strays += int((gaps[:, :-1].min(axis=0) >= NEAR).sum())
             pixel_errors += gaps.min(axis=1)[near].tolist()
             owners.append(np.where(near, gaps.argmin(axis=1), -1))

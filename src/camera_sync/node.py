@@ -129,7 +129,7 @@ class CameraSyncNode(StageNode):
 
     def _play(self) -> None:
         since = max(sent_at := self._position(), 0)
-        with closing(frame_sets(self._take, since)) as source:  # type: ignore[type-var]
+        with closing(frame_sets(self._take, since, evenly=True)) as source:  # type: ignore[type-var]
             self.meter.state = "running"
             for frames in (frames for frames in source if frames.stamp >= since):
                 fields = {SOURCE_TIME: np.array([frames.stamp], np.float64)}

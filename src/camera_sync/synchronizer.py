@@ -16,10 +16,10 @@ _ROUNDING = NANOSECONDS // 1000
 _BURST_PIXELS = 8 * 640 * 480
 
 
-def frame_sets(take: Take, since: int = 0, *, in_bursts: bool = False) -> Iterator[FrameSet]:
+def frame_sets(take: Take, since: int = 0, *, evenly: bool = False) -> Iterator[FrameSet]:
     """Decode the take's videos in step, until the longest ends, or go through its markers. Stamps start at 0.
 
-    Videos skip what lies before the stamp `since`. Decoding `in_bursts` is cheaper, but keeps no even pace.
+    Videos skip what lies before the stamp `since`. If `evenly`, each set takes about as long as the others.
     """
     if recording := take.markers:
         for time, points in zip(recording.times.tolist(), recording.points, strict=True):
@@ -28,14 +28,14 @@ def frame_sets(take: Take, since: int = 0, *, in_bursts: bool = False) -> Iterat
     starts = take.offsets.seconds if take.offsets else (0.0,) * len(take.videos)
     for number in range(round(min(starts, default=0.0) * take.fps)):
         yield FrameSet(round(number / take.fps * NANOSECONDS), (None,) * len(starts))
-    ahead = max(_BURST_PIXELS // max(math.prod(camera.size) for camera in take.rig), 1) if in_bursts else 1
+    # Several frames of one video in a row cost a quarter less, as the decoder's data stays in the processor's cache.
+    pixels = max(math.prod(camera.size) for camera in take.rig)
+    burst = len(starts) if evenly else max(_BURST_PIXELS // pixels, 1)
     with ExitStack() as stack:
-        videos = [
-            stack.enter_context(
-                closing(read_pictures(video, since=since and since - round(start * NANOSECONDS), ahead=ahead))
-            )
-            for video, start in zip(take.videos, starts, strict=True)
-        ]
+        videos = []
+        for turn, (video, start) in enumerate(zip(take.videos, starts, strict=True)):
+            own = since and since - round(start * NANOSECONDS)
+            videos.append(stack.enter_context(closing(read_pictures(video, since=own, first=1 + turn, burst=burst))))
         yield from synchronize(list(map(_delayed, videos, starts)), take.fps, take.rates)
 
 

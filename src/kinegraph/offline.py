@@ -53,8 +53,7 @@ def track(settings: Settings, out: Path, *, preview: bool = False, exports: Sequ
     animator = create_animator(settings, library, offline=True)
     estimator = method.create(settings, take.rig, library)
 
-    footage = frame_sets(take, in_bursts=True)
-    footage = tqdm(footage, "Tracking", take.frames or None, leave=False, unit=" frames", disable=None)
+    footage = tqdm(frame_sets(take), "Tracking", take.frames or None, leave=False, unit=" frames", disable=None)
     stamps, frames, markers = [], [], {}
     for stamp, estimate in estimate_all(footage, segmenter, estimator):
         stamps.append(stamp)

@@ -27,7 +27,7 @@ def _intersect(origins: Floats, directions: Floats) -> Floats:
         system[:], given = 0.0, 0
         for ray in range(len(origins)):
             along = directions[ray, p]
-            if np.isfinite(along[0] + along[1] + along[2]):
+            if abs(along[0]) + abs(along[1]) + abs(along[2]) < np.inf:
                 given += 1
                 for i in range(3):
                     for k in range(3):

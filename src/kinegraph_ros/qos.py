@@ -17,3 +17,8 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """For descriptions, which late subscribers need too."""
 LATCHED_FROM_MANY = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """For subscribing to a latched topic that has several publishers."""
+
+
+def frames_at(fps: float) -> QoSProfile:
+    """As `FRAMES`, for a stall that is as long at a higher rate."""
+    return QoSProfile(depth=round(QUEUE_DEPTH * max(fps / 30, 1)))

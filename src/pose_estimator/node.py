@@ -36,7 +36,8 @@ class PoseEstimatorNode(StageNode):
 
     def __init__(self) -> None:
         super().__init__("pose_estimator", METHODS)
-        self._rig = rig = open_source(self.settings).rig
+        take = open_source(self.settings)
+        self._rig = rig = take.rig
         self._outbox = Outbox(self, names.ESTIMATED)
         self._poses = self.create_publisher(JointState, names.POSE_ESTIMATE, qos.RESULTS)
         self._costs = self.create_publisher(Image, names.MATCH_COSTS, qos.FRAMES)
@@ -53,7 +54,7 @@ class PoseEstimatorNode(StageNode):
         self.create_service(Trigger, names.RESET, self._serve_reset)
         self.on_clock_jump.append(self._reset)
         self.tuning.follow("height", lambda _: self._serve_reset(Trigger.Request(), Trigger.Response()))
-        profile = qos.SPOTS if method.uses_markers or self._delayed else qos.FRAMES
+        profile = qos.SPOTS if method.uses_markers or self._delayed else qos.frames_at(take.fps)
         Inbox(self, names.OBSERVATION, self._on_observation, self._on_end, profile=profile)
 
     def _start_estimator(self) -> None:

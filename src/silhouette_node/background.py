@@ -44,7 +44,7 @@ class Background:
         reduced = [working_picture(image) for image in images]
         colour = median_picture(reduced)
         flicker = median_picture([cv2.cvtColor(cv2.absdiff(image, colour), cv2.COLOR_BGR2GRAY) for image in reduced])
-        self.pixels: Ints = np.ascontiguousarray(np.dstack([colour, _tolerance(colour, flicker)]).transpose(2, 0, 1))
+        self.pixels: Ints = np.array([*cv2.split(colour), *_tolerances(colour, flicker)])
         self.cells: Ints = self.pixels[:, SPOT::CELL, SPOT::CELL].copy()
         self.whole = Window(0, 0, self.cells.shape[2], self.cells.shape[1])
         self._refreshes = 0
@@ -74,19 +74,21 @@ def read_empty_scene(path: PictureFile) -> list[Image]:
 
 def median_picture(images: Sequence[Image]) -> Image:
     """By an exchange sort of whole pictures, which is many times faster than sorting each pixel's values."""
-    ranked = list(images)
+    ranked, spare = [image.copy() for image in images], np.empty_like(images[0])
     for last in range(len(ranked) - 1, len(ranked) // 2 - 1, -1):
         for i in range(last):
-            ranked[i], ranked[i + 1] = np.minimum(ranked[i], ranked[i + 1]), np.maximum(ranked[i], ranked[i + 1])
+            np.minimum(ranked[i], ranked[i + 1], out=spare)
+            np.maximum(ranked[i], ranked[i + 1], out=ranked[i + 1])
+            ranked[i], spare = spare, ranked[i]
     return ranked[len(ranked) // 2]
 
 
-def _tolerance(colour: Image, flicker: Ints) -> Ints:
+def _tolerances(colour: Image, flicker: Ints) -> list[Ints]:
     luma, red, blue = cv2.split(cv2.cvtColor(colour, cv2.COLOR_BGR2YCrCb))
     # Video stores chroma at half the resolution, so its errors reach further from an edge.
-    chroma = np.hypot(_contrast(red, 5), _contrast(blue, 5))
+    chroma = cv2.magnitude(_contrast(red, 5), _contrast(blue, 5))
     extra = np.maximum(LUMA_EDGE_SHARE * _contrast(luma, 3), FLICKER_MARGIN * (flicker.astype(np.float32) - 1))
-    return np.dstack([extra, CHROMA_EDGE_SHARE * chroma]).clip(0, 255).astype(np.uint8)
+    return [plane.clip(0, 255).astype(np.uint8) for plane in (extra, CHROMA_EDGE_SHARE * chroma)]
 
 
 def _contrast(plane: Ints, side: int) -> Ints:

@@ -79,3 +79,12 @@ def test_help_loads_nothing_heavy():
     )
     assert result.returncode == 0 and "track" in result.stdout
     assert "argparse" in result.stderr and "numba" not in result.stderr and "rclpy" not in result.stderr
+
+
+def test_with_warm_caches_tracking_imports_neither_scipys_parts_nor_numbas_compiler(workspace):
+    words = ["track", "take", "--out", "out", "--motions", "motions"]
+    assert main(words) == 0
+    program = "import sys; from kinegraph.cli import main; main(); print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", program, *words], check=True, capture_output=True, text=True)
+    assert "pose_estimator.fusion.tracker" in modules.stdout.split()
+    assert not {"scipy.linalg", "scipy.sparse", "scipy.spatial", "numba.np.linalg"} & set(modules.stdout.split())

@@ -131,7 +131,7 @@ def test_a_failed_export_replaces_nothing(out, frames, monkeypatch):
         raise OSError(28, "No space left on device")
 
     before = {path: path.read_bytes() for path in out.iterdir()}
-    monkeypatch.setattr("kinegraph.results.write_angles_csv", full_disk)
+    monkeypatch.setattr("kinegraph_core.formats.angles_csv.write_angles_csv", full_disk)
     with pytest.raises(KinegraphError, match="No space left"):
         ResultWriter(out, TAKE, exports=EXPORTS).write(frames[5:], STAMPS)
     assert {path: path.read_bytes() for path in out.iterdir()} == before

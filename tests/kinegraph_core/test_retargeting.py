@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from kinegraph_core import motion_files
+from kinegraph_core import motion_reading
 from kinegraph_core.body import STANDARD_BODY, Body
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.bvh import BvhMotion, read_bvh
@@ -57,7 +57,7 @@ def test_a_rig_with_every_bone_along_its_own_x_gives_the_same_limbs(tmp_path, st
     for joint, own in zip(motion.joints[1:], world[1:], strict=True):
         joints.append(replace(joint, offset=axes[joint.parent].inv().apply(joint.offset), channels=turns))
         values.append((world[joint.parent].inv() * own).as_euler("ZXY", degrees=True))
-    monkeypatch.setattr(motion_files, "read_bvh", lambda _: BvhMotion(tuple(joints), 60, np.hstack(values)))
+    monkeypatch.setattr(motion_reading, "read_bvh", lambda _: BvhMotion(tuple(joints), 60, np.hstack(values)))
     errors = joint_positions(STANDARD_BODY, load_clip(tmp_path).poses) - joint_positions(STANDARD_BODY, poses)
     assert np.linalg.norm(errors[:, LIMB_JOINTS], axis=-1).mean() < 0.025
 

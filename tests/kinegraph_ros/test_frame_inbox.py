@@ -9,6 +9,7 @@ pytest.importorskip("rclpy", reason="needs ROS 2")
 from sensor_msgs.msg import Image
 
 from kinegraph.filming import ring_of_cameras
+from kinegraph_core.pictures import BT709, PlanarPicture
 from kinegraph_ros import names, qos
 from kinegraph_ros.frame_inbox import TICKET, FrameInbox
 from kinegraph_ros.images import encode_image
@@ -101,3 +102,15 @@ def test_only_pictures_that_the_writer_is_far_from_are_lent():
         writer.write(stamp, [picture(100), None])
     assert np.array_equal(old, picture(1))
     assert np.array_equal(new, picture(100))
+
+
+@pytest.mark.parametrize("borrow", [False, True])
+def test_planar_and_coloured_pictures_share_the_ring(borrow):
+    luma, blue, red = (
+        np.random.default_rng(n).integers(0, 256, (rows, 16), np.uint8) for n, rows in enumerate((6, 3, 3))
+    )
+    planar, writer = PlanarPicture((luma, blue, red), 8, BT709), PictureRing.create(RIG)
+    for stamp in range(1, 30):
+        images = [planar, picture(stamp)] if stamp % 5 else [picture(stamp), planar]
+        ticket = writer.write(stamp, images)
+        assert np.array_equal(PictureRing.attach(RIG, ticket).read(ticket, stamp, [True, True], borrow=borrow), images)

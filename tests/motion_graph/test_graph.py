@@ -8,11 +8,12 @@ from motion_graph.transitions_file import read_transitions
 
 
 def test_a_node_may_stay_go_on_or_skip_two(couple):
-    assert {10, 11, 12, 13} <= set(build_graph(couple).children[[10]].indices)
+    assert {10, 11, 12, 13} <= set(build_graph(couple).children.of(10)[0])
 
 
 def test_transitions_keep_the_partners_feet_as_they_are(couple):
-    sources, targets = build_graph(couple).children.nonzero()
+    starts, targets, _ = build_graph(couple).children
+    sources = np.arange(len(couple.nodes)).repeat(np.diff(starts))
     across = couple.clip_of_frame[couple.nodes[sources]] != couple.clip_of_frame[couple.nodes[targets]]
     contacts = foot_contacts(couple.partner[couple.nodes], couple.partner[couple.shifted(couple.nodes, 4)], TICK)
     assert across.sum() > 10
@@ -32,7 +33,8 @@ def test_listed_transitions_join_the_graph(couple, tmp_path, data):
     (tmp_path / "t.csv").write_bytes(data)
     listed = read_transitions(tmp_path / "t.csv", couple)
     assert couple.nodes[listed].tolist() == [[60, couple.starts[1] + 24]]
-    assert build_graph(couple, listed).children[listed[0, 0], listed[0, 1]] > 0
+    assert listed[0, 1] in build_graph(couple, listed).children.of(listed[0, 0])[0]
+    assert listed[0, 1] not in build_graph(couple).children.of(listed[0, 0])[0]
 
 
 @pytest.mark.parametrize(

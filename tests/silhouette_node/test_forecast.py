@@ -7,6 +7,7 @@ from kinegraph_core.camera import Rig
 from kinegraph_core.frames import NANOSECONDS, FrameSet, PoseEstimate
 from kinegraph_core.skeleton import POSE_INDEX
 from silhouette_node.forecast import Forecaster, reach_of
+from silhouette_node.view import View
 from staged_scene import BODY, FLOOR, Stage, coverage, overlap, standing
 
 PERIOD = NANOSECONDS // 30
@@ -37,7 +38,7 @@ def test_the_bounds_enclose_a_body_that_keeps_moving(stage):
     for camera, bounds in zip(stage.rig, forecast, strict=True):
         truth = coverage(camera, standing(0.1, 0.06))
         outer = reach_of(bounds, truth.shape, 1, 0, 0) > 0
-        inner = reach_of(replace(bounds, outer=bounds.inner), truth.shape, 1, 0, 0) > 0
+        inner = reach_of(bounds[::-1].copy(), truth.shape, 1, 0, 0) > 0
         assert outer[truth > 0].all()
         assert outer.sum() < 3 * truth.sum()
         assert truth[inner].min() == 1
@@ -50,7 +51,7 @@ def test_the_bounds_enclose_a_body_that_keeps_moving(stage):
 def test_doubtful_retrieved_old_and_future_estimates_are_ignored(stage, changes, now):
     forecaster = Forecaster(stage.rig)
     forecaster.forecast(PERIOD, fit(0, standing()))
-    assert forecaster.forecast(now * PERIOD, fit(1, standing(), **changes)) == [None] * 3
+    assert list(map(len, forecaster.forecast(now * PERIOD, fit(1, standing(), **changes)))) == [0] * 3
 
 
 def test_hair_of_the_backgrounds_colour_is_filled_in(stage):
@@ -100,3 +101,24 @@ def test_the_floor_is_where_the_feet_are():
     pose[:3] += lift
     for raised, expected in zip(guided(stage, images, pose), level, strict=True):
         assert overlap(raised, expected.to_mask((640, 480)) / 255) > 0.97
+
+
+def test_between_surveys_the_silhouette_keeps_up_with_a_fast_body(stage, monkeypatch):
+    surveys, survey, segmenter = [], View.survey, stage.segmenter()
+    monkeypatch.setattr(View, "survey", lambda *given, **more: surveys.append(1) or survey(*given, **more))
+    poses = [standing(0.09 * frame - 0.5, 0.0) for frame in range(11)]
+    for frame, pose in enumerate(poses):
+        expected = fit(frame - 1, poses[frame - 1]) if frame else None
+        found = segmenter.segment(FrameSet(frame * PERIOD, tuple(stage.pictures(pose))), expected).silhouettes
+        for camera, silhouette in zip(stage.rig, found, strict=True):
+            assert overlap(silhouette, coverage(camera, pose)) > 0.9
+    assert len(surveys) == 6 * len(stage.rig)
+
+
+def test_a_camera_that_goes_black_between_surveys_gives_no_silhouette(stage):
+    segmenter, images = stage.segmenter(), stage.pictures(standing())
+    for frame in range(8):
+        shown = (images[0] * (frame < 4), *images[1:])
+        found = segmenter.segment(FrameSet(frame * PERIOD, shown), fit(frame - 1, standing())).silhouettes
+        assert [silhouette is not None for silhouette in found] == [frame < 4] + [True] * (len(images) - 1)
+    assert segmenter.blind[0]

@@ -1,7 +1,7 @@
 import numpy as np
 
 from silhouette_node.change import DIM, STRONG, TINTED
-from silhouette_node.palette import BODY, OUTSIDE, SHADOW, UNKNOWN, Palette
+from silhouette_node.palette import BODY, OUTSIDE, SHADOW, UNKNOWN, Palette, accept, count_false_alarms, count_performer
 
 SKIN = np.full((8, 8, 3), (120, 135, 170), np.uint8)
 
@@ -11,13 +11,13 @@ def filled(value):
 
 
 def accepts(palette, kind, verdict, image=SKIN, reach=1):
-    return palette.accept(image, filled(kind), filled(verdict), 1, filled(reach)).all()
+    return accept(palette.counts, image, filled(kind), filled(verdict), 1, filled(reach)).all()
 
 
 def test_a_faint_change_counts_once_its_colour_is_known_as_the_performers():
     palette = Palette()
     assert not accepts(palette, TINTED, UNKNOWN)
-    palette.learn_performer(SKIN, filled(STRONG), filled(3), filled(1))
+    count_performer(palette.counts, SKIN, filled(STRONG), filled(3), filled(1), palette.next_frame())
     assert accepts(palette, TINTED, UNKNOWN)
     assert not accepts(palette, TINTED, UNKNOWN, SKIN[..., ::-1].copy())
     assert not accepts(palette, DIM, SHADOW)
@@ -27,14 +27,14 @@ def test_a_faint_change_counts_once_its_colour_is_known_as_the_performers():
 def test_a_colour_that_also_changes_away_from_the_performer_stops_counting():
     palette = Palette()
     assert accepts(palette, DIM, BODY)
-    palette.learn_false_alarms(SKIN, filled(DIM), filled(OUTSIDE))
+    count_false_alarms(palette.counts, SKIN, filled(DIM), filled(OUTSIDE), 1)
     assert not accepts(palette, DIM, BODY)
 
 
 def test_beyond_the_bodys_reach_a_strong_change_needs_a_colour_that_was_seen_within_it():
     palette = Palette()
-    palette.learn_performer(SKIN, filled(STRONG), filled(3), filled(0))
+    count_performer(palette.counts, SKIN, filled(STRONG), filled(3), filled(0), palette.next_frame())
     assert accepts(palette, STRONG, UNKNOWN)
     assert not accepts(palette, STRONG, UNKNOWN, reach=0)
-    palette.learn_performer(SKIN, filled(STRONG), filled(3), filled(1))
+    count_performer(palette.counts, SKIN, filled(STRONG), filled(3), filled(1), palette.next_frame())
     assert accepts(palette, STRONG, UNKNOWN, reach=0)

@@ -140,14 +140,18 @@ def read_video(path: PictureFile, *, step: int = 1, since: int = 0) -> Generator
             yield stamp, _to_image(frame, reformatter, path)
 
 
-def read_pictures(path: PictureFile, *, since: int = 0, ahead: int = 1) -> Generator[tuple[int, Picture], None, None]:
-    """As `read_video`, but planar where they can be. Decoding several `ahead` at a time saves a tenth of its cost."""
+def read_pictures(
+    path: PictureFile, *, since: int = 0, first: int = 1, burst: int = 1
+) -> Generator[tuple[int, Picture], None, None]:
+    """As `read_video`, but planar where they can be. It decodes `first` frames, and then `burst` at a time."""
     np.empty(_LARGE_BLOCK, np.uint8)
     reformatter = VideoReformatter()
     with closing(_stamped_frames(path, since=since)) as frames:
-        wanted = (one for one in frames if one[0] >= since)
-        while batch := [(stamp, _to_picture(frame, reformatter, path)) for stamp, frame in islice(wanted, ahead)]:
+        pictures = ((stamp, _to_picture(frame, reformatter, path)) for stamp, frame in frames if stamp >= since)
+        batch = list(islice(pictures, first))
+        while batch:
             yield from batch
+            batch = list(islice(pictures, burst))
 
 
 def read_thumbnails(path: PictureFile, side: int) -> Generator[tuple[int, Image], None, None]:
@@ -172,14 +176,15 @@ def _stamped_frames(
         period = NANOSECONDS / _rate(path, stream)
         stream.codec_context.options = options or {}
         start, stamp = None, -1
+        tick, per = (NANOSECONDS * (stream.time_base or Fraction())).as_integer_ratio()
         # AVI stores no presentation times, and FFmpeg's guesses are out of order where frames are reordered.
         untimed = container.format.name == "avi" and stream.codec_context.has_b_frames
         frames = _from_key_frame(container, stream, since) if since > 0 and not untimed else container.decode(stream)
         for index, frame in enumerate(frames):
             expected = round(stamp + period) if index else 0
             stated = expected
-            if frame.pts is not None and stream.time_base and not untimed:
-                stated = round(frame.pts * stream.time_base * NANOSECONDS)
+            if frame.pts is not None and tick and not untimed:
+                stated = (frame.pts * tick + per // 2) // per
             start = stated if start is None else start
             stamp = stated - start if stated - start > stamp else expected
             yield stamp, frame

@@ -68,7 +68,7 @@ def crop_views(silhouettes: Sequence[Silhouette]) -> tuple[Ints, Floats]:
     """(CELLS,) for the three views of one frame set; and (VIEWS, 3), their centroids and spreads in pixels."""
     out, moments = np.empty((VIEWS, SIDE * SIDE), np.uint16), np.empty((VIEWS, 3))
     for view, silhouette, own in zip(out, silhouettes, moments, strict=True):
-        mask = np.require(silhouette.mask, requirements="CW")
+        mask = np.require(silhouette.mask, requirements=("C", "W"))
         crop_integral(mask, np.zeros((len(mask) + 1, mask.shape[1] + 1)), view, own)
     moments[:, :2] += [(silhouette.left, silhouette.top) for silhouette in silhouettes]
     return out.ravel(), moments

@@ -3,8 +3,6 @@
 import hashlib
 import logging
 import os
-import urllib.request
-from http.client import HTTPException
 from pathlib import Path
 from typing import NamedTuple
 
@@ -49,6 +47,9 @@ def cached_model(model: Published = FULL_MODEL) -> Path:
 
 
 def _download(model: Published) -> bytes:
+    import urllib.request
+    from http.client import HTTPException
+
     address = os.environ.get(ADDRESS_VARIABLE) or model.address
     remedy = "Get pose_landmark_full.tflite another way, and pass it to --keypoint-model."
     _log.warning("Downloading MediaPipe's pose model (%.1f MB, Apache-2.0) from %s", model.size / 1e6, address)

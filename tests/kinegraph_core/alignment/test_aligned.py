@@ -41,7 +41,7 @@ def test_a_late_camera_is_found_and_reported(folder, filmed_take, caplog, late, 
     found, true = list(frame_sets(take)), list(frame_sets(clean))
     assert [one.stamp for one in found] == pytest.approx([one.stamp for one in true], abs=2e6)
     assert found[0].images[late] is None
-    gaps = [np.abs(found[40].images[late] - one.images[late].astype(int)).mean() for one in true]
+    gaps = [np.abs(found[40].images[late] - np.asarray(one.images[late], int)).mean() for one in true]
     assert np.argmin(gaps) == 40
 
 
@@ -51,7 +51,7 @@ def test_a_turned_video_is_read_upright(folder, filmed_take, caplog, quarters):
     rewrite(folder / clean.videos[1].name, quarters=quarters)
     take = open_take(Settings(folder))
     assert "is turned" in caplog.text
-    assert np.abs(next(frame_sets(take)).images[1] - next(frame_sets(clean)).images[1].astype(int)).mean() < 4
+    assert np.abs(next(frame_sets(take)).images[1] - np.asarray(next(frame_sets(clean)).images[1], int)).mean() < 4
     assert np.array_equal(read_empty_scene(take.backgrounds[1])[0], read_empty_scene(clean.backgrounds[1])[0])
 
 
