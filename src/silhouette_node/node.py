@@ -9,12 +9,12 @@ import numpy as np
 from sensor_msgs.msg import Image
 from std_msgs.msg import Empty
 
-from kinegraph_core import pictures
-from kinegraph_core.arrays import Image as Colours
+from kinegraph_core.arrays import Image as Pixels
 from kinegraph_core.dials import DIALS
 from kinegraph_core.formats.video import read_video
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation
 from kinegraph_core.live_rig import chosen_feeds, is_rig_file
+from kinegraph_core.pictures import load_kernels
 from kinegraph_core.take import Take
 from kinegraph_ros import names, qos
 from kinegraph_ros.colour_crops import colour_fields
@@ -35,7 +35,7 @@ from silhouette_node.markers import Spotter, create_spotter
 from silhouette_node.segmenter import AnySegmenter, Segmenter, create_segmenter, live_segmenter
 
 
-def _rehearse(segmenter: AnySegmenter, images: tuple[Colours, ...], fps: float) -> None:
+def _rehearse(segmenter: AnySegmenter, images: tuple[Pixels, ...], fps: float) -> None:
     """Compile the kernels on a copy, which sees these pictures with a marked figure painted in."""
     for image in images:
         height, width = image.shape[:2]
@@ -44,7 +44,7 @@ def _rehearse(segmenter: AnySegmenter, images: tuple[Colours, ...], fps: float) 
     understudy = copy.deepcopy(segmenter)
     for index in range(3):
         understudy.segment(FrameSet(round(index * NANOSECONDS / fps), images))
-    pictures.load_kernels()
+    load_kernels()
 
 
 class SilhouetteNode(StageNode):

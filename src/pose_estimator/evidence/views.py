@@ -227,13 +227,8 @@ class Crop:
 
     def view(self, tone: Mask | None) -> View:
         window = np.array([self.left, self.top, self.reduction, *self.camera.size], dtype=float)
-        seen = (
-            self._frame,
-            self.camera.packed,
-            window,
-            self.mask,
-            np.full_like(self.mask, 128) if tone is None else tone,
-        )
+        known = np.full_like(self.mask, 128) if tone is None else tone
+        seen = self._frame, self.camera.packed, window, self.mask, known
         step = max(SPACING * self.pixels_per_metre, 1.0)
         return View(*seen, *_traced(View(*seen, _NO_POINTS, _NO_POINTS), step, tone is not None))
 
