@@ -14,7 +14,7 @@ from kinegraph_core.fitting.terms import JointLimits, PointTerm
 from kinegraph_core.poses import mirrored
 from kinegraph_core.skeleton import JOINT_INDEX, POSE_NAMES
 from pose_estimator.evidence.scene import FAR, Scene, all_terms
-from pose_estimator.fusion.limb_search import Limb, limb_proposals, limbs_of
+from pose_estimator.fusion.limb_search import Limb, limb_proposals, limbs_of, with_foot_tipped
 from pose_estimator.library_prior import RecentPrior, local_prior
 
 # A rival must lower the cost by this much to replace a limb.
@@ -28,6 +28,8 @@ _HANDS = [JOINT_INDEX[name] for name in ("left_wrist", "left_hand", "right_hand"
 _HELD = [index for name, index in JOINT_INDEX.items() if not name.endswith(("elbow", "wrist", "hand"))]
 # Wrists further apart than this, in metres, cannot have been mistaken for each other.
 _PASSING = 0.4
+# With so many of a leg's points unexplained, its foot may be pointed where it is flexed, or the other way round.
+_FOOT_DOUBT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,8 @@ class Fitter:
         """A clearly better answer with the limb elsewhere, or else the same answer."""
         for start in limb_proposals(limb, answer.posed, scene.views, scene.tones, tries):
             answer = self._challenged(scene, answer, start)
+        if limb.ankle and scene.misfit(answer.posed).by_capsule[limb.capsules].sum() >= _FOOT_DOUBT:
+            answer = self._challenged(scene, answer, with_foot_tipped(limb, answer.posed.pose))
         return answer
 
     def with_legs_swapped(self, scene: Scene, answer: Answer) -> Answer:

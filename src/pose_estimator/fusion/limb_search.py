@@ -30,6 +30,8 @@ _COARSENESS = 0.06
 _STRAY_COST = 1.5
 # Of the unexplained points, every so many are used.
 _THINNING = 2
+# The ankle's angle in a pointed foot, in radians.
+_POINTED = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,11 @@ class Limb:
         """The angles of the joint that carries it: a collarbone's, or none."""
         carrier = JOINT_NAMES[PARENTS[self.joints[0]]]
         return [slot for slot, name in enumerate(POSE_NAMES) if name.startswith(carrier)]
+
+    @cached_property
+    def ankle(self) -> list[int]:
+        """The angles of a leg's ankle, about x, y and z; none for an arm."""
+        return [slot for slot in self.slots.tolist() if "ankle" in POSE_NAMES[slot]]
 
     def is_strained(self, pose: Floats) -> bool:
         """Whether its collarbone is at the end of its range, as it is when the arm lies in a wrong place."""
@@ -83,6 +90,13 @@ def limbs_of(examples: PoseExamples) -> list[Limb]:
     arm = ("shoulder", "elbow", "wrist"), ("upper_arm", "forearm", "hand")
     leg = ("hip", "knee", "ankle"), ("thigh", "shin", "foot")
     return [Limb.of(side, *limb, examples.poses, examples.key) for limb in (arm, leg) for side in ("left", "right")]
+
+
+def with_foot_tipped(leg: Limb, pose: Floats) -> Floats:
+    """The pose with the foot pointed, or flat if it is more pointed than not. No fit finds its way between the two."""
+    out = pose.copy()
+    out[leg.ankle] = 0.0, _POINTED * (pose[leg.ankle[1]] < _POINTED / 2), 0.0
+    return out
 
 
 def _unexplained(points: Floats, discs: Floats, tones: Floats) -> Floats:

@@ -76,6 +76,8 @@ class MarkerEstimator:
                 f"The source {cause} among its {len(offered)} ({', '.join(offered[:12])}"
                 f"{', ...' if len(offered) > 12 else ''}). Pass a --marker-set that suits it."
             )
+        if not len(self._rig):
+            raise KinegraphError("No markers came from the source. Check its name, and that it sends any.")
         wanted = f"the {len(self._markers.names)} markers of the set ({', '.join(self._markers.names)})"
         most = int(self._counts.max(initial=0))
         usual = int(np.bincount(self._counts).argmax()) if most else 0

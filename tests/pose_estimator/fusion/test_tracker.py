@@ -10,6 +10,7 @@ from gradients import gradients
 from kinegraph.demo import DANCER, dancer_poses
 from kinegraph.filming import ring_of_cameras
 from kinegraph_core.body import CAPSULE_PARTS
+from kinegraph_core.fitting.local_model import PoseExamples
 from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
 from kinegraph_core.kinematics import joint_positions
@@ -21,6 +22,7 @@ from kinegraph_core.skeleton import LIMB_JOINTS, POSE_INDEX
 from pose_estimator import fusion
 from pose_estimator.evidence.appearance import Appearance
 from pose_estimator.evidence.scene import NEAR, Scene
+from pose_estimator.fusion.fitter import Fitter
 
 RIG = ring_of_cameras(size=(640, 480))
 SKIN = np.array([part.endswith(("forearm", "hand", "head")) for part in CAPSULE_PARTS])
@@ -139,3 +141,13 @@ def test_finds_an_arm_that_jumped_and_revises_nothing_for_the_worse(tracker, pos
     assert (
         np.mean([error(e, sequence[n]) for e, n in zip(revised, indices, strict=True)]) < found[indices].mean() + 0.002
     )
+
+
+@pytest.mark.parametrize(("true", "fitted"), [(1.1, -0.6), (-0.5, 1.2)])
+def test_a_foot_that_is_tipped_the_wrong_way_is_found(tmp_path, poses, true, fitted):
+    pose, fitter = poses[0].copy(), Fitter(PoseExamples(load_library(Settings(tmp_path))))
+    pose[[POSE_INDEX[f"left_{angle}_ry"] for angle in ("hip", "knee", "ankle")]] = 0.3, 0.9, true
+    start = np.where(np.arange(len(pose)) == POSE_INDEX["left_ankle_ry"], fitted, pose)
+    scene = Scene.untraced(RIG, observed(0, pose), pose[:3]).coloured(Appearance())
+    answer = fitter.with_limb_moved(scene, fitter.fit(scene, DANCER, start), fitter.limbs[2], tries=0)
+    assert answer.posed.pose[POSE_INDEX["left_ankle_ry"]] == pytest.approx(true, abs=0.3)

@@ -130,6 +130,8 @@ def test_labelled_markers_under_other_names_need_no_t_pose(starter_library, perf
     estimates = [estimator.estimate(Observation(n * NANOSECONDS // 60, (), markers=one)) for n, one in enumerate(given)]
     assert joint_error(estimates, performance[100:200]) < 0.04
     estimator = markers.create(Settings(Path()), Rig(()), starter_library)
+    with pytest.raises(KinegraphError, match="No markers came"):
+        estimator.finish()
     estimator.estimate(Observation(0, (), markers=LabelledMarkers(names[1:], np.zeros((7, 3)), np.full(7, 2))))
     with pytest.raises(KinegraphError, match="no marker for left_shoulder among its 7"):
         estimator.finish()
