@@ -4,10 +4,10 @@
 
 POSE_MODEL names the detector's model, and PEER_PYTHON an interpreter that has mediapipe 0.10.21.
 
-CPU is that of the whole command; "at work" leaves out what the
-same command takes on three frames. The peer's is its decoding and detection alone, from at most three cameras. Start-up
-is the wall time of the whole command on three frames. Training is what the first such run takes longer, from a cache
-that holds only the library. The live figures are for the first take, which `fast` plays at twice its rate.
+CPU is that of the whole command; "at work" leaves out what the same command takes on three frames. The peer's is its
+decoding and detection alone, from at most three cameras. Start-up is the wall time of the whole command on three
+frames. Training is what the first such run takes longer, from a cache that holds only the library. The live figures are
+for the first take, which `fast` plays at twice its rate.
 """
 
 import argparse
