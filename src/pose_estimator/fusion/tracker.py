@@ -44,10 +44,12 @@ _HOPELESS = 0.6
 _GOOD = 0.35
 # Where this share of the points is usually unexplained, the silhouettes count half as much against the other terms.
 _CLUTTER = 0.12
-# An arm would be drawn to the leg of a chair. So until the fit is good, what is thinner than a wrist, as a share of the
-# height, is left out. That costs the hands, so it takes a first frame with more unexplained than a ragged outline has,
-# and with only so much of that left afterwards.
+# An arm would be drawn to the leg of a chair. So what is thinner than a wrist, as a share of the height, is left out.
+# That costs the hands, so it takes a first frame with more unexplained than a ragged outline has, and with only so much
+# of that left afterwards.
 _THINNEST, _CROWDED, _FURNISHED = 0.028, 0.25, 0.75
+# The whole silhouettes are tried this often, in seconds, and used again once they fit about as well.
+_FURNITURE_PERIOD = 0.3
 # Frames that `look_back` can reach.
 _HISTORY = 45
 
@@ -80,7 +82,7 @@ class Tracker:
         self._continuous = self._jumped = self._revised_start = False
         self._checks: list[float] = []
         self._usual, self._turn, self._last_stamp, self._time, self._thinnest = 0.0, 0, 0, 0.0, 0.0
-        self._last_challenge = self._last_routine = self._last_relief = -np.inf
+        self._last_challenge = self._last_routine = self._last_relief = self._last_whole = -np.inf
 
     def estimate(self, observation: Observation) -> PoseEstimate | None:
         """It takes two views to start, and one to go on."""
@@ -101,8 +103,11 @@ class Tracker:
         if not (confidence > 0 and np.isfinite(answer.cost)):
             return None
         self._usual += (0.02 if misfit.share > self._usual else 0.1) * (misfit.share - self._usual)
-        if self._usual < _BAD_FIT:
-            self._thinnest = 0.0
+        if self._thinnest and time - self._last_whole > _FURNITURE_PERIOD:
+            self._last_whole = time
+            whole = Scene.untraced(self._rig, observation, answer.posed.pose[:3]).coloured(self._performer.appearance)
+            if whole.misfit(answer.posed).share < misfit.share + _BAD_FIT:
+                self._thinnest = 0.0
         if confidence > _GOOD and misfit.share < self._usual + _BAD_FIT:
             self._performer.learn(scene, answer)
         self._continuous = following and not self._jumped

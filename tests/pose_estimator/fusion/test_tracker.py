@@ -90,9 +90,10 @@ def test_starts_from_any_pose_and_place(tracker, starter, clip):
     assert errors(tracker, [pose] * 14)[-1] < 0.04
 
 
-def test_arms_stay_off_the_legs_of_a_chair(tracker, starter):
+@pytest.mark.parametrize("heading", [0.0, 1.2, 3.6])
+def test_arms_stay_off_the_legs_of_a_chair_for_as_long_as_it_is_there(tracker, starter, heading):
     sitting = next(found for name, found in starter.items() if "sit" in name).poses
-    pose = sitting[sitting[:, 2].argmin()]
+    pose = turned(sitting[sitting[:, 2].argmin()], heading)
     corners = pose[:2] + 0.26 * np.array([(1, 1), (1, -1), (-1, -1), (-1, 1)])
 
     def furnished(n, observation):
@@ -103,7 +104,11 @@ def test_arms_stay_off_the_legs_of_a_chair(tracker, starter):
                 cv2.line(mask, foot, top, 255, 2)
         return replace(observation, silhouettes=tuple(map(Silhouette.from_mask, masks)))
 
-    assert errors(tracker, [pose] * 20, furnished)[-1] < 0.04
+    assert errors(tracker, [pose] * 20, furnished)[-1] < 0.015
+    assert tracker._thinnest
+    for n in range(20, 32):
+        tracker.estimate(observed(n, pose))
+    assert not tracker._thinnest
 
 
 def test_back_within_half_a_second_of_a_blackout(tracker, poses):
