@@ -51,7 +51,7 @@ def measure(folder: Path) -> None:
                 point_errors += (1000 * np.linalg.norm(spots.points[right] - point, axis=1)).tolist()
         matches += len(spots.matches)
         start = time.thread_time()
-    decoding, spotting = 1000 * np.median(costs, axis=0)
+    decoding, spotting = 1000 * np.mean(costs[1:], axis=0)
     print(f"{folder.name}: {np.mean(found):.2%} of {len(found)} markers in view found, {strays} stray spots")
     print(f"  pixels: {_spread(pixel_errors)}, over {len(pixel_errors)} spots")
     print(f"  {np.mean(matched):.2%} of true pairs matched, {matches / len(truth):.1f} matches a frame set")
