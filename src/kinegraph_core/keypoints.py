@@ -40,6 +40,8 @@ KEYPOINT_NAMES = (
 """The first twelve are `LIMB_JOINTS`."""
 KEYPOINT_INDEX = {name: index for index, name in enumerate(KEYPOINT_NAMES)}
 KEYPOINTS = len(KEYPOINT_NAMES)
+MISSING = (np.nan, np.nan, 0.0)
+"""The position and the confidence of a joint that is not seen."""
 OPPOSITE = np.array([KEYPOINT_INDEX[other_side(name)] for name in KEYPOINT_NAMES])
 IS_LEG = np.array([name.endswith(("hip", "knee", "ankle", "heel", "toe")) for name in KEYPOINT_NAMES])
 """Detectors confuse the two legs, or the two sides of the upper body, each as a whole."""
@@ -73,7 +75,7 @@ def from_layout(names: Sequence[str], values: Floats) -> Floats:
     for name, row in zip(names, values, strict=True):
         if name in KEYPOINT_INDEX:
             out[KEYPOINT_INDEX[name]] = row
-    out[~(np.isfinite(out).all(axis=1) & (out[:, 2] >= LEAST_CONFIDENCE))] = np.nan, np.nan, 0.0
+    out[~(np.isfinite(out).all(axis=1) & (out[:, 2] >= LEAST_CONFIDENCE))] = MISSING
     out[:, 2] = np.minimum(out[:, 2], 1.0)
     return out
 

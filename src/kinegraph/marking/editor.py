@@ -8,8 +8,8 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.formats.marks import Corrections, KeyTime, Marks, Pixel, write_marks
-from kinegraph_core.keypoints import KEYPOINTS
-from silhouette_node.keypoints.corrections import MISSING, corrected
+from kinegraph_core.keypoints import KEYPOINTS, MISSING
+from silhouette_node.keypoints.corrections import corrected
 from silhouette_node.keypoints.patch_tracker import PatchTracker
 
 

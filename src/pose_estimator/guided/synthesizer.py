@@ -14,7 +14,7 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.fitting.local_model import PoseExamples
 from kinegraph_core.formats.marks import KeyTime
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
-from kinegraph_core.keypoints import KEYPOINTS
+from kinegraph_core.keypoints import KEYPOINTS, MISSING
 from kinegraph_core.library import LIBRARY_FPS, MotionLibrary
 from pose_estimator.guided.contacts import seen_contacts
 from pose_estimator.guided.fitter import Fitter, Motion
@@ -62,7 +62,7 @@ class Synthesizer:
     ) -> dict[int, PoseEstimate | None]:
         stamps = list(keypoints)
         estimates: dict[int, PoseEstimate | None] = dict.fromkeys(stamps)
-        nobody = np.tile((np.nan, np.nan, 0.0), (KEYPOINTS, 1))
+        nobody = np.tile(MISSING, (KEYPOINTS, 1))
         whole = Sighting(
             (np.array(stamps, np.int64) - sum(stamps[:1])) / NANOSECONDS,
             np.array([nobody if one is None else one for one in keypoints.values()]).reshape(-1, KEYPOINTS, 3),

@@ -4,9 +4,8 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.formats.marks import Corrections, Marks
-from kinegraph_core.keypoints import HIPS, KEYPOINTS, SHOULDERS
+from kinegraph_core.keypoints import HIPS, KEYPOINTS, MISSING, SHOULDERS
 
-MISSING = (np.nan, np.nan, 0.0)
 # A whole pose has so many of the twelve limb joints, as a person seen from the side does, with a hip and a shoulder.
 LEAST_JOINTS = 8
 _LIMB_JOINTS = 12

@@ -9,8 +9,8 @@ import numpy as np
 from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.formats.frame_store import FrameStore
 from kinegraph_core.formats.marks import Marks
-from kinegraph_core.keypoints import KEYPOINTS
-from silhouette_node.keypoints.corrections import MISSING, whole_poses
+from kinegraph_core.keypoints import KEYPOINTS, MISSING
+from silhouette_node.keypoints.corrections import whole_poses
 from silhouette_node.keypoints.patch_fit import Figure, advance, cut_out
 
 # A joint is hidden or lost where its patches match less than this.

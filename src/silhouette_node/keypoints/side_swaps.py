@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.keypoints import HIPS, IS_LEG, OPPOSITE, SHOULDERS, SIDE_SWAPS
+from kinegraph_core.keypoints import HIPS, IS_LEG, MISSING, OPPOSITE, SHOULDERS, SIDE_SWAPS
 
 # Costs are in lengths of the trunk. To overrule the detector for a second costs as much as a jerk of this size.
 # That is less for the legs, which it often exchanges as they cross, with hardly a jerk.
@@ -64,7 +64,7 @@ def _on_course(person: Floats, course: Floats, trunk: float) -> Floats:
     readings = person[SIDE_SWAPS]
     misses = np.nan_to_num(np.linalg.norm(_apart(readings) - _apart(course), axis=-1)) / trunk
     way = misses.sum(axis=1).argmin()
-    return np.where(misses[way, :, None] > _ASTRAY, (np.nan, np.nan, 0.0), readings[way])
+    return np.where(misses[way, :, None] > _ASTRAY, MISSING, readings[way])
 
 
 def _jerks(apart: Floats, frames: Ints) -> Floats:
