@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from kinegraph_core.formats.rosbag import read_messages
 from kinegraph_core.formats.video import read_video
-from kinegraph_ros.cdr import stamp_of
+from kinegraph_ros.messages.cdr import stamp_of
 from stream_server import serving, shown_time
 from watched_graph import RUN, looped_cameras, watched_graph
 

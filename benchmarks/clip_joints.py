@@ -12,11 +12,11 @@ import numpy as np
 from judging import SHARED, truth_file
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.body.keypoints import KEYPOINT_NAMES
 from kinegraph_core.formats.marks import Marks, write_marks
-from kinegraph_core.keypoints import KEYPOINT_NAMES
 from kinegraph_core.settings import Settings
-from kinegraph_core.take import open_take
-from silhouette_node.keypoints.clip import clip_keypoints
+from kinegraph_core.sources.take import open_take
+from silhouette_node.detectors.clip import clip_keypoints
 
 LIMB_JOINTS = KEYPOINT_NAMES[:12]
 

@@ -28,9 +28,9 @@ import numpy as np
 from fusion import MOTIONS, detector
 from judging import SHARED, TAKES, kinegraph, score
 
-from kinegraph_core.camera import Rig
 from kinegraph_core.formats.calibration import read_calibration, write_calibration
 from kinegraph_core.formats.video import VideoWriter, probe_video, read_video
+from kinegraph_core.geometry.camera import Rig
 from pose_estimator.methods import METHODS
 
 THREE, SIX = "cam0,cam2,cam4", "cam0,cam1,cam2,cam3,cam4,cam5"

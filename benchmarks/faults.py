@@ -20,7 +20,7 @@ import numpy as np
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "tests"))
 
-from kinegraph_ros.leftovers import shared_memory_in_use  # noqa: E402
+from kinegraph_ros.transport.shared_memory_cleanup import shared_memory_in_use  # noqa: E402
 from watched_graph import RUN, SECOND, looped_cameras, watched_graph  # noqa: E402
 
 OVERLOAD_PERIOD = 3.0

@@ -13,9 +13,9 @@ import numpy as np
 from fusion import MOTIONS, THREE
 from judging import SHARED, kinegraph, score
 
-from kinegraph_core.camera import Rig
 from kinegraph_core.formats.calibration import read_calibration, write_calibration
 from kinegraph_core.formats.video import VideoWriter, probe_video, read_video
+from kinegraph_core.geometry.camera import Rig
 
 Y_UP = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
 

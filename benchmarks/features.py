@@ -12,20 +12,20 @@ import cv2
 import numpy as np
 from judging import SHARED, kinegraph, track_and_score
 
-from camera_sync.synchronizer import frame_sets
-from kinegraph_core.body import STANDARD_BODY
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.library import load_library
-from kinegraph_core.poses import centred
+from camera_sync.sync.synchronizer import frame_sets
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.poses import centred
+from kinegraph_core.body.skeleton import JOINT_NAMES, LIMB_JOINTS
+from kinegraph_core.motion.library import load_library
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import JOINT_NAMES, LIMB_JOINTS
-from kinegraph_core.take import open_take
+from kinegraph_core.sources.take import open_take
 from pose_estimator.features import create, load_model
 from pose_estimator.features.crop import crop_views, windows
 from pose_estimator.features.examples import YAW_BINS, YAW_STEP, render_examples, training_positions
 from pose_estimator.features.training import PAPER_EXAMPLES
 from pose_estimator.features.yaw import yaw_candidates
-from silhouette_node.segmenter import create_segmenter
+from silhouette_node.segmentation.segmenter import create_segmenter
 
 SALSA, LEADER, FOLLOWER = SHARED / "takes/salsa", SHARED / "motions/salsa/60", SHARED / "motions/salsa/61"
 OPTIONS = ("--method", "features", "--cameras", "cam0,cam2,cam4", "--motions", LEADER, "--partner", FOLLOWER)

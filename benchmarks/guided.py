@@ -18,22 +18,22 @@ from markers import without
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
-from kinegraph_core.body import SHAPE_INDEX, STANDARD_BODY, STANDARD_SHAPE, Body
-from kinegraph_core.camera import Camera
+from kinegraph_core.body.keypoints import keypoint_positions
+from kinegraph_core.body.kinematics import joint_frames
+from kinegraph_core.body.model import SHAPE_INDEX, STANDARD_BODY, STANDARD_SHAPE, Body
+from kinegraph_core.body.poses import heading
+from kinegraph_core.body.skeleton import JOINT_INDEX
 from kinegraph_core.formats.video import VideoWriter, read_video
 from kinegraph_core.frames import NANOSECONDS
-from kinegraph_core.keypoints import keypoint_positions
-from kinegraph_core.kinematics import joint_frames
-from kinegraph_core.library import MotionLibrary, configurations, load_library
-from kinegraph_core.poses import heading
+from kinegraph_core.geometry.camera import Camera
+from kinegraph_core.motion.library import MotionLibrary, configurations, load_library
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import JOINT_INDEX
-from kinegraph_core.take import open_take
+from kinegraph_core.sources.take import open_take
 from pose_estimator.guided import create_selector
 from pose_estimator.guided.contacts import motion_contacts, seen_contacts
 from pose_estimator.guided.key_times import KeyTimes
-from pose_estimator.guided.sighting import Sighting
 from pose_estimator.guided.synthesizer import Synthesizer
+from pose_estimator.guided.upright_view import Sighting
 
 FPS, SIZE = 30, (1280, 720)
 GUESS = Camera.guess("video", SIZE)

@@ -28,11 +28,12 @@ from sensor_msgs.msg import Image, PointCloud2
 from kinegraph_core.formats.joints_csv import write_joints_csv
 from kinegraph_core.formats.video import read_video
 from kinegraph_core.frames import NANOSECONDS
-from kinegraph_ros import names, qos
-from kinegraph_ros.conversion import BodyKeeper, skeleton_from
-from kinegraph_ros.environment import node_environment
-from kinegraph_ros.images import encode_image
+from kinegraph_ros import names
+from kinegraph_ros.messages.conversion import BodyKeeper, skeleton_from
+from kinegraph_ros.messages.images import encode_image
 from kinegraph_ros.records import END, decode_record
+from kinegraph_ros.transport import qos
+from kinegraph_ros.transport.environment import node_environment
 
 HOSTS = {"east": ("cam0", "cam2"), "west": ("cam3", "cam5")}
 CLOCK_ERRORS = {"east": "+0.4", "west": "-90"}

@@ -11,20 +11,20 @@ from time import process_time
 import numpy as np
 from judging import SHARED, TAKES, truth_file
 
-from camera_sync.synchronizer import frame_sets
+from camera_sync.sync.synchronizer import frame_sets
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.skeleton import LIMB_JOINTS
 from kinegraph_core.formats.video import read_video
 from kinegraph_core.frames import Observation
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.library import load_library
+from kinegraph_core.motion.library import load_library
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import LIMB_JOINTS
-from kinegraph_core.take import open_take
+from kinegraph_core.sources.take import open_take
 from pose_estimator import fusion
-from silhouette_node.background import Background
-from silhouette_node.keypoints.detector import Detector
-from silhouette_node.keypoints.landmarks import LandmarkModel
-from silhouette_node.keypoints.observer import Observer
-from silhouette_node.segmenter import Segmenter, create_segmenter
+from silhouette_node.background.model import Background
+from silhouette_node.detectors.detector import Detector
+from silhouette_node.detectors.landmarks import LandmarkModel
+from silhouette_node.observer import Observer
+from silhouette_node.segmentation.segmenter import Segmenter, create_segmenter
 
 # Without silhouettes the detector is slow, so only the opening frames are used.
 FRAMES = {"good": None, "none": 150, "wrong": 150}

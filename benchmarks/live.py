@@ -26,9 +26,9 @@ from sensor_msgs.msg import PointCloud2
 
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_ros import names
-from kinegraph_ros.environment import node_environment
 from kinegraph_ros.records import END, decode_record
-from kinegraph_ros.transforms import tf_message_type
+from kinegraph_ros.tf.transforms import tf_message_type
+from kinegraph_ros.transport.environment import node_environment
 
 # Seconds. Reading a process's memory map takes milliseconds, from the cores that are being measured.
 SAMPLE_PERIOD = 2.0

@@ -13,22 +13,22 @@ from fusion import MOTIONS, detector
 from judging import SHARED, TAKES, track_and_score
 from markers import without
 
-from camera_sync.synchronizer import frame_sets
-from kinegraph.offline import estimate_all
-from kinegraph_core.body import STANDARD_BODY, Body
-from kinegraph_core.camera import Camera, Rig
+from camera_sync.sync.synchronizer import frame_sets
+from kinegraph.offline.tracking import estimate_all
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import STANDARD_BODY, Body
+from kinegraph_core.body.poses import heading, turned, wrap_angle
+from kinegraph_core.body.skeleton import JOINT_INDEX, JOINT_NAMES, POSE_SIZE, other_side
 from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.library import load_library
-from kinegraph_core.poses import heading, turned, wrap_angle
-from kinegraph_core.rendering import render_silhouette
+from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.geometry.rendering import render_silhouette
+from kinegraph_core.motion.library import load_library
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import JOINT_INDEX, JOINT_NAMES, POSE_SIZE, other_side
-from kinegraph_core.take import open_take
+from kinegraph_core.sources.take import open_take
 from pose_estimator import lookup
 from pose_estimator.lookup.chain import Chain
 from pose_estimator.lookup.retrieval import Candidates, retrieve
-from silhouette_node.segmenter import create_segmenter
+from silhouette_node.segmentation.segmenter import create_segmenter
 
 ONE = ("--cameras", "cam0", *MOTIONS)
 SETTINGS = Settings(SHARED, motions=(SHARED / "motions",), height=1.75)

@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 from judging import SHARED, kinegraph, score
 
-from kinegraph_core.body import STANDARD_BODY
-from kinegraph_core.clustering import k_means_representatives, nearest
-from kinegraph_core.library import LIBRARY_FPS, MotionLibrary, load_library
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.skeleton import ROOT_SIZE
+from kinegraph_core.motion.library import LIBRARY_FPS, MotionLibrary, load_library
+from kinegraph_core.numerics.clustering import k_means_representatives, nearest
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import ROOT_SIZE
-from kinegraph_core.take import open_take
+from kinegraph_core.sources.take import open_take
 from pose_estimator.markers.control import Sightings
 from pose_estimator.markers.marker_set import load_marker_set
 from pose_estimator.markers.neighbour_graph import MarkerExamples

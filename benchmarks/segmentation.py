@@ -15,12 +15,12 @@ from time import process_time
 
 import numpy as np
 
-from camera_sync.synchronizer import frame_sets
-from kinegraph_core.library import load_library
+from camera_sync.sync.synchronizer import frame_sets
+from kinegraph_core.motion.library import load_library
 from kinegraph_core.settings import Settings
-from kinegraph_core.take import open_take
+from kinegraph_core.sources.take import open_take
 from pose_estimator.methods import choose_method
-from silhouette_node.segmenter import create_segmenter
+from silhouette_node.segmentation.segmenter import create_segmenter
 
 JOINTS = [f"{side}_{joint}" for side in ("left", "right") for joint in ("elbow", "wrist", "knee", "ankle")]
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from camera_sync.synchronizer import frame_sets
+from camera_sync.sync.synchronizer import frame_sets
 from kinegraph_core.arrays import Floats
 from kinegraph_core.settings import Settings
-from kinegraph_core.take import open_take
+from kinegraph_core.sources.take import open_take
 from silhouette_node.markers import create_spotter
 
 # A spot this near to a marker's true pixel is that marker's. Markers are about five pixels wide.

@@ -12,26 +12,26 @@ import numpy as np
 from fusion import MOTIONS
 from judging import SHARED, kinegraph, track_and_score
 
-from camera_sync.synchronizer import frame_sets
-from kinegraph_core.body import STANDARD_BODY
-from kinegraph_core.camera import Camera, Rig
-from kinegraph_core.clip import Clip
-from kinegraph_core.fitting.local_model import PoseExamples
-from kinegraph_core.fitting.posed import Posed
-from kinegraph_core.library import LIBRARY_FPS, MotionLibrary, load_library
-from kinegraph_core.poses import centred, heading, placed, rotation_vectors, wrap_angle
+from camera_sync.sync.synchronizer import frame_sets
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.poses import centred, heading, placed, rotation_vectors, wrap_angle
+from kinegraph_core.body.skeleton import JOINT_NAMES, LIMB_JOINTS, ROOT_SIZE
+from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.motion.clip import Clip
+from kinegraph_core.motion.library import LIBRARY_FPS, MotionLibrary, load_library
+from kinegraph_core.optimization.local_model import PoseExamples
+from kinegraph_core.optimization.posed import Posed
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import JOINT_NAMES, LIMB_JOINTS, ROOT_SIZE
-from kinegraph_core.take import open_take
+from kinegraph_core.sources.take import open_take
 from pose_estimator import voxels
-from pose_estimator.evidence.appearance import Appearance
-from pose_estimator.evidence.scene import Scene
 from pose_estimator.fusion.fitter import Fitter
-from pose_estimator.fusion.guesses import Guesser
+from pose_estimator.fusion.initialization import Guesser
+from pose_estimator.terms.appearance import Appearance
+from pose_estimator.terms.evidence import Scene
 from pose_estimator.voxels.examples import hull_of
 from pose_estimator.voxels.shape_context import shape_contexts
 from pose_estimator.voxels.training import fit_model, render_examples
-from silhouette_node.segmenter import create_segmenter
+from silhouette_node.segmentation.segmenter import create_segmenter
 
 OPTIONS, TAKES = ("--method", "voxels", *MOTIONS), ("walk", "stroll", "jump", "salsa")
 PAPER_EXAMPLES = 8000

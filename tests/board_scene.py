@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from camera_sync.calibration.aruco import marker_cells
 from camera_sync.calibration.carried_board import placed
-from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.geometry.camera import Camera, Rig
 
 # Pixels to a square of the printed board.
 PRINT = 48

@@ -10,16 +10,16 @@ gc.set_threshold(50_000)
 import numpy as np
 import pytest
 
-from kinegraph.demo import DANCER, DEMO_FPS, dancer_poses
-from kinegraph.filming import film_take, ring_of_cameras
-from kinegraph_core.body import STANDARD_BODY, Body
-from kinegraph_core.camera import Rig
+from kinegraph.demo.filming import film_take, ring_of_cameras
+from kinegraph.demo.run import DANCER, DEMO_FPS, dancer_poses
+from kinegraph_core.body.model import STANDARD_BODY, Body
+from kinegraph_core.body.skeleton import LOWER_LIMITS, POSE_SIZE, ROOT_SIZE, UPPER_LIMITS
 from kinegraph_core.formats.bvh_export import write_bvh
-from kinegraph_core.library import LIBRARY_FPS
-from kinegraph_core.skeleton import LOWER_LIMITS, POSE_SIZE, ROOT_SIZE, UPPER_LIMITS
-from kinegraph_core.starter import starter_clips
-from kinegraph_core.starter.dance import dance
-from kinegraph_core.starter.style import Style
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.motion.library import LIBRARY_FPS
+from kinegraph_core.motion.starter import starter_clips
+from kinegraph_core.motion.starter.dance import dance
+from kinegraph_core.motion.starter.style import Style
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -37,7 +37,7 @@ def cache(tmp_path_factory):
 def one_process():
     """Training stays in this process, so that its kernels are compiled once. The tests of workers undo this."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("kinegraph_core.workers._MOST_PROCESSES", 1)
+        patch.setattr("kinegraph_core.runtime.workers._MOST_PROCESSES", 1)
         yield
 
 

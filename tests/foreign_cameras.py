@@ -23,7 +23,7 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from kinegraph_core.formats.calibration import read_calibration
 from kinegraph_core.formats.video import probe_video, read_video
-from kinegraph_ros.transforms import tf_message_type
+from kinegraph_ros.tf.transforms import tf_message_type
 
 RIG_FILE = """world_frame = "map"
 background_delay = 0.2

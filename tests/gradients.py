@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kinegraph_core.fitting.solver import evaluate
+from kinegraph_core.optimization.solver import evaluate
 
 
 def gradients(posed, term, step=1e-5):

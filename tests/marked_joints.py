@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from kinegraph_core.keypoint_layouts import LAYOUTS
-from kinegraph_core.keypoints import HIPS, KEYPOINT_INDEX, KEYPOINTS, SHOULDERS, keypoint_positions
+from kinegraph_core.body.keypoint_layouts import LAYOUTS
+from kinegraph_core.body.keypoints import HIPS, KEYPOINT_INDEX, KEYPOINTS, SHOULDERS, keypoint_positions
 
 
 def marked(rig, body, pose):

@@ -3,14 +3,14 @@
 import cv2
 import numpy as np
 
-from kinegraph.filming import ring_of_cameras
-from kinegraph_core.body import Body
+from kinegraph.demo.filming import ring_of_cameras
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.skeleton import POSE_INDEX, POSE_SIZE
 from kinegraph_core.formats.video import VideoWriter, read_video
 from kinegraph_core.frames import NANOSECONDS, FrameSet
-from kinegraph_core.rendering import render_silhouette
-from kinegraph_core.skeleton import POSE_INDEX, POSE_SIZE
-from silhouette_node.background import Background
-from silhouette_node.segmenter import Segmenter
+from kinegraph_core.geometry.rendering import render_silhouette
+from silhouette_node.background.model import Background
+from silhouette_node.segmentation.segmenter import Segmenter
 
 BODY = Body.of_height(1.75)
 FLOOR = (135, 146, 152)

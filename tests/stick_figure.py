@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from kinegraph_core.keypoints import KEYPOINTS, LIMB_BONES
+from kinegraph_core.body.keypoints import KEYPOINTS, LIMB_BONES
 
 SIZE = (320, 240)
 

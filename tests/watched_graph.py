@@ -18,10 +18,10 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 
 from kinegraph_core.formats.png import write_png
-from kinegraph_ros.cdr import CdrReader
-from kinegraph_ros.environment import node_environment
-from kinegraph_ros.transforms import tf_message_type
-from silhouette_node.background import median_picture, read_empty_scene
+from kinegraph_ros.messages.cdr import CdrReader
+from kinegraph_ros.tf.transforms import tf_message_type
+from kinegraph_ros.transport.environment import node_environment
+from silhouette_node.background.model import median_picture, read_empty_scene
 
 SECOND = 10**9
 # Seconds; enough to compile every kernel on a busy machine.

@@ -9,29 +9,30 @@ import numpy as np
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header, String
 
-from camera_sync.marker_topic import MarkerTopic
-from camera_sync.rig_source import RigSource
-from camera_sync.synchronizer import frame_sets
-from kinegraph_core import pictures
-from kinegraph_core.camera import Rig
+from camera_sync.sources.marker_topic import MarkerTopic
+from camera_sync.sources.rig_source import RigSource
+from camera_sync.sync.synchronizer import frame_sets
+from kinegraph_core import images as pictures
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, FrameSet
-from kinegraph_core.live_rig import chosen_feeds, is_rig_file
-from kinegraph_ros import names, qos
-from kinegraph_ros.cameras import camera_info, encode_camera_transforms
-from kinegraph_ros.cdr import CdrReader, stamp_of
-from kinegraph_ros.conversion import SOURCE_TIME
-from kinegraph_ros.frame_inbox import TICKET
-from kinegraph_ros.images import encode_image
-from kinegraph_ros.marker_messages import marker_fields
-from kinegraph_ros.parameters import SettingType
-from kinegraph_ros.picture_ring import PictureRing
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file
+from kinegraph_ros import names
+from kinegraph_ros.messages.cameras import camera_info, encode_camera_transforms
+from kinegraph_ros.messages.cdr import CdrReader, stamp_of
+from kinegraph_ros.messages.conversion import SOURCE_TIME
+from kinegraph_ros.messages.images import encode_image
+from kinegraph_ros.messages.markers import marker_fields
+from kinegraph_ros.node.parameters import SettingType
+from kinegraph_ros.node.stage_node import StageNode, run_node
+from kinegraph_ros.node.supervision import read_number, write_note
 from kinegraph_ros.records import Fields
-from kinegraph_ros.run_notes import read_number, write_note
 from kinegraph_ros.sources import open_source
-from kinegraph_ros.stage_node import StageNode, run_node
-from kinegraph_ros.streams import Outbox
-from kinegraph_ros.transforms import tf_message_type
+from kinegraph_ros.tf.transforms import tf_message_type
+from kinegraph_ros.transport import qos
+from kinegraph_ros.transport.frame_inbox import TICKET
+from kinegraph_ros.transport.image_ring import PictureRing
+from kinegraph_ros.transport.streams import Outbox
 
 # A subscriber may know of its publisher a moment before the publisher knows of it.
 _SETTLING = NANOSECONDS // 3

@@ -38,9 +38,9 @@ def track(source: str | os.PathLike[str], out: str | os.PathLike[str], **options
     """
     import numpy as np
 
-    from kinegraph import offline
     from kinegraph.cli import build_parser
-    from kinegraph.options import settings_from
+    from kinegraph.cli.options import settings_from
+    from kinegraph.offline import tracking as offline
 
     if "help" in options:
         raise KinegraphError("There is no option help. See `kinegraph track --help`.")

@@ -7,18 +7,19 @@ from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
 from kinegraph.whole_clip import solve_clip
-from kinegraph_core.camera import Rig
-from kinegraph_core.library import load_library
-from kinegraph_ros import names, qos
-from kinegraph_ros.cameras import encode_camera_transforms
-from kinegraph_ros.conversion import SOURCE_TIME, encode_estimate, skeleton_fields
-from kinegraph_ros.figure_publisher import FigurePublisher
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.motion.library import load_library
+from kinegraph_ros import names
+from kinegraph_ros.messages.cameras import encode_camera_transforms
+from kinegraph_ros.messages.conversion import SOURCE_TIME, encode_estimate, skeleton_fields
+from kinegraph_ros.node.stage_node import StageNode, run_node
+from kinegraph_ros.publishers.body import FigurePublisher
+from kinegraph_ros.publishers.yaw import YawPublisher
 from kinegraph_ros.records import Record
 from kinegraph_ros.sources import open_source
-from kinegraph_ros.stage_node import StageNode, run_node
-from kinegraph_ros.streams import Inbox, Outbox, Parts
-from kinegraph_ros.transforms import tf_message_type
-from kinegraph_ros.yaw_publisher import YawPublisher
+from kinegraph_ros.tf.transforms import tf_message_type
+from kinegraph_ros.transport import qos
+from kinegraph_ros.transport.streams import Inbox, Outbox, Parts
 from pose_estimator.methods import choose_method
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from kinegraph.cli import build_parser
-from kinegraph.options import settings_from
-from kinegraph.wiring import wiring_from
+from kinegraph.cli.options import settings_from
+from kinegraph.live.ros_config import wiring_from
 from kinegraph_core.settings import Settings
 from kinegraph_ros.names import NAMESPACE
-from kinegraph_ros.parameters import SETTING_TYPES
-from kinegraph_ros.tunables import TUNABLES
+from kinegraph_ros.node.dynamic_parameters import TUNABLES
+from kinegraph_ros.node.parameters import SETTING_TYPES
 
 _TRUE, _FALSE = ("true", "1"), ("false", "0")
 _WIRING = {

@@ -7,11 +7,11 @@ from typing import Any
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 
-from kinegraph.graph import Process, describe_graph
 from kinegraph.launch_arguments import launch_arguments, parse_launch_arguments
-from kinegraph.restarts import Restarts
+from kinegraph.live.graph import Process, describe_graph
+from kinegraph.live.restarts import Restarts
 from kinegraph_core.errors import KinegraphError
-from kinegraph_ros.environment import check_domain
+from kinegraph_ros.transport.environment import check_domain
 
 
 def launch_description(**fixed: str) -> LaunchDescription:

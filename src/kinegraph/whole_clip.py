@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from kinegraph_core.formats.video import read_video
 from kinegraph_core.frames import FrameSet, PoseEstimate, SkeletonFrame
-from kinegraph_core.library import MotionLibrary
+from kinegraph_core.motion.library import MotionLibrary
 from kinegraph_core.settings import Settings
-from kinegraph_core.take import Take
+from kinegraph_core.sources.take import Take
 from motion_graph.animator import create_animator
 from pose_estimator.methods import Method
-from silhouette_node.camera_turns import CameraTurns
-from silhouette_node.keypoints.clip import clip_keypoints
+from silhouette_node.detectors.camera_rotation import CameraTurns
+from silhouette_node.detectors.clip import clip_keypoints
 
 
 def _watched(take: Take, scene: CameraTurns) -> Iterator[FrameSet]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass
 class Dials:
-    """Read them at each use. `kinegraph_ros.tunables` has their ranges."""
+    """Read them at each use. `kinegraph_ros.node.dynamic_parameters` has their ranges."""
 
     sensitivity: float = 1.0
     """Divides the difference from the background that is taken for noise."""

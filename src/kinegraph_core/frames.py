@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints, Mask
-from kinegraph_core.body import Body
-from kinegraph_core.camera import Camera
-from kinegraph_core.markers import LabelledMarkers, Spots
-from kinegraph_core.pictures import Picture
+from kinegraph_core.body.markers import LabelledMarkers, Spots
+from kinegraph_core.body.model import Body
+from kinegraph_core.geometry.camera import Camera
+from kinegraph_core.images import Picture
 
 NANOSECONDS = 1_000_000_000
 
@@ -60,7 +60,7 @@ class Observation:
     images: tuple[Picture | None, ...] = ()
     """The frame set's pictures, for methods that use colour; otherwise it may be empty."""
     keypoints: tuple[Floats | None, ...] = ()
-    """See `kinegraph_core.keypoints`. None for a view that has none in this frame set; empty without --keypoints."""
+    """See `kinegraph_core.body.keypoints`. None for a view that has none in this frame set; empty without --keypoints."""
     spots: Spots | None = None
     """For methods that use markers, where cameras are the source."""
     markers: LabelledMarkers | None = None

@@ -8,8 +8,8 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rosbag import read_messages
 from kinegraph_core.frames import SkeletonFrame
 from kinegraph_ros import names
-from kinegraph_ros.cdr import MalformedMessage
-from kinegraph_ros.conversion import SOURCE_TIME, BodyKeeper, skeleton_from
+from kinegraph_ros.messages.cdr import MalformedMessage
+from kinegraph_ros.messages.conversion import SOURCE_TIME, BodyKeeper, skeleton_from
 from kinegraph_ros.records import END, decode_record
 
 

@@ -18,18 +18,19 @@ from sensor_msgs.msg import CameraInfo, Image, JointState, PointCloud2
 from std_msgs.msg import String
 
 from kinegraph_core.errors import KinegraphError, printable
-from kinegraph_ros import names, qos
-from kinegraph_ros.bag_backgrounds import BagBackgrounds
-from kinegraph_ros.bag_writing import BagWriter, Channel, describe_type
-from kinegraph_ros.cdr import CdrReader
-from kinegraph_ros.images import decode_image, encode_jpeg
-from kinegraph_ros.parameters import SettingType
+from kinegraph_ros import names
+from kinegraph_ros.bags.backgrounds import BagBackgrounds
+from kinegraph_ros.bags.writing import BagWriter, Channel, describe_type
+from kinegraph_ros.messages.cdr import CdrReader
+from kinegraph_ros.messages.images import decode_image, encode_jpeg
+from kinegraph_ros.node.parameters import SettingType
+from kinegraph_ros.node.stage_node import StageNode, run_node
+from kinegraph_ros.node.supervision import is_restarted
 from kinegraph_ros.records import END, PARTS, decode_record
-from kinegraph_ros.run_notes import is_restarted
 from kinegraph_ros.sources import open_source
-from kinegraph_ros.stage_node import StageNode, run_node
-from kinegraph_ros.streams import watch_for_missed_end
-from kinegraph_ros.transforms import tf_message_type
+from kinegraph_ros.tf.transforms import tf_message_type
+from kinegraph_ros.transport import qos
+from kinegraph_ros.transport.streams import watch_for_missed_end
 
 # Three raw VGA cameras would write 83 MB a second. At this quality they write about a twentieth of that.
 _JPEG_QUALITY = 90

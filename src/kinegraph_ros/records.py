@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kinegraph_ros.cdr import CdrReader, CdrWriter, MalformedMessage
+from kinegraph_ros.messages.cdr import CdrReader, CdrWriter, MalformedMessage
 from kinegraph_ros.names import FRAMES
 
 Fields = Mapping[str, NDArray[Any]]
 
 SEQUENCE, PARTS, END = "sequence", "parts", "end"
-"""The fields that make records a stream; see `kinegraph_ros.streams`."""
+"""The fields that make records a stream; see `kinegraph_ros.transport.streams`."""
 
 # By sensor_msgs/PointField's constants.
 _TYPES = dict(enumerate(map(np.dtype, ("i1", "u1", "<i2", "<u2", "<i4", "<u4", "<f4", "<f8")), start=1))

@@ -6,9 +6,9 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.folders import files_by_stem
 from kinegraph_core.formats.rosbag import storage_files
 from kinegraph_core.formats.video import VIDEO_SUFFIXES
-from kinegraph_core.live_rig import is_rig_file
 from kinegraph_core.settings import Settings
-from kinegraph_core.take import Take, open_take
+from kinegraph_core.sources.live_rig import is_rig_file
+from kinegraph_core.sources.take import Take, open_take
 
 
 def open_source(settings: Settings) -> Take:
@@ -17,7 +17,7 @@ def open_source(settings: Settings) -> Take:
         if is_rig_file(settings.source) or not _is_bag(settings.source):
             return open_take(settings)
         # No other source needs the readers of ROS's messages, which are slow to import.
-        from kinegraph_ros.bag_source.opening import open_bag
+        from kinegraph_ros.bags.source.opening import open_bag
 
         return open_bag(settings)
     except OSError as error:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate, SkeletonFrame
-from kinegraph_core.library import NODE_STEP, MotionLibrary
+from kinegraph_core.motion.library import NODE_STEP, MotionLibrary
 from kinegraph_core.settings import Settings
-from motion_graph.live import LiveFinisher
-from motion_graph.replay import Replay
-from motion_graph.stock import Stock
-from motion_graph.transitions_file import read_transitions
-from motion_graph.whole_take import TakeFinisher
+from motion_graph.graph.replay import Replay
+from motion_graph.graph.resources import Stock
+from motion_graph.graph.transitions_file import read_transitions
+from motion_graph.postprocess.offline import TakeFinisher
+from motion_graph.postprocess.online import LiveFinisher
 
 
 class Animator:

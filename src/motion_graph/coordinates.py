@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.fitting.posed import stepped
-from kinegraph_core.kinematics import rotation_from_vector
-from kinegraph_core.skeleton import LOWER_LIMITS, POSE_SIZE, UPPER_LIMITS
+from kinegraph_core.body.kinematics import rotation_from_vector
+from kinegraph_core.body.skeleton import LOWER_LIMITS, POSE_SIZE, UPPER_LIMITS
+from kinegraph_core.optimization.posed import stepped
 
 QUATERNION = np.array([3, 4, 5, POSE_SIZE])
 # A fit may pass a joint's limit a little, in radians. Filters and bridges go no further than it does.

@@ -9,14 +9,15 @@ from sensor_msgs.msg import Image, JointState
 
 from kinegraph_core.dials import DIALS
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
-from kinegraph_core.library import NODE_STEP, load_library
-from kinegraph_ros import names, qos
-from kinegraph_ros.cdr import MalformedMessage
-from kinegraph_ros.conversion import RESETS, BodyKeeper, decode_estimate, skeleton_fields
-from kinegraph_ros.figure_publisher import FigurePublisher
+from kinegraph_core.motion.library import NODE_STEP, load_library
+from kinegraph_ros import names
+from kinegraph_ros.messages.cdr import MalformedMessage
+from kinegraph_ros.messages.conversion import RESETS, BodyKeeper, decode_estimate, skeleton_fields
+from kinegraph_ros.node.stage_node import StageNode, run_node
+from kinegraph_ros.publishers.body import FigurePublisher
 from kinegraph_ros.records import Record
-from kinegraph_ros.stage_node import StageNode, run_node
-from kinegraph_ros.streams import Inbox, Outbox, Parts
+from kinegraph_ros.transport import qos
+from kinegraph_ros.transport.streams import Inbox, Outbox, Parts
 from motion_graph.animator import create_animator
 
 # Seconds. Where nobody was seen for longer, the frames that the look-ahead still holds at the end do not wait it out.

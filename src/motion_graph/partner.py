@@ -6,15 +6,15 @@ import math
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import STANDARD_BODY, Body
-from kinegraph_core.library import NODE_STEP, configurations
-from kinegraph_core.soles import sole_heights
+from kinegraph_core.body.model import STANDARD_BODY, Body
+from kinegraph_core.body.soles import sole_heights
+from kinegraph_core.motion.library import NODE_STEP, configurations
 from motion_graph.coordinates import heading_of, stood_at
-from motion_graph.cues import Cue, CueTable
-from motion_graph.feet import foot_points
-from motion_graph.graph import TICK
-from motion_graph.search import LOOK_BACK
-from motion_graph.stock import Stock
+from motion_graph.graph.building import TICK
+from motion_graph.graph.clip_features import Cue, CueTable
+from motion_graph.graph.resources import Stock
+from motion_graph.graph.search import LOOK_BACK
+from motion_graph.postprocess.foot_locking import foot_points
 
 PARTNER_REACH = 4 * TICK
 """The partner's transitions are blended over twice this many seconds."""

@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from collections.abc import Mapping
 
     from kinegraph_core.arrays import Floats
-    from kinegraph_core.camera import Rig
     from kinegraph_core.frames import Observation, PoseEstimate
-    from kinegraph_core.library import MotionLibrary
+    from kinegraph_core.geometry.camera import Rig
+    from kinegraph_core.motion.library import MotionLibrary
     from kinegraph_core.settings import Settings
 
 
@@ -144,7 +144,7 @@ METHODS = {
 
 def choose_method(settings: Settings, rig: Rig) -> Method:
     """The method that was asked for, or the default; an error if it does not suit the cameras."""
-    from kinegraph_core.common_space import check_common_space
+    from kinegraph_core.geometry.capture_volume import check_common_space
 
     name = settings.method or ("markers" if settings.has_marker_source else "lookup" if len(rig) == 1 else "fusion")
     if name not in METHODS:

@@ -13,18 +13,19 @@ from std_srvs.srv import Trigger
 
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
-from kinegraph_core.library import load_library
+from kinegraph_core.motion.library import load_library
 from kinegraph_core.settings import SINGLE_VIEW_DELAY
-from kinegraph_ros import names, qos
-from kinegraph_ros.clouds import encode_points
-from kinegraph_ros.colour_crops import Canvases
-from kinegraph_ros.conversion import RESETS, encode_estimate, observation_from
-from kinegraph_ros.marker_publisher import MarkerPublisher
+from kinegraph_ros import names
+from kinegraph_ros.messages.colour_crops import Canvases
+from kinegraph_ros.messages.conversion import RESETS, encode_estimate, observation_from
+from kinegraph_ros.messages.point_clouds import encode_points
+from kinegraph_ros.node.stage_node import StageNode, run_node
+from kinegraph_ros.publishers.markers import MarkerPublisher
+from kinegraph_ros.publishers.yaw import YawPublisher
 from kinegraph_ros.records import Record
 from kinegraph_ros.sources import open_source
-from kinegraph_ros.stage_node import StageNode, run_node
-from kinegraph_ros.streams import Inbox, Outbox, Parts
-from kinegraph_ros.yaw_publisher import YawPublisher
+from kinegraph_ros.transport import qos
+from kinegraph_ros.transport.streams import Inbox, Outbox, Parts
 from pose_estimator.methods import METHODS, CarvingEstimator, DelayedEstimator, RefusingEstimator, choose_method
 
 # Seconds. At the end the estimates that are left play out at their own pace, but wait out no longer gap than this.

@@ -13,26 +13,27 @@ from kinegraph_core.arrays import Image as Pixels
 from kinegraph_core.dials import DIALS
 from kinegraph_core.formats.video import read_video
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation
-from kinegraph_core.live_rig import chosen_feeds, is_rig_file
-from kinegraph_core.pictures import load_kernels
-from kinegraph_core.take import Take
-from kinegraph_ros import names, qos
-from kinegraph_ros.colour_crops import colour_fields
-from kinegraph_ros.conversion import observation_fields
-from kinegraph_ros.feedback import LatestEstimate
-from kinegraph_ros.frame_inbox import FrameInbox
-from kinegraph_ros.images import encode_image
-from kinegraph_ros.parameters import SettingType
+from kinegraph_core.images import load_kernels
+from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file
+from kinegraph_core.sources.take import Take
+from kinegraph_ros import names
+from kinegraph_ros.messages.colour_crops import colour_fields
+from kinegraph_ros.messages.conversion import observation_fields
+from kinegraph_ros.messages.images import encode_image
+from kinegraph_ros.node.parameters import SettingType
+from kinegraph_ros.node.stage_node import StageNode, run_node
 from kinegraph_ros.sources import open_source
-from kinegraph_ros.stage_node import StageNode, run_node
-from kinegraph_ros.streams import Outbox
-from kinegraph_ros.uplink import Uplink
-from silhouette_node.background import Background
-from silhouette_node.background_service import BackgroundService
-from silhouette_node.keypoints.live import LiveObserver
-from silhouette_node.live_background import LiveSegmenter, blank_picture
+from kinegraph_ros.transport import qos
+from kinegraph_ros.transport.feedback import LatestEstimate
+from kinegraph_ros.transport.frame_inbox import FrameInbox
+from kinegraph_ros.transport.streams import Outbox
+from kinegraph_ros.transport.uplink import Uplink
+from silhouette_node.background.capture import LiveSegmenter, blank_picture
+from silhouette_node.background.model import Background
+from silhouette_node.background.service import BackgroundService
+from silhouette_node.detectors.live import LiveObserver
 from silhouette_node.markers import Spotter, create_spotter
-from silhouette_node.segmenter import AnySegmenter, Segmenter, create_segmenter, live_segmenter
+from silhouette_node.segmentation.segmenter import AnySegmenter, Segmenter, create_segmenter, live_segmenter
 
 
 def _rehearse(segmenter: AnySegmenter, images: tuple[Pixels, ...], fps: float) -> None:

@@ -9,23 +9,24 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import Image, PointCloud2
 from visualization_msgs.msg import MarkerArray
 
-from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_core.settings import SINGLE_VIEW_DELAY
-from kinegraph_core.skeleton import POSE_SIZE
-from kinegraph_ros import names, qos
-from kinegraph_ros.cdr import stamp_of
-from kinegraph_ros.conversion import BodyKeeper, skeleton_from
-from kinegraph_ros.images import encode_image
-from kinegraph_ros.marker_messages import decode_cloud
-from kinegraph_ros.parameters import SettingType
+from kinegraph_ros import names
+from kinegraph_ros.messages.cdr import stamp_of
+from kinegraph_ros.messages.conversion import BodyKeeper, skeleton_from
+from kinegraph_ros.messages.images import encode_image
+from kinegraph_ros.messages.markers import decode_cloud
+from kinegraph_ros.node.parameters import SettingType
+from kinegraph_ros.node.stage_node import StageNode, run_node
 from kinegraph_ros.records import Record
 from kinegraph_ros.sources import open_source
-from kinegraph_ros.stage_node import StageNode, run_node
-from kinegraph_ros.streams import Inbox, Parts
-from viz.markers import Scene
-from viz.overlay import draw_overlay
-from viz.overlay_feed import OverlayFeed
+from kinegraph_ros.transport import qos
+from kinegraph_ros.transport.streams import Inbox, Parts
+from viz.preview.overlay import draw_overlay
+from viz.preview.overlay_feed import OverlayFeed
+from viz.rviz.markers import Scene
 
 # A picture whose skeleton has not come this long after the look-ahead shows nobody; so does a scene this old.
 _GRACE = NANOSECONDS // 2

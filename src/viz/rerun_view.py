@@ -8,12 +8,12 @@ import rerun as rr
 import rerun.blueprint as rrb
 
 from kinegraph_core.arrays import Floats, Image
-from kinegraph_core.body import CAPSULES, SPHERE_JOINTS, Body
-from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.body.kinematics import sphere_centres
+from kinegraph_core.body.model import CAPSULES, SPHERE_JOINTS, Body
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
-from kinegraph_core.kinematics import sphere_centres
+from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_ros.names import camera_token
-from kinegraph_ros.solids import joint_colour
+from kinegraph_ros.tf.solids import joint_colour
 from viz.scenery import MARKER_RADIUS, floor_lines, frustum_lines, marker_colours
 
 _FLOOR_COLOUR, _CAMERA_COLOUR, _SKY_COLOUR = (115, 120, 128), (90, 220, 90), (40, 44, 52)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.geometry.camera import Camera, Rig
 
 # Metres.
 _GRID_STEP, _FRUSTUM_DEPTH = 0.5, 0.4

@@ -8,12 +8,12 @@ import uuid
 from importlib.util import find_spec
 from pathlib import Path
 
-from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.writing import cached_file, write_into_cache
-from kinegraph_core.storage import cache_folder
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.runtime.storage import cache_folder
 from kinegraph_ros.names import WORLD_FRAME
-from viz.rviz_config import rviz_config
+from viz.rviz.config import rviz_config
 
 _LOOPBACK = "127.0.0.1"
 # Rerun keeps the whole session for scrubbing, up to this; then it forgets the oldest.

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import kinegraph
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.skeleton import JOINT_INDEX
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.skeleton import JOINT_INDEX
 
 
 def test_track_returns_the_joints_that_it_wrote(filmed_take, tmp_path):

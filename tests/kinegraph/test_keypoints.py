@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from kinegraph.cli import main
-from kinegraph.filming import film_take
+from kinegraph.demo.filming import film_take
 from kinegraph.launch_arguments import parse_launch_arguments
-from kinegraph_core.keypoints import SIDE_SWAPS
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.skeleton import JOINT_NAMES, LIMB_JOINTS
+from kinegraph_core.body.keypoints import SIDE_SWAPS
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.skeleton import JOINT_NAMES, LIMB_JOINTS
 from kinegraph_ros.bag_reading import read_skeleton_frames
 from marked_joints import in_layout, marked, write_openpose
 from staged_scene import BODY, standing

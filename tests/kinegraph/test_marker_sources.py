@@ -14,11 +14,11 @@ import pytest
 from rosbags.highlevel import AnyReader
 
 from kinegraph.cli import main
-from kinegraph.demo import DANCER, dancer_poses
+from kinegraph.demo.run import DANCER, dancer_poses
+from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.formats.video import probe_video
-from kinegraph_core.kinematics import joint_positions
 from kinegraph_ros.bag_reading import read_skeleton_frames
-from kinegraph_ros.marker_messages import decode_cloud
+from kinegraph_ros.messages.markers import decode_cloud
 from marker_files import trc_text, y_up
 from pose_estimator.markers.marker_set import load_marker_set
 

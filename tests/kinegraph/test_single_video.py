@@ -9,12 +9,12 @@ import pytest
 from rosbags.highlevel import AnyReader
 
 from kinegraph.cli import main
-from kinegraph.filming import film_take
-from kinegraph_core.body import STANDARD_BODY
-from kinegraph_core.camera import Camera, Rig
+from kinegraph.demo.filming import film_take
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.poses import placed
+from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.frames import NANOSECONDS
-from kinegraph_core.poses import placed
-from kinegraph_core.skeleton import POSE_SIZE
+from kinegraph_core.geometry.camera import Camera, Rig
 
 pytestmark = pytest.mark.live
 

@@ -13,14 +13,14 @@ from rosbags.highlevel import AnyReader
 from scipy.spatial.transform import Rotation
 
 from kinegraph.cli import main
-from kinegraph_core.body import STANDARD_BODY
-from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.skeleton import JOINT_NAMES, LIMB_JOINTS
 from kinegraph_core.formats.video import VideoWriter, read_video
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.skeleton import JOINT_NAMES, LIMB_JOINTS
+from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_ros.bag_reading import read_skeleton_frames
 from marked_joints import marked, write_openpose
-from viz.preview import HEIGHT
+from viz.preview.video import HEIGHT
 
 pytestmark = pytest.mark.live
 

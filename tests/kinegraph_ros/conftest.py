@@ -4,14 +4,14 @@ from pathlib import Path
 import pytest
 
 from kinegraph_core.settings import Settings
-from kinegraph_ros.parameters import parameter_arguments, to_parameters
+from kinegraph_ros.node.parameters import parameter_arguments, to_parameters
 
 
 @pytest.fixture
 def start_node(tmp_path, monkeypatch):
     """Starts a StageNode in this process, from arguments as the graph writes them."""
     rclpy = pytest.importorskip("rclpy", reason="needs ROS 2")
-    from kinegraph_ros.stage_node import StageNode
+    from kinegraph_ros.node.stage_node import StageNode
 
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
     nodes = []

@@ -17,17 +17,17 @@ from sensor_msgs.msg import Image, JointState, RegionOfInterest
 from std_msgs.msg import String
 
 from foreign_bags import STORE
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.skeleton import JOINT_INDEX
 from kinegraph_core.formats.rosbag import read_messages, storage_files
-from kinegraph_core.kinematics import joint_positions
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import JOINT_INDEX
-from kinegraph_ros import qos
 from kinegraph_ros.bag_reading import read_skeleton_frames
-from kinegraph_ros.bag_writing import BagWriter, Channel
-from kinegraph_ros.conversion import BodyKeeper, skeleton_from
-from kinegraph_ros.frame_tree import FrameTree
+from kinegraph_ros.bags.writing import BagWriter, Channel
+from kinegraph_ros.messages.conversion import BodyKeeper, skeleton_from
 from kinegraph_ros.records import decode_record
 from kinegraph_ros.sources import open_source
+from kinegraph_ros.tf.frame_tree import FrameTree
+from kinegraph_ros.transport import qos
 from watched_graph import RUN, looped_cameras, watched_graph
 
 pytestmark = pytest.mark.live

@@ -1,6 +1,6 @@
 import pytest
 
-from kinegraph_core.library import load_library
+from kinegraph_core.motion.library import load_library
 from kinegraph_core.settings import Settings
 
 

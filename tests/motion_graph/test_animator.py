@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from kinegraph.demo import DANCER, dancer_poses
-from kinegraph_core.body import Body
+from kinegraph.demo.run import DANCER, dancer_poses
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.poses import heading, placed, turned
+from kinegraph_core.body.skeleton import LIMB_JOINTS, POSE_INDEX, POSE_SIZE
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.poses import heading, placed, turned
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import LIMB_JOINTS, POSE_INDEX, POSE_SIZE
 from motion_graph.animator import create_animator
-from motion_graph.feet import FOOT_JOINTS, foot_points
+from motion_graph.postprocess.foot_locking import FOOT_JOINTS, foot_points
 
 SOLO = Settings(Path("take"))
 COUPLE = Settings(Path("take"), partner=(Path("partner"),))

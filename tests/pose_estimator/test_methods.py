@@ -5,9 +5,9 @@ from pathlib import Path
 import grimp
 import pytest
 
-from kinegraph.filming import ring_of_cameras
-from kinegraph_core.camera import Camera, Rig
+from kinegraph.demo.filming import ring_of_cameras
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.settings import Settings
 from pose_estimator.methods import METHODS, choose_method
 

@@ -10,13 +10,13 @@ from scipy.spatial.transform import Rotation
 
 import kinegraph
 from kinegraph.cli import main
+from kinegraph_core.body.keypoints import KEYPOINT_INDEX
 from kinegraph_core.formats.calibration import read_calibration
 from kinegraph_core.formats.marks import read_marks, write_marks
 from kinegraph_core.formats.rig_file import read_rig_file
-from kinegraph_core.keypoints import KEYPOINT_INDEX
-from kinegraph_core.library import load_library
+from kinegraph_core.motion.library import load_library
 from kinegraph_core.settings import Settings
-from motion_graph.transitions_file import read_transitions
+from motion_graph.graph.transitions_file import read_transitions
 
 LIMB_JOINTS = [
     f"{side}_{joint}" for side in ("left", "right") for joint in ("shoulder", "elbow", "wrist", "hip", "knee", "ankle")

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from kinegraph_core.errors import KinegraphError
-from viz.rviz_config import SHIPPED_CAMERAS, rviz_config
+from viz.rviz.config import SHIPPED_CAMERAS, rviz_config
 from viz.viewers import choose_viewer, rerun_viewer
 
 

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from camera_sync.calibration.solver import solve_blocks
 from kinegraph_core.arrays import Floats
-from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.geometry.camera import Camera, Rig
 
 # A camera's unknowns are a turn and a shift, and then its lens: the logarithms of the focal length and of the pixels'
 # aspect, the principal point from the middle in longer sides, and five coefficients of distortion.

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from camera_sync.calibration.board import Board
 from kinegraph_core.arrays import Floats
-from kinegraph_core.camera import Rig
+from kinegraph_core.geometry.camera import Rig
 
 # Seconds: a camera's steady delay, and the time in which it reads its rows.
 _DELAY, _READOUT = 0.03, 0.02

@@ -5,9 +5,9 @@ import numpy as np
 from camera_sync.calibration.bundle import Bundle
 from camera_sync.calibration.from_person import STANDING
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import STANDARD_HEIGHT
-from kinegraph_core.camera import Rig
-from kinegraph_core.keypoints import HIPS, KEYPOINT_NAMES, SHOULDERS
+from kinegraph_core.body.keypoints import HIPS, KEYPOINT_NAMES, SHOULDERS
+from kinegraph_core.body.model import STANDARD_HEIGHT
+from kinegraph_core.geometry.camera import Rig
 
 # A board rests if no corner moves further than this many metres within this many seconds.
 _STILL, _REST = 0.015, 0.8

@@ -15,8 +15,8 @@ from camera_sync.calibration.bundle import KNOWN_LENS, Bundle, adjust, plain_cam
 from camera_sync.calibration.carried_board import CarriedBoard, placed
 from camera_sync.calibration.corners import fixes_a_pose
 from kinegraph_core.arrays import Floats
-from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.geometry.camera import Camera, Rig
 
 # How far real lenses lie from a plain one, in the order of `bundle`. Where the board has not been, this keeps the
 # distortion from running wild.

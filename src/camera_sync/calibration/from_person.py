@@ -9,10 +9,7 @@ import numpy as np
 
 from camera_sync.calibration.bundle import KNOWN_LENS, Bundle, adjust
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import STANDARD_BODY, STANDARD_HEIGHT
-from kinegraph_core.camera import Camera, Rig
-from kinegraph_core.errors import KinegraphError
-from kinegraph_core.keypoints import (
+from kinegraph_core.body.keypoints import (
     HIPS,
     KEYPOINT_INDEX,
     KEYPOINTS,
@@ -22,8 +19,11 @@ from kinegraph_core.keypoints import (
     SPREADS,
     keypoint_positions,
 )
-from kinegraph_core.skeleton import POSE_SIZE
-from kinegraph_core.triangulation import triangulate
+from kinegraph_core.body.model import STANDARD_BODY, STANDARD_HEIGHT
+from kinegraph_core.body.skeleton import POSE_SIZE
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.geometry.triangulation import triangulate
 
 STANDING = keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE)) + np.array([0, 0, STANDARD_BODY.hip_height])
 """The keypoints of the standard body, upright on the floor."""

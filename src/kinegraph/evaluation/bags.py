@@ -9,16 +9,16 @@ import numpy as np
 
 from kinegraph.evaluation.trajectory import JOINTS, Trajectory
 from kinegraph_core.arrays import Floats
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.skeleton import LIMB_JOINTS
 from kinegraph_core.formats.rosbag import read_messages
 from kinegraph_core.frames import NANOSECONDS
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.skeleton import LIMB_JOINTS
 from kinegraph_ros import names
 from kinegraph_ros.bag_reading import read_skeleton_frames
-from kinegraph_ros.cdr import MalformedMessage
-from kinegraph_ros.conversion import SOURCE_TIME
-from kinegraph_ros.frame_tree import FrameTree, Link, read_links
+from kinegraph_ros.messages.cdr import MalformedMessage
+from kinegraph_ros.messages.conversion import SOURCE_TIME
 from kinegraph_ros.records import END, decode_record
+from kinegraph_ros.tf.frame_tree import FrameTree, Link, read_links
 
 # REP-155 ends a body's frames with its id.
 _BODY_FRAME = re.compile(r"([lr]_(?:shoulder|elbow|wrist|hip|knee|ankle))_\w+")

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from kinegraph.evaluation.comparison import Comparison, Matching, compare
+from kinegraph.evaluation.drawings import Footage
 from kinegraph.evaluation.page import page
-from kinegraph.evaluation.pictures import Footage
 from kinegraph.evaluation.reading import read_trajectory
 from kinegraph_core.errors import KinegraphError, printable
 from kinegraph_core.formats.writing import check_writable, staged

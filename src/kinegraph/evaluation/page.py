@@ -6,7 +6,7 @@ from html import escape
 import numpy as np
 
 from kinegraph.evaluation.comparison import Comparison
-from kinegraph.evaluation.pictures import Footage, drawings
+from kinegraph.evaluation.drawings import Footage, drawings
 from kinegraph.evaluation.style import style_sheet
 from kinegraph.evaluation.trajectory import JOINTS, Trajectory
 from viz.charts import Line, line_chart

@@ -16,8 +16,8 @@ from kinegraph_core.formats.c3d import read_c3d
 from kinegraph_core.formats.motion_mapping import mapping_for
 from kinegraph_core.formats.rosbag import storage_files
 from kinegraph_core.formats.trc import read_trc
-from kinegraph_core.motion_files import SUFFIXES
-from kinegraph_core.motion_import import import_motion
+from kinegraph_core.motion.files import SUFFIXES
+from kinegraph_core.motion.importing import import_motion
 
 # Metres from anybody's shoulder to the ankle, along the body. The range is too short to fit two units.
 _SPANS = (0.4, 4.0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinegraph_core.arrays import Bools, Floats
-from kinegraph_core.skeleton import JOINT_NAMES, LIMB_JOINTS
+from kinegraph_core.body.skeleton import JOINT_NAMES, LIMB_JOINTS
 
 JOINTS = tuple(JOINT_NAMES[index] for index in LIMB_JOINTS)
 SIDES = ("left", "right")

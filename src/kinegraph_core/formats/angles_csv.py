@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.joint_angles import joint_angles
-from kinegraph_core.storage import atomic_path
+from kinegraph_core.body.joint_angles import joint_angles
+from kinegraph_core.runtime.storage import atomic_path
 
 
 def write_angles_csv(path: Path, times: Sequence[float], poses: Sequence[Floats | None]) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_text
-from kinegraph_core.rotations import matrices_of
+from kinegraph_core.geometry.rotations import matrices_of
 
 # A rig with fingers and a face has a few hundred joints.
 MAX_JOINTS = 1000

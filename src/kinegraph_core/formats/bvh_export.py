@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import Body
-from kinegraph_core.poses import rotation_vectors, wrap_angle
-from kinegraph_core.rotations import matrices_of
-from kinegraph_core.skeleton import JOINT_NAMES, PARENTS
-from kinegraph_core.storage import atomic_path
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.poses import rotation_vectors, wrap_angle
+from kinegraph_core.body.skeleton import JOINT_NAMES, PARENTS
+from kinegraph_core.geometry.rotations import matrices_of
+from kinegraph_core.runtime.storage import atomic_path
 
 # BVH's X, Y and Z are our left, up and forward.
 _BVH_AXES = [1, 2, 0]

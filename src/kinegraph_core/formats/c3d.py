@@ -12,8 +12,8 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_bytes
-from kinegraph_core.marker_recording import RATE_RANGE, MarkerRecording, tidy_recording
-from kinegraph_core.storage import atomic_path
+from kinegraph_core.runtime.storage import atomic_path
+from kinegraph_core.sources.marker_recording import RATE_RANGE, MarkerRecording, tidy_recording
 
 _log = logging.getLogger(__name__)
 

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import Body
-from kinegraph_core.body_mesh import BodyMesh, body_mesh
+from kinegraph_core.body.mesh import BodyMesh, body_mesh
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.poses import rotation_vectors
+from kinegraph_core.body.skeleton import JOINT_NAMES, PARENTS
 from kinegraph_core.formats.bvh_export import hold_gaps
-from kinegraph_core.poses import rotation_vectors
-from kinegraph_core.rotations import quaternions_of
-from kinegraph_core.skeleton import JOINT_NAMES, PARENTS
-from kinegraph_core.storage import atomic_path
+from kinegraph_core.geometry.rotations import quaternions_of
+from kinegraph_core.runtime.storage import atomic_path
 
 # glTF's X, Y and Z are our left, up and forward.
 _AXES = [1, 2, 0]

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.skeleton import JOINT_NAMES
 from kinegraph_core.frames import SkeletonFrame
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.skeleton import JOINT_NAMES
-from kinegraph_core.storage import atomic_path
+from kinegraph_core.runtime.storage import atomic_path
 
 COLUMNS = ("time", *(f"{joint}_{axis}" for joint in JOINT_NAMES for axis in "xyz"), "confidence", "bridged")
 

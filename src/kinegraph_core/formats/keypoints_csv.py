@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.body.keypoint_layouts import LAYOUTS
+from kinegraph_core.body.keypoints import KEYPOINT_INDEX, KEYPOINT_NAMES, KEYPOINTS, from_layout
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import MEGABYTE, read_text
-from kinegraph_core.keypoint_layouts import LAYOUTS
-from kinegraph_core.keypoints import KEYPOINT_INDEX, KEYPOINT_NAMES, KEYPOINTS, from_layout
 
 _SURE = ("confidence", "conf", "c", "likelihood", "score", "visibility", "vis", "v", "probability", "prob", "p")
 _AXES = {"x": 0, "y": 1} | dict.fromkeys(_SURE, 2)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from kinegraph_core.markers import LabelledMarkers
-from kinegraph_core.storage import atomic_path
+from kinegraph_core.body.markers import LabelledMarkers
+from kinegraph_core.runtime.storage import atomic_path
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = tuple("=+-@\t\r")

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from kinegraph_core.body.keypoints import KEYPOINT_INDEX, KEYPOINT_NAMES
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import MEGABYTE, read_text
 from kinegraph_core.formats.writing import write_file
-from kinegraph_core.keypoints import KEYPOINT_INDEX, KEYPOINT_NAMES
 
 FEET = ("left", "right")
 EVENTS = ("toe_off", "heel_strike")

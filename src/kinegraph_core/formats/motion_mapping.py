@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from kinegraph_core.body.skeleton import JOINTS
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.bvh import MAX_FPS, MAX_FRAMES, MIN_FPS
 from kinegraph_core.formats.text import read_text
-from kinegraph_core.skeleton import JOINTS
 
 BESIDE_NAME = "kinegraph_mapping.txt"
 """A mapping of this name holds for the motion files in its own folder."""

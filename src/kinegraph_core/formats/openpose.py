@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.body.keypoint_layouts import LAYOUTS, SIZES
+from kinegraph_core.body.keypoints import from_layout, guess_layout
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import MEGABYTE, read_text
-from kinegraph_core.keypoint_layouts import LAYOUTS, SIZES
-from kinegraph_core.keypoints import from_layout, guess_layout
 
 # One frame of a crowd, with faces and hands, takes under a megabyte.
 MAX_BYTES, MAX_PEOPLE = 10 * MEGABYTE, 200

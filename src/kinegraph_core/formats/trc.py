@@ -13,8 +13,8 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.cells import cell_number
 from kinegraph_core.formats.text import MEGABYTE, read_text
-from kinegraph_core.marker_recording import RATE_RANGE, MarkerRecording, tidy_recording
-from kinegraph_core.storage import atomic_path
+from kinegraph_core.runtime.storage import atomic_path
+from kinegraph_core.sources.marker_recording import RATE_RANGE, MarkerRecording, tidy_recording
 
 # Times are often rounded to hundredths, so frame numbers and the rate give them better, if they agree to within this.
 _TIME_ROUNDING = 0.011

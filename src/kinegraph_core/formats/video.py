@@ -18,8 +18,8 @@ from kinegraph_core.arrays import Image
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_bytes
 from kinegraph_core.frames import NANOSECONDS
-from kinegraph_core.pictures import BT601, BT709, FULL_RANGE, Picture, PlanarPicture
-from kinegraph_core.storage import atomic_path
+from kinegraph_core.images import BT601, BT709, FULL_RANGE, Picture, PlanarPicture
+from kinegraph_core.runtime.storage import atomic_path
 
 VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mts", ".wmv")
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp")

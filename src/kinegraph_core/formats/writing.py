@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.storage import atomic_path, cache_folder, digest
+from kinegraph_core.runtime.storage import atomic_path, cache_folder, digest
 
 
 def write_file(path: Path, contents: bytes | str, remedy: str = "Choose another place.") -> None:

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import Body
-from kinegraph_core.kinematics import joint_frames, joint_positions
-from kinegraph_core.skeleton import JOINT_INDEX, POSE_SIZE
+from kinegraph_core.body.kinematics import joint_frames, joint_positions
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.skeleton import JOINT_INDEX, POSE_SIZE
 
 ROOT = "body"
 _SIDES = (("l", "left", 1), ("r", "right", -1))

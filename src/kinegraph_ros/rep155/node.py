@@ -11,23 +11,24 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import Image, JointState, RegionOfInterest
 from std_msgs.msg import Header, String
 
-from kinegraph_core.body import Body
-from kinegraph_core.camera import Camera
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
-from kinegraph_core.skeleton import POSE_SIZE
-from kinegraph_ros import names, qos
-from kinegraph_ros.cdr import stamp_of
-from kinegraph_ros.conversion import BodyKeeper, decode_picture, skeleton_from
-from kinegraph_ros.figure_publisher import NOTICEABLE_CHANGE
-from kinegraph_ros.images import encode_image
-from kinegraph_ros.joint_states import JointStateLayout
+from kinegraph_core.geometry.camera import Camera
+from kinegraph_ros import names
+from kinegraph_ros.messages.cdr import stamp_of
+from kinegraph_ros.messages.conversion import BodyKeeper, decode_picture, skeleton_from
+from kinegraph_ros.messages.images import encode_image
+from kinegraph_ros.messages.joint_states import JointStateLayout
+from kinegraph_ros.node.stage_node import StageNode, run_node
+from kinegraph_ros.publishers.body import NOTICEABLE_CHANGE
 from kinegraph_ros.records import Record
 from kinegraph_ros.rep155.human import ROOT, Human
 from kinegraph_ros.rep155.view import body_box, skeleton_2d
 from kinegraph_ros.sources import open_source
-from kinegraph_ros.stage_node import StageNode, run_node
-from kinegraph_ros.streams import Inbox, Parts
-from kinegraph_ros.transforms import TransformLayout, tf_message_type
+from kinegraph_ros.tf.transforms import TransformLayout, tf_message_type
+from kinegraph_ros.transport import qos
+from kinegraph_ros.transport.streams import Inbox, Parts
 
 try:
     from hri_msgs import msg as hri

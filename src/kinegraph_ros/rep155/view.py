@@ -3,10 +3,10 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.camera import Camera
+from kinegraph_core.body.keypoints import KEYPOINT_INDEX, keypoint_positions
+from kinegraph_core.body.kinematics import sphere_centres
 from kinegraph_core.frames import SkeletonFrame
-from kinegraph_core.keypoints import KEYPOINT_INDEX, keypoint_positions
-from kinegraph_core.kinematics import sphere_centres
+from kinegraph_core.geometry.camera import Camera
 
 _LIMBS = (("shoulder", "elbow", "wrist"), ("hip", "knee", "ankle"))
 SKELETON_2D = (

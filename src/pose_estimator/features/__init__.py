@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from kinegraph_core.camera import Rig
-from kinegraph_core.library import MotionLibrary
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.motion.library import MotionLibrary
+from kinegraph_core.runtime.storage import digest
 from kinegraph_core.settings import Settings
-from kinegraph_core.storage import digest
+from pose_estimator.common.warm_up import standing_observation
 from pose_estimator.features.estimator import FeatureEstimator
 from pose_estimator.features.model import FORMAT, Model
 from pose_estimator.features.training import train_model
-from pose_estimator.rehearsal import standing_observation
 
 FIRST_USE_EXAMPLES = 216_000
 

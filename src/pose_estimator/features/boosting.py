@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Bools, Floats, Ints
-from kinegraph_core.compiled import kernel
+from kinegraph_core.runtime.compiled import kernel
 from pose_estimator.features.filters import TAPS, Measure, random_filters
 
 # A filter's range of responses is cut into this many steps, and every step is tried as the threshold.

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints, Mask
-from kinegraph_core.compiled import kernel
 from kinegraph_core.frames import Silhouette
+from kinegraph_core.runtime.compiled import kernel
 
 WINDOW = 60
 SIDE = WINDOW + 1

@@ -6,23 +6,23 @@ from statistics import median
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.bits import hamming
-from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
-from kinegraph_core.camera import Rig
-from kinegraph_core.compiled import float32, kernel, leaf
-from kinegraph_core.fitting.posed import stepped
+from kinegraph_core.body.model import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
+from kinegraph_core.body.poses import centred
+from kinegraph_core.body.skeleton import POSE_INDEX, POSE_SIZE
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
-from kinegraph_core.library import NODE_STEP, MotionLibrary
-from kinegraph_core.poses import centred
-from kinegraph_core.skeleton import POSE_INDEX, POSE_SIZE
-from kinegraph_core.triangulation import triangulate
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.geometry.triangulation import triangulate
+from kinegraph_core.motion.library import NODE_STEP, MotionLibrary
+from kinegraph_core.numerics.hamming import hamming
+from kinegraph_core.optimization.posed import stepped
+from kinegraph_core.runtime.compiled import float32, kernel, leaf
+from pose_estimator.common.placement import centre_of
 from pose_estimator.features.crop import VIEWS, crop_views
 from pose_estimator.features.examples import POSITIONS, YAW_BINS, YAW_STEP, rendered_moments
 from pose_estimator.features.filters import WORDS
 from pose_estimator.features.hashing import HashIndex
 from pose_estimator.features.model import BODY_BITS, YAW_BITS, Model, unpack_measure
 from pose_estimator.features.yaw import YawFilter, smoothed_histogram
-from pose_estimator.placement import centre_of
 
 # The paper's number of examples that vote on the yaw.
 YAW_NEIGHBOURS = 20

@@ -3,13 +3,13 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints, Mask
-from kinegraph_core.body import STANDARD_BODY, Body
-from kinegraph_core.camera import Rig
-from kinegraph_core.common_space import stage_centre
-from kinegraph_core.compiled import kernel
-from kinegraph_core.kinematics import sphere_centres
-from kinegraph_core.rendering import fill_capsules, project_spheres
-from pose_estimator.builds import random_build
+from kinegraph_core.body.kinematics import sphere_centres
+from kinegraph_core.body.model import STANDARD_BODY, Body
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.geometry.capture_volume import stage_centre
+from kinegraph_core.geometry.rendering import fill_capsules, project_spheres
+from kinegraph_core.runtime.compiled import kernel
+from pose_estimator.common.builds import random_build
 from pose_estimator.features.crop import CELLS, SIDE, VIEWS, crop_integral
 
 YAW_BINS = 36

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinegraph_core.arrays import Ints
-from kinegraph_core.compiled import kernel
+from kinegraph_core.runtime.compiled import kernel
 from pose_estimator.features.crop import SIDE, VIEWS, WINDOW
 
 WORDS = 5

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Ints
-from kinegraph_core.bits import hamming
-from kinegraph_core.compiled import int64, kernel
+from kinegraph_core.numerics.hamming import hamming
+from kinegraph_core.runtime.compiled import int64, kernel
 
 # The paper's chance of finding the true nearest neighbour.
 SUCCESS = 0.96

@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.library import MotionLibrary
-from kinegraph_core.storage import ArrayFormat, Arrays
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.motion.library import MotionLibrary
+from kinegraph_core.runtime.storage import ArrayFormat, Arrays
 from pose_estimator.features.filters import Measure
 
 FORMAT = ArrayFormat("features-model", 1)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.camera import Rig
-from kinegraph_core.clustering import squared_distances
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.numerics.clustering import squared_distances
 from pose_estimator.features.boosting import Pairs
 from pose_estimator.features.examples import YAW_BINS, YAW_STEP, render_examples, training_positions
 from pose_estimator.features.filters import Measure

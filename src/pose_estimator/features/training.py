@@ -7,11 +7,11 @@ import numpy as np
 from tqdm import tqdm
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.camera import Rig
-from kinegraph_core.clustering import k_means_representatives, nearest
-from kinegraph_core.library import NODE_STEP, MotionLibrary
-from kinegraph_core.poses import centred
-from kinegraph_core.workers import workers
+from kinegraph_core.body.poses import centred
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.motion.library import NODE_STEP, MotionLibrary
+from kinegraph_core.numerics.clustering import k_means_representatives, nearest
+from kinegraph_core.runtime.workers import workers
 from pose_estimator.features.boosting import boost
 from pose_estimator.features.examples import POSITIONS, YAW_BINS, YAW_STEP, render_examples, training_positions
 from pose_estimator.features.filters import WORDS, Measure

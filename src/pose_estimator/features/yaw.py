@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.compiled import kernel
+from kinegraph_core.runtime.compiled import kernel
 from pose_estimator.features.examples import YAW_BINS, YAW_STEP
 
 # A second peak counts if it has this share of the first one's votes.

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from kinegraph_core.camera import Rig
-from kinegraph_core.fitting.local_model import PoseExamples
 from kinegraph_core.frames import NANOSECONDS
-from kinegraph_core.library import MotionLibrary, load_library
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.motion.library import MotionLibrary, load_library
+from kinegraph_core.optimization.local_model import PoseExamples
 from kinegraph_core.settings import Settings
-from pose_estimator.fusion.guesses import standing_keypoints
+from pose_estimator.common.warm_up import standing_observation
+from pose_estimator.fusion.initialization import standing_keypoints
 from pose_estimator.fusion.tracker import Tracker
-from pose_estimator.rehearsal import standing_observation
 
 
 def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool = False) -> Tracker:

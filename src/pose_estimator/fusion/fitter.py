@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import Body
-from kinegraph_core.fitting.local_model import LocalPrior, PoseExamples
-from kinegraph_core.fitting.posed import Posed
-from kinegraph_core.fitting.solver import Term, approach, solve
-from kinegraph_core.fitting.terms import JointLimits, PointTerm
-from kinegraph_core.poses import mirrored
-from kinegraph_core.skeleton import JOINT_INDEX, POSE_NAMES
-from pose_estimator.evidence.scene import FAR, Scene, all_terms
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.poses import mirrored
+from kinegraph_core.body.skeleton import JOINT_INDEX, POSE_NAMES
+from kinegraph_core.optimization.local_model import LocalPrior, PoseExamples
+from kinegraph_core.optimization.posed import Posed
+from kinegraph_core.optimization.solver import Term, approach, solve
+from kinegraph_core.optimization.terms import JointLimits, PointTerm
 from pose_estimator.fusion.limb_search import Limb, limb_proposals, limbs_of, with_foot_tipped
-from pose_estimator.library_prior import RecentPrior, local_prior
+from pose_estimator.terms.evidence import FAR, Scene, all_terms
+from pose_estimator.terms.library_prior import RecentPrior, local_prior
 
 # A rival must lower the cost by this much to replace a limb.
 LIMB_MARGIN = 8.0

@@ -5,14 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_BODY, STANDARD_HEIGHT, Body
-from kinegraph_core.fitting.local_model import PoseExamples
-from kinegraph_core.fitting.posed import Posed
-from kinegraph_core.fitting.solver import solve
-from kinegraph_core.fitting.terms import AngleTerm, JointLimits, PointTerm
-from kinegraph_core.keypoints import LIMB_BONES, SIDE_SWAPS, TRUNK_BONES, keypoint_positions
-from kinegraph_core.poses import turned
-from kinegraph_core.skeleton import LIMB_JOINTS, POSE_SIZE
+from kinegraph_core.body.keypoints import LIMB_BONES, SIDE_SWAPS, TRUNK_BONES, keypoint_positions
+from kinegraph_core.body.model import HEIGHT_LIMITS, STANDARD_BODY, STANDARD_HEIGHT, Body
+from kinegraph_core.body.poses import turned
+from kinegraph_core.body.skeleton import LIMB_JOINTS, POSE_SIZE
+from kinegraph_core.optimization.local_model import PoseExamples
+from kinegraph_core.optimization.posed import Posed
+from kinegraph_core.optimization.solver import solve
+from kinegraph_core.optimization.terms import AngleTerm, JointLimits, PointTerm
 
 # Fewer points than this do not tell one pose from another.
 _LEAST_POINTS = 7

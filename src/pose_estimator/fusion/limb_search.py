@@ -7,16 +7,24 @@ from functools import cached_property
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.body import CAPSULE_PARTS, STANDARD_BODY
-from kinegraph_core.clustering import spread_out
-from kinegraph_core.compiled import float32, leaf
-from kinegraph_core.fitting.local_model import PoseExamples
-from kinegraph_core.fitting.posed import Posed
-from kinegraph_core.kinematics import joint_frames, joint_positions
-from kinegraph_core.skeleton import JOINT_INDEX, JOINT_NAMES, LOWER_LIMITS, PARENTS, POSE_NAMES, POSE_SIZE, UPPER_LIMITS
-from kinegraph_core.storage import ArrayFormat, Arrays, digest
-from pose_estimator.evidence.matching import DARK, LIGHT, associate, is_hidden, project_discs
-from pose_estimator.evidence.views import OUTSIDE, View, to_view, tone_at
+from kinegraph_core.body.kinematics import joint_frames, joint_positions
+from kinegraph_core.body.model import CAPSULE_PARTS, STANDARD_BODY
+from kinegraph_core.body.skeleton import (
+    JOINT_INDEX,
+    JOINT_NAMES,
+    LOWER_LIMITS,
+    PARENTS,
+    POSE_NAMES,
+    POSE_SIZE,
+    UPPER_LIMITS,
+)
+from kinegraph_core.numerics.clustering import spread_out
+from kinegraph_core.optimization.local_model import PoseExamples
+from kinegraph_core.optimization.posed import Posed
+from kinegraph_core.runtime.compiled import float32, leaf
+from kinegraph_core.runtime.storage import ArrayFormat, Arrays, digest
+from pose_estimator.terms.matching import DARK, LIGHT, associate, is_hidden, project_discs
+from pose_estimator.terms.views import OUTSIDE, View, to_view, tone_at
 
 _FORMAT = ArrayFormat("limb-directions", 1)
 _DIRECTIONS = 500

@@ -6,19 +6,19 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.bits import hamming
-from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_BODY, STANDARD_HEIGHT, Body
-from kinegraph_core.camera import Camera, Rig
-from kinegraph_core.clustering import k_means_representatives
-from kinegraph_core.common_space import stage_centre
-from kinegraph_core.compiled import kernel, leaf
-from kinegraph_core.fitting.local_model import PoseExamples
+from kinegraph_core.body.kinematics import sphere_centres
+from kinegraph_core.body.model import HEIGHT_LIMITS, STANDARD_BODY, STANDARD_HEIGHT, Body
+from kinegraph_core.body.poses import turned
 from kinegraph_core.frames import Silhouette
-from kinegraph_core.kinematics import sphere_centres
-from kinegraph_core.poses import turned
-from kinegraph_core.rendering import fill_capsules, project_spheres, render_silhouette
-from kinegraph_core.storage import ArrayFormat, digest
-from pose_estimator.placement import centre_of, silhouette_moments
+from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.geometry.capture_volume import stage_centre
+from kinegraph_core.geometry.rendering import fill_capsules, project_spheres, render_silhouette
+from kinegraph_core.numerics.clustering import k_means_representatives
+from kinegraph_core.numerics.hamming import hamming
+from kinegraph_core.optimization.local_model import PoseExamples
+from kinegraph_core.runtime.compiled import kernel, leaf
+from kinegraph_core.runtime.storage import ArrayFormat, digest
+from pose_estimator.common.placement import centre_of, silhouette_moments
 
 _FORMAT = ArrayFormat("lookup-table", 1)
 _POSES, _YAWS = 700, 24

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import STANDARD_HEIGHT, Body
-from kinegraph_core.fitting.local_model import LocalPrior
-from kinegraph_core.fitting.measuring import human_shapes, measure
+from kinegraph_core.body.model import STANDARD_HEIGHT, Body
 from kinegraph_core.frames import NANOSECONDS
-from pose_estimator.evidence.appearance import Appearance
-from pose_estimator.evidence.scene import Scene, all_terms
+from kinegraph_core.optimization.local_model import LocalPrior
+from kinegraph_core.optimization.shape_fit import human_shapes, measure
 from pose_estimator.fusion.fitter import Answer
+from pose_estimator.terms.appearance import Appearance
+from pose_estimator.terms.evidence import Scene, all_terms
 
 # A key frame is kept this often, in seconds. The body is fitted to all of them when there are so many, then held.
 _KEY_PERIOD, _MEASURE_AT = 0.24, (1, 2, 4, 7, 12)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.compiled import kernel
-from kinegraph_core.fitting.posed import Posed, stepped
-from kinegraph_core.fitting.solver import Term
-from kinegraph_core.fitting.terms import AngleTerm, PointTerm
+from kinegraph_core.body.skeleton import JOINT_NAMES
 from kinegraph_core.frames import NANOSECONDS
-from kinegraph_core.skeleton import JOINT_NAMES
+from kinegraph_core.optimization.posed import Posed, stepped
+from kinegraph_core.optimization.solver import Term
+from kinegraph_core.optimization.terms import AngleTerm, PointTerm
+from kinegraph_core.runtime.compiled import kernel
 
 # The prediction keeps this share of the last velocity.
 MOMENTUM = 0.75

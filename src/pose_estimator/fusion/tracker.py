@@ -8,16 +8,16 @@ from functools import partial
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.camera import Rig
-from kinegraph_core.fitting.local_model import PoseExamples
-from kinegraph_core.fitting.posed import Posed
-from kinegraph_core.fitting.solver import Term
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
-from pose_estimator.evidence.scene import Misfit, Scene
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.optimization.local_model import PoseExamples
+from kinegraph_core.optimization.posed import Posed
+from kinegraph_core.optimization.solver import Term
 from pose_estimator.fusion.fitter import Answer, Fitter
-from pose_estimator.fusion.guesses import Guesser
+from pose_estimator.fusion.initialization import Guesser
 from pose_estimator.fusion.performer import Performer
 from pose_estimator.fusion.prediction import predicted
+from pose_estimator.terms.evidence import Misfit, Scene
 
 # After a gap this long, in seconds, the last pose is only one guess among others.
 _LOST_AFTER = 0.2

@@ -1,11 +1,11 @@
 """The method `guided`, after Park, Choi, Shinagawa and Shin: a library motion, deformed to follow one video."""
 
-from kinegraph_core.camera import Rig
 from kinegraph_core.formats.marks import Marks, read_marks
-from kinegraph_core.library import MotionLibrary
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.motion.library import MotionLibrary
+from kinegraph_core.runtime.storage import ArrayFormat, Arrays
 from kinegraph_core.settings import Settings
-from kinegraph_core.storage import ArrayFormat, Arrays
-from pose_estimator.guided.repertoire import Repertoire, repertoire_arrays
+from pose_estimator.guided.reference_library import Repertoire, repertoire_arrays
 from pose_estimator.guided.selection import ReferenceSelector
 from pose_estimator.guided.synthesizer import Synthesizer
 from pose_estimator.guided.votes import VoteTables, table_arrays

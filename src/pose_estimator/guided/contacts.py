@@ -13,12 +13,12 @@ from scipy.ndimage import (
 )
 
 from kinegraph_core.arrays import Bools, Floats
-from kinegraph_core.body import STANDARD_BODY
-from kinegraph_core.contacts import PLANTED_HEIGHT, PLANTED_SPEED
-from kinegraph_core.keypoints import KEYPOINT_INDEX, LIMB_BONES, TRUNK_BONES, keypoint_positions
-from kinegraph_core.series import interpolated
-from kinegraph_core.skeleton import POSE_SIZE
-from pose_estimator.guided.sighting import Sighting
+from kinegraph_core.body.contacts import PLANTED_HEIGHT, PLANTED_SPEED
+from kinegraph_core.body.keypoints import KEYPOINT_INDEX, LIMB_BONES, TRUNK_BONES, keypoint_positions
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.skeleton import POSE_SIZE
+from kinegraph_core.numerics.series import interpolated
+from pose_estimator.guided.upright_view import Sighting
 
 FOOT_KEYPOINTS = np.array(
     [[KEYPOINT_INDEX[f"{side}_{part}"] for part in ("ankle", "heel", "toe")] for side in ("left", "right")]

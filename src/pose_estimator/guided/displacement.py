@@ -7,12 +7,12 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import Body
-from kinegraph_core.fitting.solver import Term
-from kinegraph_core.poses import root_quaternions
-from kinegraph_core.rotations import INVERSE, product, vectors_of
-from kinegraph_core.skeleton import POSE_SIZE
-from pose_estimator.spline_fit import Basis, SplineStep
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.poses import root_quaternions
+from kinegraph_core.body.skeleton import POSE_SIZE
+from kinegraph_core.geometry.rotations import INVERSE, product, vectors_of
+from kinegraph_core.optimization.solver import Term
+from pose_estimator.common.spline_fit import Basis, SplineStep
 
 _ORDER = 4
 # Each frame's step costs this much for a radian or a metre.

@@ -7,24 +7,24 @@ import numpy as np
 from scipy.ndimage import binary_erosion
 
 from kinegraph_core.arrays import Bools, Floats
-from kinegraph_core.body import STANDARD_BODY, Body
-from kinegraph_core.camera import Camera
-from kinegraph_core.contacts import FEET
-from kinegraph_core.fitting.keypoint_term import KeypointTerm
-from kinegraph_core.fitting.local_model import LocalPrior, PoseExamples, posture
-from kinegraph_core.fitting.measuring import human_shapes, measure
-from kinegraph_core.fitting.solver import Term
-from kinegraph_core.fitting.terms import HUMAN, PointTerm
-from kinegraph_core.keypoints import IS_LEG, OPPOSITE, SPREADS, keypoint_positions
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.library import configurations
-from kinegraph_core.series import smoothed_path
-from kinegraph_core.skeleton import POSE_SIZE
+from kinegraph_core.body.contacts import FEET
+from kinegraph_core.body.keypoints import IS_LEG, OPPOSITE, SPREADS, keypoint_positions
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import STANDARD_BODY, Body
+from kinegraph_core.body.skeleton import POSE_SIZE
+from kinegraph_core.geometry.camera import Camera
+from kinegraph_core.motion.library import configurations
+from kinegraph_core.numerics.series import smoothed_path
+from kinegraph_core.optimization.keypoint_term import KeypointTerm
+from kinegraph_core.optimization.local_model import LocalPrior, PoseExamples, posture
+from kinegraph_core.optimization.shape_fit import human_shapes, measure
+from kinegraph_core.optimization.solver import Term
+from kinegraph_core.optimization.terms import HUMAN, PointTerm
 from pose_estimator.guided.displacement import deform
 from pose_estimator.guided.footprints import dropped_to_floor, floor_heights, footprints, resting, slid_to_floor
 from pose_estimator.guided.root_path import flights, root_path
-from pose_estimator.guided.sighting import Sighting
 from pose_estimator.guided.stretches import Guide
+from pose_estimator.guided.upright_view import Sighting
 from pose_estimator.guided.viewpoint import pelvis_positions, with_fitted_camera
 
 # Seconds between the knots of each level: before the body is measured, after it, and with the feet planted.

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.ndimage import find_objects, gaussian_filter1d, label, median_filter
 
 from kinegraph_core.arrays import Bools, Floats
-from kinegraph_core.body import Body
-from kinegraph_core.contacts import FEET
-from kinegraph_core.soles import sole_heights
+from kinegraph_core.body.contacts import FEET
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.soles import sole_heights
 from pose_estimator.guided.contacts import FOOT_KEYPOINTS
-from pose_estimator.guided.sighting import Sighting
+from pose_estimator.guided.upright_view import Sighting
 
 # A planted foot's ankle or toe rests while it is this near to the floor (m), or this slow in the picture (m/s).
 _ROLL, _STILL = 0.04, 0.3

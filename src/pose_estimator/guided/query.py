@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from kinegraph_core.keypoints import OPPOSITE
+from kinegraph_core.body.keypoints import OPPOSITE
 from pose_estimator.guided.key_times import KeyTimes, Timing
-from pose_estimator.guided.repertoire import FPS
-from pose_estimator.guided.sighting import Sighting
+from pose_estimator.guided.reference_library import FPS
+from pose_estimator.guided.upright_view import Sighting
 from pose_estimator.guided.votes import INTERVAL, buckets
 
 # So many frames of a stretch vote, and are compared with the passages that get most votes.

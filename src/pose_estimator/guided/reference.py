@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinegraph_core.arrays import Bools, Floats, Ints
-from kinegraph_core.keypoints import OPPOSITE
-from kinegraph_core.poses import mirrored, turned
-from pose_estimator.guided.repertoire import Repertoire
-from pose_estimator.turning import about_z
+from kinegraph_core.body.keypoints import OPPOSITE
+from kinegraph_core.body.poses import mirrored, turned
+from pose_estimator.common.turning import about_z
+from pose_estimator.guided.reference_library import Repertoire
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,12 +4,12 @@ import numpy as np
 from scipy.ndimage import label
 
 from kinegraph_core.arrays import Bools, Floats
-from kinegraph_core.banded import derivative_rows, penalized
-from kinegraph_core.body import Body
-from kinegraph_core.contacts import FEET
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.segments import centre_of_gravity
-from kinegraph_core.soles import sole_heights
+from kinegraph_core.body.contacts import FEET
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.segments import centre_of_gravity
+from kinegraph_core.body.soles import sole_heights
+from kinegraph_core.optimization.banded import derivative_rows, penalized
 
 GRAVITY = 9.81
 # Seconds. Nobody stays in the air for longer: the feet rest on something else, or their contact was missed.

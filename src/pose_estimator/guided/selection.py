@@ -5,8 +5,8 @@ import numpy as np
 from pose_estimator.guided.key_times import Timing
 from pose_estimator.guided.query import Query
 from pose_estimator.guided.reference import Reference
-from pose_estimator.guided.repertoire import Repertoire
-from pose_estimator.guided.sighting import Sighting
+from pose_estimator.guided.reference_library import Repertoire
+from pose_estimator.guided.upright_view import Sighting
 from pose_estimator.guided.votes import AZIMUTHS, ELEVATIONS, VoteTables, sight_axes
 from pose_estimator.guided.warping import Warper
 

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.poses import root_quaternions
+from kinegraph_core.body.poses import root_quaternions
 from pose_estimator.guided.key_times import Timing
 from pose_estimator.guided.reference import Reference
-from pose_estimator.guided.repertoire import LONGEST_STRETCH
+from pose_estimator.guided.reference_library import LONGEST_STRETCH
 from pose_estimator.guided.selection import ReferenceSelector
-from pose_estimator.guided.sighting import Sighting
+from pose_estimator.guided.upright_view import Sighting
 
 # Seconds. No stretch is shorter than the first, and each reaches into its neighbours by the second.
 _SHORTEST, _OVERLAP = 0.4, 0.15

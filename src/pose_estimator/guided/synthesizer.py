@@ -8,21 +8,21 @@ from difflib import get_close_matches
 import numpy as np
 
 from kinegraph_core.arrays import Bools, Floats
-from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
-from kinegraph_core.camera import Camera
+from kinegraph_core.body.keypoints import KEYPOINTS, MISSING
+from kinegraph_core.body.model import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.fitting.local_model import PoseExamples
 from kinegraph_core.formats.marks import KeyTime
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
-from kinegraph_core.keypoints import KEYPOINTS, MISSING
-from kinegraph_core.library import LIBRARY_FPS, MotionLibrary
+from kinegraph_core.geometry.camera import Camera
+from kinegraph_core.motion.library import LIBRARY_FPS, MotionLibrary
+from kinegraph_core.optimization.local_model import PoseExamples
 from pose_estimator.guided.contacts import seen_contacts
 from pose_estimator.guided.fitter import Fitter, Motion
 from pose_estimator.guided.key_times import Timing, with_key_time
-from pose_estimator.guided.repertoire import FPS
+from pose_estimator.guided.reference_library import FPS
 from pose_estimator.guided.selection import ReferenceSelector
-from pose_estimator.guided.sighting import Sighting
 from pose_estimator.guided.stretches import Guide, blended, split
+from pose_estimator.guided.upright_view import Sighting
 from pose_estimator.guided.viewpoint import adjusted
 
 # A frame with fewer limb joints than this shows nobody. The reference carries the motion over gaps of so many seconds.

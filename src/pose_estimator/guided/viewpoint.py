@@ -9,11 +9,11 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import SHAPE_INDEX, Body
-from kinegraph_core.keypoints import SPREADS, keypoint_positions
-from kinegraph_core.series import interpolated, smoothed_path
-from pose_estimator.guided.sighting import Sighting
-from pose_estimator.turning import about_z
+from kinegraph_core.body.keypoints import SPREADS, keypoint_positions
+from kinegraph_core.body.model import SHAPE_INDEX, Body
+from kinegraph_core.numerics.series import interpolated, smoothed_path
+from pose_estimator.common.turning import about_z
+from pose_estimator.guided.upright_view import Sighting
 
 # Standard deviations: of the camera's pitch and roll in radians, and of the logarithm of its focal length.
 _CAMERA_SPREADS = np.array([0.5, 0.1, 0.7])

@@ -3,11 +3,11 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.compiled import leaf
-from kinegraph_core.keypoints import TRUNK_BONES
-from kinegraph_core.storage import Arrays
-from pose_estimator.guided.repertoire import FPS, PASSAGE, Repertoire
-from pose_estimator.guided.sighting import upright_axes
+from kinegraph_core.body.keypoints import TRUNK_BONES
+from kinegraph_core.runtime.compiled import leaf
+from kinegraph_core.runtime.storage import Arrays
+from pose_estimator.guided.reference_library import FPS, PASSAGE, Repertoire
+from pose_estimator.guided.upright_view import upright_axes
 
 AZIMUTHS = np.radians(np.arange(18) * 20.0)
 """The way the camera looks, anticlockwise from the reference's +x."""

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.compiled import kernel
+from kinegraph_core.runtime.compiled import kernel
 from pose_estimator.guided.key_times import string_matches
 from pose_estimator.guided.query import Query
 from pose_estimator.guided.reference import Reference
-from pose_estimator.guided.repertoire import PASSAGE, Repertoire
+from pose_estimator.guided.reference_library import PASSAGE, Repertoire
 
 # A stretch's middle may lie this many frames outside the passage that was voted for.
 _MARGIN = 10

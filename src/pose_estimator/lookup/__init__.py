@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from kinegraph_core.body import STANDARD_BODY
-from kinegraph_core.camera import Camera, Rig
-from kinegraph_core.fitting.local_model import PoseExamples
+from kinegraph_core.body.keypoints import keypoint_positions
+from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.frames import NANOSECONDS
-from kinegraph_core.keypoints import keypoint_positions
-from kinegraph_core.library import MotionLibrary
+from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.motion.library import MotionLibrary
+from kinegraph_core.optimization.local_model import PoseExamples
 from kinegraph_core.settings import Settings
+from pose_estimator.common.warm_up import standing_observation, standing_pose
 from pose_estimator.lookup.gallery import Gallery
 from pose_estimator.lookup.refiner import Refiner
 from pose_estimator.lookup.splines import LENGTH
 from pose_estimator.lookup.tracker import LookupTracker
 from pose_estimator.methods import METHODS
-from pose_estimator.rehearsal import standing_observation, standing_pose
 
 # Cameras whose elevations round to the same multiple of this many radians share one gallery.
 _ELEVATION_STEP = np.radians(5)

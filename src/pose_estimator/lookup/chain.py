@@ -7,13 +7,13 @@ from statistics import median
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.body import STANDARD_BODY
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.poses import turned
-from kinegraph_core.segments import inertial_coordinates
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.poses import turned
+from kinegraph_core.body.segments import inertial_coordinates
+from pose_estimator.common.turning import about_z
 from pose_estimator.lookup.gallery import AHEAD, AZIMUTHS, Gallery
 from pose_estimator.lookup.retrieval import Candidates
-from pose_estimator.turning import about_z
 
 # What a metre of mass-weighted motion between frames costs, and a metre a second of difference between an entry's
 # travel and the person's; in chamfer distance, at 30 frames a second.

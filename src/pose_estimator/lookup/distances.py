@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.compiled import float32, int64, kernel, leaf
+from kinegraph_core.runtime.compiled import float32, int64, kernel, leaf
 from pose_estimator.lookup.outlines import POINTS, Outline
 
 # A library holds 16-bit integers, in these parts of the spread or of a radian, which halves what a search reads.

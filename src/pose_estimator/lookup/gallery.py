@@ -10,15 +10,15 @@ from scipy.spatial import cKDTree
 from tqdm import tqdm
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.body import STANDARD_BODY
-from kinegraph_core.camera import Camera
-from kinegraph_core.clustering import k_means_representatives
-from kinegraph_core.keypoints import keypoint_positions
-from kinegraph_core.kinematics import sphere_centres
-from kinegraph_core.library import LIBRARY_FPS, NODE_STEP, MotionLibrary, configurations
-from kinegraph_core.poses import centred, mirrored, relative_to, turned
-from kinegraph_core.rendering import fill_capsules, project_spheres
-from kinegraph_core.storage import ArrayFormat, Arrays, digest
+from kinegraph_core.body.keypoints import keypoint_positions
+from kinegraph_core.body.kinematics import sphere_centres
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.poses import centred, mirrored, relative_to, turned
+from kinegraph_core.geometry.camera import Camera
+from kinegraph_core.geometry.rendering import fill_capsules, project_spheres
+from kinegraph_core.motion.library import LIBRARY_FPS, NODE_STEP, MotionLibrary, configurations
+from kinegraph_core.numerics.clustering import k_means_representatives
+from kinegraph_core.runtime.storage import ArrayFormat, Arrays, digest
 from pose_estimator.lookup.distances import packed
 from pose_estimator.lookup.outlines import POINTS, Outline, outline_of
 

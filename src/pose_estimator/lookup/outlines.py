@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints, Mask
-from kinegraph_core.compiled import kernel
+from kinegraph_core.runtime.compiled import kernel
 
 POINTS = 64
 

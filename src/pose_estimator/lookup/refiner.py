@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import STANDARD_BODY, STANDARD_HEIGHT
-from kinegraph_core.fitting.local_model import PoseExamples
-from kinegraph_core.fitting.measuring import human_shapes, measure
-from kinegraph_core.fitting.posed import Posed
-from kinegraph_core.fitting.solver import Term
-from kinegraph_core.fitting.terms import AngleTerm, PointTerm
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.skeleton import JOINT_INDEX
-from pose_estimator.evidence.appearance import Appearance
-from pose_estimator.evidence.scene import FAR, NEAR, Scene, all_terms
-from pose_estimator.library_prior import local_prior
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import STANDARD_BODY, STANDARD_HEIGHT
+from kinegraph_core.body.skeleton import JOINT_INDEX
+from kinegraph_core.optimization.local_model import PoseExamples
+from kinegraph_core.optimization.posed import Posed
+from kinegraph_core.optimization.shape_fit import human_shapes, measure
+from kinegraph_core.optimization.solver import Term
+from kinegraph_core.optimization.terms import AngleTerm, PointTerm
 from pose_estimator.lookup.splines import fit_spline, optimize_spline
+from pose_estimator.terms.appearance import Appearance
+from pose_estimator.terms.evidence import FAR, NEAR, Scene, all_terms
+from pose_estimator.terms.library_prior import local_prior
 
 # The optimization is bounded: these are the standard deviations by which an angle (rad) and the hips (m) may leave
 # the chain's, since one picture allows unlikely poses that fit it slightly better.

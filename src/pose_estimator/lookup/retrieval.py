@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.camera import Camera
 from kinegraph_core.frames import Silhouette
+from kinegraph_core.geometry.camera import Camera
 from pose_estimator.lookup.distances import rough_chamfer, symmetric_chamfer, turning_distances
 from pose_estimator.lookup.gallery import AZIMUTHS, STEP, Gallery
 from pose_estimator.lookup.outlines import outline_of

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import Body
-from kinegraph_core.fitting.solver import Term
-from kinegraph_core.poses import centred, heading, placed
-from pose_estimator.spline_fit import Basis, SplineStep
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.poses import centred, heading, placed
+from kinegraph_core.optimization.solver import Term
+from pose_estimator.common.spline_fit import Basis, SplineStep
 
 LENGTH, OVERLAP = 11, 5
 

@@ -6,21 +6,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
-from kinegraph_core.camera import Rig
+from kinegraph_core.body.kinematics import lowest_point, sphere_centres
+from kinegraph_core.body.model import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
+from kinegraph_core.body.poses import blend
+from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
-from kinegraph_core.kinematics import lowest_point, sphere_centres
-from kinegraph_core.library import MotionLibrary
-from kinegraph_core.poses import blend
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.motion.library import MotionLibrary
 from kinegraph_core.settings import SINGLE_VIEW_DELAY
-from kinegraph_core.skeleton import POSE_SIZE
-from pose_estimator.evidence.scene import Scene
 from pose_estimator.lookup.chain import Chain
 from pose_estimator.lookup.gallery import Gallery
 from pose_estimator.lookup.refiner import Refiner
 from pose_estimator.lookup.retrieval import retrieve
 from pose_estimator.lookup.splines import LENGTH, OVERLAP
 from pose_estimator.lookup.twins import likelier_twin
+from pose_estimator.terms.evidence import Scene
 
 # After this many seconds with nobody, whoever comes next is tracked afresh. Briefer visits than that are noise.
 _GONE_AFTER = 0.3

@@ -7,10 +7,10 @@ library knows the performer's gait, one of the two is clearly nearer to its clip
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.camera import Camera
-from kinegraph_core.clustering import nearest
-from kinegraph_core.library import MotionLibrary, configurations
-from kinegraph_core.poses import heading, mirrored, turned, wrap_angle
+from kinegraph_core.body.poses import heading, mirrored, turned, wrap_angle
+from kinegraph_core.geometry.camera import Camera
+from kinegraph_core.motion.library import MotionLibrary, configurations
+from kinegraph_core.numerics.clustering import nearest
 
 # Radians. From a steeper view the pictures tell the twins apart, and the travel does if they face further apart.
 _LEVEL, _SAME_WAY = np.radians(4), np.radians(30)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from kinegraph_core.body import STANDARD_BODY
-from kinegraph_core.camera import Rig
+from kinegraph_core.body.markers import LabelledMarkers
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, Observation
-from kinegraph_core.library import MotionLibrary
-from kinegraph_core.markers import LabelledMarkers
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.motion.library import MotionLibrary
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import POSE_SIZE
 from pose_estimator.markers.estimator import MarkerEstimator
 from pose_estimator.markers.marker_set import load_marker_set
 from pose_estimator.markers.neighbour_graph import MarkerExamples

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import STANDARD_HEIGHT, Body
-from kinegraph_core.fitting.local_model import LocalPrior
-from kinegraph_core.fitting.measuring import human_shapes, measure
-from kinegraph_core.fitting.posed import Posed
-from kinegraph_core.fitting.solver import Term, solve
-from kinegraph_core.skeleton import POSE_NAMES, ROOT_SIZE
+from kinegraph_core.body.model import STANDARD_HEIGHT, Body
+from kinegraph_core.body.skeleton import POSE_NAMES, ROOT_SIZE
+from kinegraph_core.optimization.local_model import LocalPrior
+from kinegraph_core.optimization.posed import Posed
+from kinegraph_core.optimization.shape_fit import human_shapes, measure
+from kinegraph_core.optimization.solver import Term, solve
 from pose_estimator.markers.control import ControlTerm, Sightings
 from pose_estimator.markers.marker_set import MarkerSet
 from pose_estimator.markers.synthesis import Wearer

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.compiled import kernel
-from kinegraph_core.fitting.posed import Posed
-from kinegraph_core.fitting.solver import add_row
-from kinegraph_core.fitting.terms import cauchy
+from kinegraph_core.optimization.posed import Posed
+from kinegraph_core.optimization.solver import add_row
+from kinegraph_core.optimization.terms import cauchy
+from kinegraph_core.runtime.compiled import kernel
 from pose_estimator.markers.marker_set import MarkerSet
 
 # Beyond this many standard deviations a sighting loses its hold.

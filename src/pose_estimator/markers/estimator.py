@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from kinegraph_core.body import STANDARD_BODY, STANDARD_HEIGHT, Body
-from kinegraph_core.camera import Rig
+from kinegraph_core.body.markers import LabelledMarkers, Spots
+from kinegraph_core.body.model import STANDARD_BODY, STANDARD_HEIGHT, Body
+from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.fitting.local_model import LocalPrior
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
-from kinegraph_core.markers import LabelledMarkers, Spots
-from kinegraph_core.skeleton import POSE_SIZE
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.optimization.local_model import LocalPrior
 from pose_estimator.markers.calibration import T_POSE, calibrate
 from pose_estimator.markers.control import Sightings
 from pose_estimator.markers.labelling import SpotRays

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from kinegraph_core.arrays import Bools, Floats, Ints
-from kinegraph_core.camera import Rig
-from kinegraph_core.markers import Spots
+from kinegraph_core.body.markers import Spots
+from kinegraph_core.geometry.camera import Rig
 from pose_estimator.markers.control import Sightings
 
 # A spot further than this many standard deviations from a marker is not that marker.

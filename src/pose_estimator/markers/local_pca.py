@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dsyevd
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.fitting.local_model import LocalPrior
+from kinegraph_core.optimization.local_model import LocalPrior
 
 NEIGHBOUR_COUNTS = (60, 120, 240)
 # Models are compared on this many of the nearest examples, which all of them hold.

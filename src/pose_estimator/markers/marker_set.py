@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from kinegraph_core.arrays import Bools, Floats, Ints
-from kinegraph_core.body import Body
+from kinegraph_core.body.kinematics import joint_frames
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.skeleton import JOINT_INDEX, JOINT_NAMES, POSE_SIZE
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_text
-from kinegraph_core.kinematics import joint_frames
-from kinegraph_core.skeleton import JOINT_INDEX, JOINT_NAMES, POSE_SIZE
 
 _BUILT_IN = Path(__file__).with_name("sets")
 _TRUNK = [JOINT_INDEX[name] for name in ("pelvis", "spine", "chest", "left_clavicle", "right_clavicle")]

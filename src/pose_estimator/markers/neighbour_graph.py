@@ -4,13 +4,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from kinegraph_core.arrays import Bools, Floats, Ints
-from kinegraph_core.body import STANDARD_BODY
-from kinegraph_core.compiled import kernel
-from kinegraph_core.fitting.local_model import posture
-from kinegraph_core.library import MotionLibrary, configurations
-from kinegraph_core.poses import centred, mirrored
-from kinegraph_core.skeleton import POSE_SIZE
-from kinegraph_core.storage import ArrayFormat, digest
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.poses import centred, mirrored
+from kinegraph_core.body.skeleton import POSE_SIZE
+from kinegraph_core.motion.library import MotionLibrary, configurations
+from kinegraph_core.optimization.local_model import posture
+from kinegraph_core.runtime.compiled import kernel
+from kinegraph_core.runtime.storage import ArrayFormat, digest
 from pose_estimator.markers.marker_set import MarkerSet
 
 _FORMAT = ArrayFormat("neighbour-graph", 1)

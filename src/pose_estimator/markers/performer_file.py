@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from kinegraph_core.body import SHAPE_NAMES, STANDARD_BODY, STANDARD_SHAPE, Body
+from kinegraph_core.body.model import SHAPE_NAMES, STANDARD_BODY, STANDARD_SHAPE, Body
+from kinegraph_core.body.skeleton import JOINT_NAMES
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.writing import write_file
-from kinegraph_core.skeleton import JOINT_NAMES
 from pose_estimator.markers.marker_set import MarkerSet, parse_markers, read_tables
 from pose_estimator.markers.synthesis import Wearer
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.clustering import spread_out
-from kinegraph_core.poses import turned
+from kinegraph_core.body.poses import turned
+from kinegraph_core.numerics.clustering import spread_out
 from pose_estimator.markers.labelling import SpotRays
 from pose_estimator.markers.neighbour_graph import MarkerExamples
 from pose_estimator.markers.synthesis import Synthesis, Synthesizer

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.skeleton import other_side
+from kinegraph_core.body.skeleton import other_side
 from pose_estimator.markers.control import Sightings
 from pose_estimator.markers.labelling import SpotRays
 from pose_estimator.markers.relabelling import Relabeller, labelled_cost

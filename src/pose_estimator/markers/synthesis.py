@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.body import STANDARD_BODY, Body
-from kinegraph_core.fitting.local_model import posture
-from kinegraph_core.fitting.posed import Posed, stepped
-from kinegraph_core.fitting.solver import Term, approach, solve
-from kinegraph_core.fitting.terms import HUMAN, AngleTerm
-from kinegraph_core.skeleton import POSE_NAMES, ROOT_SIZE
+from kinegraph_core.body.model import STANDARD_BODY, Body
+from kinegraph_core.body.skeleton import POSE_NAMES, ROOT_SIZE
+from kinegraph_core.optimization.local_model import posture
+from kinegraph_core.optimization.posed import Posed, stepped
+from kinegraph_core.optimization.solver import Term, approach, solve
+from kinegraph_core.optimization.terms import HUMAN, AngleTerm
+from pose_estimator.common.turning import about_z
 from pose_estimator.markers.control import ControlTerm, Sightings
 from pose_estimator.markers.local_pca import NEIGHBOUR_COUNTS, choose_size, local_prior
 from pose_estimator.markers.marker_set import MarkerSet
 from pose_estimator.markers.neighbour_graph import MarkerExamples
-from pose_estimator.turning import about_z
 
 # How far a marker may lie from its place on the model, in metres: skin and clothes move.
 MARKER_SPREAD, TRUNK_SLACK = 0.005, 0.006

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
-from kinegraph_core.camera import Camera
-from kinegraph_core.fitting.posed import Posed
-from kinegraph_core.fitting.solver import Term, solve
-from kinegraph_core.fitting.terms import PointTerm
-from kinegraph_core.poses import turned
-from kinegraph_core.skeleton import JOINT_INDEX, POSE_SIZE
+from kinegraph_core.body.model import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
+from kinegraph_core.body.poses import turned
+from kinegraph_core.body.skeleton import JOINT_INDEX, POSE_SIZE
+from kinegraph_core.geometry.camera import Camera
+from kinegraph_core.optimization.posed import Posed
+from kinegraph_core.optimization.solver import Term, solve
+from kinegraph_core.optimization.terms import PointTerm
 from pose_estimator.markers.calibration import T_POSE, calibrate
 from pose_estimator.markers.control import ControlTerm
 from pose_estimator.markers.labelling import SpotRays

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.fitting.local_model import PoseExamples
-from kinegraph_core.library import MotionLibrary
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.motion.library import MotionLibrary
+from kinegraph_core.optimization.local_model import PoseExamples
+from kinegraph_core.runtime.storage import Arrays, digest
 from kinegraph_core.settings import Settings
-from kinegraph_core.storage import Arrays, digest
+from pose_estimator.common.warm_up import standing_observation
 from pose_estimator.methods import METHODS
-from pose_estimator.rehearsal import standing_observation
 from pose_estimator.voxels.estimator import VoxelEstimator
 from pose_estimator.voxels.model import FORMAT, Model
 from pose_estimator.voxels.training import fit_model, render_examples

@@ -7,21 +7,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import HEIGHT_LIMITS, STANDARD_BODY, STANDARD_HEIGHT, Body
-from kinegraph_core.camera import Rig
-from kinegraph_core.clustering import nearest
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import HEIGHT_LIMITS, STANDARD_BODY, STANDARD_HEIGHT, Body
+from kinegraph_core.body.poses import turned
+from kinegraph_core.body.skeleton import JOINT_NAMES
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.fitting.local_model import PoseExamples
-from kinegraph_core.fitting.posed import Posed
-from kinegraph_core.fitting.solver import solve
-from kinegraph_core.fitting.terms import JointLimits, PointTerm
 from kinegraph_core.frames import Observation, PoseEstimate, Silhouette
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.poses import turned
-from kinegraph_core.skeleton import JOINT_NAMES
-from pose_estimator.library_prior import local_prior
-from pose_estimator.placement import centre_of, silhouette_moments
-from pose_estimator.turning import about_z
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.numerics.clustering import nearest
+from kinegraph_core.optimization.local_model import PoseExamples
+from kinegraph_core.optimization.posed import Posed
+from kinegraph_core.optimization.solver import solve
+from kinegraph_core.optimization.terms import JointLimits, PointTerm
+from pose_estimator.common.placement import centre_of, silhouette_moments
+from pose_estimator.common.turning import about_z
+from pose_estimator.terms.library_prior import local_prior
 from pose_estimator.voxels.examples import hull_of, target_of
 from pose_estimator.voxels.hull import VOXELS_PER_HEIGHT, Hull, carve
 from pose_estimator.voxels.model import Model

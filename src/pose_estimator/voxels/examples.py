@@ -3,12 +3,12 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body import Body
-from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.skeleton import JOINT_INDEX
 from kinegraph_core.frames import Silhouette
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.rendering import render_silhouette
-from kinegraph_core.skeleton import JOINT_INDEX
+from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.geometry.rendering import render_silhouette
 from pose_estimator.voxels.hull import Hull, carve
 
 _CANVAS, _PIXELS_PER_METRE = 160, 55

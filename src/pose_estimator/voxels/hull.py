@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints, Mask
-from kinegraph_core.camera import Rig, distort, to_camera
-from kinegraph_core.compiled import leaf
 from kinegraph_core.frames import Silhouette
+from kinegraph_core.geometry.camera import Rig, distort, to_camera
+from kinegraph_core.runtime.compiled import leaf
 
 VOXELS_PER_HEIGHT = 60
 SIDE = 96

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.clustering import k_means, nearest
+from kinegraph_core.numerics.clustering import k_means, nearest
 
 COMPONENTS, _LATENT, _ROUNDS, _LLOYD_ROUNDS = 200, 5, 6, 8
 # Contexts are first reduced to this many principal components, which hold nearly all of their variance.

@@ -6,7 +6,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.storage import ArrayFormat, Arrays
+from kinegraph_core.runtime.storage import ArrayFormat, Arrays
 from pose_estimator.voxels.mixture import Mixture
 from pose_estimator.voxels.relevance import RelevanceMachine
 

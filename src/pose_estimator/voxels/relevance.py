@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.clustering import squared_distances
+from kinegraph_core.numerics.clustering import squared_distances
 
 # The Gaussian kernel falls to 1/e at this many times the mean squared distance between examples.
 WIDTH = 1.0

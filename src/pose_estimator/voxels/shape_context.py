@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.compiled import kernel, leaf
+from kinegraph_core.runtime.compiled import kernel, leaf
 from pose_estimator.voxels.hull import SIDE, VOXELS_PER_HEIGHT, Hull
 
 RADII, ELEVATIONS, AZIMUTHS = 4, 5, 10

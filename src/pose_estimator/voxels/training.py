@@ -6,10 +6,10 @@ import numpy as np
 from tqdm import tqdm
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.library import MotionLibrary
-from kinegraph_core.poses import centred, mirrored, turned
-from kinegraph_core.workers import workers
-from pose_estimator.builds import random_build
+from kinegraph_core.body.poses import centred, mirrored, turned
+from kinegraph_core.motion.library import MotionLibrary
+from kinegraph_core.runtime.workers import workers
+from pose_estimator.common.builds import random_build
 from pose_estimator.voxels.examples import hull_of, random_rig, target_of
 from pose_estimator.voxels.mixture import Mixture
 from pose_estimator.voxels.model import Model

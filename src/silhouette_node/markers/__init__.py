@@ -1,5 +1,5 @@
 """Bright markers: found in each picture, then matched between the cameras."""
 
-from silhouette_node.markers.spotter import Spotter, create_spotter
+from silhouette_node.markers.observer import Spotter, create_spotter
 
 __all__ = ["Spotter", "create_spotter"]

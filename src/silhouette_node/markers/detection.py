@@ -7,11 +7,11 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
-from kinegraph_core.compiled import leaf
-from kinegraph_core.pictures import Picture
-from silhouette_node.background import Background
-from silhouette_node.change import SAME, STRONG, Exposure, classify, measure_exposure
-from silhouette_node.grid import CELL, Window
+from kinegraph_core.images import Picture
+from kinegraph_core.runtime.compiled import leaf
+from silhouette_node.background.grid import CELL, Window
+from silhouette_node.background.model import Background
+from silhouette_node.background.subtraction import SAME, STRONG, Exposure, classify, measure_exposure
 from silhouette_node.markers.glints import AREA, COLUMNS, XX, XY, YY, X, Y, find_glints
 
 # A marker returns the lamp's light and nearly saturates the sensor; skin and paint stay below this grey level.

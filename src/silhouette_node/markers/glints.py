@@ -3,7 +3,7 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
-from kinegraph_core.compiled import kernel, leaf
+from kinegraph_core.runtime.compiled import kernel, leaf
 
 # A glint's columns: its centre, its area in pixels, its second moments, and the mean colour of its core.
 X, Y, AREA, XX, XY, YY, BLUE, GREEN, RED = range(9)

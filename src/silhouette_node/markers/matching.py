@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.camera import NEAR_PLANE, Rig
-from kinegraph_core.markers import Spots
-from kinegraph_core.triangulation import intersect_rays
+from kinegraph_core.body.markers import Spots
+from kinegraph_core.geometry.camera import NEAR_PLANE, Rig
+from kinegraph_core.geometry.triangulation import intersect_rays
 
 # Two rays of one marker pass within this angle of each other, in radians, seen from the cameras: 3.4 pixels at VGA,
 # or 2.5 cm at 4 m. That allows for a half-hidden marker and an ordinary calibration.

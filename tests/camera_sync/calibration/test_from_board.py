@@ -8,8 +8,8 @@ from camera_sync.calibration.bundle import Bundle
 from camera_sync.calibration.carried_board import placed
 from camera_sync.calibration.from_board import calibrate_from_board, find_lens
 from camera_sync.calibration.tracks import Track, find_delays
-from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.geometry.camera import Rig
 
 CHARUCO, CHESSBOARD = Board(4, 5, 0.1, "DICT_4X4_50"), Board(5, 5, 0.1)
 TIMES = np.arange(50) / 8

@@ -7,11 +7,11 @@ from board_scene import differences
 from camera_sync.calibration.bundle import Bundle
 from camera_sync.calibration.floor import floor_from_feet
 from camera_sync.calibration.from_person import calibrate_from_person
-from kinegraph_core.body import STANDARD_BODY
-from kinegraph_core.camera import Camera, Rig
+from kinegraph_core.body.keypoints import OPPOSITE, keypoint_positions
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.poses import POSE_INDEX
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.keypoints import OPPOSITE, keypoint_positions
-from kinegraph_core.poses import POSE_INDEX
+from kinegraph_core.geometry.camera import Camera, Rig
 from staged_scene import standing
 
 PLACES = [(4, 0, 1.6), (-2, 3.5, 2.2), (-1.5, -4, 1.0)]

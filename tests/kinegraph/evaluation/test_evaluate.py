@@ -9,19 +9,19 @@ from rosbags.typesys import Stores, get_typestore
 from scipy.spatial.transform import Rotation
 
 from kinegraph.cli import main
-from kinegraph.demo import DANCER, dancer_poses
+from kinegraph.demo.filming import film_take, ring_of_cameras
+from kinegraph.demo.run import DANCER, dancer_poses
 from kinegraph.evaluation.joint_centres import joint_centres
 from kinegraph.evaluation.reading import read_trajectory
 from kinegraph.evaluation.trajectory import JOINTS
-from kinegraph.filming import film_take, ring_of_cameras
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.skeleton import LIMB_JOINTS
 from kinegraph_core.formats.bvh_export import write_bvh
 from kinegraph_core.formats.c3d import write_c3d
 from kinegraph_core.formats.trc import write_trc
 from kinegraph_core.frames import SkeletonFrame
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.skeleton import LIMB_JOINTS
-from kinegraph_ros.bag_writing import BagWriter, Channel
-from kinegraph_ros.conversion import SOURCE_TIME, skeleton_fields
+from kinegraph_ros.bags.writing import BagWriter, Channel
+from kinegraph_ros.messages.conversion import SOURCE_TIME, skeleton_fields
 from kinegraph_ros.records import encode_record
 
 TIMES = np.arange(90) / 30

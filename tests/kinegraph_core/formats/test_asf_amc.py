@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.asf_amc import read_amc
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.motion_import import load_clip
+from kinegraph_core.motion.importing import load_clip
 from mangling import check_mangled, respellings
 
 ASF = """:units

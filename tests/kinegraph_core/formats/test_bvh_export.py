@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from kinegraph_core.body import Body
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.poses import turned
+from kinegraph_core.body.skeleton import JOINT_INDEX, JOINT_NAMES, POSE_INDEX, POSE_SIZE
 from kinegraph_core.formats.bvh import read_bvh
 from kinegraph_core.formats.bvh_export import write_bvh
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.poses import turned
-from kinegraph_core.skeleton import JOINT_INDEX, JOINT_NAMES, POSE_INDEX, POSE_SIZE
 
 BODY = Body.of_height(1.6)
 

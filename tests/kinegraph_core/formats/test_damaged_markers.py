@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.skeleton import JOINT_NAMES, POSE_SIZE
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.c3d import read_c3d, write_c3d
 from kinegraph_core.formats.trc import read_trc, write_trc
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.skeleton import JOINT_NAMES, POSE_SIZE
 from mangling import check_mangled, respellings
 
 POINTS = joint_positions(STANDARD_BODY, np.zeros((4, POSE_SIZE))) + 1

@@ -2,11 +2,11 @@ import csv
 
 import pytest
 
-from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.skeleton import JOINT_INDEX
 from kinegraph_core.formats.joints_csv import write_joints_csv
 from kinegraph_core.frames import SkeletonFrame
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.skeleton import JOINT_INDEX
 
 
 def test_rows_hold_world_positions_and_are_empty_where_nobody_is_seen(tmp_path, random_poses):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from kinegraph_core.body.keypoints import KEYPOINT_INDEX
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.keypoints_csv import CsvClip
-from kinegraph_core.keypoints import KEYPOINT_INDEX
 
 MEDIAPIPE = ",".join(f"x{i},y{i},z{i},v{i}" for i in range(33))
 

@@ -1,7 +1,7 @@
 import numpy as np
 
+from kinegraph_core.body.markers import LabelledMarkers
 from kinegraph_core.formats.markers_csv import write_markers_csv
-from kinegraph_core.markers import LabelledMarkers
 
 
 def test_hidden_markers_are_empty_and_names_stay_text(tmp_path):

@@ -1,8 +1,8 @@
 import pytest
 
+from kinegraph_core.body.keypoints import KEYPOINT_INDEX
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.marks import KeyTime, read_marks, write_marks
-from kinegraph_core.keypoints import KEYPOINT_INDEX
 
 KNEE, WRIST = KEYPOINT_INDEX["left_knee"], KEYPOINT_INDEX["right_wrist"]
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from kinegraph.filming import ring_of_cameras
+from kinegraph.demo.filming import ring_of_cameras
+from kinegraph_core.body.keypoints import triangulate_person
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import read_calibration
 from kinegraph_core.formats.openpose import OpenPoseClip, find_files
-from kinegraph_core.keypoints import triangulate_person
 from marked_joints import marked, write_openpose
 from staged_scene import BODY, standing
 

@@ -5,9 +5,9 @@ import pytest
 import yourdfpy
 from scipy.spatial.transform import Rotation
 
-from kinegraph_core.body import Body
-from kinegraph_core.kinematics import joint_frames
-from kinegraph_core.skeleton import JOINT_INDEX, POSE_INDEX, POSE_NAMES, POSE_SIZE
+from kinegraph_core.body.kinematics import joint_frames
+from kinegraph_core.body.model import Body
+from kinegraph_core.body.skeleton import JOINT_INDEX, POSE_INDEX, POSE_NAMES, POSE_SIZE
 from kinegraph_ros.rep155.human import Human
 
 BODY = Body.of_height(1.9)

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.skeleton import JOINT_INDEX
 from kinegraph_core.frames import SkeletonFrame
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.skeleton import JOINT_INDEX
 from kinegraph_ros.rep155.view import body_box, skeleton_2d
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from kinegraph_core.bits import hamming
+from kinegraph_core.numerics.hamming import hamming
 from pose_estimator.features.boosting import Pairs, boost
 from pose_estimator.features.crop import SIDE, VIEWS, WINDOW
 from pose_estimator.features.filters import Measure, random_filters

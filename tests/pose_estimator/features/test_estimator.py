@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from kinegraph_core.camera import Rig
+from kinegraph_core.body.poses import heading, wrap_angle
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
-from kinegraph_core.library import load_library
-from kinegraph_core.poses import heading, wrap_angle
-from kinegraph_core.rendering import render_silhouette
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.geometry.rendering import render_silhouette
+from kinegraph_core.motion.library import load_library
 from kinegraph_core.settings import Settings
 from pose_estimator import features
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from kinegraph.cli import main
-from kinegraph_core.library import load_library
+from kinegraph_core.motion.library import load_library
 from kinegraph_core.settings import Settings
 from pose_estimator import features
 

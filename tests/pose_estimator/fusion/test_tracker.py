@@ -7,22 +7,22 @@ import numpy as np
 import pytest
 
 from gradients import gradients
-from kinegraph.demo import DANCER, dancer_poses
-from kinegraph.filming import ring_of_cameras
-from kinegraph_core.body import CAPSULE_PARTS, SHAPE_NAMES
-from kinegraph_core.fitting.local_model import PoseExamples
-from kinegraph_core.fitting.posed import Posed
+from kinegraph.demo.filming import ring_of_cameras
+from kinegraph.demo.run import DANCER, dancer_poses
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import CAPSULE_PARTS, SHAPE_NAMES
+from kinegraph_core.body.poses import turned
+from kinegraph_core.body.skeleton import LIMB_JOINTS, POSE_INDEX, POSE_NAMES
 from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.library import load_library
-from kinegraph_core.poses import turned
-from kinegraph_core.rendering import render_surface
+from kinegraph_core.geometry.rendering import render_surface
+from kinegraph_core.motion.library import load_library
+from kinegraph_core.optimization.local_model import PoseExamples
+from kinegraph_core.optimization.posed import Posed
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import LIMB_JOINTS, POSE_INDEX, POSE_NAMES
 from pose_estimator import fusion
-from pose_estimator.evidence.appearance import Appearance
-from pose_estimator.evidence.scene import NEAR, Scene
 from pose_estimator.fusion.fitter import Fitter
+from pose_estimator.terms.appearance import Appearance
+from pose_estimator.terms.evidence import NEAR, Scene
 
 RIG = ring_of_cameras(size=(640, 480))
 SKIN = np.array([part.endswith(("forearm", "hand", "head")) for part in CAPSULE_PARTS])

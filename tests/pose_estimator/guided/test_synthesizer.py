@@ -3,24 +3,24 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from kinegraph_core.body import SHAPE_INDEX, STANDARD_BODY, STANDARD_SHAPE, Body
-from kinegraph_core.camera import Camera
-from kinegraph_core.contacts import FEET
+from kinegraph_core.body.contacts import FEET
+from kinegraph_core.body.keypoints import keypoint_positions
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.model import SHAPE_INDEX, STANDARD_BODY, STANDARD_SHAPE, Body
+from kinegraph_core.body.poses import mirrored
+from kinegraph_core.body.segments import centre_of_gravity
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.marks import KeyTime
 from kinegraph_core.frames import NANOSECONDS
-from kinegraph_core.keypoints import keypoint_positions
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.library import MotionLibrary, configurations
-from kinegraph_core.poses import mirrored
-from kinegraph_core.segments import centre_of_gravity
+from kinegraph_core.geometry.camera import Camera
+from kinegraph_core.motion.library import MotionLibrary, configurations
 from pose_estimator.guided import create_selector
 from pose_estimator.guided.contacts import FOOT_KEYPOINTS, motion_contacts, seen_contacts
 from pose_estimator.guided.key_times import KeyTimes, string_matches, with_key_time
-from pose_estimator.guided.repertoire import repeated
+from pose_estimator.guided.reference_library import repeated
 from pose_estimator.guided.root_path import GRAVITY, root_path
-from pose_estimator.guided.sighting import Sighting
 from pose_estimator.guided.synthesizer import Synthesizer
+from pose_estimator.guided.upright_view import Sighting
 
 GUESS = Camera.guess("video", (1280, 720))
 CAMERA = Camera.looking_at("video", (1, -8, 2.2), (0, 0, 0.9), size=GUESS.size, focal=1500.0)

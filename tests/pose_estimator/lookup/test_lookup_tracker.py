@@ -4,16 +4,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kinegraph.demo import DANCER, dancer_poses
-from kinegraph_core.camera import Camera, Rig
+from kinegraph.demo.run import DANCER, dancer_poses
+from kinegraph_core.body.keypoints import keypoint_positions
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.poses import heading, mirrored, turned, wrap_angle
+from kinegraph_core.body.skeleton import LIMB_JOINTS, POSE_INDEX, POSE_SIZE
 from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
-from kinegraph_core.keypoints import keypoint_positions
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.library import MotionLibrary, load_library
-from kinegraph_core.poses import heading, mirrored, turned, wrap_angle
-from kinegraph_core.rendering import render_silhouette
+from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.geometry.rendering import render_silhouette
+from kinegraph_core.motion.library import MotionLibrary, load_library
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import LIMB_JOINTS, POSE_INDEX, POSE_SIZE
 from pose_estimator import lookup
 from pose_estimator.lookup.distances import packed, rough_chamfer, symmetric_chamfer, turning_distances
 from pose_estimator.lookup.outlines import outline_of

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from kinegraph.demo import DANCER, dancer_poses
-from kinegraph_core.clip import Clip
-from kinegraph_core.library import load_library
-from kinegraph_core.poses import blend, centred
+from kinegraph.demo.run import DANCER, dancer_poses
+from kinegraph_core.body.poses import blend, centred
+from kinegraph_core.motion.clip import Clip
+from kinegraph_core.motion.library import load_library
 from kinegraph_core.settings import Settings
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from kinegraph_core.body import STANDARD_BODY
+from kinegraph_core.body.model import STANDARD_BODY
 from pose_estimator.markers.local_pca import choose_size
 from pose_estimator.markers.marker_set import load_marker_set
 from pose_estimator.markers.neighbour_graph import MarkerExamples

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from gradients import gradients
-from kinegraph.demo import DANCER
-from kinegraph_core.camera import Camera, Rig
+from kinegraph.demo.run import DANCER
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.markers import LabelledMarkers
+from kinegraph_core.body.skeleton import LIMB_JOINTS
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.fitting.posed import Posed
 from kinegraph_core.frames import NANOSECONDS, Observation
-from kinegraph_core.kinematics import joint_positions
-from kinegraph_core.markers import LabelledMarkers
+from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.optimization.posed import Posed
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import LIMB_JOINTS
 from pose_estimator import markers
 from pose_estimator.markers.control import ControlTerm
 from pose_estimator.markers.labelling import SpotRays

@@ -5,17 +5,17 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from kinegraph.demo import DANCER, dancer_poses
-from kinegraph_core.camera import Camera, Rig
+from kinegraph.demo.run import DANCER, dancer_poses
+from kinegraph_core.body.kinematics import joint_positions, sphere_centres
+from kinegraph_core.body.poses import heading, wrap_angle
+from kinegraph_core.body.skeleton import LIMB_JOINTS
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import Observation, Silhouette
-from kinegraph_core.kinematics import joint_positions, sphere_centres
-from kinegraph_core.library import load_library
-from kinegraph_core.poses import heading, wrap_angle
-from kinegraph_core.rendering import render_silhouette
+from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.geometry.rendering import render_silhouette
+from kinegraph_core.motion.library import load_library
+from kinegraph_core.runtime.storage import digest
 from kinegraph_core.settings import Settings
-from kinegraph_core.skeleton import LIMB_JOINTS
-from kinegraph_core.storage import digest
 from pose_estimator import voxels
 from pose_estimator.voxels.hull import carve
 from pose_estimator.voxels.mixture import Mixture

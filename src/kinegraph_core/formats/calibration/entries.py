@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.camera import Camera
 from kinegraph_core.formats.calibration.documents import Word, field
-from kinegraph_core.rotations import matrices_of
+from kinegraph_core.geometry.camera import Camera
+from kinegraph_core.geometry.rotations import matrices_of
 
 MAX_CAMERAS = 256
 MAX_SIDE = 16_384

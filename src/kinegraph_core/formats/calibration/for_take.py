@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration.entries import Entry
 from kinegraph_core.formats.calibration.names import match_names
@@ -14,7 +13,8 @@ from kinegraph_core.formats.calibration.reading import calibrations_in, read_ent
 from kinegraph_core.formats.calibration.world import corrected_world, has_floor
 from kinegraph_core.formats.folders import files_by_stem
 from kinegraph_core.formats.video import VIDEO_SUFFIXES, probe_video
-from kinegraph_core.notices import notice
+from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.runtime.notices import notice
 from kinegraph_core.settings import Settings
 
 # No method uses more cameras, so a larger calibration is of a studio, of which a take holds a part.

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration.anipose import toml_entries
 from kinegraph_core.formats.calibration.documents import MAX_BYTES, field, read_document
@@ -15,6 +14,7 @@ from kinegraph_core.formats.calibration.qualisys import qualisys_entries
 from kinegraph_core.formats.calibration.robotics import camera_info_entries, kalibr_entries
 from kinegraph_core.formats.calibration.world import corrected_world, has_floor
 from kinegraph_core.formats.text import read_text
+from kinegraph_core.geometry.camera import Rig
 
 _NATIVE = "calibration.toml"
 _SUBFOLDERS = ("calibration", "calib", "camera_info", "cameraparameters")

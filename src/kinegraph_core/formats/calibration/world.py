@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.camera import Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration.entries import Entry
-from kinegraph_core.notices import notice
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.runtime.notices import notice
 
 _UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254}
 _UNIT_NAMES = {"cm": "centimetres", "mm": "millimetres"}

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from kinegraph.filming import ring_of_cameras
-from kinegraph_core.camera import Rig
+from kinegraph.demo.filming import ring_of_cameras
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import read_calibration, write_calibration
+from kinegraph_core.geometry.camera import Rig
 
 TEXT = """[cam_0]
 name = "left"

@@ -4,11 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from kinegraph.filming import ring_of_cameras
-from kinegraph_core.camera import Rig
+from kinegraph.demo.filming import ring_of_cameras
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import write_calibration
 from kinegraph_core.formats.calibration.for_take import fitted_to_video, lenses_for, rig_of_folder, rig_of_video
+from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.settings import Settings
 
 RIG = ring_of_cameras()

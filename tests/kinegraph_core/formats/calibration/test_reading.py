@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from kinegraph.filming import ring_of_cameras
+from kinegraph.demo.filming import ring_of_cameras
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import read_calibration
 from kinegraph_core.formats.calibration.reading import read_entries

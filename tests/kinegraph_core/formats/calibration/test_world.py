@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from kinegraph_core.camera import Camera, Rig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import read_calibration, write_calibration
+from kinegraph_core.geometry.camera import Camera, Rig
 
 PLACES = {
     "ring": [(5, 0, 1.5), (-2.3, 4.3, 2.3), (-2.3, -4.5, 2.2)],
@@ -81,6 +81,6 @@ def test_a_notice_is_not_repeated_here_or_by_a_process_started_from_here(tmp_pat
     read_calibration(tmp_path / "c.toml")
     (message,) = caplog.messages
     code = "import sys, runpy; [runpy.run_path(sys.argv[1])['notice'](text) for text in sys.argv[2:]]"
-    module = sys.modules["kinegraph_core.notices"].__file__
+    module = sys.modules["kinegraph_core.runtime.notices"].__file__
     child = subprocess.run([sys.executable, "-c", code, module, message, "news"], capture_output=True, text=True)
     assert child.stderr == "news\n"

@@ -1,0 +1,1 @@
+"""A rig whose cameras are spread over several machines."""

@@ -1,0 +1,1 @@
+"""Live cameras and topics: opening, reading and recording them."""

@@ -1,0 +1,122 @@
+"""Reads USB cameras and streams through FFmpeg, each in a thread. A stream's address is never put into words."""
+
+import errno
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+import av
+import numpy as np
+from av.container import InputContainer
+from av.video.reformatter import VideoReformatter
+
+from camera_sync.sources.frame_queue import Tray
+from camera_sync.sync.clocks import StreamClock
+from kinegraph_core.formats.rig_file import SIDE_RANGE, Feed
+from kinegraph_core.frames import NANOSECONDS
+
+# Seconds: to connect and find a first key frame, and between pictures before the connection counts as dead.
+_TIMEOUTS = (8.0, 3.0)
+_RETRY_PERIOD = 1.0
+# FFmpeg would otherwise study five seconds of a stream first, and deliver those late.
+_AT_ONCE = {"fflags": "nobuffer", "analyzeduration": "100000", "fpsprobesize": "0"}
+# A playlist or a redirection must not lead to local files.
+_PROTOCOLS = "http,https,tls,tcp,udp,rtp,srtp,rtmp,rtmps,srt,crypto,httpproxy"
+# These carry no times, and FFmpeg counts their frames at 25 a second.
+_UNTIMED_FORMATS = ("mpjpeg", "mjpeg", "jpeg_pipe", "image2", "h264", "hevc")
+_DEVICE_REMEDIES = {
+    errno.ENOENT: "Plug it in, or choose one from /dev/v4l/by-id",
+    errno.EACCES: "Add your user to the group video",
+    errno.EBUSY: "Close the program that is using it",
+    errno.ENOSPC: "Its USB bus is full: use another port, or a smaller size",
+}
+
+
+def device_requests(feed: Feed, size: tuple[int, int] | None) -> list[dict[str, str]]:
+    """Video4Linux options to try in turn. MJPEG is first, as two raw cameras already fill a USB 2 bus."""
+    size = feed.size or (feed.turned(size) if size else None)
+    wanted = {"video_size": f"{size[0]}x{size[1]}"} if size else {}
+    if feed.fps:
+        wanted["framerate"] = f"{feed.fps:g}"
+    return [{"input_format": "mjpeg", **wanted}, wanted]
+
+
+class Capture(threading.Thread):
+    """Reads without pause, so that no buffer holds old pictures, and connects again after any failure.
+
+    Args:
+        size: The upright size to ask a device for.
+    """
+
+    def __init__(self, tray: Tray, camera: int, size: tuple[int, int] | None, now: Callable[[], int]) -> None:
+        super().__init__(daemon=True)
+        self._tray, self._camera, self._size, self._now = tray, camera, size, now
+        self._feed = tray.feeds[camera]
+        self.stopping = threading.Event()
+
+    def run(self) -> None:
+        while not self.stopping.is_set():
+            try:
+                with self._open() as container:
+                    problem = self._read(container)
+            except (av.FFmpegError, OSError) as error:
+                problem = self._explain(error)
+            except ValueError:
+                problem = "This build of PyAV cannot open it. Devices need Linux; elsewhere, serve it as a stream."
+            self._tray.problems[self._camera] = problem
+            self.stopping.wait(_RETRY_PERIOD)
+
+    def _open(self) -> InputContainer:
+        feed = self._feed
+        if feed.url:
+            options = {**_AT_ONCE, "protocol_whitelist": _PROTOCOLS}
+            if feed.url.startswith("rtsp"):
+                options["rtsp_flags"] = "prefer_tcp"
+            return av.open(feed.url, container_options=options, timeout=_TIMEOUTS, metadata_errors="replace")
+        device = str(feed.device)
+        if sys.platform == "linux":
+            Path(device).stat()
+        compressed, any_format = device_requests(feed, self._size)
+        try:
+            return av.open(device, format="v4l2", container_options=_AT_ONCE | compressed, timeout=_TIMEOUTS)
+        except av.FFmpegError:
+            return av.open(device, format="v4l2", container_options=_AT_ONCE | any_format, timeout=_TIMEOUTS)
+
+    def _read(self, container: InputContainer) -> str:
+        """Deliver pictures until they end, and say why they did."""
+        if not container.streams.video or container.streams.video[0].codec_context is None:
+            return "It sends no video that can be decoded. Check the address."
+        stream = container.streams.video[0]
+        # Each further thread of a decoder holds one frame back.
+        stream.codec_context.thread_count = 1
+        reformatter, clock = VideoReformatter(), StreamClock()
+        timed = container.format.name not in _UNTIMED_FORMATS
+        for packet in container.demux(stream):
+            arrival = self._now()
+            if self.stopping.is_set():
+                break
+            try:
+                frames = packet.decode()
+            except av.InvalidDataError:
+                continue
+            for frame in frames:
+                if max(frame.width, frame.height) > SIDE_RANGE[1]:
+                    return f"Its pictures are more than {SIDE_RANGE[1]} pixels wide or high. Choose a smaller size."
+                stamp = arrival
+                if timed and frame.time is not None:
+                    stamp = clock.place(round(frame.time * NANOSECONDS), arrival)
+                image = np.ascontiguousarray(reformatter.reformat(frame, format="bgr24", threads=1).to_ndarray())
+                self._tray.put(self._camera, stamp, arrival, image, stream.codec_context.name)
+        return "Its stream has ended. Start it again."
+
+    def _explain(self, error: av.FFmpegError | OSError) -> str:
+        """From the error's number and standard text alone: the rest of it holds the address."""
+        if device := self._feed.device:
+            remedy = _DEVICE_REMEDIES.get(error.errno or 0, "Check that it is a camera; most have a second, idle entry")
+            return f"Cannot read {device}: {error.strerror}. {remedy}."
+        if isinstance(error, av.ExitError):
+            return "Its stream does not answer. Check the address and the network."
+        if isinstance(error, av.HTTPUnauthorizedError | av.HTTPForbiddenError):
+            return "Its stream refuses the user or the password. Check them, and write @ : / # in them with % codes."
+        return f"Cannot read its stream: {error.strerror}. Check the address, and that the camera is on."

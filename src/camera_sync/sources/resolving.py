@@ -1,0 +1,58 @@
+"""Turns a rig that is known only from topics into one with a calibration file, which every node can open alike."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.writing import cached_file
+from kinegraph_core.settings import Settings
+from kinegraph_core.sources.live_rig import calibration_file, chosen_feeds, is_rig_file
+
+# Seconds. Discovery takes up to three, and drivers that were launched at the same moment need some more.
+PATIENCE = 15.0
+BRIEF_PATIENCE = 5.0
+"""For a command whose user has started the drivers beforehand."""
+
+
+def resolve_rig(
+    settings: Settings, patience: float = PATIENCE, ros_arguments: Sequence[str] = ()
+) -> tuple[Settings, set[str]]:
+    """The settings with a calibration from CameraInfo and TF if they need one, and the frames that TF has already.
+
+    Args:
+        ros_arguments: the namespace and the remapping rules to listen under.
+    """
+    if not is_rig_file(settings.source):
+        return settings, set()
+    listed = chosen_feeds(settings)
+    feeds = listed.feeds
+    described = all(feed.topic for feed in feeds) and not (len(feeds) == 1 and feeds[0].size)
+    if calibration_file(settings, listed) or not described:
+        return settings, set()
+    if find_spec("rclpy") is None:
+        raise KinegraphError("A camera on a topic needs ROS 2. Source a ROS workspace or install kinegraph[ros].")
+    # In a process of its own: the caller goes on to fork, which the middleware's threads would not survive.
+    with tempfile.TemporaryDirectory(prefix="kinegraph-") as folder:
+        calibration, report = Path(folder, "calibration.toml"), Path(folder, "report.json")
+        arguments = [
+            str(calibration),
+            str(report),
+            str(patience),
+            str(listed.path),
+            json.dumps(ros_arguments),
+            *settings.cameras,
+        ]
+        subprocess.run([sys.executable, "-P", "-m", "camera_sync.sources.discovery", *arguments], check=False)
+        if not report.exists():
+            raise KinegraphError("Listening for CameraInfo and TF failed, as shown above. Pass --calibration.")
+        answer = json.loads(report.read_text())
+        if "error" in answer:
+            raise KinegraphError(answer["error"])
+        kept = cached_file("calibration-from-topics.toml", calibration.read_text(encoding="utf-8"))
+    return replace(settings, calibration=kept), set(answer["frames"])

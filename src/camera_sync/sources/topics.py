@@ -1,0 +1,83 @@
+"""Reads cameras that other ROS nodes publish, in whatever way each is offered."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+from sensor_msgs.msg import CompressedImage, Image
+
+from camera_sync.sources.frame_queue import Tray
+from camera_sync.sync.clocks import HeaderClocks, StrayFilter
+from kinegraph_ros.compat.receiver import Receiver
+from kinegraph_ros.messages.cdr import MalformedMessage, stamp_of
+from kinegraph_ros.messages.images import decode_compressed, decode_image, encoding_of
+from kinegraph_ros.transport.environment import OTHER_HOSTS
+
+_KINDS = {"sensor_msgs/msg/Image": Image, "sensor_msgs/msg/CompressedImage": CompressedImage}
+_DEPTH = 5
+# Seconds between looks at who publishes.
+_LOOK_PERIOD = 0.25
+
+Offer = tuple[str, type, bool]
+"""A topic, its type, and whether all its publishers are reliable."""
+
+
+class TopicCameras:
+    """Follows the publishers as they come and go. A reliable reader would hear nothing from a best-effort one."""
+
+    def __init__(self, node: Node, receiver: Receiver, tray: Tray, now: Callable[[], int]) -> None:
+        self._node, self._receiver, self._tray, self._now = node, receiver, tray, now
+        self._looked = -_LOOK_PERIOD
+        self.forget_clocks()
+        self._subscribed: dict[int, tuple[Offer, Subscription]] = {}
+
+    def forget_clocks(self) -> None:
+        """For when the reader's own clock has jumped."""
+        self._clocks = HeaderClocks(simulated=bool(self._node.get_parameter("use_sim_time").value))
+        self._filters = [StrayFilter() for _ in self._tray.feeds]
+
+    def follow_publishers(self) -> None:
+        """Call this often."""
+        if time.monotonic() - self._looked < _LOOK_PERIOD:
+            return
+        self._looked = time.monotonic()
+        for camera, feed in enumerate(self._tray.feeds):
+            if not feed.topic:
+                continue
+            offer = self._offer(feed.topic) or self._offer(f"{feed.topic}/compressed")
+            before, subscription = self._subscribed.get(camera, (None, None))
+            if offer is None:
+                self._tray.problems[camera] = (
+                    f"Nobody publishes images on {feed.topic}. Start its driver, and check ROS_DOMAIN_ID. {OTHER_HOSTS}"
+                )
+            elif offer != before:
+                if subscription:
+                    self._receiver.remove(subscription)
+                topic, kind, reliable = offer
+                policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+                profile, callback = QoSProfile(depth=_DEPTH, reliability=policy), partial(self._receive, camera, offer)
+                self._subscribed[camera] = offer, self._receiver.add(kind, topic, profile, callback)
+                self._tray.problems[camera] = None
+
+    def _offer(self, topic: str) -> Offer | None:
+        found = [one for one in self._node.get_publishers_info_by_topic(topic) if one.topic_type in _KINDS]
+        reliable = all(one.qos_profile.reliability == ReliabilityPolicy.RELIABLE for one in found)
+        return (topic, _KINDS[min(one.topic_type for one in found)], reliable) if found else None
+
+    def _receive(self, camera: int, offer: Offer, data: bytes) -> None:
+        topic, kind, reliable = offer
+        arrival = self._now()
+        try:
+            image, encoding = (decode_image(data), encoding_of(data)) if kind is Image else decode_compressed(data)
+        except MalformedMessage as error:
+            self._tray.problems[camera] = f"Cannot use the picture on {topic}: {error}."
+            self._tray.rejected += 1
+            return
+        if self._filters[camera].is_stray(stamp_of(data), arrival):
+            self._tray.rejected += 1
+            return
+        encoding += ", reliable" if reliable else ", best effort"
+        self._tray.put(camera, self._clocks.place(stamp_of(data), arrival), arrival, image, encoding)

@@ -1,0 +1,164 @@
+"""The `kinegraph` command. Each command imports its work when it runs, so that --help answers at once."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from kinegraph.cli import evaluate as evaluation
+from kinegraph.cli import graph_commands as steering
+from kinegraph.cli import host as hosting
+from kinegraph.cli import rig_commands
+from kinegraph.cli.calibrate import command as calibrating
+from kinegraph.cli.doctor import command as doctor
+from kinegraph.cli.mark import command as marking
+from kinegraph.cli.motions import command as motions
+from kinegraph.cli.options import add_settings, number_within, path, settings_from
+from kinegraph.live.ros_config import add_wiring, wiring_from
+from kinegraph.offline.exports import export_formats
+from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
+from kinegraph_core.runtime import garbage_collection as garbage
+
+INTERRUPTED = 128 + signal.SIGINT
+VIEWERS = ("auto", "rviz", "rerun", "none")
+# From one example for each of 36 yaws and 5 positions, to ten times the size that Ren et al. trained.
+EXAMPLES_RANGE = (180, 9_216_000)
+# The matrices here are small and the stages already share the cores, so BLAS threads only spin.
+_BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise KinegraphError(f"{message[:1].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+def _report(paths: Sequence[Path]) -> None:
+    for written in paths:
+        print(f"Wrote {written}")
+
+
+def _track(arguments: argparse.Namespace) -> int:
+    from kinegraph.offline.tracking import track
+
+    settings, options = settings_from(arguments), {"preview": arguments.preview, "exports": arguments.export}
+    if not (arguments.more or settings.scheduler):
+        _report(track(settings, arguments.out, **options))
+        return 0
+    from kinegraph.offline.many_takes import track_all
+
+    status = 0
+    for outcome in track_all(settings, [settings.source, *arguments.more], arguments.out, **options):
+        for line in (*outcome.notices, *filter(None, [outcome.error])):
+            print(f"kinegraph: {printable(outcome.source)}: {printable(line)}", file=sys.stderr)
+        _report(outcome.written)
+        status = USER_ERROR if outcome.error else status
+    return status
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from kinegraph.live.supervisor import run_graph
+
+    return run_graph(
+        settings_from(arguments), record=arguments.record, viewer=arguments.viewer, wiring=wiring_from(arguments)
+    )
+
+
+def _train(arguments: argparse.Namespace) -> int:
+    from kinegraph.offline.tracking import train
+
+    train(settings_from(arguments), arguments.out, examples=arguments.examples)
+    print(f"Wrote {arguments.out}" if arguments.out else "The model is in the cache.")
+    return 0
+
+
+def _demo(arguments: argparse.Namespace) -> int:
+    from kinegraph.demo.run import run_demo
+
+    status, written = run_demo(arguments.out, viewer=arguments.viewer)
+    _report(written)
+    return status
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="kinegraph", description="Motion capture for ROS 2, from ordinary cameras, on a CPU.")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+
+    track = command("track", "track a recording as fast as possible, with no need for ROS")
+    track.add_argument("--out", type=path, required=True, metavar="DIR", help="the folder for joints.csv and the BVH")
+    track.add_argument("--preview", action="store_true", help="also write preview.mp4")
+    track.add_argument(
+        "--export",
+        type=export_formats,
+        action="extend",
+        default=[],
+        metavar="FORMATS",
+        help="also write these, as in glb,c3d,trc,angles, or all",
+    )
+    add_settings(track)
+    track.add_argument("more", type=path, nargs="*", metavar="SOURCE", help="more sources; each gets a folder in DIR")
+    track.set_defaults(command=_track)
+
+    run = command("run", "run the live ROS 2 graph until its source ends")
+    run.add_argument("--record", type=path, metavar="BAG", help="a new folder for a rosbag2 MCAP recording")
+    run.add_argument("--use-sim-time", action="store_true", help="follow /clock, as from a simulator or a played bag")
+    run.add_argument("--rep155", action="store_true", help="also publish the body under /humans, as ROS4HRI does")
+    add_settings(run)
+    add_wiring(run)
+    run.set_defaults(command=_run)
+
+    train = command("train", "train a method's model for the source's cameras")
+    train.add_argument("--out", type=path, metavar="FILE", help="the file to pass to --model (default: the cache)")
+    train.add_argument(
+        "--examples",
+        type=number_within(EXAMPLES_RANGE, "examples", int),
+        metavar="N",
+        help="how many examples to render (default: the method's choice)",
+    )
+    add_settings(train, tracking=False)
+    train.set_defaults(command=_train)
+
+    doctor.add_arguments(command("doctor", doctor.SUMMARY))
+    rig_commands.add_record_arguments(command("record", rig_commands.RECORD_SUMMARY))
+    rig_commands.add_background_arguments(command("background", rig_commands.BACKGROUND_SUMMARY))
+    steering.add_reset_arguments(command("reset", steering.RESET_SUMMARY))
+    steering.add_set_arguments(command("set", steering.SET_SUMMARY))
+    hosting.add_arguments(command("host", hosting.SUMMARY))
+    calibrating.add_arguments(command("calibrate", calibrating.SUMMARY))
+    evaluation.add_arguments(command("evaluate", evaluation.SUMMARY))
+    marking.add_arguments(command("mark", marking.SUMMARY))
+    motions.add_arguments(command("motions", motions.SUMMARY))
+
+    demo = command("demo", "run the live graph on a built-in dancer, and animate a partner")
+    demo.add_argument("--out", type=path, metavar="DIR", help="the folder for the results (default: a new one in out/)")
+    demo.set_defaults(command=_demo)
+
+    for live in (run, demo):
+        live.add_argument(
+            "--viewer", choices=VIEWERS, default="auto", help="auto is RViz, else Rerun, or none without a display"
+        )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    for variable in _BLAS_THREAD_VARIABLES:
+        os.environ.setdefault(variable, "1")
+    garbage.collect_rarely()
+    logging.basicConfig(format="kinegraph: %(message)s")
+    try:
+        arguments = build_parser().parse_args(argv)
+        return arguments.command(arguments)
+    except KinegraphError as error:
+        print(f"kinegraph: {printable(error)}", file=sys.stderr)
+        return USER_ERROR
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    finally:
+        garbage.keep_for_good()

@@ -1,0 +1,114 @@
+"""Films a performer in a virtual room, into a take folder like one from real cameras."""
+
+import threading
+from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Image
+from kinegraph_core.body.model import CAPSULE_PARTS, Body
+from kinegraph_core.formats.calibration import write_calibration
+from kinegraph_core.formats.video import VideoWriter
+from kinegraph_core.geometry.camera import Camera, Rig
+from viz.preview.figures import Figure, paint_figures
+
+BACKGROUND_FRAMES = 10
+# In BGR order.
+_SKIN, _SHIRT, _TROUSERS, _SHOES = (95, 130, 190), (55, 50, 190), (120, 65, 35), (40, 40, 45)
+_CLOTHES = {"trunk": _SHIRT, "upper_arm": _SHIRT, "pelvis": _TROUSERS, "thigh": _TROUSERS, "shin": _TROUSERS}
+_CLOTHES |= {"foot": _SHOES}
+_COLOURS = np.array([_CLOTHES.get(part.removeprefix("left_").removeprefix("right_"), _SKIN) for part in CAPSULE_PARTS])
+_FLOOR, _WALL = np.array([150, 158, 150]), np.array([200, 198, 188])
+# Metres: the side of a floor tile, of a wall panel and of a blotch in either, and from a camera to the wall behind it.
+_TILE, _PANEL, _BLOTCH, _WALL_MARGIN = 0.5, 0.9, 0.07, 1.0
+# Rows by which the sheet of sensor noise exceeds a picture: each frame gets another cut of it.
+_SPARE_NOISE_ROWS = 256
+
+
+def ring_of_cameras(count: int = 3, *, size: tuple[int, int] = (640, 480), radius: float = 3.8) -> Rig:
+    """Cameras `cam0`, `cam1`... round the origin, with slight barrel distortion. No two are exactly opposite."""
+    cameras = []
+    for index in range(count):
+        bearing = np.radians(25 + 360 * index / count + 14 * (2 * index >= count and count % 2 == 0))
+        position = (radius * np.cos(bearing), radius * np.sin(bearing), (1.5, 2.1, 1.8)[index % 3])
+        camera = Camera.looking_at(f"cam{index}", position, (0, 0, 0.95), size=size, focal=0.85 * size[0])
+        cameras.append(replace(camera, distortion=np.array([-0.08, 0.02, 0.0, 0.0, 0.0])))
+    return Rig(tuple(cameras))
+
+
+def film_take(
+    folder: Path, rig: Rig, body: Body, poses: Floats, fps: float, *, noise: float = 2.0, seed: int = 0
+) -> None:
+    """Write a video and a background clip for each camera, and the calibration, which comes last.
+
+    Args:
+        poses: (frames, POSE_SIZE), of this body; a row of NaN films the empty room.
+        noise: the sensors' standard deviation, in grey levels.
+        seed: chooses the room's textures and the noise.
+    """
+    pattern = np.random.default_rng(seed).uniform(-1, 1, (64, 64, 3))
+    half_width = max(np.abs(camera.position[:2]).max() for camera in rig) + _WALL_MARGIN
+    abandoned = threading.Event()
+
+    def pictures(camera: Camera, room: Image) -> Iterator[Image]:
+        for pose in poses:
+            if abandoned.is_set():
+                raise CancelledError
+            yield _with_performer(room, camera, body, pose)
+
+    def film(index: int) -> None:
+        camera, rng = rig[index], np.random.default_rng([seed, index])
+        room = _draw_room(camera, half_width, pattern)
+        _record(folder / f"{camera.name}.mp4", camera, pictures(camera, room), fps, noise, rng)
+        _record(folder / "background" / f"{camera.name}.mp4", camera, [room] * BACKGROUND_FRAMES, fps, noise, rng)
+
+    with ThreadPoolExecutor() as pool:
+        try:
+            list(pool.map(film, range(len(rig))))
+        finally:
+            abandoned.set()
+    write_calibration(folder / "calibration.toml", rig)
+
+
+def _with_performer(room: Image, camera: Camera, body: Body, pose: Floats) -> Image:
+    image = room.copy()
+    if np.isfinite(pose).all():
+        paint_figures(image, camera, [Figure(body, pose, _COLOURS)])
+    return image
+
+
+def _record(
+    path: Path, camera: Camera, pictures: Iterable[Image], fps: float, noise: float, rng: np.random.Generator
+) -> None:
+    width, height = camera.size
+    sheet = np.rint(noise * rng.standard_normal((height + _SPARE_NOISE_ROWS, width, 3), np.float32)).astype(np.int8)
+    brighter, darker = sheet.clip(0).astype(np.uint8), (-sheet).clip(0).astype(np.uint8)
+    with VideoWriter(path, camera.size, fps) as video:
+        for picture in pictures:
+            top = rng.integers(_SPARE_NOISE_ROWS)
+            video.write(cv2.subtract(cv2.add(picture, brighter[top : top + height]), darker[top : top + height]))
+
+
+def _draw_room(camera: Camera, half_width: float, pattern: Floats) -> Image:
+    """A square room with a tiled floor and panelled walls, by following each pixel's ray."""
+    rays = camera.rays(np.dstack(np.meshgrid(*map(np.arange, camera.size))))
+    with np.errstate(divide="ignore"):
+        distances = (
+            np.where(rays > 0, (half_width, half_width, np.inf), (-half_width, -half_width, 0)) - camera.position
+        )
+        distances = np.abs(distances / rays)
+    x, y, z = np.moveaxis(camera.position + rays * distances.min(axis=-1, keepdims=True).clip(max=1e3), -1, 0)
+    on_floor = distances.argmin(axis=-1) == 2
+    across, along = np.where(on_floor, x, x + y), np.where(on_floor, y, z)
+
+    def cells(side: Floats | float) -> Floats:
+        return pattern[np.floor(across / side).astype(int) % 64, np.floor(along / side).astype(int) % 64]
+
+    tiles = cells(np.where(on_floor, _TILE, _PANEL))
+    shade = 1 + 0.1 * tiles[..., :1] + 0.03 * tiles + 0.03 * cells(_BLOTCH)[..., 1:2]
+    colours = np.where(on_floor[..., None], _FLOOR, _WALL) * shade
+    return cv2.GaussianBlur(colours.clip(0, 255).astype(np.uint8), (0, 0), 0.7)

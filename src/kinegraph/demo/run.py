@@ -1,0 +1,96 @@
+"""The demo: the live graph follows a filmed dancer, and animates a partner."""
+
+import multiprocessing
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+
+from kinegraph.demo.filming import film_take, ring_of_cameras
+from kinegraph.offline.results import FILE_NAMES, ResultWriter
+from kinegraph_core.arrays import Floats
+from kinegraph_core.body.model import STANDARD_BODY, Body
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.writing import check_writable
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.motion.clip import Clip
+from kinegraph_core.motion.library import load_library
+from kinegraph_core.motion.starter.choreography import FPS
+from kinegraph_core.motion.starter.dance import dance
+from kinegraph_core.motion.starter.style import Style
+from kinegraph_core.runtime.storage import cache_folder, digest
+from kinegraph_core.settings import Settings
+from kinegraph_core.sources.take import open_take
+from pose_estimator.methods import choose_method
+
+DEMO_FPS = 30.0
+# Filming is part of the wait for the first skeleton, and its cost goes with the number of pixels.
+DEMO_SIZE = (480, 360)
+DANCER = Body.of_height(1.66, girth=1.08)
+_STYLE = Style(tempo=1.05, vigour=1.1, stance=0.125, toe_out=11, slouch=-2, sag=0.015, arm_spread=13, elbow_bend=25)
+_FIGURES = ("basic", "wheel left", "follower's turn", "opening", "leader's turn")
+
+
+def dancer_poses() -> Floats:
+    """The poses of `DANCER`, at `DEMO_FPS`: a routine and a style that the starter library does not hold."""
+    leader, _ = dance(_FIGURES, (_STYLE, Style()), np.random.default_rng(2005))
+    poses = Clip("demo", FPS, leader).resampled(DEMO_FPS).poses
+    poses[:, :3] *= DANCER.hip_height / STANDARD_BODY.hip_height
+    return poses
+
+
+def _is_filmed(folder: Path) -> bool:
+    try:
+        return all(open_take(Settings(folder)).backgrounds)
+    except KinegraphError:
+        return False
+
+
+def _prepare_method(settings: Settings, rig: Rig) -> None:
+    """Fill the cache with the library and the model. The graph meets any error again, and reports it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(KinegraphError):
+        choose_method(settings, rig).create(settings, rig, load_library(settings), live=True)
+
+
+@contextmanager
+def demo_take() -> Iterator[Settings]:
+    """The settings for the dancer's take, which is filmed on first use.
+
+    Compiling and training need the cameras alone, so they begin meanwhile in another process, which ends with the
+    block. The graph waits for what that process is putting into the cache.
+    """
+    rig, poses = ring_of_cameras(size=DEMO_SIZE), dancer_poses()
+    key = digest(rig.packed.round(6) + 0.0, DANCER.shape, poses.round(3) + 0.0)
+    settings = Settings(cache_folder() / f"demo-{key}", starter_partner=True)
+    with ExitStack() as stack:
+        if not _is_filmed(settings.source):
+            print("First run: filming the dancer, and training for the cameras.", file=sys.stderr)
+            preparation = multiprocessing.get_context("spawn").Process(target=_prepare_method, args=(settings, rig))
+            preparation.start()
+            stack.callback(preparation.join)
+            stack.callback(preparation.terminate)
+            film_take(settings.source, rig, DANCER, poses, DEMO_FPS)
+        yield settings
+
+
+def run_demo(out: Path | None, *, viewer: str) -> tuple[int, list[Path]]:
+    """Run the graph until the take ends. Returns its exit status, and the paths of the bag and the results."""
+    from kinegraph.live.supervisor import run_graph
+    from kinegraph_ros.bag_reading import read_skeleton_frames
+
+    out = (out or Path("out", time.strftime("demo-%Y%m%d-%H%M%S"))).absolute()
+    bag = out / "bag"
+    check_writable([out / name for name in FILE_NAMES])
+    if bag.exists():
+        raise KinegraphError(f"{out} already holds a bag. Choose another --out.")
+    with demo_take() as settings:
+        writer = ResultWriter(out, open_take(settings), preview=True)
+        status = run_graph(settings, record=bag, viewer=viewer)
+    if status:
+        return status, [bag] if bag.exists() else []
+    return status, [bag, *writer.write(*read_skeleton_frames(bag))]

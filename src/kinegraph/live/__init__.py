@@ -1,0 +1,1 @@
+"""The live graph: which processes it has, and their supervision."""

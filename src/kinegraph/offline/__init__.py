@@ -1,0 +1,1 @@
+"""Tracking a recording as fast as possible, and writing its results."""

@@ -1,0 +1,51 @@
+"""The space that a rig's cameras see together."""
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.geometry.triangulation import intersect_rays
+
+# Each camera's view is sampled at these distances, in metres. Nearer, no person fits; further, none is large enough.
+_DISTANCES = np.geomspace(1.0, 20.0, 14)
+_GRID = 7
+# Rays that meet at a smaller angle than this, in radians, give no depth.
+_LEAST_PARALLAX = np.radians(5)
+
+
+def _shared_points(rig: Rig) -> tuple[Floats, Floats]:
+    """Samples (n, 3) of every camera's view, and which other cameras (cameras, n) see each from another direction."""
+    shares = (np.stack(np.meshgrid(*[np.arange(_GRID)] * 2), axis=-1).reshape(-1, 2) + 0.5) / _GRID
+    rays = np.array([camera.rays(shares * camera.size) for camera in rig])
+    origins = np.array([camera.position for camera in rig])
+    points = origins[:, None, None] + rays[:, None] * _DISTANCES[:, None, None]
+    seen = []
+    for camera in rig:
+        away = points - camera.position
+        distances = np.linalg.norm(away, axis=-1) + 1e-9
+        apart = np.abs((away * rays[:, None]).sum(axis=-1)) / distances < np.cos(_LEAST_PARALLAX)
+        seen.append(camera.sees(points) & apart & (distances > _DISTANCES[0]) & (distances < _DISTANCES[-1]))
+    return points.reshape(-1, 3), np.reshape(seen, (len(rig), -1))
+
+
+def check_common_space(rig: Rig) -> None:
+    """Refuse a rig with a camera whose view meets no other's."""
+    alone = [camera.name for camera, seen in zip(rig, _shared_points(rig)[1], strict=True) if not seen.any()]
+    if alone:
+        raise KinegraphError(
+            f"No common space is seen by {', '.join(alone)} and another camera from another side. Aim the cameras at "
+            "one spot and calibrate again, check that the calibration is in metres, or choose others with --cameras."
+        )
+
+
+def stage_centre(rig: Rig) -> Floats:
+    """The place (2,) on the floor that the cameras look at: where their axes meet, or else amid what they share."""
+    origins, axes = (np.array(part) for part in zip(*((c.position, c.rotation[2]) for c in rig), strict=True))
+    meeting = intersect_rays(origins, axes[:, None])[0]
+    crossing = np.linalg.eigvalsh(len(rig) * np.eye(2) - axes[:, :2].T @ axes[:, :2] / (axes[:, :2] ** 2).sum(1).mean())
+    if crossing[0] > 0.05 and all(c.sees(meeting) and np.linalg.norm(meeting - c.position) > 1.0 for c in rig):
+        return meeting[:2]
+    points, seen = _shared_points(rig)
+    counts = seen.sum(axis=0)
+    return np.median(points[counts == counts.max(), :2], axis=0)

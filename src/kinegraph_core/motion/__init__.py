@@ -1,0 +1,1 @@
+"""Motion libraries: clips, their import and retargeting, and the generated starter library."""

@@ -1,0 +1,1 @@
+"""Small numerical routines that belong to no one subject."""

@@ -1,0 +1,107 @@
+"""Levenberg-Marquardt over a sum of terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.optimization.posed import Posed
+from kinegraph_core.runtime.compiled import kernel, leaf
+
+# Added to the diagonal: a step of one radian or metre costs this much. It grows tenfold whenever a step fails.
+_FIRST_DAMPING = 10.0
+
+
+class Term(Protocol):
+    def add_to(self, posed: Posed, gram: Floats) -> float:
+        """Add the outer products of the term's rows to `gram`, and return the term's cost.
+
+        A row holds the derivatives of one weighted residual by the unknowns, then the residual. The cost is the sum
+        of the squared residuals, or for a robust term the loss whose gradient they give. `gram[-1, -1]` is unused.
+        """
+
+
+@leaf
+def add_row(gram: Floats, row: Floats) -> None:
+    """Add one row's outer product. Most of a row is zero, since a point hangs from few joints."""
+    for i in range(len(row)):
+        if row[i] != 0.0:
+            value, out = row[i], gram[i]
+            for k in range(len(row)):
+                out[k] += value * row[k]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A posed body, with the cost of each term there."""
+
+    posed: Posed
+    costs: tuple[float, ...]
+    gram: Floats
+    """(unknowns + 1) squared: the Gauss-Newton Hessian, bordered by the gradient."""
+
+    @property
+    def cost(self) -> float:
+        return sum(self.costs)
+
+
+def evaluate(posed: Posed, terms: Sequence[Term]) -> Fit:
+    gram = np.zeros((posed.unknowns + 1, posed.unknowns + 1))
+    return Fit(posed, tuple(term.add_to(posed, gram) for term in terms), gram)
+
+
+@leaf
+def cholesky(lower: Floats, size: int, damping: float) -> None:
+    """Factorize the first `size` rows in place, with a damped diagonal. Later rows get their forward substitution."""
+    for j in range(size):
+        pivot, inverse = lower[j], 0.0
+        pivot[j] += damping
+        for i in range(j, len(lower)):
+            row, value = lower[i], lower[i, j]
+            for k in range(j):
+                value -= row[k] * pivot[k]
+            inverse = 1 / np.sqrt(value) if i == j else inverse
+            row[j] = value * inverse
+
+
+@kernel
+def _step(gram: Floats, damping: float) -> tuple[Floats, float]:
+    """The damped Gauss-Newton step, and the fall in cost that it promises; no step if the Hessian is not positive."""
+    lower, size = gram.copy(), len(gram) - 1
+    cholesky(lower, size, damping)
+    step, gain = np.empty(size), 0.0
+    for k in range(size):
+        step[k], gain = -lower[size, k], gain + lower[size, k] ** 2
+    for j in range(size - 1, -1, -1):
+        value = step[j] = step[j] / lower[j, j]
+        for k in range(j):
+            step[k] -= value * lower[j, k]
+    return (step, gain) if np.isfinite(gain) else (np.zeros(size), 0.0)
+
+
+def solve(start: Posed, terms: Sequence[Term], *, iterations: int, tolerance: float = 0.5) -> Fit:
+    """Lower the total cost, until a step promises less than `tolerance`. The result is never worse than the start."""
+    best, damping = evaluate(start, terms), _FIRST_DAMPING
+    for _ in range(iterations):
+        step, gain = _step(best.gram, damping)
+        if gain <= tolerance:
+            break
+        trial = evaluate(best.posed.after(step), terms)
+        if trial.cost < best.cost:
+            best, damping = trial, damping / 3
+        else:
+            damping = 10 * max(damping, _FIRST_DAMPING)
+    return best
+
+
+def approach(start: Posed, terms: Sequence[Term], *, iterations: int, enough: float) -> Posed:
+    """Take unchecked steps, up to one that promises less than `enough`: a cheap first stage for `solve`."""
+    posed = start
+    for _ in range(iterations):
+        step, gain = _step(evaluate(posed, terms).gram, _FIRST_DAMPING)
+        posed = posed.after(step)
+        if gain < enough:
+            break
+    return posed

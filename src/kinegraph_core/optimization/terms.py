@@ -1,0 +1,157 @@
+"""Terms that any fit may use: target points and angles, joint limits and self-collision."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Ints
+from kinegraph_core.body.model import CAPSULE_PARTS, CAPSULES
+from kinegraph_core.body.skeleton import LOWER_LIMITS, ROOT_SIZE, UPPER_LIMITS
+from kinegraph_core.optimization.posed import FIRST_SPHERE, Posed
+from kinegraph_core.optimization.solver import Term, add_row
+from kinegraph_core.runtime.compiled import kernel, leaf
+
+
+@leaf
+def cauchy(residual: float, scale: float) -> tuple[float, float]:
+    """A loss that is the square below `scale` and grows slowly beyond, and the weight of its row."""
+    ratio = 1.0 + (residual / scale) ** 2
+    return scale * scale * np.log(ratio), 1.0 / np.sqrt(ratio)
+
+
+@kernel
+def _add_points(
+    points: Floats, jacobian: Floats, which: Ints, targets: Floats, spreads: Floats, scale: float, gram: Floats
+) -> float:
+    cost, row = 0.0, np.empty(len(gram))
+    for n, p in enumerate(which):
+        gap = (points[p, 0] - targets[n, 0], points[p, 1] - targets[n, 1], points[p, 2] - targets[n, 2])
+        distance = np.sqrt(gap[0] ** 2 + gap[1] ** 2 + gap[2] ** 2) / spreads[n]
+        if np.isfinite(distance):
+            loss, weight = cauchy(distance, scale)
+            cost, weight = cost + loss, weight / spreads[n]
+            for i in range(3):
+                for k in range(jacobian.shape[2]):
+                    row[k] = weight * jacobian[p, i, k]
+                row[-1] = weight * gap[i]
+                add_row(gram, row)
+    return cost
+
+
+@dataclass(frozen=True, eq=False)
+class PointTerm:
+    """Draws some of the body's points to targets (n, 3); a target of NaN is left out."""
+
+    which: Ints
+    targets: Floats
+    spreads: Floats
+    """(n,): the standard deviations, in metres."""
+    outlier: float = 1e3
+    """Beyond this many standard deviations a target loses its hold."""
+
+    def add_to(self, posed: Posed, gram: Floats) -> float:
+        return _add_points(posed.points, posed.jacobian, self.which, self.targets, self.spreads, self.outlier, gram)
+
+
+@leaf
+def _add_angles(pose: Floats, low: Floats, high: Floats, spread: float, gram: Floats) -> float:
+    cost, weight = 0.0, 1 / spread**2
+    for k in range(ROOT_SIZE, len(pose)):
+        if not low[k] < pose[k] < high[k]:
+            excess = pose[k] - min(max(pose[k], low[k]), high[k])
+            cost += weight * excess**2
+            gram[k, k] += weight
+            gram[k, -1] += weight * excess
+            gram[-1, k] += weight * excess
+    return cost
+
+
+@dataclass(frozen=True, eq=False)
+class AngleTerm:
+    """Draws the joint angles towards those of a pose, with a standard deviation in radians."""
+
+    pose: Floats
+    spread: float
+
+    def add_to(self, posed: Posed, gram: Floats) -> float:
+        return _add_angles(posed.pose, self.pose, self.pose, self.spread, gram)
+
+
+@dataclass(frozen=True)
+class JointLimits:
+    """Pushes angles back into their human ranges."""
+
+    spread: float = 0.02
+
+    def add_to(self, posed: Posed, gram: Floats) -> float:
+        return _add_angles(posed.pose, LOWER_LIMITS, UPPER_LIMITS, self.spread, gram)
+
+
+def _may_collide(first: str, second: str) -> bool:
+    """Forearms and hands with what they can reach, and one leg with the other. Neighbouring parts always overlap."""
+    sides, kinds = zip(*(part.rpartition("_")[::2] for part in (first, second)), strict=True)
+    reaching = [kind in ("forearm", "hand") for kind in kinds]
+    if any(reaching):
+        return bool({"trunk", "pelvis", "head", "thigh"} & set(kinds)) or (all(reaching) and sides[0] != sides[1])
+    return set(sides) == {"left", "right"} and set(kinds) <= {"thigh", "shin", "foot"}
+
+
+_COLLIDING = np.array(
+    [
+        (*CAPSULES[a], *CAPSULES[b])
+        for a, b in combinations(range(len(CAPSULES)), 2)
+        if _may_collide(CAPSULE_PARTS[a], CAPSULE_PARTS[b])
+    ]
+)
+# Flesh and clothes give way: two parts may overlap by this share of their radii.
+_GIVE = 0.2
+
+
+@leaf
+def _closest_shares(p: Floats, a: int, b: int, c: int, d: int) -> tuple[float, float]:
+    """How far along the segments ab and cd they come closest."""
+    uu = uv = vv = uw = vw = 1e-12
+    for i in range(3):
+        u, v, w = p[b, i] - p[a, i], p[d, i] - p[c, i], p[a, i] - p[c, i]
+        uu, uv, vv, uw, vw = uu + u * u, uv + u * v, vv + v * v, uw + u * w, vw + v * w
+    s = min(max((uv * vw - vv * uw) / (uu * vv - uv * uv + 1e-12), 0.0), 1.0)
+    t = min(max((uv * s + vw) / vv, 0.0), 1.0)
+    return min(max((uv * t - uw) / uu, 0.0), 1.0), t
+
+
+@kernel
+def _add_collisions(p: Floats, jacobian: Floats, radii: Floats, spread: float, gram: Floats) -> float:
+    cost, gap, row = 0.0, np.empty(3), np.empty(len(gram))
+    for pair in range(len(_COLLIDING)):
+        a, b, c, d = _COLLIDING[pair, 0], _COLLIDING[pair, 1], _COLLIDING[pair, 2], _COLLIDING[pair, 3]
+        s, t = _closest_shares(p, a, b, c, d)
+        for i in range(3):
+            gap[i] = (1 - s) * p[a, i] + s * p[b, i] - (1 - t) * p[c, i] - t * p[d, i]
+        distance = np.sqrt(gap[0] ** 2 + gap[1] ** 2 + gap[2] ** 2) + 1e-9
+        depth = (1 - _GIVE) * ((1 - s) * radii[a] + s * radii[b] + (1 - t) * radii[c] + t * radii[d]) - distance
+        if depth > 0:
+            row[:] = 0.0
+            for i in range(3):
+                for k in range(jacobian.shape[2]):
+                    moved = (1 - s) * jacobian[a, i, k] + s * jacobian[b, i, k]
+                    moved -= (1 - t) * jacobian[c, i, k] + t * jacobian[d, i, k]
+                    row[k] -= gap[i] / distance / spread * moved
+            row[-1] = depth / spread
+            add_row(gram, row)
+            cost += row[-1] ** 2
+    return cost
+
+
+@dataclass(frozen=True)
+class SelfCollision:
+    """Keeps limbs out of the trunk and out of each other."""
+
+    spread: float = 0.015
+
+    def add_to(self, posed: Posed, gram: Floats) -> float:
+        return _add_collisions(posed.spheres, posed.jacobian[FIRST_SPHERE:], posed.body.radii, self.spread, gram)
+
+
+HUMAN: tuple[Term, ...] = (JointLimits(), SelfCollision())
+"""What holds for every pose of a person."""

@@ -1,0 +1,1 @@
+"""How the code runs: compiled kernels, the cache, worker processes and the garbage collector."""

@@ -1,0 +1,137 @@
+"""When each video of a take starts."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.formats.video import probe_video
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.sources.alignment.motion import ChangeReader, Changes, motion_agreement
+from kinegraph_core.sources.alignment.sound import read_onsets, sound_lag
+
+# Seconds of each video that are compared: first a few, and more if those leave doubt. Offsets may be 2/3 as long.
+SPANS = (6.0, 45.0)
+# Most takes start together. So many seconds suffice to show that, if their motion correlates this well.
+_GLANCE, _PLAIN = 2.0, 0.25
+# Motion places a video if it correlates by the first figure, and the second times better than at any other moment.
+_CALIBRATED, _UNCALIBRATED = (0.15, 1.3), (0.5, 1.3)
+# Seconds from the best moment at which another begins.
+_APART = 0.15
+# A video starts together with another unless an offset correlates this many times better.
+_WORTH_MOVING = 1.1
+
+
+@dataclass(frozen=True)
+class Offsets:
+    """One entry for each video."""
+
+    seconds: tuple[float, ...]
+    """When it starts, after the earliest."""
+    evidence: tuple[str, ...]
+    """`sound` or `motion`; empty where neither tells, and the video is taken to start with the others."""
+
+
+class MotionComparison:
+    """Compares videos' motion over their first seconds, and decodes each only once."""
+
+    def __init__(self, videos: Sequence[Path], rig: Rig | None) -> None:
+        self.videos, self.rig, infos = videos, rig, [probe_video(video) for video in videos]
+        self.rate = max(info.fps for info in infos)
+        longest = max(info.frames / info.fps or np.inf for info in infos)
+        self.spans = SPANS if longest > SPANS[0] else SPANS[:1]
+        readers = [ChangeReader(video) for video in videos]
+        self._changes: Callable[[int, float], Changes] = cache(lambda n, span: readers[n].first(span))
+        self._curves: dict[tuple[float, ...], Floats] = {}
+
+    def curve(self, first: int, second: int, span: float, quarters: Sequence[int]) -> Floats:
+        """See `motion_agreement`. Each video is turned by its entry in `quarters`."""
+        if first > second:
+            return self.curve(second, first, span, quarters)[::-1]
+        key = (first, second, span, quarters[first], quarters[second])
+        if key not in self._curves:
+            one, other = (self._changes(n, span).turned(quarters[n]) for n in (first, second))
+            cameras = (self.rig[first], self.rig[second]) if self.rig else None
+            self._curves[key] = motion_agreement((one, other), cameras, self.rate, round(span * self.rate * 2 / 3))
+        return self._curves[key]
+
+    def offsets(self, quarters: Sequence[int]) -> Offsets:
+        """From the sound where all videos have one in common, and else from the motion."""
+        if (heard := _by_sound(self.videos)) is not None:
+            return heard
+        if self.rig and self._plainly_together(quarters):
+            return Offsets((0.0,) * len(self.videos), ("motion",) * len(self.videos))
+        for span in self.spans:
+            if all((seen := self._by_motion(span, quarters)).evidence):
+                break
+        return seen
+
+    def _plainly_together(self, quarters: Sequence[int]) -> bool:
+        """Whether a glance shows that each video matches the others well as it is, and no better at another lag."""
+        videos = range(len(self.videos))
+        curves = (
+            np.mean([self.curve(n, one, _GLANCE, quarters) for n in videos if n != one], axis=0) for one in videos
+        )
+        return all(curve[len(curve) // 2] > max(_PLAIN, curve.max() / _WORTH_MOVING) for curve in curves)
+
+    def _by_motion(self, span: float, quarters: Sequence[int]) -> Offsets:
+        """Places the videos one by one, the best match first, each against all that are placed."""
+        count, (least, clear) = len(self.videos), _CALIBRATED if self.rig else _UNCALIBRATED
+        pairs = {pair: self.curve(*pair, span, quarters) for pair in combinations(range(count), 2)}
+        seed = max(pairs, key=lambda pair: pairs[pair].max())
+        lags, placed = np.zeros(count, int), [seed[0]]
+
+        def against(video: int, others: list[int]) -> tuple[Floats, int]:
+            """A video's agreement with others, from the earliest lag on, and the index of its best lag."""
+            curve = np.mean([np.roll(self.curve(n, video, span, quarters), lags[n]) for n in others], axis=0)
+            together = max((len(curve) // 2 + lags[others]).clip(0, len(curve) - 1), key=curve.__getitem__)
+            return curve, int(curve.argmax() if curve.max() > _WORTH_MOVING * curve[together] else together)
+
+        while len(placed) < count:
+            options = {n: against(n, placed) for n in range(count) if n not in placed}
+            video = max(options, key=lambda n: options[n][0].max())
+            curve, best = options[video]
+            rivals = curve[np.abs(np.arange(len(curve)) - best) > _APART * self.rate]
+            if curve[best] < least or curve[best] < clear * rivals.max(initial=0.0):
+                break
+            lags[video] = best - len(curve) // 2
+            placed.append(video)
+        # The first were placed against few.
+        for video in placed * (len(placed) > 2):
+            curve, best = against(video, [n for n in placed if n != video])
+            lags[video] = best - len(curve) // 2
+        # What could not be placed goes with the most videos.
+        usual = np.median(lags[placed]) if len(placed) > 2 else min(lags[placed])
+        lags = np.where(np.isin(np.arange(count), placed), lags, round(usual))
+        evidence = tuple("motion" if n in placed and len(placed) > 1 else "" for n in range(count))
+        return Offsets(tuple(((lags - lags.min()) / self.rate).tolist()), evidence)
+
+
+def _by_sound(videos: Sequence[Path]) -> Offsets | None:
+    onsets = []
+    for path in videos:
+        if (own := read_onsets(path)) is None:
+            return None
+        onsets.append(own)
+    starts = {0: 0.0}
+    for _ in videos:
+        for video in set(range(len(videos))) - set(starts):
+            for other, start in starts.items():
+                if (lag := sound_lag(onsets[other], onsets[video])) is not None:
+                    starts[video] = start + lag
+                    break
+    if len(starts) < len(videos):
+        return None
+    seconds = tuple(starts[n] - min(starts.values()) for n in range(len(videos)))
+    return Offsets(seconds, ("sound",) * len(videos))
+
+
+def find_offsets(videos: Sequence[Path], rig: Rig | None = None) -> Offsets:
+    """Motion tells far more with a calibration than without."""
+    if len(videos) < 2:
+        return Offsets((0.0,) * len(videos), ("",) * len(videos))
+    return MotionComparison(videos, rig).offsets([0] * len(videos))

@@ -1,0 +1,148 @@
+"""A recording on disk: a video per camera, their calibration, and perhaps their backgrounds; or 3D markers."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.c3d import read_c3d
+from kinegraph_core.formats.calibration.for_take import fitted_to_video, rig_of_folder, rig_of_video
+from kinegraph_core.formats.folders import files_by_stem
+from kinegraph_core.formats.trc import read_trc
+from kinegraph_core.formats.video import (
+    IMAGE_SUFFIXES,
+    VIDEO_SUFFIXES,
+    PictureFile,
+    Turned,
+    VideoInfo,
+    first_pictures,
+    probe_video,
+    turned,
+)
+from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.settings import Settings, is_topic_name
+from kinegraph_core.sources.alignment.aligned import align
+from kinegraph_core.sources.alignment.offsets import Offsets
+from kinegraph_core.sources.live_rig import is_rig_file, open_live_rig
+from kinegraph_core.sources.marker_recording import MarkerRecording
+
+# A topic's rate is not known in advance. This one only sizes queues.
+_TOPIC_FPS = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class Take:
+    """The chosen cameras of a recording. Paths follow the rig's order."""
+
+    rig: Rig
+    fps: float
+    """Of the frame sets: the highest rate that two cameras reach, or the only camera's."""
+    videos: tuple[PictureFile, ...]
+    backgrounds: tuple[PictureFile | None, ...]
+    """A clip or an image of the empty scene; None where the take has neither."""
+    frames: int = 0
+    """About how many frame sets there are, for progress bars; 0 if unknown."""
+    markers: MarkerRecording | None = None
+    """From a marker file. With one, or with a topic of markers, the rig is empty."""
+    offsets: Offsets | None = None
+    """When each video starts."""
+    rates: tuple[float, ...] = ()
+    """Each video's own frame rate."""
+
+
+def open_take(settings: Settings) -> Take:
+    """Find and check the files of a take folder, a video, a rig file or markers. Decodes one frame of each video.
+
+    A single video with no calibration beside it gets a guessed camera. For a SOURCE that may be a bag, use
+    `kinegraph_ros.sources.open_source`.
+    """
+    if settings.has_marker_source:
+        return _open_markers(settings)
+    if is_rig_file(settings.source):
+        rig, fps, stored = open_live_rig(settings)
+        return Take(rig, fps, (), stored)
+    source = settings.source
+    try:
+        if source.is_dir():
+            folder = source
+            rig = rig_of_folder(settings, folder)
+            videos = tuple(_video_of(camera, folder) for camera in rig)
+        elif source.exists():
+            size = probe_video(source).size
+            folder, videos = source.parent, (source,)
+            rig = rig_of_video(settings, source, size)
+        else:
+            raise KinegraphError(f"There is no {source}. Pass a take folder, a bag or a video.")
+        backgrounds = [find_background(folder, video.stem) for video in videos]
+    except OSError as error:
+        raise KinegraphError(f"Cannot read {error.filename or source}: {error.strerror}. Check the path.") from error
+    infos = [probe_video(video) for video in videos]
+    upright, offsets = align(videos, rig, infos, settings.starts)
+    infos = [probe_video(one) if isinstance(one, Turned) else info for one, info in zip(upright, infos, strict=True)]
+    rig = Rig(tuple(fitted_to_video(c, v, info.size) for c, v, info in zip(rig, videos, infos, strict=True)))
+    return take_of_videos(rig, upright, infos, tuple(map(_turned_like, backgrounds, upright)), offsets)
+
+
+def take_of_videos(
+    rig: Rig,
+    videos: tuple[PictureFile, ...],
+    infos: list[VideoInfo],
+    backgrounds: tuple[PictureFile | None, ...],
+    offsets: Offsets,
+) -> Take:
+    """Refuses a background of another size than its video."""
+    for video, info, background in zip(videos, infos, backgrounds, strict=True):
+        if background and (size := first_pictures(background)[0].shape[1::-1]) != info.size:
+            raise KinegraphError(
+                f"{background} is {_spell(size)} but {Path(video).name} is {_spell(info.size)}. "
+                "Film the background again, or remove it."
+            )
+    fps = sorted(info.fps for info in infos)[-2:][0]
+    frames = max(
+        round((start + info.frames / info.fps) * fps) for start, info in zip(offsets.seconds, infos, strict=True)
+    )
+    return Take(rig, fps, videos, backgrounds, frames, offsets=offsets, rates=tuple(info.fps for info in infos))
+
+
+def find_background(folder: Path, name: str) -> Path | None:
+    """A camera's clip or image in the subfolder `background`."""
+    return files_by_stem(folder / "background", VIDEO_SUFFIXES + IMAGE_SUFFIXES).get(name)
+
+
+def _turned_like(background: Path | None, video: PictureFile) -> PictureFile | None:
+    """The background, turned as its video is unless it is upright already."""
+    if background is None or not isinstance(video, Turned):
+        return background
+    picture = first_pictures(video)[0].astype(int)
+
+    def difference(option: PictureFile) -> float:
+        (empty,) = first_pictures(option)
+        return np.abs(empty - picture).mean() if empty.shape == picture.shape else np.inf
+
+    return min(background, turned(background, video.quarters), key=difference)
+
+
+def _open_markers(settings: Settings) -> Take:
+    source, topic = settings.source, settings.marker_topic
+    if settings.cameras or settings.calibration:
+        raise KinegraphError(f"{source} gives 3D markers and has no cameras. Leave out --cameras and --calibration.")
+    if topic is not None:
+        if not is_topic_name(topic):
+            raise KinegraphError(f"{topic!r} is no ROS topic. Write the source as in topic:/mocap/markers.")
+        return Take(Rig(()), _TOPIC_FPS, (), ())
+    markers = read_c3d(source) if source.suffix.lower() == ".c3d" else read_trc(source)
+    return Take(Rig(()), markers.fps, (), (), len(markers.times), markers)
+
+
+def _video_of(camera: Camera, folder: Path) -> Path:
+    video = files_by_stem(folder, VIDEO_SUFFIXES).get(camera.name)
+    if video is None:
+        raise KinegraphError(
+            f"{folder} has no video for camera {camera.name!r}. Add {camera.name}.mp4, or leave it out with --cameras."
+        )
+    return video
+
+
+def _spell(size: tuple[int, ...]) -> str:
+    return f"{size[0]}x{size[1]}"

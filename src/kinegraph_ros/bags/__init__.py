@@ -1,0 +1,1 @@
+"""Records rosbag2 bags, and opens them as sources."""

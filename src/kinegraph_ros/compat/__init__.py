@@ -1,0 +1,1 @@
+"""Code that relies on private interfaces of rclpy."""

@@ -1,0 +1,1 @@
+"""Converts between the project's data and standard ROS messages."""

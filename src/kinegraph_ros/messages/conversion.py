@@ -1,0 +1,147 @@
+"""What the stages hand to each other, to and from messages."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Image
+from kinegraph_core.body.keypoints import KEYPOINT_NAMES, KEYPOINTS, from_layout
+from kinegraph_core.body.model import SHAPE_NAMES, Body
+from kinegraph_core.body.skeleton import POSE_NAMES, POSE_SIZE
+from kinegraph_core.frames import Observation, PoseEstimate, Silhouette, SkeletonFrame
+from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_ros.messages.cdr import MalformedMessage, stamp_of
+from kinegraph_ros.messages.images import decode_array, decode_image, encode_image
+from kinegraph_ros.messages.joint_states import JointStateLayout
+from kinegraph_ros.messages.markers import marker_fields, markers_from, spot_fields, spots_from
+from kinegraph_ros.names import FRAMES, camera_token
+from kinegraph_ros.records import Fields, Record
+
+SOURCE_TIME = "source_time"
+"""The field of a frame set's record that holds its time in the source, in nanoseconds from the first."""
+
+# No length, angle or pixel comes near this, and its powers are still finite.
+_LARGEST = 1e6
+RESETS = "resets"
+"""The field of an estimate's record that counts how often the tracker was reset."""
+
+
+@cache
+def _estimate_layout(world: str) -> JointStateLayout:
+    return JointStateLayout((*POSE_NAMES, *(f"body/{name}" for name in SHAPE_NAMES), "confidence"), world)
+
+
+def _finite(values: Floats) -> Floats:
+    if not (np.abs(values) < _LARGEST).all():
+        raise MalformedMessage("it holds a number that is not finite, or absurdly large")
+    return values
+
+
+def decode_picture(data: bytes | None, camera: Camera) -> Image | None:
+    """A camera's picture, which must have its calibrated size."""
+    image = None if data is None else decode_image(data)
+    if image is not None and image.shape[1::-1] != camera.size:
+        raise MalformedMessage(f"the picture of {camera.name!r} does not have its calibrated size")
+    return image
+
+
+def decode_pictures(parts: Sequence[bytes | None], rig: Rig) -> tuple[Image | None, ...]:
+    return tuple(decode_picture(data, camera) for data, camera in zip(parts, rig, strict=True))
+
+
+def observation_fields(observation: Observation, rig: Rig) -> Fields:
+    """Each silhouette's box and the mask within it, about a tenth of the picture; and any keypoints or markers."""
+    fields: dict[str, Any] = {}
+    for camera, silhouette in zip(rig, observation.silhouettes, strict=True):
+        if silhouette is not None:
+            token = camera_token(camera.name)
+            fields[f"{token}/box"] = np.array([silhouette.left, silhouette.top, *silhouette.mask.shape[::-1]], np.int32)
+            fields[f"{token}/mask"] = silhouette.mask
+    for camera, keypoints in zip(rig, observation.keypoints, strict=False):
+        if keypoints is not None:
+            fields[f"{camera_token(camera.name)}/keypoints"] = keypoints.astype(np.float32)
+    if observation.spots is not None:
+        fields.update(spot_fields(observation.spots, rig))
+    if observation.markers is not None:
+        fields.update(marker_fields(observation.markers))
+    return fields
+
+
+def observation_from(record: Record, rig: Rig, images: tuple[Image | None, ...] = ()) -> Observation:
+    silhouettes = tuple(_silhouette_from(record, camera) for camera in rig)
+    keypoints = tuple(_keypoints_from(record, camera) for camera in rig)
+    return Observation(record.stamp, silhouettes, images, keypoints, spots_from(record, rig), markers_from(record))
+
+
+def _keypoints_from(record: Record, camera: Camera) -> Floats | None:
+    name = f"{camera_token(camera.name)}/keypoints"
+    return from_layout(KEYPOINT_NAMES, record.array(name, 3 * KEYPOINTS).reshape(-1, 3)) if name in record else None
+
+
+def _silhouette_from(record: Record, camera: Camera) -> Silhouette | None:
+    token = camera_token(camera.name)
+    if f"{token}/box" not in record:
+        return None
+    left, top, width, height = map(int, _finite(record.array(f"{token}/box", 4)))
+    if not (0 <= left < left + width <= camera.size[0] and 0 <= top < top + height <= camera.size[1]):
+        raise MalformedMessage(f"the silhouette of {camera.name!r} lies outside its picture")
+    mask = record.array(f"{token}/mask", width * height).astype(np.uint8, copy=False)
+    return Silhouette(mask.reshape(height, width), left, top)
+
+
+def encode_estimate(estimate: PoseEstimate) -> tuple[bytes, bytes | None]:
+    """A JointState of the pose, the body and the confidence; and a 16UC1 Image of the match costs, if any."""
+    values = np.concatenate([estimate.pose, estimate.body.shape, [estimate.confidence]])
+    pose = _estimate_layout(FRAMES.world).encode(estimate.stamp, values)
+    costs = estimate.match_costs
+    return pose, None if costs is None else encode_image(estimate.stamp, "", costs, "16UC1")
+
+
+class BodyKeeper:
+    """Gives the same Body while its shape holds, so that what is derived from it is computed once."""
+
+    def __init__(self) -> None:
+        self._body = Body.of_height()
+
+    def __call__(self, shape: Floats) -> Body:
+        if not np.array_equal(shape, self._body.shape):
+            self._body = Body(_finite(shape).astype(np.float64))
+        return self._body
+
+
+def decode_estimate(pose: bytes, match_costs: bytes | None, bodies: BodyKeeper) -> PoseEstimate:
+    values = _finite(_estimate_layout(FRAMES.world).decode(pose))
+    costs = None if match_costs is None else decode_array(match_costs, "16UC1")
+    return PoseEstimate(stamp_of(pose), values[:POSE_SIZE], bodies(values[POSE_SIZE:-1]), float(values[-1]), costs)
+
+
+def skeleton_fields(frame: SkeletonFrame) -> Fields:
+    fields: dict[str, Any] = {
+        "pose": np.asarray(frame.pose, np.float64),
+        "body": np.asarray(frame.body.shape, np.float64),
+        "confidence": np.array([frame.confidence], np.float64),
+        "bridged": np.array([frame.bridged], np.uint8),
+    }
+    if camera := frame.camera:
+        fields["camera"] = np.column_stack([camera.matrix, camera.rotation, camera.translation]).astype(np.float64)
+    return fields if frame.partner is None else {**fields, "partner": np.asarray(frame.partner, np.float64)}
+
+
+def skeleton_from(record: Record, bodies: BodyKeeper, lens: Camera | None = None) -> SkeletonFrame:
+    """A frame's own camera is read only if `lens` gives its name, size and distortion."""
+    camera = None
+    if lens and "camera" in record:
+        values = _finite(record.array("camera", 21)).reshape(3, 7)
+        camera = replace(lens, matrix=values[:, :3], rotation=values[:, 3:6], translation=values[:, 6])
+    return SkeletonFrame(
+        record.stamp,
+        _finite(record.array("pose", POSE_SIZE)),
+        bodies(record.array("body", len(SHAPE_NAMES))),
+        record.number("confidence"),
+        _finite(record.array("partner", POSE_SIZE)) if "partner" in record else None,
+        bool(record.number("bridged")),
+        camera,
+    )

@@ -1,0 +1,1 @@
+"""What every node is made of: parameters, the clock, diagnostics, and its start and end."""

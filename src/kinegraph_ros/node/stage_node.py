@@ -1,0 +1,237 @@
+"""What all nodes share: settings, readiness, diagnostics, and a clean start and end."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.duration import Duration
+from rclpy.exceptions import InvalidParameterTypeException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
+from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription
+from std_msgs.msg import String
+
+from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
+from kinegraph_core.runtime import garbage_collection as garbage
+from kinegraph_ros import names
+from kinegraph_ros.compat.receiver import Receiver
+from kinegraph_ros.messages.cdr import MalformedMessage
+from kinegraph_ros.node.clock import NodeClock
+from kinegraph_ros.node.diagnostics import Meter
+from kinegraph_ros.node.dynamic_parameters import TUNABLES
+from kinegraph_ros.node.heartbeat import Vitals, stop_reporting
+from kinegraph_ros.node.parameter_callbacks import Tuning
+from kinegraph_ros.node.parameters import (
+    SETTING_CHOICES,
+    SETTING_DESCRIPTIONS,
+    SETTING_TYPES,
+    SettingType,
+    from_parameters,
+)
+from kinegraph_ros.node.supervision import READY, is_restarted, write_note
+from kinegraph_ros.transport import qos
+from kinegraph_ros.transport.environment import ERROR_FILE, avoid_dead_ports
+
+# Seconds. Python sees a signal only between waits, so this is also how long stopping can take.
+_CHORE_PERIOD = 0.1
+# Seconds that a node waits, as it ends, for its last messages to arrive.
+_FAREWELL = 1.0
+_PARAMETER_TYPES = {bool: "BOOL", int: "INTEGER", float: "DOUBLE"}
+
+
+class StageNode(Node):
+    """A subclass does its slow preparation in `__init__`. The node says that it is ready once it spins, connected."""
+
+    def __init__(self, name: str, methods: Iterable[str] = ()) -> None:
+        super().__init__(name, namespace=names.NAMESPACE)
+        self._choices = {**SETTING_CHOICES, "method": tuple(methods)}
+        self.tuning = Tuning(self, name)
+        self.settings = from_parameters({setting: self._setting(setting) for setting in SETTING_TYPES})
+        text = SettingType(str, False)
+        names.FRAMES.prefix = self.option("frame_prefix", text, "Comes before every TF frame. Unset: nothing.") or ""
+        world = self.option("world_frame", text, "The TF frame of the calibration's world. Unset: world, prefixed.")
+        names.FRAMES.world = world or names.FRAMES.prefix + names.WORLD_FRAME
+        self.meter = Meter()
+        self.finished = False
+        self._inputs: list[Subscription] = []
+        self._chores: list[Callable[[], None]] = [self._announce]
+        self._announced = False
+        self.on_clock_jump: list[Callable[[], None]] = []
+        """Called before the first record whose stamp has gone back with the clock."""
+        self._ready = self.create_publisher(String, names.READY, qos.LATCHED)
+        self.receiver, self._chores_due = Receiver(self), 0.0
+        self.clock = NodeClock(self, self.receiver)
+        self._vitals = Vitals(self, self.meter, self.clock)
+        self._services_executor = SingleThreadedExecutor()
+        self._services_executor.add_node(self)
+
+    def _setting(self, name: str) -> Any:
+        if name in self.tuning.values:
+            value = self.tuning.values[name]
+            return None if value == TUNABLES[name].default else value
+        usual = f"As --{name.replace('_', '-')} of `kinegraph run`."
+        return self.option(name, SETTING_TYPES[name], SETTING_DESCRIPTIONS.get(name, usual))
+
+    def option(self, name: str, kind: SettingType, description: str) -> Any:
+        """Declare a read-only parameter and return its value; None if it is not set."""
+        if name == "use_sim_time":  # rclpy declares it.
+            return self.get_parameter(name).value
+        ros_type = Parameter.Type[_PARAMETER_TYPES.get(kind.item, "STRING") + "_ARRAY" * kind.many]
+        choices = TUNABLES[name].choices if name in TUNABLES else ", ".join(self._choices.get(name, ()))
+        descriptor = ParameterDescriptor(description=description, additional_constraints=choices, read_only=True)
+        try:
+            self.declare_parameter(name, ros_type, descriptor)
+        except InvalidParameterTypeException:
+            raise KinegraphError(f"The parameter {name} has the wrong type. Give a {ros_type.name}.") from None
+        return self.get_parameter_or(name).value
+
+    def listen(
+        self,
+        kind: type,
+        topic: str,
+        profile: QoSProfile,
+        callback: Callable[[bytes], None],
+        *,
+        needed: bool = True,
+        batch: int = 1,
+    ) -> Subscription:
+        """Subscribe to serialized messages. The node is not ready until each needed topic has a publisher."""
+
+        def receive(data: bytes) -> None:
+            try:
+                callback(data)
+            except MalformedMessage as error:
+                self.reject(topic, error)
+
+        subscription = self.receiver.add(kind, topic, profile, receive, batch)
+        if needed:
+            self._inputs.append(subscription)
+        return subscription
+
+    def stop_listening(self, subscription: Subscription) -> None:
+        self._inputs = [other for other in self._inputs if other is not subscription]
+        self.receiver.remove(subscription)
+
+    def reject(self, topic: str, reason: object) -> None:
+        self.meter.rejected += 1
+        self.get_logger().warning(f"Ignored a message on {topic}: {reason}.", throttle_duration_sec=5.0)
+
+    def add_chore(self, chore: Callable[[], None]) -> None:
+        """Have this called ten times a second."""
+        self._chores.append(chore)
+
+    def now(self) -> int:
+        """The ROS time in nanoseconds."""
+        return self.clock.now()
+
+    def run(self) -> None:
+        """Work until `finished` is set, by the end of the input or by a signal."""
+        while not self.finished:
+            self.attend(_CHORE_PERIOD)
+
+    def attend(self, timeout: float) -> None:
+        """Wait up to this many seconds for messages, handle them, and do the chores if they are due."""
+        self.receiver.receive(min(timeout, self._chores_due - time.monotonic()))
+        if time.monotonic() >= self._chores_due:
+            self._chores_due = time.monotonic() + _CHORE_PERIOD
+            self._do_chores()
+
+    def close(self) -> None:
+        """Called once after `run`, however that ended."""
+        if self.meter.lost:
+            self.get_logger().warning(f"Lost {self.meter.lost} of {self.meter.lost + self.meter.frames} frame sets.")
+        self.meter.state = "finished"
+        self._vitals.close()
+        deadline = time.monotonic() + _FAREWELL
+        for publisher in self.publishers:
+            publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
+        self._services_executor.shutdown()
+
+    def _do_chores(self) -> None:
+        self._services_executor.spin_once(timeout_sec=0)
+        for chore in self._chores:
+            chore()
+
+    def _announce(self) -> None:
+        if not self._announced and all(subscription.get_publisher_count() for subscription in self._inputs):
+            self._announced = True
+            self._vitals.note_shared_memory()
+            self._ready.publish(String(data=self.get_name()))
+
+
+class _Stopper:
+    """Turns SIGINT and SIGTERM into an exception while a node prepares, and into its orderly end afterwards."""
+
+    def __init__(self) -> None:
+        self.node: StageNode | None = None
+        self.stopping = False
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._stop)
+        sys.unraisablehook = self._on_swallowed
+
+    def _stop(self, number: int, frame: FrameType | None) -> None:
+        again, self.stopping = self.stopping, True
+        if self.node is not None:
+            self.node.finished = True
+        elif not again:
+            raise KeyboardInterrupt
+
+    def _on_swallowed(self, unraisable: Any) -> None:
+        """numba's compiler calls back into Python, where an exception is lost. The next signal may try again."""
+        if unraisable.exc_type is KeyboardInterrupt:
+            self.stopping = False
+            threading.Timer(_CHORE_PERIOD, os.kill, (os.getpid(), signal.SIGTERM)).start()
+        else:
+            sys.__unraisablehook__(unraisable)
+
+
+def run_node(create: Callable[[], StageNode]) -> int:
+    """The whole life of a node's process. Returns its exit status."""
+    logging.basicConfig(format="kinegraph: %(message)s")
+    garbage.collect_rarely()
+    try:
+        stopper = _Stopper()
+        if is_restarted():
+            avoid_dead_ports()
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        stopper.node = node = create()
+        garbage.keep_for_good()
+        node.meter.state = "waiting"
+        write_note(READY)
+        try:
+            node.run()
+        finally:
+            node.close()
+            node.destroy_node()
+    except KinegraphError as error:
+        _tell_user(error)
+        return USER_ERROR
+    except KeyboardInterrupt:
+        pass
+    finally:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        stop_reporting()
+        rclpy.try_shutdown()
+    return 0
+
+
+def _tell_user(error: KinegraphError) -> None:
+    line = printable(error)
+    if path := os.environ.get(ERROR_FILE):
+        with Path(path).open("a", encoding="utf-8") as file:
+            file.write(line + "\n")
+    else:
+        print(f"kinegraph: {line}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Publishers that several nodes share."""

@@ -1,0 +1,1 @@
+"""TF frames, and the body as a robot model."""

@@ -1,0 +1,1 @@
+"""The motion graph, its search, and the playback of library motion along the path that it finds."""

@@ -1,0 +1,107 @@
+"""Animates from a retrieval method: the library's motion, anchored where the performer was measured."""
+
+import math
+from collections import deque
+
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.frames import NANOSECONDS, PoseEstimate, SkeletonFrame
+from motion_graph.coordinates import heading_of, stood_at
+from motion_graph.graph.building import TICK
+from motion_graph.graph.playback import Playback
+from motion_graph.graph.resources import Stock
+from motion_graph.partner import PARTNER_REACH
+from motion_graph.raw_frame import Draft
+
+# Of the look-ahead, the paper gives 3 ticks in 13 to smoothing the speed and the rest to the search.
+_SMOOTHING_SHARE, _MOST_SMOOTHING_TICKS = 3 / 13, 3
+# The smoothing window tapers to nothing, so it reaches this many times as far as the paper's even one.
+_WINDOW = 5 / 3
+# The ticks of a short and of a long look-ahead that are left for the frame's way through the other stages.
+_TRANSIT_TICKS = 1, 2
+# The Gaussian filters on the measured heading and position, in seconds.
+_HEADING_SPREAD, _POSITION_SPREAD = 0.06, 0.07
+# The search starts afresh after this long without an estimate, in seconds.
+_LOST_AFTER = 0.25
+# Older measurements than this, in seconds, no longer matter.
+_MEMORY = 0.5
+
+
+class Replay:
+    """Gives a draft for each frame set, in order. Live, it delays them by at most `look_ahead` seconds.
+
+    Estimates without match costs pass at once, as they are.
+    """
+
+    def __init__(self, stock: Stock, look_ahead: float, *, offline: bool = False) -> None:
+        ticks = int(look_ahead / TICK + 0.1)
+        smoothing = min(round(ticks * _SMOOTHING_SHARE), _MOST_SMOOTHING_TICKS)
+        self._stock, self._ticks = stock, ticks - smoothing
+        self._reach = max(round(_WINDOW * smoothing), 2) * TICK
+        self._delay = max(ticks - _TRANSIT_TICKS[smoothing == _MOST_SMOOTHING_TICKS], 0) * TICK
+        if offline:
+            self._delay = (self._ticks + 1) * TICK + PARTNER_REACH
+        else:
+            # The transit comes off the search, whose last ticks count least, and leaves the smoothing its choices.
+            self._ticks = min(self._ticks, round(self._delay / TICK) - smoothing)
+        self._partner_lag = max(PARTNER_REACH - max(self._delay - self._ticks * TICK, 0.0), 0.0)
+        self._playback: Playback | None = None
+        self._waiting: deque[tuple[int, PoseEstimate | None]] = deque()
+        self._anchors: deque[tuple[float, ...]] = deque()
+        self._origin = 0
+
+    def push(self, stamp: int, estimate: PoseEstimate | None) -> list[Draft]:
+        costs = None if estimate is None else estimate.match_costs
+        ended = self._anchors and not 0 < self._time(stamp) - self._anchors[-1][0] <= _LOST_AFTER
+        drafts = self.flush() if ended or (estimate is not None and costs is None) else []
+        if estimate is not None and costs is not None:
+            if self._playback is None:
+                self._origin, self._playback = stamp, self._stock.playback(self._ticks)
+            self._anchors.append((self._time(stamp), *estimate.pose[:2].tolist(), heading_of(estimate.pose)))
+            self._playback.follow(self._time(stamp), lambda: costs)
+        if self._playback is None:
+            frame = SkeletonFrame(stamp, estimate.pose, estimate.body, estimate.confidence) if estimate else None
+            return [*drafts, Draft(stamp, frame)]
+        self._waiting.append((stamp, estimate))
+        due = stamp - (self._delay - 1e-3) * NANOSECONDS
+        while self._playback.ready and self._waiting and self._waiting[0][0] <= due:
+            drafts.append(self._draft(self._playback, *self._waiting.popleft()))
+        return drafts
+
+    def flush(self) -> list[Draft]:
+        playback, self._playback = self._playback, None
+        if playback is None:
+            return []
+        playback.decide()
+        drafts = [self._draft(playback, *waiting) for waiting in self._waiting]
+        self._waiting.clear()
+        self._anchors.clear()
+        return drafts
+
+    def _time(self, stamp: int) -> float:
+        return (stamp - self._origin) / NANOSECONDS
+
+    def _draft(self, playback: Playback, stamp: int, estimate: PoseEstimate | None) -> Draft:
+        time, stock = self._time(stamp), self._stock
+        partner = playback.at(time, stock.partner, PARTNER_REACH, self._partner_lag) if stock.partner else None
+        if estimate is None:
+            return Draft(stamp, None, partner=partner)
+        while self._anchors[0][0] < time - _MEMORY:
+            self._anchors.popleft()
+        cue = playback.at(time, stock.performer, self._reach)
+        pose = stood_at(cue.pose, *self._anchor(time, heading_of(estimate.pose)))
+        pose[2] *= estimate.body.hip_height / STANDARD_BODY.hip_height
+        return Draft(stamp, SkeletonFrame(stamp, pose, estimate.body, estimate.confidence), cue.foot_speeds, partner)
+
+    def _anchor(self, time: float, measured: float) -> tuple[complex, float]:
+        """The smoothed position and heading. Headings on the far side of a flip are left out."""
+        place, near, turned, weights = 0j, 0.0, 0.0, 0.0
+        for own, x, y, heading in self._anchors:
+            if abs(own - time) < _MEMORY:
+                weight, turn = (
+                    math.exp(-0.5 * ((own - time) / _POSITION_SPREAD) ** 2),
+                    math.remainder(heading - measured, math.tau),
+                )
+                place, near = place + weight * complex(x, y), near + weight
+                weight = math.exp(-0.5 * ((own - time) / _HEADING_SPREAD) ** 2) * (abs(turn) < math.pi / 2)
+                turned, weights = turned + weight * turn, weights + weight
+        return place / near, measured + turned / weights

@@ -1,0 +1,1 @@
+"""Post-processing: smoothing, foot locking and the bridging of gaps."""

@@ -1,0 +1,44 @@
+"""Filters for a series of coordinates: one with zero phase, and one with no look-ahead. Times are in seconds."""
+
+import math
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.dials import DIALS
+from kinegraph_core.optimization.banded import derivative_rows, penalized
+from motion_graph.coordinates import QUATERNION
+
+# Hertz. The offline filter halves motion of this frequency; people's own motion lies below it.
+_CUT_OFF = 5.0
+# The derivative that it keeps small.
+_ORDER = 3
+# A coordinate that misses its prediction by this much, in radians or metres, was corrected and has not moved.
+_JUMP = 0.5
+
+
+def smoothed(times: Floats, series: Floats) -> Floats:
+    """A smoothing spline through the series (n, coordinates), which leaves constant acceleration as it is."""
+    if len(times) <= _ORDER:
+        return series
+    penalty = derivative_rows(times, _ORDER) / (math.tau * _CUT_OFF) ** _ORDER
+    return penalized(np.ones(len(times)), series, [penalty])
+
+
+class CausalFilter:
+    """An alpha-beta filter. It follows a constant velocity with no lag."""
+
+    def __init__(self, start: Floats) -> None:
+        self.value, self.velocity = start, np.zeros_like(start)
+        self._moving = False
+
+    def update(self, elapsed: float, measured: Floats) -> Floats:
+        predicted = self.value + self.velocity * elapsed
+        miss = measured - predicted
+        alpha = -math.expm1(-elapsed / DIALS.smoothing) if self._moving and DIALS.smoothing else 1.0
+        jumped = np.abs(miss) > _JUMP
+        jumped[QUATERNION] = np.abs(miss[QUATERNION]).max() > _JUMP / 2
+        self.value = np.where(jumped, measured, predicted + alpha * miss)
+        self.velocity = np.where(jumped, 0.0, self.velocity + alpha**2 / (2 - alpha) / elapsed * miss)
+        self._moving = True
+        return self.value

@@ -1,0 +1,1 @@
+"""What several methods share, other than the terms of a fit."""

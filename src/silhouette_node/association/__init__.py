@@ -1,0 +1,1 @@
+"""Decides which blobs and keypoints of different views belong to the same person."""

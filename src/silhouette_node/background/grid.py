@@ -1,0 +1,87 @@
+"""The two resolutions of segmentation: working pixels for the outline, and cells for the search."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from kinegraph_core.arrays import Image, Ints
+from kinegraph_core.images import Picture, sample_colours
+from kinegraph_core.runtime.compiled import kernel
+
+# Pictures are reduced by a whole factor to about this many pixels. A person then stands some 200 pixels tall, and a
+# sub-pixel outline is good to a few millimetres.
+WORKING_PIXELS = 640 * 480
+# The search looks at one working pixel, the spot, in each square of this side. A wrist is wider.
+CELL = 4
+SPOT = CELL // 2
+
+
+class Window(NamedTuple):
+    """A box of cells, without its right and bottom bounds."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+    def grown(self, margin: int, within: "Window") -> "Window":
+        return Window(
+            max(self.left - margin, within.left),
+            max(self.top - margin, within.top),
+            min(self.right + margin, within.right),
+            min(self.bottom + margin, within.bottom),
+        )
+
+    def crop(self, image: Picture, scale: int) -> Image:
+        """The working pixels of a camera's picture that lie in the window, contiguous."""
+        side = CELL * scale
+        left, top = self.left * side, self.top * side
+        part = image[top : self.bottom * side, left : self.right * side]
+        rows, columns = part.shape[0] // scale, part.shape[1] // scale
+        if scale == 1:
+            return np.ascontiguousarray(part)
+        if scale == 2:
+            # OpenCV is fast for this factor alone.
+            return cv2.resize(part[: 2 * rows, : 2 * columns], (columns, rows), interpolation=cv2.INTER_AREA)
+        out = np.empty((rows, columns, 3), np.uint8)
+        _average(np.ascontiguousarray(part).reshape(len(part), -1), scale, out)
+        return out
+
+    def spots(self, image: Picture, scale: int, stride: int = 1) -> Image:
+        """The colour at the spot of every `stride`th cell of the window."""
+        shape = -((self.top - self.bottom) // stride), -((self.left - self.right) // stride)
+        x, y = (CELL * self.left + SPOT) * scale, (CELL * self.top + SPOT) * scale
+        return sample_colours(image, x, y, CELL * scale * stride, scale, shape)
+
+
+def working_scale(image: Picture) -> int:
+    """The side of a working pixel, in this picture's pixels."""
+    return max(1, round(np.sqrt(image.shape[0] * image.shape[1] / WORKING_PIXELS)))
+
+
+def working_picture(image: Picture) -> Image:
+    """The whole picture in working pixels."""
+    height, width = image.shape[:2]
+    return Window(0, 0, width // CELL + 1, height // CELL + 1).crop(image, working_scale(image))
+
+
+@kernel
+def _average(rows: Ints, side: int, out: Image) -> None:
+    length = 3 * side * out.shape[1]
+    down, across = np.empty(length, np.uint16), np.empty(length - 3 * (side - 1), np.uint16)
+    share = np.float32(1 / side**2)
+    for y in range(len(out)):
+        down[:] = 0
+        across[:] = side**2 // 2
+        for i in range(side):
+            row = rows[y * side + i]
+            for x in range(length):
+                down[x] += row[x]
+        for i in range(side):
+            row16 = down[3 * i :]
+            for x in range(len(across)):
+                across[x] += row16[x]
+        for x in range(out.shape[1]):
+            for channel in range(3):
+                out[y, x, channel] = np.float32(across[np.uint64(3 * side * x + channel)]) * share

@@ -1,0 +1,140 @@
+"""Follows one person through every frame of a clip with the landmark model, whatever the camera does."""
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from itertools import cycle, islice
+
+import cv2
+import numpy as np
+
+from kinegraph_core.arrays import Floats, Image
+from kinegraph_core.body.keypoints import LIMB_BONES, OPPOSITE, TRUNK_BONES
+from kinegraph_core.formats.frame_store import FrameStore
+from kinegraph_core.geometry.camera import Rig
+from silhouette_node.association.keypoint_matching import PATIENCE
+from silhouette_node.detectors.detector import SEARCH_SIDES, search_windows, settled
+from silhouette_node.detectors.landmarks import LandmarkModel, Sighting, Window
+
+# From frame to frame a person moves less than this share of their window's side, and grows by less than this factor.
+_LARGEST_STEP, _LARGEST_GROWTH = 0.25, 1.6
+# Both limits widen by this share with each frame in which the person is missed, up to this factor.
+_DOUBT, _MOST_DOUBT = 0.1, 2.0
+# Turns by this angle never repeat a direction.
+_GOLDEN_ANGLE = 2.4
+# This share of the latest step goes into the speed at which a window is moved ahead.
+_SPEED_GAIN = 0.3
+# A search tries so many windows in its first frame, and in each later one.
+_FIRST_TRIES, _TRIES = 60, 3
+# Somebody whose colours overlap less than this with the performer's is another person.
+_ALIKE = 0.5
+
+_log = logging.getLogger(__name__)
+
+
+class _Follower:
+    """Looks for one person in successive frames, forward or backward."""
+
+    def __init__(self, model: LandmarkModel, window: Window) -> None:
+        self._model, self._window, self._speed = model, window, np.zeros(2)
+        self.missed = 0
+
+    def step(self, image: Image) -> Sighting | None:
+        last = self._window
+        ahead = Window(last.centre + self._speed * (self.missed + 1), last.up)
+        up = np.array([0.0, -last.side / 2])
+        windows = [ahead, Window(last.centre, up)]
+        # A lost person may have stretched out, or be anywhere near.
+        turn = self.missed * _GOLDEN_ANGLE
+        aside = _LARGEST_STEP * last.side * np.array([np.cos(turn), np.sin(turn)])
+        windows += [Window(ahead.centre + off, _LARGEST_GROWTH * up) for off in (0 * aside, aside, -aside)]
+        found = (settled(self._model, image, window) for window in windows)
+        sighting = next((seen for seen in found if seen and self._same(seen.window, ahead)), None)
+        if sighting is None:
+            self.missed += 1
+            return None
+        self._speed += _SPEED_GAIN * ((sighting.window.centre - last.centre) / (self.missed + 1) - self._speed)
+        self._window, self.missed = sighting.window, 0
+        return sighting
+
+    def _same(self, found: Window, expected: Window) -> bool:
+        gaps = (np.linalg.norm(found.centre - own.centre) for own in (expected, self._window))
+        growth = max(found.side / expected.side, expected.side / found.side)
+        doubt = min(1 + _DOUBT * self.missed, _MOST_DOUBT)
+        return bool(min(gaps) < doubt * _LARGEST_STEP * expected.side and growth < doubt * _LARGEST_GROWTH)
+
+
+def _window_on(pose: Floats) -> Window:
+    """Where one side is hidden, the other stands for it."""
+    return Window.around(np.where(np.isnan(pose), pose[OPPOSITE], pose)[:, :2])
+
+
+def _colours(image: Image, person: Floats) -> Floats:
+    """The share of each of 64 colours along the trunk and the limbs."""
+    bones = person[np.r_[LIMB_BONES, TRUNK_BONES], :2]
+    lines = list(bones[np.isfinite(bones).all(axis=(1, 2))].astype(np.int32))
+    mask = cv2.polylines(np.zeros(image.shape[:2], np.uint8), lines, False, 1, 3)
+    counts = np.bincount((image[mask > 0] >> 6) @ (1, 4, 16), minlength=64)
+    return counts / max(counts.sum(), 1)
+
+
+def _alike(image: Image, sighting: Sighting, colours: Floats | None) -> bool:
+    return colours is None or np.minimum(_colours(image, sighting.keypoints), colours).sum() > _ALIKE
+
+
+def _search(model: LandmarkModel, image: Image, windows: Iterable[Window], colours: Floats | None) -> Sighting | None:
+    """The most prominent person in these windows; first of all, of those who have these colours."""
+    found = filter(None, (settled(model, image, window) for window in windows))
+    best = max(
+        found,
+        key=lambda seen: (_alike(image, seen, colours), seen.window.side * seen.keypoints[:, 2].sum()),
+        default=None,
+    )
+    return best and settled(model, image, best.window)
+
+
+def detect_clip(
+    model: LandmarkModel, rig: Rig, fps: float, images: Iterable[Image], poses: Mapping[int, Floats]
+) -> list[Floats | None]:
+    """The keypoints in each image: of the most prominent person at first, and of the same one from then on.
+
+    Args:
+        poses: Whole poses that the user marked, by frame. They say whom to follow. Without any, somebody else
+            takes the place of a person who has left.
+    """
+    sizes = [cycle(search_windows(rig, share)) for share in SEARCH_SIDES]
+    search: Iterator[Window] = (next(size)[1] for size in cycle(sizes))
+    patience, tries, first_marked = PATIENCE * fps, _FIRST_TRIES, min(poses, default=0)
+    people: list[Floats | None] = []
+    follower: _Follower | None = None
+    colours: Floats | None = None
+    unseen: list[tuple[int, int]] = []
+    with closing(FrameStore()) as store:
+        for frame, image in enumerate(images):
+            if frame in poses:
+                follower = _Follower(model, _window_on(poses[frame]))
+                colours = _colours(image, poses[frame])
+            sighting = follower.step(image) if follower else None
+            if follower and follower.missed > patience:
+                follower, tries = None, _FIRST_TRIES
+            elif follower is None and frame >= first_marked:
+                sighting, tries = _search(model, image, islice(search, tries), colours), _TRIES
+                stranger = sighting and not _alike(image, sighting, colours)
+                if sighting and not (stranger and poses):
+                    if stranger:
+                        _log.warning("From frame %d on, the joints may be another person's. See --marks.", frame)
+                    follower, colours = _Follower(model, sighting.window), _colours(image, sighting.keypoints)
+                else:
+                    sighting = None
+            people.append(sighting.keypoints if sighting else None)
+            if sighting is None:
+                unseen.append((frame, len(store)))
+                store.append(image)
+                continue
+            back = _Follower(model, sighting.window)
+            while unseen and back.missed <= patience:
+                earlier, kept = unseen.pop()
+                if seen := back.step(store[kept]):
+                    people[earlier] = seen.keypoints
+            unseen.clear()
+    return people

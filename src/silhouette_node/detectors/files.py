@@ -1,0 +1,74 @@
+"""Keypoints from OpenPose JSON or CSV files."""
+
+import logging
+from pathlib import Path
+
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.keypoints_csv import CsvClip
+from kinegraph_core.formats.openpose import OpenPoseClip, find_files
+from kinegraph_core.formats.video import PictureFile, probe_video
+from kinegraph_core.frames import NANOSECONDS
+from kinegraph_core.geometry.camera import Camera
+from kinegraph_core.settings import MARKER_SUFFIXES
+from kinegraph_core.sources.take import Take
+from silhouette_node.detectors.source import Crowd, Request
+
+_TABLES = (".csv", ".tsv")
+
+_log = logging.getLogger(__name__)
+
+
+def open_keypoint_files(path: Path, take: Take, layout: str | None = None) -> list[OpenPoseClip | CsvClip | None]:
+    """Each camera's keypoints from a folder, or the only camera's from a file; None for a camera that has none."""
+    alone = len(take.rig) == 1
+    if path.is_file() and not alone:
+        raise KinegraphError(
+            f"{path} is one file, but there are {len(take.rig)} cameras. Pass a folder with each one's."
+        )
+    clips = [_open(path, camera, video, layout, alone) for camera, video in zip(take.rig, take.videos, strict=True)]
+    missing = [name for name, clip in zip(take.rig.names, clips, strict=True) if clip is None]
+    if len(missing) == len(clips):
+        raise KinegraphError(
+            f"{path} has no JSON files for {', '.join(missing)}, and no CSV. "
+            f"Put each camera's in a subfolder named after it, such as {missing[0]}_json, or in {missing[0]}.csv."
+        )
+    if missing:
+        _log.warning("%s has no keypoints for %s.", path, ", ".join(missing))
+    return clips
+
+
+def _open(
+    path: Path, camera: Camera, video: PictureFile, layout: str | None, alone: bool
+) -> OpenPoseClip | CsvClip | None:
+    if path.is_file():
+        if path.suffix.lower() == ".json":
+            return OpenPoseClip([path], layout)
+        if path.suffix.lower() in MARKER_SUFFIXES:
+            raise KinegraphError(f"{path} is a file of 3D markers. Pass 2D joints, as CSV or OpenPose JSON.")
+        return CsvClip(path, camera.size, probe_video(video).fps, layout)
+    if files := find_files(path, camera.name):
+        return OpenPoseClip(files, layout)
+    tables = [own for own in sorted(path.iterdir()) if own.suffix.lower() in _TABLES and own.name[0] != "."]
+    # DeepLabCut appends its model's name to the video's.
+    named = [own for own in tables if own.stem.split("DLC")[0].split(".")[0] == camera.name or own.stem == camera.name]
+    if not named and (files := find_files(path, camera.name, alone=alone)):
+        return OpenPoseClip(files, layout)
+    if len(tables := named or tables * alone) > 1:
+        raise KinegraphError(f"{path} has several CSV files for {camera.name}. Keep one, or pass it by itself.")
+    return _open(tables[0], camera, video, layout, alone) if tables and tables[0].is_file() else None
+
+
+class KeypointFiles:
+    def __init__(self, path: Path, take: Take, layout: str | None = None) -> None:
+        self._clips = open_keypoint_files(path, take, layout)
+        self._rates, self._starts = take.rates, take.offsets.seconds if take.offsets else (0.0,) * len(take.rates)
+
+    def people(self, request: Request) -> Crowd:
+        return [
+            None
+            if clip is None or image is None
+            else clip.people(round((request.source_time / NANOSECONDS - start) * rate))
+            for clip, rate, start, image in zip(
+                self._clips, self._rates, self._starts, request.observation.images, strict=True
+            )
+        ]

@@ -1,0 +1,35 @@
+"""From frame sets to the bright spots on the performer."""
+
+from collections.abc import Sequence
+
+from kinegraph_core.frames import FrameSet, Observation, PoseEstimate
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.settings import Settings
+from kinegraph_core.sources.take import Take
+from silhouette_node.background.model import Background
+from silhouette_node.markers.detection import SpotDetector
+from silhouette_node.markers.glints import BLUE, Y
+from silhouette_node.markers.matching import match_spots
+from silhouette_node.segmentation.segmenter import check_sizes, load_backgrounds
+
+
+class Spotter:
+    """Takes the segmenter's place for methods that use markers. It cuts no silhouettes, and passes 3D markers on."""
+
+    def __init__(self, rig: Rig, backgrounds: Sequence[Background]) -> None:
+        self._rig = rig
+        self._detectors = [SpotDetector(background) for background in backgrounds]
+
+    def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
+        """The frame set's spots. They do not depend on `expected`, so a wrong pose cannot hide a marker."""
+        if not len(self._rig):
+            return Observation(frames.stamp, (), markers=frames.markers)
+        check_sizes(self._rig, frames)
+        found = [detector.detect(image) for detector, image in zip(self._detectors, frames.images, strict=True)]
+        spots = match_spots(self._rig, [seen[:, : Y + 1].copy() for seen in found], [seen[:, BLUE:] for seen in found])
+        return Observation(frames.stamp, (None,) * len(self._rig), spots=spots)
+
+
+def create_spotter(settings: Settings, take: Take) -> Spotter:
+    """The spotter for a take, with its backgrounds built."""
+    return Spotter(take.rig, load_backgrounds(take))

@@ -1,0 +1,1 @@
+"""From the foreground of each image to a person's silhouette."""

@@ -1,0 +1,1 @@
+"""Images that kinegraph draws itself: overlays, shaded bodies and the preview video."""

@@ -1,0 +1,1 @@
+"""The markers and the configuration for RViz."""

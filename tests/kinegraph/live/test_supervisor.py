@@ -1,0 +1,294 @@
+"""The real graph, in real processes, heard from outside."""
+
+import io
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from collections import defaultdict
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import yourdfpy
+from rosbags.highlevel import AnyReader
+from scipy.spatial.transform import Rotation
+
+rclpy = pytest.importorskip("rclpy", reason="needs ROS 2")
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import Image
+from visualization_msgs.msg import Marker, MarkerArray
+
+from cyclone_tf import CycloneTf
+from kinegraph.cli import main
+from kinegraph.demo.filming import film_take
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.skeleton import JOINT_INDEX
+from kinegraph_core.motion.library import load_library
+from kinegraph_core.settings import Settings
+from kinegraph_ros.bag_reading import read_skeleton_frames
+from pose_estimator import features
+
+pytestmark = pytest.mark.live
+
+FPS = 15
+# Frames of the take: an empty room, the dancer, and the empty room again.
+BEFORE, PRESENT, AFTER = 12, 45, 24
+DOMAIN = int(os.environ.get("ROS_DOMAIN_ID") or 60 + os.getpid() % 40)
+# Seconds; enough to compile every kernel on a busy machine.
+PATIENCE = 240
+
+
+def nanoseconds(header):
+    return header.stamp.sec * 10**9 + header.stamp.nanosec
+
+
+@pytest.fixture(scope="module")
+def scene(tmp_path_factory, filmed_take, bvh_library):
+    folder = tmp_path_factory.mktemp("live")
+    poses = np.pad(filmed_take.poses[::2][:PRESENT], ((BEFORE, AFTER), (0, 0)), constant_values=np.nan)
+    film_take(folder / "take", filmed_take.rig, filmed_take.body, poses, FPS)
+    options = [str(folder / "take"), "--motions", str(bvh_library[0]), "--partner", str(bvh_library[1])]
+    options += ["--method", "features"]
+    # From the cache, so that the tests of the method and those of the graph train one model between them.
+    settings = Settings(folder / "take", motions=(bvh_library[0],), partner=(bvh_library[1],))
+    model = features.load_model(settings, filmed_take.rig, load_library(settings))
+    features.FORMAT.save(folder / "model.npz", model.to_arrays())
+    options += ["--model", str(folder / "model.npz"), "--look-ahead", "0.4", "--viewer", "none"]
+    return SimpleNamespace(folder=folder, options=options, poses=poses, body=filmed_take.body, rig=filmed_take.rig)
+
+
+@contextmanager
+def running(scene, *options):
+    """`kinegraph run` in a process group of its own, as a shell would start it."""
+    command = [sys.executable, "-m", "kinegraph", "run", *map(str, options)]
+    environment = {**os.environ, "ROS_DOMAIN_ID": str(DOMAIN), "ROS_LOG_DIR": str(scene.folder / "log")}
+    with (scene.folder / "stderr").open("w+") as stderr:
+        graph = subprocess.Popen(command, env=environment, stderr=stderr, start_new_session=True)
+        graph.said = lambda: (scene.folder / "stderr").read_text()
+        try:
+            yield graph
+        finally:
+            graph.terminate()
+            graph.wait()
+
+
+def wait_for(condition, step=lambda: time.sleep(0.05)):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        step()
+
+
+def processes_of(scene):
+    """Every process that has the take on its command line, by id."""
+    found = {}
+    for path in Path("/proc").glob("[0-9]*/cmdline"):
+        try:
+            if str(scene.folder) in (line := path.read_text(errors="replace")):
+                found[int(path.parent.name)] = line
+        except OSError:
+            pass
+    return found
+
+
+def read_bag(path):
+    topics = defaultdict(list)
+    with AnyReader([path]) as bag:
+        for connection, _, data in bag.messages():
+            topics[connection.topic.removeprefix("/kinegraph/")].append(bag.deserialize(data, connection.msgtype))
+        assert sum(map(len, topics.values())) == bag.message_count > 0
+    return topics
+
+
+@pytest.fixture(scope="module")
+def played(scene):
+    """One whole run: its bag, what rclpy heard of the topics that are not recorded, and what Cyclone DDS heard."""
+    context, heard = rclpy.Context(), defaultdict(list)
+    rclpy.init(context=context, domain_id=DOMAIN, signal_handler_options=rclpy.SignalHandlerOptions.NO)
+    node, executor = rclpy.create_node("listener", context=context), SingleThreadedExecutor(context=context)
+    executor.add_node(node)
+    for topic, kind in {"scene": MarkerArray, "cam0/overlay": Image, "cam0/image": Image}.items():
+        node.create_subscription(kind, f"/kinegraph/{topic}", heard[topic].append, QoSProfile(depth=200))
+    cyclone = CycloneTf(DOMAIN)
+    with running(scene, *scene.options, "--record", scene.folder / "bag") as graph:
+        wait_for(lambda: graph.poll() is not None, lambda: (executor.spin_once(0.05), cyclone.poll()))
+        assert graph.returncode == 0, graph.said()
+    executor.shutdown()
+    rclpy.shutdown(context=context)
+    bag = read_bag(scene.folder / "bag")
+    start = nanoseconds(bag["frame_set"][0].header)
+    return SimpleNamespace(bag=bag, heard=heard, cyclone=cyclone, index=lambda t: round((t - start) * FPS / 1e9))
+
+
+def in_world(transforms):
+    """Each frame of a TFMessage as a 4x4 matrix."""
+    frames = {"world": np.eye(4)}
+    for one in transforms:
+        move, turn, local = one.transform.translation, one.transform.rotation, np.eye(4)
+        local[:3, :3] = Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).as_matrix()
+        local[:3, 3] = move.x, move.y, move.z
+        frames[one.child_frame_id] = frames[one.header.frame_id] @ local
+    return frames
+
+
+def test_the_graph_follows_the_dancer_and_ends_with_its_source(scene, played):
+    frames, stamps = read_skeleton_frames(scene.folder / "bag")
+    assert np.allclose(stamps, np.arange(len(scene.poses)) * 1e9 / FPS, atol=1e3)
+    assert len(frames) > PRESENT / 2
+    errors = [np.linalg.norm((f.pose - scene.poses[stamps.index(f.stamp)])[:2]) for f in frames if not f.bridged]
+    assert np.median(errors) < 0.15
+    assert all(frame.partner is not None for frame in frames)
+    assert not processes_of(scene)
+
+
+def test_with_nobody_in_view_no_pose_is_published_but_for_a_marked_bridge(scene, played):
+    frames, stamps = read_skeleton_frames(scene.folder / "bag")
+    bridge = [frame.bridged for frame in frames if stamps.index(frame.stamp) >= BEFORE + PRESENT]
+    assert all(bridge)
+    assert 0 < len(bridge) <= FPS / 2
+    posed = {topic: played.bag[topic] for topic in ("pose_estimate", "yaw", "joint_states", "partner/joint_states")}
+    posed["/tf"] = [message.transforms[0] for message in played.bag["/tf"]]
+    for topic, messages in posed.items():
+        indices = [played.index(nanoseconds(message.header)) for message in messages]
+        end = BEFORE + PRESENT + (0 if topic in ("pose_estimate", "yaw") else len(bridge))
+        assert BEFORE <= min(indices) <= max(indices) < end, topic
+    empty = [played.index(nanoseconds(m.header)) for m in played.bag["cam0/silhouette"] if not m.data.any()]
+    assert min(empty) < BEFORE < BEFORE + PRESENT <= max(empty)
+
+
+@pytest.mark.parametrize("prefix", ["", "partner/"])
+def test_joint_states_and_urdf_agree_with_tf(played, prefix):
+    descriptions = [message.data.encode() for message in played.bag[f"{prefix}robot_description"]]
+    robots = [yourdfpy.URDF.load(io.BytesIO(text), load_meshes=False) for text in descriptions]
+    trees = {nanoseconds(message.transforms[0].header): in_world(message.transforms) for message in played.bag["/tf"]}
+
+    def agrees(robot, state):
+        robot.update_cfg(dict(zip(state.name, state.position, strict=True)))
+        tree = trees[nanoseconds(state.header)]
+        root = tree[robot.base_link]
+        return all(np.allclose(root @ robot.get_transform(link), tree[link], atol=1e-6) for link in robot.link_map)
+
+    assert played.bag[f"{prefix}joint_states"]
+    for state in played.bag[f"{prefix}joint_states"][::3]:
+        while robots and not agrees(robots[0], state):
+            del robots[0]
+        assert robots, "neither the description in force nor a later one gives this /tf"
+
+
+def test_another_dds_implementation_reads_tf(scene, played):
+    recorded = {nanoseconds(m.transforms[0].header): in_world(m.transforms) for m in played.bag["/tf"]}
+    assert len(played.cyclone.moving) > len(recorded) / 2
+    for message in played.cyclone.moving:
+        tree, expected = in_world(message.transforms), recorded[nanoseconds(message.transforms[0].header)]
+        assert tree.keys() == expected.keys()
+        assert np.array_equal(tree["partner/left_hand"], expected["partner/left_hand"])
+    cameras = in_world(played.cyclone.static[0].transforms)
+    for camera in scene.rig:
+        assert np.allclose(cameras[f"{camera.name}_optical_frame"][:3], np.c_[camera.rotation.T, camera.position])
+
+
+def test_every_message_keeps_the_stamp_of_its_frame_set(played):
+    stamps = {nanoseconds(message.header) for message in played.bag["frame_set"]}
+    topics = ["cam1/image/compressed", "cam1/camera_info", "cam1/silhouette", "yaw", "pose_estimate", "joint_states"]
+    for messages in [
+        *(played.bag[topic] for topic in topics),
+        played.heard["cam0/image"],
+        played.heard["cam0/overlay"],
+    ]:
+        assert messages
+        assert {nanoseconds(message.header) for message in messages} <= stamps
+    reporters = {status.name.rpartition("/")[2] for m in played.bag["/diagnostics"] for status in m.status}
+    assert reporters == {"camera_sync", "silhouette_node", "pose_estimator", "motion_graph", "viz", "recorder"}
+
+
+def test_the_scene_and_the_overlays_show_the_dancer_and_then_nobody(scene, played):
+    drawn = [marker for message in played.heard["scene"] for marker in message.markers]
+    assert {"skeleton", "body", "partner/body", "floor", "cameras"} <= {marker.ns for marker in drawn}
+    assert played.heard["scene"][-1].markers[0].action == Marker.DELETEALL
+
+    pictures = {nanoseconds(m.header): np.array(m.data, int).reshape(240, 320, 3) for m in played.heard["cam0/image"]}
+    posed = {nanoseconds(message.header) for message in played.bag["joint_states"]}
+    misses = []
+    for overlay in (message for message in played.heard["cam0/overlay"] if nanoseconds(message.header) in pictures):
+        stamp = nanoseconds(overlay.header)
+        changed = np.argwhere((np.reshape(overlay.data, (240, 320, 3)) != pictures[stamp]).any(axis=2))
+        assert stamp in posed or not len(changed)
+        if len(changed) and played.index(stamp) < BEFORE + PRESENT:
+            pelvis = joint_positions(scene.body, scene.poses[played.index(stamp)])[JOINT_INDEX["pelvis"]]
+            misses.append(np.linalg.norm(changed[:, ::-1] - scene.rig[0].project(pelvis), axis=1).min())
+    assert misses
+    assert np.median(misses) < 10
+
+
+def test_fusion_is_the_default_and_follows_the_limbs(scene):
+    with running(scene, scene.folder / "take", "--viewer", "none", "--record", scene.folder / "fused") as graph:
+        assert graph.wait(PATIENCE) == 0, graph.said()
+    frames, stamps = read_skeleton_frames(scene.folder / "fused")
+    seen = [frame for frame in frames if not frame.bridged]
+    gaps = [
+        joint_positions(f.body, f.pose) - joint_positions(scene.body, scene.poses[stamps.index(f.stamp)]) for f in seen
+    ]
+    assert len(seen) > PRESENT / 2
+    assert np.median(np.linalg.norm(gaps, axis=2).mean(axis=1)) < 0.04
+    assert all(frame.partner is None for frame in frames)
+
+
+def test_ctrl_c_leaves_no_process_and_a_bag_that_opens(scene, played):
+    bag = scene.folder / "interrupted"
+    with running(scene, *scene.options, "--record", bag) as graph:
+        wait_for(lambda: bag.exists() or graph.poll() is not None)
+        assert len(processes_of(scene)) == 7
+        time.sleep(2)
+        os.killpg(graph.pid, signal.SIGINT)
+        assert graph.wait(PATIENCE) == 130
+    assert "Traceback" not in graph.said()
+    assert not processes_of(scene)
+    assert 0 < len(read_bag(bag)["cam0/camera_info"]) < len(scene.poses)
+
+
+def test_a_node_that_keeps_dying_stops_the_graph(scene):
+    def kill_viz():
+        for pid, line in processes_of(scene).items():
+            if "viz.node" in line:
+                os.kill(pid, signal.SIGKILL)
+        time.sleep(0.2)
+
+    with running(scene, *scene.options) as graph:
+        wait_for(lambda: graph.poll() is not None, kill_viz)
+        assert graph.returncode == 1
+    assert graph.said().splitlines() == [
+        *["kinegraph: viz was ended by signal 9, and is started again."] * 4,
+        "kinegraph: viz was ended by signal 9, and has died 5 times in a row, so the graph has stopped.",
+    ]
+    assert not processes_of(scene)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--cameras", "cam0,cam1,camX"], "no camera 'camX'"),
+        (["--motions", "absent: 'x'.bvh"], "absent: 'x'.bvh does not exist"),
+        (["--cameras", "cam1,cam0,cam2"], "trained for other cameras"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_leaves_nothing(scene, options, cause):
+    with running(scene, *scene.options, *options, "--record", scene.folder / "unwritten") as graph:
+        assert graph.wait(PATIENCE) == 2
+    (line,) = graph.said().splitlines()
+    assert cause in line
+    assert not (scene.folder / "unwritten").exists()
+    assert not processes_of(scene)
+
+
+def test_a_damaged_video_is_named(scene, tmp_path, capsys):
+    take = shutil.copytree(scene.folder / "take", tmp_path / "take")
+    (take / "cam1.mp4").write_bytes(b"not a video")
+    assert main(["run", str(take)]) == 2
+    assert "cam1.mp4 is damaged" in capsys.readouterr().err

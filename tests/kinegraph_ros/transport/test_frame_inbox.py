@@ -1,0 +1,117 @@
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2")
+
+from sensor_msgs.msg import Image
+
+from kinegraph.demo.filming import ring_of_cameras
+from kinegraph_core.images import BT709, PlanarPicture
+from kinegraph_ros import names
+from kinegraph_ros.messages.images import encode_image
+from kinegraph_ros.transport import qos
+from kinegraph_ros.transport.frame_inbox import TICKET, FrameInbox
+from kinegraph_ros.transport.image_ring import PictureRing
+from kinegraph_ros.transport.streams import Outbox
+
+RIG = ring_of_cameras(2, size=(8, 6))
+
+
+def picture(stamp):
+    return np.arange(stamp, stamp + 8 * 6 * 3).astype(np.uint8).reshape(6, 8, 3)
+
+
+@pytest.fixture
+def link(start_node):
+    node, got, ring = start_node(), [], PictureRing.create(RIG)
+    outbox = Outbox(node, names.FRAME_SET)
+    topic, _ = (node.create_publisher(Image, name, qos.FRAMES) for name in names.camera_topics(RIG.names, "image"))
+    FrameInbox(node, RIG, got.append, lambda: None)
+
+    def attend(until):
+        deadline = time.monotonic() + 10
+        while not until():
+            assert time.monotonic() < deadline
+            node.attend(0.01)
+
+    def send(stamp, spoil=lambda ticket: None):
+        """As camera_sync does, with no picture from the second camera."""
+        ticket, handled = ring.write(stamp, [picture(stamp), None]), node.meter.frames + node.meter.lost
+        spoil(ticket)
+        outbox.send(stamp, {TICKET: ticket}, [True, False])
+        if topic.get_subscription_count():
+            topic.publish(encode_image(stamp, "", picture(stamp), "bgr8"))
+        attend(lambda: node.meter.frames + node.meter.lost > handled)
+
+    def received():
+        assert all(np.array_equal(one.images[0], picture(one.stamp)) and one.images[1] is None for one in got)
+        return [one.stamp for one in got]
+
+    attend(topic.get_subscription_count)
+    return SimpleNamespace(
+        send=send, received=received, attend=attend, ring=ring, meter=node.meter, listeners=topic.get_subscription_count
+    )
+
+
+def test_it_leaves_the_topics_for_shared_memory_and_loses_nothing(link):
+    link.send(1)
+    link.attend(lambda: not link.listeners())
+    for stamp in range(2, 30):
+        link.send(stamp)
+    assert link.received() == list(range(1, 30))
+
+
+def misname(ticket):
+    ticket[2] ^= 1
+
+
+def test_it_stays_on_the_topics_when_the_memory_is_another_machines(link):
+    for stamp in range(1, 5):
+        link.send(stamp, misname)
+    assert link.received() == [1, 2, 3, 4]
+    assert link.listeners() == 1
+
+
+def test_it_returns_to_the_topics_when_the_memory_is_gone(link):
+    link.send(1)
+    link.attend(lambda: not link.listeners())
+    link.send(2, misname)
+    link.attend(link.listeners)
+    link.send(3, misname)
+    assert link.received() == [1, 3]
+
+
+def test_overwritten_pictures_count_as_lost(link):
+    link.send(1)
+    link.attend(lambda: not link.listeners())
+    link.send(2, lambda _: [link.ring.write(100 + i, [picture(0), None]) for i in range(20)])
+    link.send(3)
+    assert link.received() == [1, 3]
+    assert link.meter.lost == 1
+
+
+def test_only_pictures_that_the_writer_is_far_from_are_lent():
+    writer = PictureRing.create(RIG)
+    tickets = {stamp: writer.write(stamp, [picture(stamp), None]) for stamp in range(1, 9)}
+    reader = PictureRing.attach(RIG, tickets[1])
+    old, new = (reader.read(tickets[stamp], stamp, [True, False], borrow=True)[0] for stamp in (1, 8))
+    assert np.array_equal(new, picture(8))
+    for stamp in range(9, 30):
+        writer.write(stamp, [picture(100), None])
+    assert np.array_equal(old, picture(1))
+    assert np.array_equal(new, picture(100))
+
+
+@pytest.mark.parametrize("borrow", [False, True])
+def test_planar_and_coloured_pictures_share_the_ring(borrow):
+    luma, blue, red = (
+        np.random.default_rng(n).integers(0, 256, (rows, 16), np.uint8) for n, rows in enumerate((6, 3, 3))
+    )
+    planar, writer = PlanarPicture((luma, blue, red), 8, BT709), PictureRing.create(RIG)
+    for stamp in range(1, 30):
+        images = [planar, picture(stamp)] if stamp % 5 else [picture(stamp), planar]
+        ticket = writer.write(stamp, images)
+        assert np.array_equal(PictureRing.attach(RIG, ticket).read(ticket, stamp, [True, True], borrow=borrow), images)
