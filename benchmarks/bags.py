@@ -1,6 +1,6 @@
 """What a recording loses: `python benchmarks/bags.py TAKE --cameras cam0,cam2,cam4`. Linux only.
 
-Prints the seconds from the last picture and pose that can be read back to the moment of a SIGKILL or of a full disk.
+Prints the seconds from the last image and pose that can be read back to the moment of a SIGKILL or of a full disk.
 """
 
 import argparse
@@ -24,8 +24,8 @@ def report(fault: str, file: Path, moment: float) -> None:
     last = {"image/compressed": 0, "skeleton": 0}
     for message in read_messages(file, quiet=True):
         last |= {leaf: stamp_of(message.data) for leaf in last if message.topic.endswith(leaf)}
-    pictures, poses = (moment - stamp / 1e9 for stamp in last.values())
-    print(f"bag, {fault}: lost {pictures:.2f} s of pictures and {poses:.2f} s of poses", flush=True)
+    images, poses = (moment - stamp / 1e9 for stamp in last.values())
+    print(f"bag, {fault}: lost {images:.2f} s of images and {poses:.2f} s of poses", flush=True)
 
 
 def measure_bag(take: Path, cameras: list[str], folder: Path, kills: int) -> None:
@@ -45,7 +45,7 @@ def measure_bag(take: Path, cameras: list[str], folder: Path, kills: int) -> Non
 
 
 def measure_videos(folder: Path, kills: int) -> None:
-    """The camera's pictures show the time at which they were sent."""
+    """The camera's images show the time at which they were sent."""
     with serving() as address:
         (folder / "stream.toml").write_text(f'[[camera]]\nurl = "{address}/30"\n')
         for number in range(kills):

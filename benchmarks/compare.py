@@ -85,7 +85,7 @@ def copy_take(take: Path, out: Path, cameras: str, *, frames: int | None = None,
 
 
 def sped_up(take: Path, out: Path, factor: int) -> Path:
-    """The same pictures at a higher rate, so that the performer moves as much faster."""
+    """The same images at a higher rate, so that the performer moves as much faster."""
     shutil.copytree(take / "background", out / "background", copy_function=shutil.copyfile)
     shutil.copyfile(take / "calibration.toml", out / "calibration.toml")
     for video in take.glob("*.mp4"):

@@ -4,7 +4,7 @@
 
 Another process plays the take on camera topics. One camera is silenced; each node is killed with SIGKILL in turn; the
 light is changed; and pose_estimator is slowed tenfold. After a kill, `working` is the time until the node reports
-frames again, and `poses` until the first /tf of a picture that was taken after the kill. `--launch` names the `ros2`
+frames again, and `poses` until the first /tf of an image that was taken after the kill. `--launch` names the `ros2`
 command, to use the launch file in place of `run`; further options are then launch arguments. Linux only.
 """
 

@@ -32,8 +32,8 @@ from kinegraph_core.sources.take import open_take
 from pose_estimator.guided import create_selector
 from pose_estimator.guided.contacts import motion_contacts, seen_contacts
 from pose_estimator.guided.key_times import KeyTimes
-from pose_estimator.guided.synthesizer import Synthesizer
-from pose_estimator.guided.upright_view import Sighting
+from pose_estimator.guided.synthesizer import MotionSynthesizer
+from pose_estimator.guided.upright_view import UprightView
 
 FPS, SIZE = 30, (1280, 720)
 GUESS = Camera.guess("video", SIZE)
@@ -66,8 +66,8 @@ def filmed(poses: np.ndarray, body: Body = STANDARD_BODY, azimuth: float = 75, e
     return {frame * NANOSECONDS // FPS: row for frame, row in enumerate(rows)}, camera.rotation
 
 
-def synthesizer(motions: MotionLibrary) -> Synthesizer:
-    return Synthesizer(GUESS, motions, create_selector(motions))
+def synthesizer(motions: MotionLibrary) -> MotionSynthesizer:
+    return MotionSynthesizer(GUESS, motions, create_selector(motions))
 
 
 def takes() -> None:
@@ -125,8 +125,8 @@ def key_times() -> None:
         true = KeyTimes.of(motion_contacts(poses, FPS)).within(3, len(poses) - 3)
         for azimuth, elevation in ((90, 5), (-55, 20)):
             rows = np.array(list(filmed(poses, STANDARD_BODY, azimuth, elevation)[0].values()))
-            sighting = Sighting(np.arange(len(rows)) / FPS, rows, GUESS, np.tile(np.eye(3), (len(rows), 1, 1)))
-            found = KeyTimes.of(seen_contacts(sighting))
+            upright = UprightView(np.arange(len(rows)) / FPS, rows, GUESS, np.tile(np.eye(3), (len(rows), 1, 1)))
+            found = KeyTimes.of(seen_contacts(upright))
             own = [
                 np.abs(found.frames[found.symbols == s] - f).min(initial=99)
                 for f, s in zip(true.frames, true.symbols, strict=True)

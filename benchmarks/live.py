@@ -3,7 +3,7 @@
     python benchmarks/live.py SOURCE [any options of `kinegraph run`]
 
 It runs `kinegraph run --viewer none` and listens from outside. Delay runs from a frame set's stamp, which is when its
-decoded pictures are due to be sent, to the arrival of its /tf. Memory is the proportional set size of all the graph's
+decoded images are due to be sent, to the arrival of its /tf. Memory is the proportional set size of all the graph's
 processes, so shared libraries and shared memory count once. A frame set is lost if it does not reach
 motion_graph, with or without a pose. Linux only.
 """

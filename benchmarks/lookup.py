@@ -51,7 +51,7 @@ def keypoints() -> None:
 
 
 def held_out_walk() -> tuple:
-    """The library without one walk, and 100 frames of that walk across the picture, at 30 a second."""
+    """The library without one walk, and 100 frames of that walk across the image, at 30 a second."""
     library = load_library(SETTINGS)
     clip = library.names.index("35_02")
     poses = library.poses[library.clip_of_frame == clip][:200:2].astype(float)

@@ -18,13 +18,13 @@ from kinegraph_core.motion.library import LIBRARY_FPS, MotionLibrary, load_libra
 from kinegraph_core.numerics.clustering import k_means_representatives, nearest
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
-from pose_estimator.markers.control import Sightings
+from pose_estimator.markers.control import MarkerDetections
 from pose_estimator.markers.marker_set import load_marker_set
 from pose_estimator.markers.neighbour_graph import MarkerExamples
-from pose_estimator.markers.synthesis import Synthesizer, Wearer
+from pose_estimator.markers.synthesis import MarkedBody, PoseSynthesizer
 
 MOTIONS, MARKERS = SHARED / "motions", load_marker_set(None)
-# A label is right if the marker lies this near to the true one in some picture.
+# A label is right if the marker lies this near to the true one in some image.
 RIGHT_PIXELS = 4.0
 
 
@@ -52,8 +52,8 @@ def without(library: MotionLibrary, *clips: int) -> MotionLibrary:
 
 def synthesized(examples: MarkerExamples, poses: np.ndarray) -> tuple[np.ndarray, float]:
     """The poses as they are reconstructed from their markers, and the milliseconds of CPU for each."""
-    synthesizer = Synthesizer(examples, Wearer(STANDARD_BODY, MARKERS))
-    seen = [Sightings.of_points(points) for points in MARKERS.positions(STANDARD_BODY, poses)]
+    synthesizer = PoseSynthesizer(examples, MarkedBody(STANDARD_BODY, MARKERS))
+    seen = [MarkerDetections.of_points(points) for points in MARKERS.positions(STANDARD_BODY, poses)]
     results = [synthesizer.start(seen[0], np.zeros(poses.shape[1]))]
     start = time.process_time()
     for one in seen[1:]:

@@ -31,7 +31,7 @@ def measure_outline() -> None:
 
     stage, poses = Stage(), [standing(0.03 * frame, 0.01 * frame) for frame in range(12)]
     with tempfile.TemporaryDirectory() as folder:
-        moments = stage.compressed(Path(folder), [stage.pictures(pose, shadow=0.7) for pose in poses])
+        moments = stage.compressed(Path(folder), [stage.images(pose, shadow=0.7) for pose in poses])
     segmenter = stage.segmenter()
     errors = [
         outline_errors(silhouette, coverage(camera, pose))

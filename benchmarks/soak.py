@@ -4,7 +4,7 @@
 
 Another process plays the take back and forth on camera topics. The first tenth of the time, and at least 30 s, is
 warm-up. Memory is a node's resident set without mapped files; growth compares the medians of the first and the last
-tenth of the rest. Delay runs from a picture's stamp to the arrival of its /tf. Linux only.
+tenth of the rest. Delay runs from an image's stamp to the arrival of its /tf. Linux only.
 """
 
 import argparse

@@ -24,13 +24,13 @@ def _spread(errors: list[float]) -> str:
 
 def measure(folder: Path) -> None:
     take = open_take(settings := Settings(folder))
-    spotter = create_spotter(settings, take)
+    marker_observer = create_spotter(settings, take)
     truth: Floats = np.loadtxt(folder / "truth_markers.csv", delimiter=",", skiprows=1)[:, 1:]
     pixel_errors, point_errors, costs, found, matched, strays, matches = [], [], [], [], [], 0, 0
     start = time.thread_time()
     for frames, points in zip(frame_sets(take), truth.reshape(len(truth), -1, 3), strict=True):
         before = time.thread_time()
-        spots = spotter.segment(frames).spots
+        spots = marker_observer.segment(frames).spots
         costs.append((before - start, time.thread_time() - before))
         assert spots is not None
         owners = []

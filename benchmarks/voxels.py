@@ -24,10 +24,10 @@ from kinegraph_core.optimization.posed import Posed
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
 from pose_estimator import voxels
-from pose_estimator.fusion.fitter import Fitter
-from pose_estimator.fusion.initialization import Guesser
+from pose_estimator.fusion.fitter import PoseFitter
+from pose_estimator.fusion.initialization import Initializer
 from pose_estimator.terms.appearance import Appearance
-from pose_estimator.terms.evidence import Scene
+from pose_estimator.terms.evidence import Evidence
 from pose_estimator.voxels.examples import hull_of
 from pose_estimator.voxels.shape_context import shape_contexts
 from pose_estimator.voxels.training import fit_model, render_examples
@@ -99,16 +99,20 @@ def starts() -> None:
         settings = Settings(SHARED / "takes" / name, motions=MOTIONS[1:])
         take, library = open_take(settings), load_library(settings)
         estimator, examples = voxels.create(settings, take.rig, library), PoseExamples(library)
-        fitter, guesser, segmenter = Fitter(examples), Guesser(take.rig, examples), create_segmenter(settings, take)
+        fitter, initializer, segmenter = (
+            PoseFitter(examples),
+            Initializer(take.rig, examples),
+            create_segmenter(settings, take),
+        )
         table = np.genfromtxt(settings.source / "truth.csv", delimiter=",", names=True)
         for n, frames in islice(enumerate(frame_sets(take)), 0, 270, 18):
             observation = segmenter.segment(frames)
             if estimate := estimator.estimate(observation):
                 truth = [[table[f"{JOINT_NAMES[j]}_{axis}"][n] for axis in "xyz"] for j in LIMB_JOINTS]
-                scene = Scene.untraced(take.rig, observation, estimate.pose[:3]).coloured(Appearance())
-                guesses = guesser.guesses(observation, estimate.body, 12), [Posed(estimate.body, estimate.pose)]
-                answers = [fitter.best_of(scene, own, finalists=3) for own in guesses]
-                answers.append(min(answers, key=lambda answer: answer.cost))
+                evidence = Evidence.untraced(take.rig, observation, estimate.pose[:3]).coloured(Appearance())
+                guesses = initializer.guesses(observation, estimate.body, 12), [Posed(estimate.body, estimate.pose)]
+                answers = [fitter.best_of(evidence, own, finalists=3) for own in guesses]
+                answers.append(min(answers, key=lambda fitted: fitted.cost))
                 results.append([np.linalg.norm(a.posed.joints[LIMB_JOINTS] - truth, axis=1).mean() for a in answers])
     for title, errors in zip(("lookup", "voxels", "both"), 1000 * np.array(results).T, strict=True):
         print(f"{title}: {errors.mean():.1f} mm; {(errors > 60).sum()} of {len(errors)} starts are over 60 mm off")

@@ -50,7 +50,7 @@ def printed(board):
 
 
 def film(camera, board, poses):
-    """A picture for each pose."""
+    """An image for each pose."""
     pixels = np.moveaxis(np.indices(camera.size[::-1], dtype=float)[::-1], 0, -1)
     flat, sheet = camera.normalize(pixels).astype(np.float32), cv2.GaussianBlur(printed(board), (0, 0), 1.2)
     for pose in poses:

@@ -56,7 +56,7 @@ def shared():
 
 @dataclass(frozen=True)
 class FilmedTake:
-    """A take folder, with the truth behind its pictures."""
+    """A take folder, with the truth behind its images."""
 
     folder: Path
     rig: Rig

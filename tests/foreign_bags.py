@@ -18,7 +18,7 @@ def header(stamp, frame=""):
     return make("std_msgs/Header", make("builtin_interfaces/Time", *divmod(stamp, 10**9)), frame)
 
 
-def picture(stamp, image, encoding="rgb8"):
+def image(stamp, image, encoding="rgb8"):
     if encoding in ("jpg", "png"):
         return make(
             "sensor_msgs/CompressedImage", header(stamp), encoding, cv2.imencode(f".{encoding}", image)[1].ravel()

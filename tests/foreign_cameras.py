@@ -42,7 +42,7 @@ topic = "/third/image_raw"
 rotation = 90
 """
 DRIVERS = ("first", "second", "third")
-# Each picture of the take is sent so many times, so that a busy machine need not keep up with every frame.
+# Each image of the take is sent so many times, so that a busy machine need not keep up with every frame.
 SLOW_MOTION = 3
 TYPES = get_typestore(Stores.ROS2_JAZZY)
 
@@ -68,7 +68,7 @@ def transforms(*links):
 
 
 def describe(camera, on_side):
-    """The camera's CameraInfo and optical pose, for its pictures as they are, or turned counter-clockwise."""
+    """The camera's CameraInfo and optical pose, for its images as they are, or turned counter-clockwise."""
     (fx, _, cx), (_, fy, cy), _ = camera.matrix
     (width, height), (k1, k2, p1, p2, k3) = camera.size, np.pad(camera.distortion, (0, 1))[:5]
     axes = camera.rotation.T
@@ -109,7 +109,7 @@ def main(take, names):
     period = round(1e9 / probe_video(take / f"{names[0]}.mp4").fps)
     rclpy.init()
     node = rclpy.create_node("drivers")
-    pictures = [
+    images = [
         node.create_publisher(Image, "/first/image_raw", 5),
         node.create_publisher(CompressedImage, "/second/image_raw/compressed", 5),
         node.create_publisher(Image, "/third/image_raw", qos_profile_sensor_data),
@@ -143,7 +143,7 @@ def main(take, names):
         row = playing.pop(0) if playing else empty[tick % len(empty)]
         for index, message in enumerate(row[: 2 if muted else 3]):
             message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp + index * 2_000_000, 10**9)
-            pictures[index].publish(message)
+            images[index].publish(message)
         if tick % 5 == 0:
             moving.publish(gantry_message)
             for index in (1, 2):

@@ -10,4 +10,4 @@ def gradients(posed, term, step=1e-5):
     costs = [
         [evaluate(posed.after(sign * step * unit), [term]).cost for unit in np.eye(posed.unknowns)] for sign in (1, -1)
     ]
-    return 2 * evaluate(posed, [term]).gram[-1, :-1], np.subtract(*costs) / (2 * step)
+    return 2 * evaluate(posed, [term]).normal_equations[-1, :-1], np.subtract(*costs) / (2 * step)

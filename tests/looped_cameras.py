@@ -48,7 +48,7 @@ class Drivers:
         self.offset += round(seconds * SECOND)
 
     def mangle(self, on):
-        """Follow each picture with one that is repeated, old, from the future, cut short or of another size."""
+        """Follow each image with one that is repeated, old, from the future, cut short or of another size."""
         self.mangling = on
 
     def light(self, gain):
@@ -56,7 +56,7 @@ class Drivers:
         self.lamp = None if gain == 1 else lambda image: cv2.convertScaleAbs(image, alpha=gain)
 
     def side_light(self, gain):
-        """Scale the light at the pictures' left edge, and ever less to the right."""
+        """Scale the light at the images' left edge, and ever less to the right."""
         self.lamp = lambda image: cv2.convertScaleAbs(
             image * np.linspace(gain, 1, image.shape[1], dtype=np.float32)[:, None]
         )

@@ -1,4 +1,4 @@
-"""Pictures of a performer whose exact coverage of every pixel is known."""
+"""Images of a performer whose exact coverage of every pixel is known."""
 
 import cv2
 import numpy as np
@@ -46,7 +46,7 @@ def outline_errors(silhouette, truth):
 
 
 class Stage:
-    """Cameras around a grey floor, with pale tiles in the top third of each picture."""
+    """Cameras around a grey floor, with pale tiles in the top third of each image."""
 
     def __init__(self, cameras=3, size=(640, 480)):
         self.rig = ring_of_cameras(cameras, size=size)
@@ -60,7 +60,7 @@ class Stage:
     def segmenter(self):
         return Segmenter(self.rig, [Background([room]) for room in self.rooms])
 
-    def pictures(self, *poses, shirt=RED, trousers=NAVY, shadow=1.0):
+    def images(self, *poses, shirt=RED, trousers=NAVY, shadow=1.0):
         """Each performer has black shoes, and a shadow of the given brightness that starts under them."""
         images = []
         for camera, room in zip(self.rig, self.rooms, strict=True):
@@ -80,7 +80,7 @@ class Stage:
         return images
 
     def compressed(self, folder, moments, crf=23):
-        """A list of each moment's pictures, after noise and H.264."""
+        """A list of each moment's images, after noise and H.264."""
         noise = np.random.default_rng(1).normal(0, 2, self.rooms[0].shape).astype(np.float32)
         videos = []
         for view, camera in enumerate(self.rig):

@@ -1,4 +1,4 @@
-"""A flat figure of coloured limbs that swings them while it crosses a cluttered picture, for tests of 2D joints."""
+"""A flat figure of coloured limbs that swings them while it crosses a cluttered image, for tests of 2D joints."""
 
 import cv2
 import numpy as np
@@ -18,7 +18,7 @@ def keypoints_at(frame, left=0.0):
     return person
 
 
-def picture(person):
+def image(person):
     clutter = np.random.default_rng(0).integers(150, 230, (12, 16, 3), np.uint8)
     image = cv2.resize(clutter, SIZE, interpolation=cv2.INTER_NEAREST)
     points = person[:12, :2].round().astype(np.int32)

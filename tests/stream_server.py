@@ -15,20 +15,20 @@ SIZE = (160, 96)
 _BITS = 10
 
 
-def picture(hundredths):
+def image(hundredths):
     """Shows a number as black and white bars."""
     bars = np.array([255 * (hundredths >> bit & 1) for bit in range(_BITS)], np.uint8)
     return np.broadcast_to(np.repeat(bars, SIZE[0] // _BITS)[None, :, None], (SIZE[1], SIZE[0], 3)).copy()
 
 
 def shown_time(image):
-    """When the picture was sent, in seconds, modulo 10.24."""
+    """When the image was sent, in seconds, modulo 10.24."""
     bars = image[SIZE[1] // 2, SIZE[0] // _BITS // 2 :: SIZE[0] // _BITS, 1] > 127
     return sum(int(bar) << bit for bit, bar in enumerate(bars)) / 100
 
 
 class _Camera(BaseHTTPRequestHandler):
-    """/RATE streams without end, and /RATE/COUNT hangs up after that many pictures."""
+    """/RATE streams without end, and /RATE/COUNT hangs up after that many images."""
 
     def do_GET(self):
         if self.headers.get("Authorization") != "Basic " + base64.b64encode(f"user:{PASSWORD}".encode()).decode():
@@ -44,7 +44,7 @@ class _Camera(BaseHTTPRequestHandler):
         with suppress(OSError):
             for index in range(*most) if most else count():
                 time.sleep(max(start + index / rate - time.time(), 0))
-                jpeg = cv2.imencode(".jpg", picture(round(time.time() * 100)))[1].tobytes()
+                jpeg = cv2.imencode(".jpg", image(round(time.time() * 100)))[1].tobytes()
                 head = f"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: {len(jpeg)}\r\n\r\n"
                 self.wfile.write(head.encode() + jpeg + b"\r\n")
 

@@ -21,7 +21,7 @@ from kinegraph_core.formats.png import write_png
 from kinegraph_ros.messages.cdr import CdrReader
 from kinegraph_ros.tf.transforms import tf_message_type
 from kinegraph_ros.transport.environment import node_environment
-from silhouette_node.background.model import median_picture, read_empty_scene
+from silhouette_node.background.model import median_image, read_empty_scene
 
 SECOND = 10**9
 # Seconds; enough to compile every kernel on a busy machine.
@@ -39,7 +39,7 @@ def looped_cameras(take, names, folder, *, clock=False):
     )
     for name in names:
         empty = read_empty_scene(next((take / "background").glob(f"{name}.*")))
-        write_png(folder / "rig-background" / f"{name}.png", median_picture(empty))
+        write_png(folder / "rig-background" / f"{name}.png", median_image(empty))
     script = Path(__file__).with_name("looped_cameras.py")
     command = [sys.executable, script, take, ",".join(names), *["clock"] * clock]
     environment = {**os.environ, **node_environment(1 << 20)}

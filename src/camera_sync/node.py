@@ -12,7 +12,7 @@ from std_msgs.msg import Header, String
 from camera_sync.sources.marker_topic import MarkerTopic
 from camera_sync.sources.rig_source import RigSource
 from camera_sync.sync.synchronizer import frame_sets
-from kinegraph_core import images as pictures
+from kinegraph_core import images
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, FrameSet
 from kinegraph_core.geometry.camera import Rig
@@ -31,7 +31,7 @@ from kinegraph_ros.sources import open_source
 from kinegraph_ros.tf.transforms import tf_message_type
 from kinegraph_ros.transport import qos
 from kinegraph_ros.transport.frame_inbox import TICKET
-from kinegraph_ros.transport.image_ring import PictureRing
+from kinegraph_ros.transport.image_ring import ImageRing
 from kinegraph_ros.transport.streams import Outbox
 
 # A subscriber may know of its publisher a moment before the publisher knows of it.
@@ -65,8 +65,8 @@ class CameraSyncNode(StageNode):
             for topic, camera in zip(names.camera_topics(cameras, "camera_info"), self._take.rig, strict=True)
         ]
         if self._take.videos:
-            pictures.load_kernels()
-        self._ring = PictureRing.create(self._take.rig) if cameras else None
+            images.load_kernels()
+        self._ring = ImageRing.create(self._take.rig) if cameras else None
         self._origin, self._time = read_number(_ORIGIN), 0
         self._markers_stamp = 0
         self._outbox = Outbox(self, names.FRAME_SET, qos.RESULTS)
@@ -163,7 +163,7 @@ class CameraSyncNode(StageNode):
             if 0 <= stamp - self._markers_stamp < _MIN_MARKER_PERIOD:
                 return
             self._markers_stamp, fields = stamp, {**fields, **marker_fields(frames.markers)}
-        # The record goes first, so that a reader of the ring does not wait for the pictures of other listeners.
+        # The record goes first, so that a reader of the ring does not wait for the images of other listeners.
         self._outbox.send(stamp, fields, [image is not None for image in frames.images])
         for publisher, (_, info), image in zip(self._images, self._infos, frames.images, strict=True):
             if image is not None and publisher.get_subscription_count():

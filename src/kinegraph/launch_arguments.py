@@ -7,14 +7,14 @@ from typing import Any
 
 from kinegraph.cli import build_parser
 from kinegraph.cli.options import settings_from
-from kinegraph.live.ros_config import wiring_from
+from kinegraph.live.ros_config import ros_config_from
 from kinegraph_core.settings import Settings
 from kinegraph_ros.names import NAMESPACE
-from kinegraph_ros.node.dynamic_parameters import TUNABLES
+from kinegraph_ros.node.dynamic_parameters import DYNAMIC_PARAMETERS
 from kinegraph_ros.node.parameters import SETTING_TYPES
 
 _TRUE, _FALSE = ("true", "1"), ("false", "0")
-_WIRING = {
+_ROS_ARGUMENTS = {
     "remap": "Rules FROM:=TO for topics and services, separated by commas.",
     "frame_prefix": "Comes before every TF frame, or `none`. By default it follows the namespace.",
     "world_frame": "The TF frame of the calibration's world. By default it is `world`, prefixed.",
@@ -22,7 +22,7 @@ _WIRING = {
     "peer": "Other hosts to talk to without multicast, separated by commas.",
     "params_file": "A ROS parameter file, for the tunable parameters.",
 }
-_TUNED = [name for name in TUNABLES if name not in SETTING_TYPES]
+_TUNED = [name for name in DYNAMIC_PARAMETERS if name not in SETTING_TYPES]
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,11 @@ def launch_arguments() -> list[LaunchArgument]:
         LaunchArgument("record", "", "A new folder for a rosbag2 MCAP recording."),
         LaunchArgument("viewer", "auto", "auto, rviz, rerun or none."),
         LaunchArgument("namespace", NAMESPACE[1:], "Of the nodes and their topics; relative to a pushed namespace."),
-        *(LaunchArgument(name, "", description) for name, description in _WIRING.items()),
-        *(LaunchArgument(name, "", f"{TUNABLES[name].description} Give {TUNABLES[name].choices}.") for name in _TUNED),
+        *(LaunchArgument(name, "", description) for name, description in _ROS_ARGUMENTS.items()),
+        *(
+            LaunchArgument(name, "", f"{DYNAMIC_PARAMETERS[name].description} Give {DYNAMIC_PARAMETERS[name].choices}.")
+            for name in _TUNED
+        ),
     ]
 
 
@@ -76,5 +79,5 @@ def parse_launch_arguments(
         else:
             words.append(f"{_flag(name)}={text}")
     parsed = build_parser().parse_args(["run", *words, "--", given["source"]])
-    options = {"record": parsed.record, "viewer": parsed.viewer, "wiring": wiring_from(parsed)}
+    options = {"record": parsed.record, "viewer": parsed.viewer, "wiring": ros_config_from(parsed)}
     return settings_from(parsed), options

@@ -9,24 +9,24 @@ from kinegraph_core.arrays import Floats, Ints, Mask
 from kinegraph_core.body.markers import LabelledMarkers, Spots
 from kinegraph_core.body.model import Body
 from kinegraph_core.geometry.camera import Camera
-from kinegraph_core.images import Picture
+from kinegraph_core.images import ImageLike
 
 NANOSECONDS = 1_000_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class FrameSet:
-    """One moment: a picture per camera of the rig, or None where a camera has none."""
+    """One moment: an image per camera of the rig, or None where a camera has none."""
 
     stamp: int
-    images: tuple[Picture | None, ...]
+    images: tuple[ImageLike | None, ...]
     markers: LabelledMarkers | None = None
     """Where a file or a topic gives them in place of cameras."""
 
 
 @dataclass(frozen=True, eq=False)
 class Silhouette:
-    """The performer in one picture, cut to a box whose top left pixel is (`left`, `top`)."""
+    """The performer in one image, cut to a box whose top left pixel is (`left`, `top`)."""
 
     mask: Mask
     left: int
@@ -40,12 +40,12 @@ class Silhouette:
 
     @property
     def box(self) -> tuple[slice, slice]:
-        """Indexes the same pixels in the whole picture."""
+        """Indexes the same pixels in the whole image."""
         height, width = self.mask.shape
         return slice(self.top, self.top + height), slice(self.left, self.left + width)
 
     def to_mask(self, size: tuple[int, int]) -> Mask:
-        """The mask of the whole picture, given its width and height."""
+        """The mask of the whole image, given its width and height."""
         mask = np.zeros(size[::-1], np.uint8)
         mask[self.box] = self.mask
         return mask
@@ -57,10 +57,10 @@ class Observation:
 
     stamp: int
     silhouettes: tuple[Silhouette | None, ...]
-    images: tuple[Picture | None, ...] = ()
-    """The frame set's pictures, for methods that use colour; otherwise it may be empty."""
+    images: tuple[ImageLike | None, ...] = ()
+    """The frame set's images, for methods that use colour; otherwise it may be empty."""
     keypoints: tuple[Floats | None, ...] = ()
-    """See `kinegraph_core.body.keypoints`. None for a view that has none in this frame set; empty without --keypoints."""
+    """See `kinegraph_core.body.keypoints`. None for a view that has none in this frame set; empty if none is sought."""
     spots: Spots | None = None
     """For methods that use markers, where cameras are the source."""
     markers: LabelledMarkers | None = None

@@ -1,6 +1,6 @@
-"""A video's picture as it was decoded, of which only the parts that are looked at are turned into colours.
+"""A video's image as it was decoded, of which only the parts that are looked at are turned into colours.
 
-Converting a whole picture costs a third of decoding it, and the performer fills a tenth.
+Converting a whole image costs a third of decoding it, and the performer fills a tenth.
 """
 
 from typing import Any, TypeAlias
@@ -21,7 +21,7 @@ def _coefficients(red: float, blue: float, *, full: bool) -> Floats:
 
 
 BT601, BT709, FULL_RANGE = 0, 1, 2
-"""A picture's coding is one of the first two, plus perhaps the third."""
+"""An image's coding is one of the first two, plus perhaps the third."""
 _CODINGS = np.array(
     [_coefficients(*shares, full=full) for full in (False, True) for shares in ((0.299, 0.114), (0.2126, 0.0722))]
 ).astype(np.float32)
@@ -29,7 +29,7 @@ _CODINGS = np.array(
 _BAND = 32
 
 
-class PlanarPicture:
+class PlanarImage:
     """4:2:0 planes of an even size, whose rows may be padded. It reads as an `Image` does, by `[box]` or `asarray`."""
 
     def __init__(self, planes: tuple[Ints, Ints, Ints], width: int, coding: int) -> None:
@@ -50,29 +50,29 @@ class PlanarPicture:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Image:
         return np.array(self[:, :], dtype) if copy else np.asarray(self[:, :], dtype)
 
-    def copy(self) -> "PlanarPicture":
+    def copy(self) -> "PlanarImage":
         luma, blue, red = self.planes
-        return PlanarPicture((luma.copy(), blue.copy(), red.copy()), self.shape[1], self.coding)
+        return PlanarImage((luma.copy(), blue.copy(), red.copy()), self.shape[1], self.coding)
 
 
-Picture: TypeAlias = Image | PlanarPicture
+ImageLike: TypeAlias = Image | PlanarImage
 
 
-def sample_colours(picture: Picture, left: int, top: int, step: int, side: int, shape: tuple[int, int]) -> Image:
+def sample_colours(image: ImageLike, left: int, top: int, step: int, side: int, shape: tuple[int, int]) -> Image:
     """The mean colours of squares of `side` pixels that lie `step` apart."""
     out = np.empty((*shape, 3), np.uint8)
-    if isinstance(picture, PlanarPicture):
-        _sample_planes(*picture.planes, picture.coding, left, top, step, side, out)
+    if isinstance(image, PlanarImage):
+        _sample_planes(*image.planes, image.coding, left, top, step, side, out)
     else:
-        _sample_image(picture, left, top, step, side, out)
+        _sample_image(image, left, top, step, side, out)
     return out
 
 
 def load_kernels() -> None:
-    """So that the first planar picture of a live graph does not wait for them."""
+    """So that the first planar image of a live graph does not wait for them."""
     luma, chroma = np.zeros((2, 2), np.uint8), np.zeros((1, 1), np.uint8)
-    picture = PlanarPicture((luma, chroma, chroma), 2, BT601)
-    for either in (picture, np.asarray(picture)):
+    image = PlanarImage((luma, chroma, chroma), 2, BT601)
+    for either in (image, np.asarray(image)):
         sample_colours(either, 0, 0, 1, 1, (1, 1))
 
 

@@ -9,7 +9,7 @@ from kinegraph_core.errors import KinegraphError
 
 # Ren et al. look 10 frames ahead and average speed over 3 more, at 15 frames a second.
 PAPER_LOOK_AHEAD = 13 / 15
-# Live, the estimates from a single camera are final this many seconds after their pictures.
+# Live, the estimates from a single camera are final this many seconds after their images.
 SINGLE_VIEW_DELAY = 0.5
 # From a toddler to the tallest adult. A value outside is nearly always in centimetres or feet.
 HEIGHT_RANGE = (0.5, 2.6)
@@ -95,7 +95,7 @@ class Settings:
 
     @property
     def has_marker_source(self) -> bool:
-        """Whether the source gives labelled 3D markers in place of pictures."""
+        """Whether the source gives labelled 3D markers in place of images."""
         return self.marker_topic is not None or self.source.suffix.lower() in MARKER_SUFFIXES
 
     @property

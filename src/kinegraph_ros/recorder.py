@@ -34,10 +34,10 @@ from kinegraph_ros.transport.streams import watch_for_missed_end
 
 # Three raw VGA cameras would write 83 MB a second. At this quality they write about a twentieth of that.
 _JPEG_QUALITY = 90
-# Small messages wait, so that a slow disk costs pictures and never poses.
+# Small messages wait, so that a slow disk costs images and never poses.
 _PATIENT = QoSProfile(depth=2000)
 # A second at 30 fps, which with the period of flushing stays within the two seconds that a kill may cost.
-_PICTURES = QoSProfile(depth=30)
+_IMAGES = QoSProfile(depth=30)
 # Seconds of silence, after the last skeleton, by which every other topic has been written too.
 _QUIET = 0.3
 _EARLY_MESSAGES = 100
@@ -68,14 +68,14 @@ class Recorder(StageNode):
         if os.path.lexists(path) and not self._resume:
             raise KinegraphError(f"{path} exists already, and a bag is never overwritten. Choose another --record.")
         self._failed, self._flushed_at = False, 0.0
-        self._announced_pictures = self._pictures = 0
+        self._announced_images = self._images = 0
 
         take = open_source(self.settings)
         cameras = take.rig.names
         self._backgrounds = BagBackgrounds(self.settings, take, self.resolve_topic_name, _JPEG_QUALITY)
         for topic in names.camera_topics(cameras, "image"):
             channel = Channel(f"{self.resolve_topic_name(topic)}/compressed", "sensor_msgs/msg/CompressedImage")
-            self.listen(Image, topic, _PICTURES, partial(self._write_picture, channel))
+            self.listen(Image, topic, _IMAGES, partial(self._write_image, channel))
         if not self.option("whole_clip", SettingType(bool, False), "Whether no node makes silhouettes or markers."):
             for topic in names.camera_topics(cameras, "silhouette"):
                 self._record(Image, topic, qos.FRAMES)
@@ -94,8 +94,8 @@ class Recorder(StageNode):
         self._record(PointCloud2, names.FRAME_SET, notice=self._on_frame_set)
         self._record(PointCloud2, names.SKELETON, notice=self._on_skeleton)
         watch_for_missed_end(self, names.SKELETON, self._on_end)
-        self.add_chore(self._flush)
-        self.add_chore(self._finish_when_quiet)
+        self.add_periodic_task(self._flush)
+        self.add_periodic_task(self._finish_when_quiet)
 
     def _record(
         self, kind: type, topic: str, profile: QoSProfile = _PATIENT, notice: Callable[[bytes], None] | None = None
@@ -112,10 +112,10 @@ class Recorder(StageNode):
 
         self.listen(kind, topic, profile, receive, batch=profile.depth)
 
-    def _write_picture(self, channel: Channel, data: bytes) -> None:
+    def _write_image(self, channel: Channel, data: bytes) -> None:
         if not self._failed:
             self._write(channel, _compressed(data))
-            self._pictures += 1
+            self._images += 1
 
     def _write(self, channel: Channel, data: bytes) -> None:
         if channel.topic.startswith(self.get_namespace()):
@@ -132,7 +132,7 @@ class Recorder(StageNode):
         if END in record:
             return
         self.meter.count(record.stamp, self.now())
-        self._announced_pictures += int(np.count_nonzero(record.fields[PARTS])) if PARTS in record else 0
+        self._announced_images += int(np.count_nonzero(record.fields[PARTS])) if PARTS in record else 0
         if self._bag is None and not self._failed:
             self.meter.state = "running"
             with self._writing():
@@ -176,8 +176,8 @@ class Recorder(StageNode):
         if self._bag:
             with self._writing():
                 self._bag.close()
-            if self._ended and (missing := self._announced_pictures - self._pictures) > 0:
-                _log.warning("The recorder fell behind, and the bag lacks %d of its pictures.", missing)
+            if self._ended and (missing := self._announced_images - self._images) > 0:
+                _log.warning("The recorder fell behind, and the bag lacks %d of its images.", missing)
         super().close()
 
 

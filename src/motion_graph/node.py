@@ -40,9 +40,9 @@ class MotionGraphNode(StageNode):
         self._resets = 0.0
         self.on_clock_jump.append(self._start_afresh)
         for name in ("smoothing", "foot_locking"):
-            setattr(DIALS, name, self.tuning.values[name])
-            self.tuning.follow(name, partial(setattr, DIALS, name))
-        self.tuning.follow("look_ahead", self._change_look_ahead)
+            setattr(DIALS, name, self.dynamic_parameters.values[name])
+            self.dynamic_parameters.follow(name, partial(setattr, DIALS, name))
+        self.dynamic_parameters.follow("look_ahead", self._change_look_ahead)
 
     def _start_afresh(self) -> None:
         for frame in self._animator.flush():

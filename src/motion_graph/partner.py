@@ -11,8 +11,8 @@ from kinegraph_core.body.soles import sole_heights
 from kinegraph_core.motion.library import NODE_STEP, configurations
 from motion_graph.coordinates import heading_of, stood_at
 from motion_graph.graph.building import TICK
-from motion_graph.graph.clip_features import Cue, CueTable
-from motion_graph.graph.resources import Stock
+from motion_graph.graph.clip_features import ClipFeatures, ClipFeatureTable
+from motion_graph.graph.resources import LibraryResources
 from motion_graph.graph.search import LOOK_BACK
 from motion_graph.postprocess.foot_locking import foot_points
 
@@ -31,14 +31,14 @@ _PERSONAL_SPACE = 0.35
 _FLOOR_RISE, _FLOOR_FALL = 2.0, 0.3
 
 
-class Accompanist:
+class PartnerSearch:
     """Finds the partner's cues for a performer who is not replayed, by following their poses through the graph."""
 
-    def __init__(self, stock: Stock, table: CueTable, *, offline: bool) -> None:
+    def __init__(self, resources: LibraryResources, table: ClipFeatureTable, *, offline: bool) -> None:
         self._table, self._lag = table, 0.0 if offline else PARTNER_REACH
-        self._nodes = stock.library.node_configurations
+        self._nodes = resources.library.node_configurations
         self._norms = np.einsum("ij,ij->i", self._nodes, self._nodes)
-        self.playback = stock.playback(LOOK_BACK if offline else 0)
+        self.playback = resources.playback(LOOK_BACK if offline else 0)
 
     def follow(self, time: float, pose: Floats) -> None:
         def costs() -> Floats:
@@ -48,7 +48,7 @@ class Accompanist:
 
         self.playback.follow(time, costs)
 
-    def cue(self, time: float) -> Cue:
+    def features(self, time: float) -> ClipFeatures:
         return self.playback.at(time, self._table, PARTNER_REACH, self._lag)
 
 
@@ -67,25 +67,25 @@ class Partner:
         """The next cue does not continue the last one, so fade from one to the other."""
         self._changed = True
 
-    def pose(self, time: float, cue: Cue, performer: Floats, body: Body) -> Floats:
+    def pose(self, time: float, features: ClipFeatures, performer: Floats, body: Body) -> Floats:
         scale, beside = body.hip_height / STANDARD_BODY.hip_height, complex(*performer[:2])
         direction = cmath.rect(1, heading_of(performer))
-        place, angle = beside + scale * cue.place * direction, cmath.phase(cue.facing * direction)
+        place, angle = beside + scale * features.place * direction, cmath.phase(features.facing * direction)
         floor = float(sole_heights(foot_points(body, performer), body).min())
         if self._time is None:
             self._position, self._angle, self._floor = place, angle, floor
         else:
             elapsed = time - self._time
             if self._changed and self._last is not None:
-                self._leftover = self._last - cue.pose
+                self._leftover = self._last - features.pose
             self._leftover *= math.exp(-elapsed / _REACTION)
-            self._steer(elapsed, place, angle, beside, min(float(cue.foot_speeds.max()) / _STEPPING, 1.0))
-            halfway = self._angle + (cue.turning + self._turn) * elapsed / 2
-            self._position += (scale * cue.velocity * cmath.rect(1, halfway) + self._drift) * elapsed
-            self._angle += (cue.turning + self._turn) * elapsed
+            self._steer(elapsed, place, angle, beside, min(float(features.foot_speeds.max()) / _STEPPING, 1.0))
+            halfway = self._angle + (features.turning + self._turn) * elapsed / 2
+            self._position += (scale * features.velocity * cmath.rect(1, halfway) + self._drift) * elapsed
+            self._angle += (features.turning + self._turn) * elapsed
             settling = _FLOOR_RISE if floor > self._floor else _FLOOR_FALL
             self._floor -= (floor - self._floor) * math.expm1(-elapsed / settling)
-        self._time, self._changed, self._last = time, False, cue.pose + self._leftover
+        self._time, self._changed, self._last = time, False, features.pose + self._leftover
         pose = stood_at(self._last, self._position, self._angle)
         pose[2] = scale * pose[2] + self._floor
         return pose

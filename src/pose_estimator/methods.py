@@ -151,7 +151,7 @@ def choose_method(settings: Settings, rig: Rig) -> Method:
         raise KinegraphError(f"There is no method {name!r}. Choose one of {', '.join(METHODS)}.")
     METHODS[name].chosen(settings)
     if settings.wants_keypoints and not METHODS[name].uses_keypoints and settings.has_marker_source:
-        raise KinegraphError(f"{settings.source} has no pictures to find keypoints in. Leave the keypoints out.")
+        raise KinegraphError(f"{settings.source} has no images to find keypoints in. Leave the keypoints out.")
     if not METHODS[name].uses_markers:
         if settings.has_marker_source:
             raise KinegraphError(

@@ -54,12 +54,12 @@ class PoseEstimatorNode(StageNode):
         self._resets, self._was_reset = 0, self.create_publisher(Empty, names.WAS_RESET, qos.RESULTS)
         self.create_service(Trigger, names.RESET, self._serve_reset)
         self.on_clock_jump.append(self._reset)
-        self.tuning.follow("height", lambda _: self._serve_reset(Trigger.Request(), Trigger.Response()))
+        self.dynamic_parameters.follow("height", lambda _: self._serve_reset(Trigger.Request(), Trigger.Response()))
         profile = qos.SPOTS if method.uses_markers or self._delayed else qos.frames_at(take.fps)
         Inbox(self, names.OBSERVATION, self._on_observation, self._on_end, profile=profile)
 
     def _start_estimator(self) -> None:
-        self._estimator = self._create(replace(self.settings, height=self.tuning.values["height"] or None))
+        self._estimator = self._create(replace(self.settings, height=self.dynamic_parameters.values["height"] or None))
         self._carving = self._estimator if isinstance(self._estimator, CarvingEstimator) else None
         self._delayed = self._estimator if isinstance(self._estimator, DelayedEstimator) else None
 
@@ -111,7 +111,7 @@ class PoseEstimatorNode(StageNode):
             self._publish(stamp, estimate)
 
     def _publish(self, stamp: int, estimate: PoseEstimate | None) -> None:
-        if estimate and estimate.confidence < self.tuning.values["least_confidence"]:
+        if estimate and estimate.confidence < self.dynamic_parameters.values["least_confidence"]:
             estimate = None
         if estimate and estimate.markers:
             self._markers.publish(estimate.stamp, estimate.markers)

@@ -28,23 +28,23 @@ from kinegraph_ros.transport.feedback import LatestEstimate
 from kinegraph_ros.transport.frame_inbox import FrameInbox
 from kinegraph_ros.transport.streams import Outbox
 from kinegraph_ros.transport.uplink import Uplink
-from silhouette_node.background.capture import LiveSegmenter, blank_picture
+from silhouette_node.background.capture import LiveSegmenter, blank_image
 from silhouette_node.background.model import Background
 from silhouette_node.background.service import BackgroundService
 from silhouette_node.detectors.live import LiveObserver
-from silhouette_node.markers import Spotter, create_spotter
+from silhouette_node.markers import MarkerObserver, create_spotter
 from silhouette_node.segmentation.segmenter import AnySegmenter, Segmenter, create_segmenter, live_segmenter
 
 
-def _rehearse(segmenter: AnySegmenter, images: tuple[Pixels, ...], fps: float) -> None:
-    """Compile the kernels on a copy, which sees these pictures with a marked figure painted in."""
+def _warm_up(segmenter: AnySegmenter, images: tuple[Pixels, ...], fps: float) -> None:
+    """Compile the kernels on a copy, which sees these images with a marked figure painted in."""
     for image in images:
         height, width = image.shape[:2]
         image[height // 4 : 3 * height // 4, 7 * width // 16 : 9 * width // 16] ^= 128
         image[height // 2 - 2 : height // 2 + 2, width // 2 - 2 : width // 2 + 2] = 255
-    understudy = copy.deepcopy(segmenter)
+    throwaway = copy.deepcopy(segmenter)
     for index in range(3):
-        understudy.segment(FrameSet(round(index * NANOSECONDS / fps), images))
+        throwaway.segment(FrameSet(round(index * NANOSECONDS / fps), images))
     load_kernels()
 
 
@@ -66,8 +66,8 @@ class SilhouetteNode(StageNode):
         if isinstance(segmenter, Segmenter | LiveSegmenter):
             self.listen(Empty, names.WAS_RESET, qos.RESULTS, lambda _: segmenter.forget(), needed=False)
             self.on_clock_jump.append(segmenter.forget)
-        DIALS.sensitivity = self.tuning.values["sensitivity"]
-        self.tuning.follow("sensitivity", partial(setattr, DIALS, "sensitivity"))
+        DIALS.sensitivity = self.dynamic_parameters.values["sensitivity"]
+        self.dynamic_parameters.follow("sensitivity", partial(setattr, DIALS, "sensitivity"))
         remote = self.option("uplink", SettingType(bool, False), "Whether to send compact silhouettes to a main host.")
         self._uplink = Uplink(self, take.rig) if remote else None
         if self.settings.wants_markers:
@@ -77,7 +77,7 @@ class SilhouetteNode(StageNode):
             # The estimates from a single camera come too late to guide anything.
             feedback = LatestEstimate(self) if len(take.rig) > 1 else None
             self._observe = lambda frames: observer.segment(frames, feedback.read() if feedback else None)
-        # Only the segmenter for several cameras is sure to keep no picture.
+        # Only the segmenter for several cameras is sure to keep no image.
         borrow = len(take.rig) > 1 and not (self.settings.wants_markers or self.settings.wants_keypoints)
         FrameInbox(self, take.rig, self._on_frames, self._on_end, borrow=borrow)
 
@@ -88,15 +88,15 @@ class SilhouetteNode(StageNode):
             if settings.wants_markers
             else create_segmenter(settings, take, guided=guided)
         )
-        _rehearse(segmenter, tuple(next(read_video(video))[1] for video in take.videos), take.fps)
+        _warm_up(segmenter, tuple(next(read_video(video))[1] for video in take.videos), take.fps)
         return segmenter
 
     def _for_cameras(self, take: Take, guided: bool) -> LiveSegmenter:
         create: Callable[[Sequence[Background]], AnySegmenter] = partial(live_segmenter, take.rig, guided=guided)
         if self.settings.wants_markers:
-            create = partial(Spotter, take.rig)
-        blanks = tuple(blank_picture(camera) for camera in take.rig)
-        _rehearse(create([Background([blank]) for blank in blanks]), blanks, take.fps)
+            create = partial(MarkerObserver, take.rig)
+        blanks = tuple(blank_image(camera) for camera in take.rig)
+        _warm_up(create([Background([blank]) for blank in blanks]), blanks, take.fps)
         listed = chosen_feeds(self.settings)
         return LiveSegmenter(take.rig, create, take.backgrounds, listed.background, listed.background_delay)
 

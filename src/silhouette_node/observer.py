@@ -19,7 +19,7 @@ from silhouette_node.detectors.detector import Detector
 from silhouette_node.detectors.files import KeypointFiles
 from silhouette_node.detectors.landmarks import LandmarkModel
 from silhouette_node.detectors.model_file import cached_model
-from silhouette_node.detectors.source import Crowd, Request, Source
+from silhouette_node.detectors.source import Detections, KeypointRequest, KeypointSource
 from silhouette_node.segmentation.segmenter import AnySegmenter
 
 # An estimate says where the performer is for this many seconds.
@@ -35,7 +35,7 @@ _STRAY = 0.7
 class Observer:
     """A segmenter that adds the performer's keypoints, and withholds the silhouettes that contradict them."""
 
-    def __init__(self, rig: Rig, segmenter: AnySegmenter, source: Source | None) -> None:
+    def __init__(self, rig: Rig, segmenter: AnySegmenter, source: KeypointSource | None) -> None:
         self._rig, self._segmenter, self._source = rig, segmenter, source
         self._centre = stage_centre(rig) if source and len(rig) > 1 else np.zeros(2)
         self._trust = [Trust() for _ in rig]
@@ -51,7 +51,7 @@ class Observer:
         source_time: int | None = None,
         hurried: bool = False,
     ) -> Observation:
-        """As `Segmenter.segment`. For `source_time`, which defaults to the stamp, and `hurried`, see `Request`."""
+        """As `Segmenter.segment`. For `source_time` and `hurried`, see `KeypointRequest`."""
         observation = self._segmenter.segment(frames, expected)
         if self._source is None:
             return observation
@@ -63,12 +63,14 @@ class Observer:
             for view, (trust, silhouette) in enumerate(zip(self._trust, observation.silhouettes, strict=True))
             if frames.images[view] is not None and (silhouette is None or trust.in_doubt or view in strays)
         ]
-        request = Request(observation, frames.stamp if source_time is None else source_time, points, needy, hurried)
-        crowd = self._source.people(request)
-        chosen = self._choose(crowd, points, time)
+        request = KeypointRequest(
+            observation, frames.stamp if source_time is None else source_time, points, needy, hurried
+        )
+        detections = self._source.people(request)
+        chosen = self._choose(detections, points, time)
         if any(person is not None for person in chosen):
             self._confirmed = time
-        elif any(people is not None for people in crowd):
+        elif any(people is not None for people in detections):
             self._missed = time
         if len(self._rig) == 1:
             # With no second view, nothing says which of the two is wrong where they disagree.
@@ -94,12 +96,16 @@ class Observer:
             return None
         return keypoint_positions(latest.body, latest.pose)
 
-    def _choose(self, crowd: Crowd, points: Floats | None, time: float) -> Chosen:
+    def _choose(self, detections: Detections, points: Floats | None, time: float) -> Chosen:
         if len(self._rig) == 1:
-            person = followed(crowd[0], self._alone if time - self._confirmed < _UNCONFIRMED else None)
+            person = followed(detections[0], self._alone if time - self._confirmed < _UNCONFIRMED else None)
             self._alone = self._alone if person is None else person
             return [person]
-        return agreed_on(self._rig, crowd, self._centre) if points is None else nearest_to(self._rig, crowd, points)
+        return (
+            agreed_on(self._rig, detections, self._centre)
+            if points is None
+            else nearest_to(self._rig, detections, points)
+        )
 
     def _agreement(self, view: int, silhouette: Silhouette, points: Floats, pixels: Floats | None = None) -> float:
         camera = self._rig[view]
@@ -124,7 +130,7 @@ class Observer:
         }
 
 
-def create_source(settings: Settings, take: Take) -> Source | None:
+def create_source(settings: Settings, take: Take) -> KeypointSource | None:
     """The source that the settings ask for; None without keypoints. A topic needs a node, which makes its own."""
     if not settings.wants_keypoints:
         return None

@@ -1,1 +1,1 @@
-"""Fifth stage: pictures of skeleton frames."""
+"""Fifth stage: images of skeleton frames."""

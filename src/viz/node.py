@@ -26,18 +26,18 @@ from kinegraph_ros.transport import qos
 from kinegraph_ros.transport.streams import Inbox, Parts
 from viz.preview.overlay import draw_overlay
 from viz.preview.overlay_feed import OverlayFeed
-from viz.rviz.markers import Scene
+from viz.rviz.markers import SceneMarkers
 
-# A picture whose skeleton has not come this long after the look-ahead shows nobody; so does a scene this old.
+# An image whose skeleton has not come this long after the look-ahead shows nobody; so does a scene this old.
 _GRACE = NANOSECONDS // 2
 # How often the parts of the scene that do not move are sent again, for a viewer that was reset.
 _SCENERY_PERIOD = NANOSECONDS
-# Rerun's pictures are compressed and kept, so it gets a little over ten a second.
-_RERUN_PICTURE_PERIOD = NANOSECONDS // 11
+# Rerun's images are compressed and kept, so it gets a little over ten a second.
+_RERUN_IMAGE_PERIOD = NANOSECONDS // 11
 
 
 class VizNode(StageNode):
-    """Subscribes to a camera's pictures only while its overlay is wanted."""
+    """Subscribes to a camera's images only while its overlay is wanted."""
 
     def __init__(self) -> None:
         super().__init__("viz")
@@ -45,13 +45,13 @@ class VizNode(StageNode):
         self._rig = rig = take.rig
         self._fps = take.fps
         self._frames: dict[int, SkeletonFrame] = {}
-        self._bodies, self._scene = BodyKeeper(), Scene(rig)
+        self._bodies, self._scene = BodyKeeper(), SceneMarkers(rig)
         self._scenes = self.create_publisher(MarkerArray, names.SCENE, qos.FRAMES)
         self._overlays = [
             self.create_publisher(Image, t, qos.FRAMES) for t in names.camera_topics(rig.names, "overlay")
         ]
         self._hold_for(self.settings.look_ahead)
-        self.tuning.follow("look_ahead", self._hold_for)
+        self.dynamic_parameters.follow("look_ahead", self._hold_for)
         self._overlays_due = [0] * len(rig)
         self._watched: dict[int, Subscription] = {}
         self._latest = self._heard_at = self._scenery_at = self._listeners = 0
@@ -68,8 +68,8 @@ class VizNode(StageNode):
             draw_overlay(np.zeros((*rig[0].size[::-1], 3), np.uint8), rig[0], standing)
         self._newest_markers = self.receiver.mailbox(PointCloud2, names.MARKERS)
         Inbox(self, names.SKELETON, self._on_skeleton, self._on_end, profile=qos.RESULTS)
-        self.add_chore(self._follow_listeners)
-        self.add_chore(self._show_absence)
+        self.add_periodic_task(self._follow_listeners)
+        self.add_periodic_task(self._show_absence)
         self.on_clock_jump.append(self._forget_times)
 
     def _hold_for(self, look_ahead: float) -> None:
@@ -81,7 +81,7 @@ class VizNode(StageNode):
         self._frames.clear()
         self._scenery_at, self._rerun_stamps = 0, [0] * len(self._rig)
         for feed in self._feeds:
-            feed.pictures.clear()
+            feed.images.clear()
 
     def _on_skeleton(self, record: Record, _: Parts) -> None:
         self._frames[record.stamp] = frame = skeleton_from(record, self._bodies, next(iter(self._rig), None))
@@ -125,25 +125,23 @@ class VizNode(StageNode):
         for view, topic in enumerate(names.camera_topics(self._rig.names, "image")):
             wanted = self._rerun or self._overlays[view].get_subscription_count()
             if wanted and view not in self._watched:
-                self._watched[view] = self.listen(
-                    Image, topic, qos.FRAMES, partial(self._on_picture, view), needed=False
-                )
+                self._watched[view] = self.listen(Image, topic, qos.FRAMES, partial(self._on_image, view), needed=False)
             elif not wanted and view in self._watched:
                 self.receiver.remove(self._watched.pop(view))
-                self._feeds[view].pictures.clear()
+                self._feeds[view].images.clear()
 
-    def _on_picture(self, view: int, data: bytes) -> None:
+    def _on_image(self, view: int, data: bytes) -> None:
         stamp = stamp_of(data)
-        if rate := self.tuning.values["overlay_rate"]:
+        if rate := self.dynamic_parameters.values["overlay_rate"]:
             period, due = round(NANOSECONDS / rate), self._overlays_due[view]
             if due - period <= stamp < due:
                 return
             self._overlays_due[view] = period + (due if due <= stamp < due + period else stamp)
         if not self._overlays[view].get_subscription_count():
-            if stamp - self._rerun_stamps[view] < _RERUN_PICTURE_PERIOD:
+            if stamp - self._rerun_stamps[view] < _RERUN_IMAGE_PERIOD:
                 return
             self._rerun_stamps[view] = stamp
-        self._feeds[view].pictures.append((stamp, data))
+        self._feeds[view].images.append((stamp, data))
         self._release(max(self._latest, stamp - self._wait))
 
     def _release(self, until: int) -> None:

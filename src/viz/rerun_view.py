@@ -43,12 +43,12 @@ class RerunView:
     """The 3D scene, beside a column of the cameras' overlays."""
 
     def __init__(self, rig: Rig, url: str) -> None:
-        self._pictures = [f"overlays/{camera_token(name)}" for name in rig.names]
+        self._images = [f"overlays/{camera_token(name)}" for name in rig.names]
         self._start: int | None = None
         self._stream = stream = rr.RecordingStream("kinegraph")
         stream.connect_grpc(url)
         overlays = [
-            rrb.Spatial2DView(origin=path, name=name) for path, name in zip(self._pictures, rig.names, strict=True)
+            rrb.Spatial2DView(origin=path, name=name) for path, name in zip(self._images, rig.names, strict=True)
         ]
         scene = rrb.Spatial3DView(origin="world", name="scene", background=_SKY_COLOUR, line_grid=False)
         layout = rrb.Horizontal(scene, rrb.Vertical(*overlays), column_shares=[3, 1]) if overlays else scene
@@ -87,7 +87,7 @@ class RerunView:
     def show_overlay(self, view: int, stamp: int, overlay: Image) -> None:
         self._set_time(stamp)
         jpeg = cv2.imencode(".jpg", overlay, (cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY))[1].tobytes()
-        self._stream.log(self._pictures[view], rr.EncodedImage(contents=jpeg, media_type="image/jpeg"))
+        self._stream.log(self._images[view], rr.EncodedImage(contents=jpeg, media_type="image/jpeg"))
 
     def close(self) -> None:
         with suppress(RuntimeError, ValueError):

@@ -31,7 +31,7 @@ def floor_lines(rig: Rig) -> Floats:
 
 
 def frustum_lines(camera: Camera) -> Floats:
-    """(8, 2, 3): from the lens to the picture's corners, and around them."""
+    """(8, 2, 3): from the lens to the image's corners, and around them."""
     pixels = np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * camera.size - 0.5
     # Without the lens's distortion, which cannot always be undone as far out as the corners.
     directions = np.column_stack([pixels, np.ones(4)]) @ np.linalg.inv(camera.matrix).T @ camera.rotation

@@ -35,8 +35,8 @@ def scene(tmp_path_factory, filmed_take):
         views = [view + rng.normal(0, (0.5, 0.5, 0), view.shape) for view in marked(rig, filmed_take.body, pose)]
         views[frame % 3] = views[frame % 3][SIDE_SWAPS[frame % 4]]
         people.append([[] if frame in GAP else list(pair) for pair in zip(bystander, views, strict=True)])
-        for name, crowd in zip(rig.names, people[-1], strict=True):
-            write_openpose(folder / f"pose/{name}_json/{name}_{frame:012d}_keypoints.json", crowd)
+        for name, detections in zip(rig.names, people[-1], strict=True):
+            write_openpose(folder / f"pose/{name}_json/{name}_{frame:012d}_keypoints.json", detections)
     return folder, joint_positions(filmed_take.body, poses)[:, LIMB_JOINTS], people
 
 
@@ -66,9 +66,9 @@ def test_the_live_graph_follows_them(scene, bvh_library, filmed_take, tmp_path, 
 
     def answer(info):
         stamps.append(info.header.stamp.sec * 10**9 + info.header.stamp.nanosec)
-        for publisher, crowd in zip(publishers, people[round((stamps[-1] - stamps[0]) * FPS / 1e9)], strict=True):
-            data = np.array([in_layout(person, "coco_17") for person in crowd], np.float32).tobytes()
-            size = {"height": len(crowd), "width": 17, "point_step": 12, "row_step": 12 * 17}
+        for publisher, detections in zip(publishers, people[round((stamps[-1] - stamps[0]) * FPS / 1e9)], strict=True):
+            data = np.array([in_layout(person, "coco_17") for person in detections], np.float32).tobytes()
+            size = {"height": len(detections), "width": 17, "point_step": 12, "row_step": 12 * 17}
             publisher.publish(PointCloud2(header=info.header, fields=fields, data=data, **size))
 
     node.create_subscription(CameraInfo, "/kinegraph/cam0/camera_info", answer, 10)

@@ -73,7 +73,7 @@ def test_track_writes_the_markers_and_a_preview_of_the_3d_view(tmp_path, trc, po
     [
         (["TRC", "--method", "fusion"], "needs cameras"),
         (["TRC", "--cameras", "a"], "has no cameras"),
-        (["TRC", "--keypoints"], "no pictures"),
+        (["TRC", "--keypoints"], "no images"),
         (["TAKE", "--marker-set", "boxing"], "Leave out --marker-set"),
         (["TAKE", "--method", "features", "--performer", "a.toml"], "Leave out --performer"),
         (["topic:/mocap"], "needs the live graph"),

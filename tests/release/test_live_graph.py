@@ -92,9 +92,9 @@ class Observer:
         found = {}
         for one in self.call(DescribeParameters, f"{name}/describe_parameters", names=names).descriptors:
             found[one.name] = {"type": one.type, "read_only": one.read_only}
-        tunable = [one for one in names if not found[one]["read_only"]]
+        dynamic = [one for one in names if not found[one]["read_only"]]
         for one, value in zip(
-            tunable, self.call(GetParameters, f"{name}/get_parameters", names=tunable).values, strict=True
+            dynamic, self.call(GetParameters, f"{name}/get_parameters", names=dynamic).values, strict=True
         ):
             found[one]["value"] = parameter_value_to_python(value)
         return found

@@ -38,7 +38,7 @@ def marker_cells(dictionary: str, marker: int) -> Image:
 
 
 def find_markers(grey: Image, dictionary: str, *, inverted: bool = False, mirrored: bool = False) -> Markers:
-    """The markers in a picture. With `mirrored`, those on the back of a board that is printed on both sides."""
+    """The markers in an image. With `mirrored`, those on the back of a board that is printed on both sides."""
     aruco, codes = _module(), _dictionary(dictionary)
     grey = cv2.bitwise_not(grey) if inverted else grey
     grey = cv2.flip(grey, 1) if mirrored else grey

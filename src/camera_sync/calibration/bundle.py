@@ -1,4 +1,4 @@
-"""Bundle adjustment: moves cameras, lenses and what they saw until the pictures agree."""
+"""Bundle adjustment: moves cameras, lenses and what they saw until the images agree."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,8 +14,8 @@ from kinegraph_core.geometry.camera import Camera, Rig
 
 # A camera's unknowns are a turn and a shift, and then its lens: the logarithms of the focal length and of the pixels'
 # aspect, the principal point from the middle in longer sides, and five coefficients of distortion.
-_POSE, _LENS = 6, 9
-KNOWN_LENS = np.zeros(_LENS)
+_POSE, _INTRINSICS = 6, 9
+KNOWN_INTRINSICS = np.zeros(_INTRINSICS)
 # The error, in pixels, of a point that has moved behind a camera.
 _BEHIND = 1e3
 # A standard deviation, in metres or radians, that holds nothing back.
@@ -51,10 +51,10 @@ def _unknowns(camera: Camera) -> Floats:
     return np.r_[np.zeros(3), camera.translation, np.log([fx, fy / fx]), centre, np.r_[camera.distortion, 0.0][:5]]
 
 
-def _camera(start: Camera, values: Floats, with_lens: bool) -> Camera:
+def _camera(start: Camera, values: Floats, with_intrinsics: bool) -> Camera:
     rotation = Rotation.from_rotvec(values[:3]).as_matrix() @ start.rotation
     camera = replace(start, rotation=rotation, translation=values[3:6].copy())
-    if not with_lens:
+    if not with_intrinsics:
         return camera
     fx, fy = np.exp(np.cumsum(values[6:8]))
     cx, cy = values[8:10] * max(start.size) + (np.array(start.size) - 1) / 2
@@ -88,7 +88,7 @@ def adjust(
     start = np.array([_unknowns(camera) for camera in rig])
     deviations = np.c_[np.full((len(rig), _POSE), _LOOSE), lenses]
     deviations[0, :_POSE] = 0.0
-    means = np.where(np.arange(_POSE + _LENS) <= _POSE, start, 0.0)
+    means = np.where(np.arange(_POSE + _INTRINSICS) <= _POSE, start, 0.0)
     seen = np.isfinite(pixels)
 
     @lru_cache(maxsize=4 * len(rig))

@@ -1,4 +1,4 @@
-"""Finds a board's corners in a picture, to a fraction of a pixel."""
+"""Finds a board's corners in an image, to a fraction of a pixel."""
 
 import cv2
 import numpy as np
@@ -13,7 +13,7 @@ LEAST_CORNERS = 6
 _ASTRAY = 0.35
 # A corner that moves further than this from where its markers put it, in squares, is covered or blurred.
 _LARGEST_MOVE = 0.08
-# Chessboards are searched for in pictures of at most this side: the search is slow where there is none.
+# Chessboards are searched for in images of at most this side: the search is slow where there is none.
 _SEARCH_SIDE = 1280
 _PRECISION = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 40, 0.005)
 

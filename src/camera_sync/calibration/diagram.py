@@ -1,4 +1,4 @@
-"""A picture of a calibrated rig, from above and from the side, to hold against the real room."""
+"""An image of a calibrated rig, from above and from the side, to hold against the real room."""
 
 import cv2
 import numpy as np

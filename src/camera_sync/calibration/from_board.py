@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from camera_sync.calibration.board import Board
-from camera_sync.calibration.bundle import KNOWN_LENS, Bundle, adjust, plain_camera
+from camera_sync.calibration.bundle import KNOWN_INTRINSICS, Bundle, adjust, plain_camera
 from camera_sync.calibration.carried_board import CarriedBoard, placed
 from camera_sync.calibration.corners import fixes_a_pose
 from kinegraph_core.arrays import Floats
@@ -20,9 +20,9 @@ from kinegraph_core.geometry.camera import Camera, Rig
 
 # How far real lenses lie from a plain one, in the order of `bundle`. Where the board has not been, this keeps the
 # distortion from running wild.
-_LENS = np.array([1.0, 0.003, 0.02, 0.02, 0.3, 0.2, 0.002, 0.002, 0.1])
+_INTRINSICS = np.array([1.0, 0.003, 0.02, 0.02, 0.3, 0.2, 0.002, 0.002, 0.1])
 _FISHEYE = np.array([1.0, 0.003, 0.02, 0.02, 0.1, 0.03, 0.01, 0.003, 0.0])
-# Focal lengths to start from, in longer sides of the picture.
+# Focal lengths to start from, in longer sides of the image.
 _FOCALS = np.geomspace(0.25, 3.0, 16)
 LEAST_VIEWS, LEAST_SHARED = 5, 3
 # More moments than this cost time and add little.
@@ -33,7 +33,7 @@ _FIRST_NOISE, _LEAST_NOISE = 1.0, 0.05
 _FIRST_JITTER = 0.005
 # A corner that misses by this many times the noise is wrong.
 _OUTLIER = 8.0
-# A view that misses by more than this share of the picture's longer side counts as no better than a wrong one.
+# A view that misses by more than this share of the image's longer side counts as no better than a wrong one.
 _WRONG = 0.05
 
 
@@ -70,7 +70,7 @@ def _distinct(pixels: Floats, count: int) -> Floats:
     return _spread(np.unique(travelled.astype(int), return_index=True)[1], count)
 
 
-def find_lens(board: Board, name: str, size: tuple[int, int], pixels: Floats, *, fisheye: bool = False) -> Bundle:
+def find_intrinsics(board: Board, name: str, size: tuple[int, int], pixels: Floats, *, fisheye: bool = False) -> Bundle:
     """One camera, at the origin, from its (frames, corners, 4) views of the board."""
     pixels = pixels[_usable(board, pixels)]
     pixels = pixels[_distinct(pixels[None], _MOST_MOMENTS)] if len(pixels) else pixels
@@ -97,7 +97,9 @@ def _adjusted(
     board: Board, rig: Rig, views: Floats, poses: Floats, known: Sequence[bool], *, rough: bool = False
 ) -> Bundle:
     """Unless `rough`, a second pass drops the wrong corners, and weighs the others by what the first one left."""
-    lenses = [KNOWN_LENS if k else _FISHEYE if c.fisheye else _LENS for c, k in zip(rig, known, strict=True)]
+    lenses = [
+        KNOWN_INTRINSICS if k else _FISHEYE if c.fisheye else _INTRINSICS for c, k in zip(rig, known, strict=True)
+    ]
     noise, jitter = np.full(len(rig), _FIRST_NOISE), np.full(len(rig), _FIRST_JITTER)
     for last in (True,) if rough else (False, True):
         subject = CarriedBoard(board, rig, views, noise, jitter)

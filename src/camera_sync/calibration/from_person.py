@@ -7,7 +7,7 @@ from itertools import combinations
 import cv2
 import numpy as np
 
-from camera_sync.calibration.bundle import KNOWN_LENS, Bundle, adjust
+from camera_sync.calibration.bundle import KNOWN_INTRINSICS, Bundle, adjust
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.keypoints import (
     HIPS,
@@ -16,7 +16,7 @@ from kinegraph_core.body.keypoints import (
     LIMB_BONES,
     SHOULDERS,
     SIDE_SWAPS,
-    SPREADS,
+    SIGMAS,
     keypoint_positions,
 )
 from kinegraph_core.body.model import STANDARD_BODY, STANDARD_HEIGHT
@@ -27,8 +27,8 @@ from kinegraph_core.geometry.triangulation import triangulate
 
 STANDING = keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE)) + np.array([0, 0, STANDARD_BODY.hip_height])
 """The keypoints of the standard body, upright on the floor."""
-# A person covers too little of a picture to show more of a lens than its focal length and a hint of its barrel.
-_LENS = np.array([0.25, 0, 0, 0, 0.05, 0, 0, 0, 0])
+# A person covers too little of an image to show more of a lens than its focal length and a hint of its barrel.
+_INTRINSICS = np.array([0.25, 0, 0, 0, 0.05, 0, 0, 0, 0])
 # Less confident keypoints are mostly hidden ones.
 _CONFIDENT = 0.5
 # About ten whole poses.
@@ -37,7 +37,7 @@ _MOST_MOMENTS = 200
 # On the plane z = 1, how far a keypoint may miss while the focal lengths are still guesses.
 _ROUGH = 0.015
 # Metres: how much a bone's length varies between frames, and between people of one height.
-_BONE_NOISE, _BONE_SPREAD = 0.015, 0.03
+_BONE_NOISE, _BONE_SIGMA = 0.015, 0.03
 _BONE_KINDS = np.array([0, 1, 2, 3, 0, 1, 2, 3])
 _EARS, _KNEES, _ANKLES = (
     [KEYPOINT_INDEX[f"{side}_{part}"] for side in ("left", "right")] for part in ("ear", "knee", "ankle")
@@ -173,9 +173,9 @@ class _Person:
     """A block is a pose's keypoints, and the traits are the lengths of the four kinds of limb bone."""
 
     def __init__(self, rig: Rig, points: Floats, height: float) -> None:
-        self.traits = _bones(STANDING)[:4] * height / STANDARD_HEIGHT, np.full(4, _BONE_SPREAD)
+        self.traits = _bones(STANDING)[:4] * height / STANDARD_HEIGHT, np.full(4, _BONE_SIGMA)
         self._whole = np.isfinite(_bones(points))
-        self._noise = np.array([SPREADS * own.focal / np.fmax(_distance(points, own.position), 0.5) for own in rig])
+        self._noise = np.array([SIGMAS * own.focal / np.fmax(_distance(points, own.position), 0.5) for own in rig])
 
     def points(self, traits: Floats, blocks: Floats) -> Floats:
         return blocks.reshape(-1, KEYPOINTS, 3)
@@ -188,6 +188,6 @@ class _Person:
 def _adjusted(rig: Rig, pixels: Floats, known: Sequence[bool], height: float, iterations: int) -> Bundle:
     points = _triangulated(rig, pixels)
     found, blocks = np.isfinite(points[..., :1]), np.nan_to_num(points).reshape(len(points), -1)
-    lenses, person = [KNOWN_LENS if own else _LENS for own in known], _Person(rig, points, height)
+    lenses, person = [KNOWN_INTRINSICS if own else _INTRINSICS for own in known], _Person(rig, points, height)
     bundle = adjust(rig, np.where(found, pixels, np.nan), person, blocks, lenses, iterations=iterations)[0]
     return replace(bundle, points=np.where(found, bundle.points, np.nan))

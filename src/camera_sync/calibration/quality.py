@@ -19,7 +19,7 @@ class Limits(NamedTuple):
 # A keypoint is ten times less exact than a corner.
 BOARD_LIMITS, PERSON_LIMITS = Limits(0.004, 0.02), Limits(0.025, 0.05)
 _FEW_MOMENTS = 15
-# Beyond the part of the picture that the board visited, the distortion is a guess.
+# Beyond the part of the image that the board visited, the distortion is a guess.
 _LEAST_COVERAGE = 0.4
 # The doubt of a focal length, as a share of it, that moves a camera by a hand's width or more.
 _FOCAL_DOUBT = 0.03
@@ -32,9 +32,9 @@ class Quality(NamedTuple):
     """In which this camera and another saw the subject."""
     pixels: float
     metres: float
-    """The median reprojection error of those, in the picture and at the subject."""
+    """The median reprojection error of those, in the image and at the subject."""
     coverage: float
-    """The share of the picture within the outline of all that it saw."""
+    """The share of the image within the outline of all that it saw."""
 
 
 def measure(bundle: Bundle) -> list[Quality]:
@@ -72,7 +72,7 @@ def weaknesses(bundle: Bundle, limits: Limits) -> list[str]:
         f"few moments shared with other cameras. Keep the {subject} in view of two or more for longer.": [
             own.moments < _FEW_MOMENTS for own in qualities
         ],
-        "the board covered little of the picture, so the lens is uncertain, and with it the direction by a degree or "
+        "the board covered little of the image, so the lens is uncertain, and with it the direction by a degree or "
         "more. Bring the board close and into every corner, here or in videos for --intrinsics.": [
             subject == "board" and doubt > 0 and own.coverage < _LEAST_COVERAGE
             for own, doubt in zip(qualities, bundle.focal_doubt, strict=True)

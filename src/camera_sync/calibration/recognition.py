@@ -1,4 +1,4 @@
-"""Tells from a few pictures which ChArUco board they show: all but the size of its squares."""
+"""Tells from a few images which ChArUco board they show: all but the size of its squares."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,13 +14,13 @@ from kinegraph_core.arrays import Image
 
 # Clutter passes for a marker or two, but not for this many.
 _LEAST_MARKERS = 4
-# So many pictures with markers decide the layout.
+# So many images with markers decide the layout.
 _VIEWS = 6
 _MARKER_SHARES = np.arange(0.4, 0.91, 0.01)
 
 
 def recognize_board(images: Sequence[Image], square: float) -> Board | None:
-    """None if no picture shows a ChArUco board."""
+    """None if no image shows a ChArUco board."""
     greys = [cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) for image in images]
     for dictionary, inverted in product(DICTIONARIES, (False, True)):
         found = (find_markers(grey, dictionary, inverted=inverted) for grey in greys)

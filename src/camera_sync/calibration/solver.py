@@ -52,8 +52,8 @@ def solve_blocks(
         nudged += [residuals(shared + step, blocks) for step in _STEP * np.eye(len(shared))[free]]
         weights = 1 / np.sqrt(1 + (errors / _KNEE) ** 2)
         columns = np.stack([*((own - errors) * (weights / _STEP) for own in nudged), errors * weights], axis=1)
-        gram = columns[:, :size] @ columns.transpose(0, 2, 1)
-        own, ties = gram[..., :size], gram[..., size:]
+        normal_equations = columns[:, :size] @ columns.transpose(0, 2, 1)
+        own, ties = normal_equations[..., :size], normal_equations[..., size:]
         common = np.tensordot(columns[:, size:-1], columns[:, size:], axes=((0, 2), (0, 2)))
         common += np.c_[np.diag(stiffness), stiffness * (shared[free] - mean)]
         before = cost(errors, shared)

@@ -12,7 +12,7 @@ from kinegraph_core.arrays import Floats, Ints
 _SAME_MOMENT = 0.012
 # Sightings further apart than this, in seconds, say little of what lies between them.
 _LONGEST_GAP = 0.35
-# Matching points lie about this share of the picture's diagonal from their epipolar lines, with the lens unknown.
+# Matching points lie about this share of the image's diagonal from their epipolar lines, with the lens unknown.
 _EPIPOLAR_NOISE = 0.002
 # Another offset replaces the given one only if it explains this much more. Interpolation alone smooths a little.
 _CLEAR_GAIN = 1.1
@@ -23,7 +23,7 @@ _LEAST_MATCHES, _ENOUGH_MATCHES = 16, 600
 @dataclass(frozen=True, eq=False)
 class Track:
     size: tuple[int, int]
-    """Of the pictures."""
+    """Of the images."""
     times: Floats
     """(frames,) seconds on the common clock, increasing."""
     values: Floats

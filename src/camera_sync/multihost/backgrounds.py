@@ -25,7 +25,7 @@ class HostBackgrounds:
         }
         self._calls: list[tuple[list[Future], float, Future]] = []
         node.create_service(Trigger, names.CAPTURE_BACKGROUND, self._serve, callback_group=group)
-        node.add_chore(self._wake)
+        node.add_periodic_task(self._wake)
 
     async def _serve(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         asked = {

@@ -1,4 +1,4 @@
-"""The camera_sync of a rig that is spread over hosts: it groups their silhouettes, where the usual one has pictures."""
+"""The camera_sync of a rig that is spread over hosts: it groups their silhouettes, where the usual one has images."""
 
 import math
 import sys
@@ -11,8 +11,8 @@ from std_msgs.msg import Header
 from camera_sync.multihost.backgrounds import HostBackgrounds
 from camera_sync.multihost.clock import HostClock
 from camera_sync.node import CameraSyncNode
-from camera_sync.sources.camera_health import Attendance
-from camera_sync.sources.frame_queue import Shot
+from camera_sync.sources.camera_health import CameraHealth
+from camera_sync.sources.frame_queue import CameraFrame
 from camera_sync.sync.grouping import Grouper
 from kinegraph_core.frames import FrameSet
 from kinegraph_core.sources.live_rig import chosen_feeds
@@ -41,11 +41,13 @@ class HostsNode(CameraSyncNode):
         self._hosts = [feed.host or names.MAIN_HOST for feed in chosen_feeds(self.settings).feeds]
         self._clocks = {host: HostClock() for host in self._hosts}
         self._grouper = Grouper(len(self._rig))
-        self._attendance = Attendance(self, self._rig.names, "silhouettes", first=_FIRST_SILHOUETTE, silence=_SILENCE)
+        self._camera_health = CameraHealth(
+            self, self._rig.names, "silhouettes", first=_FIRST_SILHOUETTE, silence=_SILENCE
+        )
         self._observations = Outbox(self, names.OBSERVATION)
         ping = self.create_publisher(Header, names.PING, qos.NEWEST)
-        self.add_chore(lambda: ping.publish(Header(stamp=Time(nanoseconds=self.now()).to_msg())))
-        self.add_chore(self._watch)
+        self.add_periodic_task(lambda: ping.publish(Header(stamp=Time(nanoseconds=self.now()).to_msg())))
+        self.add_periodic_task(self._watch)
         self.listen(PointCloud2, names.SILHOUETTES, LINK, self._receive, needed=False, batch=LINK.depth)
         HostBackgrounds(self, list(self._clocks))
 
@@ -73,13 +75,13 @@ class HostsNode(CameraSyncNode):
                 continue
             clock = self._clocks[self._hosts[view]]
             clock.note(ping, heard, sent, arrival)
-            # The grouper never looks into a picture, so it carries the fields just as well.
-            self._grouper.push(Shot(view, min(record.stamp + clock.offset, arrival), arrival, fields))
-            self._attendance.heard(view)
+            # The grouper never looks into an image, so it carries the fields just as well.
+            self._grouper.push(CameraFrame(view, min(record.stamp + clock.offset, arrival), arrival, fields))
+            self._camera_health.heard(view)
 
     def _watch(self) -> None:
         offsets = {f"{host}/clock_offset_ms": f"{-clock.offset / 1e6:.1f}" for host, clock in self._clocks.items()}
-        self._attendance.report(self._grouper, self._remedy, 0, **offsets)
+        self._camera_health.report(self._grouper, self._remedy, 0, **offsets)
 
     def _remedy(self, view: int) -> str:
         host = self._hosts[view]

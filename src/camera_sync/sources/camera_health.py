@@ -7,7 +7,7 @@ from camera_sync.sync.grouping import Grouper
 from kinegraph_ros.node.stage_node import StageNode
 
 
-class Attendance:
+class CameraHealth:
     """Says when a camera stops, and when it comes back.
 
     Args:
@@ -27,7 +27,7 @@ class Attendance:
             self._node.get_logger().info(f"Camera {self._cameras[camera]!r} has joined.")
 
     def report(self, grouper: Grouper, cause: Callable[[int], str], dropped: int = 0, **details: str) -> None:
-        """Call this often. `dropped` counts the pictures that never reached the grouper."""
+        """Call this often. `dropped` counts the images that never reached the grouper."""
         node, cameras = self._node, self._cameras
         if node.clock.paused:
             self._deadlines = [max(deadline, time.monotonic() + self._silence) for deadline in self._deadlines]

@@ -11,12 +11,12 @@ import numpy as np
 from av.container import InputContainer
 from av.video.reformatter import VideoReformatter
 
-from camera_sync.sources.frame_queue import Tray
+from camera_sync.sources.frame_queue import FrameQueue
 from camera_sync.sync.clocks import StreamClock
 from kinegraph_core.formats.rig_file import SIDE_RANGE, Feed
 from kinegraph_core.frames import NANOSECONDS
 
-# Seconds: to connect and find a first key frame, and between pictures before the connection counts as dead.
+# Seconds: to connect and find a first key frame, and between images before the connection counts as dead.
 _TIMEOUTS = (8.0, 3.0)
 _RETRY_PERIOD = 1.0
 # FFmpeg would otherwise study five seconds of a stream first, and deliver those late.
@@ -42,17 +42,19 @@ def device_requests(feed: Feed, size: tuple[int, int] | None) -> list[dict[str, 
     return [{"input_format": "mjpeg", **wanted}, wanted]
 
 
-class Capture(threading.Thread):
-    """Reads without pause, so that no buffer holds old pictures, and connects again after any failure.
+class CameraReader(threading.Thread):
+    """Reads without pause, so that no buffer holds old images, and connects again after any failure.
 
     Args:
         size: The upright size to ask a device for.
     """
 
-    def __init__(self, tray: Tray, camera: int, size: tuple[int, int] | None, now: Callable[[], int]) -> None:
+    def __init__(
+        self, frame_queue: FrameQueue, camera: int, size: tuple[int, int] | None, now: Callable[[], int]
+    ) -> None:
         super().__init__(daemon=True)
-        self._tray, self._camera, self._size, self._now = tray, camera, size, now
-        self._feed = tray.feeds[camera]
+        self._frame_queue, self._camera, self._size, self._now = frame_queue, camera, size, now
+        self._feed = frame_queue.feeds[camera]
         self.stopping = threading.Event()
 
     def run(self) -> None:
@@ -64,7 +66,7 @@ class Capture(threading.Thread):
                 problem = self._explain(error)
             except ValueError:
                 problem = "This build of PyAV cannot open it. Devices need Linux; elsewhere, serve it as a stream."
-            self._tray.problems[self._camera] = problem
+            self._frame_queue.problems[self._camera] = problem
             self.stopping.wait(_RETRY_PERIOD)
 
     def _open(self) -> InputContainer:
@@ -84,7 +86,7 @@ class Capture(threading.Thread):
             return av.open(device, format="v4l2", container_options=_AT_ONCE | any_format, timeout=_TIMEOUTS)
 
     def _read(self, container: InputContainer) -> str:
-        """Deliver pictures until they end, and say why they did."""
+        """Deliver images until they end, and say why they did."""
         if not container.streams.video or container.streams.video[0].codec_context is None:
             return "It sends no video that can be decoded. Check the address."
         stream = container.streams.video[0]
@@ -102,12 +104,12 @@ class Capture(threading.Thread):
                 continue
             for frame in frames:
                 if max(frame.width, frame.height) > SIDE_RANGE[1]:
-                    return f"Its pictures are more than {SIDE_RANGE[1]} pixels wide or high. Choose a smaller size."
+                    return f"Its images are more than {SIDE_RANGE[1]} pixels wide or high. Choose a smaller size."
                 stamp = arrival
                 if timed and frame.time is not None:
                     stamp = clock.place(round(frame.time * NANOSECONDS), arrival)
                 image = np.ascontiguousarray(reformatter.reformat(frame, format="bgr24", threads=1).to_ndarray())
-                self._tray.put(self._camera, stamp, arrival, image, stream.codec_context.name)
+                self._frame_queue.put(self._camera, stamp, arrival, image, stream.codec_context.name)
         return "Its stream has ended. Start it again."
 
     def _explain(self, error: av.FFmpegError | OSError) -> str:

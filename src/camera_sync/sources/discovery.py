@@ -22,7 +22,7 @@ from kinegraph_ros import names
 from kinegraph_ros.compat.receiver import Receiver
 from kinegraph_ros.messages.camera_info import camera_from
 from kinegraph_ros.messages.cdr import MalformedMessage
-from kinegraph_ros.node.client_node import guest_node
+from kinegraph_ros.node.client_node import client_node
 from kinegraph_ros.tf.frame_tree import FrameTree
 from kinegraph_ros.tf.transforms import tf_message_type
 from kinegraph_ros.transport import qos
@@ -37,7 +37,7 @@ def _beside(topic: str) -> str:
 
 
 def _info_topic(node: Node, feed: Feed) -> str:
-    """Beside the pictures, as image_transport has it. It follows them when they are remapped, unless it is too."""
+    """Beside the images, as image_transport has it. It follows them when they are remapped, unless it is too."""
     usual = feed.camera_info or _beside(str(feed.topic))
     if feed.camera_info or node.resolve_topic_name(usual) != usual:
         return usual
@@ -113,7 +113,7 @@ def main(calibration: str, report: str, patience: str, rig_file: str, ros_argume
     logging.basicConfig(format="kinegraph: %(message)s")
     answer: dict[str, object]
     try:
-        with guest_node("A camera on a topic", json.loads(ros_arguments)) as node:
+        with client_node("A camera on a topic", json.loads(ros_arguments)) as node:
             rig, frames = discover_rig(node, read_rig_file(Path(rig_file)).select(cameras), float(patience))
         write_calibration(Path(calibration), rig)
         answer = {"frames": sorted(frames)}

@@ -11,14 +11,14 @@ from kinegraph_core.arrays import Image
 from kinegraph_core.formats.rig_file import Feed
 from kinegraph_core.frames import NANOSECONDS
 
-# A third of a second at 30 fps. Beyond it the oldest picture is dropped, so overload builds no delay.
-_SHOTS_PER_CAMERA = 10
+# A third of a second at 30 fps. Beyond it the oldest image is dropped, so overload builds no delay.
+_FRAMES_PER_CAMERA = 10
 _TURNS = {90: cv2.ROTATE_90_CLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_COUNTERCLOCKWISE}
 
 
 @dataclass(frozen=True, eq=False)
-class Shot:
-    """One upright picture. Times are nanoseconds on the reader's clock."""
+class CameraFrame:
+    """One upright image. Times are nanoseconds on the reader's clock."""
 
     camera: int
     stamp: int
@@ -26,12 +26,12 @@ class Shot:
     image: Image
 
 
-class Tray:
+class FrameQueue:
     """Takes shots from any thread, and keeps what is known about each camera.
 
     Attributes:
         encodings: What each camera sends, as in "mjpeg" or "rgb8, best effort".
-        dropped, rejected: How many pictures were lost to overload, and how many were malformed or wrongly stamped.
+        dropped, rejected: How many images were lost to overload, and how many were malformed or wrongly stamped.
         problems: Why each camera delivers nothing, as a sentence and a remedy; None while nothing is known to be wrong.
     """
 
@@ -40,25 +40,25 @@ class Tray:
         self.encodings = [""] * len(feeds)
         self.problems: list[str | None] = [None] * len(feeds)
         self.dropped = self.rejected = 0
-        self._shots: queue.SimpleQueue[Shot] = queue.SimpleQueue()
+        self._frames: queue.SimpleQueue[CameraFrame] = queue.SimpleQueue()
 
     def put(self, camera: int, stamp: int, arrival: int, image: Image, encoding: str) -> None:
-        """Add a picture as the camera sent it. Its rotation and latency are corrected here."""
+        """Add an image as the camera sent it. Its rotation and latency are corrected here."""
         feed = self.feeds[camera]
         if feed.rotation:
             image = cv2.rotate(image, _TURNS[feed.rotation])
         self.encodings[camera], self.problems[camera] = encoding, None
-        if self._shots.qsize() >= _SHOTS_PER_CAMERA * len(self.feeds):
+        if self._frames.qsize() >= _FRAMES_PER_CAMERA * len(self.feeds):
             with suppress(queue.Empty):
-                self._shots.get_nowait()
+                self._frames.get_nowait()
                 self.dropped += 1
-        self._shots.put(Shot(camera, stamp - round(feed.latency * NANOSECONDS), arrival, image))
+        self._frames.put(CameraFrame(camera, stamp - round(feed.latency * NANOSECONDS), arrival, image))
 
-    def take(self, timeout: float = 0.0) -> list[Shot]:
+    def take(self, timeout: float = 0.0) -> list[CameraFrame]:
         """All that are there, after waiting up to this many seconds for the first."""
-        shots = []
+        frames = []
         with suppress(queue.Empty):
-            shots.append(self._shots.get(timeout=timeout))
-            for _ in range(self._shots.qsize()):
-                shots.append(self._shots.get_nowait())
-        return shots
+            frames.append(self._frames.get(timeout=timeout))
+            for _ in range(self._frames.qsize()):
+                frames.append(self._frames.get_nowait())
+        return frames

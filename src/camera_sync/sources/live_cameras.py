@@ -4,25 +4,25 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
-from camera_sync.sources.capture import Capture
-from camera_sync.sources.frame_queue import Shot, Tray
+from camera_sync.sources.capture import CameraReader
+from camera_sync.sources.frame_queue import CameraFrame, FrameQueue
 from kinegraph_core.formats.rig_file import Feed
-from kinegraph_ros.node.client_node import guest_node
+from kinegraph_ros.node.client_node import client_node
 
-# Seconds. A wait for topics cannot be woken by a thread's picture, so it is kept short.
+# Seconds. A wait for topics cannot be woken by a thread's image, so it is kept short.
 POLL_PERIOD = 0.005
-# Seconds for a thread to notice the end, which it does with its next picture.
+# Seconds for a thread to notice the end, which it does with its next image.
 _STOP_TIME = 0.5
 
 Sizes = Sequence[tuple[int, int] | None]
 
 
 @contextmanager
-def capturing(tray: Tray, sizes: Sizes | None, now: Callable[[], int]) -> Iterator[None]:
+def capturing(frame_queue: FrameQueue, sizes: Sizes | None, now: Callable[[], int]) -> Iterator[None]:
     """Read the tray's devices and streams meanwhile. `sizes` are the upright ones to ask devices for."""
     threads = [
-        Capture(tray, camera, sizes[camera] if sizes else None, now)
-        for camera, feed in enumerate(tray.feeds)
+        CameraReader(frame_queue, camera, sizes[camera] if sizes else None, now)
+        for camera, feed in enumerate(frame_queue.feeds)
         if not feed.topic
     ]
     for thread in threads:
@@ -38,30 +38,32 @@ def capturing(tray: Tray, sizes: Sizes | None, now: Callable[[], int]) -> Iterat
 
 
 @contextmanager
-def open_cameras(feeds: Sequence[Feed], sizes: Sizes | None = None) -> Iterator[tuple[Tray, Callable[[], list[Shot]]]]:
+def open_cameras(
+    feeds: Sequence[Feed], sizes: Sizes | None = None
+) -> Iterator[tuple[FrameQueue, Callable[[], list[CameraFrame]]]]:
     """For use outside a node. Yields the tray, and a function that waits briefly and returns the new shots."""
-    tray = Tray(feeds)
+    frame_queue = FrameQueue(feeds)
     with ExitStack() as stack:
         if not any(feed.topic for feed in feeds):
-            stack.enter_context(capturing(tray, sizes, time.time_ns))
-            yield tray, lambda: tray.take(10 * POLL_PERIOD)
+            stack.enter_context(capturing(frame_queue, sizes, time.time_ns))
+            yield frame_queue, lambda: frame_queue.take(10 * POLL_PERIOD)
             return
-        node = stack.enter_context(guest_node("A camera on a topic"))
+        node = stack.enter_context(client_node("A camera on a topic"))
         from camera_sync.sources.topics import TopicCameras
         from kinegraph_ros.compat.receiver import Receiver
 
         receiver = Receiver(node)
-        topics = TopicCameras(node, receiver, tray, time.time_ns)
+        topics = TopicCameras(node, receiver, frame_queue, time.time_ns)
 
-        def poll() -> list[Shot]:
+        def poll() -> list[CameraFrame]:
             topics.follow_publishers()
             receiver.receive(POLL_PERIOD)
-            return tray.take()
+            return frame_queue.take()
 
-        stack.enter_context(capturing(tray, sizes, time.time_ns))
-        yield tray, poll
+        stack.enter_context(capturing(frame_queue, sizes, time.time_ns))
+        yield frame_queue, poll
 
 
-def problem_of(tray: Tray, camera: int) -> str:
+def problem_of(frame_queue: FrameQueue, camera: int) -> str:
     """Why a camera that delivers nothing does so, as far as is known."""
-    return tray.problems[camera] or "It sends no pictures. Check that it is running."
+    return frame_queue.problems[camera] or "It sends no images. Check that it is running."

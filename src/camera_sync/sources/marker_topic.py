@@ -33,7 +33,7 @@ class MarkerTopic:
         self._offset = self._stamp = 0
         self._heard_at: int | None = node.now()
         node.listen(MarkerArray, topic, _ANY_PUBLISHER, self._receive, needed=False)
-        node.add_chore(self._warn_of_silence)
+        node.add_periodic_task(self._warn_of_silence)
 
     def _receive(self, data: bytes) -> None:
         now = self._heard_at = self._node.now()

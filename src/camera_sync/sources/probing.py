@@ -9,9 +9,9 @@ from kinegraph_core.arrays import Image
 from kinegraph_core.formats.rig_file import RigFile
 from kinegraph_core.frames import NANOSECONDS
 
-# Seconds for every camera to deliver its first picture. ROS discovery and an RTSP key frame each take up to three.
+# Seconds for every camera to deliver its first image. ROS discovery and an RTSP key frame each take up to three.
 PATIENCE = 8.0
-# Bytes of pictures kept for each camera: five seconds of VGA, or 24 pictures of 1080p.
+# Bytes of images kept for each camera: five seconds of VGA, or 24 images of 1080p.
 _MEMORY = 150 << 20
 
 
@@ -26,9 +26,9 @@ class Probe:
     """Width and height, upright."""
     encoding: str = ""
     age: float = 0.0
-    """The median seconds from a picture's stamp to its arrival."""
+    """The median seconds from an image's stamp to its arrival."""
     frames: tuple[tuple[int, Image], ...] = ()
-    """The first upright pictures, with stamps in nanoseconds on one clock for all cameras."""
+    """The first upright images, with stamps in nanoseconds on one clock for all cameras."""
 
 
 def probe_cameras(
@@ -41,26 +41,26 @@ def probe_cameras(
     feeds = listed.feeds
     times: list[list[tuple[int, int]]] = [[] for _ in feeds]
     frames: list[list[tuple[int, Image]]] = [[] for _ in feeds]
-    with open_cameras(feeds, sizes) as (tray, poll):
+    with open_cameras(feeds, sizes) as (frame_queue, poll):
         started: set[int] = set()
         deadline = time.monotonic() + patience
         while time.monotonic() < deadline and not all(
-            camera in started or (tray.problems[camera] and not feed.topic) for camera, feed in enumerate(feeds)
+            camera in started or (frame_queue.problems[camera] and not feed.topic) for camera, feed in enumerate(feeds)
         ):
-            started.update(shot.camera for shot in poll())
+            started.update(frame.camera for frame in poll())
         deadline = time.monotonic() + seconds * bool(started)
         while time.monotonic() < deadline:
-            for shot in poll():
-                times[shot.camera].append((shot.stamp, shot.arrival))
-                if len(frames[shot.camera]) * shot.image.nbytes < _MEMORY:
-                    frames[shot.camera].append((shot.stamp, shot.image))
+            for frame in poll():
+                times[frame.camera].append((frame.stamp, frame.arrival))
+                if len(frames[frame.camera]) * frame.image.nbytes < _MEMORY:
+                    frames[frame.camera].append((frame.stamp, frame.image))
         probes = []
         for camera, (feed, seen, kept) in enumerate(zip(feeds, times, frames, strict=True)):
             if not seen:
-                probes.append(Probe(feed.name, problem_of(tray, camera)))
+                probes.append(Probe(feed.name, problem_of(frame_queue, camera)))
                 continue
             height, width = kept[0][1].shape[:2]
             age = statistics.median(arrival - stamp for stamp, arrival in seen) / NANOSECONDS
-            problem, encoding = tray.problems[camera], tray.encodings[camera]
+            problem, encoding = frame_queue.problems[camera], frame_queue.encodings[camera]
             probes.append(Probe(feed.name, problem, (width, height), encoding, age, tuple(kept)))
     return probes

@@ -1,4 +1,4 @@
-"""Films a rig's cameras into a take folder, with each picture at its true time."""
+"""Films a rig's cameras into a take folder, with each image at its true time."""
 
 import logging
 import time
@@ -11,7 +11,7 @@ import av
 import cv2
 from av.video.reformatter import VideoReformatter
 
-from camera_sync.sources.frame_queue import Shot, Tray
+from camera_sync.sources.frame_queue import CameraFrame, FrameQueue
 from camera_sync.sources.live_cameras import problem_of
 from camera_sync.sources.probing import PATIENCE
 from kinegraph_core.arrays import Image
@@ -23,16 +23,16 @@ _TICKS = 90_000
 _ENCODING = {"crf": "17", "preset": "ultrafast", "tune": "zerolatency", "g": "30"}
 # Written in pieces of a second, so that a crash or a full disk leaves a video that opens.
 _MUXING = {"movflags": "empty_moov", "frag_duration": "1000000", "flush_packets": "1"}
-# Seconds without a picture before a camera is reported.
+# Seconds without an image before a camera is reported.
 _SILENCE = 1.5
 
 _log = logging.getLogger(__name__)
 
-Poll = Callable[[], list[Shot]]
+Poll = Callable[[], list[CameraFrame]]
 
 
 class TimedVideo:
-    """An H.264 video with a variable frame rate. It starts at `start` with the given picture."""
+    """An H.264 video with a variable frame rate. It starts at `start` with the given image."""
 
     def __init__(self, path: Path, start: int, first: Image) -> None:
         self._start, self._tick, self.frames = start, -1, 0
@@ -47,7 +47,7 @@ class TimedVideo:
         self.write(start, first)
 
     def write(self, stamp: int, image: Image) -> None:
-        """A picture that is no later than the last is left out."""
+        """An image that is no later than the last is left out."""
         if (tick := (stamp - self._start) * _TICKS // NANOSECONDS) <= self._tick:
             return
         if image.shape[1::-1] != self._size:
@@ -62,51 +62,55 @@ class TimedVideo:
             self._container.mux(self._stream.encode(None))
 
 
-def latest_shots(tray: Tray, poll: Poll, seconds: float = 0.0) -> list[Shot]:
-    """Let this many seconds pass, and then return a fresh picture from every camera."""
+def latest_frames(frame_queue: FrameQueue, poll: Poll, seconds: float = 0.0) -> list[CameraFrame]:
+    """Let this many seconds pass, and then return a fresh image from every camera."""
     start = time.monotonic() + seconds
     while time.monotonic() < start:
         poll()
-    latest: dict[int, Shot] = {}
-    while len(latest) < len(tray.feeds):
-        latest.update((shot.camera, shot) for shot in poll())
-        for camera, feed in enumerate(tray.feeds):
-            failed = (tray.problems[camera] and not feed.topic) or time.monotonic() > start + PATIENCE
+    latest: dict[int, CameraFrame] = {}
+    while len(latest) < len(frame_queue.feeds):
+        latest.update((frame.camera, frame) for frame in poll())
+        for camera, feed in enumerate(frame_queue.feeds):
+            failed = (frame_queue.problems[camera] and not feed.topic) or time.monotonic() > start + PATIENCE
             if camera not in latest and failed:
-                raise KinegraphError(f"Camera {feed.name!r} gives no pictures. {problem_of(tray, camera)}")
-    return [latest[camera] for camera in range(len(tray.feeds))]
+                raise KinegraphError(f"Camera {feed.name!r} gives no images. {problem_of(frame_queue, camera)}")
+    return [latest[camera] for camera in range(len(frame_queue.feeds))]
 
 
-def film(tray: Tray, poll: Poll, paths: Sequence[Path], seconds: float, stopped: Callable[[], object]) -> list[float]:
+def film(
+    frame_queue: FrameQueue, poll: Poll, paths: Sequence[Path], seconds: float, stopped: Callable[[], object]
+) -> list[float]:
     """Write a video for each camera, and return their frame rates.
 
-    All start at one moment, each with the picture that its camera showed then. Every later picture has its own time.
+    All start at one moment, each with the image that its camera showed then. Every later image has its own time.
     """
-    # The encoders take a moment to start, and the first round of pictures may be old.
-    latest_shots(tray, poll)
-    first = latest_shots(tray, poll)
-    start, began = max(shot.stamp for shot in first), time.monotonic()
-    heard, dropped = [began] * len(paths), tray.dropped
+    # The encoders take a moment to start, and the first round of images may be old.
+    latest_frames(frame_queue, poll)
+    first = latest_frames(frame_queue, poll)
+    start, began = max(frame.stamp for frame in first), time.monotonic()
+    heard, dropped = [began] * len(paths), frame_queue.dropped
     missing: set[int] = set()
     try:
         with ExitStack() as stack:
             videos = [
-                stack.enter_context(closing(TimedVideo(path, start, shot.image)))
-                for path, shot in zip(paths, first, strict=True)
+                stack.enter_context(closing(TimedVideo(path, start, frame.image)))
+                for path, frame in zip(paths, first, strict=True)
             ]
             while not stopped() and time.monotonic() - began < seconds:
-                for shot in poll():
-                    videos[shot.camera].write(shot.stamp, shot.image)
-                    heard[shot.camera] = time.monotonic()
+                for frame in poll():
+                    videos[frame.camera].write(frame.stamp, frame.image)
+                    heard[frame.camera] = time.monotonic()
                 silent = {camera for camera, at in enumerate(heard) if time.monotonic() - at > _SILENCE}
                 for camera in silent - missing:
-                    _log.warning("Camera %r has stopped. %s", tray.feeds[camera].name, problem_of(tray, camera))
+                    _log.warning(
+                        "Camera %r has stopped. %s", frame_queue.feeds[camera].name, problem_of(frame_queue, camera)
+                    )
                 missing = silent
             lasted = time.monotonic() - began
     except (OSError, av.FFmpegError) as error:
         raise KinegraphError(
             f"Cannot write into {paths[0].parent}: {error.strerror}. What was filmed so far is kept; make room."
         ) from error
-    if tray.dropped > dropped:
-        _log.warning("%d pictures were left out. Choose a smaller size or rate.", tray.dropped - dropped)
+    if frame_queue.dropped > dropped:
+        _log.warning("%d images were left out. Choose a smaller size or rate.", frame_queue.dropped - dropped)
     return [(video.frames - 1) / lasted for video in videos]

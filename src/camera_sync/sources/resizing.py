@@ -1,4 +1,4 @@
-"""Fits live pictures to the size that a camera was calibrated for."""
+"""Fits live images to the size that a camera was calibrated for."""
 
 import cv2
 
@@ -10,14 +10,14 @@ from kinegraph_core.geometry.camera import Camera
 _SHAPE_TOLERANCE = 0.01
 
 
-def fit_picture(image: Image, camera: Camera) -> Image:
-    """The picture at the camera's size, if it has the same shape."""
+def resize_to_calibration(image: Image, camera: Camera) -> Image:
+    """The image at the camera's size, if it has the same shape."""
     height, width = image.shape[:2]
     if (width, height) == camera.size:
         return image
     if abs(width * camera.size[1] / (height * camera.size[0]) - 1) < _SHAPE_TOLERANCE:
         return cv2.resize(image, camera.size, interpolation=cv2.INTER_AREA)
-    sent = f"Camera {camera.name!r} gives pictures of {width}x{height}"
+    sent = f"Camera {camera.name!r} gives images of {width}x{height}"
     if camera.guessed:
         raise KinegraphError(f"{sent}. With no calibration, state its size in the rig file.")
     raise KinegraphError(

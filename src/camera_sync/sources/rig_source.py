@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from camera_sync.sources.camera_health import Attendance
-from camera_sync.sources.frame_queue import Shot, Tray
+from camera_sync.sources.camera_health import CameraHealth
+from camera_sync.sources.frame_queue import CameraFrame, FrameQueue
 from camera_sync.sources.live_cameras import POLL_PERIOD, capturing, problem_of
-from camera_sync.sources.resizing import fit_picture
+from camera_sync.sources.resizing import resize_to_calibration
 from camera_sync.sources.topics import TopicCameras
 from camera_sync.sync.grouping import Grouper
 from kinegraph_core.errors import KinegraphError
@@ -17,8 +17,8 @@ from kinegraph_core.geometry.camera import Rig
 from kinegraph_ros.node.stage_node import StageNode
 from kinegraph_ros.node.supervision import is_restarted
 
-# Seconds without a picture before a camera is reported: at the start, when discovery takes its time, and later.
-_FIRST_PICTURE, _SILENCE = 5.0, 1.2
+# Seconds without an image before a camera is reported: at the start, when discovery takes its time, and later.
+_FIRST_IMAGE, _SILENCE = 5.0, 1.2
 # After a stall, sets that have waited this much longer than the newest are skipped.
 _MAX_BACKLOG = NANOSECONDS // 3
 
@@ -28,27 +28,27 @@ class RigSource:
 
     def __init__(self, node: StageNode, listed: RigFile, rig: Rig) -> None:
         self._node, self._rig = node, rig
-        self._tray, self._grouper = Tray(listed.feeds), Grouper(len(rig))
-        self._topics = TopicCameras(node, node.receiver, self._tray, node.now)
-        self._attendance = Attendance(node, rig.names, "pictures", first=_FIRST_PICTURE, silence=_SILENCE)
+        self._frame_queue, self._grouper = FrameQueue(listed.feeds), Grouper(len(rig))
+        self._topics = TopicCameras(node, node.receiver, self._frame_queue, node.now)
+        self._camera_health = CameraHealth(node, rig.names, "images", first=_FIRST_IMAGE, silence=_SILENCE)
         self._seen: set[int] = set()
         self._rejected = 0
 
     def run(self, ready: Callable[[], bool], publish: Callable[[FrameSet], None]) -> None:
         """Until the node is finished. Cameras open at once, to fail early and to settle their exposure."""
         node = self._node
-        node.add_chore(self._topics.follow_publishers)
-        node.add_chore(self._watch)
-        with capturing(self._tray, [camera.size for camera in self._rig], node.now):
+        node.add_periodic_task(self._topics.follow_publishers)
+        node.add_periodic_task(self._watch)
+        with capturing(self._frame_queue, [camera.size for camera in self._rig], node.now):
             while not node.finished:
                 node.attend(POLL_PERIOD)
-                shots, now = self._tray.take(), node.now()
+                shots, now = self._frame_queue.take(), node.now()
                 # A simulated time of 0 is no time yet.
                 if self._grouper.follow_clock(now) or not now:
                     self._topics.forget_clocks()
                     continue
-                for shot in shots:
-                    self._accept(shot)
+                for frame in shots:
+                    self._accept(frame)
                 sets = list(iter(lambda: self._grouper.pop(node.now()), None))
                 for frames in sets if ready() else ():
                     if sets[-1].stamp - frames.stamp > _MAX_BACKLOG:
@@ -56,28 +56,28 @@ class RigSource:
                     else:
                         publish(frames)
 
-    def _accept(self, shot: Shot) -> None:
-        camera, log = self._rig[shot.camera], self._node.get_logger()
+    def _accept(self, frame: CameraFrame) -> None:
+        camera, log = self._rig[frame.camera], self._node.get_logger()
         try:
-            image = fit_picture(shot.image, camera)
+            image = resize_to_calibration(frame.image, camera)
         except KinegraphError as error:
-            if shot.camera not in self._seen and not is_restarted():
+            if frame.camera not in self._seen and not is_restarted():
                 raise
-            self._tray.rejected += 1
-            self._tray.problems[shot.camera] = str(error)
+            self._frame_queue.rejected += 1
+            self._frame_queue.problems[frame.camera] = str(error)
             return
-        if shot.camera not in self._seen and image is not shot.image:
-            height, width = shot.image.shape[:2]
+        if frame.camera not in self._seen and image is not frame.image:
+            height, width = frame.image.shape[:2]
             log.warning(f"Camera {camera.name!r} gives {width}x{height}, which is scaled to its calibration's size.")
-        self._seen.add(shot.camera)
-        self._attendance.heard(shot.camera)
-        self._grouper.push(replace(shot, image=image))
+        self._seen.add(frame.camera)
+        self._camera_health.heard(frame.camera)
+        self._grouper.push(replace(frame, image=image))
 
     def _watch(self) -> None:
-        tray, meter, names = self._tray, self._node.meter, self._rig.names
+        frame_queue, meter, names = self._frame_queue, self._node.meter, self._rig.names
         # A topic's publisher may be started later. Devices and streams that all fail are a mistake in the rig file.
-        hopeless = all(tray.problems) and not any(feed.topic for feed in tray.feeds)
+        hopeless = all(frame_queue.problems) and not any(feed.topic for feed in frame_queue.feeds)
         if hopeless and not self._seen and not is_restarted():
-            raise KinegraphError(f"No camera works. Camera {names[0]!r}: {tray.problems[0]}")
-        meter.rejected, self._rejected = meter.rejected + tray.rejected - self._rejected, tray.rejected
-        self._attendance.report(self._grouper, partial(problem_of, tray), tray.dropped)
+            raise KinegraphError(f"No camera works. Camera {names[0]!r}: {frame_queue.problems[0]}")
+        meter.rejected, self._rejected = meter.rejected + frame_queue.rejected - self._rejected, frame_queue.rejected
+        self._camera_health.report(self._grouper, partial(problem_of, frame_queue), frame_queue.dropped)

@@ -9,7 +9,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import CompressedImage, Image
 
-from camera_sync.sources.frame_queue import Tray
+from camera_sync.sources.frame_queue import FrameQueue
 from camera_sync.sync.clocks import HeaderClocks, StrayFilter
 from kinegraph_ros.compat.receiver import Receiver
 from kinegraph_ros.messages.cdr import MalformedMessage, stamp_of
@@ -28,8 +28,8 @@ Offer = tuple[str, type, bool]
 class TopicCameras:
     """Follows the publishers as they come and go. A reliable reader would hear nothing from a best-effort one."""
 
-    def __init__(self, node: Node, receiver: Receiver, tray: Tray, now: Callable[[], int]) -> None:
-        self._node, self._receiver, self._tray, self._now = node, receiver, tray, now
+    def __init__(self, node: Node, receiver: Receiver, frame_queue: FrameQueue, now: Callable[[], int]) -> None:
+        self._node, self._receiver, self._frame_queue, self._now = node, receiver, frame_queue, now
         self._looked = -_LOOK_PERIOD
         self.forget_clocks()
         self._subscribed: dict[int, tuple[Offer, Subscription]] = {}
@@ -37,20 +37,20 @@ class TopicCameras:
     def forget_clocks(self) -> None:
         """For when the reader's own clock has jumped."""
         self._clocks = HeaderClocks(simulated=bool(self._node.get_parameter("use_sim_time").value))
-        self._filters = [StrayFilter() for _ in self._tray.feeds]
+        self._filters = [StrayFilter() for _ in self._frame_queue.feeds]
 
     def follow_publishers(self) -> None:
         """Call this often."""
         if time.monotonic() - self._looked < _LOOK_PERIOD:
             return
         self._looked = time.monotonic()
-        for camera, feed in enumerate(self._tray.feeds):
+        for camera, feed in enumerate(self._frame_queue.feeds):
             if not feed.topic:
                 continue
             offer = self._offer(feed.topic) or self._offer(f"{feed.topic}/compressed")
             before, subscription = self._subscribed.get(camera, (None, None))
             if offer is None:
-                self._tray.problems[camera] = (
+                self._frame_queue.problems[camera] = (
                     f"Nobody publishes images on {feed.topic}. Start its driver, and check ROS_DOMAIN_ID. {OTHER_HOSTS}"
                 )
             elif offer != before:
@@ -60,7 +60,7 @@ class TopicCameras:
                 policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
                 profile, callback = QoSProfile(depth=_DEPTH, reliability=policy), partial(self._receive, camera, offer)
                 self._subscribed[camera] = offer, self._receiver.add(kind, topic, profile, callback)
-                self._tray.problems[camera] = None
+                self._frame_queue.problems[camera] = None
 
     def _offer(self, topic: str) -> Offer | None:
         found = [one for one in self._node.get_publishers_info_by_topic(topic) if one.topic_type in _KINDS]
@@ -73,11 +73,11 @@ class TopicCameras:
         try:
             image, encoding = (decode_image(data), encoding_of(data)) if kind is Image else decode_compressed(data)
         except MalformedMessage as error:
-            self._tray.problems[camera] = f"Cannot use the picture on {topic}: {error}."
-            self._tray.rejected += 1
+            self._frame_queue.problems[camera] = f"Cannot use the image on {topic}: {error}."
+            self._frame_queue.rejected += 1
             return
         if self._filters[camera].is_stray(stamp_of(data), arrival):
-            self._tray.rejected += 1
+            self._frame_queue.rejected += 1
             return
         encoding += ", reliable" if reliable else ", best effort"
-        self._tray.put(camera, self._clocks.place(stamp_of(data), arrival), arrival, image, encoding)
+        self._frame_queue.put(camera, self._clocks.place(stamp_of(data), arrival), arrival, image, encoding)

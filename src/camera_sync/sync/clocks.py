@@ -4,7 +4,7 @@ from collections import deque
 
 from kinegraph_core.frames import NANOSECONDS
 
-# A picture that seems older than this when it arrives was stamped by another clock.
+# An image that seems older than this when it arrives was stamped by another clock.
 MAX_AGE = NANOSECONDS
 # So was one that seems to come from this far in the future.
 _MAX_LEAD = NANOSECONDS // 10
@@ -16,7 +16,7 @@ _REMEMBERED_CLOCKS = 16
 
 
 class StreamClock:
-    """For a stream's own timeline. The quickest picture so far tells the offset, so the network's jitter drops out."""
+    """For a stream's own timeline. The quickest image so far tells the offset, so the network's jitter drops out."""
 
     def __init__(self) -> None:
         self._offset: int | None = None

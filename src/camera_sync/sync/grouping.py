@@ -1,22 +1,22 @@
-"""Groups the pictures of live cameras by stamp, as they arrive. Times are nanoseconds on one clock."""
+"""Groups the images of live cameras by stamp, as they arrive. Times are nanoseconds on one clock."""
 
 import statistics
 from collections import deque
 from itertools import pairwise
 
-from camera_sync.sources.frame_queue import Shot
+from camera_sync.sources.frame_queue import CameraFrame
 from camera_sync.sync.clocks import MAX_AGE
 from kinegraph_core.frames import NANOSECONDS, FrameSet
 
 # A set holds what lies within this share of a period of its stamp. Just over a half, so that a camera that runs exactly
 # between two sets keeps to one side despite jitter.
 REACH = 0.6
-# A set waits this much longer for a picture than that camera's pictures usually take.
+# A set waits this much longer for an image than that camera's images usually take.
 PATIENCE = NANOSECONDS // 12
 # A camera that has sent nothing for this long, or for three of its periods, is no longer waited for.
 SILENCE = NANOSECONDS // 4
 _USUAL_PERIOD = NANOSECONDS // 30
-# Pictures from which a camera's period and lag are judged.
+# Images from which a camera's period and lag are judged.
 _HISTORY = 15
 # A second at 60 fps, which is the longest that a set waits.
 _QUEUE = 60
@@ -25,17 +25,17 @@ _CLOCK_JUMP = NANOSECONDS // 2
 
 
 class _Stream:
-    """One camera's waiting pictures, and its habits."""
+    """One camera's waiting images, and its habits."""
 
     def __init__(self) -> None:
-        self.waiting: deque[Shot] = deque(maxlen=_QUEUE)
+        self.waiting: deque[CameraFrame] = deque(maxlen=_QUEUE)
         self._times: deque[tuple[int, int]] = deque(maxlen=_HISTORY)
         self.period, self.lag = _USUAL_PERIOD, 0
         self.stamp = self.arrival = -1
 
-    def note(self, shot: Shot) -> None:
-        self.stamp, self.arrival = shot.stamp, shot.arrival
-        self._times.append((shot.stamp, shot.arrival))
+    def note(self, frame: CameraFrame) -> None:
+        self.stamp, self.arrival = frame.stamp, frame.arrival
+        self._times.append((frame.stamp, frame.arrival))
         self.lag = statistics.median_high(arrival - stamp for stamp, arrival in self._times)
         if len(self._times) > 2:
             self.period = statistics.median_high(b - a for (a, _), (b, _) in pairwise(self._times))
@@ -45,10 +45,10 @@ class _Stream:
 
 
 class Grouper:
-    """Makes frame sets with increasing stamps. No picture is used twice, so a slow camera is missing from some sets.
+    """Makes frame sets with increasing stamps. No image is used twice, so a slow camera is missing from some sets.
 
     Attributes:
-        late: How many pictures were repeated, out of order, or came after their set had left.
+        late: How many images were repeated, out of order, or came after their set had left.
     """
 
     def __init__(self, cameras: int) -> None:
@@ -56,28 +56,28 @@ class Grouper:
         self._stamp, self._now = -1, 0
         self.late = 0
 
-    def push(self, shot: Shot) -> None:
-        stream = self._streams[shot.camera]
-        if shot.stamp <= stream.stamp:
+    def push(self, frame: CameraFrame) -> None:
+        stream = self._streams[frame.camera]
+        if frame.stamp <= stream.stamp:
             self.late += 1
             return
-        stream.note(shot)
-        stream.waiting.append(shot)
+        stream.note(frame)
+        stream.waiting.append(frame)
 
     def rate(self, camera: int, now: int) -> float:
-        """Pictures a second; 0 for a camera that is silent."""
+        """Images a second; 0 for a camera that is silent."""
         stream = self._streams[camera]
         return NANOSECONDS / stream.period if stream.is_alive(now) else 0.0
 
     def follow_clock(self, now: int) -> bool:
-        """If the clock has gone back, give up the pictures that wait, and say so."""
+        """If the clock has gone back, give up the images that wait, and say so."""
         before, self._now = self._now, now
         if jumped := now < before - _CLOCK_JUMP:
             self._streams, self._stamp = [_Stream() for _ in self._streams], -1
         return jumped
 
     def pop(self, now: int) -> FrameSet | None:
-        """The next set, if all its pictures are there or it has waited long enough."""
+        """The next set, if all its images are there or it has waited long enough."""
         for stream in self._streams:
             while stream.waiting and stream.waiting[0].stamp <= self._stamp:
                 stream.waiting.popleft()

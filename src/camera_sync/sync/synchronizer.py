@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 
 from kinegraph_core.body.markers import LabelledMarkers
-from kinegraph_core.formats.video import read_pictures
+from kinegraph_core.formats.video import read_images
 from kinegraph_core.frames import NANOSECONDS, FrameSet
-from kinegraph_core.images import Picture
+from kinegraph_core.images import ImageLike
 from kinegraph_core.sources.take import Take
 
-Frame = tuple[int, Picture]
+Frame = tuple[int, ImageLike]
 # Containers count time in milliseconds.
 _ROUNDING = NANOSECONDS // 1000
 _BURST_PIXELS = 8 * 640 * 480
@@ -35,7 +35,7 @@ def frame_sets(take: Take, since: int = 0, *, evenly: bool = False) -> Iterator[
         videos = []
         for turn, (video, start) in enumerate(zip(take.videos, starts, strict=True)):
             own = since and since - round(start * NANOSECONDS)
-            videos.append(stack.enter_context(closing(read_pictures(video, since=own, first=1 + turn, burst=burst))))
+            videos.append(stack.enter_context(closing(read_images(video, since=own, first=1 + turn, burst=burst))))
         yield from synchronize(list(map(_delayed, videos, starts)), take.fps, take.rates)
 
 
@@ -51,7 +51,7 @@ class _Stream:
         self._last: Frame | None = None
         self.head = next(self._frames, None)
 
-    def nearest(self, stamp: int, tolerance: float) -> Picture | None:
+    def nearest(self, stamp: int, tolerance: float) -> ImageLike | None:
         """Goes on to the frame nearest to a time. It may be the last again, if this camera is the slower."""
         while self.head and (self.head[0] < stamp or self.head[0] - stamp < min(tolerance, self._distance(stamp))):
             self._last, self.head = self.head, next(self._frames, None)

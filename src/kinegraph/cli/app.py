@@ -10,18 +10,16 @@ from pathlib import Path
 from typing import NoReturn
 
 from kinegraph.cli import evaluate as evaluation
-from kinegraph.cli import graph_commands as steering
-from kinegraph.cli import host as hosting
-from kinegraph.cli import rig_commands
+from kinegraph.cli import graph_commands, host, rig_commands
 from kinegraph.cli.calibrate import command as calibrating
 from kinegraph.cli.doctor import command as doctor
 from kinegraph.cli.mark import command as marking
 from kinegraph.cli.motions import command as motions
 from kinegraph.cli.options import add_settings, number_within, path, settings_from
-from kinegraph.live.ros_config import add_wiring, wiring_from
+from kinegraph.live.ros_config import add_ros_options, ros_config_from
 from kinegraph.offline.exports import export_formats
 from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
-from kinegraph_core.runtime import garbage_collection as garbage
+from kinegraph_core.runtime import garbage_collection
 
 INTERRUPTED = 128 + signal.SIGINT
 VIEWERS = ("auto", "rviz", "rerun", "none")
@@ -63,7 +61,10 @@ def _run(arguments: argparse.Namespace) -> int:
     from kinegraph.live.supervisor import run_graph
 
     return run_graph(
-        settings_from(arguments), record=arguments.record, viewer=arguments.viewer, wiring=wiring_from(arguments)
+        settings_from(arguments),
+        record=arguments.record,
+        viewer=arguments.viewer,
+        ros_config=ros_config_from(arguments),
     )
 
 
@@ -110,7 +111,7 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("--use-sim-time", action="store_true", help="follow /clock, as from a simulator or a played bag")
     run.add_argument("--rep155", action="store_true", help="also publish the body under /humans, as ROS4HRI does")
     add_settings(run)
-    add_wiring(run)
+    add_ros_options(run)
     run.set_defaults(command=_run)
 
     train = command("train", "train a method's model for the source's cameras")
@@ -127,9 +128,9 @@ def build_parser() -> argparse.ArgumentParser:
     doctor.add_arguments(command("doctor", doctor.SUMMARY))
     rig_commands.add_record_arguments(command("record", rig_commands.RECORD_SUMMARY))
     rig_commands.add_background_arguments(command("background", rig_commands.BACKGROUND_SUMMARY))
-    steering.add_reset_arguments(command("reset", steering.RESET_SUMMARY))
-    steering.add_set_arguments(command("set", steering.SET_SUMMARY))
-    hosting.add_arguments(command("host", hosting.SUMMARY))
+    graph_commands.add_reset_arguments(command("reset", graph_commands.RESET_SUMMARY))
+    graph_commands.add_set_arguments(command("set", graph_commands.SET_SUMMARY))
+    host.add_arguments(command("host", host.SUMMARY))
     calibrating.add_arguments(command("calibrate", calibrating.SUMMARY))
     evaluation.add_arguments(command("evaluate", evaluation.SUMMARY))
     marking.add_arguments(command("mark", marking.SUMMARY))
@@ -150,7 +151,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     for variable in _BLAS_THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
-    garbage.collect_rarely()
+    garbage_collection.collect_rarely()
     logging.basicConfig(format="kinegraph: %(message)s")
     try:
         arguments = build_parser().parse_args(argv)
@@ -161,4 +162,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     finally:
-        garbage.keep_for_good()
+        garbage_collection.keep_for_good()

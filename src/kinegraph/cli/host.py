@@ -3,7 +3,7 @@
 import argparse
 
 from kinegraph.cli.options import add_keypoint_model, path, settings_from
-from kinegraph.live.ros_config import add_wiring, wiring_from
+from kinegraph.live.ros_config import add_ros_options, ros_config_from
 
 SUMMARY = "send the silhouettes of this machine's cameras to a `run` on another"
 
@@ -15,11 +15,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--calibration", type=path, metavar="FILE", help="a calibration to use in place of the rig's")
     add("--keypoints", action="store_true", help="detect 2D joints and send them too")
     add_keypoint_model(add)
-    add_wiring(parser)
+    add_ros_options(parser)
     parser.set_defaults(command=_host)
 
 
 def _host(arguments: argparse.Namespace) -> int:
     from kinegraph.live.supervisor import run_graph
 
-    return run_graph(settings_from(arguments), wiring=wiring_from(arguments), host=arguments.host)
+    return run_graph(settings_from(arguments), ros_config=ros_config_from(arguments), host=arguments.host)

@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 from camera_sync.sources.live_cameras import open_cameras
-from camera_sync.sources.recording import film, latest_shots
+from camera_sync.sources.recording import film, latest_frames
 from camera_sync.sources.resolving import BRIEF_PATIENCE, resolve_rig
 from kinegraph.live.signals import caught_signals
 from kinegraph_core.errors import KinegraphError
@@ -30,17 +30,17 @@ def record_take(settings: Settings, out: Path, seconds: float, background: bool)
     _check_new_folder(out)
     rig = _calibration(settings, listed)
     files, delay = [f"{feed.name}.mp4" for feed in listed.feeds], listed.background_delay
-    with open_cameras(listed.feeds, [camera.size for camera in rig] if rig else None) as (tray, poll):
-        latest_shots(tray, poll)
+    with open_cameras(listed.feeds, [camera.size for camera in rig] if rig else None) as (frame_queue, poll):
+        latest_frames(frame_queue, poll)
         if background:
             print(f"Step out of view: the background is filmed in {delay:g} s.", flush=True)
-            latest_shots(tray, poll, delay)
-            film(tray, poll, [out / "background" / file for file in files], _BACKGROUND_TIME, lambda: False)
+            latest_frames(frame_queue, poll, delay)
+            film(frame_queue, poll, [out / "background" / file for file in files], _BACKGROUND_TIME, lambda: False)
             print(f"Step in: filming starts in {delay:g} s.", flush=True)
-            latest_shots(tray, poll, delay)
+            latest_frames(frame_queue, poll, delay)
         with caught_signals() as caught:
             print("Filming. Ctrl-C ends it." if math.isinf(seconds) else f"Filming for {seconds:g} s.", flush=True)
-            rates = film(tray, poll, [out / file for file in files], seconds, lambda: caught)
+            rates = film(frame_queue, poll, [out / file for file in files], seconds, lambda: caught)
     for file, rate in zip(files, rates, strict=True):
         print(f"Wrote {out / file}, at {rate:.1f} frames a second")
     if rig := rig or _calibration_from_topics(settings, listed):

@@ -6,12 +6,12 @@ import time
 
 from kinegraph.cli.graph_commands import call_graph
 from kinegraph.cli.options import camera_names, number_within, path
-from kinegraph.live.ros_config import add_wiring
+from kinegraph.live.ros_config import add_ros_options
 from kinegraph_ros import names
 
 RECORD_SUMMARY = "film the cameras of a rig file into a take folder, to calibrate from or to track"
 BACKGROUND_SUMMARY = "have the running graph capture its cameras' background again"
-# From a few pictures to a day.
+# From a few images to a day.
 _SECONDS_RANGE = (0.1, 86_400)
 _DELAY_RANGE, _DELAY = (0, 600), 5.0
 
@@ -40,7 +40,7 @@ def add_background_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help=f"the time to step out of view (default: {_DELAY:g})",
     )
-    add_wiring(parser, starts_nodes=False)
+    add_ros_options(parser, starts_nodes=False)
     parser.set_defaults(command=_background)
 
 

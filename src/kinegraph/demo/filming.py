@@ -25,7 +25,7 @@ _COLOURS = np.array([_CLOTHES.get(part.removeprefix("left_").removeprefix("right
 _FLOOR, _WALL = np.array([150, 158, 150]), np.array([200, 198, 188])
 # Metres: the side of a floor tile, of a wall panel and of a blotch in either, and from a camera to the wall behind it.
 _TILE, _PANEL, _BLOTCH, _WALL_MARGIN = 0.5, 0.9, 0.07, 1.0
-# Rows by which the sheet of sensor noise exceeds a picture: each frame gets another cut of it.
+# Rows by which the sheet of sensor noise exceeds an image: each frame gets another cut of it.
 _SPARE_NOISE_ROWS = 256
 
 
@@ -54,7 +54,7 @@ def film_take(
     half_width = max(np.abs(camera.position[:2]).max() for camera in rig) + _WALL_MARGIN
     abandoned = threading.Event()
 
-    def pictures(camera: Camera, room: Image) -> Iterator[Image]:
+    def images(camera: Camera, room: Image) -> Iterator[Image]:
         for pose in poses:
             if abandoned.is_set():
                 raise CancelledError
@@ -63,7 +63,7 @@ def film_take(
     def film(index: int) -> None:
         camera, rng = rig[index], np.random.default_rng([seed, index])
         room = _draw_room(camera, half_width, pattern)
-        _record(folder / f"{camera.name}.mp4", camera, pictures(camera, room), fps, noise, rng)
+        _record(folder / f"{camera.name}.mp4", camera, images(camera, room), fps, noise, rng)
         _record(folder / "background" / f"{camera.name}.mp4", camera, [room] * BACKGROUND_FRAMES, fps, noise, rng)
 
     with ThreadPoolExecutor() as pool:
@@ -82,15 +82,15 @@ def _with_performer(room: Image, camera: Camera, body: Body, pose: Floats) -> Im
 
 
 def _record(
-    path: Path, camera: Camera, pictures: Iterable[Image], fps: float, noise: float, rng: np.random.Generator
+    path: Path, camera: Camera, images: Iterable[Image], fps: float, noise: float, rng: np.random.Generator
 ) -> None:
     width, height = camera.size
     sheet = np.rint(noise * rng.standard_normal((height + _SPARE_NOISE_ROWS, width, 3), np.float32)).astype(np.int8)
     brighter, darker = sheet.clip(0).astype(np.uint8), (-sheet).clip(0).astype(np.uint8)
     with VideoWriter(path, camera.size, fps) as video:
-        for picture in pictures:
+        for image in images:
             top = rng.integers(_SPARE_NOISE_ROWS)
-            video.write(cv2.subtract(cv2.add(picture, brighter[top : top + height]), darker[top : top + height]))
+            video.write(cv2.subtract(cv2.add(image, brighter[top : top + height]), darker[top : top + height]))
 
 
 def _draw_room(camera: Camera, half_width: float, pattern: Floats) -> Image:

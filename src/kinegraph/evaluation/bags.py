@@ -18,7 +18,7 @@ from kinegraph_ros.bag_reading import read_skeleton_frames
 from kinegraph_ros.messages.cdr import MalformedMessage
 from kinegraph_ros.messages.conversion import SOURCE_TIME
 from kinegraph_ros.records import END, decode_record
-from kinegraph_ros.tf.frame_tree import FrameTree, Link, read_links
+from kinegraph_ros.tf.frame_tree import FrameTransform, FrameTree, read_transforms
 
 # REP-155 ends a body's frames with its id.
 _BODY_FRAME = re.compile(r"([lr]_(?:shoulder|elbow|wrist|hip|knee|ankle))_\w+")
@@ -60,10 +60,10 @@ def read_recorded(bag: Path) -> Trajectory:
 
 def read_tf(bag: Path) -> tuple[list[str], Floats, Floats]:
     """The names of the frames, the seconds from the first stamp, and their origins (stamps, frames, 3) in the root."""
-    tree, updates = FrameTree(), dict[int, list[Link]]()
+    tree, updates = FrameTree(), dict[int, list[FrameTransform]]()
     for leaf, _, data in _messages(bag, "tf", "tf_static", quiet=True):
         with suppress(MalformedMessage):
-            links = [link for link in read_links(data) if link.is_valid and not _PARTNER.match(link.child)]
+            links = [link for link in read_transforms(data) if link.is_valid and not _PARTNER.match(link.child)]
             if leaf == "tf_static":
                 tree.update(links)
                 continue

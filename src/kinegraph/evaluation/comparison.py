@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from kinegraph.evaluation.errors import Measure, measure, summarize
+from kinegraph.evaluation.errors import Metric, measure, summarize
 from kinegraph.evaluation.registration import find_offset, rigid_motion
 from kinegraph.evaluation.trajectory import NEAR, Trajectory
 from kinegraph_core.arrays import Bools, Floats
@@ -39,7 +39,7 @@ class Comparison:
     truth: Trajectory
     estimate: Floats
     """The result at the truth's times."""
-    measures: dict[str, Measure]
+    measures: dict[str, Metric]
     figures: dict[str, float]
     own_times: Floats
     """Of the frames that the result has or should have, as long as the truth lasts."""

@@ -16,11 +16,11 @@ from kinegraph_core.geometry.camera import Camera
 from kinegraph_core.settings import Settings
 from kinegraph_ros.sources import open_source
 
-# The side of a picture, in SVG units and in the pixels of its footage.
+# The side of an image, in SVG units and in the pixels of its footage.
 _SIDE = 400
-# A picture is this much larger than the joints, to hold the head and the feet.
+# An image is this much larger than the joints, to hold the head and the feet.
 _MARGIN = 1.5
-# The head needs more room than the feet, by twice this share of the picture.
+# The head needs more room than the feet, by twice this share of the image.
 _HEADROOM = 0.05
 # A drawing shows at least this many metres, so that most share one scale.
 _LEAST_VIEW = 2.0
@@ -59,7 +59,7 @@ def _figure(flat: Floats, caption: str, behind: str, kind: str) -> str:
 
 
 def drawings(pair: Pair) -> list[str]:
-    """The true hips face the viewer, and then the right of the picture. The grid has squares of 25 cm."""
+    """The true hips face the viewer, and then the right of the image. The grid has squares of 25 cm."""
     left, right = pair[0, indices("hip")]
     heading = np.arctan2(*(left - right)[1::-1])
     views = []
@@ -74,7 +74,7 @@ def drawings(pair: Pair) -> list[str]:
     return views
 
 
-class Footage:
+class TakeFootage:
     """The take that was tracked, and the cameras to show."""
 
     def __init__(self, source: Settings, cameras: Sequence[str] = ()) -> None:
@@ -88,8 +88,8 @@ class Footage:
             self._cameras = sorted({0, int(np.argmin(alike))})
 
     def overlays(self, moments: Sequence[tuple[float, Pair]]) -> list[list[str]]:
-        """For each time and its joints, a picture from each camera that shows them. The take is decoded once."""
-        pictures: list[list[str]] = [[] for _ in moments]
+        """For each time and its joints, an image from each camera that shows them. The take is decoded once."""
+        images: list[list[str]] = [[] for _ in moments]
         times, half, first = np.array([time for time, _ in moments]), 0.51 / self._take.fps, None
         for frames in frame_sets(self._take) if moments else ():
             first = frames.stamp if first is None else first
@@ -98,10 +98,10 @@ class Footage:
                 break
             for index in np.flatnonzero(np.abs(times - now) < half).tolist():
                 shown = [(self._take.rig[camera], frames.images[camera]) for camera in self._cameras]
-                pictures[index] = [
+                images[index] = [
                     _overlay(camera, np.array(image), moments[index][1]) for camera, image in shown if image is not None
                 ]
-        return pictures
+        return images
 
 
 def _overlay(camera: Camera, image: np.ndarray, pair: Pair) -> str:

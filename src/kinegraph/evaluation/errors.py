@@ -18,7 +18,7 @@ _LIMB_TOPS, _LIMB_ENDS = indices("shoulder", "elbow", "hip", "knee"), indices("e
 
 
 @dataclass(frozen=True, eq=False)
-class Measure:
+class Metric:
     """An error (frames, parts), NaN where it is unknown."""
 
     values: Floats
@@ -57,7 +57,7 @@ def _shape_error(estimate: Floats, truth: Floats) -> Floats:
     return _length(scale[:, None, None] * turned - b)
 
 
-def measure(estimate: Floats, truth: Floats, step: float) -> dict[str, Measure]:
+def measure(estimate: Floats, truth: Floats, step: float) -> dict[str, Metric]:
     """Each error by its figure's name, from joints (frames, JOINTS, 3) that are `step` seconds apart.
 
     Poses are compared only in frames where both have every joint.
@@ -78,18 +78,18 @@ def measure(estimate: Floats, truth: Floats, step: float) -> dict[str, Measure]:
     )
     slide = np.where(true_speed < PLANTED_SPEED, np.maximum(speed - true_speed, 0), np.nan)
     return {
-        "absolute_mm": Measure(1000 * _length(gap), JOINTS),
-        "relative_mm": Measure(1000 * _length(gap - gap[:, _HIPS].mean(axis=1, keepdims=True)), JOINTS),
-        "aligned_mm": Measure(1000 * shape, JOINTS),
-        "limb_deg": Measure(_angle(*limbs), LIMBS),
-        "flexion_deg": Measure(np.abs(bends[0] - bends[1]), HINGES),
-        "heading_deg": Measure(_angle(*hip_lines), ("hips",)),
-        "jitter_m_s2": Measure(jitter, JOINTS),
-        "foot_slide_mm_s": Measure(1000 * slide, tuple(JOINTS[index] for index in _ANKLES)),
+        "absolute_mm": Metric(1000 * _length(gap), JOINTS),
+        "relative_mm": Metric(1000 * _length(gap - gap[:, _HIPS].mean(axis=1, keepdims=True)), JOINTS),
+        "aligned_mm": Metric(1000 * shape, JOINTS),
+        "limb_deg": Metric(_angle(*limbs), LIMBS),
+        "flexion_deg": Metric(np.abs(bends[0] - bends[1]), HINGES),
+        "heading_deg": Metric(_angle(*hip_lines), ("hips",)),
+        "jitter_m_s2": Metric(jitter, JOINTS),
+        "foot_slide_mm_s": Metric(1000 * slide, tuple(JOINTS[index] for index in _ANKLES)),
     }
 
 
-def summarize(measures: dict[str, Measure], true_frames: int) -> dict[str, float]:
+def summarize(measures: dict[str, Metric], true_frames: int) -> dict[str, float]:
     """The figures that can be measured. `true_frames` counts those in which the truth has every joint."""
     per_frame = measures["absolute_mm"].over_time
     both = np.isfinite(per_frame)

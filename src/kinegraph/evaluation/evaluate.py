@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from kinegraph.evaluation.comparison import Comparison, Matching, compare
-from kinegraph.evaluation.drawings import Footage
+from kinegraph.evaluation.drawings import TakeFootage
 from kinegraph.evaluation.page import page
 from kinegraph.evaluation.reading import read_trajectory
 from kinegraph_core.errors import KinegraphError, printable
@@ -83,7 +83,7 @@ def evaluate(
     truth = read_trajectory(truth_path, mapping)
     if not truth.complete.any():
         raise KinegraphError(f"{truth_path} has no frame with all twelve joints. Fill its gaps, or give another truth.")
-    footage = Footage(source, cameras) if source else None
+    footage = TakeFootage(source, cameras) if source else None
     comparisons = [
         compare(name, read_trajectory(path), truth, matching)
         for name, path in zip(short_names(results), results, strict=True)

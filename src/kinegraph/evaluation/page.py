@@ -6,7 +6,7 @@ from html import escape
 import numpy as np
 
 from kinegraph.evaluation.comparison import Comparison
-from kinegraph.evaluation.drawings import Footage, drawings
+from kinegraph.evaluation.drawings import TakeFootage, drawings
 from kinegraph.evaluation.style import style_sheet
 from kinegraph.evaluation.trajectory import JOINTS, Trajectory
 from viz.charts import Line, line_chart
@@ -134,7 +134,7 @@ def _per_joint(results: Results) -> str:
     return "".join(cards)
 
 
-def _worst(results: Results, footage: Footage | None) -> str:
+def _worst(results: Results, footage: TakeFootage | None) -> str:
     chosen = [(index, one, row) for index, one in enumerate(results) for row in one.worst_frames()]
     moments = [(one.truth.times[row], np.array([one.truth.points[row], one.estimate[row]])) for _, one, row in chosen]
     filmed = footage.overlays(moments) if footage else [[] for _ in moments]
@@ -151,7 +151,7 @@ def _worst(results: Results, footage: Footage | None) -> str:
     )
 
 
-def page(truth_name: str, truth: Trajectory, results: Results, footage: Footage | None = None) -> str:
+def page(truth_name: str, truth: Trajectory, results: Results, footage: TakeFootage | None = None) -> str:
     keys = "".join(
         f'<label class="key{i}"><input type="checkbox" checked>{escape(one.name)}</label>'
         for i, one in enumerate(results)

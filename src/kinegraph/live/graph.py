@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from camera_sync.sources.resolving import resolve_rig
-from kinegraph.live.ros_config import Wiring
+from kinegraph.live.ros_config import RosConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rig_file import RigFile
 from kinegraph_core.formats.writing import check_writable
@@ -41,7 +41,7 @@ def describe_graph(
     *,
     record: Path | None = None,
     viewer: str = "none",
-    wiring: Wiring | None = None,
+    ros_config: RosConfig | None = None,
     host: str | None = None,
 ) -> list[Process]:
     """The processes to start, the source first. Mistakes that are quick to find are raised here.
@@ -49,45 +49,47 @@ def describe_graph(
     Args:
         host: A label in the rig file, to start only what reads and segments its cameras.
     """
-    wiring = wiring or Wiring()
-    with discovering(wiring.discovery, wiring.peers) as variables:
-        processes = _camera_host(settings, wiring, host) if host else _whole_graph(settings, wiring, record, viewer)
+    ros_config = ros_config or RosConfig()
+    with discovering(ros_config.discovery, ros_config.peers) as variables:
+        processes = (
+            _camera_host(settings, ros_config, host) if host else _whole_graph(settings, ros_config, record, viewer)
+        )
     return [replace(process, environment={**process.environment, **variables}) for process in processes]
 
 
 def _node(
     settings: Settings,
-    wiring: Wiring,
+    ros_config: RosConfig,
     name: str,
     module: str,
     sends: int = 0,
     variables: dict[str, str] | None = None,
     **own: Any,
 ) -> Process:
-    frames = {"frame_prefix": wiring.frames.prefix, "world_frame": wiring.frames.world}
-    parameters = parameter_arguments({**to_parameters(settings), **wiring.parameters, **frames, **own})
+    frames = {"frame_prefix": ros_config.frames.prefix, "world_frame": ros_config.frames.world}
+    parameters = parameter_arguments({**to_parameters(settings), **ros_config.parameters, **frames, **own})
     # -P keeps the working folder off the module path, where a user's own `viz` would hide the stage.
-    command = (sys.executable, "-P", "-m", module, "--ros-args", *wiring.ros_arguments, *parameters)
+    command = (sys.executable, "-P", "-m", module, "--ros-args", *ros_config.ros_arguments, *parameters)
     return Process(name, command, {**node_environment(sends), **(variables or {})})
 
 
-def _resolved(settings: Settings, wiring: Wiring) -> tuple[Settings, set[str]]:
+def _resolved(settings: Settings, ros_config: RosConfig) -> tuple[Settings, set[str]]:
     """As `resolve_rig`, under the remapping rules that hold for the source's node."""
-    own = [re.sub(rf"^{SOURCE_NODE}:(?!=)", "", rule) for rule in wiring.remaps]
-    return resolve_rig(settings, ros_arguments=replace(wiring, remaps=tuple(own)).ros_arguments)
+    own = [re.sub(rf"^{SOURCE_NODE}:(?!=)", "", rule) for rule in ros_config.remaps]
+    return resolve_rig(settings, ros_arguments=replace(ros_config, remaps=tuple(own)).ros_arguments)
 
 
-def _joined_to_tf(wiring: Wiring, listed: RigFile, known_frames: set[str]) -> Wiring:
+def _joined_to_tf(ros_config: RosConfig, listed: RigFile, known_frames: set[str]) -> RosConfig:
     """For cameras that TF placed. The graph's world hangs from the rig file's, so it cannot have a parent already."""
     if listed.world_frame == names.WORLD_FRAME:
         # A prefix must not cut the poses off from TF's own `world`.
-        return replace(wiring, world_frame=wiring.world_frame or names.WORLD_FRAME)
-    if (world := wiring.frames.world) != listed.world_frame and world in known_frames:
+        return replace(ros_config, world_frame=ros_config.world_frame or names.WORLD_FRAME)
+    if (world := ros_config.frames.world) != listed.world_frame and world in known_frames:
         raise KinegraphError(
             f"TF has a frame {world!r} already, which is the one that poses are published in. "
             f"Give --world-frame {listed.world_frame}, or a --frame-prefix."
         )
-    return wiring
+    return ros_config
 
 
 def _cameras_by_host(settings: Settings) -> dict[str, tuple[str, ...]]:
@@ -96,45 +98,45 @@ def _cameras_by_host(settings: Settings) -> dict[str, tuple[str, ...]]:
     return {host: tuple(feed.name for feed, own in zip(feeds, hosts, strict=True) if own == host) for host in hosts}
 
 
-def _camera_host(settings: Settings, wiring: Wiring, host: str) -> list[Process]:
+def _camera_host(settings: Settings, ros_config: RosConfig, host: str) -> list[Process]:
     """The first two stages, in a namespace of their own, from which only the link to the main host leads out."""
     if not (cameras := _cameras_by_host(settings).get(host)):
         raise KinegraphError(f'{settings.source} has no camera with host = "{host}". See docs/hosts.md.')
-    settings, _ = _resolved(replace(settings, cameras=cameras), wiring)
+    settings, _ = _resolved(replace(settings, cameras=cameras), ros_config)
     pixels = sum(camera.size[0] * camera.size[1] for camera in open_source(settings).rig)
-    link = [f"{topic}:={wiring.namespace}/{topic}" for topic in (names.SILHOUETTES, names.PING, names.WAS_RESET)]
+    link = [f"{topic}:={ros_config.namespace}/{topic}" for topic in (names.SILHOUETTES, names.PING, names.WAS_RESET)]
     # A relative name means the main graph's topic, which the host's own must not be joined to.
-    shared = [rule for rule in wiring.remaps if rule.startswith("/")]
-    wiring = replace(
-        wiring,
-        namespace=f"{wiring.namespace}/{names.HOSTS}/{host}",
+    shared = [rule for rule in ros_config.remaps if rule.startswith("/")]
+    ros_config = replace(
+        ros_config,
+        namespace=f"{ros_config.namespace}/{names.HOSTS}/{host}",
         remaps=(*link, f"{names.TF_STATIC}:=tf_static", *shared),
-        frame_prefix=wiring.frames.prefix,
+        frame_prefix=ros_config.frames.prefix,
     )
     return [
-        _node(settings, wiring, SOURCE_NODE, "camera_sync.node", 3 * pixels, wait_for=["silhouette_node"]),
-        _node(settings, wiring, "silhouette_node", "silhouette_node.node", pixels, uplink=True),
+        _node(settings, ros_config, SOURCE_NODE, "camera_sync.node", 3 * pixels, wait_for=["silhouette_node"]),
+        _node(settings, ros_config, "silhouette_node", "silhouette_node.node", pixels, uplink=True),
     ]
 
 
-def _whole_graph(settings: Settings, wiring: Wiring, record: Path | None, viewer: str) -> list[Process]:
-    settings, known_frames = _resolved(settings, wiring)
+def _whole_graph(settings: Settings, ros_config: RosConfig, record: Path | None, viewer: str) -> list[Process]:
+    settings, known_frames = _resolved(settings, ros_config)
     rig = open_source(settings).rig
     method = choose_method(settings, rig)
-    namespace, hosts = wiring.namespace, _cameras_by_host(settings)
+    namespace, hosts = ros_config.namespace, _cameras_by_host(settings)
     spread = bool(hosts.keys() - {names.MAIN_HOST})
     if spread and method.uses_markers:
         raise KinegraphError(
             "The method markers needs all its cameras on one machine. Remove `host` from the rig file."
         )
     if known_frames:
-        wiring = _joined_to_tf(wiring, chosen_feeds(settings), known_frames)
+        ros_config = _joined_to_tf(ros_config, chosen_feeds(settings), known_frames)
     _check_no_echo(settings, [f"{namespace}/{topic}" for topic in names.camera_topics(rig.names, "image")])
     if record is not None:
         _check_new_bag(record)
     viewer = choose_viewer(viewer)
     pixels = sum(camera.size[0] * camera.size[1] for camera in rig)
-    node = partial(_node, settings, wiring)
+    node = partial(_node, settings, ros_config)
     others = [
         node("silhouette_node", "silhouette_node.node", pixels, follow_estimates=method.guides_segmentation),
         node("pose_estimator", "pose_estimator.node"),
@@ -145,7 +147,7 @@ def _whole_graph(settings: Settings, wiring: Wiring, record: Path | None, viewer
     beside = []
     if spread:
         del others[0]
-        local = _camera_host(settings, wiring, names.MAIN_HOST) if names.MAIN_HOST in hosts else []
+        local = _camera_host(settings, ros_config, names.MAIN_HOST) if names.MAIN_HOST in hosts else []
         beside = [replace(process, name=f"{names.MAIN_HOST}_{process.name}") for process in local]
     if viewer == "rerun":
         command, variables, url = rerun_viewer()
@@ -154,13 +156,13 @@ def _whole_graph(settings: Settings, wiring: Wiring, record: Path | None, viewer
     else:
         others.append(node("viz", "viz.node", 3 * pixels // 2))
     if viewer == "rviz":
-        command = (*rviz_command(rig, namespace, wiring.frames.world), "--ros-args", *wiring.ros_arguments)
+        command = (*rviz_command(rig, namespace, ros_config.frames.world), "--ros-args", *ros_config.ros_arguments)
         beside.append(Process("rviz2", command, node_environment(), is_node=False))
     if settings.rep155:
         others.append(node("rep155", "kinegraph_ros.rep155.node", 3 * pixels // max(len(rig), 1)))
     if record is not None:
         others.append(node("recorder", "kinegraph_ros.recorder", bag=str(record), whole_clip=method.whole_clip))
-    placed = [name for name in rig.names if wiring.frames.prefix + names.optical_frame(name) in known_frames]
+    placed = [name for name in rig.names if ros_config.frames.prefix + names.optical_frame(name) in known_frames]
     source = node(
         SOURCE_NODE,
         "camera_sync.multihost.node" if spread else "camera_sync.node",

@@ -8,7 +8,7 @@ from typing import Any
 from kinegraph.cli.options import path
 from kinegraph_core.errors import KinegraphError
 from kinegraph_ros import names
-from kinegraph_ros.node.dynamic_parameters import TUNABLES, parse_assignment, read_parameter_file
+from kinegraph_ros.node.dynamic_parameters import DYNAMIC_PARAMETERS, parse_assignment, read_parameter_file
 
 DISCOVERY = ("localhost", "subnet")
 _TOKENS = r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
@@ -18,7 +18,7 @@ _PEER = re.compile(r"[A-Za-z0-9][A-Za-z0-9.-]*")
 
 
 @dataclass(frozen=True)
-class Wiring:
+class RosConfig:
     """Checked when it is made."""
 
     namespace: str = names.NAMESPACE
@@ -61,7 +61,7 @@ def _items(text: str) -> list[str]:
     return [item.strip() for item in text.split(",")]
 
 
-def add_wiring(parser: argparse.ArgumentParser, *, starts_nodes: bool = True) -> None:
+def add_ros_options(parser: argparse.ArgumentParser, *, starts_nodes: bool = True) -> None:
     """A command that only visits a graph takes the options that it needs to find it."""
     add = parser.add_argument_group("ROS").add_argument
     many: dict[str, Any] = {"type": _items, "action": "extend", "default": []}
@@ -72,17 +72,17 @@ def add_wiring(parser: argparse.ArgumentParser, *, starts_nodes: bool = True) ->
     if starts_nodes:
         add("--frame-prefix", metavar="TEXT", help="comes before every TF frame, or `none` (default: by --namespace)")
         add("--world-frame", metavar="FRAME", help="the TF frame of the calibration's world (default: world, prefixed)")
-        add("--param", **many, metavar="NAME:=VALUE", help=f"one of {', '.join(TUNABLES)}; repeatable")
+        add("--param", **many, metavar="NAME:=VALUE", help=f"one of {', '.join(DYNAMIC_PARAMETERS)}; repeatable")
         add("--params-file", type=path, metavar="FILE", help="the same, from a ROS parameter file")
 
 
-def wiring_from(arguments: argparse.Namespace) -> Wiring:
+def ros_config_from(arguments: argparse.Namespace) -> RosConfig:
     given = vars(arguments)
     namespace, prefix = names.checked_namespace(arguments.namespace), given.get("frame_prefix")
     parameters = read_parameter_file(given["params_file"], namespace) if given.get("params_file") else {}
     # An option such as --height comes before the file.
     parameters = {name: value for name, value in parameters.items() if given.get(name) is None}
-    return Wiring(
+    return RosConfig(
         namespace,
         tuple(arguments.remap),
         "" if prefix == "none" else prefix,

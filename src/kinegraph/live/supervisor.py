@@ -16,7 +16,7 @@ from pathlib import Path
 
 from kinegraph.live.graph import SOURCE_NODE, Process, describe_graph
 from kinegraph.live.restarts import Restarts, describe_exit
-from kinegraph.live.ros_config import Wiring
+from kinegraph.live.ros_config import RosConfig
 from kinegraph.live.signals import caught_signals
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.settings import Settings
@@ -42,7 +42,7 @@ def run_graph(
     *,
     record: Path | None = None,
     viewer: str = "auto",
-    wiring: Wiring | None = None,
+    ros_config: RosConfig | None = None,
     host: str | None = None,
 ) -> int:
     """Run the graph until its source ends or a signal stops it, and return the exit status."""
@@ -51,7 +51,7 @@ def run_graph(
             "The live graph needs ROS 2. Source a ROS workspace or install kinegraph[ros]; `track` needs neither."
         )
     check_domain()
-    processes = describe_graph(settings, record=record, viewer=viewer, wiring=wiring, host=host)
+    processes = describe_graph(settings, record=record, viewer=viewer, ros_config=ros_config, host=host)
     children: dict[str, Child] = {}
     with (
         tempfile.NamedTemporaryFile("r", encoding="utf-8", prefix="kinegraph-") as mistakes,

@@ -19,7 +19,7 @@ from kinegraph_core.sources.live_rig import is_rig_file
 from kinegraph_ros.sources import open_source
 from motion_graph.animator import create_animator
 from pose_estimator.methods import DelayedEstimator, Estimator, RefusingEstimator, RevisingEstimator, choose_method
-from silhouette_node.markers import Spotter, create_spotter
+from silhouette_node.markers import MarkerObserver, create_spotter
 from silhouette_node.observer import Observer, create_source
 from silhouette_node.segmentation.segmenter import AnySegmenter, create_segmenter
 
@@ -68,7 +68,7 @@ def track(settings: Settings, out: Path, *, preview: bool = False, exports: Sequ
 
 
 def estimate_all(
-    footage: Iterable[FrameSet], segmenter: AnySegmenter | Spotter, estimator: Estimator
+    footage: Iterable[FrameSet], segmenter: AnySegmenter | MarkerObserver, estimator: Estimator
 ) -> Iterator[tuple[int, PoseEstimate | None]]:
     """Each frame set's stamp and estimate, in order. Match costs are large, so none is held unless it may change."""
     revising = estimator if isinstance(estimator, RevisingEstimator) else None

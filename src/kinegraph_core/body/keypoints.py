@@ -1,4 +1,4 @@
-"""Keypoints: the 2D joints of one person in one picture, whichever detector found them.
+"""Keypoints: the 2D joints of one person in one image, whichever detector found them.
 
 They are an array (KEYPOINTS, 3) in the order of `KEYPOINT_NAMES`: the distorted pixel's x and y, and a confidence
 from 0 to 1. A missing joint has NaN for x and y, and no confidence.
@@ -18,7 +18,7 @@ from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.geometry.triangulation import intersect_rays
 
 # For each central and left keypoint: the joint that carries it, where detectors put it in that joint's frame on the
-# standard body, and its standard deviation in one picture. All in metres.
+# standard body, and its standard deviation in one image. All in metres.
 _PLACES = {
     "left_shoulder": ("left_shoulder", (0.0, -0.017, 0.0), 0.025),
     "left_elbow": ("left_elbow", (0.015, 0.005, 0.0), 0.025),
@@ -57,7 +57,7 @@ def _place(name: str) -> tuple[int, Floats, float]:
     return JOINT_INDEX[other_side(joint)], np.multiply(offset, (1, -1, 1)), spread
 
 
-CARRIERS, _OFFSETS, SPREADS = map(np.array, zip(*map(_place, KEYPOINT_NAMES), strict=True))
+CARRIERS, _OFFSETS, SIGMAS = map(np.array, zip(*map(_place, KEYPOINT_NAMES), strict=True))
 
 # A joint with less confidence than this is a guess.
 LEAST_CONFIDENCE = 0.1

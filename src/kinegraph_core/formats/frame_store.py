@@ -16,7 +16,7 @@ _QUALITY = 95
 
 
 class FrameStore(Sequence[Image]):
-    """A list of pictures in a temporary file, which `close` removes."""
+    """A list of images in a temporary file, which `close` removes."""
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115

@@ -40,7 +40,7 @@ _NAMES = {"nose": "nose"} | {
 MAX_BYTES, MAX_ROWS, MAX_COLUMNS = 256 * MEGABYTE, 4_000_000, 5000
 # A title and DeepLabCut's header rows come before the row that names x and y.
 _HEADER_ROWS = 12
-# Coordinates that nearly all lie below this are no pixels. If so many lie from 0 to 1, they are shares of the picture.
+# Coordinates that nearly all lie below this are no pixels. If so many lie from 0 to 1, they are shares of the image.
 _LEAST_PIXELS, _MOST_INSIDE = 20.0, 0.8
 _EXAMPLE = "Name the columns as in frame, left_knee_x, left_knee_y."
 
@@ -171,9 +171,9 @@ class CsvClip:
     def _frame_of(self, count: int, row: Row) -> int:
         if (column := self._time if self._frame is None else self._frame) is None:
             return count
-        # DeepLabCut names the pictures that were labelled by hand after their frames.
-        if picture := re.search(r"(\d{1,9})\.(png|jpe?g) ", " ".join(row[1][:3]).lower() + " "):
-            return int(picture[1])
+        # DeepLabCut names the images that were labelled by hand after their frames.
+        if image := re.search(r"(\d{1,9})\.(png|jpe?g) ", " ".join(row[1][:3]).lower() + " "):
+            return int(image[1])
         value = self._number(row, column)
         if not 0 <= value < 2**31 or (self._frame is not None and value % 1):
             raise KinegraphError(

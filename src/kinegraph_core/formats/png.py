@@ -1,4 +1,4 @@
-"""Writes still pictures."""
+"""Writes still images."""
 
 from pathlib import Path
 

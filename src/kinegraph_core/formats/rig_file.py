@@ -33,28 +33,28 @@ Table = dict[str, Any]
 
 @dataclass(frozen=True)
 class Feed:
-    """Where one camera's pictures come from. One of `device`, `url` and `topic` is set."""
+    """Where one camera's images come from. One of `device`, `url` and `topic` is set."""
 
     name: str
     device: str | None = None
     url: str | None = field(default=None, repr=False)
     topic: str | None = None
     camera_info: str | None = None
-    """None for the topic beside the pictures'."""
+    """None for the topic beside the images'."""
     frame: str | None = None
     """The optical frame; None for the one that CameraInfo names."""
     size: tuple[int, int] | None = None
     """Width and height as the camera sends them."""
     fps: float | None = None
     rotation: int = 0
-    """The clockwise turn, in degrees, that makes the pictures upright."""
+    """The clockwise turn, in degrees, that makes the images upright."""
     latency: float = 0.0
     """Seconds to take off each stamp."""
     host: str | None = None
     """A label for the machine that reads and segments it; None for the main one."""
 
     def turned(self, size: tuple[int, int]) -> tuple[int, int]:
-        """An upright picture's size as it is sent, and the reverse."""
+        """An upright image's size as it is sent, and the reverse."""
         return (size[1], size[0]) if self.rotation % 180 else size
 
 

@@ -18,7 +18,7 @@ from kinegraph_core.arrays import Image
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_bytes
 from kinegraph_core.frames import NANOSECONDS
-from kinegraph_core.images import BT601, BT709, FULL_RANGE, Picture, PlanarPicture
+from kinegraph_core.images import BT601, BT709, FULL_RANGE, ImageLike, PlanarImage
 from kinegraph_core.runtime.storage import atomic_path
 
 VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mts", ".wmv")
@@ -30,14 +30,14 @@ _PLANAR = ("yuv420p", "yuvj420p")
 # By FFmpeg's number for a colour space. It takes an unspecified one, 2, for BT.601.
 _CODINGS = {1: BT709, 2: BT601, 5: BT601, 6: BT601}
 _TURNS = (None, cv2.ROTATE_90_COUNTERCLOCKWISE, cv2.ROTATE_180, cv2.ROTATE_90_CLOCKWISE)
-# glibc hands freed memory back to the kernel, and the next picture then pays a quarter of its cost in page faults.
+# glibc hands freed memory back to the kernel, and the next image then pays a quarter of its cost in page faults.
 # Once it has seen a block of this size freed, the largest that it adapts to, it keeps up to twice as much.
 _LARGE_BLOCK = 31 << 20
 
 
 @dataclass(frozen=True)
 class Turned:
-    """A video or an image whose pictures are read turned. `Path(...)` of it is the file alone."""
+    """A video or an image whose images are read turned. `Path(...)` of it is the file alone."""
 
     path: Path
     quarters: int
@@ -49,14 +49,14 @@ class Turned:
     __str__ = __fspath__
 
 
-PictureFile = Path | Turned
+ImageSource = Path | Turned
 
 
-def turned(path: Path, quarters: int) -> PictureFile:
+def turned(path: Path, quarters: int) -> ImageSource:
     return Turned(path, quarters % 4) if quarters % 4 else path
 
 
-def _upright(image: Image, path: PictureFile, degrees: float = 0.0) -> Image:
+def _upright(image: Image, path: ImageSource, degrees: float = 0.0) -> Image:
     turn = _TURNS[(round(degrees / 90) + (path.quarters if isinstance(path, Turned) else 0)) % 4]
     return np.ascontiguousarray(image) if turn is None else cv2.rotate(image, turn)
 
@@ -75,7 +75,7 @@ class VideoInfo:
 
 
 @contextmanager
-def _opened(path: PictureFile) -> Iterator[tuple[InputContainer, av.VideoStream]]:
+def _opened(path: ImageSource) -> Iterator[tuple[InputContainer, av.VideoStream]]:
     try:
         # An absolute path, so that FFmpeg never takes a file name with a colon for a protocol.
         with av.open(str(Path(path).absolute()), metadata_errors="replace") as container:
@@ -96,18 +96,18 @@ def _opened(path: PictureFile) -> Iterator[tuple[InputContainer, av.VideoStream]
         raise KinegraphError(f"{path} is damaged, cut short or no video. Copy or export it again.") from error
 
 
-def _rate(path: PictureFile, stream: av.VideoStream) -> float:
+def _rate(path: ImageSource, stream: av.VideoStream) -> float:
     rate = stream.average_rate or stream.guessed_rate
     if not rate:
         raise KinegraphError(f"{path} states no frame rate. Export it again as MP4.")
     return float(rate)
 
 
-def _to_image(frame: av.VideoFrame, reformatter: VideoReformatter, path: PictureFile) -> Image:
+def _to_image(frame: av.VideoFrame, reformatter: VideoReformatter, path: ImageSource) -> Image:
     return _upright(reformatter.reformat(frame, format="bgr24", threads=1).to_ndarray(), path, frame.rotation)
 
 
-def probe_video(path: PictureFile) -> VideoInfo:
+def probe_video(path: ImageSource) -> VideoInfo:
     """Check that a video opens and decodes."""
     with _opened(path) as (container, stream):
         frame = next(container.decode(stream), None)
@@ -119,16 +119,16 @@ def probe_video(path: PictureFile) -> VideoInfo:
         return VideoInfo((width, height), fps, frames, round(frame.rotation / 90) % 4)
 
 
-def _to_picture(frame: av.VideoFrame, reformatter: VideoReformatter, path: PictureFile) -> Picture:
+def _to_lazy_image(frame: av.VideoFrame, reformatter: VideoReformatter, path: ImageSource) -> ImageLike:
     name, coding, width, height = frame.format.name, _CODINGS.get(frame.colorspace), frame.width, frame.height
     if name not in _PLANAR or coding is None or (width | height) & 1 or frame.rotation or isinstance(path, Turned):
         return _to_image(frame, reformatter, path)
     luma, blue, red = (np.frombuffer(memoryview(one), np.uint8).reshape(one.height, -1) for one in frame.planes)
     full = name == "yuvj420p" or frame.color_range == ColorRange.JPEG
-    return PlanarPicture((luma, blue, red), width, coding + FULL_RANGE * full)
+    return PlanarImage((luma, blue, red), width, coding + FULL_RANGE * full)
 
 
-def read_video(path: PictureFile, *, step: int = 1, since: int = 0) -> Generator[tuple[int, Image], None, None]:
+def read_video(path: ImageSource, *, step: int = 1, since: int = 0) -> Generator[tuple[int, Image], None, None]:
     """Every `step`th frame, upright, with its time in nanoseconds from the first. Times always increase.
 
     Frames before the time `since` are left out, and most of them are not decoded.
@@ -140,22 +140,22 @@ def read_video(path: PictureFile, *, step: int = 1, since: int = 0) -> Generator
             yield stamp, _to_image(frame, reformatter, path)
 
 
-def read_pictures(
-    path: PictureFile, *, since: int = 0, first: int = 1, burst: int = 1
-) -> Generator[tuple[int, Picture], None, None]:
+def read_images(
+    path: ImageSource, *, since: int = 0, first: int = 1, burst: int = 1
+) -> Generator[tuple[int, ImageLike], None, None]:
     """As `read_video`, but planar where they can be. It decodes `first` frames, and then `burst` at a time."""
     np.empty(_LARGE_BLOCK, np.uint8)
     reformatter = VideoReformatter()
     with closing(_stamped_frames(path, since=since)) as frames:
-        pictures = ((stamp, _to_picture(frame, reformatter, path)) for stamp, frame in frames if stamp >= since)
-        batch = list(islice(pictures, first))
+        images = ((stamp, _to_lazy_image(frame, reformatter, path)) for stamp, frame in frames if stamp >= since)
+        batch = list(islice(images, first))
         while batch:
             yield from batch
-            batch = list(islice(pictures, burst))
+            batch = list(islice(images, burst))
 
 
-def read_thumbnails(path: PictureFile, side: int) -> Generator[tuple[int, Image], None, None]:
-    """As `read_video`, but quicker: rough grey pictures, whose longer side is at least `side` pixels."""
+def read_thumbnails(path: ImageSource, side: int) -> Generator[tuple[int, Image], None, None]:
+    """As `read_video`, but quicker: rough grey images, whose longer side is at least `side` pixels."""
     reformatter = VideoReformatter()
     with closing(_stamped_frames(path, {"skip_loop_filter": "all"})) as frames:
         for stamp, frame in frames:
@@ -163,14 +163,14 @@ def read_thumbnails(path: PictureFile, side: int) -> Generator[tuple[int, Image]
                 frame = reformatter.reformat(frame, format="gray", threads=1)
             plane, factor = frame.planes[0], max(max(frame.width, frame.height) // side, 1)
             grey: Image = np.frombuffer(memoryview(plane), np.uint8).reshape(frame.height, -1)[:, : frame.width]
-            # OpenCV halves a picture far faster than it reduces it by other factors.
+            # OpenCV halves an image far faster than it reduces it by other factors.
             for step in (2, factor // 2) if factor % 2 == 0 else (factor,):
                 grey = cv2.resize(grey, None, fx=1 / step, fy=1 / step, interpolation=cv2.INTER_AREA)
             yield stamp, _upright(grey, path, frame.rotation)
 
 
 def _stamped_frames(
-    path: PictureFile, options: dict[str, str] | None = None, since: int = 0
+    path: ImageSource, options: dict[str, str] | None = None, since: int = 0
 ) -> Generator[tuple[int, av.VideoFrame], None, None]:
     with _opened(path) as (container, stream):
         period = NANOSECONDS / _rate(path, stream)
@@ -201,7 +201,7 @@ def _from_key_frame(container: InputContainer, stream: av.VideoStream, since: in
     yield from frames
 
 
-def sample_video(path: PictureFile, count: int) -> list[Image]:
+def sample_video(path: ImageSource, count: int) -> list[Image]:
     """Up to `count` frames, spread over the video. Only key frames are decoded if there are enough of them."""
     for skipped in ("NONKEY", "NONREF", "DEFAULT"):
         with _opened(path) as (container, stream):
@@ -219,7 +219,7 @@ def sample_video(path: PictureFile, count: int) -> list[Image]:
     return [_to_image(frames[index], reformatter, path) for index in chosen]
 
 
-def read_image(path: PictureFile) -> Image:
+def read_image(path: ImageSource) -> Image:
     """A still image, upright."""
     data = read_bytes(Path(path), "image")
     image = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_COLOR) if data else None
@@ -228,7 +228,7 @@ def read_image(path: PictureFile) -> Image:
     return _upright(image, path)
 
 
-def first_pictures(path: PictureFile, count: int = 1, *, step: int = 1) -> list[Image]:
+def first_images(path: ImageSource, count: int = 1, *, step: int = 1) -> list[Image]:
     """An image, or up to `count` frames from the start of a video."""
     if Path(path).suffix.lower() in IMAGE_SUFFIXES:
         return [read_image(path)]

@@ -48,7 +48,7 @@ def undistort(lens: Floats, u: float, v: float) -> tuple[float, float]:
         ux, vx, uy, vy = ux - seen_u, vx - seen_v, uy - seen_u, vy - seen_v
         scale = 1e-6 / (ux * vy - uy * vx)
         dx, dy = scale * (vy * du - uy * dv), scale * (ux * dv - vx * du)
-        # Where the lens nearly folds, a full step would leap far out of the picture.
+        # Where the lens nearly folds, a full step would leap far out of the image.
         share = min(1.0, 0.3 * (1 + abs(x) + abs(y)) / (abs(dx) + abs(dy)))
         x, y = x + share * dx, y + share * dy
     return x, y
@@ -96,11 +96,11 @@ def _normalize(lens: Floats, pixels: Floats, out: Floats) -> None:
 
 
 @lru_cache
-def _packed_lens(distortion: tuple[float, ...], fisheye: bool) -> Floats:
+def _packed_distortion(distortion: tuple[float, ...], fisheye: bool) -> Floats:
     """The end of `Camera.packed`. A camera that moves needs it for every frame."""
     k = np.zeros(8)
     k[: len(distortion)] = distortion
-    # Outside the picture the lens polynomial folds back; it is held constant from where it stops growing.
+    # Outside the image the lens polynomial folds back; it is held constant from where it stops growing.
     r2 = np.linspace(0.0, 4.0, 401) ** 2
     radius = np.sqrt(r2) * np.polyval([k[4], k[1], k[0], 1], r2) / np.polyval([k[7], k[6], k[5], 1], r2)
     return np.append(k, [fisheye, r2[np.argmax(np.append(np.diff(radius) < 1e-3, True))]])
@@ -151,7 +151,10 @@ class Camera:
     @cached_property
     def packed(self) -> Floats:
         """All of the above as one vector, for kernels."""
-        intrinsics, lens = self.matrix[(0, 1, 0, 1), (0, 1, 2, 2)], _packed_lens(tuple(self.distortion), self.fisheye)
+        intrinsics, lens = (
+            self.matrix[(0, 1, 0, 1), (0, 1, 2, 2)],
+            _packed_distortion(tuple(self.distortion), self.fisheye),
+        )
         return np.concatenate([self.rotation.ravel(), self.translation, intrinsics, lens])
 
     def project(self, points: Floats) -> Floats:
@@ -176,7 +179,7 @@ class Camera:
         return out.reshape(*pixels.shape[:-1], 3)
 
     def sees(self, points: Floats) -> Floats:
-        """Whether each world point (..., 3) falls inside the picture."""
+        """Whether each world point (..., 3) falls inside the image."""
         pixels = self.project(points)
         return np.asarray(((pixels >= 0) & (pixels < self.size)).all(axis=-1))
 
@@ -185,7 +188,7 @@ class Camera:
         return replace(self, rotation=rotation, translation=-rotation @ position)
 
     def resized(self, size: tuple[int, int]) -> "Camera":
-        """The same camera with its picture scaled to another size."""
+        """The same camera with its image scaled to another size."""
         scale = np.divide(size, self.size)
         matrix = np.diag([*scale, 1.0]) @ self.matrix
         matrix[:2, 2] += (scale - 1) / 2

@@ -12,13 +12,13 @@ from kinegraph_core.runtime.compiled import kernel, leaf
 
 
 @kernel
-def project_spheres(lens: Floats, centres: Floats, radii: Floats, discs: Floats) -> None:
+def project_spheres(packed_camera: Floats, centres: Floats, radii: Floats, discs: Floats) -> None:
     """Fill `discs` (spheres, 4) with each sphere's pixel, radius in pixels and depth; radius 0 behind the camera."""
     for s in range(len(centres)):
-        x, y, z = to_camera(lens, centres[s, 0], centres[s, 1], centres[s, 2])
+        x, y, z = to_camera(packed_camera, centres[s, 0], centres[s, 1], centres[s, 2])
         if z > NEAR_PLANE + radii[s]:
-            u, v = distort(lens, x / z, y / z)
-            edge_u, edge_v = distort(lens, (x + 0.7071 * radii[s]) / z, (y + 0.7071 * radii[s]) / z)
+            u, v = distort(packed_camera, x / z, y / z)
+            edge_u, edge_v = distort(packed_camera, (x + 0.7071 * radii[s]) / z, (y + 0.7071 * radii[s]) / z)
             discs[s, 0], discs[s, 1], discs[s, 2] = u, v, np.sqrt((edge_u - u) ** 2 + (edge_v - v) ** 2)
         else:
             discs[s, 0], discs[s, 1], discs[s, 2] = 0.0, 0.0, 0.0
@@ -94,7 +94,7 @@ def fill_surface(discs: Floats, radii: Floats, capsules: Ints, depth: Floats, al
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """The body's visible surface within a box of the picture, whose top left pixel is (`left`, `top`)."""
+    """The body's visible surface within a box of the image, whose top left pixel is (`left`, `top`)."""
 
     left: int
     top: int
@@ -109,7 +109,7 @@ class Surface:
 
     @property
     def box(self) -> tuple[slice, slice]:
-        """Indexes the same pixels in the whole picture."""
+        """Indexes the same pixels in the whole image."""
         height, width = self.depth.shape
         return slice(self.top, self.top + height), slice(self.left, self.left + width)
 

@@ -21,7 +21,7 @@ def nearest(queries: Floats, points: Floats) -> Ints:
     return np.concatenate([(half_norms - chunk @ points.T).argmin(axis=1) for chunk in chunks])
 
 
-def spread_out(points: Floats, count: int) -> Ints:
+def farthest_points(points: Floats, count: int) -> Ints:
     """Up to `count` distinct points, each the farthest from those before it, so that rare ones are kept."""
     norms = (points**2).sum(axis=1)
     gaps = np.full(len(points), np.inf, points.dtype)
@@ -51,5 +51,5 @@ def k_means_representatives(points: Floats, count: int) -> Ints:
     if count >= len(points):
         return np.arange(len(points))
     return np.unique(
-        nearest(k_means(points, points[spread_out(points, count)], _LLOYD_ROUNDS, keep_empty=False), points)
+        nearest(k_means(points, points[farthest_points(points, count)], _LLOYD_ROUNDS, keep_empty=False), points)
     )

@@ -1,11 +1,11 @@
-"""The term that draws the body onto the keypoints of one picture."""
+"""The term that draws the body onto the keypoints of one image."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body.keypoints import CARRIERS, IS_LEG, KEYPOINTS, OPPOSITE, SPREADS, keypoint_offsets
+from kinegraph_core.body.keypoints import CARRIERS, IS_LEG, KEYPOINTS, OPPOSITE, SIGMAS, keypoint_offsets
 from kinegraph_core.geometry.camera import NEAR_PLANE, Camera, to_camera
 from kinegraph_core.optimization.posed import Posed
 from kinegraph_core.optimization.solver import add_row
@@ -17,7 +17,7 @@ SWAP_COST = 4.0
 
 
 @kernel
-def _match(lens: Floats, points: Floats, seen: Floats, scales: Floats, outlier: float) -> tuple[Floats, float]:
+def _match(packed_camera: Floats, points: Floats, seen: Floats, scales: Floats, outlier: float) -> tuple[Floats, float]:
     """For each keypoint, the body's point that it shows, the residual's x and y and the row's weight; and the cost."""
     options, costs = np.zeros((2, KEYPOINTS, 4)), np.zeros((2, 2))
     costs[1] = SWAP_COST
@@ -25,7 +25,7 @@ def _match(lens: Floats, points: Floats, seen: Floats, scales: Floats, outlier: 
         for k in range(KEYPOINTS):
             p = OPPOSITE[k] if swapped else k
             if scales[k] > 0:
-                x, y, z = to_camera(lens, points[p, 0], points[p, 1], points[p, 2])
+                x, y, z = to_camera(packed_camera, points[p, 0], points[p, 1], points[p, 2])
                 u, v = x / max(z, NEAR_PLANE) - seen[k, 0], y / max(z, NEAR_PLANE) - seen[k, 1]
                 loss, weight = cauchy(scales[k] * np.sqrt(u * u + v * v), outlier)
                 options[swapped, k] = float(p), u, v, weight * scales[k] * (z > NEAR_PLANE)
@@ -38,21 +38,21 @@ def _match(lens: Floats, points: Floats, seen: Floats, scales: Floats, outlier: 
 
 @kernel
 def _add_matches(
-    lens: Floats, points: Floats, jacobian: Floats, matches: Floats, strength: float, gram: Floats
+    packed_camera: Floats, points: Floats, jacobian: Floats, matches: Floats, strength: float, normal_equations: Floats
 ) -> None:
-    row = np.empty(len(gram))
+    row = np.empty(len(normal_equations))
     for match in matches:
         p, weight = int(match[0]), match[3] * np.sqrt(strength)
         if weight > 0:
-            at = to_camera(lens, points[p, 0], points[p, 1], points[p, 2])
+            at = to_camera(packed_camera, points[p, 0], points[p, 1], points[p, 2])
             for axis in range(2):
                 row[:] = 0.0
                 for i in range(3):
-                    slope = weight * (lens[3 * axis + i] - at[axis] / at[2] * lens[6 + i]) / at[2]
+                    slope = weight * (packed_camera[3 * axis + i] - at[axis] / at[2] * packed_camera[6 + i]) / at[2]
                     for k in range(jacobian.shape[2]):
                         row[k] += slope * jacobian[p, i, k]
                 row[-1] = weight * match[1 + axis]
-                add_row(gram, row)
+                add_row(normal_equations, row)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +74,13 @@ class KeypointTerm:
     def of(cls, camera: Camera, keypoints: Floats, target: Floats, *, strength: float = 1.0) -> "KeypointTerm":
         """`target` is about where the person is."""
         distance = float(np.linalg.norm(target - camera.position))
-        scales = distance * np.sqrt(keypoints[:, 2]) / SPREADS
+        scales = distance * np.sqrt(keypoints[:, 2]) / SIGMAS
         return cls(camera, camera.normalize(keypoints[:, :2]), scales, distance, strength)
 
-    def add_to(self, posed: Posed, gram: Floats) -> float:
+    def add_to(self, posed: Posed, normal_equations: Floats) -> float:
         points, jacobian = posed.attached(CARRIERS, keypoint_offsets(posed.body))
         matches, cost = _match(self.camera.packed, points, self.seen, self.scales, self.outlier)
-        _add_matches(self.camera.packed, points, jacobian, matches, self.strength, gram)
+        _add_matches(self.camera.packed, points, jacobian, matches, self.strength, normal_equations)
         return self.strength * cost
 
     def misses(self, posed: Posed) -> Floats:

@@ -33,7 +33,9 @@ def posture(poses: Floats) -> Floats:
 
 
 @kernel
-def _add_prior(pose: Floats, root: Floats, mean: Floats, precision: Floats, tail: float, gram: Floats) -> float:
+def _add_prior(
+    pose: Floats, root: Floats, mean: Floats, precision: Floats, tail: float, normal_equations: Floats
+) -> float:
     size = len(mean)
     deviation, pull, square = np.empty(size), np.zeros(size), 0.0
     for i in range(size):
@@ -51,12 +53,12 @@ def _add_prior(pose: Floats, root: Floats, mean: Floats, precision: Floats, tail
             row, own = first * precision[0] + second * precision[1], first * pull[0] + second * pull[1]
         else:
             row, own = precision[i], pull[i]
-        gram[slot, 3] += weight * (row[0] * tilt[0][0] + row[1] * tilt[0][1])
-        gram[slot, 4] += weight * (row[0] * tilt[1][0] + row[1] * tilt[1][1])
+        normal_equations[slot, 3] += weight * (row[0] * tilt[0][0] + row[1] * tilt[0][1])
+        normal_equations[slot, 4] += weight * (row[0] * tilt[1][0] + row[1] * tilt[1][1])
         for k in range(2, size):
-            gram[slot, ROOT_SIZE - 2 + k] += weight * row[k]
-        gram[slot, -1] += weight * own
-        gram[-1, slot] += weight * own
+            normal_equations[slot, ROOT_SIZE - 2 + k] += weight * row[k]
+        normal_equations[slot, -1] += weight * own
+        normal_equations[-1, slot] += weight * own
     return tail * np.log(1 + square / tail)
 
 
@@ -87,8 +89,8 @@ class LocalPrior:
         whitening = rows[len(mean) :]
         return cls(mean, strength * (whitening @ whitening.T), tail)
 
-    def add_to(self, posed: Posed, gram: Floats) -> float:
-        return _add_prior(posed.pose, posed.rotations[0], self.mean, self.precision, self.tail, gram)
+    def add_to(self, posed: Posed, normal_equations: Floats) -> float:
+        return _add_prior(posed.pose, posed.rotations[0], self.mean, self.precision, self.tail, normal_equations)
 
 
 class PoseExamples:

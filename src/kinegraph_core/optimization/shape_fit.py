@@ -60,10 +60,16 @@ def measure(
     for _ in range(iterations):
         system, couplings = np.c_[precision, precision @ (body.shape - prior.mean)], []
         for pose, own in zip(poses, terms, strict=True):
-            gram = evaluate(Posed(body, pose, free_shape=True), own).gram
-            across = gram[:POSE_SIZE, POSE_SIZE:]
-            couplings.append(np.linalg.solve(gram[:POSE_SIZE, :POSE_SIZE] + _DAMPING * np.eye(POSE_SIZE), across))
-            system += (gram[POSE_SIZE:, POSE_SIZE:] - across.T @ couplings[-1])[:-1] * worth * min(1 / len(poses), 0.3)
+            normal_equations = evaluate(Posed(body, pose, free_shape=True), own).normal_equations
+            across = normal_equations[:POSE_SIZE, POSE_SIZE:]
+            couplings.append(
+                np.linalg.solve(normal_equations[:POSE_SIZE, :POSE_SIZE] + _DAMPING * np.eye(POSE_SIZE), across)
+            )
+            system += (
+                (normal_equations[POSE_SIZE:, POSE_SIZE:] - across.T @ couplings[-1])[:-1]
+                * worth
+                * min(1 / len(poses), 0.3)
+            )
         wanted = body.shape - np.linalg.solve(system[:, :-1], system[:, -1])
         shape = wanted.clip(_RANGE[0] * STANDARD_SHAPE, _RANGE[1] * STANDARD_SHAPE)
         step = np.append(shape - body.shape, 1.0)

@@ -15,8 +15,8 @@ _FIRST_DAMPING = 10.0
 
 
 class Term(Protocol):
-    def add_to(self, posed: Posed, gram: Floats) -> float:
-        """Add the outer products of the term's rows to `gram`, and return the term's cost.
+    def add_to(self, posed: Posed, normal_equations: Floats) -> float:
+        """Add the outer products of the term's rows to `normal_equations`, and return the term's cost.
 
         A row holds the derivatives of one weighted residual by the unknowns, then the residual. The cost is the sum
         of the squared residuals, or for a robust term the loss whose gradient they give. `gram[-1, -1]` is unused.
@@ -24,11 +24,11 @@ class Term(Protocol):
 
 
 @leaf
-def add_row(gram: Floats, row: Floats) -> None:
+def add_row(normal_equations: Floats, row: Floats) -> None:
     """Add one row's outer product. Most of a row is zero, since a point hangs from few joints."""
     for i in range(len(row)):
         if row[i] != 0.0:
-            value, out = row[i], gram[i]
+            value, out = row[i], normal_equations[i]
             for k in range(len(row)):
                 out[k] += value * row[k]
 
@@ -39,7 +39,7 @@ class Fit:
 
     posed: Posed
     costs: tuple[float, ...]
-    gram: Floats
+    normal_equations: Floats
     """(unknowns + 1) squared: the Gauss-Newton Hessian, bordered by the gradient."""
 
     @property
@@ -48,8 +48,8 @@ class Fit:
 
 
 def evaluate(posed: Posed, terms: Sequence[Term]) -> Fit:
-    gram = np.zeros((posed.unknowns + 1, posed.unknowns + 1))
-    return Fit(posed, tuple(term.add_to(posed, gram) for term in terms), gram)
+    normal_equations = np.zeros((posed.unknowns + 1, posed.unknowns + 1))
+    return Fit(posed, tuple(term.add_to(posed, normal_equations) for term in terms), normal_equations)
 
 
 @leaf
@@ -67,9 +67,9 @@ def cholesky(lower: Floats, size: int, damping: float) -> None:
 
 
 @kernel
-def _step(gram: Floats, damping: float) -> tuple[Floats, float]:
+def _step(normal_equations: Floats, damping: float) -> tuple[Floats, float]:
     """The damped Gauss-Newton step, and the fall in cost that it promises; no step if the Hessian is not positive."""
-    lower, size = gram.copy(), len(gram) - 1
+    lower, size = normal_equations.copy(), len(normal_equations) - 1
     cholesky(lower, size, damping)
     step, gain = np.empty(size), 0.0
     for k in range(size):
@@ -85,7 +85,7 @@ def solve(start: Posed, terms: Sequence[Term], *, iterations: int, tolerance: fl
     """Lower the total cost, until a step promises less than `tolerance`. The result is never worse than the start."""
     best, damping = evaluate(start, terms), _FIRST_DAMPING
     for _ in range(iterations):
-        step, gain = _step(best.gram, damping)
+        step, gain = _step(best.normal_equations, damping)
         if gain <= tolerance:
             break
         trial = evaluate(best.posed.after(step), terms)
@@ -100,7 +100,7 @@ def approach(start: Posed, terms: Sequence[Term], *, iterations: int, enough: fl
     """Take unchecked steps, up to one that promises less than `enough`: a cheap first stage for `solve`."""
     posed = start
     for _ in range(iterations):
-        step, gain = _step(evaluate(posed, terms).gram, _FIRST_DAMPING)
+        step, gain = _step(evaluate(posed, terms).normal_equations, _FIRST_DAMPING)
         posed = posed.after(step)
         if gain < enough:
             break

@@ -22,9 +22,15 @@ def cauchy(residual: float, scale: float) -> tuple[float, float]:
 
 @kernel
 def _add_points(
-    points: Floats, jacobian: Floats, which: Ints, targets: Floats, spreads: Floats, scale: float, gram: Floats
+    points: Floats,
+    jacobian: Floats,
+    which: Ints,
+    targets: Floats,
+    spreads: Floats,
+    scale: float,
+    normal_equations: Floats,
 ) -> float:
-    cost, row = 0.0, np.empty(len(gram))
+    cost, row = 0.0, np.empty(len(normal_equations))
     for n, p in enumerate(which):
         gap = (points[p, 0] - targets[n, 0], points[p, 1] - targets[n, 1], points[p, 2] - targets[n, 2])
         distance = np.sqrt(gap[0] ** 2 + gap[1] ** 2 + gap[2] ** 2) / spreads[n]
@@ -35,7 +41,7 @@ def _add_points(
                 for k in range(jacobian.shape[2]):
                     row[k] = weight * jacobian[p, i, k]
                 row[-1] = weight * gap[i]
-                add_row(gram, row)
+                add_row(normal_equations, row)
     return cost
 
 
@@ -50,20 +56,22 @@ class PointTerm:
     outlier: float = 1e3
     """Beyond this many standard deviations a target loses its hold."""
 
-    def add_to(self, posed: Posed, gram: Floats) -> float:
-        return _add_points(posed.points, posed.jacobian, self.which, self.targets, self.spreads, self.outlier, gram)
+    def add_to(self, posed: Posed, normal_equations: Floats) -> float:
+        return _add_points(
+            posed.points, posed.jacobian, self.which, self.targets, self.spreads, self.outlier, normal_equations
+        )
 
 
 @leaf
-def _add_angles(pose: Floats, low: Floats, high: Floats, spread: float, gram: Floats) -> float:
+def _add_angles(pose: Floats, low: Floats, high: Floats, spread: float, normal_equations: Floats) -> float:
     cost, weight = 0.0, 1 / spread**2
     for k in range(ROOT_SIZE, len(pose)):
         if not low[k] < pose[k] < high[k]:
             excess = pose[k] - min(max(pose[k], low[k]), high[k])
             cost += weight * excess**2
-            gram[k, k] += weight
-            gram[k, -1] += weight * excess
-            gram[-1, k] += weight * excess
+            normal_equations[k, k] += weight
+            normal_equations[k, -1] += weight * excess
+            normal_equations[-1, k] += weight * excess
     return cost
 
 
@@ -74,8 +82,8 @@ class AngleTerm:
     pose: Floats
     spread: float
 
-    def add_to(self, posed: Posed, gram: Floats) -> float:
-        return _add_angles(posed.pose, self.pose, self.pose, self.spread, gram)
+    def add_to(self, posed: Posed, normal_equations: Floats) -> float:
+        return _add_angles(posed.pose, self.pose, self.pose, self.spread, normal_equations)
 
 
 @dataclass(frozen=True)
@@ -84,8 +92,8 @@ class JointLimits:
 
     spread: float = 0.02
 
-    def add_to(self, posed: Posed, gram: Floats) -> float:
-        return _add_angles(posed.pose, LOWER_LIMITS, UPPER_LIMITS, self.spread, gram)
+    def add_to(self, posed: Posed, normal_equations: Floats) -> float:
+        return _add_angles(posed.pose, LOWER_LIMITS, UPPER_LIMITS, self.spread, normal_equations)
 
 
 def _may_collide(first: str, second: str) -> bool:
@@ -121,8 +129,8 @@ def _closest_shares(p: Floats, a: int, b: int, c: int, d: int) -> tuple[float, f
 
 
 @kernel
-def _add_collisions(p: Floats, jacobian: Floats, radii: Floats, spread: float, gram: Floats) -> float:
-    cost, gap, row = 0.0, np.empty(3), np.empty(len(gram))
+def _add_collisions(p: Floats, jacobian: Floats, radii: Floats, spread: float, normal_equations: Floats) -> float:
+    cost, gap, row = 0.0, np.empty(3), np.empty(len(normal_equations))
     for pair in range(len(_COLLIDING)):
         a, b, c, d = _COLLIDING[pair, 0], _COLLIDING[pair, 1], _COLLIDING[pair, 2], _COLLIDING[pair, 3]
         s, t = _closest_shares(p, a, b, c, d)
@@ -138,7 +146,7 @@ def _add_collisions(p: Floats, jacobian: Floats, radii: Floats, spread: float, g
                     moved -= (1 - t) * jacobian[c, i, k] + t * jacobian[d, i, k]
                     row[k] -= gap[i] / distance / spread * moved
             row[-1] = depth / spread
-            add_row(gram, row)
+            add_row(normal_equations, row)
             cost += row[-1] ** 2
     return cost
 
@@ -149,8 +157,10 @@ class SelfCollision:
 
     spread: float = 0.015
 
-    def add_to(self, posed: Posed, gram: Floats) -> float:
-        return _add_collisions(posed.spheres, posed.jacobian[FIRST_SPHERE:], posed.body.radii, self.spread, gram)
+    def add_to(self, posed: Posed, normal_equations: Floats) -> float:
+        return _add_collisions(
+            posed.spheres, posed.jacobian[FIRST_SPHERE:], posed.body.radii, self.spread, normal_equations
+        )
 
 
 HUMAN: tuple[Term, ...] = (JointLimits(), SelfCollision())

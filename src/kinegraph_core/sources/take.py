@@ -13,10 +13,10 @@ from kinegraph_core.formats.trc import read_trc
 from kinegraph_core.formats.video import (
     IMAGE_SUFFIXES,
     VIDEO_SUFFIXES,
-    PictureFile,
+    ImageSource,
     Turned,
     VideoInfo,
-    first_pictures,
+    first_images,
     probe_video,
     turned,
 )
@@ -38,8 +38,8 @@ class Take:
     rig: Rig
     fps: float
     """Of the frame sets: the highest rate that two cameras reach, or the only camera's."""
-    videos: tuple[PictureFile, ...]
-    backgrounds: tuple[PictureFile | None, ...]
+    videos: tuple[ImageSource, ...]
+    backgrounds: tuple[ImageSource | None, ...]
     """A clip or an image of the empty scene; None where the take has neither."""
     frames: int = 0
     """About how many frame sets there are, for progress bars; 0 if unknown."""
@@ -86,14 +86,14 @@ def open_take(settings: Settings) -> Take:
 
 def take_of_videos(
     rig: Rig,
-    videos: tuple[PictureFile, ...],
+    videos: tuple[ImageSource, ...],
     infos: list[VideoInfo],
-    backgrounds: tuple[PictureFile | None, ...],
+    backgrounds: tuple[ImageSource | None, ...],
     offsets: Offsets,
 ) -> Take:
     """Refuses a background of another size than its video."""
     for video, info, background in zip(videos, infos, backgrounds, strict=True):
-        if background and (size := first_pictures(background)[0].shape[1::-1]) != info.size:
+        if background and (size := first_images(background)[0].shape[1::-1]) != info.size:
             raise KinegraphError(
                 f"{background} is {_spell(size)} but {Path(video).name} is {_spell(info.size)}. "
                 "Film the background again, or remove it."
@@ -110,15 +110,15 @@ def find_background(folder: Path, name: str) -> Path | None:
     return files_by_stem(folder / "background", VIDEO_SUFFIXES + IMAGE_SUFFIXES).get(name)
 
 
-def _turned_like(background: Path | None, video: PictureFile) -> PictureFile | None:
+def _turned_like(background: Path | None, video: ImageSource) -> ImageSource | None:
     """The background, turned as its video is unless it is upright already."""
     if background is None or not isinstance(video, Turned):
         return background
-    picture = first_pictures(video)[0].astype(int)
+    image = first_images(video)[0].astype(int)
 
-    def difference(option: PictureFile) -> float:
-        (empty,) = first_pictures(option)
-        return np.abs(empty - picture).mean() if empty.shape == picture.shape else np.inf
+    def difference(option: ImageSource) -> float:
+        (empty,) = first_images(option)
+        return np.abs(empty - image).mean() if empty.shape == image.shape else np.inf
 
     return min(background, turned(background, video.quarters), key=difference)
 

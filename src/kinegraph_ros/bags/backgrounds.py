@@ -1,11 +1,11 @@
-"""The pictures of the empty scene that go into a recording, so that it can be tracked as its source was."""
+"""The images of the empty scene that go into a recording, so that it can be tracked as its source was."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.video import PictureFile, first_pictures
+from kinegraph_core.formats.video import ImageSource, first_images
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file
 from kinegraph_core.sources.take import Take
@@ -13,8 +13,8 @@ from kinegraph_ros import names
 from kinegraph_ros.bags.writing import Channel
 from kinegraph_ros.messages.images import encode_jpeg
 
-# A background is built from this many pictures at the start of its clip.
-_PICTURES = 13
+# A background is built from this many images at the start of its clip.
+_IMAGES = 13
 
 
 class BagBackgrounds:
@@ -27,7 +27,7 @@ class BagBackgrounds:
     def __init__(self, settings: Settings, take: Take, resolve: Callable[[str], str], quality: int) -> None:
         folder = chosen_feeds(settings).background if is_rig_file(settings.source) else None
         self._quality = quality
-        self._awaited: dict[Channel, PictureFile] = {}
+        self._awaited: dict[Channel, ImageSource] = {}
         self._ready: list[tuple[Channel, bytes]] = []
         topics = names.camera_topics(take.rig.names, names.BACKGROUND)
         for name, topic, stored in zip(take.rig.names, topics, take.backgrounds, strict=True):
@@ -36,11 +36,11 @@ class BagBackgrounds:
         self._ready = self.take()
 
     def take(self) -> list[tuple[Channel, bytes]]:
-        """The serialized pictures that have not been handed out yet."""
+        """The serialized images that have not been handed out yet."""
         messages, self._ready = self._ready, []
         for channel in [channel for channel, path in self._awaited.items() if Path(path).exists()]:
             # silhouette_node reports a background that cannot be read.
             with suppress(KinegraphError):
-                images = first_pictures(self._awaited.pop(channel), _PICTURES)
+                images = first_images(self._awaited.pop(channel), _IMAGES)
                 messages += [(channel, encode_jpeg(0, "", image, self._quality)) for image in images]
         return messages

@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 
 
 def camera_from(feed: Feed, info: Any, frame: str, pose: Floats) -> Camera:
-    """The camera of the feed's upright pictures. `pose` is the 4x4 matrix from `frame` to the world."""
+    """The camera of the feed's upright images. `pose` is the 4x4 matrix from `frame` to the world."""
     axes = pose[:3, :3]
     if "optical" not in frame.lower() and axes[2, 2] > _BODY_FRAME_RISE:
         _log.warning("The frame %r has z up, so camera %r is taken to look along its x.", frame, feed.name)

@@ -1,4 +1,4 @@
-"""The picture under each silhouette, as fields of an observation's record: about a tenth of the whole picture."""
+"""The image under each silhouette, as fields of an observation's record: about a tenth of the whole image."""
 
 import numpy as np
 
@@ -19,24 +19,24 @@ def colour_fields(observation: Observation, rig: Rig) -> Fields:
 
 
 class Canvases:
-    """Puts the crops back in their places, in pictures that are black elsewhere."""
+    """Puts the crops back in their places, in images that are black elsewhere."""
 
     def __init__(self, rig: Rig) -> None:
         self._fields = [f"{camera_token(camera.name)}/colours" for camera in rig]
-        self._pictures = [np.zeros((*camera.size[::-1], 3), np.uint8) for camera in rig]
+        self._images = [np.zeros((*camera.size[::-1], 3), np.uint8) for camera in rig]
         self._painted: list[Image] = []
 
     def paint(self, record: Record, observation: Observation) -> tuple[Image | None, ...]:
-        """The pictures of the record's observation. The next call paints over them."""
+        """The images of the record's observation. The next call paints over them."""
         while self._painted:
             self._painted.pop().fill(0)
-        images: list[Image | None] = [None] * len(self._pictures)
+        images: list[Image | None] = [None] * len(self._images)
         for view, (field, silhouette) in enumerate(zip(self._fields, observation.silhouettes, strict=True)):
             if silhouette is not None and field in record:
-                crop = self._pictures[view][silhouette.box]
+                crop = self._images[view][silhouette.box]
                 if record.fields[field].dtype != np.uint8:
                     raise MalformedMessage(f"its field {field!r} holds no bytes")
                 crop[:] = record.array(field, crop.size).reshape(crop.shape)
                 self._painted.append(crop)
-                images[view] = self._pictures[view]
+                images[view] = self._images[view]
         return tuple(images)

@@ -40,20 +40,20 @@ def _finite(values: Floats) -> Floats:
     return values
 
 
-def decode_picture(data: bytes | None, camera: Camera) -> Image | None:
-    """A camera's picture, which must have its calibrated size."""
+def decode_camera_image(data: bytes | None, camera: Camera) -> Image | None:
+    """A camera's image, which must have its calibrated size."""
     image = None if data is None else decode_image(data)
     if image is not None and image.shape[1::-1] != camera.size:
-        raise MalformedMessage(f"the picture of {camera.name!r} does not have its calibrated size")
+        raise MalformedMessage(f"the image of {camera.name!r} does not have its calibrated size")
     return image
 
 
-def decode_pictures(parts: Sequence[bytes | None], rig: Rig) -> tuple[Image | None, ...]:
-    return tuple(decode_picture(data, camera) for data, camera in zip(parts, rig, strict=True))
+def decode_camera_images(parts: Sequence[bytes | None], rig: Rig) -> tuple[Image | None, ...]:
+    return tuple(decode_camera_image(data, camera) for data, camera in zip(parts, rig, strict=True))
 
 
 def observation_fields(observation: Observation, rig: Rig) -> Fields:
-    """Each silhouette's box and the mask within it, about a tenth of the picture; and any keypoints or markers."""
+    """Each silhouette's box and the mask within it, about a tenth of the image; and any keypoints or markers."""
     fields: dict[str, Any] = {}
     for camera, silhouette in zip(rig, observation.silhouettes, strict=True):
         if silhouette is not None:
@@ -87,7 +87,7 @@ def _silhouette_from(record: Record, camera: Camera) -> Silhouette | None:
         return None
     left, top, width, height = map(int, _finite(record.array(f"{token}/box", 4)))
     if not (0 <= left < left + width <= camera.size[0] and 0 <= top < top + height <= camera.size[1]):
-        raise MalformedMessage(f"the silhouette of {camera.name!r} lies outside its picture")
+        raise MalformedMessage(f"the silhouette of {camera.name!r} lies outside its image")
     mask = record.array(f"{token}/mask", width * height).astype(np.uint8, copy=False)
     return Silhouette(mask.reshape(height, width), left, top)
 

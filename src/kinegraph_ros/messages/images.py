@@ -88,7 +88,7 @@ def decode_array(data: bytes, encoding: str) -> NDArray[Any]:
 
 
 def decode_image(data: bytes) -> Image:
-    """A new BGR picture, from any colour or grey encoding. Rare ones are left to cv_bridge, where it is installed."""
+    """A new BGR image, from any colour or grey encoding. Rare ones are left to cv_bridge, where it is installed."""
     encoding, pixels = _pixels(data)
     if pixels is not None and encoding in ("bgr8", "8UC3"):
         return pixels.copy()
@@ -110,11 +110,11 @@ def encoding_of(data: bytes) -> str:
 
 
 def decode_compressed(data: bytes) -> tuple[Image, str]:
-    """A sensor_msgs/CompressedImage as a BGR picture, and its format."""
+    """A sensor_msgs/CompressedImage as a BGR image, and its format."""
     reader = CdrReader(data)
     reader.header()
     form, packed = reader.string(), np.frombuffer(reader.octets(), np.uint8)
-    # image_transport compresses a mosaic as a grey picture, and names the original encoding first.
+    # image_transport compresses a mosaic as a grey image, and names the original encoding first.
     mosaic = _MOSAICS.get(form.partition(";")[0]) if "bgr" not in form.partition(";")[2] else None
     flags = cv2.IMREAD_IGNORE_ORIENTATION | (cv2.IMREAD_COLOR if mosaic is None else cv2.IMREAD_GRAYSCALE)
     try:

@@ -11,7 +11,7 @@ from kinegraph_ros.transport.environment import check_domain, discovery_environm
 
 
 @contextmanager
-def guest_node(purpose: str, ros_arguments: Sequence[str] = ()) -> Iterator[Any]:
+def client_node(purpose: str, ros_arguments: Sequence[str] = ()) -> Iterator[Any]:
     """An rclpy node in a context of its own, which discovers as the graph does. `purpose` opens an error's line."""
     try:
         rclpy = import_module("rclpy")

@@ -13,7 +13,7 @@ _TRUTH = {"true": True, "false": False}
 
 
 @dataclass(frozen=True)
-class Tunable:
+class DynamicParameter:
     """A number within `limits`, or a switch if it has none."""
 
     name: str
@@ -42,50 +42,56 @@ class Tunable:
         raise KinegraphError(f"The parameter {self.name} cannot be {value!r}. Give {self.choices}.")
 
 
-TUNABLES = {
-    tunable.name: tunable
-    for tunable in (
-        Tunable(
+DYNAMIC_PARAMETERS = {
+    dynamic.name: dynamic
+    for dynamic in (
+        DynamicParameter(
             "sensitivity",
             ("silhouette_node",),
             Dials.sensitivity,
             (0.25, 4.0),
             "How small a difference from the background counts. More finds faint clothing, and more noise.",
         ),
-        Tunable(
+        DynamicParameter(
             "height",
             ("pose_estimator",),
             0.0,
             HEIGHT_RANGE,
             "The performer's height in metres; 0 to measure it. A change resets the tracker.",
         ),
-        Tunable(
+        DynamicParameter(
             "least_confidence", ("pose_estimator",), 0.0, (0.0, 1.0), "An estimate below this counts as nobody in view."
         ),
-        Tunable(
+        DynamicParameter(
             "smoothing",
             ("motion_graph",),
             Dials.smoothing,
             (0.0, 0.2),
             "The time constant of the filter on measured poses, in seconds. More is calmer, and overshoots more.",
         ),
-        Tunable("foot_locking", ("motion_graph",), Dials.foot_locking, None, "Whether planted feet are held still."),
-        Tunable(
+        DynamicParameter(
+            "foot_locking", ("motion_graph",), Dials.foot_locking, None, "Whether planted feet are held still."
+        ),
+        DynamicParameter(
             "look_ahead",
             ("motion_graph", "viz"),
             PAPER_LOOK_AHEAD,
             LOOK_AHEAD_RANGE,
             "The most that the graph search of a retrieval method may delay its output, in seconds.",
         ),
-        Tunable("overlay_rate", ("viz",), 0.0, (0.0, 240.0), "The most overlays a second for a camera; 0 for all."),
+        DynamicParameter(
+            "overlay_rate", ("viz",), 0.0, (0.0, 240.0), "The most overlays a second for a camera; 0 for all."
+        ),
     )
 }
 
 
 def _checked(name: str, value: object) -> float | bool:
-    if name not in TUNABLES:
-        raise KinegraphError(f"{name!r} is no tunable parameter. Choose from {', '.join(TUNABLES)}, or use its option.")
-    return TUNABLES[name].checked(value)
+    if name not in DYNAMIC_PARAMETERS:
+        raise KinegraphError(
+            f"{name!r} is no tunable parameter. Choose from {', '.join(DYNAMIC_PARAMETERS)}, or use its option."
+        )
+    return DYNAMIC_PARAMETERS[name].checked(value)
 
 
 def parse_assignment(text: str) -> tuple[str, float | bool]:
@@ -108,12 +114,14 @@ def read_parameter_file(path: Path, namespace: str) -> dict[str, float | bool]:
         sections = []
     if not sections:
         raise KinegraphError(f"{path} is no ROS parameter file. Write YAML with `/**:`, then `ros__parameters:`.")
-    nodes = {node for tunable in TUNABLES.values() for node in tunable.nodes}
+    nodes = {node for dynamic in DYNAMIC_PARAMETERS.values() for node in dynamic.nodes}
     values: dict[str, float | bool] = {}
     for pattern, section in sections:
         named = pattern.rpartition("/")[2] in nodes
         if any(pattern == f"/{node}" or fnmatchcase(f"{namespace}/{node}", pattern) for node in nodes):
-            values |= {name: _checked(name, value) for name, value in section.items() if named or name in TUNABLES}
+            values |= {
+                name: _checked(name, value) for name, value in section.items() if named or name in DYNAMIC_PARAMETERS
+            }
     return values
 
 

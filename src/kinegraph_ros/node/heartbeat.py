@@ -21,7 +21,7 @@ _PERIOD, _LOOK_PERIOD = 1.0, 0.1
 _NOTE_PERIOD = 10
 
 
-class Vitals:
+class Heartbeat:
     """Reports from a thread of its own, and so also while the node prepares or is stuck in a frame."""
 
     def __init__(self, node: Node, meter: Meter, clock: NodeClock) -> None:
@@ -63,7 +63,7 @@ class Vitals:
         self._publisher.publish(message)
 
 
-_running: list[Vitals] = []
+_running: list[Heartbeat] = []
 
 
 def stop_reporting() -> None:

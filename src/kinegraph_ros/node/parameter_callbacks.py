@@ -8,26 +8,26 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from kinegraph_core.errors import KinegraphError
-from kinegraph_ros.node.dynamic_parameters import TUNABLES
+from kinegraph_ros.node.dynamic_parameters import DYNAMIC_PARAMETERS
 
 
-class Tuning:
+class ParameterCallbacks:
     """Types are checked here and not by rclpy, so that `2` is as good as `2.0`."""
 
     def __init__(self, node: Node, role: str) -> None:
         self.values: dict[str, Any] = {}
         self._followers: dict[str, Callable[[Any], None]] = {}
         node.add_on_set_parameters_callback(self._check)
-        for name, tunable in TUNABLES.items():
-            if role in tunable.nodes:
+        for name, dynamic in DYNAMIC_PARAMETERS.items():
+            if role in dynamic.nodes:
                 descriptor = ParameterDescriptor(
-                    description=tunable.description, additional_constraints=tunable.choices, dynamic_typing=True
+                    description=dynamic.description, additional_constraints=dynamic.choices, dynamic_typing=True
                 )
-                if tunable.limits:
-                    low, high = min(tunable.limits[0], tunable.default), tunable.limits[1]
+                if dynamic.limits:
+                    low, high = min(dynamic.limits[0], dynamic.default), dynamic.limits[1]
                     descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
                 given = node._parameter_overrides.get(name)
-                self.values[name] = tunable.checked(given.value) if given else tunable.default
+                self.values[name] = dynamic.checked(given.value) if given else dynamic.default
                 node.declare_parameter(name, self.values[name], descriptor, ignore_override=True)
         node.add_post_set_parameters_callback(self._apply)
 
@@ -39,7 +39,7 @@ class Tuning:
         for parameter in parameters:
             if parameter.name in self.values:
                 try:
-                    TUNABLES[parameter.name].checked(parameter.value)
+                    DYNAMIC_PARAMETERS[parameter.name].checked(parameter.value)
                 except KinegraphError as error:
                     return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
@@ -47,7 +47,10 @@ class Tuning:
     def _apply(self, parameters: list[Parameter]) -> None:
         for parameter in parameters:
             name = parameter.name
-            if name in self.values and (value := TUNABLES[name].checked(parameter.value)) != self.values[name]:
+            if (
+                name in self.values
+                and (value := DYNAMIC_PARAMETERS[name].checked(parameter.value)) != self.values[name]
+            ):
                 self.values[name] = value
                 if name in self._followers:
                     self._followers[name](value)

@@ -6,8 +6,8 @@ from typing import Any
 
 from kinegraph_core.errors import KinegraphError
 from kinegraph_ros import names
-from kinegraph_ros.node.client_node import guest_node
-from kinegraph_ros.node.dynamic_parameters import TUNABLES
+from kinegraph_ros.node.client_node import client_node
+from kinegraph_ros.node.dynamic_parameters import DYNAMIC_PARAMETERS
 
 # Seconds, to find a service and then for its answer. A reset loads the method again.
 _PATIENCE, _ANSWER_PATIENCE = 10.0, 60.0
@@ -35,7 +35,7 @@ def _call(node: Any, kind: type, service: str, request: Any, before: Callable[[]
 
 def trigger(service: str, before: Callable[[], None] = lambda: None, ros_arguments: Sequence[str] = ()) -> str:
     """Return a Trigger's message, or raise it if it reports failure. `before` runs once the service is found."""
-    with guest_node("Calling the graph", ros_arguments) as node:
+    with client_node("Calling the graph", ros_arguments) as node:
         from std_srvs.srv import Trigger
 
         answer = _call(node, Trigger, service, Trigger.Request(), before)
@@ -46,7 +46,7 @@ def trigger(service: str, before: Callable[[], None] = lambda: None, ros_argumen
 
 def set_parameters(namespace: str, values: Mapping[str, float | bool]) -> Iterator[str]:
     """Set each on all of the graph's nodes that have it, those of its camera hosts too, and say what was set."""
-    with guest_node("Calling the graph") as node:
+    with client_node("Calling the graph") as node:
         from rcl_interfaces.srv import SetParameters
         from rclpy.parameter import Parameter
 
@@ -54,7 +54,8 @@ def set_parameters(namespace: str, values: Mapping[str, float | bool]) -> Iterat
             return [
                 f"{space}/{role}"
                 for role, space in sorted(node.get_node_names_and_namespaces())
-                if role in TUNABLES[name].nodes and namespace in (space, space.rpartition(f"/{names.HOSTS}/")[0])
+                if role in DYNAMIC_PARAMETERS[name].nodes
+                and namespace in (space, space.rpartition(f"/{names.HOSTS}/")[0])
             ]
 
         deadline = time.monotonic() + _PATIENCE

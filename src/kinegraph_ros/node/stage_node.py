@@ -24,15 +24,15 @@ from rclpy.subscription import Subscription
 from std_msgs.msg import String
 
 from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
-from kinegraph_core.runtime import garbage_collection as garbage
+from kinegraph_core.runtime import garbage_collection
 from kinegraph_ros import names
 from kinegraph_ros.compat.receiver import Receiver
 from kinegraph_ros.messages.cdr import MalformedMessage
 from kinegraph_ros.node.clock import NodeClock
 from kinegraph_ros.node.diagnostics import Meter
-from kinegraph_ros.node.dynamic_parameters import TUNABLES
-from kinegraph_ros.node.heartbeat import Vitals, stop_reporting
-from kinegraph_ros.node.parameter_callbacks import Tuning
+from kinegraph_ros.node.dynamic_parameters import DYNAMIC_PARAMETERS
+from kinegraph_ros.node.heartbeat import Heartbeat, stop_reporting
+from kinegraph_ros.node.parameter_callbacks import ParameterCallbacks
 from kinegraph_ros.node.parameters import (
     SETTING_CHOICES,
     SETTING_DESCRIPTIONS,
@@ -45,7 +45,7 @@ from kinegraph_ros.transport import qos
 from kinegraph_ros.transport.environment import ERROR_FILE, avoid_dead_ports
 
 # Seconds. Python sees a signal only between waits, so this is also how long stopping can take.
-_CHORE_PERIOD = 0.1
+_TASK_PERIOD = 0.1
 # Seconds that a node waits, as it ends, for its last messages to arrive.
 _FAREWELL = 1.0
 _PARAMETER_TYPES = {bool: "BOOL", int: "INTEGER", float: "DOUBLE"}
@@ -57,7 +57,7 @@ class StageNode(Node):
     def __init__(self, name: str, methods: Iterable[str] = ()) -> None:
         super().__init__(name, namespace=names.NAMESPACE)
         self._choices = {**SETTING_CHOICES, "method": tuple(methods)}
-        self.tuning = Tuning(self, name)
+        self.dynamic_parameters = ParameterCallbacks(self, name)
         self.settings = from_parameters({setting: self._setting(setting) for setting in SETTING_TYPES})
         text = SettingType(str, False)
         names.FRAMES.prefix = self.option("frame_prefix", text, "Comes before every TF frame. Unset: nothing.") or ""
@@ -66,21 +66,21 @@ class StageNode(Node):
         self.meter = Meter()
         self.finished = False
         self._inputs: list[Subscription] = []
-        self._chores: list[Callable[[], None]] = [self._announce]
+        self._periodic_tasks: list[Callable[[], None]] = [self._announce]
         self._announced = False
         self.on_clock_jump: list[Callable[[], None]] = []
         """Called before the first record whose stamp has gone back with the clock."""
         self._ready = self.create_publisher(String, names.READY, qos.LATCHED)
-        self.receiver, self._chores_due = Receiver(self), 0.0
+        self.receiver, self._tasks_due = Receiver(self), 0.0
         self.clock = NodeClock(self, self.receiver)
-        self._vitals = Vitals(self, self.meter, self.clock)
+        self._heartbeat = Heartbeat(self, self.meter, self.clock)
         self._services_executor = SingleThreadedExecutor()
         self._services_executor.add_node(self)
 
     def _setting(self, name: str) -> Any:
-        if name in self.tuning.values:
-            value = self.tuning.values[name]
-            return None if value == TUNABLES[name].default else value
+        if name in self.dynamic_parameters.values:
+            value = self.dynamic_parameters.values[name]
+            return None if value == DYNAMIC_PARAMETERS[name].default else value
         usual = f"As --{name.replace('_', '-')} of `kinegraph run`."
         return self.option(name, SETTING_TYPES[name], SETTING_DESCRIPTIONS.get(name, usual))
 
@@ -89,7 +89,9 @@ class StageNode(Node):
         if name == "use_sim_time":  # rclpy declares it.
             return self.get_parameter(name).value
         ros_type = Parameter.Type[_PARAMETER_TYPES.get(kind.item, "STRING") + "_ARRAY" * kind.many]
-        choices = TUNABLES[name].choices if name in TUNABLES else ", ".join(self._choices.get(name, ()))
+        choices = (
+            DYNAMIC_PARAMETERS[name].choices if name in DYNAMIC_PARAMETERS else ", ".join(self._choices.get(name, ()))
+        )
         descriptor = ParameterDescriptor(description=description, additional_constraints=choices, read_only=True)
         try:
             self.declare_parameter(name, ros_type, descriptor)
@@ -128,9 +130,9 @@ class StageNode(Node):
         self.meter.rejected += 1
         self.get_logger().warning(f"Ignored a message on {topic}: {reason}.", throttle_duration_sec=5.0)
 
-    def add_chore(self, chore: Callable[[], None]) -> None:
+    def add_periodic_task(self, task: Callable[[], None]) -> None:
         """Have this called ten times a second."""
-        self._chores.append(chore)
+        self._periodic_tasks.append(task)
 
     def now(self) -> int:
         """The ROS time in nanoseconds."""
@@ -139,35 +141,35 @@ class StageNode(Node):
     def run(self) -> None:
         """Work until `finished` is set, by the end of the input or by a signal."""
         while not self.finished:
-            self.attend(_CHORE_PERIOD)
+            self.attend(_TASK_PERIOD)
 
     def attend(self, timeout: float) -> None:
         """Wait up to this many seconds for messages, handle them, and do the chores if they are due."""
-        self.receiver.receive(min(timeout, self._chores_due - time.monotonic()))
-        if time.monotonic() >= self._chores_due:
-            self._chores_due = time.monotonic() + _CHORE_PERIOD
-            self._do_chores()
+        self.receiver.receive(min(timeout, self._tasks_due - time.monotonic()))
+        if time.monotonic() >= self._tasks_due:
+            self._tasks_due = time.monotonic() + _TASK_PERIOD
+            self._run_periodic_tasks()
 
     def close(self) -> None:
         """Called once after `run`, however that ended."""
         if self.meter.lost:
             self.get_logger().warning(f"Lost {self.meter.lost} of {self.meter.lost + self.meter.frames} frame sets.")
         self.meter.state = "finished"
-        self._vitals.close()
+        self._heartbeat.close()
         deadline = time.monotonic() + _FAREWELL
         for publisher in self.publishers:
             publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
         self._services_executor.shutdown()
 
-    def _do_chores(self) -> None:
+    def _run_periodic_tasks(self) -> None:
         self._services_executor.spin_once(timeout_sec=0)
-        for chore in self._chores:
-            chore()
+        for task in self._periodic_tasks:
+            task()
 
     def _announce(self) -> None:
         if not self._announced and all(subscription.get_publisher_count() for subscription in self._inputs):
             self._announced = True
-            self._vitals.note_shared_memory()
+            self._heartbeat.note_shared_memory()
             self._ready.publish(String(data=self.get_name()))
 
 
@@ -192,7 +194,7 @@ class _Stopper:
         """numba's compiler calls back into Python, where an exception is lost. The next signal may try again."""
         if unraisable.exc_type is KeyboardInterrupt:
             self.stopping = False
-            threading.Timer(_CHORE_PERIOD, os.kill, (os.getpid(), signal.SIGTERM)).start()
+            threading.Timer(_TASK_PERIOD, os.kill, (os.getpid(), signal.SIGTERM)).start()
         else:
             sys.__unraisablehook__(unraisable)
 
@@ -200,14 +202,14 @@ class _Stopper:
 def run_node(create: Callable[[], StageNode]) -> int:
     """The whole life of a node's process. Returns its exit status."""
     logging.basicConfig(format="kinegraph: %(message)s")
-    garbage.collect_rarely()
+    garbage_collection.collect_rarely()
     try:
         stopper = _Stopper()
         if is_restarted():
             avoid_dead_ports()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         stopper.node = node = create()
-        garbage.keep_for_good()
+        garbage_collection.keep_for_good()
         node.meter.state = "waiting"
         write_note(READY)
         try:

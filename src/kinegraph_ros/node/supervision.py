@@ -20,9 +20,9 @@ def write_note(name: str, text: object = "") -> None:
     """A full disk costs the note, and never the node."""
     if folder := os.environ.get(NOTES_FOLDER):
         with suppress(OSError):
-            draft = Path(folder, f"{name}.draft")
-            draft.write_text(str(text), encoding="utf-8")
-            draft.replace(Path(folder, name))
+            raw_frame = Path(folder, f"{name}.draft")
+            raw_frame.write_text(str(text), encoding="utf-8")
+            raw_frame.replace(Path(folder, name))
 
 
 def read_number(name: str) -> int | None:

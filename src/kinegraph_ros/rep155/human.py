@@ -23,7 +23,7 @@ _LIMB_RADIUS = 0.035
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class HumanLink:
     """A link and the joint that carries it. Names lack the body's ID."""
 
     name: str
@@ -49,25 +49,25 @@ class Human:
         self._trunk = np.hypot(ahead, above)
         self._hip, here = rest["left_hip"][1], np.zeros(3)
         links = [
-            Link("waist", "waist", ROOT, _Y, here),
-            Link("torso", "torso", "waist", None, self._trunk * _Z),
-            Link("r_head", "r_head", "torso", _X, (rest["head"][2] - self._trunk) * _Z),
-            Link("y_head", "y_head", "r_head", _Z, here),
-            Link("p_head", "p_head", "y_head", -_Y, here),
-            Link("head", "head", "p_head", None, body["head"] * (_X / 4 + _Z / 2)),
+            HumanLink("waist", "waist", ROOT, _Y, here),
+            HumanLink("torso", "torso", "waist", None, self._trunk * _Z),
+            HumanLink("r_head", "r_head", "torso", _X, (rest["head"][2] - self._trunk) * _Z),
+            HumanLink("y_head", "y_head", "r_head", _Z, here),
+            HumanLink("p_head", "p_head", "y_head", -_Y, here),
+            HumanLink("head", "head", "p_head", None, body["head"] * (_X / 4 + _Z / 2)),
         ]
         for s, _, sign in _SIDES:
             links += [
-                Link(f"{s}_y_shoulder", f"{s}_y_shoulder", "torso", -sign * _Z, sign * self._shoulder * _Y),
-                Link(f"{s}_p_shoulder", f"{s}_p_shoulder", f"{s}_y_shoulder", sign * _X, here),
-                Link(f"{s}_shoulder", f"{s}_r_shoulder", f"{s}_p_shoulder", sign * _Z, here),
-                Link(f"{s}_elbow", f"{s}_elbow", f"{s}_shoulder", -_Y, -body["upper_arm"] * _Z),
-                Link(f"{s}_wrist", f"{s}_wrist", f"{s}_elbow", None, -body["forearm"] * _Z),
-                Link(f"{s}_y_hip", f"{s}_y_hip", ROOT, -_Z, sign * self._hip * _Y),
-                Link(f"{s}_p_hip", f"{s}_p_hip", f"{s}_y_hip", sign * _X, here),
-                Link(f"{s}_hip", f"{s}_r_hip", f"{s}_p_hip", -_Y, here),
-                Link(f"{s}_knee", f"{s}_knee", f"{s}_hip", -_Y, -body["thigh"] * _Z),
-                Link(f"{s}_ankle", f"{s}_ankle", f"{s}_knee", None, -body["shin"] * _Z),
+                HumanLink(f"{s}_y_shoulder", f"{s}_y_shoulder", "torso", -sign * _Z, sign * self._shoulder * _Y),
+                HumanLink(f"{s}_p_shoulder", f"{s}_p_shoulder", f"{s}_y_shoulder", sign * _X, here),
+                HumanLink(f"{s}_shoulder", f"{s}_r_shoulder", f"{s}_p_shoulder", sign * _Z, here),
+                HumanLink(f"{s}_elbow", f"{s}_elbow", f"{s}_shoulder", -_Y, -body["upper_arm"] * _Z),
+                HumanLink(f"{s}_wrist", f"{s}_wrist", f"{s}_elbow", None, -body["forearm"] * _Z),
+                HumanLink(f"{s}_y_hip", f"{s}_y_hip", ROOT, -_Z, sign * self._hip * _Y),
+                HumanLink(f"{s}_p_hip", f"{s}_p_hip", f"{s}_y_hip", sign * _X, here),
+                HumanLink(f"{s}_hip", f"{s}_r_hip", f"{s}_p_hip", -_Y, here),
+                HumanLink(f"{s}_knee", f"{s}_knee", f"{s}_hip", -_Y, -body["thigh"] * _Z),
+                HumanLink(f"{s}_ankle", f"{s}_ankle", f"{s}_knee", None, -body["shin"] * _Z),
             ]
         self.links = tuple(links)
         self.hinges = tuple(link.joint for link in links if link.axis is not None)

@@ -17,7 +17,7 @@ from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_core.geometry.camera import Camera
 from kinegraph_ros import names
 from kinegraph_ros.messages.cdr import stamp_of
-from kinegraph_ros.messages.conversion import BodyKeeper, decode_picture, skeleton_from
+from kinegraph_ros.messages.conversion import BodyKeeper, decode_camera_image, skeleton_from
 from kinegraph_ros.messages.images import encode_image
 from kinegraph_ros.messages.joint_states import JointStateLayout
 from kinegraph_ros.node.stage_node import StageNode, run_node
@@ -38,7 +38,7 @@ except ImportError:
 BODIES = "/humans/bodies"
 # Time without a pose after which the body is gone. Whoever comes next may be someone else, and gets a new ID.
 _LOST_AFTER = 2 * NANOSECONDS
-# Seconds that a pose may come after its picture, beyond the look-ahead.
+# Seconds that a pose may come after its image, beyond the look-ahead.
 _PIPELINE_DELAY = 1.0
 
 
@@ -98,7 +98,7 @@ class _TrackedBody:
 
 
 class Rep155Node(StageNode):
-    """What lies in a picture is given for the first camera, and only while someone listens."""
+    """What lies in an image is given for the first camera, and only while someone listens."""
 
     def __init__(self) -> None:
         super().__init__("rep155")
@@ -107,12 +107,12 @@ class Rep155Node(StageNode):
         self._capacity = round((self.settings.look_ahead + _PIPELINE_DELAY) * take.fps)
         self._bodies, self._heard_at = BodyKeeper(), 0
         self._body: _TrackedBody | None = None
-        self._pictures: dict[int, bytes] = {}
+        self._images: dict[int, bytes] = {}
         self._subscription: Subscription | None = None
         self._tf = self.create_publisher(tf_message_type(), names.TF, qos.RESULTS)
         self._tracked = self.create_publisher(hri.IdsList, f"{BODIES}/tracked", qos.RESULTS) if hri else None
         Inbox(self, names.SKELETON, self._on_skeleton, self._on_end, profile=qos.RESULTS)
-        self.add_chore(self._tend)
+        self.add_periodic_task(self._tend)
         # Compiles the kernels.
         standing = SkeletonFrame(0, np.zeros(POSE_SIZE), Body.of_height(), 1.0)
         Human(standing.body).state(standing.pose)
@@ -143,14 +143,14 @@ class Rep155Node(StageNode):
         else:
             roi = RegionOfInterest(x_offset=left, y_offset=top, width=right - left, height=bottom - top)
         body.topics["roi"].publish(roi)
-        if (image := decode_picture(self._pictures.pop(frame.stamp, None), camera)) is not None:
+        if (image := decode_camera_image(self._images.pop(frame.stamp, None), camera)) is not None:
             cropped = encode_image(frame.stamp, header.frame_id, image[top:bottom, left:right], "bgr8")
             body.topics["cropped"].publish(cropped)
 
-    def _keep_picture(self, data: bytes) -> None:
-        self._pictures[stamp_of(data)] = data
-        if len(self._pictures) > self._capacity:
-            del self._pictures[next(iter(self._pictures))]
+    def _keep_image(self, data: bytes) -> None:
+        self._images[stamp_of(data)] = data
+        if len(self._images) > self._capacity:
+            del self._images[next(iter(self._images))]
 
     def _tend(self) -> None:
         if self._body and abs(self.now() - self._heard_at) > _LOST_AFTER:
@@ -159,10 +159,10 @@ class Rep155Node(StageNode):
         wanted = self._body is not None and self._body.is_heard("cropped")
         if wanted and self._camera and not self._subscription:
             (topic,) = names.camera_topics([self._camera.name], "image")
-            self._subscription = self.listen(Image, topic, qos.FRAMES, self._keep_picture, needed=False)
+            self._subscription = self.listen(Image, topic, qos.FRAMES, self._keep_image, needed=False)
         elif self._subscription and not wanted:
             self.stop_listening(self._subscription)
-            self._subscription, self._pictures = None, {}
+            self._subscription, self._images = None, {}
         self._list([self._body.id] if self._body and not self.finished else [])
 
     def _list(self, ids: list[str]) -> None:

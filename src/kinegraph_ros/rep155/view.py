@@ -1,4 +1,4 @@
-"""The body in one camera's picture, as REP-155's topics give it."""
+"""The body in one camera's image, as REP-155's topics give it."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ SKELETON_2D = (
 
 
 def body_box(frame: SkeletonFrame, camera: Camera) -> tuple[int, int, int, int] | None:
-    """Left, top, right and bottom, within the picture; None if the body is outside it."""
+    """Left, top, right and bottom, within the image; None if the body is outside it."""
     centres, radii = sphere_centres(frame.body, frame.pose), frame.body.radii[:, None]
     rims = np.vstack([centres + sign * radii * axis for axis in camera.rotation[:2] for sign in (1, -1)])
     pixels = _pixels(rims, camera)
@@ -31,7 +31,7 @@ def body_box(frame: SkeletonFrame, camera: Camera) -> tuple[int, int, int, int] 
 
 
 def skeleton_2d(frame: SkeletonFrame, camera: Camera) -> Floats:
-    """(18, 3): x and y from 0 to 1, and the confidence. All are 0 for the eyes, and for a point outside the picture."""
+    """(18, 3): x and y from 0 to 1, and the confidence. All are 0 for the eyes, and for a point outside the image."""
     places = dict(zip(KEYPOINT_INDEX, keypoint_positions(frame.body, frame.pose), strict=True))
     places["neck"] = (places["left_shoulder"] + places["right_shoulder"]) / 2
     shares = _pixels(np.array([places.get(name, places["nose"]) for name in SKELETON_2D]), camera) / camera.size

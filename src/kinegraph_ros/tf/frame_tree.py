@@ -10,7 +10,7 @@ from kinegraph_core.arrays import Floats
 from kinegraph_ros.messages.cdr import CdrReader
 
 
-class Link(NamedTuple):
+class FrameTransform(NamedTuple):
     """One transform of a TFMessage."""
 
     stamp: int
@@ -24,12 +24,12 @@ class Link(NamedTuple):
         return bool((np.abs(self.values) < 1e9).all() and np.linalg.norm(self.values[3:]) > 1e-6)
 
 
-def read_links(data: bytes) -> Iterator[Link]:
+def read_transforms(data: bytes) -> Iterator[FrameTransform]:
     """From a serialized TFMessage."""
     reader = CdrReader(data)
     for _ in range(reader.unpack("I")[0]):
         (stamp, parent), child = reader.header(), reader.string()
-        yield Link(stamp, parent.lstrip("/"), child.lstrip("/"), np.array(reader.unpack("d" * 7)))
+        yield FrameTransform(stamp, parent.lstrip("/"), child.lstrip("/"), np.array(reader.unpack("d" * 7)))
 
 
 class FrameTree:
@@ -40,9 +40,9 @@ class FrameTree:
 
     def add(self, data: bytes) -> None:
         """Take in a serialized TFMessage."""
-        self.update(list(read_links(data)))
+        self.update(list(read_transforms(data)))
 
-    def update(self, links: Sequence[Link]) -> None:
+    def update(self, links: Sequence[FrameTransform]) -> None:
         """Those that are not valid are passed over."""
         if links := [link for link in links if link.is_valid]:
             values, poses = np.array([link.values for link in links]), np.tile(np.eye(4), (len(links), 1, 1))

@@ -1,4 +1,4 @@
-"""The environment of a node's process: where it discovers others, and how it sends pictures. Needs no ROS."""
+"""The environment of a node's process: where it discovers others, and how it sends images. Needs no ROS."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -23,10 +23,10 @@ _RANGE, _PROFILES = "ROS_AUTOMATIC_DISCOVERY_RANGE", "FASTRTPS_DEFAULT_PROFILES_
 _LAST_DOMAIN = 232
 # The stages already share the cores, so further threads only spin.
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "OPENCV_FOR_THREADS_NUM")
-# By default glibc hands each picture's memory back to the kernel, and the next picture pays for the page faults.
+# By default glibc hands each image's memory back to the kernel, and the next image pays for the page faults.
 _ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(16 << 20), "MALLOC_TRIM_THRESHOLD_": str(32 << 20)}
 
-# Fast DDS's own segment is 0.5 MB, less than one VGA picture, and loses most of them. A segment counts as memory.
+# Fast DDS's own segment is 0.5 MB, less than one VGA image, and loses most of them. A segment counts as memory.
 _MIN_SEGMENT = 4 << 20
 _FRAME_SETS_PER_SEGMENT = 8
 

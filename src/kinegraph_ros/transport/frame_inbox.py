@@ -7,24 +7,24 @@ from sensor_msgs.msg import Image
 
 from kinegraph_core.frames import FrameSet
 from kinegraph_core.geometry.camera import Rig
-from kinegraph_core.images import Picture
+from kinegraph_core.images import ImageLike
 from kinegraph_ros import names
-from kinegraph_ros.messages.conversion import decode_pictures
+from kinegraph_ros.messages.conversion import decode_camera_images
 from kinegraph_ros.messages.markers import markers_from
 from kinegraph_ros.node.stage_node import StageNode
 from kinegraph_ros.records import PARTS, Record
-from kinegraph_ros.transport.image_ring import TICKET_SIZE, PictureRing
+from kinegraph_ros.transport.image_ring import TICKET_SIZE, ImageRing
 from kinegraph_ros.transport.streams import Inbox, Parts, RecordLost
 
 TICKET = "ticket"
-"""The field of a frame set's record that says where its pictures lie in shared memory."""
+"""The field of a frame set's record that says where its images lie in shared memory."""
 
 
 class FrameInbox:
-    """Takes pictures from their topics, and leaves those for as long as it can read the sender's memory.
+    """Takes images from their topics, and leaves those for as long as it can read the sender's memory.
 
     Args:
-        borrow: Whether `on_frames` neither changes nor keeps the pictures, which then need no copy.
+        borrow: Whether `on_frames` neither changes nor keeps the images, which then need no copy.
     """
 
     def __init__(
@@ -37,7 +37,7 @@ class FrameInbox:
         borrow: bool = False,
     ) -> None:
         self._rig, self._on_frames, self._borrow = rig, on_frames, borrow
-        self._ring: PictureRing | None = None
+        self._ring: ImageRing | None = None
         topics = [(Image, topic) for topic in names.camera_topics(rig.names, "image")]
         self._inbox = Inbox(node, names.FRAME_SET, self._on_record, on_end, parts=topics)
 
@@ -53,11 +53,11 @@ class FrameInbox:
         if ticket is None:
             self._ring = None
         elif not (self._ring and self._ring.issued(ticket)):
-            self._ring = PictureRing.attach(self._rig, ticket)
+            self._ring = ImageRing.attach(self._rig, ticket)
         self._inbox.want_parts(self._ring is None)
-        images: tuple[Picture | None, ...] | None = None
+        images: tuple[ImageLike | None, ...] | None = None
         if [part is not None for part in parts] == present:
-            images = decode_pictures(parts, self._rig)
+            images = decode_camera_images(parts, self._rig)
         elif self._ring and ticket is not None:
             images = self._ring.read(ticket, record.stamp, present, borrow=self._borrow)
         if images is None:

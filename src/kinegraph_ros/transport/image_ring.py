@@ -1,6 +1,6 @@
-"""Pictures in memory that two processes of one machine share, with a ticket that a message can carry.
+"""Images in memory that two processes of one machine share, with a ticket that a message can carry.
 
-DDS copies a picture about nine times on its way, in fragments of 64 kB, which costs more than decoding and segmenting
+DDS copies an image about nine times on its way, in fragments of 64 kB, which costs more than decoding and segmenting
 it. Here it is copied in, and lent or copied out. The memory has no file, so no process leaves anything behind.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Image, Ints
 from kinegraph_core.geometry.camera import Rig
-from kinegraph_core.images import Picture, PlanarPicture
+from kinegraph_core.images import ImageLike, PlanarImage
 from kinegraph_ros.transport.qos import QUEUE_DEPTH
 
 TICKET_SIZE = 4
@@ -23,10 +23,10 @@ TICKET_SIZE = 4
 
 # A full queue, the set that is being read and the one that is being written; fewer where that takes too much memory.
 _MOST_SLOTS, _FEWEST_SLOTS, _MEMORY = QUEUE_DEPTH + 2, 4, 128 << 20
-# Holds the stamp of each slot, and then the coding of each of its pictures.
+# Holds the stamp of each slot, and then the coding of each of its images.
 _HEADER = 4096
 _UNFINISHED = _BGR = -1
-# Pictures are lent only while the writer has so many other slots to fill first.
+# Images are lent only while the writer has so many other slots to fill first.
 _LENDING_MARGIN = 8
 
 
@@ -38,13 +38,13 @@ def _layout(rig: Rig) -> tuple[int, int]:
 
 
 def _planes_in(room: Image) -> tuple[Ints, Ints, Ints]:
-    """They take half of a picture's room."""
+    """They take half of an image's room."""
     rows, columns, _ = room.shape
     chroma = room.reshape(12, rows // 2, columns // 2)
     return room.reshape(3, rows, columns)[0], chroma[4], chroma[5]
 
 
-class PictureRing:
+class ImageRing:
     """The latest frame sets of a rig. The writer never waits: it overwrites the oldest."""
 
     def __init__(self, rig: Rig, descriptor: int, address: tuple[int, ...], *, writable: bool) -> None:
@@ -56,13 +56,13 @@ class PictureRing:
         self._codings = np.frombuffer(memory, np.int8, slots * len(rig), self._stamps.nbytes).reshape(slots, -1)
         sets = np.frombuffer(memory, np.uint8, offset=_HEADER).reshape(slots, -1)
         ends = np.cumsum([3 * camera.size[0] * camera.size[1] for camera in rig])
-        self._pictures = [
+        self._images = [
             part.reshape(slots, *camera.size[::-1], 3)
             for camera, part in zip(rig, np.split(sets, ends[:-1], axis=1), strict=True)
         ]
 
     @classmethod
-    def create(cls, rig: Rig) -> "PictureRing | None":
+    def create(cls, rig: Rig) -> "ImageRing | None":
         """A ring to write, which lasts as long as the process; None where the system offers none."""
         name = secrets.randbits(32)
         with suppress(AttributeError, OSError):
@@ -72,7 +72,7 @@ class PictureRing:
         return None
 
     @classmethod
-    def attach(cls, rig: Rig, ticket: Ints) -> "PictureRing | None":
+    def attach(cls, rig: Rig, ticket: Ints) -> "ImageRing | None":
         """The ticket's ring, to read; None if it is another machine's, another user's or another rig's."""
         process, descriptor, name = address = tuple(ticket[:3].tolist())
         path = Path(f"/proc/{process}/fd/{descriptor}")
@@ -85,12 +85,12 @@ class PictureRing:
     def issued(self, ticket: Ints) -> bool:
         return tuple(ticket[:3].tolist()) == self._address
 
-    def write(self, stamp: int, images: Sequence[Picture | None]) -> Ints:
+    def write(self, stamp: int, images: Sequence[ImageLike | None]) -> Ints:
         """Store a frame set, and return its ticket."""
         slot = self._slot = (self._slot + 1) % len(self._stamps)
         self._stamps[slot] = _UNFINISHED
-        for camera, (pictures, image) in enumerate(zip(self._pictures, images, strict=True)):
-            if isinstance(image, PlanarPicture):
+        for camera, (pictures, image) in enumerate(zip(self._images, images, strict=True)):
+            if isinstance(image, PlanarImage):
                 self._codings[slot, camera] = image.coding
                 for room, plane in zip(_planes_in(pictures[slot]), image.planes, strict=True):
                     room[:] = plane[:, : room.shape[1]]
@@ -101,8 +101,8 @@ class PictureRing:
 
     def read(
         self, ticket: Ints, stamp: int, present: Sequence[bool], *, borrow: bool = False
-    ) -> tuple[Picture | None, ...] | None:
-        """A frame set's pictures; None if it has been overwritten.
+    ) -> tuple[ImageLike | None, ...] | None:
+        """A frame set's images; None if it has been overwritten.
 
         Args:
             borrow: Whether they may be the ring's own, in place of copies. Then neither change nor keep them.
@@ -110,11 +110,11 @@ class PictureRing:
         slot = int(ticket[3]) % len(self._stamps)
         if self._stamps[slot] != stamp:
             return None
-        images = tuple(self._picture(slot, camera) if has else None for camera, has in enumerate(present))
+        images = tuple(self._image(slot, camera) if has else None for camera, has in enumerate(present))
         if not (borrow and np.count_nonzero(self._stamps < stamp) >= _LENDING_MARGIN):
             images = tuple(None if image is None else image.copy() for image in images)
         return images if self._stamps[slot] == stamp else None
 
-    def _picture(self, slot: int, camera: int) -> Picture:
-        room, coding = self._pictures[camera][slot], int(self._codings[slot, camera])
-        return room if coding == _BGR else PlanarPicture(_planes_in(room), room.shape[1], coding)
+    def _image(self, slot: int, camera: int) -> ImageLike:
+        room, coding = self._images[camera][slot], int(self._codings[slot, camera])
+        return room if coding == _BGR else PlanarImage(_planes_in(room), room.shape[1], coding)

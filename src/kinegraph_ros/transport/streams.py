@@ -74,7 +74,7 @@ def watch_for_missed_end(node: StageNode, topic: str, on_end: Callable[[], None]
             on_end()
 
     if is_restarted():
-        node.add_chore(look)
+        node.add_periodic_task(look)
 
 
 class Inbox:
@@ -104,7 +104,7 @@ class Inbox:
         self._subscriptions: list[Subscription] = []
         self.want_parts(True)
         node.listen(PointCloud2, topic, profile, self._receive_record)
-        node.add_chore(self._deliver)
+        node.add_periodic_task(self._deliver)
         watch_for_missed_end(node, topic, on_end)
 
     def want_parts(self, wanted: bool) -> None:

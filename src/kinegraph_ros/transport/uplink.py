@@ -21,18 +21,18 @@ LINK = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class Uplink:
-    """Sends a record for each picture, with the times that the main host needs to relate the two clocks."""
+    """Sends a record for each image, with the times that the main host needs to relate the two clocks."""
 
     def __init__(self, node: StageNode, rig: Rig) -> None:
         self._node, self._rig, self._ping = node, rig, (0, 0)
         self._publisher = node.create_publisher(PointCloud2, names.SILHOUETTES, LINK)
         node.listen(Header, names.PING, qos.NEWEST, self._on_ping, needed=False)
-        node.add_chore(self._watch)
+        node.add_periodic_task(self._watch)
         self._heard = False
 
     def send(self, observation: Observation, pictured: Sequence[bool]) -> None:
-        for fields, has_picture in zip(compact_fields(observation, self._rig), pictured, strict=True):
-            if has_picture:
+        for fields, has_image in zip(compact_fields(observation, self._rig), pictured, strict=True):
+            if has_image:
                 clock = np.array([*self._ping, self._node.now()], np.float64)
                 self._publisher.publish(encode_record(observation.stamp, {**fields, CLOCK: clock}))
 

@@ -20,7 +20,7 @@ RATES = slice(_SPEEDS.start, _TRAVEL.stop)
 
 
 @dataclass(frozen=True, eq=False)
-class Cue:
+class ClipFeatures:
     """One moment of a character with the standard body. Floor vectors and directions are complex numbers."""
 
     pose: Floats
@@ -36,13 +36,13 @@ class Cue:
     facing: complex
 
     @classmethod
-    def of(cls, row: Floats) -> "Cue":
+    def of(cls, row: Floats) -> "ClipFeatures":
         (forward, left, turning), (x, y, cosine, sine) = row[_TRAVEL].tolist(), row[_PLACE].tolist()
         pose = row[:POSE_SIZE].astype(float)
         return cls(pose, row[_SPEEDS], complex(forward, left), turning, complex(x, y), complex(cosine, sine))
 
 
-class CueTable:
+class ClipFeatureTable:
     """A row for each frame of the library's `poses` or `partner`. A weighted mean of rows is a row."""
 
     def __init__(self, library: MotionLibrary, poses: Floats) -> None:

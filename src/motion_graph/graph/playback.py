@@ -10,7 +10,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.motion.library import LIBRARY_FPS, NODE_STEP, MotionLibrary
 from motion_graph.graph.building import TICK
-from motion_graph.graph.clip_features import RATES, Cue, CueTable
+from motion_graph.graph.clip_features import RATES, ClipFeatures, ClipFeatureTable
 from motion_graph.graph.search import GraphSearch
 
 # Choices that put the same moment within this many frames of one clip differ in speed, not by a transition.
@@ -54,7 +54,7 @@ class Playback:
         self._times += [self._undecided.popleft() for _ in frames]
         self._frames += frames
 
-    def at(self, time: float, table: CueTable, reach: float, lag: float = 0.0) -> Cue:
+    def at(self, time: float, table: ClipFeatureTable, reach: float, lag: float = 0.0) -> ClipFeatures:
         """The cue from the choices within `reach` of `time - lag`. Calls come in order of time.
 
         Where the choices after `time` are not known yet, a lag lets each new one fade in from nothing.
@@ -85,4 +85,4 @@ class Playback:
             paces += [max(pace, 0.0) * (first <= mean <= last)] * 2
         rows = table[np.array(frames)]
         rows[:, RATES] *= np.array(paces)[:, None]
-        return Cue.of(np.array(shares) @ rows / sum(shares))
+        return ClipFeatures.of(np.array(shares) @ rows / sum(shares))

@@ -8,9 +8,9 @@ from kinegraph_core.frames import NANOSECONDS, PoseEstimate, SkeletonFrame
 from motion_graph.coordinates import heading_of, stood_at
 from motion_graph.graph.building import TICK
 from motion_graph.graph.playback import Playback
-from motion_graph.graph.resources import Stock
+from motion_graph.graph.resources import LibraryResources
 from motion_graph.partner import PARTNER_REACH
-from motion_graph.raw_frame import Draft
+from motion_graph.raw_frame import RawFrame
 
 # Of the look-ahead, the paper gives 3 ticks in 13 to smoothing the speed and the rest to the search.
 _SMOOTHING_SHARE, _MOST_SMOOTHING_TICKS = 3 / 13, 3
@@ -19,7 +19,7 @@ _WINDOW = 5 / 3
 # The ticks of a short and of a long look-ahead that are left for the frame's way through the other stages.
 _TRANSIT_TICKS = 1, 2
 # The Gaussian filters on the measured heading and position, in seconds.
-_HEADING_SPREAD, _POSITION_SPREAD = 0.06, 0.07
+_HEADING_SIGMA, _POSITION_SIGMA = 0.06, 0.07
 # The search starts afresh after this long without an estimate, in seconds.
 _LOST_AFTER = 0.25
 # Older measurements than this, in seconds, no longer matter.
@@ -32,10 +32,10 @@ class Replay:
     Estimates without match costs pass at once, as they are.
     """
 
-    def __init__(self, stock: Stock, look_ahead: float, *, offline: bool = False) -> None:
+    def __init__(self, resources: LibraryResources, look_ahead: float, *, offline: bool = False) -> None:
         ticks = int(look_ahead / TICK + 0.1)
         smoothing = min(round(ticks * _SMOOTHING_SHARE), _MOST_SMOOTHING_TICKS)
-        self._stock, self._ticks = stock, ticks - smoothing
+        self._resources, self._ticks = resources, ticks - smoothing
         self._reach = max(round(_WINDOW * smoothing), 2) * TICK
         self._delay = max(ticks - _TRANSIT_TICKS[smoothing == _MOST_SMOOTHING_TICKS], 0) * TICK
         if offline:
@@ -49,48 +49,50 @@ class Replay:
         self._anchors: deque[tuple[float, ...]] = deque()
         self._origin = 0
 
-    def push(self, stamp: int, estimate: PoseEstimate | None) -> list[Draft]:
+    def push(self, stamp: int, estimate: PoseEstimate | None) -> list[RawFrame]:
         costs = None if estimate is None else estimate.match_costs
         ended = self._anchors and not 0 < self._time(stamp) - self._anchors[-1][0] <= _LOST_AFTER
-        drafts = self.flush() if ended or (estimate is not None and costs is None) else []
+        raw_frames = self.flush() if ended or (estimate is not None and costs is None) else []
         if estimate is not None and costs is not None:
             if self._playback is None:
-                self._origin, self._playback = stamp, self._stock.playback(self._ticks)
+                self._origin, self._playback = stamp, self._resources.playback(self._ticks)
             self._anchors.append((self._time(stamp), *estimate.pose[:2].tolist(), heading_of(estimate.pose)))
             self._playback.follow(self._time(stamp), lambda: costs)
         if self._playback is None:
             frame = SkeletonFrame(stamp, estimate.pose, estimate.body, estimate.confidence) if estimate else None
-            return [*drafts, Draft(stamp, frame)]
+            return [*raw_frames, RawFrame(stamp, frame)]
         self._waiting.append((stamp, estimate))
         due = stamp - (self._delay - 1e-3) * NANOSECONDS
         while self._playback.ready and self._waiting and self._waiting[0][0] <= due:
-            drafts.append(self._draft(self._playback, *self._waiting.popleft()))
-        return drafts
+            raw_frames.append(self._raw_frame(self._playback, *self._waiting.popleft()))
+        return raw_frames
 
-    def flush(self) -> list[Draft]:
+    def flush(self) -> list[RawFrame]:
         playback, self._playback = self._playback, None
         if playback is None:
             return []
         playback.decide()
-        drafts = [self._draft(playback, *waiting) for waiting in self._waiting]
+        raw_frames = [self._raw_frame(playback, *waiting) for waiting in self._waiting]
         self._waiting.clear()
         self._anchors.clear()
-        return drafts
+        return raw_frames
 
     def _time(self, stamp: int) -> float:
         return (stamp - self._origin) / NANOSECONDS
 
-    def _draft(self, playback: Playback, stamp: int, estimate: PoseEstimate | None) -> Draft:
-        time, stock = self._time(stamp), self._stock
-        partner = playback.at(time, stock.partner, PARTNER_REACH, self._partner_lag) if stock.partner else None
+    def _raw_frame(self, playback: Playback, stamp: int, estimate: PoseEstimate | None) -> RawFrame:
+        time, resources = self._time(stamp), self._resources
+        partner = playback.at(time, resources.partner, PARTNER_REACH, self._partner_lag) if resources.partner else None
         if estimate is None:
-            return Draft(stamp, None, partner=partner)
+            return RawFrame(stamp, None, partner=partner)
         while self._anchors[0][0] < time - _MEMORY:
             self._anchors.popleft()
-        cue = playback.at(time, stock.performer, self._reach)
-        pose = stood_at(cue.pose, *self._anchor(time, heading_of(estimate.pose)))
+        features = playback.at(time, resources.performer, self._reach)
+        pose = stood_at(features.pose, *self._anchor(time, heading_of(estimate.pose)))
         pose[2] *= estimate.body.hip_height / STANDARD_BODY.hip_height
-        return Draft(stamp, SkeletonFrame(stamp, pose, estimate.body, estimate.confidence), cue.foot_speeds, partner)
+        return RawFrame(
+            stamp, SkeletonFrame(stamp, pose, estimate.body, estimate.confidence), features.foot_speeds, partner
+        )
 
     def _anchor(self, time: float, measured: float) -> tuple[complex, float]:
         """The smoothed position and heading. Headings on the far side of a flip are left out."""
@@ -98,10 +100,10 @@ class Replay:
         for own, x, y, heading in self._anchors:
             if abs(own - time) < _MEMORY:
                 weight, turn = (
-                    math.exp(-0.5 * ((own - time) / _POSITION_SPREAD) ** 2),
+                    math.exp(-0.5 * ((own - time) / _POSITION_SIGMA) ** 2),
                     math.remainder(heading - measured, math.tau),
                 )
                 place, near = place + weight * complex(x, y), near + weight
-                weight = math.exp(-0.5 * ((own - time) / _HEADING_SPREAD) ** 2) * (abs(turn) < math.pi / 2)
+                weight = math.exp(-0.5 * ((own - time) / _HEADING_SIGMA) ** 2) * (abs(turn) < math.pi / 2)
                 turned, weights = turned + weight * turn, weights + weight
         return place / near, measured + turned / weights

@@ -15,7 +15,7 @@ from motion_graph.graph.building import MotionGraph
 
 LOOK_BACK = 10
 # The paper's Gaussian, in ticks, by which matches count less the further they lie from the present.
-_WINDOW_SPREAD = 4.0
+_WINDOW_SIGMA = 4.0
 # The search leaves the graph when some other node matches better than every child by this much per tick.
 RESEARCH_MARGIN = 0.4
 # Costs are measured from the best node's, in this share of the way to the median node's.
@@ -54,7 +54,7 @@ def _least(values: Floats) -> float:
 
 
 def _weight(ticks: int) -> float:
-    return math.exp(-0.5 * (ticks / _WINDOW_SPREAD) ** 2)
+    return math.exp(-0.5 * (ticks / _WINDOW_SIGMA) ** 2)
 
 
 def cheapest_paths(graph: MotionGraph, costs: Sequence[Floats], *, backwards: bool = False) -> Floats:

@@ -10,8 +10,8 @@ from kinegraph_core.body.model import STANDARD_BODY, Body
 from kinegraph_core.motion.library import LIBRARY_FPS, NODE_STEP, configurations
 from motion_graph.coordinates import heading_of, stood_at, to_pose, to_series
 from motion_graph.graph.building import TICK
-from motion_graph.graph.clip_features import Cue
-from motion_graph.graph.resources import Stock
+from motion_graph.graph.clip_features import ClipFeatures
+from motion_graph.graph.resources import LibraryResources
 
 LONGEST_BRIDGE = 0.5
 """Seconds. After this a guess is no better than no pose."""
@@ -33,19 +33,19 @@ def bridged_confidence(confidence: float, seconds: float) -> float:
 class Bridge:
     """Starts with the performer's last pose and velocity, and then changes as the most similar library motion does."""
 
-    def __init__(self, stock: Stock, start: Floats, velocity: Floats, body: Body) -> None:
+    def __init__(self, resources: LibraryResources, start: Floats, velocity: Floats, body: Body) -> None:
         pose, scale = to_pose(start), body.hip_height / STANDARD_BODY.hip_height
-        nodes = _walk(stock, _nearest_node(stock, pose, to_pose(start + velocity * _COMPARED_TICKS * TICK)))
-        frames = stock.library.nodes[nodes][:, None]
-        rows = stock.performer[stock.library.shifted(frames, np.arange(NODE_STEP + 1)).ravel()]
+        nodes = _walk(resources, _nearest_node(resources, pose, to_pose(start + velocity * _COMPARED_TICKS * TICK)))
+        frames = resources.library.nodes[nodes][:, None]
+        rows = resources.performer[resources.library.shifted(frames, np.arange(NODE_STEP + 1)).ravel()]
         rows = rows.reshape(len(nodes), NODE_STEP + 1, -1)
         # Only the changes within each tick are kept, so a transition makes no jump.
         changes = np.diff(rows, axis=1).reshape(len(nodes) * NODE_STEP, -1)
         position, angle, poses = 0j, heading_of(pose), []
-        for cue in map(Cue.of, np.cumsum(np.vstack([rows[0, 0], changes]), axis=0)):
-            poses.append(stood_at(cue.pose, position, angle))
-            position += cue.velocity * cmath.rect(1, angle) / LIBRARY_FPS
-            angle += cue.turning / LIBRARY_FPS
+        for features in map(ClipFeatures.of, np.cumsum(np.vstack([rows[0, 0], changes]), axis=0)):
+            poses.append(stood_at(features.pose, position, angle))
+            position += features.velocity * cmath.rect(1, angle) / LIBRARY_FPS
+            angle += features.turning / LIBRARY_FPS
         walked = to_series(poses, start)
         walked[:, :3] *= scale
         self._path = start + walked - walked[0]
@@ -64,8 +64,8 @@ class Bridge:
         return np.array([self.at(own) for own in seconds]) + share**2 * ((3 - 2 * share) * miss + (share - 1) * slope)
 
 
-def _nearest_node(stock: Stock, pose: Floats, later: Floats) -> int:
-    library = stock.library
+def _nearest_node(resources: LibraryResources, pose: Floats, later: Floats) -> int:
+    library = resources.library
     now, then = configurations(np.array([pose, later]))
     known = library.node_configurations
     distances = np.einsum("ij,ij->i", known, known) - known @ (2 * now)
@@ -76,9 +76,9 @@ def _nearest_node(stock: Stock, pose: Floats, later: Floats) -> int:
     )
 
 
-def _walk(stock: Stock, node: int) -> Ints:
+def _walk(resources: LibraryResources, node: int) -> Ints:
     """The nodes along the cheapest edges that lead on. At a dead end the walk stays."""
-    edges, nodes = stock.graph.children, [node]
+    edges, nodes = resources.graph.children, [node]
     for _ in range(math.ceil(LONGEST_BRIDGE / TICK) + 2):
         children, costs = edges.of(nodes[-1])
         nodes.append(children[np.where(children == nodes[-1], np.inf, costs).argmin()])

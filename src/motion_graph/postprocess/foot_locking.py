@@ -26,7 +26,7 @@ _ROUNDS = 5
 
 
 @dataclass(frozen=True)
-class Grip:
+class LockStrength:
     """How firmly feet are held."""
 
     still: float
@@ -41,9 +41,9 @@ class Grip:
     """The hold weakens as a point gets this far from its uncorrected place, in metres."""
 
 
-MEASURED = Grip(still=0.15, moving=0.3, creep=0.2, release=0.05, slack=0.03)
+MEASURED = LockStrength(still=0.15, moving=0.3, creep=0.2, release=0.05, slack=0.03)
 """For feet that were seen, which are nearly right and only tremble."""
-ANIMATED = Grip(still=0.3, moving=0.6, creep=2.0, release=0.08, slack=0.15)
+ANIMATED = LockStrength(still=0.3, moving=0.6, creep=2.0, release=0.08, slack=0.15)
 """For the library's feet, which are dragged along as the body is kept in its place."""
 LIVE_REPLAY = replace(ANIMATED, creep=0.8, release=0.06)
 """With no look-ahead a foot is held where it lands, which for a replayed performer is where it is most wrong."""
@@ -54,11 +54,11 @@ def foot_points(body: Body, poses: Floats) -> Floats:
     return joint_positions(body, poses)[..., FOOT_JOINTS, :]
 
 
-def _hold(points: Floats, speeds: Floats, body: Body, grip: Grip) -> Floats:
+def _hold(points: Floats, speeds: Floats, body: Body, strength: LockStrength) -> Floats:
     """(..., 4) from 0 for a free point to 1 for a planted one."""
     heights = sole_heights(points, body)
     raised = np.minimum((heights - heights.min(axis=-1, keepdims=True)) / (2 * PLANTED_HEIGHT), 1.0) ** 2
-    hold = (grip.moving - speeds * (1 + (_RAISED - 1) * raised)) / (grip.moving - grip.still)
+    hold = (strength.moving - speeds * (1 + (_RAISED - 1) * raised)) / (strength.moving - strength.still)
     return np.minimum(np.maximum(hold, 0.0), 1.0)
 
 
@@ -66,32 +66,34 @@ def planted_paths(times: Floats, points: Floats, body: Body, known_speeds: Float
     """The smooth correction of whole paths (n, 4, 3). `known_speeds` (n, 4) are the library's, or NaN."""
     if len(times) < 3:
         return points
-    grip = MEASURED if np.isnan(known_speeds).all() else ANIMATED
+    strength = MEASURED if np.isnan(known_speeds).all() else ANIMATED
     steps, known = np.diff(times)[:, None], (known_speeds[1:] + known_speeds[:-1]) / 2
-    slope, bend = derivative_rows(times, 1), derivative_rows(times, 2) * grip.release**2
+    slope, bend = derivative_rows(times, 1), derivative_rows(times, 2) * strength.release**2
     velocities = np.diff(points, axis=0) / steps[..., None]
     speeds = np.where(np.isnan(known), np.linalg.norm(velocities, axis=-1), known)
-    creeps, corrections = grip.creep * _hold(points[1:], speeds, body, grip) ** 2, np.zeros_like(points)
+    creeps, corrections = strength.creep * _hold(points[1:], speeds, body, strength) ** 2, np.zeros_like(points)
     for _ in range(_ROUNDS):
-        creeps /= np.maximum(np.linalg.norm(corrections[1:], axis=-1) / grip.slack, 1.0) ** 2
+        creeps /= np.maximum(np.linalg.norm(corrections[1:], axis=-1) / strength.slack, 1.0) ** 2
         for k, stiffness in enumerate(creeps.T[..., None]):
             push = np.pad(stiffness**2 * velocities[:, k] / steps, ((1, 1), (0, 0)))
             corrections[:, k] = penalized(np.ones(len(times)), np.diff(push, axis=0), [stiffness * slope, bend])
     return points + corrections
 
 
-class FootHolder:
+class FootLock:
     """The same with no look-ahead: it takes back the motion of planted points, and lets the correction fade."""
 
     def __init__(self, points: Floats) -> None:
         self._points, self._velocities, self._corrections = points, np.zeros((4, 3)), np.zeros((4, 3))
 
-    def update(self, elapsed: float, points: Floats, body: Body, grip: Grip, known_speeds: Floats | None) -> Floats:
+    def update(
+        self, elapsed: float, points: Floats, body: Body, strength: LockStrength, known_speeds: Floats | None
+    ) -> Floats:
         moved, self._points = points - self._points, points
         self._velocities -= (moved / elapsed - self._velocities) * math.expm1(-elapsed / _SPEED_TIME)
         speeds = np.sqrt((self._velocities**2).sum(axis=1)) if known_speeds is None else known_speeds
-        strain = ((self._corrections - moved) ** 2).sum(axis=1) / grip.slack**2
-        hold = (_hold(points, speeds, body, grip) / (1 + strain**4))[:, None]
-        fading = np.exp(-elapsed * (hold / grip.creep + (1 - hold) / grip.release))
+        strain = ((self._corrections - moved) ** 2).sum(axis=1) / strength.slack**2
+        hold = (_hold(points, speeds, body, strength) / (1 + strain**4))[:, None]
+        fading = np.exp(-elapsed * (hold / strength.creep + (1 - hold) / strength.release))
         self._corrections = (self._corrections - hold * moved) * fading
         return points + self._corrections

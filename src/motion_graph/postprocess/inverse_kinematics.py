@@ -17,12 +17,12 @@ _GIVE = {"ankle": 0.001, "toe": 0.004, "knee": 0.015, "hip": 0.006, "shoulder": 
 _NAMES = [f"{side}_{part}" for side in ("left", "right") for part in ("ankle", "toe")]
 _NAMES += [f"{side}_{part}" for side in ("left", "right") for part in ("knee", "hip", "shoulder")]
 _HELD = np.array([JOINT_INDEX[name] for name in _NAMES])
-_SPREADS = np.array([_GIVE[name.partition("_")[2]] for name in _NAMES])
+_SIGMAS = np.array([_GIVE[name.partition("_")[2]] for name in _NAMES])
 # The same for angles, in radians.
 _ANGLE_GIVE = 0.1
 # On another body the limbs' joints keep their places to within the first, in metres, and the others the second.
 _JOINTS = np.arange(len(JOINT_NAMES))
-_REFIT_SPREADS = np.where(np.isin(_JOINTS, LIMB_JOINTS), 0.005, 0.02)
+_REFIT_SIGMAS = np.where(np.isin(_JOINTS, LIMB_JOINTS), 0.005, 0.02)
 
 
 def with_feet_at(body: Body, pose: Floats, feet: Floats) -> Floats:
@@ -30,7 +30,7 @@ def with_feet_at(body: Body, pose: Floats, feet: Floats) -> Floats:
     posed = Posed(body, pose)
     targets = posed.joints[_HELD]
     targets[: len(FOOT_JOINTS)] = feet
-    terms: list[Term] = [PointTerm(_HELD, targets, _SPREADS), AngleTerm(pose, _ANGLE_GIVE), JointLimits()]
+    terms: list[Term] = [PointTerm(_HELD, targets, _SIGMAS), AngleTerm(pose, _ANGLE_GIVE), JointLimits()]
     return solve(posed, terms, iterations=3).posed.pose
 
 
@@ -38,5 +38,5 @@ def on_body(pose: Floats, old: Body, new: Body) -> Floats:
     """The pose in which the new body has its joints where the old one had them."""
     if np.array_equal(old.shape, new.shape):
         return pose
-    points = PointTerm(_JOINTS, joint_positions(old, pose), _REFIT_SPREADS)
+    points = PointTerm(_JOINTS, joint_positions(old, pose), _REFIT_SIGMAS)
     return solve(Posed(new, pose), [points, AngleTerm(pose, _ANGLE_GIVE), JointLimits()], iterations=3).posed.pose

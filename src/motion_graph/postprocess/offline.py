@@ -9,54 +9,58 @@ from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body.model import Body
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from motion_graph.coordinates import QUATERNION, to_pose, to_series
-from motion_graph.graph.clip_features import Cue, CueTable
-from motion_graph.graph.resources import Stock
-from motion_graph.partner import Accompanist, Partner
+from motion_graph.graph.clip_features import ClipFeatures, ClipFeatureTable
+from motion_graph.graph.resources import LibraryResources
+from motion_graph.partner import Partner, PartnerSearch
 from motion_graph.postprocess.bridge import LONGEST_BRIDGE, Bridge, bridged_confidence
 from motion_graph.postprocess.foot_locking import foot_points, planted_paths
 from motion_graph.postprocess.inverse_kinematics import on_body, with_feet_at
 from motion_graph.postprocess.smoothing import smoothed
-from motion_graph.raw_frame import Draft
+from motion_graph.raw_frame import RawFrame
 
 # The velocity at either end of a gap is measured over up to this many frames.
 _VELOCITY_FRAMES = 2
 
 
-class TakeFinisher:
+class OfflinePostProcessor:
     """Holds every frame until `flush`, and gives them all the last frame's body."""
 
-    def __init__(self, stock: Stock) -> None:
-        self._stock = stock
-        self._drafts: list[Draft] = []
+    def __init__(self, resources: LibraryResources) -> None:
+        self._resources = resources
+        self._raw_frames: list[RawFrame] = []
 
-    def push(self, draft: Draft) -> list[SkeletonFrame]:
-        self._drafts.append(draft)
+    def push(self, raw_frame: RawFrame) -> list[SkeletonFrame]:
+        self._raw_frames.append(raw_frame)
         return []
 
     def flush(self) -> list[SkeletonFrame]:
-        drafts, self._drafts = self._drafts, []
-        bodies = [draft.frame.body for draft in drafts if draft.frame]
-        return [frame for stretch in _stretches(drafts) for frame in self._finish(stretch, bodies[-1])]
+        raw_frames, self._raw_frames = self._raw_frames, []
+        bodies = [raw_frame.frame.body for raw_frame in raw_frames if raw_frame.frame]
+        return [frame for stretch in _stretches(raw_frames) for frame in self._process(stretch, bodies[-1])]
 
-    def _finish(self, drafts: list[Draft], body: Body) -> Iterator[SkeletonFrame]:
-        times = np.array([draft.stamp - drafts[0].stamp for draft in drafts]) / NANOSECONDS
-        seen = np.flatnonzero([draft.frame is not None for draft in drafts])
-        frames = [draft.frame for draft in drafts if draft.frame]
+    def _process(self, raw_frames: list[RawFrame], body: Body) -> Iterator[SkeletonFrame]:
+        times = np.array([raw_frame.stamp - raw_frames[0].stamp for raw_frame in raw_frames]) / NANOSECONDS
+        seen = np.flatnonzero([raw_frame.frame is not None for raw_frame in raw_frames])
+        frames = [raw_frame.frame for raw_frame in raw_frames if raw_frame.frame]
         known = smoothed(times[seen], to_series([on_body(frame.pose, frame.body, body) for frame in frames]))
         series = self._bridged(times, seen, known, body)
-        poses = _locked(times, series, body, [draft.foot_speeds for draft in drafts])
+        poses = _locked(times, series, body, [raw_frame.foot_speeds for raw_frame in raw_frames])
         partners: list[Floats] | list[None] = [None] * len(poses)
-        if self._stock.partner is not None:
-            cues, partner = self._cues(self._stock.partner, times, poses, drafts), Partner()
-            placed = [partner.pose(*moment, body) for moment in zip(times, cues, poses, strict=True)]
-            partners = _locked(times, smoothed(times, to_series(placed)), body, [cue.foot_speeds for cue in cues])
+        if self._resources.partner is not None:
+            all_features, partner = self._partner_features(self._resources.partner, times, poses, raw_frames), Partner()
+            placed = [partner.pose(*moment, body) for moment in zip(times, all_features, poses, strict=True)]
+            partners = _locked(
+                times, smoothed(times, to_series(placed)), body, [features.foot_speeds for features in all_features]
+            )
         confidences = np.interp(times, times[seen], [frame.confidence for frame in frames])
         after = seen[np.searchsorted(seen, np.arange(len(times)))]
         before = seen[np.searchsorted(seen, np.arange(len(times)), side="right") - 1]
         unseen = np.minimum(times[after] - times, times - times[before])
-        for n, draft in enumerate(drafts):
+        for n, raw_frame in enumerate(raw_frames):
             confidence = bridged_confidence(confidences[n], unseen[n])
-            yield SkeletonFrame(draft.stamp, poses[n], body, confidence, partners[n], bridged=draft.frame is None)
+            yield SkeletonFrame(
+                raw_frame.stamp, poses[n], body, confidence, partners[n], bridged=raw_frame.frame is None
+            )
 
     def _bridged(self, times: Floats, seen: Ints, known: Floats, body: Body) -> Floats:
         """The coordinates at all times, given those of the frames `seen`."""
@@ -67,7 +71,7 @@ class TakeFinisher:
 
         series = np.empty((len(times), known.shape[1]))
         for n in np.flatnonzero(np.diff(seen) > 1).tolist():
-            bridge = Bridge(self._stock, known[n], velocity(n - _VELOCITY_FRAMES, n), body)
+            bridge = Bridge(self._resources, known[n], velocity(n - _VELOCITY_FRAMES, n), body)
             seconds = times[seen[n] + 1 : seen[n + 1] + 1] - times[seen[n]]
             if bridge.at(seconds[-1])[QUATERNION] @ known[n + 1, QUATERNION] < 0:
                 known[n + 1 :, QUATERNION] *= -1
@@ -76,29 +80,31 @@ class TakeFinisher:
         series[seen] = known
         return series
 
-    def _cues(self, table: CueTable, times: Floats, poses: list[Floats], drafts: list[Draft]) -> list[Cue]:
-        if all(draft.partner for draft in drafts):
-            return [draft.partner for draft in drafts if draft.partner]
-        accompanist = Accompanist(self._stock, table, offline=True)
+    def _partner_features(
+        self, table: ClipFeatureTable, times: Floats, poses: list[Floats], raw_frames: list[RawFrame]
+    ) -> list[ClipFeatures]:
+        if all(raw_frame.partner for raw_frame in raw_frames):
+            return [raw_frame.partner for raw_frame in raw_frames if raw_frame.partner]
+        partner_search = PartnerSearch(self._resources, table, offline=True)
         for time, pose in zip(times, poses, strict=True):
-            accompanist.follow(time, pose)
-        accompanist.playback.decide()
-        return [accompanist.cue(time) for time in times.tolist()]
+            partner_search.follow(time, pose)
+        partner_search.playback.decide()
+        return [partner_search.features(time) for time in times.tolist()]
 
 
-def _stretches(drafts: list[Draft]) -> Iterator[list[Draft]]:
+def _stretches(raw_frames: list[RawFrame]) -> Iterator[list[RawFrame]]:
     """The runs of drafts that begin and end with the performer seen, and hold no loss too long to bridge."""
-    seen = [n for n, draft in enumerate(drafts) if draft.frame]
+    seen = [n for n, raw_frame in enumerate(raw_frames) if raw_frame.frame]
     if not seen:
         return
     first = seen[0]
     for a, b in pairwise(seen):
-        unseen = (drafts[max(b - 1, a + 1)].stamp - drafts[a].stamp) / NANOSECONDS
-        in_order = all(early.stamp < late.stamp for early, late in pairwise(drafts[a : b + 1]))
+        unseen = (raw_frames[max(b - 1, a + 1)].stamp - raw_frames[a].stamp) / NANOSECONDS
+        in_order = all(early.stamp < late.stamp for early, late in pairwise(raw_frames[a : b + 1]))
         if unseen > LONGEST_BRIDGE + 1e-3 or not in_order:
-            yield drafts[first : a + 1]
+            yield raw_frames[first : a + 1]
             first = b
-    yield drafts[first : seen[-1] + 1]
+    yield raw_frames[first : seen[-1] + 1]
 
 
 def _locked(times: Floats, series: Floats, body: Body, speeds: list[Floats | None]) -> list[Floats]:

@@ -27,11 +27,11 @@ class Basis(NamedTuple):
 
 
 @leaf
-def _add_frame(gram: Floats, first: int, values: Floats, bands: Floats, pull: Floats) -> None:
+def _add_frame(normal_equations: Floats, first: int, values: Floats, bands: Floats, pull: Floats) -> None:
     """Carry one frame's normal equations over to the control points."""
     for a in range(len(values)):
         for i in range(POSE_SIZE):
-            row = gram[i]
+            row = normal_equations[i]
             pull[first + a, i] -= values[a] * row[POSE_SIZE]
             for b in range(a, len(values)):
                 start, weight = i if a == b else 0, values[a] * values[b]
@@ -57,9 +57,9 @@ class SplineStep:
         self.bands = np.zeros((*self.pull.shape, order * POSE_SIZE))
         self.bands[..., 0] = _DAMPING
         for pose, own, first, values in zip(poses, terms, basis.firsts.tolist(), basis.values, strict=True):
-            gram = evaluate(Posed(body, pose), own).gram
-            gram.flat[:: len(gram) + 1] += damping
-            _add_frame(gram, first, values, self.bands, self.pull)
+            normal_equations = evaluate(Posed(body, pose), own).normal_equations
+            normal_equations.flat[:: len(normal_equations) + 1] += damping
+            _add_frame(normal_equations, first, values, self.bands, self.pull)
 
     def taken(self) -> Floats:
         """The poses after the step."""

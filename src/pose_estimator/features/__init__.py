@@ -8,20 +8,20 @@ from kinegraph_core.runtime.storage import digest
 from kinegraph_core.settings import Settings
 from pose_estimator.common.warm_up import standing_observation
 from pose_estimator.features.estimator import FeatureEstimator
-from pose_estimator.features.model import FORMAT, Model
+from pose_estimator.features.model import FORMAT, FeatureModel
 from pose_estimator.features.training import train_model
 
 FIRST_USE_EXAMPLES = 216_000
 
 
-def load_model(settings: Settings, rig: Rig, library: MotionLibrary) -> Model:
+def load_model(settings: Settings, rig: Rig, library: MotionLibrary) -> FeatureModel:
     """The model of `--model`, or else the cache's, which is trained if it is missing."""
     if settings.model:
-        return Model.from_arrays(FORMAT.load(settings.model), rig, library, str(settings.model))
+        return FeatureModel.from_arrays(FORMAT.load(settings.model), rig, library, str(settings.model))
     arrays = FORMAT.cached(
         _key(rig, library), lambda: train_model(rig, library, FIRST_USE_EXAMPLES, settings.scheduler).to_arrays()
     )
-    return Model.from_arrays(arrays, rig, library, "The cached model")
+    return FeatureModel.from_arrays(arrays, rig, library, "The cached model")
 
 
 def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool = False) -> FeatureEstimator:

@@ -75,6 +75,6 @@ def crop_views(silhouettes: Sequence[Silhouette]) -> tuple[Ints, Floats]:
 
 
 def windows(integrals: Ints) -> Floats:
-    """(..., VIEWS, WINDOW, WINDOW): the pictures that integral images (..., CELLS) stand for, from 0 to 1."""
+    """(..., VIEWS, WINDOW, WINDOW): the images that integral images (..., CELLS) stand for, from 0 to 1."""
     tables = integrals.reshape(*integrals.shape[:-1], VIEWS, SIDE, SIDE).astype(np.float32)
     return np.diff(np.diff(tables, axis=-1), axis=-2) / _FULL

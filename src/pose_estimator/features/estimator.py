@@ -21,7 +21,7 @@ from pose_estimator.features.crop import VIEWS, crop_views
 from pose_estimator.features.examples import POSITIONS, YAW_BINS, YAW_STEP, rendered_moments
 from pose_estimator.features.filters import WORDS
 from pose_estimator.features.hashing import HashIndex
-from pose_estimator.features.model import BODY_BITS, YAW_BITS, Model, unpack_measure
+from pose_estimator.features.model import BODY_BITS, YAW_BITS, FeatureModel, unpack_measure
 from pose_estimator.features.yaw import YawFilter, smoothed_histogram
 
 # The paper's number of examples that vote on the yaw.
@@ -67,7 +67,7 @@ def _by_node(costs: Floats, prototype_of_node: Ints) -> Ints:
 class FeatureEstimator:
     """The vision half of Ren et al.'s system. The graph search takes over from its `match_costs`."""
 
-    def __init__(self, model: Model, rig: Rig, library: MotionLibrary, height: float | None = None) -> None:
+    def __init__(self, model: FeatureModel, rig: Rig, library: MotionLibrary, height: float | None = None) -> None:
         self._model, self._rig = model, rig
         self._yaw_measure = unpack_measure(model.yaw_filters)
         self._body_measures = [unpack_measure(filters) for filters in model.body_filters]

@@ -44,7 +44,14 @@ def _spoil(mask: Mask, flaws: Floats) -> None:
 
 @kernel
 def _render(
-    lenses: Floats, centres: Floats, radii: Floats, yaws: Floats, places: Floats, flaws: Floats, out: Ints, at: Floats
+    packed_cameras: Floats,
+    centres: Floats,
+    radii: Floats,
+    yaws: Floats,
+    places: Floats,
+    flaws: Floats,
+    out: Ints,
+    at: Floats,
 ) -> None:
     world, discs = np.empty_like(centres[0]), np.empty((centres.shape[1], 4))
     sums = np.zeros((_CANVAS + 4, _CANVAS + 4))
@@ -55,7 +62,7 @@ def _render(
             world[s, 0], world[s, 1] = places[n, 0] + cos * x - sin * y, places[n, 1] + sin * x + cos * y
             world[s, 2] = centres[n, s, 2]
         for view in range(VIEWS):
-            project_spheres(lenses[view], world, radii[n], discs)
+            project_spheres(packed_cameras[view], world, radii[n], discs)
             left, top, right, bottom = np.inf, np.inf, -np.inf, -np.inf
             for s in range(len(discs)):
                 left, right = min(left, discs[s, 0] - discs[s, 2]), max(right, discs[s, 0] + discs[s, 2])

@@ -18,8 +18,8 @@ _SAME_RIG = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    lenses: Floats
+class FeatureModel:
+    packed_cameras: Floats
     """`Rig.packed` of the cameras that it was trained for."""
     library_key: Ints
     yaw_filters: Ints
@@ -43,12 +43,12 @@ class Model:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays, rig: Rig, library: MotionLibrary, name: str) -> "Model":
+    def from_arrays(cls, arrays: Arrays, rig: Rig, library: MotionLibrary, name: str) -> "FeatureModel":
         """The model, if it suits these cameras and motions; `name` says in errors which file it came from."""
         if any(field.name not in arrays for field in fields(cls)):
             raise KinegraphError(f"{name} is incomplete. Train it again with `kinegraph train`.")
         model = cls(**{field.name: arrays[field.name] for field in fields(cls)})
-        if not np.allclose(model.lenses, rig.packed, rtol=_SAME_RIG, atol=_SAME_RIG):
+        if not np.allclose(model.packed_cameras, rig.packed, rtol=_SAME_RIG, atol=_SAME_RIG):
             raise KinegraphError(
                 f"{name} was trained for other cameras than {', '.join(rig.names)} as they stand now. "
                 "Train it again with `kinegraph train`, or leave out --model."

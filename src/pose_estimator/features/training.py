@@ -16,7 +16,7 @@ from pose_estimator.features.boosting import boost
 from pose_estimator.features.examples import POSITIONS, YAW_BINS, YAW_STEP, render_examples, training_positions
 from pose_estimator.features.filters import WORDS, Measure
 from pose_estimator.features.hashing import tune
-from pose_estimator.features.model import BODY_BITS, YAW_BITS, Model, pack_measure
+from pose_estimator.features.model import BODY_BITS, YAW_BITS, FeatureModel, pack_measure
 from pose_estimator.features.pairs import PairSource
 
 PAPER_EXAMPLES = 921_600
@@ -29,7 +29,7 @@ _BATCH = 512
 _TUNING_QUERIES = 100
 
 
-def train_model(rig: Rig, library: MotionLibrary, examples: int, scheduler: str | None = None) -> Model:
+def train_model(rig: Rig, library: MotionLibrary, examples: int, scheduler: str | None = None) -> FeatureModel:
     """Train on up to `examples` renderings: 180 for each pose that k-means picks from the library's nodes."""
     prototypes = k_means_representatives(library.node_configurations, max(examples // (YAW_BINS * POSITIONS), 1))
     frames = library.nodes[prototypes]
@@ -51,8 +51,8 @@ def train_model(rig: Rig, library: MotionLibrary, examples: int, scheduler: str 
     yaw_codes, body_codes, between_codes = (np.array(part) for part in zip(*codes, strict=True))
     queries = measures[0].encode(source(YAW_BINS + 1).yaw_pairs(None).integrals)
     queries = queries[:: max(len(queries) // _TUNING_QUERIES, 1)]
-    return Model(
-        lenses=rig.packed,
+    return FeatureModel(
+        packed_cameras=rig.packed,
         library_key=np.array(library.key),
         yaw_filters=pack_measure(measures[0]),
         body_filters=np.array([pack_measure(measure) for measure in measures[1:]]),

@@ -17,11 +17,11 @@ def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool =
     starter = [load_library(Settings(settings.source))] if settings.motions else []
     tracker = Tracker(rig, PoseExamples(library, *starter), settings.height)
     if live:
-        _rehearse(tracker, rig, keypoints=settings.wants_keypoints)
+        _warm_up(tracker, rig, keypoints=settings.wants_keypoints)
     return tracker
 
 
-def _rehearse(tracker: Tracker, rig: Rig, *, keypoints: bool) -> None:
+def _warm_up(tracker: Tracker, rig: Rig, *, keypoints: bool) -> None:
     observation = standing_observation(rig)
     for stamp in (0, NANOSECONDS // 30):
         tracker.estimate(replace(observation, stamp=stamp))

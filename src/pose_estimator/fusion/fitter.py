@@ -14,7 +14,7 @@ from kinegraph_core.optimization.posed import Posed
 from kinegraph_core.optimization.solver import Term, approach, solve
 from kinegraph_core.optimization.terms import JointLimits, PointTerm
 from pose_estimator.fusion.limb_search import Limb, limb_proposals, limbs_of, with_foot_tipped
-from pose_estimator.terms.evidence import FAR, Scene, all_terms
+from pose_estimator.terms.evidence import FAR, Evidence, all_terms
 from pose_estimator.terms.library_prior import RecentPrior, local_prior
 
 # A rival must lower the cost by this much to replace a limb.
@@ -33,71 +33,71 @@ _FOOT_DOUBT = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class FittedPose:
     posed: Posed
     cost: float
     """Of the evidence and the priors, without smoothness, so that rival answers compare."""
     prior: LocalPrior
 
 
-class Fitter:
+class PoseFitter:
     def __init__(self, examples: PoseExamples) -> None:
         self._examples = examples
         self.priors = RecentPrior(examples)
         self.limbs = limbs_of(examples)
 
-    def fit(self, scene: Scene, body: Body, start: Floats, smoothness: Sequence[Term] = ()) -> Answer:
+    def fit(self, evidence: Evidence, body: Body, start: Floats, smoothness: Sequence[Term] = ()) -> FittedPose:
         posed = Posed(body, start)
         prior = self.priors.around(posed)
-        own, rough = all_terms(scene, prior), [*all_terms(scene, prior, FAR), *smoothness]
+        own, rough = all_terms(evidence, prior), [*all_terms(evidence, prior, FAR), *smoothness]
         posed = approach(posed, rough, iterations=4, enough=APPROACH)
         fit = solve(posed, [*own, *smoothness], iterations=4, tolerance=TOLERANCE)
-        return Answer(fit.posed, sum(fit.costs[: len(own)]), prior)
+        return FittedPose(fit.posed, sum(fit.costs[: len(own)]), prior)
 
-    def best_of(self, scene: Scene, starts: Sequence[Posed], *, finalists: int) -> Answer:
+    def best_of(self, evidence: Evidence, starts: Sequence[Posed], *, finalists: int) -> FittedPose:
         """Fit every start roughly, and the most promising fully."""
         rough = [
             solve(
                 start,
-                all_terms(scene, local_prior(self._examples, start.pose), 1.5 * FAR),
+                all_terms(evidence, local_prior(self._examples, start.pose), 1.5 * FAR),
                 iterations=3,
                 tolerance=50.0,
             )
             for start in starts
         ]
         rough.sort(key=lambda fit: fit.cost)
-        answers = []
+        results = []
         for fit in rough[:finalists]:
-            answer = self.fit(scene, fit.posed.body, fit.posed.pose)
+            fitted = self.fit(evidence, fit.posed.body, fit.posed.pose)
             for limb in self.limbs:
-                answer = self.with_limb_moved(scene, answer, limb, tries=2)
-            answers.append(self.with_hands_swapped(scene, self.with_legs_swapped(scene, answer)))
-        return min(answers, key=lambda answer: answer.cost)
+                fitted = self.with_limb_moved(evidence, fitted, limb, tries=2)
+            results.append(self.with_hands_swapped(evidence, self.with_legs_swapped(evidence, fitted)))
+        return min(results, key=lambda fitted: fitted.cost)
 
-    def with_limb_moved(self, scene: Scene, answer: Answer, limb: Limb, *, tries: int = 1) -> Answer:
+    def with_limb_moved(self, evidence: Evidence, fitted: FittedPose, limb: Limb, *, tries: int = 1) -> FittedPose:
         """A clearly better answer with the limb elsewhere, or else the same answer."""
-        for start in limb_proposals(limb, answer.posed, scene.views, scene.tones, tries):
-            answer = self._challenged(scene, answer, start)
-        if limb.ankle and scene.misfit(answer.posed).by_capsule[limb.capsules].sum() >= _FOOT_DOUBT:
-            answer = self._challenged(scene, answer, with_foot_tipped(limb, answer.posed.pose))
-        return answer
+        for start in limb_proposals(limb, fitted.posed, evidence.views, evidence.tones, tries):
+            fitted = self._challenged(evidence, fitted, start)
+        if limb.ankle and evidence.residuals(fitted.posed).by_capsule[limb.capsules].sum() >= _FOOT_DOUBT:
+            fitted = self._challenged(evidence, fitted, with_foot_tipped(limb, fitted.posed.pose))
+        return fitted
 
-    def with_legs_swapped(self, scene: Scene, answer: Answer) -> Answer:
+    def with_legs_swapped(self, evidence: Evidence, fitted: FittedPose) -> FittedPose:
         """Likewise, with each leg swinging as the other did."""
-        start = answer.posed.pose.copy()
+        start = fitted.posed.pose.copy()
         start[_LEG_SLOTS] = mirrored(start)[_LEG_SLOTS]
-        return self._challenged(scene, answer, start)
+        return self._challenged(evidence, fitted, start)
 
-    def with_hands_swapped(self, scene: Scene, answer: Answer) -> Answer:
+    def with_hands_swapped(self, evidence: Evidence, fitted: FittedPose) -> FittedPose:
         """Likewise, with each hand where the other was. Hands that pass each other are easily exchanged."""
-        posed = answer.posed
+        posed = fitted.posed
         targets = posed.joints[[*_HANDS[::-1], *_HELD]]
         if np.linalg.norm(targets[0] - targets[3]) > _PASSING:
-            return answer
+            return fitted
         exchange = PointTerm(np.r_[_HANDS, _HELD], targets, np.full(len(targets), 0.02))
-        start = solve(posed, [exchange, answer.prior, JointLimits()], iterations=3, tolerance=TOLERANCE)
-        return self._challenged(scene, answer, start.posed.pose)
+        start = solve(posed, [exchange, fitted.prior, JointLimits()], iterations=3, tolerance=TOLERANCE)
+        return self._challenged(evidence, fitted, start.posed.pose)
 
-    def _challenged(self, scene: Scene, answer: Answer, start: Floats) -> Answer:
-        rival = self.fit(scene, answer.posed.body, start)
-        return rival if rival.cost < answer.cost - LIMB_MARGIN else answer
+    def _challenged(self, evidence: Evidence, fitted: FittedPose, start: Floats) -> FittedPose:
+        rival = self.fit(evidence, fitted.posed.body, start)
+        return rival if rival.cost < fitted.cost - LIMB_MARGIN else fitted

@@ -12,15 +12,19 @@ from kinegraph_core.geometry.capture_volume import stage_centre
 from kinegraph_core.optimization.local_model import PoseExamples
 from kinegraph_core.optimization.posed import Posed
 from pose_estimator.fusion.keypoint_lookup import KeypointLookup, height_of, is_enough
-from pose_estimator.fusion.lookup import Lookup
+from pose_estimator.fusion.lookup import SilhouetteLookup
 
 # Keypoints leave little doubt: their best reading, and one with sides exchanged.
 _FROM_KEYPOINTS = 2
 
 
-class Guesser:
+class Initializer:
     def __init__(self, rig: Rig, examples: PoseExamples) -> None:
-        self._rig, self._by_silhouettes, self._by_keypoints = rig, Lookup(rig, examples), KeypointLookup(examples)
+        self._rig, self._by_silhouettes, self._by_keypoints = (
+            rig,
+            SilhouetteLookup(rig, examples),
+            KeypointLookup(examples),
+        )
 
     def guesses(
         self, observation: Observation, body: Body, count: int, *, any_height: bool = False, last: Floats | None = None

@@ -19,7 +19,7 @@ _LEAST_POINTS = 7
 # A reading with left and right exchanged must fit this many times better than the detector's own.
 _SWAP_HANDICAP = (1.0, 1.5, 1.5, 1.5)
 # A candidate is drawn to the points with this standard deviation (m), and held to its own angles with this one (rad).
-_POINT_SPREAD, _ANGLE_SPREAD = 0.03, 0.5
+_POINT_SIGMA, _ANGLE_SIGMA = 0.03, 0.5
 # Every so many of the examples are enough, since the points then draw the limbs into place.
 _THINNING = 3
 _BONES = np.r_[LIMB_BONES, TRUNK_BONES]
@@ -71,5 +71,5 @@ class KeypointLookup:
 
 
 def _drawn_to(points: Floats, body: Body, pose: Floats) -> Floats:
-    joints = PointTerm(LIMB_JOINTS, points[: len(LIMB_JOINTS)], np.full(len(LIMB_JOINTS), _POINT_SPREAD))
-    return solve(Posed(body, pose), [joints, AngleTerm(pose, _ANGLE_SPREAD), JointLimits()], iterations=5).posed.pose
+    joints = PointTerm(LIMB_JOINTS, points[: len(LIMB_JOINTS)], np.full(len(LIMB_JOINTS), _POINT_SIGMA))
+    return solve(Posed(body, pose), [joints, AngleTerm(pose, _ANGLE_SIGMA), JointLimits()], iterations=5).posed.pose

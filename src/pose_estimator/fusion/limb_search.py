@@ -18,7 +18,7 @@ from kinegraph_core.body.skeleton import (
     POSE_SIZE,
     UPPER_LIMITS,
 )
-from kinegraph_core.numerics.clustering import spread_out
+from kinegraph_core.numerics.clustering import farthest_points
 from kinegraph_core.optimization.local_model import PoseExamples
 from kinegraph_core.optimization.posed import Posed
 from kinegraph_core.runtime.compiled import float32, leaf
@@ -84,7 +84,7 @@ class Limb:
 
         def choose() -> Arrays:
             ends = bones_of(poses[:, slots]).cumsum(axis=1).reshape(-1, 6).astype(np.float32)
-            return {"chosen": spread_out(ends, _DIRECTIONS)}
+            return {"chosen": farthest_points(ends, _DIRECTIONS)}
 
         angles = poses[_FORMAT.cached(digest(key, index), choose)["chosen"]][:, slots]
         bones = bones_of(angles)

@@ -29,22 +29,22 @@ _SAME_POSE, _SAME_YAW = 0.12, 2
 
 
 @kernel
-def _draw(lens: Floats, spheres: Floats, radii: Floats, masks: Ints) -> None:
+def _draw(packed_camera: Floats, spheres: Floats, radii: Floats, masks: Ints) -> None:
     """Draw each body once to find its moments, and again in the window that they give."""
-    discs, draft = np.empty((len(radii), 4)), np.empty((_SIDE, _SIDE), np.uint8)
+    discs, raw_frame = np.empty((len(radii), 4)), np.empty((_SIDE, _SIDE), np.uint8)
     for n in range(len(spheres)):
-        project_spheres(lens, spheres[n], radii, discs)
+        project_spheres(packed_camera, spheres[n], radii, discs)
         low_x, low_y, high_x, high_y = np.inf, np.inf, -np.inf, -np.inf
         for x, y, radius, _ in discs:
             low_x, high_x = min(low_x, x - radius), max(high_x, x + radius)
             low_y, high_y = min(low_y, y - radius), max(high_y, y + radius)
         _move(discs, (low_x + high_x) / 2, (low_y + high_y) / 2, max(high_x - low_x, high_y - low_y, 1.0))
-        draft[:] = 0
-        fill_capsules(discs, draft)
+        raw_frame[:] = 0
+        fill_capsules(discs, raw_frame)
         mass, sum_x, sum_y, square_x, square_y = 1e-9, 0, 0, 0, 0
         for y in range(_SIDE):
             for x in range(_SIDE):
-                on = draft[y, x] & 1
+                on = raw_frame[y, x] & 1
                 mass, sum_x, sum_y = mass + on, sum_x + on * x, sum_y + on * y
                 square_x, square_y = square_x + on * x * x, square_y + on * y * y
         spread = np.sqrt(max(square_x / mass - (sum_x / mass) ** 2, square_y / mass - (sum_y / mass) ** 2, 1.0))
@@ -70,7 +70,7 @@ def _azimuth(camera: Camera, place: Floats) -> float:
     return float(np.arctan2(camera.position[1] - place[1], camera.position[0] - place[0]))
 
 
-class Lookup:
+class SilhouetteLookup:
     """Holds thumbnails of representative poses at every heading, as each camera sees them at the stage's centre."""
 
     def __init__(self, rig: Rig, examples: PoseExamples) -> None:

@@ -13,11 +13,11 @@ from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.optimization.local_model import PoseExamples
 from kinegraph_core.optimization.posed import Posed
 from kinegraph_core.optimization.solver import Term
-from pose_estimator.fusion.fitter import Answer, Fitter
-from pose_estimator.fusion.initialization import Guesser
+from pose_estimator.fusion.fitter import FittedPose, PoseFitter
+from pose_estimator.fusion.initialization import Initializer
 from pose_estimator.fusion.performer import Performer
 from pose_estimator.fusion.prediction import predicted
-from pose_estimator.terms.evidence import Misfit, Scene
+from pose_estimator.terms.evidence import Evidence, Residuals
 
 # After a gap this long, in seconds, the last pose is only one guess among others.
 _LOST_AFTER = 0.2
@@ -56,22 +56,22 @@ _HISTORY = 45
 
 @dataclass(frozen=True, eq=False)
 class _Frame:
-    scene: Scene
-    answer: Answer
+    evidence: Evidence
+    fitted: FittedPose
     confidence: float
 
     @property
     def estimate(self) -> PoseEstimate:
-        return PoseEstimate(self.scene.stamp, self.answer.posed.pose, self.answer.posed.body, self.confidence)
+        return PoseEstimate(self.evidence.stamp, self.fitted.posed.pose, self.fitted.posed.body, self.confidence)
 
 
 class Tracker:
     def __init__(self, rig: Rig, examples: PoseExamples, height: float | None) -> None:
         self._rig, self._height = rig, height
-        self._fitter, self._guesser = Fitter(examples), Guesser(rig, examples)
+        self._fitter, self._initializer = PoseFitter(examples), Initializer(rig, examples)
         moves = [partial(self._fitter.with_limb_moved, limb=limb) for limb in self._fitter.limbs]
         hands, legs = self._fitter.with_hands_swapped, self._fitter.with_legs_swapped
-        self._routine: list[Callable[[Scene, Answer], Answer]] = [*moves[:2], hands, *moves[2:], legs, hands]
+        self._routine: list[Callable[[Evidence, FittedPose], FittedPose]] = [*moves[:2], hands, *moves[2:], legs, hands]
         self.reset()
 
     def reset(self) -> None:
@@ -88,30 +88,32 @@ class Tracker:
         """It takes two views to start, and one to go on."""
         self._time = time = self._time + min(abs(observation.stamp - self._last_stamp) / NANOSECONDS, _LONGEST_TICK)
         # Frames that were dropped under load are no loss of the performer, and starting again would add to the load.
-        only_dropped = bool(self._history) and self._history[-1].scene.stamp == self._last_stamp
+        only_dropped = bool(self._history) and self._history[-1].evidence.stamp == self._last_stamp
         longest, self._last_stamp = _LONGEST_DROP if only_dropped else _LOST_AFTER, observation.stamp
         following = (
-            bool(self._history) and 0 < observation.stamp - self._history[-1].scene.stamp <= longest * NANOSECONDS
+            bool(self._history) and 0 < observation.stamp - self._history[-1].evidence.stamp <= longest * NANOSECONDS
         )
         self._jumped = False
         if all(seen is None for seen in (*observation.silhouettes, *observation.keypoints)):
             return None
         if not (found := self._follow(observation, time) if following else self._start(observation, time)):
             return None
-        scene, answer, misfit = found
-        confidence = (1 - misfit.share / _HOPELESS) * min(0.5 * scene.cameras, 1.0)
-        if not (confidence > 0 and np.isfinite(answer.cost)):
+        evidence, fitted, residuals = found
+        confidence = (1 - residuals.share / _HOPELESS) * min(0.5 * evidence.cameras, 1.0)
+        if not (confidence > 0 and np.isfinite(fitted.cost)):
             return None
-        self._usual += (0.02 if misfit.share > self._usual else 0.1) * (misfit.share - self._usual)
+        self._usual += (0.02 if residuals.share > self._usual else 0.1) * (residuals.share - self._usual)
         if self._thinnest and time - self._last_whole > _FURNITURE_PERIOD:
             self._last_whole = time
-            whole = Scene.untraced(self._rig, observation, answer.posed.pose[:3]).coloured(self._performer.appearance)
-            if whole.misfit(answer.posed).share < misfit.share + _BAD_FIT:
+            whole = Evidence.untraced(self._rig, observation, fitted.posed.pose[:3]).coloured(
+                self._performer.appearance
+            )
+            if whole.residuals(fitted.posed).share < residuals.share + _BAD_FIT:
                 self._thinnest = 0.0
-        if confidence > _GOOD and misfit.share < self._usual + _BAD_FIT:
-            self._performer.learn(scene, answer)
+        if confidence > _GOOD and residuals.share < self._usual + _BAD_FIT:
+            self._performer.learn(evidence, fitted)
         self._continuous = following and not self._jumped
-        self._history.append(_Frame(scene, answer, confidence))
+        self._history.append(_Frame(evidence, fitted, confidence))
         return self._history[-1].estimate
 
     def look_back(self, *, last: bool = False) -> list[PoseEstimate]:
@@ -127,92 +129,96 @@ class Tracker:
         performer, later, revised = self._performer, [self._history[-1]], []
         for index in range(len(self._history) - 2, -1, -1):
             frame = self._history[index]
-            scene = frame.scene.coloured(performer.appearance) if opening else frame.scene
-            answer = self._fitter.fit(scene, performer.body, *_predict(later[-2:], scene.stamp))
-            if answer.cost >= frame.answer.cost:
+            evidence = frame.evidence.coloured(performer.appearance) if opening else frame.evidence
+            fitted = self._fitter.fit(evidence, performer.body, *_predict(later[-2:], evidence.stamp))
+            if fitted.cost >= frame.fitted.cost:
                 if not opening:
                     break
-                again = self._fitter.fit(scene, performer.body, frame.answer.posed.pose)
-                answer = again if again.cost < (1 - _CHALLENGE_MARGIN) * answer.cost else answer
-            self._history[index] = _Frame(scene, answer, frame.confidence)
+                again = self._fitter.fit(evidence, performer.body, frame.fitted.posed.pose)
+                fitted = again if again.cost < (1 - _CHALLENGE_MARGIN) * fitted.cost else fitted
+            self._history[index] = _Frame(evidence, fitted, frame.confidence)
             later.append(self._history[index])
             revised.append(later[-1].estimate)
         self._continuous |= bool(revised)
         return revised
 
-    def _scene(self, observation: Observation, pose: Floats, trust: float = 1.0) -> Scene:
-        scene = Scene.untraced(self._rig, observation, pose[:3], trust)
+    def _scene(self, observation: Observation, pose: Floats, trust: float = 1.0) -> Evidence:
+        evidence = Evidence.untraced(self._rig, observation, pose[:3], trust)
         if self._thinnest:
-            scene = scene.without_thinner_than(self._thinnest)
-        return scene.coloured(self._performer.appearance)
+            evidence = evidence.without_thinner_than(self._thinnest)
+        return evidence.coloured(self._performer.appearance)
 
-    def _best_start(self, observation: Observation, guesses: list[Posed]) -> tuple[Scene, Answer, Misfit]:
-        scene = self._scene(observation, guesses[0].pose)
-        answer = self._fitter.best_of(scene, guesses, finalists=3)
-        return scene, answer, scene.misfit(answer.posed)
+    def _best_start(self, observation: Observation, guesses: list[Posed]) -> tuple[Evidence, FittedPose, Residuals]:
+        evidence = self._scene(observation, guesses[0].pose)
+        fitted = self._fitter.best_of(evidence, guesses, finalists=3)
+        return evidence, fitted, evidence.residuals(fitted.posed)
 
-    def _start(self, observation: Observation, time: float) -> tuple[Scene, Answer, Misfit] | None:
-        performer, last = self._performer, self._history[-1].answer.posed.pose if self._history else None
+    def _start(self, observation: Observation, time: float) -> tuple[Evidence, FittedPose, Residuals] | None:
+        performer, last = self._performer, self._history[-1].fitted.posed.pose if self._history else None
         any_height = not (performer.key_frames or self._height)
-        if not (guesses := self._guesser.guesses(observation, performer.body, 12, any_height=any_height, last=last)):
+        if not (
+            guesses := self._initializer.guesses(observation, performer.body, 12, any_height=any_height, last=last)
+        ):
             return None
         self._thinnest = 0.0
-        scene, answer, misfit = self._best_start(observation, guesses)
-        if misfit.share > _CROWDED:
-            self._thinnest = _THINNEST * answer.posed.body.height
+        evidence, fitted, residuals = self._best_start(observation, guesses)
+        if residuals.share > _CROWDED:
+            self._thinnest = _THINNEST * fitted.posed.body.height
             bare = self._best_start(observation, guesses)
-            if bare[2].share < _FURNISHED * misfit.share:
-                scene, answer, misfit = bare
+            if bare[2].share < _FURNISHED * residuals.share:
+                evidence, fitted, residuals = bare
             else:
                 self._thinnest = 0.0
         if not performer.key_frames:
-            performer.start_over(answer.posed.body.height)
-            self._usual = misfit.share
+            performer.start_over(fitted.posed.body.height)
+            self._usual = residuals.share
         self._history.clear()
         self._checks = [time + delay for delay in _CHECKS]
-        return scene, answer, misfit
+        return evidence, fitted, residuals
 
-    def _follow(self, observation: Observation, time: float) -> tuple[Scene, Answer, Misfit]:
+    def _follow(self, observation: Observation, time: float) -> tuple[Evidence, FittedPose, Residuals]:
         recent = [self._history[-2], self._history[-1]] if self._continuous else [self._history[-1]]
         start, smoothness = _predict(recent, observation.stamp)
-        scene = self._scene(observation, start, 1 / (1 + (self._usual / _CLUTTER) ** 2))
-        answer = self._fitter.fit(scene, self._performer.body, start, smoothness)
-        misfit = scene.misfit(answer.posed)
-        if len(scene.views) > 2 and (costs := sorted(misfit.by_view.tolist()))[-1] > _BLOCKED * costs[-2]:
-            scene = scene.without(int(misfit.by_view.argmax()))
-            answer = self._fitter.fit(scene, self._performer.body, start, smoothness)
-            misfit = scene.misfit(answer.posed)
-        better = self._mended(scene, answer, misfit, time) if len(scene.views) > 1 else answer
-        if better is not answer:
-            misfit = scene.misfit(better.posed)
+        evidence = self._scene(observation, start, 1 / (1 + (self._usual / _CLUTTER) ** 2))
+        fitted = self._fitter.fit(evidence, self._performer.body, start, smoothness)
+        residuals = evidence.residuals(fitted.posed)
+        if len(evidence.views) > 2 and (costs := sorted(residuals.by_view.tolist()))[-1] > _BLOCKED * costs[-2]:
+            evidence = evidence.without(int(residuals.by_view.argmax()))
+            fitted = self._fitter.fit(evidence, self._performer.body, start, smoothness)
+            residuals = evidence.residuals(fitted.posed)
+        better = self._with_limbs_recovered(evidence, fitted, residuals, time) if len(evidence.views) > 1 else fitted
+        if better is not fitted:
+            residuals = evidence.residuals(better.posed)
         due = bool(self._checks) and time >= self._checks[0]
-        period = _CHALLENGE_PERIOD if misfit.share > 2 * self._usual + _BAD_FIT else _LASTING_PERIOD
-        bad = misfit.share > _BAD_FIT and abs(time - self._last_challenge) > period
-        if (due or bad) and (guesses := self._guesser.guesses(observation, self._performer.body, 5)):
+        period = _CHALLENGE_PERIOD if residuals.share > 2 * self._usual + _BAD_FIT else _LASTING_PERIOD
+        bad = residuals.share > _BAD_FIT and abs(time - self._last_challenge) > period
+        if (due or bad) and (guesses := self._initializer.guesses(observation, self._performer.body, 5)):
             self._checks, self._last_challenge = self._checks[due:], time
-            rival = self._fitter.best_of(scene, guesses, finalists=1)
+            rival = self._fitter.best_of(evidence, guesses, finalists=1)
             if rival.cost < (1 - _CHALLENGE_MARGIN) * better.cost:
                 if rival.posed.rotations[0, :, 0] @ better.posed.rotations[0, :, 0] < 0.5:
                     self._performer.distrust()
-                better, misfit = rival, scene.misfit(rival.posed)
-        self._jumped = better is not answer
-        return scene, better, misfit
+                better, residuals = rival, evidence.residuals(rival.posed)
+        self._jumped = better is not fitted
+        return evidence, better, residuals
 
-    def _mended(self, scene: Scene, answer: Answer, misfit: Misfit, time: float) -> Answer:
+    def _with_limbs_recovered(
+        self, evidence: Evidence, fitted: FittedPose, residuals: Residuals, time: float
+    ) -> FittedPose:
         """Look for the limb that fits worst if something is unexplained, and for each of the others in its turn."""
-        suspicious = misfit.share > self._usual + SUSPICIOUS
+        suspicious = residuals.share > self._usual + SUSPICIOUS
         if suspicious:
-            worst = max(self._fitter.limbs, key=lambda limb: misfit.by_capsule[limb.capsules].sum())
-            answer = self._fitter.with_limb_moved(scene, answer, worst)
+            worst = max(self._fitter.limbs, key=lambda limb: residuals.by_capsule[limb.capsules].sum())
+            fitted = self._fitter.with_limb_moved(evidence, fitted, worst)
         due = abs(time - self._last_relief) > _ROUTINE_PERIOD
-        if strained := [limb for limb in self._fitter.limbs if due and limb.is_strained(answer.posed.pose)]:
+        if strained := [limb for limb in self._fitter.limbs if due and limb.is_strained(fitted.posed.pose)]:
             self._last_relief = time
-            return self._fitter.with_limb_moved(scene, answer, strained[self._turn % len(strained)], tries=3)
+            return self._fitter.with_limb_moved(evidence, fitted, strained[self._turn % len(strained)], tries=3)
         if abs(time - self._last_routine) > _ROUTINE_PERIOD * (0.25 if suspicious else 1.0):
             self._last_routine, self._turn = time, (self._turn + 1) % len(self._routine)
-            return self._routine[self._turn](scene, answer)
-        return answer
+            return self._routine[self._turn](evidence, fitted)
+        return fitted
 
 
 def _predict(recent: list[_Frame], stamp: int) -> tuple[Floats, list[Term]]:
-    return predicted([(frame.scene.stamp, frame.answer.posed) for frame in recent], stamp)
+    return predicted([(frame.evidence.stamp, frame.fitted.posed) for frame in recent], stamp)

@@ -5,29 +5,31 @@ from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.motion.library import MotionLibrary
 from kinegraph_core.runtime.storage import ArrayFormat, Arrays
 from kinegraph_core.settings import Settings
-from pose_estimator.guided.reference_library import Repertoire, repertoire_arrays
+from pose_estimator.guided.reference_library import ReferenceLibrary, reference_library_arrays
 from pose_estimator.guided.selection import ReferenceSelector
-from pose_estimator.guided.synthesizer import Synthesizer
+from pose_estimator.guided.synthesizer import MotionSynthesizer
 from pose_estimator.guided.votes import VoteTables, table_arrays
 
 _FORMAT = ArrayFormat("reference-index", 2)
 
 
-def _repertoire(library: MotionLibrary, arrays: Arrays) -> Repertoire:
-    return Repertoire(library.names, *(arrays[name] for name in ("starts", "poses", "points", "contacts", "passages")))
+def _reference_library(library: MotionLibrary, arrays: Arrays) -> ReferenceLibrary:
+    return ReferenceLibrary(
+        library.names, *(arrays[name] for name in ("starts", "poses", "points", "contacts", "passages"))
+    )
 
 
 def create_selector(library: MotionLibrary) -> ReferenceSelector:
     def build() -> Arrays:
-        arrays = repertoire_arrays(library)
-        return {**arrays, **table_arrays(_repertoire(library, arrays))}
+        arrays = reference_library_arrays(library)
+        return {**arrays, **table_arrays(_reference_library(library, arrays))}
 
     arrays = _FORMAT.cached(library.key, build)
-    return ReferenceSelector(_repertoire(library, arrays), VoteTables(arrays))
+    return ReferenceSelector(_reference_library(library, arrays), VoteTables(arrays))
 
 
-def create(settings: Settings, rig: Rig, library: MotionLibrary) -> Synthesizer:
+def create(settings: Settings, rig: Rig, library: MotionLibrary) -> MotionSynthesizer:
     marks, selector = read_marks(settings.marks) if settings.marks else Marks(), create_selector(library)
-    return Synthesizer(
+    return MotionSynthesizer(
         rig[0], library, selector, height=settings.height, key_times=marks.key_times, moments=marks.moments
     )

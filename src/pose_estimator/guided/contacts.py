@@ -18,7 +18,7 @@ from kinegraph_core.body.keypoints import KEYPOINT_INDEX, LIMB_BONES, TRUNK_BONE
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.numerics.series import interpolated
-from pose_estimator.guided.upright_view import Sighting
+from pose_estimator.guided.upright_view import UprightView
 
 FOOT_KEYPOINTS = np.array(
     [[KEYPOINT_INDEX[f"{side}_{part}"] for part in ("ankle", "heel", "toe")] for side in ("left", "right")]
@@ -38,7 +38,7 @@ _STANDING = keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))[FOOT_KEYPOINT
 _AT_REST = 0.15
 # A foot that is surely expected on the ground may move so many times faster, and one that surely is not, slower.
 _SWAY = 2.0
-# A track that is steeper in the picture than this sine is a jump, or a walk at the camera: it shows no ground line.
+# A track that is steeper in the image than this sine is a jump, or a walk at the camera: it shows no ground line.
 _STEEPEST = 0.75
 # Metres a second. Planted feet that drift faster than this show that the camera travels.
 _TRAVELLING = 0.3
@@ -67,27 +67,27 @@ def motion_contacts(poses: Floats, fps: float) -> Bools:
     return _steady(((points[..., 2] < highest) & (speeds < PLANTED_SPEED)).any(axis=-1), fps)
 
 
-def seen_contacts(sighting: Sighting, expected: Floats | None = None) -> Bools:
-    """(frames, 2): whether each foot is planted, from the picture. See `_track_contacts` for `expected`."""
-    sighting = sighting.filled
+def seen_contacts(upright: UprightView, expected: Floats | None = None) -> Bools:
+    """(frames, 2): whether each foot is planted, from the image. See `_track_contacts` for `expected`."""
+    upright = upright.filled
     # Foreshortening only shortens, so the bones that look longest give the distance.
-    sizes = np.linalg.norm(np.diff(sighting.flat[:, _BONES], axis=2), axis=-1)[..., 0] / _BONE_LENGTHS[:, 0]
+    sizes = np.linalg.norm(np.diff(upright.flat[:, _BONES], axis=2), axis=-1)[..., 0] / _BONE_LENGTHS[:, 0]
     longest = np.nan_to_num(sizes).max(axis=1)
-    size = median_filter(longest, 2 * round(sighting.fps / 2) + 1, mode="reflect")
-    rays, ahead = sighting.rays[:, FOOT_KEYPOINTS], sighting.axes[:, 2] @ (1, 1j, 0)
+    size = median_filter(longest, 2 * round(upright.fps / 2) + 1, mode="reflect")
+    rays, ahead = upright.rays[:, FOOT_KEYPOINTS], upright.axes[:, 2] @ (1, 1j, 0)
     bearings = np.unwrap(np.angle(ahead))[:, None, None] + np.angle((rays @ (1, 1j, 0)) / ahead[:, None, None])
     steps = np.stack([-bearings, np.arcsin(rays[..., 2])], axis=-1) / max(np.median(size), 1e-3)
     expected = np.full((len(steps), 2), 0.5) if expected is None else expected
-    return _track_contacts(sighting.times, steps, expected, sighting.fps, may_travel=sighting.camera.guessed)
+    return _track_contacts(upright.times, steps, expected, upright.fps, may_travel=upright.camera.guessed)
 
 
 def _track_contacts(times: Floats, steps: Floats, expected: Floats, fps: float, *, may_travel: bool) -> Bools:
     """(frames, 2): whether each foot has a point that lies low in its track, and moves as the ground does.
 
     Args:
-        steps: (frames, 2, 3, 2): the `FOOT_KEYPOINTS` in the picture, right and up, in metres; NaN where hidden.
+        steps: (frames, 2, 3, 2): the `FOOT_KEYPOINTS` in the image, right and up, in metres; NaN where hidden.
         expected: (frames, 2): how likely each foot is to be planted, from other evidence.
-        may_travel: whether the ground may move in the picture.
+        may_travel: whether the ground may move in the image.
     """
     heights, velocities = np.full(steps.shape[:3], np.inf), np.zeros(steps.shape)
     for foot, part in np.ndindex(2, 3):

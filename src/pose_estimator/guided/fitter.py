@@ -8,7 +8,7 @@ from scipy.ndimage import binary_erosion
 
 from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.body.contacts import FEET
-from kinegraph_core.body.keypoints import IS_LEG, OPPOSITE, SPREADS, keypoint_positions
+from kinegraph_core.body.keypoints import IS_LEG, OPPOSITE, SIGMAS, keypoint_positions
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.model import STANDARD_BODY, Body
 from kinegraph_core.body.skeleton import POSE_SIZE
@@ -24,7 +24,7 @@ from pose_estimator.guided.displacement import deform
 from pose_estimator.guided.footprints import dropped_to_floor, floor_heights, footprints, resting, slid_to_floor
 from pose_estimator.guided.root_path import flights, root_path
 from pose_estimator.guided.stretches import Guide
-from pose_estimator.guided.upright_view import Sighting
+from pose_estimator.guided.upright_view import UprightView
 from pose_estimator.guided.viewpoint import pelvis_positions, with_fitted_camera
 
 # Seconds between the knots of each level: before the body is measured, after it, and with the feet planted.
@@ -61,20 +61,20 @@ class Motion:
     cameras: Sequence[Camera]
 
 
-class Fitter:
+class MotionFitter:
     """One clip's fit, step by step."""
 
-    def __init__(self, sighting: Sighting, guide: Guide, examples: PoseExamples, body: Body) -> None:
+    def __init__(self, upright: UprightView, guide: Guide, examples: PoseExamples, body: Body) -> None:
         self._guide, self.body, self.noise = guide, body, 1.0
-        self._priors = _priors(guide, examples, max(round(_PRIOR_INTERVAL * sighting.fps), 1))
-        self._first = sighting
-        self._start(sighting)
+        self._priors = _priors(guide, examples, max(round(_PRIOR_INTERVAL * upright.fps), 1))
+        self._first = upright
+        self._start(upright)
 
-    def _start(self, sighting: Sighting) -> None:
+    def _start(self, upright: UprightView) -> None:
         """Begin from the guide, as this camera sees it."""
-        self.sighting, self._cameras = sighting, sighting.cameras()
+        self.upright, self._cameras = upright, upright.cameras()
         self.poses = self._guide.poses.copy()
-        self.poses[:, :3] = pelvis_positions(sighting.filled, self.keypoints() - self.poses[:, None, :3])
+        self.poses[:, :3] = pelvis_positions(upright.filled, self.keypoints() - self.poses[:, None, :3])
 
     def keypoints(self) -> Floats:
         return keypoint_positions(self.body, self.poses)
@@ -83,22 +83,22 @@ class Fitter:
         """(frames, KEYPOINTS): how far each keypoint lies from its ray, in metres; NaN where it is hidden."""
         origins = np.array([camera.position for camera in self._cameras])[:, None]
         return np.linalg.norm(
-            np.cross(self.keypoints() - origins, self.sighting.rays if rays is None else rays), axis=-1
+            np.cross(self.keypoints() - origins, self.upright.rays if rays is None else rays), axis=-1
         )
 
     def _terms(self, outlier: float = _OUTLIER) -> list[list[Term]]:
-        terms = map(KeypointTerm.of, self._cameras, self.sighting.keypoints, self.poses[:, :3])
+        terms = map(KeypointTerm.of, self._cameras, self.upright.keypoints, self.poses[:, :3])
         return [
             [replace(term, scales=term.scales / self.noise, outlier=outlier / self.noise), prior, *HUMAN]
             for term, prior in zip(terms, self._priors, strict=True)
         ]
 
     def _deform(self, terms: Sequence[Sequence[Term]], spacings: Sequence[float]) -> None:
-        self.poses = deform(self.sighting.times, self.body, self._guide.poses, self.poses, terms, spacings)
+        self.poses = deform(self.upright.times, self.body, self._guide.poses, self.poses, terms, spacings)
 
     def orient(self) -> None:
         self._deform(self._terms(_FIRST_OUTLIER), _COARSE)
-        self.noise = float(np.clip(2.0 * np.nanmedian(self.misses() / SPREADS), _LEAST_NOISE, 1.0))
+        self.noise = float(np.clip(2.0 * np.nanmedian(self.misses() / SIGMAS), _LEAST_NOISE, 1.0))
 
     def measure(self) -> None:
         """Fit the proportions. One camera does not show size, so the height stays."""
@@ -109,28 +109,28 @@ class Fitter:
 
     def find_camera(self) -> None:
         """Fit the camera to the guide, and begin again. The fitted poses would have taken up the camera's errors."""
-        noise = max(float(self._guide.mismatches.mean()) / SPREADS.min(), _LEAST_NOISE)
-        first = replace(self._first, keypoints=self.sighting.keypoints)
+        noise = max(float(self._guide.mismatches.mean()) / SIGMAS.min(), _LEAST_NOISE)
+        first = replace(self._first, keypoints=self.upright.keypoints)
         self._start(with_fitted_camera(first, self.body, self._guide.poses, noise))
 
-    def mend_sides(self) -> None:
+    def undo_swaps(self) -> None:
         """Exchange left and right in the frames in which the fit says that the detector did."""
-        sighting = self.sighting
-        gaps = [self.misses(sighting.rays[:, order]) for order in (slice(None), OPPOSITE)]
+        upright = self.upright
+        gaps = [self.misses(upright.rays[:, order]) for order in (slice(None), OPPOSITE)]
         gains = np.nan_to_num(np.fmin(gaps[0], _MISSED) - np.fmin(gaps[1], _MISSED)) * np.isfinite(gaps[0] + gaps[1])
         swapped = np.where(IS_LEG, gains[:, IS_LEG].mean(axis=1)[:, None], gains[:, ~IS_LEG].mean(axis=1)[:, None])
-        keypoints = np.where(swapped[..., None] > _CLEARLY, sighting.keypoints[:, OPPOSITE], sighting.keypoints)
-        self.sighting = replace(sighting, keypoints=keypoints)
+        keypoints = np.where(swapped[..., None] > _CLEARLY, upright.keypoints[:, OPPOSITE], upright.keypoints)
+        self.upright = replace(upright, keypoints=keypoints)
 
     def floor(self, contacts: Bools) -> Floats:
         """(frames,): the height at which the feet stand."""
-        return floor_heights(self.sighting, self.body, joint_positions(self.body, self.poses), contacts)
+        return floor_heights(self.upright, self.body, joint_positions(self.body, self.poses), contacts)
 
     def stand(self, contacts: Bools, floor: Floats) -> None:
-        """Where a planted foot's line of sight meets the floor tells its depth, which the picture alone does not."""
+        """Where a planted foot's line of sight meets the floor tells its depth, which the image alone does not."""
         joints = joint_positions(self.body, self.poses)
-        held = resting(self.sighting, self.body, joints, contacts)
-        prints = footprints(slid_to_floor(self.sighting, self.body, joints, floor), held, self.sighting.fps)
+        held = resting(self.upright, self.body, joints, contacts)
+        prints = footprints(slid_to_floor(self.upright, self.body, joints, floor), held, self.upright.fps)
         spreads = np.full(FEET.size, _ROUGH_FOOT)
         self._deform_with([PointTerm(FEET.ravel(), feet, spreads, _FOOT_OUTLIER) for feet in prints], _FINE)
 
@@ -138,20 +138,20 @@ class Fitter:
         self._deform([[*own, term] for own, term in zip(self._terms(), further, strict=True)], spacings)
 
     def scale(self, factor: float) -> None:
-        """Make the performer larger and further away, which leaves the picture as it is."""
-        origin = self.sighting.camera.position
+        """Make the performer larger and further away, which leaves the image as it is."""
+        origin = self.upright.camera.position
         self.body, self.poses[:, :3] = Body(self.body.shape * factor), origin + factor * (self.poses[:, :3] - origin)
 
     def lower(self, distance: float) -> None:
         """Move the performer and the camera down."""
-        camera = self.sighting.camera
-        self.sighting = replace(self.sighting, camera=camera.moved(camera.rotation, camera.position - (0, 0, distance)))
-        self._cameras, self.poses[:, 2] = self.sighting.cameras(), self.poses[:, 2] - distance
+        camera = self.upright.camera
+        self.upright = replace(self.upright, camera=camera.moved(camera.rotation, camera.position - (0, 0, distance)))
+        self._cameras, self.poses[:, 2] = self.upright.cameras(), self.poses[:, 2] - distance
 
     def plant(self, contacts: Bools, *, fixed_camera: bool) -> Motion:
         """Give the root its path, and hold the planted feet. Any other camera travels as that path requires."""
-        sighting, times = self.sighting, self.sighting.times
-        sight = sighting.axes[:, 2].mean(axis=0) * (1, 1, 0)
+        upright, times = self.upright, self.upright.times
+        sight = upright.axes[:, 2].mean(axis=0) * (1, 1, 0)
         velocities = self._guide.velocities * self.body.hip_height / STANDARD_BODY.hip_height
         path = root_path(
             times,
@@ -160,14 +160,14 @@ class Fitter:
             contacts,
             velocities,
             sight / np.linalg.norm(sight),
-            trust_picture=fixed_camera,
+            trust_image=fixed_camera,
         )
-        held = resting(sighting, self.body, joint_positions(self.body, self.poses), contacts)
+        held = resting(upright, self.body, joint_positions(self.body, self.poses), contacts)
         if not fixed_camera:
-            travel = smoothed_path(path - self.poses[:, :3], _CAMERA_SMOOTHING * sighting.fps)
-            self._cameras = sighting.cameras(sighting.camera.position + travel)
+            travel = smoothed_path(path - self.poses[:, :3], _CAMERA_SMOOTHING * upright.fps)
+            self._cameras = upright.cameras(upright.camera.position + travel)
         self.poses[:, :3] = path
-        prints = footprints(dropped_to_floor(self.body, joint_positions(self.body, self.poses)), held, sighting.fps)
+        prints = footprints(dropped_to_floor(self.body, joint_positions(self.body, self.poses)), held, upright.fps)
         targets = np.concatenate([prints, path[:, None]], axis=1)
         spreads = np.full((len(path), len(_HELD)), _FOOT)
         spreads[:, :-1][(held & ~binary_erosion(held, np.ones((3, 1, 1)), border_value=1)).reshape(len(held), -1)] = (

@@ -8,9 +8,9 @@ from kinegraph_core.body.contacts import FEET
 from kinegraph_core.body.model import Body
 from kinegraph_core.body.soles import sole_heights
 from pose_estimator.guided.contacts import FOOT_KEYPOINTS
-from pose_estimator.guided.upright_view import Sighting
+from pose_estimator.guided.upright_view import UprightView
 
-# A planted foot's ankle or toe rests while it is this near to the floor (m), or this slow in the picture (m/s).
+# A planted foot's ankle or toe rests while it is this near to the floor (m), or this slow in the image (m/s).
 _ROLL, _STILL = 0.04, 0.3
 # Seconds over which that speed is measured, a footprint may creep, and the floor's height is found.
 _SPEED_TIME, _CREEP, _FLOOR_SPAN = 0.05, 0.5, 2.0
@@ -18,32 +18,32 @@ _SPEED_TIME, _CREEP, _FLOOR_SPAN = 0.05, 0.5, 2.0
 _SHALLOWEST = 0.12
 
 
-def resting(sighting: Sighting, body: Body, joints: Floats, contacts: Bools) -> Bools:
+def resting(upright: UprightView, body: Body, joints: Floats, contacts: Bools) -> Bools:
     """(frames, 2, 2): which ankles and toes stay put."""
     heights = sole_heights(joints[:, FEET], body)
     rays = gaussian_filter1d(
-        sighting.filled.rays[:, FOOT_KEYPOINTS[:, ::2]], _SPEED_TIME * sighting.fps, 0, mode="nearest"
+        upright.filled.rays[:, FOOT_KEYPOINTS[:, ::2]], _SPEED_TIME * upright.fps, 0, mode="nearest"
     )
     turned = np.linalg.norm(np.diff(rays, axis=0, prepend=rays[:1]), axis=-1)
-    speeds = turned * sighting.fps * np.linalg.norm(joints[:, FEET] - sighting.camera.position, axis=-1)
+    speeds = turned * upright.fps * np.linalg.norm(joints[:, FEET] - upright.camera.position, axis=-1)
     return contacts[..., None] & ((heights - heights.min(axis=-1, keepdims=True) < _ROLL) | (speeds < _STILL))
 
 
-def floor_heights(sighting: Sighting, body: Body, joints: Floats, contacts: Bools) -> Floats:
+def floor_heights(upright: UprightView, body: Body, joints: Floats, contacts: Bools) -> Floats:
     """(frames,): the height at which the planted feet stand, over the seconds around each frame."""
     heights = sole_heights(joints[:, FEET], body).min(axis=-1)
     standing = contacts.any(axis=1)
     if not standing.any():
         return np.full(len(joints), heights.min())
     mean = (heights * contacts)[standing].sum(axis=1) / contacts[standing].sum(axis=1)
-    steady = median_filter(mean, round(_FLOOR_SPAN * sighting.fps) | 1, mode="reflect")
-    return np.interp(sighting.times, sighting.times[standing], steady)
+    steady = median_filter(mean, round(_FLOOR_SPAN * upright.fps) | 1, mode="reflect")
+    return np.interp(upright.times, upright.times[standing], steady)
 
 
-def slid_to_floor(sighting: Sighting, body: Body, joints: Floats, floor: Floats) -> Floats:
+def slid_to_floor(upright: UprightView, body: Body, joints: Floats, floor: Floats) -> Floats:
     """(frames, 2, 2, 3): the feet, moved along their lines of sight until they touch the floor; NaN if they cannot."""
     points = joints[:, FEET]
-    rays = points.mean(axis=2) - sighting.camera.position
+    rays = points.mean(axis=2) - upright.camera.position
     rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
     above = sole_heights(joints[:, FEET], body).min(axis=-1) - floor[:, None]
     along = above / np.where(rays[..., 2] < -_SHALLOWEST, -rays[..., 2], np.nan)

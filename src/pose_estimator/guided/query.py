@@ -5,7 +5,7 @@ import numpy as np
 from kinegraph_core.body.keypoints import OPPOSITE
 from pose_estimator.guided.key_times import KeyTimes, Timing
 from pose_estimator.guided.reference_library import FPS
-from pose_estimator.guided.upright_view import Sighting
+from pose_estimator.guided.upright_view import UprightView
 from pose_estimator.guided.votes import INTERVAL, buckets
 
 # So many frames of a stretch vote, and are compared with the passages that get most votes.
@@ -25,26 +25,26 @@ class Query:
         bearings, elevations: of their lines of sight.
     """
 
-    def __init__(self, sighting: Sighting, frames: slice, timing: Timing, *, mirror: bool) -> None:
+    def __init__(self, upright: UprightView, frames: slice, timing: Timing, *, mirror: bool) -> None:
         sides, sign = (OPPOSITE, -1) if mirror else (slice(None), 1)
-        times = sighting.times[frames]
-        seen = frames.start + np.flatnonzero(np.count_nonzero(sighting.weights[frames], axis=1) > 3)
+        times = upright.times[frames]
+        seen = frames.start + np.flatnonzero(np.count_nonzero(upright.weights[frames], axis=1) > 3)
         chosen = np.unique(seen[np.linspace(0, len(seen) - 1, _REPRESENTATIVES).round().astype(int)])
         self.mirror, self.chosen = mirror, chosen - frames.start
         self.offsets = (times - times[[0, -1]].mean()) * FPS
         self.key_times = KeyTimes.of(timing.contacts[frames, ::sign])
         self.moments = {n - frames.start: to for n, to in timing.moments.items() if frames.start <= n < frames.stop}
 
-        step = max(round(INTERVAL * sighting.fps / 2), 1)
-        around = sighting.flat[(chosen + np.c_[[-step, 0, step]]).clip(0, len(sighting) - 1)][:, :, sides] * (sign, 1)
+        step = max(round(INTERVAL * upright.fps / 2), 1)
+        around = upright.flat[(chosen + np.c_[[-step, 0, step]]).clip(0, len(upright) - 1)][:, :, sides] * (sign, 1)
         self.hashes = buckets(*around, jitter=_JITTERS)
-        weights = sighting.weights[chosen][:, sides] / sighting.weights[chosen].sum(axis=1, keepdims=True)
+        weights = upright.weights[chosen][:, sides] / upright.weights[chosen].sum(axis=1, keepdims=True)
         flat = np.nan_to_num(around[1])
         flat -= (weights[..., None] * flat).sum(axis=1, keepdims=True)
         flat /= np.sqrt((weights[..., None] * flat**2).sum(axis=(1, 2), keepdims=True)) + 1e-12
         self.flat, self.weights = flat.astype(np.float32, order="C"), weights.astype(np.float32, order="C")
 
-        ahead = sighting.axes[chosen, 2]
+        ahead = upright.axes[chosen, 2]
         self.bearings = np.unwrap(np.arctan2(sign * ahead[:, 1], ahead[:, 0]))
         self.bearing = float(self.bearings.mean())
         self.elevations = -np.arcsin(ahead[:, 2])

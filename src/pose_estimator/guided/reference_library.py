@@ -44,8 +44,8 @@ def repeated(poses: Floats, frames: int) -> Floats:
     return np.concatenate(parts)
 
 
-def repertoire_arrays(library: MotionLibrary) -> Arrays:
-    """What a `Repertoire` is made of."""
+def reference_library_arrays(library: MotionLibrary) -> Arrays:
+    """What a `ReferenceLibrary` is made of."""
     step = round(LIBRARY_FPS / FPS)
     own = [clip[::step].astype(float) for clip in np.split(library.poses, library.starts[1:-1])]
     clips = [repeated(clip, round(LONGEST_STRETCH * FPS)) for clip in own]
@@ -63,7 +63,7 @@ def repertoire_arrays(library: MotionLibrary) -> Arrays:
 
 
 @dataclass(frozen=True, eq=False)
-class Repertoire:
+class ReferenceLibrary:
     """Clips laid end to end, at `FPS`."""
 
     names: tuple[str, ...]

@@ -18,7 +18,7 @@ _LONGEST_FLIGHT = 1.0
 _SLIDE, _SINK, _FLIGHT, _ACCELERATION = 0.08, 0.015, 0.5, 5.0
 # the difference from the reference's velocity (m/s);
 _REFERENCE = 0.6
-# and from the place that the picture gives (m), along the line of sight, across it and upwards.
+# and from the place that the image gives (m), along the line of sight, across it and upwards.
 _SEEN, _SEEN_ROUGHLY = np.array([0.3, 0.05, 0.05]), np.array([0.6, 3.0, 1.0])
 
 
@@ -30,12 +30,12 @@ def flights(times: Floats, contacts: Bools) -> Bools:
 
 
 def root_path(
-    times: Floats, body: Body, poses: Floats, contacts: Bools, velocities: Floats, sight: Floats, *, trust_picture: bool
+    times: Floats, body: Body, poses: Floats, contacts: Bools, velocities: Floats, sight: Floats, *, trust_image: bool
 ) -> Floats:
     """(frames, 3), by linear least squares. A flight's height follows from its duration, with no scale to choose.
 
     Args:
-        poses: placed as the picture shows them.
+        poses: placed as the image shows them.
         velocities: (frames, 3), the reference's.
         sight: the level direction in which the camera mostly looks.
         trust_picture: whether the camera is known to stay in its place.
@@ -53,7 +53,7 @@ def root_path(
     gravity = centre_of_gravity(joints)
     lowest = np.where(contacts, heights.min(axis=-1), np.inf).min(axis=1)
     path = np.empty((len(times), 3))
-    for axis, spread in enumerate(_SEEN if trust_picture else _SEEN_ROUGHLY):
+    for axis, spread in enumerate(_SEEN if trust_image else _SEEN_ROUGHLY):
         weights = np.full(len(times), 1 / spread**2)
         pull = weights * (poses[:, :3] @ axes[axis])
         if axis == 2:

@@ -5,8 +5,8 @@ import numpy as np
 from pose_estimator.guided.key_times import Timing
 from pose_estimator.guided.query import Query
 from pose_estimator.guided.reference import Reference
-from pose_estimator.guided.reference_library import Repertoire
-from pose_estimator.guided.upright_view import Sighting
+from pose_estimator.guided.reference_library import ReferenceLibrary
+from pose_estimator.guided.upright_view import UprightView
 from pose_estimator.guided.votes import AZIMUTHS, ELEVATIONS, VoteTables, sight_axes
 from pose_estimator.guided.warping import Warper
 
@@ -17,19 +17,19 @@ _KEPT, _TIMED = 8, 3
 
 
 class ReferenceSelector:
-    def __init__(self, repertoire: Repertoire, tables: VoteTables) -> None:
-        self.repertoire, self._tables = repertoire, tables
-        self._warper = Warper(repertoire)
+    def __init__(self, reference_library: ReferenceLibrary, tables: VoteTables) -> None:
+        self.reference_library, self._tables = reference_library, tables
+        self._warper = Warper(reference_library)
 
     def select(
-        self, sighting: Sighting, frames: slice, timing: Timing, *, any_elevation: bool = False
+        self, upright: UprightView, frames: slice, timing: Timing, *, any_elevation: bool = False
     ) -> list[Reference]:
         """The best references for these frames, the best first.
 
         Args:
             any_elevation: whether to let the votes say how far the camera looks down.
         """
-        queries = [Query(sighting, frames, timing, mirror=mirror) for mirror in (False, True)]
+        queries = [Query(upright, frames, timing, mirror=mirror) for mirror in (False, True)]
         if any_elevation:
             levels, axes = np.arange(len(ELEVATIONS)), [sight_axes(q.bearings, ELEVATIONS[:, None]) for q in queries]
         else:

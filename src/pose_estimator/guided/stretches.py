@@ -12,7 +12,7 @@ from pose_estimator.guided.key_times import Timing
 from pose_estimator.guided.reference import Reference
 from pose_estimator.guided.reference_library import LONGEST_STRETCH
 from pose_estimator.guided.selection import ReferenceSelector
-from pose_estimator.guided.upright_view import Sighting
+from pose_estimator.guided.upright_view import UprightView
 
 # Seconds. No stretch is shorter than the first, and each reaches into its neighbours by the second.
 _SHORTEST, _OVERLAP = 0.4, 0.15
@@ -51,12 +51,12 @@ class Guide:
     """For each frame, the name of the clip that counts most."""
 
 
-def split(selector: ReferenceSelector, sighting: Sighting, timing: Timing) -> list[Stretch]:
-    overlap, shortest = round(_OVERLAP * sighting.fps), max(_SHORTEST * sighting.fps, 1)
+def split(selector: ReferenceSelector, upright: UprightView, timing: Timing) -> list[Stretch]:
+    overlap, shortest = round(_OVERLAP * upright.fps), max(_SHORTEST * upright.fps, 1)
 
     def whole(first: int, last: int) -> Stretch:
-        frames = slice(max(first - overlap, 0), min(last + overlap, len(sighting)))
-        return Stretch(frames, selector.select(sighting, frames, timing))
+        frames = slice(max(first - overlap, 0), min(last + overlap, len(upright)))
+        return Stretch(frames, selector.select(upright, frames, timing))
 
     def divided(first: int, last: int) -> tuple[list[Stretch], float]:
         own, middle = whole(first, last), (first + last) // 2
@@ -66,14 +66,16 @@ def split(selector: ReferenceSelector, sighting: Sighting, timing: Timing) -> li
                 return early + late, mismatch
         return [own], own.mismatch
 
-    count = int(np.ceil(len(sighting) / sighting.fps / LONGEST_STRETCH))
-    bounds = np.linspace(0, len(sighting), count + 1).round().astype(int).tolist()
+    count = int(np.ceil(len(upright) / upright.fps / LONGEST_STRETCH))
+    bounds = np.linspace(0, len(upright), count + 1).round().astype(int).tolist()
     return [stretch for first, last in pairwise(bounds) for stretch in divided(first, last)[0]]
 
 
 def _points(selector: ReferenceSelector, stretch: Stretch, frames: Floats) -> Floats:
     """(references, n): where each reference has its keypoints in these frames, scaled for a root mean square."""
-    points = np.array([one.points(selector.repertoire, frames - stretch.frames.start) for one in stretch.references])
+    points = np.array(
+        [one.points(selector.reference_library, frames - stretch.frames.start) for one in stretch.references]
+    )
     return points.reshape(len(points), -1) / np.sqrt(points[0, ..., 0].size)
 
 
@@ -92,9 +94,9 @@ def _continuous_choice(selector: ReferenceSelector, stretches: list[Stretch]) ->
     return chosen[::-1]
 
 
-def blended(selector: ReferenceSelector, sighting: Sighting, stretches: list[Stretch]) -> Guide:
-    repertoire, count = selector.repertoire, len(sighting)
-    sums, quaternions = np.zeros((count, repertoire.poses.shape[1] + 7)), np.zeros((count, 4))
+def blended(selector: ReferenceSelector, upright: UprightView, stretches: list[Stretch]) -> Guide:
+    reference_library, count = selector.reference_library, len(upright)
+    sums, quaternions = np.zeros((count, reference_library.poses.shape[1] + 7)), np.zeros((count, 4))
     clips, heaviest = np.zeros(count, int), np.zeros(count)
     for stretch, chosen in zip(stretches, _continuous_choice(selector, stretches), strict=True):
         frames, best = stretch.frames, stretch.references[chosen]
@@ -103,24 +105,25 @@ def blended(selector: ReferenceSelector, sighting: Sighting, stretches: list[Str
         gaps = np.linalg.norm(points - points[chosen], axis=1)
         mismatches = np.array([one.mismatch for one in stretch.references]) + 1e-4
         shares = (mismatches[chosen] / mismatches) ** _SHARPNESS * (gaps < _AGREEMENT)
-        fade = np.minimum(np.minimum(every - every[0], every[-1] - every) + 1, 2 * _OVERLAP * sighting.fps + 1)
+        fade = np.minimum(np.minimum(every - every[0], every[-1] - every) + 1, 2 * _OVERLAP * upright.fps + 1)
         for one, share in zip(stretch.references, shares / shares.sum(), strict=True):
             if share > 0.02:
-                poses, weights = one.poses(repertoire), share * fade[:, None]
+                poses, weights = one.poses(reference_library), share * fade[:, None]
                 velocities = (
-                    np.gradient(poses[:, :3], sighting.times[frames], axis=0) if len(poses) > 1 else poses[:, :3] * 0
+                    np.gradient(poses[:, :3], upright.times[frames], axis=0) if len(poses) > 1 else poses[:, :3] * 0
                 )
                 sums[frames] += (
-                    weights * np.c_[poses, velocities, one.contacts(repertoire), 0 * fade + one.mismatch, 0 * fade + 1]
+                    weights
+                    * np.c_[poses, velocities, one.contacts(reference_library), 0 * fade + one.mismatch, 0 * fade + 1]
                 )
                 own = root_quaternions(poses)
                 quaternions[frames] += (
                     weights * own * np.where((own * quaternions[frames]).sum(axis=1) < 0, -1, 1)[:, None]
                 )
         clips[frames] = np.where(
-            fade > heaviest[frames], repertoire.clip_at(best.frames[:1].astype(int)), clips[frames]
+            fade > heaviest[frames], reference_library.clip_at(best.frames[:1].astype(int)), clips[frames]
         )
         heaviest[frames] = np.maximum(fade, heaviest[frames])
     poses, velocities, contacts, mismatches, _ = np.split(sums / sums[:, -1:], [-7, -4, -2, -1], axis=1)
     poses[:, :2], poses[:, 3:6] = 0.0, Rotation.from_quat(quaternions).as_rotvec()
-    return Guide(poses, velocities, contacts, mismatches[:, 0], [repertoire.names[clip] for clip in clips])
+    return Guide(poses, velocities, contacts, mismatches[:, 0], [reference_library.names[clip] for clip in clips])

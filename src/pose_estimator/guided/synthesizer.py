@@ -17,12 +17,12 @@ from kinegraph_core.geometry.camera import Camera
 from kinegraph_core.motion.library import LIBRARY_FPS, MotionLibrary
 from kinegraph_core.optimization.local_model import PoseExamples
 from pose_estimator.guided.contacts import seen_contacts
-from pose_estimator.guided.fitter import Fitter, Motion
+from pose_estimator.guided.fitter import Motion, MotionFitter
 from pose_estimator.guided.key_times import Timing, with_key_time
 from pose_estimator.guided.reference_library import FPS
 from pose_estimator.guided.selection import ReferenceSelector
 from pose_estimator.guided.stretches import Guide, blended, split
-from pose_estimator.guided.upright_view import Sighting
+from pose_estimator.guided.upright_view import UprightView
 from pose_estimator.guided.viewpoint import adjusted
 
 # A frame with fewer limb joints than this shows nobody. The reference carries the motion over gaps of so many seconds.
@@ -39,7 +39,7 @@ _DOUBTFUL = 0.05
 _log = logging.getLogger(__name__)
 
 
-class Synthesizer:
+class MotionSynthesizer:
     def __init__(
         self,
         camera: Camera,
@@ -63,7 +63,7 @@ class Synthesizer:
         stamps = list(keypoints)
         estimates: dict[int, PoseEstimate | None] = dict.fromkeys(stamps)
         nobody = np.tile(MISSING, (KEYPOINTS, 1))
-        whole = Sighting(
+        whole = UprightView(
             (np.array(stamps, np.int64) - sum(stamps[:1])) / NANOSECONDS,
             np.array([nobody if one is None else one for one in keypoints.values()]).reshape(-1, KEYPOINTS, 3),
             self._camera,
@@ -79,18 +79,18 @@ class Synthesizer:
         self._report_unlike()
         return estimates
 
-    def _follow(self, sighting: Sighting, first: int, body: Body | None, *, still: bool) -> tuple[Motion, Floats]:
+    def _follow(self, upright: UprightView, first: int, body: Body | None, *, still: bool) -> tuple[Motion, Floats]:
         """One appearance's motion, and each frame's mean miss in metres."""
-        guessed = sighting.camera.guessed
-        seen = self._with_key_times(seen_contacts(sighting), first, sighting.fps)
+        guessed = upright.camera.guessed
+        seen = self._with_key_times(seen_contacts(upright), first, upright.fps)
         timing = Timing(seen, {frame - first: shown for frame, shown in self._moments.items()})
         if guessed:
-            sighting = adjusted(sighting, self._voted_pitch(sighting.filled, timing))
-        guide = blended(self._selector, sighting, split(self._selector, sighting.filled, timing))
+            upright = adjusted(upright, self._voted_pitch(upright.filled, timing))
+        guide = blended(self._selector, upright, split(self._selector, upright.filled, timing))
         self.guides.append(guide)
-        fitter = Fitter(sighting, guide, self._examples, body or Body.of_height(self._height or STANDARD_HEIGHT))
+        fitter = MotionFitter(upright, guide, self._examples, body or Body.of_height(self._height or STANDARD_HEIGHT))
         fitter.orient()
-        fitter.mend_sides()
+        fitter.undo_swaps()
         if body is None:
             fitter.measure()
         if guessed:
@@ -98,19 +98,19 @@ class Synthesizer:
         fitter.orient()
         if body is None:
             fitter.measure()
-        seen = self._with_key_times(seen_contacts(fitter.sighting, guide.contacts), first, sighting.fps)
+        seen = self._with_key_times(seen_contacts(fitter.upright, guide.contacts), first, upright.fps)
         fixed, floor = still and not guessed, float(np.median(fitter.floor(seen)))
         if guessed:
             fitter.lower(floor)
         elif body is None and self._height is None:
-            above = sighting.camera.position[2]
+            above = upright.camera.position[2]
             factor = above / max(above - floor, 1e-3)
             if HEIGHT_LIMITS[0] < factor * fitter.body.height < HEIGHT_LIMITS[1]:
                 fitter.scale(factor)
         floors = fitter.floor(seen)
         fitter.stand(seen, np.where(fixed & (np.abs(floors) < _STEP), 0.0, floors))
         motion = fitter.plant(seen, fixed_camera=fixed)
-        misses = np.where(sighting.weights > 0, fitter.misses(), _DOUBTFUL)
+        misses = np.where(upright.weights > 0, fitter.misses(), _DOUBTFUL)
         return motion, misses[:, :12].mean(axis=1)
 
     def _with_key_times(self, contacts: Bools, first: int, fps: float) -> Bools:
@@ -119,14 +119,14 @@ class Synthesizer:
                 contacts = with_key_time(contacts, key.frame - first, key.foot, key.strike, fps)
         return contacts
 
-    def _voted_pitch(self, sighting: Sighting, timing: Timing) -> float:
+    def _voted_pitch(self, upright: UprightView, timing: Timing) -> float:
         """How much further down the camera looks than was guessed."""
-        length = min(max(round(_POLL_SECONDS * sighting.fps), 1), len(sighting))
+        length = min(max(round(_POLL_SECONDS * upright.fps), 1), len(upright))
         changes, weights = [], []
-        for first in np.unique(np.linspace(0, len(sighting) - length, _POLLS).astype(int)).tolist():
+        for first in np.unique(np.linspace(0, len(upright) - length, _POLLS).astype(int)).tolist():
             frames = slice(first, first + length)
-            for one in self._selector.select(sighting, frames, timing, any_elevation=True):
-                changes.append(one.elevation + np.arcsin(sighting.axes[frames, 2, 2]).mean())
+            for one in self._selector.select(upright, frames, timing, any_elevation=True):
+                changes.append(one.elevation + np.arcsin(upright.axes[frames, 2, 2]).mean())
                 weights.append((one.mismatch + 1e-3) ** -4)
         return float(np.average(changes, weights=weights))
 
@@ -157,10 +157,10 @@ def _frame_of(library: MotionLibrary, selector: ReferenceSelector, clip: str, ti
     length = (library.starts[index + 1] - library.starts[index] - 1) / LIBRARY_FPS
     if not 0 <= time <= length + 1 / FPS:
         raise KinegraphError(f"A mark names second {time:g} of the clip {clip!r}. Give one from 0 to {length:.2f}.")
-    return int(selector.repertoire.starts[index]) + min(round(time * FPS), int(length * FPS))
+    return int(selector.reference_library.starts[index]) + min(round(time * FPS), int(length * FPS))
 
 
-def _appearances(sighting: Sighting) -> list[slice]:
-    seen = np.flatnonzero(np.count_nonzero(sighting.keypoints[:, :12, 2], axis=1) >= _FEWEST_JOINTS)
-    runs = np.split(seen, 1 + np.flatnonzero(np.diff(sighting.times[seen]) > _LONGEST_GAP))
+def _appearances(upright: UprightView) -> list[slice]:
+    seen = np.flatnonzero(np.count_nonzero(upright.keypoints[:, :12, 2], axis=1) >= _FEWEST_JOINTS)
+    runs = np.split(seen, 1 + np.flatnonzero(np.diff(upright.times[seen]) > _LONGEST_GAP))
     return [slice(int(run[0]), int(run[-1]) + 1) for run in runs if len(run)]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body.keypoints import SPREADS
+from kinegraph_core.body.keypoints import SIGMAS
 from kinegraph_core.geometry.camera import Camera
 from kinegraph_core.numerics.series import interpolated
 
@@ -17,7 +17,7 @@ _BRIEF = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class UprightView:
     """Consecutive frames of one performer."""
 
     times: Floats
@@ -32,7 +32,7 @@ class Sighting:
     def __len__(self) -> int:
         return len(self.times)
 
-    def __getitem__(self, frames: slice) -> "Sighting":
+    def __getitem__(self, frames: slice) -> "UprightView":
         return replace(self, times=self.times[frames], keypoints=self.keypoints[frames], turns=self.turns[frames])
 
     @cached_property
@@ -42,7 +42,7 @@ class Sighting:
     @cached_property
     def weights(self) -> Floats:
         """(frames, KEYPOINTS): up to 1 for the joints that detectors place best; 0 for a missing one."""
-        return self.keypoints[..., 2] * (SPREADS.min() / SPREADS) ** 2
+        return self.keypoints[..., 2] * (SIGMAS.min() / SIGMAS) ** 2
 
     @cached_property
     def rotations(self) -> Floats:
@@ -70,7 +70,7 @@ class Sighting:
         return local[..., :2] / local[..., 2:]
 
     @cached_property
-    def filled(self) -> "Sighting":
+    def filled(self) -> "UprightView":
         """With joints that are hidden only briefly put back, between where they were seen before and after."""
         keypoints = self.keypoints.copy()
         for track in keypoints.swapaxes(0, 1):

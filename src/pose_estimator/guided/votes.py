@@ -6,7 +6,7 @@ from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body.keypoints import TRUNK_BONES
 from kinegraph_core.runtime.compiled import leaf
 from kinegraph_core.runtime.storage import Arrays
-from pose_estimator.guided.reference_library import FPS, PASSAGE, Repertoire
+from pose_estimator.guided.reference_library import FPS, PASSAGE, ReferenceLibrary
 from pose_estimator.guided.upright_view import upright_axes
 
 AZIMUTHS = np.radians(np.arange(18) * 20.0)
@@ -34,7 +34,7 @@ def sight_axes(azimuths: Floats, elevations: Floats) -> Floats:
 
 
 def _angles(flat: Floats) -> Floats:
-    """(..., PARTS, 2): each limb's two joint angles in the picture, and the torso's lean twice."""
+    """(..., PARTS, 2): each limb's two joint angles in the image, and the torso's lean twice."""
     points = flat[..., 0] + 1j * flat[..., 1]
     left, right = (points[..., hip, None] - points[..., shoulder, None] for shoulder, hip in TRUNK_BONES)
     down = np.where(np.isnan(left), right, np.where(np.isnan(right), left, left + right))
@@ -59,14 +59,16 @@ def buckets(before: Floats, now: Floats, after: Floats, *, jitter: Floats | floa
     return np.where(np.isfinite(angles).all(axis=-1), hashes + _BUCKETS * np.arange(PARTS), -1)
 
 
-def table_arrays(repertoire: Repertoire) -> Arrays:
+def table_arrays(reference_library: ReferenceLibrary) -> Arrays:
     """The five tables end to end. For each elevation, a bucket lists its pairs of passage and azimuth, once each."""
     views = sight_axes(AZIMUTHS[:, None], ELEVATIONS)[..., :2, :].swapaxes(-1, -2).astype(np.float32)
-    half, cells, entries = round(INTERVAL * FPS / 2), len(repertoire.passages) * len(AZIMUTHS), []
+    half, cells, entries = round(INTERVAL * FPS / 2), len(reference_library.passages) * len(AZIMUTHS), []
     azimuths, levels = np.indices(views.shape[:2])[..., None]
-    for number, first in enumerate(repertoire.passages):
-        clip, frames = repertoire.clip_at(first), np.arange(first - half, first + PASSAGE + half, _STEP)
-        points = repertoire.points[frames.clip(repertoire.starts[clip], repertoire.starts[clip + 1] - 1), :12]
+    for number, first in enumerate(reference_library.passages):
+        clip, frames = reference_library.clip_at(first), np.arange(first - half, first + PASSAGE + half, _STEP)
+        points = reference_library.points[
+            frames.clip(reference_library.starts[clip], reference_library.starts[clip + 1] - 1), :12
+        ]
         flat, gap = points[:, None, None] @ views, half // _STEP
         hashes = buckets(flat[: -2 * gap], flat[gap:-gap], flat[2 * gap :]) * len(ELEVATIONS) + levels
         entries.append(np.unique(hashes * cells + number * len(AZIMUTHS) + azimuths))

@@ -11,7 +11,7 @@ from kinegraph_core.runtime.compiled import kernel
 from pose_estimator.guided.key_times import string_matches
 from pose_estimator.guided.query import Query
 from pose_estimator.guided.reference import Reference
-from pose_estimator.guided.reference_library import PASSAGE, Repertoire
+from pose_estimator.guided.reference_library import PASSAGE, ReferenceLibrary
 
 # A stretch's middle may lie this many frames outside the passage that was voted for.
 _MARGIN = 10
@@ -96,10 +96,12 @@ class Warp(NamedTuple):
 
 
 class Warper:
-    def __init__(self, repertoire: Repertoire) -> None:
-        self._repertoire, self._points = repertoire, np.ascontiguousarray(repertoire.points.T)
-        clips = repertoire.clip_at(repertoire.passages)
-        self._bounds = np.c_[repertoire.passages, repertoire.starts[clips], repertoire.starts[clips + 1]].tolist()
+    def __init__(self, reference_library: ReferenceLibrary) -> None:
+        self._reference_library, self._points = reference_library, np.ascontiguousarray(reference_library.points.T)
+        clips = reference_library.clip_at(reference_library.passages)
+        self._bounds = np.c_[
+            reference_library.passages, reference_library.starts[clips], reference_library.starts[clips + 1]
+        ].tolist()
 
     def linear(self, query: Query, passage: int, heading: float, axes: Floats) -> Warp:
         """The best linear warp into a passage."""
@@ -120,9 +122,9 @@ class Warper:
     def through_moments(self, query: Query, axes: Floats) -> Reference:
         """The best warp that meets the user's moments. Those that lie in another clip than the first are left out."""
         own, places = np.array(list(query.moments.items())).T
-        clips = self._repertoire.clip_at(places)
+        clips = self._reference_library.clip_at(places)
         own, places = own[clips == clips[0]], places[clips == clips[0]]
-        clip_start, clip_end = self._repertoire.starts[clips[0] : clips[0] + 2]
+        clip_start, clip_end = self._reference_library.starts[clips[0] : clips[0] + 2]
         reach = int(np.ptp(query.offsets) * _TEMPOS[-1]) + _MARGIN
         first, last = max(places.min() - reach, clip_start), min(places.max() + reach, clip_end)
         table, knots = self._table(query, axes, first, last, _ALL_HEADINGS), query.offsets[own]
@@ -139,7 +141,9 @@ class Warper:
         """The piecewise-linear warp through matching key times and the `moments`, where one fits better."""
         reference, query, _, table, first = warp
         count, rows = table.shape[1], np.arange(len(table))
-        for match in string_matches(query.key_times, self._repertoire.key_times.within(first, first + count - 1)):
+        for match in string_matches(
+            query.key_times, self._reference_library.key_times.within(first, first + count - 1)
+        ):
             own, others = match if moments is None else _merged(match, moments)
             knots, places = query.offsets[own], others - first
             tempo = np.ptp(places) / np.ptp(knots) if len(own) > 1 else 1.0
@@ -156,8 +160,8 @@ class Warper:
 
     def refined(self, warp: Warp, reference: Reference) -> Reference:
         """The reference with its heading, and both ends of its warp, moved by less than the steps of the search."""
-        query, clip = warp.query, self._repertoire.clip_at(reference.frames[:1])[0]
-        limits = self._repertoire.starts[clip], self._repertoire.starts[clip + 1] - 1
+        query, clip = warp.query, self._reference_library.clip_at(reference.frames[:1])[0]
+        limits = self._reference_library.starts[clip], self._reference_library.starts[clip + 1] - 1
         at = (reference.frames[query.chosen, None] + _NUDGES).clip(*limits).ravel()
         before, after = self._points[..., at.astype(int)], self._points[..., np.ceil(at).astype(int)]
         points = np.ascontiguousarray(before + (after - before) * (at % 1), np.float32)

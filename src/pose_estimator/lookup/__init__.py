@@ -32,11 +32,11 @@ def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool =
     gallery = Gallery(library, elevation_of(rig[0]), kinetic_jumps=options["mirrors"] == "on")
     refiner = Refiner(PoseExamples(library))
     if live:
-        _rehearse(library, gallery, refiner, keypoints=settings.wants_keypoints)
+        _warm_up(library, gallery, refiner, keypoints=settings.wants_keypoints)
     return LookupTracker(rig, library, gallery, refiner, settings.height, order=int(options["order"]))
 
 
-def _rehearse(library: MotionLibrary, gallery: Gallery, refiner: Refiner, *, keypoints: bool) -> None:
+def _warm_up(library: MotionLibrary, gallery: Gallery, refiner: Refiner, *, keypoints: bool) -> None:
     """Compile the kernels, on a pair of cameras of its own that surely see the figure."""
     pair = [Camera.looking_at("", at, (0, 0, 1), size=(160, 120), focal=150) for at in ((4, 0, 1), (0, 4, 1))]
     seen = standing_observation(Rig(tuple(pair)))
@@ -47,7 +47,7 @@ def _rehearse(library: MotionLibrary, gallery: Gallery, refiner: Refiner, *, key
         images=seen.images[:1],
         keypoints=(np.c_[pixels, np.ones(len(pixels))],) if keypoints else (),
     )
-    understudy = LookupTracker(Rig((pair[0],)), library, gallery, refiner, None)
+    throwaway = LookupTracker(Rig((pair[0],)), library, gallery, refiner, None)
     for n in range(LENGTH):
-        understudy.estimate(replace(seen, stamp=n * NANOSECONDS // 25))
-    understudy.commit(last=True)
+        throwaway.estimate(replace(seen, stamp=n * NANOSECONDS // 25))
+    throwaway.commit(last=True)

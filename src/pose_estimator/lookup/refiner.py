@@ -1,4 +1,4 @@
-"""Turns a stretch of the chain into smooth poses that fit the pictures, and learns the performer as it goes."""
+"""Turns a stretch of the chain into smooth poses that fit the images, and learns the performer as it goes."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,11 +16,11 @@ from kinegraph_core.optimization.solver import Term
 from kinegraph_core.optimization.terms import AngleTerm, PointTerm
 from pose_estimator.lookup.splines import fit_spline, optimize_spline
 from pose_estimator.terms.appearance import Appearance
-from pose_estimator.terms.evidence import FAR, NEAR, Scene, all_terms
+from pose_estimator.terms.evidence import FAR, NEAR, Evidence, all_terms
 from pose_estimator.terms.library_prior import local_prior
 
 # The optimization is bounded: these are the standard deviations by which an angle (rad) and the hips (m) may leave
-# the chain's, since one picture allows unlikely poses that fit it slightly better.
+# the chain's, since one image allows unlikely poses that fit it slightly better.
 ANGLE_BOUND, PLACE_BOUND = 0.25, 0.08
 # What the silhouette and the keypoints count against the priors.
 SILHOUETTE_TRUST, KEYPOINT_TRUST = 0.5, 1.0
@@ -33,7 +33,7 @@ _STAGES = ((FAR, 2), (NEAR, 2))
 
 
 class Refiner:
-    """Works at the standard height, since one picture does not tell size from distance."""
+    """Works at the standard height, since one image does not tell size from distance."""
 
     def __init__(self, examples: PoseExamples) -> None:
         self._examples = examples
@@ -42,44 +42,48 @@ class Refiner:
     def clear(self) -> None:
         self.body, self._appearance = STANDARD_BODY, Appearance()
         self._keys: list[tuple[Floats, list[Term]]] = []
-        self._traced: dict[Scene, Scene] = {}
+        self._traced: dict[Evidence, Evidence] = {}
         self._stretches = 0
 
-    def refine(self, chained: Floats, scenes: Sequence[Scene | None], judged: int) -> tuple[Floats, Floats]:
+    def refine(self, chained: Floats, evidences: Sequence[Evidence | None], judged: int) -> tuple[Floats, Floats]:
         """The poses; and for the first `judged` frames the share of evidence that is unexplained, 1 without a scene."""
         poses = bound = fit_spline(chained)
         hips = joint_positions(self.body, bound)[:, _HIPS]
         # The frames that the last stretch shares with this one are traced already.
-        self._traced = {scene: self._traced.get(scene) or self._weighted(scene) for scene in scenes if scene}
-        weighted = [scene and self._traced[scene] for scene in scenes]
+        self._traced = {
+            evidence: self._traced.get(evidence) or self._weighted(evidence) for evidence in evidences if evidence
+        }
+        weighted = [evidence and self._traced[evidence] for evidence in evidences]
         for reach, iterations in _STAGES:
             priors = [local_prior(self._examples, pose) for pose in poses[min(1, len(poses) - 1) :: 3]]
             terms: list[list[Term]] = [
                 [
-                    *(all_terms(scene, priors[min(n // 3, len(priors) - 1)], reach) if scene else ()),
+                    *(all_terms(evidence, priors[min(n // 3, len(priors) - 1)], reach) if evidence else ()),
                     AngleTerm(bound[n], ANGLE_BOUND),
                     PointTerm(_HIPS, hips[n], np.full(2, PLACE_BOUND)),
                 ]
-                for n, scene in enumerate(weighted)
+                for n, evidence in enumerate(weighted)
             ]
             poses = optimize_spline(self.body, poses, terms, iterations=iterations)
         pairs = zip(weighted[:judged], poses, strict=False)
-        shares = np.array([scene.misfit(Posed(self.body, pose)).share if scene else 1.0 for scene, pose in pairs])
+        shares = np.array(
+            [evidence.residuals(Posed(self.body, pose)).share if evidence else 1.0 for evidence, pose in pairs]
+        )
         middle = len(poses) // 2
-        if (scene := weighted[middle]) and all(crop.whole for crop in scene.crops):
-            self._learn(scene, Posed(self.body, poses[middle]), terms[middle])
+        if (evidence := weighted[middle]) and all(crop.whole for crop in evidence.crops):
+            self._learn(evidence, Posed(self.body, poses[middle]), terms[middle])
         return poses, shares
 
-    def _weighted(self, scene: Scene) -> Scene:
-        keypoints = tuple(replace(term, strength=KEYPOINT_TRUST) for term in scene.keypoints)
-        return replace(scene.coloured(self._appearance), trust=SILHOUETTE_TRUST, keypoints=keypoints)
+    def _weighted(self, evidence: Evidence) -> Evidence:
+        keypoints = tuple(replace(term, strength=KEYPOINT_TRUST) for term in evidence.keypoints)
+        return replace(evidence.coloured(self._appearance), trust=SILHOUETTE_TRUST, keypoints=keypoints)
 
-    def _learn(self, scene: Scene, posed: Posed, terms: list[Term]) -> None:
+    def _learn(self, evidence: Evidence, posed: Posed, terms: list[Term]) -> None:
         self._stretches += 1
         if self._stretches < 2 * _COLOUR_PERIOD or self._stretches % _COLOUR_PERIOD == 0:
-            self._appearance.learn(scene.crops, posed)
+            self._appearance.learn(evidence.crops, posed)
         if self._stretches <= _MEASURE_AT[-1]:
-            # While the colours are new, each lesson changes what the pictures show.
+            # While the colours are new, each lesson changes what the images show.
             self._traced = {}
             self._keys.append((posed.pose, terms))
         if self._stretches in _MEASURE_AT:

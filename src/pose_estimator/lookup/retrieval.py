@@ -89,7 +89,7 @@ def retrieve(
             np.add(outline.centre, (silhouette.left, silhouette.top)) - gallery.centres[entries] * scales[:, None]
         )
     rays = camera.rays(pelvises)
-    # Away from the picture's centre things are drawn larger than their distance says.
+    # Away from the image's centre things are drawn larger than their distance says.
     distances = camera.focal / scales / (rays @ camera.rotation[2]) ** 1.25
     headings = np.arctan2(-rays[:, 1], -rays[:, 0]) + entries % AZIMUTHS * STEP
     return Candidates(entries, costs, headings, camera.position + rays * distances[:, None])

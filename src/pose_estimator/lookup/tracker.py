@@ -20,7 +20,7 @@ from pose_estimator.lookup.refiner import Refiner
 from pose_estimator.lookup.retrieval import retrieve
 from pose_estimator.lookup.splines import LENGTH, OVERLAP
 from pose_estimator.lookup.twins import likelier_twin
-from pose_estimator.terms.evidence import Scene
+from pose_estimator.terms.evidence import Evidence
 
 # After this many seconds with nobody, whoever comes next is tracked afresh. Briefer visits than that are noise.
 _GONE_AFTER = 0.3
@@ -35,7 +35,7 @@ _FLOOR_PERCENTILE, _FLOOR_FRAMES = 30, 600
 @dataclass
 class _Frame:
     stamp: int
-    scene: Scene | None
+    evidence: Evidence | None
     pose: Floats | None = None
     """From the earlier of its two splines."""
 
@@ -77,9 +77,9 @@ class LookupTracker:
             self._done.append((stamp, None))
             return None
         self._visit = visit = self._visit or _Visit(stamp)
-        scene = Scene.untraced(self._rig, observation, found.place) if found else None
+        evidence = Evidence.untraced(self._rig, observation, found.place) if found else None
         visit.last_seen = stamp if found else visit.last_seen
-        visit.waiting.append(_Frame(stamp, scene))
+        visit.waiting.append(_Frame(stamp, evidence))
         self._chain.push(stamp / NANOSECONDS, found)
         if len(visit.waiting) > _MOST_WAITING:
             self._advance(visit, stretches=_MOST_WAITING // (2 * LENGTH))
@@ -98,7 +98,7 @@ class LookupTracker:
         return done
 
     def _end_visit(self, visit: _Visit) -> None:
-        seen = [frame.stamp for frame in visit.waiting if frame.scene]
+        seen = [frame.stamp for frame in visit.waiting if frame.evidence]
         if visit.soles or (seen and seen[-1] - seen[0] >= _GONE_AFTER * NANOSECONDS):
             self._advance(visit, stretches=None)
         self._done += [(frame.stamp, None) for frame in visit.waiting]
@@ -115,9 +115,9 @@ class LookupTracker:
             usable = np.isfinite(chained[start : start + LENGTH, 0])
             body, shares = self._refiner.body, np.ones(len(own))
             if usable.any():
-                scenes = [frame.scene if good else None for frame, good in zip(own, usable, strict=True)]
+                evidences = [frame.evidence if good else None for frame, good in zip(own, usable, strict=True)]
                 poses, shares = self._refiner.refine(
-                    chained[start : start + LENGTH], scenes, len(own) if final else hop
+                    chained[start : start + LENGTH], evidences, len(own) if final else hop
                 )
                 earlier = [pose if frame.pose is None else frame.pose for frame, pose in zip(own, poses, strict=True)]
                 fade = np.minimum(np.arange(1, len(own) + 1) / (OVERLAP + 1), 1)
@@ -129,7 +129,7 @@ class LookupTracker:
         if stretches is None and not visit.soles:
             self._settle_sides(frames)
         for frame, body, _ in results:
-            if frame.pose is not None and frame.scene:
+            if frame.pose is not None and frame.evidence:
                 lowest = float(lowest_point(body, sphere_centres(body, frame.pose)))
                 visit.soles.append(self._rig[0].position[2] - lowest)
         drop = float(np.percentile(visit.soles, 100 - _FLOOR_PERCENTILE)) if visit.soles else 1.0
@@ -140,14 +140,14 @@ class LookupTracker:
     def _settle_sides(self, frames: list[_Frame]) -> None:
         """For a visit of which nothing is committed yet. Keypoints name the sides themselves."""
         posed = [frame for frame in frames if frame.pose is not None and np.isfinite(frame.pose).all()]
-        if posed and not any(frame.scene and frame.scene.keypoints for frame in frames):
+        if posed and not any(frame.evidence and frame.evidence.keypoints for frame in frames):
             poses = likelier_twin(np.array([frame.pose for frame in posed]), self._rig[0], self._library)
             for frame, pose in zip(posed, poses, strict=True):
                 frame.pose = pose
 
     def _on_the_floor(self, frame: _Frame, body: Body, share: float, drop: float) -> PoseEstimate | None:
-        """Scale the scene about the camera, which leaves its picture as it is, until the feet are on the floor."""
-        if frame.pose is None or frame.scene is None or not np.isfinite(frame.pose).all():
+        """Scale the scene about the camera, which leaves its image as it is, until the feet are on the floor."""
+        if frame.pose is None or frame.evidence is None or not np.isfinite(frame.pose).all():
             return None
         camera, pose = self._rig[0], frame.pose.copy()
         height = self._height or STANDARD_HEIGHT

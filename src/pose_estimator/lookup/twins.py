@@ -12,7 +12,7 @@ from kinegraph_core.geometry.camera import Camera
 from kinegraph_core.motion.library import MotionLibrary, configurations
 from kinegraph_core.numerics.clustering import nearest
 
-# Radians. From a steeper view the pictures tell the twins apart, and the travel does if they face further apart.
+# Radians. From a steeper view the images tell the twins apart, and the travel does if they face further apart.
 _LEVEL, _SAME_WAY = np.radians(4), np.radians(30)
 # The twin wins if its distance from the library is less than this share of the other's.
 _CLEARLY = 0.95

@@ -32,12 +32,12 @@ def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool =
     if not live:
         return estimator
     # An understudy compiles the kernels.
-    understudy, points = (
+    throwaway, points = (
         MarkerEstimator(rig, examples, relabeller, 1.75, None),
         markers.positions(STANDARD_BODY, np.zeros(POSE_SIZE)),
     )
     for stamp in (0, NANOSECONDS // 60):
-        understudy.estimate(
+        throwaway.estimate(
             Observation(stamp, (), markers=LabelledMarkers(markers.names, points, np.full(len(points), 2)))
         )
     return estimator

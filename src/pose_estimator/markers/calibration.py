@@ -12,23 +12,23 @@ from kinegraph_core.optimization.local_model import LocalPrior
 from kinegraph_core.optimization.posed import Posed
 from kinegraph_core.optimization.shape_fit import human_shapes, measure
 from kinegraph_core.optimization.solver import Term, solve
-from pose_estimator.markers.control import ControlTerm, Sightings
+from pose_estimator.markers.control import ControlTerm, MarkerDetections
 from pose_estimator.markers.marker_set import MarkerSet
-from pose_estimator.markers.synthesis import Wearer
+from pose_estimator.markers.synthesis import MarkedBody
 
 # How exactly people place a marker, in metres.
 PLACEMENT = 0.008
 # How exactly they hold a T-pose, in radians: arms droop or trail, and feet stand apart.
 _LOOSE = {"shoulder_rx": 0.15, "shoulder_rz": 0.08, "hip_rx": 0.08}
-_SPREADS = np.array(
+_SIGMAS = np.array(
     [next((v for part, v in _LOOSE.items() if part in name), 0.02) for name in POSE_NAMES[ROOT_SIZE - 2 :]]
 )
-T_POSE = LocalPrior(np.zeros(len(_SPREADS)), np.diag(_SPREADS**-2), tail=1e3)
+T_POSE = LocalPrior(np.zeros(len(_SIGMAS)), np.diag(_SIGMAS**-2), tail=1e3)
 
 
 def calibrate(
-    markers: MarkerSet, seen: Sightings, pose: Floats, height: float, stance: Sequence[Term], *, given: bool
-) -> tuple[Wearer, Floats, float]:
+    markers: MarkerSet, seen: MarkerDetections, pose: Floats, height: float, stance: Sequence[Term], *, given: bool
+) -> tuple[MarkedBody, Floats, float]:
     """The likeliest human proportions for these markers, and the offsets that then explain them exactly.
 
     Args:
@@ -50,4 +50,4 @@ def calibrate(
     usual = worn.positions(body, pose)
     moved = seen.located(usual)[0] - usual
     offsets = worn.offsets + np.einsum("mij,mi->mj", posed.rotations[markers.joints], moved)
-    return Wearer(body, replace(markers, offsets=offsets)), pose, float(np.linalg.norm(moved, axis=1).max())
+    return MarkedBody(body, replace(markers, offsets=offsets)), pose, float(np.linalg.norm(moved, axis=1).max())

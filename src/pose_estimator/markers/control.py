@@ -16,7 +16,7 @@ _OUTLIER = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class Sightings:
+class MarkerDetections:
     """Each says that a marker lies on a line, or at a point if its direction is zero."""
 
     labels: Ints
@@ -24,7 +24,7 @@ class Sightings:
     directions: Floats
 
     @classmethod
-    def of_points(cls, points: Floats) -> "Sightings":
+    def of_points(cls, points: Floats) -> "MarkerDetections":
         """From (markers, 3), NaN where hidden."""
         labels = np.flatnonzero(np.isfinite(points).all(axis=1))
         return cls(labels, points[labels].astype(float), np.zeros((len(labels), 3)))
@@ -67,10 +67,16 @@ def _locate(labels: Ints, origins: Floats, directions: Floats, points: Floats, v
 
 
 @kernel
-def _add_sightings(
-    points: Floats, jacobian: Floats, labels: Ints, origins: Floats, directions: Floats, spreads: Floats, gram: Floats
+def _add_detections(
+    points: Floats,
+    jacobian: Floats,
+    labels: Ints,
+    origins: Floats,
+    directions: Floats,
+    spreads: Floats,
+    normal_equations: Floats,
 ) -> float:
-    cost, row, gap, unknowns = 0.0, np.empty(len(gram)), np.empty(3), len(gram) - 1
+    cost, row, gap, unknowns = 0.0, np.empty(len(normal_equations)), np.empty(3), len(normal_equations) - 1
     for n, m in enumerate(labels):
         d, along, spread = directions[n], 0.0, spreads[m]
         for i in range(3):
@@ -84,21 +90,21 @@ def _add_sightings(
                 towards = d[0] * jacobian[m, 0, k] + d[1] * jacobian[m, 1, k] + d[2] * jacobian[m, 2, k]
                 row[k] = weight / spread * (jacobian[m, i, k] - d[i] * towards)
             row[unknowns] = weight * gap[i]
-            add_row(gram, row)
+            add_row(normal_equations, row)
     return cost
 
 
 @dataclass(frozen=True, eq=False)
 class ControlTerm:
     markers: MarkerSet
-    seen: Sightings
+    seen: MarkerDetections
     spread: float
     """The standard deviation of a sighting, in metres."""
     slack: float = 0.0
     """What it is more on the trunk, where skin and clothes slide furthest."""
 
-    def add_to(self, posed: Posed, gram: Floats) -> float:
+    def add_to(self, posed: Posed, normal_equations: Floats) -> float:
         points, jacobian = posed.attached(self.markers.joints, self.markers.offsets)
         seen = self.seen
         spreads = self.spread + self.slack * self.markers.on_trunk
-        return _add_sightings(points, jacobian, seen.labels, seen.origins, seen.directions, spreads, gram)
+        return _add_detections(points, jacobian, seen.labels, seen.origins, seen.directions, spreads, normal_equations)

@@ -12,13 +12,13 @@ from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.optimization.local_model import LocalPrior
 from pose_estimator.markers.calibration import T_POSE, calibrate
-from pose_estimator.markers.control import Sightings
+from pose_estimator.markers.control import MarkerDetections
 from pose_estimator.markers.labelling import SpotRays
 from pose_estimator.markers.neighbour_graph import MarkerExamples
-from pose_estimator.markers.performer_file import load_wearer, save_wearer
+from pose_estimator.markers.performer_file import load_marked_body, save_marked_body
 from pose_estimator.markers.relabelling import Relabeller
 from pose_estimator.markers.spot_tracker import SpotTracker
-from pose_estimator.markers.synthesis import Synthesis, Synthesizer, Wearer
+from pose_estimator.markers.synthesis import MarkedBody, PoseSynthesizer, Synthesis
 from pose_estimator.markers.t_pose import find_t_pose
 
 # The T-pose must come within this many seconds of the first marker. It is looked for this often.
@@ -36,14 +36,14 @@ class MarkerEstimator:
     ) -> None:
         self._rig, self._examples, self._markers = rig, examples, examples.markers
         self._height, self._performer, self._relabeller = height, performer, relabeller
-        self._synthesizer: Synthesizer | None = None
+        self._synthesizer: PoseSynthesizer | None = None
         self._tracker: SpotTracker | None = None
         self._last: tuple[float, Synthesis] | None = None
         self._first_seen: float | None = None
         self._looked, self._counts = -np.inf, np.zeros(0, int)
         self._offered: dict[str, None] = {}
         if performer and performer.exists():
-            self._adopt(load_wearer(performer, self._markers))
+            self._adopt(load_marked_body(performer, self._markers))
 
     def estimate(self, observation: Observation) -> PoseEstimate | None:
         time = observation.stamp / NANOSECONDS
@@ -92,10 +92,10 @@ class MarkerEstimator:
             "with the arms out to the sides; or pass a saved --performer, or another --marker-set."
         )
 
-    def _adopt(self, wearer: Wearer) -> tuple[Synthesizer, SpotTracker]:
+    def _adopt(self, marked_body: MarkedBody) -> tuple[PoseSynthesizer, SpotTracker]:
         if self._performer and not self._performer.exists():
-            save_wearer(self._performer, wearer)
-        self._synthesizer = Synthesizer(self._examples, wearer)
+            save_marked_body(self._performer, marked_body)
+        self._synthesizer = PoseSynthesizer(self._examples, marked_body)
         self._tracker = SpotTracker(self._synthesizer, self._relabeller, len(self._rig))
         return self._synthesizer, self._tracker
 
@@ -106,27 +106,27 @@ class MarkerEstimator:
             if time - self._first_seen > _T_POSE_WITHIN:
                 self.finish()
 
-    def _from_spots(self, spots: Spots, time: float) -> tuple[Sightings, Synthesis] | None:
+    def _from_spots(self, spots: Spots, time: float) -> tuple[MarkerDetections, Synthesis] | None:
         rays = SpotRays(self._rig, spots)
         if self._tracker is not None:
             found = self._tracker.track(rays, time)
-            return found and (rays.sightings(found[0]), found[1])
+            return found and (rays.detections(found[0]), found[1])
         most = max(map(len, rays.rays))
         if most >= len(self._markers.names) and abs(time - self._looked) >= _T_POSE_PERIOD:
             self._looked = time
             if standing := find_t_pose(rays, self._markers, self._height):
-                wearer, pose, labelling = standing
-                return rays.sightings(labelling), self._adopt(wearer)[1].begin(rays, labelling, pose, time)[1]
+                marked_body, pose, labelling = standing
+                return rays.detections(labelling), self._adopt(marked_body)[1].begin(rays, labelling, pose, time)[1]
         self._waited(most, time)
         return None
 
-    def _from_labelled(self, given: LabelledMarkers, time: float) -> tuple[Sightings, Synthesis] | None:
+    def _from_labelled(self, given: LabelledMarkers, time: float) -> tuple[MarkerDetections, Synthesis] | None:
         index = self._markers.among(given.names)
         self._offered |= dict.fromkeys(given.names)
         points = np.vstack([given.points, np.full(3, np.nan)])[index]
-        seen, synthesizer = Sightings.of_points(points), self._synthesizer
+        seen, synthesizer = MarkerDetections.of_points(points), self._synthesizer
         if synthesizer is None and len(seen.labels) == len(index):
-            synthesizer = self._adopt(self._wearer_in_any_pose(seen))[0]
+            synthesizer = self._adopt(self._marked_body_in_any_pose(seen))[0]
         if synthesizer is None:
             self._waited(int(np.isfinite(given.points[:, 0]).sum()), time)
         if synthesizer is None or len(seen.labels) < _FEWEST_MARKERS:
@@ -136,17 +136,21 @@ class MarkerEstimator:
         else:
             guess = self._last[1].posed.pose.copy() if self._last else np.zeros(POSE_SIZE)
             guess[:3] += (
-                seen.origins - synthesizer.wearer.markers.positions(synthesizer.wearer.body, guess)[seen.labels]
+                seen.origins
+                - synthesizer.marked_body.markers.positions(synthesizer.marked_body.body, guess)[seen.labels]
             ).mean(axis=0)
             synthesis = synthesizer.start(seen, guess)
         self._last = time, synthesis
         return seen, synthesis
 
-    def _wearer_in_any_pose(self, seen: Sightings) -> Wearer:
+    def _marked_body_in_any_pose(self, seen: MarkerDetections) -> MarkedBody:
         """Labelled markers need no T-pose. Without one, the library's nearest pose stands in for it."""
         heights = [self._height] if self._height else STANDARD_HEIGHT * np.geomspace(0.6, 1.25, 9)
-        wearers = [Wearer(Body.of_height(h), self._markers.scaled(h / STANDARD_HEIGHT)) for h in heights]
-        fits = [Synthesizer(self._examples, wearer).start(seen, np.zeros(POSE_SIZE)) for wearer in wearers]
+        marked_bodies = [MarkedBody(Body.of_height(h), self._markers.scaled(h / STANDARD_HEIGHT)) for h in heights]
+        fits = [
+            PoseSynthesizer(self._examples, marked_body).start(seen, np.zeros(POSE_SIZE))
+            for marked_body in marked_bodies
+        ]
         best = min(fits, key=lambda fit: fit.distance)
         example = self._examples.table[best.neighbours[:8], self._examples.split :].mean(axis=0).astype(float)
         stances = (T_POSE, LocalPrior(example, np.eye(len(example)) / 0.1**2, tail=1e3))

@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from kinegraph_core.arrays import Bools, Floats, Ints
 from kinegraph_core.body.markers import Spots
 from kinegraph_core.geometry.camera import Rig
-from pose_estimator.markers.control import Sightings
+from pose_estimator.markers.control import MarkerDetections
 
 # A spot further than this many standard deviations from a marker is not that marker.
 _GATE = 3.5
@@ -38,10 +38,10 @@ class SpotRays:
         away = points - self._origins[camera]
         return np.sqrt(np.maximum((away * away).sum(axis=-1, keepdims=True) - (away @ self.rays[camera].T) ** 2, 0))
 
-    def sightings(self, labelling: Ints) -> Sightings:
+    def detections(self, labelling: Ints) -> MarkerDetections:
         cameras, labels = np.nonzero(labelling >= 0)
         directions = np.concatenate([rays[own[own >= 0]] for rays, own in zip(self.rays, labelling, strict=True)])
-        return Sightings(labels.copy(), self._origins[cameras], directions)
+        return MarkerDetections(labels.copy(), self._origins[cameras], directions)
 
     def label(self, expected: Floats, doubts: Floats) -> Ints:
         """The likeliest labelling, given the markers' expected places and their standard deviations in each view."""

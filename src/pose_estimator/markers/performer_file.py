@@ -11,21 +11,23 @@ from kinegraph_core.body.skeleton import JOINT_NAMES
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.writing import write_file
 from pose_estimator.markers.marker_set import MarkerSet, parse_markers, read_tables
-from pose_estimator.markers.synthesis import Wearer
+from pose_estimator.markers.synthesis import MarkedBody
 
 _VERSION = 1
 
 
-def save_wearer(path: Path, wearer: Wearer) -> None:
+def save_marked_body(path: Path, marked_body: MarkedBody) -> None:
     lines = [f"format_version = {_VERSION}", "", "[body]"]
-    lines += [f"{name} = {value:.5f}" for name, value in zip(SHAPE_NAMES, wearer.body.shape, strict=True)]
-    for name, joint, offset in zip(wearer.markers.names, wearer.markers.joints, wearer.markers.offsets, strict=True):
+    lines += [f"{name} = {value:.5f}" for name, value in zip(SHAPE_NAMES, marked_body.body.shape, strict=True)]
+    for name, joint, offset in zip(
+        marked_body.markers.names, marked_body.markers.joints, marked_body.markers.offsets, strict=True
+    ):
         lines += ["", f"[markers.{json.dumps(name, ensure_ascii=False)}]", f'joint = "{JOINT_NAMES[joint]}"']
         lines.append(f"offset = {offset.round(5).tolist()}")
     write_file(path, "\n".join(lines) + "\n", "Choose another --performer.")
 
 
-def load_wearer(path: Path, markers: MarkerSet) -> Wearer:
+def load_marked_body(path: Path, markers: MarkerSet) -> MarkedBody:
     tables, remedy = read_tables(path, "performer file"), "Name a new file, and start with a T-pose."
     version, body, worn = (tables.get(key) for key in ("format_version", "body", "markers"))
     if isinstance(version, int) and version > _VERSION:
@@ -38,4 +40,6 @@ def load_wearer(path: Path, markers: MarkerSet) -> Wearer:
     saved = parse_markers(worn, path)
     if saved.names != markers.names or (saved.joints != markers.joints).any():
         raise KinegraphError(f"{path} was saved with other markers: {', '.join(saved.names)}. {remedy}")
-    return Wearer(Body(np.array([float(body[name]) for name in SHAPE_NAMES])), replace(markers, offsets=saved.offsets))
+    return MarkedBody(
+        Body(np.array([float(body[name]) for name in SHAPE_NAMES])), replace(markers, offsets=saved.offsets)
+    )

@@ -4,10 +4,10 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body.poses import turned
-from kinegraph_core.numerics.clustering import spread_out
+from kinegraph_core.numerics.clustering import farthest_points
 from pose_estimator.markers.labelling import SpotRays
 from pose_estimator.markers.neighbour_graph import MarkerExamples
-from pose_estimator.markers.synthesis import Synthesis, Synthesizer
+from pose_estimator.markers.synthesis import PoseSynthesizer, Synthesis
 
 _POSES, _POOL = 120, 4000
 # Headings that are tried, around the one that faces the cameras: most markers are worn in front.
@@ -38,16 +38,16 @@ class Relabeller:
         step = 1 + len(examples.poses) // _POOL
         table = examples.table[::step, : examples.split]
         typical = np.arange(0, len(table), 1 + len(table) // _POSES)
-        self._poses = examples.poses[::step][np.union1d(spread_out(table, _POSES), typical)]
+        self._poses = examples.poses[::step][np.union1d(farthest_points(table, _POSES), typical)]
 
     def relabel(
-        self, rays: SpotRays, synthesizer: Synthesizer, last: Floats | None, sure: Floats | None = None
+        self, rays: SpotRays, synthesizer: PoseSynthesizer, last: Floats | None, sure: Floats | None = None
     ) -> tuple[Ints, Synthesis] | None:
         """The best of the library's poses and the `last` one, stood among the spots; None if they are too few.
 
         `sure` (markers, 3) holds the places of the markers that are beyond doubt, and NaN for the others.
         """
-        body, markers = synthesizer.wearer.body, synthesizer.wearer.markers
+        body, markers = synthesizer.marked_body.body, synthesizer.marked_body.markers
         cameras = [camera for camera, own in enumerate(rays.rays) if len(own) >= max(3, len(markers.names) / 2)]
         if not cameras or (last is None and not len(rays.spots.points) and len(rays.rays) > 1):
             return None
@@ -72,7 +72,7 @@ class Relabeller:
             if labelling.tobytes() in tried or (len(tried) >= _FINALISTS and index != len(poses) - 1):
                 continue
             tried.add(labelling.tobytes())
-            synthesis = synthesizer.start(rays.sightings(labelling), poses[index])
+            synthesis = synthesizer.start(rays.detections(labelling), poses[index])
             cost = labelled_cost(rays, labelling, synthesis)
             best = (cost, labelling, synthesis) if best is None or cost < best[0] else best
         return best and best[1:]

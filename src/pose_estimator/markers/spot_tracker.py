@@ -4,10 +4,10 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body.skeleton import other_side
-from pose_estimator.markers.control import Sightings
+from pose_estimator.markers.control import MarkerDetections
 from pose_estimator.markers.labelling import SpotRays
 from pose_estimator.markers.relabelling import Relabeller, labelled_cost
-from pose_estimator.markers.synthesis import Synthesis, Synthesizer
+from pose_estimator.markers.synthesis import PoseSynthesizer, Synthesis
 
 # The doubt about a marker's place in a view, in metres: at least, for each second that the view has missed it, and
 # at most on the trunk and on a limb.
@@ -36,9 +36,9 @@ _MARGIN = 20.0
 
 
 class SpotTracker:
-    def __init__(self, synthesizer: Synthesizer, relabeller: Relabeller, cameras: int) -> None:
+    def __init__(self, synthesizer: PoseSynthesizer, relabeller: Relabeller, cameras: int) -> None:
         self._synthesizer, self._relabeller = synthesizer, relabeller
-        markers = synthesizer.wearer.markers
+        markers = synthesizer.marked_body.markers
         names = markers.names
         self._most_doubt = np.where(markers.on_trunk, _TRUNK_DOUBT, _LIMB_DOUBT)
         self._pairs = [
@@ -53,7 +53,7 @@ class SpotTracker:
         self._patience, self._turn, self._doubted = _FIRST_PATIENCE, 0, 0
 
     def begin(self, rays: SpotRays, labelling: Ints, pose: Floats, time: float) -> tuple[Ints, Synthesis]:
-        return self._keep(rays, labelling, self._synthesizer.start(rays.sightings(labelling), pose), time)
+        return self._keep(rays, labelling, self._synthesizer.start(rays.detections(labelling), pose), time)
 
     def track(self, rays: SpotRays, time: float) -> tuple[Ints, Synthesis] | None:
         """The labelling and the pose; None while too few markers are seen."""
@@ -67,7 +67,7 @@ class SpotTracker:
         if (labelling >= 0).any(axis=0).sum() < _FEWEST_MARKERS:
             return None
         found = self._with_a_match_claimed(rays, self._followed(rays, labelling, last, time), last, time)
-        seen = rays.sightings(found[0])
+        seen = rays.detections(found[0])
         misses = seen.misses(found[1].points)
         doubtful = misses.max(initial=0) > _BAD_MISS or rays.count - len(seen.labels) > len(rays.rays)
         self._doubted = self._doubted + 1 if doubtful else 0
@@ -89,7 +89,7 @@ class SpotTracker:
         fresh = np.argwhere((labelling >= 0) & (self._seen_at < self._time))
 
         def tried(labels: Ints) -> tuple[Ints, Synthesis]:
-            seen = rays.sightings(labels)
+            seen = rays.detections(labels)
             return labels, self._synthesizer.follow(seen, last, time - self._time, loosely=bool(len(fresh)))
 
         best = tried(labelling)
@@ -124,13 +124,13 @@ class SpotTracker:
             if gaps[match, marker] < 3:
                 labels = rays.given(found[0], int(marker), matches[match])
                 options.append(
-                    (labels, self._synthesizer.follow(rays.sightings(labels), last, time - self._time, loosely=True))
+                    (labels, self._synthesizer.follow(rays.detections(labels), last, time - self._time, loosely=True))
                 )
         best = min(options, key=lambda option: labelled_cost(rays, *option))
         self._claimed = time if best is found else self._claimed
         return best
 
-    def _sure(self, seen: Sightings, misses: Floats, synthesis: Synthesis) -> Floats | None:
+    def _sure(self, seen: MarkerDetections, misses: Floats, synthesis: Synthesis) -> Floats | None:
         """The markers that fit well and lie far from all others, until mending the rest has failed a few times."""
         if self._patience >= _LAST_PATIENCE / 2:
             return None
@@ -145,7 +145,7 @@ class SpotTracker:
         labelling[:, pair] = labelling[:, pair[::-1]]
         if (labelling[:, pair] < 0).all():
             return found
-        rival = self._synthesizer.start(rays.sightings(labelling), found[1].posed.pose)
+        rival = self._synthesizer.start(rays.detections(labelling), found[1].posed.pose)
         return self._better(rays, found, (labelling, rival))
 
     @staticmethod
@@ -155,7 +155,7 @@ class SpotTracker:
         return rival if rival and labelled_cost(rays, *rival) < labelled_cost(rays, *found) - _MARGIN else found
 
     def _keep(self, rays: SpotRays, labelling: Ints, synthesis: Synthesis, time: float) -> tuple[Ints, Synthesis]:
-        points, views = rays.sightings(labelling).located(synthesis.points)
+        points, views = rays.detections(labelling).located(synthesis.points)
         views_before = (self._seen_at == self._time).sum(axis=0)
         steady = (views > 0) & (views == views_before) & (synthesis.age > 0)
         self._velocities = np.where(

@@ -12,13 +12,13 @@ from kinegraph_core.optimization.posed import Posed, stepped
 from kinegraph_core.optimization.solver import Term, approach, solve
 from kinegraph_core.optimization.terms import HUMAN, AngleTerm
 from pose_estimator.common.turning import about_z
-from pose_estimator.markers.control import ControlTerm, Sightings
+from pose_estimator.markers.control import ControlTerm, MarkerDetections
 from pose_estimator.markers.local_pca import NEIGHBOUR_COUNTS, choose_size, local_prior
 from pose_estimator.markers.marker_set import MarkerSet
 from pose_estimator.markers.neighbour_graph import MarkerExamples
 
 # How far a marker may lie from its place on the model, in metres: skin and clothes move.
-MARKER_SPREAD, TRUNK_SLACK = 0.005, 0.006
+MARKER_SIGMA, TRUNK_SLACK = 0.005, 0.006
 # Each angle may leave the local subspace by this many radians, and by this many more for each metre by which the
 # nearest examples miss the markers.
 FREEDOM, FREEDOM_PER_METRE = 0.005, 4.0
@@ -37,7 +37,7 @@ _CHOICE_PERIOD = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Wearer:
+class MarkedBody:
     """A performer, and the markers as they sit on them."""
 
     body: Body
@@ -64,35 +64,37 @@ class Synthesis:
     """Of the pose, each second; zero for the pelvis's rotation."""
 
 
-class Synthesizer:
-    def __init__(self, examples: MarkerExamples, wearer: Wearer) -> None:
-        self._examples, self.wearer = examples, wearer
-        self._scale = STANDARD_BODY.height / wearer.body.height
+class PoseSynthesizer:
+    def __init__(self, examples: MarkerExamples, marked_body: MarkedBody) -> None:
+        self._examples, self.marked_body = examples, marked_body
+        self._scale = STANDARD_BODY.height / marked_body.body.height
 
-    def start(self, seen: Sightings, guess: Floats) -> Synthesis:
+    def start(self, seen: MarkerDetections, guess: Floats) -> Synthesis:
         """From the whole library. `guess` is a pose that settles only what the sightings leave open."""
-        examples, wearer = self._examples, self.wearer
-        points, views = seen.located(wearer.markers.positions(wearer.body, guess))
+        examples, marked_body = self._examples, self.marked_body
+        points, views = seen.located(marked_body.markers.positions(marked_body.body, guess))
         query, frames = examples.in_trunk_frame(points[None])
         rays = _lone_rays(seen, views, frames[0, 3])
         found, _ = examples.nearest(query[0] * self._scale, np.sign(views), rays, None, None, NEIGHBOUR_COUNTS[0])
         pose = examples.poses[found[0]]
-        own = examples.in_trunk_frame(wearer.markers.positions(wearer.body, pose)[None])[1][0]
+        own = examples.in_trunk_frame(marked_body.markers.positions(marked_body.body, pose)[None])[1][0]
         pose = stepped(pose, np.r_[np.zeros(5), frames[0, 3] - own[3], np.zeros(len(pose) - ROOT_SIZE)])
-        pose[:3] += frames[0, :3] - wearer.markers.positions(wearer.body, pose)[wearer.markers.on_trunk].mean(axis=0)
+        pose[:3] += frames[0, :3] - marked_body.markers.positions(marked_body.body, pose)[
+            marked_body.markers.on_trunk
+        ].mean(axis=0)
         return self._synthesize(seen, pose, None, 1.0)
 
     def predict(self, last: Synthesis, elapsed: float) -> Floats:
         return last.posed.pose + MOMENTUM * min(elapsed, 0.05) * last.velocity
 
-    def follow(self, seen: Sightings, last: Synthesis, elapsed: float, *, loosely: bool = False) -> Synthesis:
+    def follow(self, seen: MarkerDetections, last: Synthesis, elapsed: float, *, loosely: bool = False) -> Synthesis:
         """`loosely` lets the pose jump, as it must when a hidden marker comes back."""
         return self._synthesize(seen, self.predict(last, elapsed), last, elapsed, 4.0 if loosely else 1.0)
 
     def _synthesize(
-        self, seen: Sightings, expected: Floats, last: Synthesis | None, elapsed: float, drift: float = 1.0
+        self, seen: MarkerDetections, expected: Floats, last: Synthesis | None, elapsed: float, drift: float = 1.0
     ) -> Synthesis:
-        examples, (body, markers) = self._examples, (self.wearer.body, self.wearer.markers)
+        examples, (body, markers) = self._examples, (self.marked_body.body, self.marked_body.markers)
         posed = Posed(body, expected)
         modelled = posed.attached(markers.joints, markers.offsets)[0]
         points, views = seen.located(modelled)
@@ -119,14 +121,14 @@ class Synthesizer:
         freedom = FREEDOM + FREEDOM_PER_METRE * distance * strangeness**2
         prior = local_prior(postures[: size[0]], squares[: size[0]], size[1], _SUPPLE * freedom)
         own: list[Term] = [
-            ControlTerm(markers, seen, MARKER_SPREAD * max(strangeness, 0.4), TRUNK_SLACK * strangeness**2),
+            ControlTerm(markers, seen, MARKER_SIGMA * max(strangeness, 0.4), TRUNK_SLACK * strangeness**2),
             prior,
             *HUMAN,
         ]
         spread = drift * ANGLE_DRIFT * max(elapsed, 0.01) * (_ALL_SEEN_DRIFT if views.min() > 1 else 1.0)
         terms = [*own, AngleTerm(expected, spread)] if last else own
         if last is None:
-            posed = approach(posed, [ControlTerm(markers, seen, 5 * MARKER_SPREAD), prior], iterations=4, enough=5.0)
+            posed = approach(posed, [ControlTerm(markers, seen, 5 * MARKER_SIGMA), prior], iterations=4, enough=5.0)
         fit = solve(posed, terms, iterations=4 if last else 8, tolerance=1.0)
         velocity = (fit.posed.pose - (last.posed.pose if last else fit.posed.pose)) / elapsed / drift
         velocity[3:ROOT_SIZE] = 0.0
@@ -134,7 +136,7 @@ class Synthesizer:
         return Synthesis(fit.posed, placed, sum(fit.costs[: len(own)]), found, distance, size, age, velocity)
 
 
-def _lone_rays(seen: Sightings, views: Ints, heading: float) -> Floats:
+def _lone_rays(seen: MarkerDetections, views: Ints, heading: float) -> Floats:
     """For each marker that one camera sees, that camera's ray in the frame of a trunk with this heading."""
     rays = np.zeros((len(views), 3))
     rays[seen.labels] = seen.directions

@@ -17,13 +17,13 @@ from pose_estimator.markers.calibration import T_POSE, calibrate
 from pose_estimator.markers.control import ControlTerm
 from pose_estimator.markers.labelling import SpotRays
 from pose_estimator.markers.marker_set import MarkerSet
-from pose_estimator.markers.synthesis import Wearer
+from pose_estimator.markers.synthesis import MarkedBody
 
 # The performer faces a camera to within this many radians.
 _TURNS = np.radians([-45, 0, 45])
 # Reflections that may be in view beside the markers.
 _MOST_STRAYS = 6
-# It is a T-pose if every marker lies this near to its place, in metres: in one picture, and after calibration.
+# It is a T-pose if every marker lies this near to its place, in metres: in one image, and after calibration.
 _ROUGHLY, _FINALLY = 0.25, 0.09
 _SOLES = np.array([JOINT_INDEX["left_toe"], JOINT_INDEX["right_toe"]])
 
@@ -52,7 +52,7 @@ def _standing(camera: Camera, rays: Floats, markers: MarkerSet, height: float) -
     return best and best[1:]
 
 
-def find_t_pose(rays: SpotRays, markers: MarkerSet, height: float | None) -> tuple[Wearer, Floats, Ints] | None:
+def find_t_pose(rays: SpotRays, markers: MarkerSet, height: float | None) -> tuple[MarkedBody, Floats, Ints] | None:
     """The calibrated wearer, their pose and the labelling; None unless some camera sees all markers in a T-pose."""
     count, guess = len(markers.names), height or STANDARD_HEIGHT
     for camera, own in enumerate(rays.rays):
@@ -62,17 +62,19 @@ def find_t_pose(rays: SpotRays, markers: MarkerSet, height: float | None) -> tup
         labelling = np.full((len(rays.rays), count), -1)
         labelling[camera], pose = found
         body, worn = Body.of_height(guess), markers.scaled(guess / STANDARD_HEIGHT)
-        control = ControlTerm(worn, rays.sightings(labelling), 0.03)
+        control = ControlTerm(worn, rays.detections(labelling), 0.03)
         posed = solve(Posed(body, pose), [control, T_POSE], iterations=8).posed
         factor, stance = _placed(rays, camera, labelling, posed, worn.positions(body, posed.pose))
         pose, origin = posed.pose.copy(), rays.rig[camera].position
         pose[:3] = origin + factor * (pose[:3] - origin)
         if not HEIGHT_LIMITS[0] < factor * guess < HEIGHT_LIMITS[1]:
             continue
-        seen = rays.sightings(labelling)
-        wearer, pose, furthest = calibrate(markers, seen, pose, height or factor * guess, stance, given=bool(height))
-        if furthest < _FINALLY * wearer.body.height / STANDARD_HEIGHT:
-            return wearer, pose, labelling
+        seen = rays.detections(labelling)
+        marked_body, pose, furthest = calibrate(
+            markers, seen, pose, height or factor * guess, stance, given=bool(height)
+        )
+        if furthest < _FINALLY * marked_body.body.height / STANDARD_HEIGHT:
+            return marked_body, pose, labelling
     return None
 
 

@@ -1,1 +1,1 @@
-"""Silhouettes, colours and keypoints as terms of a fit, for any method that fits the body to pictures."""
+"""Silhouettes, colours and keypoints as terms of a fit, for any method that fits the body to images."""

@@ -31,7 +31,7 @@ KEYPOINTS_BESIDE, KEYPOINTS_ALONE = 1.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Misfit:
+class Residuals:
     """What a pose leaves unexplained."""
 
     by_capsule: Floats
@@ -43,7 +43,7 @@ class Misfit:
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class Evidence:
     stamp: int
     crops: Sequence[Crop]
     views: Sequence[View]
@@ -54,7 +54,7 @@ class Scene:
     """The weight of the silhouettes."""
 
     @classmethod
-    def untraced(cls, rig: Rig, observation: Observation, target: Floats, trust: float = 1.0) -> "Scene":
+    def untraced(cls, rig: Rig, observation: Observation, target: Floats, trust: float = 1.0) -> "Evidence":
         """It has no views until it is `coloured`. `target` is about where the performer is."""
         seen = zip(rig, observation.silhouettes, observation.images or (None,) * len(rig), strict=True)
         crops = [Crop(camera, silhouette, image, target) for camera, silhouette, image in seen if silhouette]
@@ -71,29 +71,29 @@ class Scene:
         """How many give evidence of either kind."""
         return len({crop.camera for crop in self.crops} | {term.camera for term in self.keypoints})
 
-    def coloured(self, appearance: Appearance) -> "Scene":
+    def coloured(self, appearance: Appearance) -> "Evidence":
         """The same scene, read with the colours as they are known now."""
         views = [crop.view(appearance.tone(crop)) for crop in self.crops]
-        return Scene(self.stamp, self.crops, views, appearance.tones, self.keypoints, self.trust)
+        return Evidence(self.stamp, self.crops, views, appearance.tones, self.keypoints, self.trust)
 
-    def without_thinner_than(self, metres: float) -> "Scene":
+    def without_thinner_than(self, metres: float) -> "Evidence":
         """An `untraced` scene that lacks the thin parts of its silhouettes."""
         return replace(self, crops=[crop.without_thinner_than(metres) for crop in self.crops])
 
-    def without(self, view: int) -> "Scene":
+    def without(self, view: int) -> "Evidence":
         kept = [i for i in range(len(self.views)) if i != view]
         return replace(self, crops=[self.crops[i] for i in kept], views=[self.views[i] for i in kept])
 
     @cached_property
     def _near(self) -> SilhouetteTerm:
-        """Shared by `terms` and `misfit`, so that the pose at which a fit ends is matched once."""
+        """Shared by `terms` and `residuals`, so that the pose at which a fit ends is matched once."""
         return SilhouetteTerm(self.views, self.tones, NEAR, self.trust)
 
     def terms(self, reach: float) -> list[Term]:
         keypoints = [replace(term, outlier=term.outlier * reach / NEAR) for term in self.keypoints]
         return [self._near if reach == NEAR else SilhouetteTerm(self.views, self.tones, reach, self.trust), *keypoints]
 
-    def misfit(self, posed: Posed) -> Misfit:
+    def residuals(self, posed: Posed) -> Residuals:
         found = self._near.matches(posed)
         far, costs = np.zeros(len(CAPSULES)), np.array([cost for _, cost in found])
         unexplained = sum(_count_far(matches, far) for matches, _ in found)
@@ -103,7 +103,7 @@ class Scene:
             misses = term.misses(posed)
             unexplained += _KEYPOINT_WORTH * int((misses > _MISSED).sum())
             points += _KEYPOINT_WORTH * len(misses)
-        return Misfit(far, costs, unexplained / max(points, 1))
+        return Residuals(far, costs, unexplained / max(points, 1))
 
 
 @leaf
@@ -116,5 +116,5 @@ def _count_far(matches: Floats, by_capsule: Floats) -> int:
     return count
 
 
-def all_terms(scene: Scene, prior: LocalPrior, reach: float = NEAR) -> list[Term]:
-    return [*scene.terms(reach), prior, *HUMAN]
+def all_terms(evidence: Evidence, prior: LocalPrior, reach: float = NEAR) -> list[Term]:
+    return [*evidence.terms(reach), prior, *HUMAN]

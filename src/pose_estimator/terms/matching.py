@@ -12,7 +12,7 @@ from kinegraph_core.runtime.compiled import float32, kernel, leaf
 from pose_estimator.terms.views import OUTSIDE, View, to_view, tone_at
 
 # The standard deviation of an outline point, in metres. Neighbouring points share their errors, so it is generous.
-SPREAD = 0.012
+SIGMA = 0.012
 # Tones above the first are the forearms' colour, and tones below the second are not.
 LIGHT, DARK = 0.6, 0.3
 # A capsule of the wrong colour, or whose side faces the wrong way, counts as this much further off, in metres.
@@ -89,10 +89,10 @@ def _match(discs: Floats, capsule: int, point: Floats, flip: float, weight: floa
     """Write the match of an edge point with a capsule, and return its cost."""
     t, dx, dy, radius, depth = _on_axis(discs, capsule, point[0], point[1])
     gap, _, factor = _gap(dx, dy, _F(flip) * point[2], _F(flip) * point[3], radius)
-    loss, robust = cauchy(depth * gap / SPREAD, reach / SPREAD)
+    loss, robust = cauchy(depth * gap / SIGMA, reach / SIGMA)
     nx, ny = factor * dx, factor * dy
     out[0], out[1], out[2], out[3], out[4] = capsule, t, nx, ny, -nx * point[0] - ny * point[1]
-    out[5], out[6] = depth * gap, weight * robust / SPREAD
+    out[5], out[6] = depth * gap, weight * robust / SIGMA
     return weight * weight * loss
 
 
@@ -182,10 +182,10 @@ def _match_strays(
                 distance, ex, ey = inner if inner[0] < outer[0] else outer
                 weight *= _EDGE_WEIGHT
             gap = min(depth * distance, 0.5) + 0.01
-            loss, robust = cauchy(gap / SPREAD, 2 * reach / SPREAD)
+            loss, robust = cauchy(gap / SIGMA, 2 * reach / SIGMA)
             nx, ny, out = (x - ex) / (distance + 1e-9), (y - ey) / (distance + 1e-9), matches[count]
             out[0], out[1], out[2], out[3], out[4] = capsule, t, nx, ny, -nx * x - ny * y
-            out[5], out[6] = -gap, weight * robust / SPREAD
+            out[5], out[6] = -gap, weight * robust / SIGMA
             count, cost = count + 1, cost + weight * weight * loss
     return count, cost
 

@@ -55,24 +55,30 @@ def _factorize(sums: Floats, jacobian: Floats, by_radius: Floats, chain: Floats,
 
 
 @leaf
-def _add_product(chain: Floats, product: Floats, gram: Floats) -> None:
+def _add_product(chain: Floats, product: Floats, normal_equations: Floats) -> None:
     """A sphere hangs from few joints, so most of the chain is zero. Its rows come in fours."""
     for row in range(0, _RESIDUAL_ROW, 4):
         p, q, r, s = product[row], product[row + 1], product[row + 2], product[row + 3]
         for i in range(chain.shape[1]):
-            x, y, z, w, out = chain[row, i], chain[row + 1, i], chain[row + 2, i], chain[row + 3, i], gram[i]
+            x, y, z, w, out = (
+                chain[row, i],
+                chain[row + 1, i],
+                chain[row + 2, i],
+                chain[row + 3, i],
+                normal_equations[i],
+            )
             if abs(x) + abs(y) + abs(z) + abs(w):
                 for k in range(len(out)):
                     out[k] += x * p[k] + y * q[k] + z * r[k] + w * s[k]
-    for k in range(len(gram)):
-        gram[-1, k] += product[_RESIDUAL_ROW, k]
+    for k in range(len(normal_equations)):
+        normal_equations[-1, k] += product[_RESIDUAL_ROW, k]
 
 
 @kernel
-def _add_sums(sums: Floats, jacobian: Floats, by_radius: Floats, gram: Floats) -> None:
-    chain, product = np.empty((_RESIDUAL_ROW, jacobian.shape[2])), np.zeros((_RESIDUAL_ROW + 1, len(gram)))
+def _add_sums(sums: Floats, jacobian: Floats, by_radius: Floats, normal_equations: Floats) -> None:
+    chain, product = np.empty((_RESIDUAL_ROW, jacobian.shape[2])), np.zeros((_RESIDUAL_ROW + 1, len(normal_equations)))
     _factorize(sums, jacobian[FIRST_SPHERE:], by_radius, chain, product)
-    _add_product(chain, product, gram)
+    _add_product(chain, product, normal_equations)
 
 
 @dataclass(eq=False)
@@ -92,10 +98,10 @@ class SilhouetteTerm:
             self._latest = posed.points, [match_view(v, spheres, radii, self.tones, self.reach) for v in self.views]
         return self._latest[1]
 
-    def add_to(self, posed: Posed, gram: Floats) -> float:
+    def add_to(self, posed: Posed, normal_equations: Floats) -> float:
         sums, total = np.zeros((len(CAPSULES), 9 * 8)), 0.0
         for view, (matches, cost) in zip(self.views, self.matches(posed), strict=True):
             _sum_by_capsule(view.frame, matches, self.weight**0.5, sums)
             total += cost
-        _add_sums(sums, posed.jacobian, posed.radius_jacobian, gram)
+        _add_sums(sums, posed.jacobian, posed.radius_jacobian, normal_equations)
         return self.weight * total

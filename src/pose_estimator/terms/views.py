@@ -10,11 +10,11 @@ import numpy as np
 from kinegraph_core.arrays import Floats, Image, Ints, Mask
 from kinegraph_core.frames import Silhouette
 from kinegraph_core.geometry.camera import Camera, distort, to_camera, undistort
-from kinegraph_core.images import Picture
+from kinegraph_core.images import ImageLike
 from kinegraph_core.numerics.byte_rows import marked
 from kinegraph_core.runtime.compiled import int64, kernel, leaf
 
-# Larger pictures are reduced by a whole factor to at most this many pixels a metre; the body model has no finer detail.
+# Larger images are reduced by a whole factor to at most this many pixels a metre; the body model has no finer detail.
 _MOST_PIXELS_PER_METRE = 220
 # Outlines are sampled this far apart, in metres.
 SPACING = 0.03
@@ -27,7 +27,7 @@ _NO_POINTS = np.empty((5, 0), np.float32)
 # The weights of a slope, by a pixel's distance across and along the edge.
 _SLOPE = np.array([[u / (1.0 + u * u + v * v) for v in range(3)] for u in range(3)])
 OUTSIDE, UNSEEN = -1, -2
-"""What `tone_at` gives off the silhouette, and off the picture."""
+"""What `tone_at` gives off the silhouette, and off the image."""
 
 
 class View(NamedTuple):
@@ -35,9 +35,9 @@ class View(NamedTuple):
 
     frame: Floats
     """(4, 3): the ideal camera's axes, then its position."""
-    lens: Floats
+    packed_camera: Floats
     window: Floats
-    """The left and top of the arrays below in the real picture, their reduction, and the picture's width and height."""
+    """The left and top of the arrays below in the real image, their reduction, and the image's width and height."""
     mask: Mask
     tone: Mask
     """How surely each pixel has the forearms' colour and not the trunk's, from 0 to 255."""
@@ -57,18 +57,18 @@ def _sample(image: Mask, x: float, y: float) -> float:
 
 
 @leaf
-def _to_ideal(frame: Floats, lens: Floats, window: Floats, x: float, y: float) -> tuple[float, float]:
-    u, v = undistort(lens, window[0] + (x + 0.5) * window[2] - 0.5, window[1] + (y + 0.5) * window[2] - 0.5)
+def _to_ideal(frame: Floats, packed_camera: Floats, window: Floats, x: float, y: float) -> tuple[float, float]:
+    u, v = undistort(packed_camera, window[0] + (x + 0.5) * window[2] - 0.5, window[1] + (y + 0.5) * window[2] - 0.5)
     a = b = c = 0.0
     for i in range(3):
-        ray = lens[i] * u + lens[3 + i] * v + lens[6 + i]
+        ray = packed_camera[i] * u + packed_camera[3 + i] * v + packed_camera[6 + i]
         a, b, c = a + frame[0, i] * ray, b + frame[1, i] * ray, c + frame[2, i] * ray
     return a / c, b / c
 
 
 @leaf
 def _slope(flat: Mask, at: int, across: int, along: int) -> float:
-    """Over 5x5 pixels of a picture that is one long row; it is positive where the picture darkens `across`."""
+    """Over 5x5 pixels of an image that is one long row; it is positive where the image darkens `across`."""
     slope = 0.0
     for u in (1, 2):
         for v in range(3):
@@ -82,7 +82,7 @@ def _slope(flat: Mask, at: int, across: int, along: int) -> float:
 
 @leaf
 def _edge_point(view: View, region: Mask, flat: Mask, at: int, across: bool, inner: bool, out: Floats) -> int:
-    """Write the edge's point next to a pixel, and its normal in the picture. Returns 1 if it is a good one, else 0."""
+    """Write the edge's point next to a pixel, and its normal in the image. Returns 1 if it is a good one, else 0."""
     width = region.shape[1]
     row, column = at // width, at % width
     nx, ny = _slope(flat, at, 1, width), _slope(flat, at, width, 1)
@@ -98,7 +98,7 @@ def _edge_point(view: View, region: Mask, flat: Mask, at: int, across: bool, inn
         return 0
     if inner and min(_sample(view.mask, x + nx, y + ny), _sample(view.mask, x + 3 * nx, y + 3 * ny)) < 0.9:
         return 0
-    out[0], out[1] = _to_ideal(view.frame, view.lens, window, x, y)
+    out[0], out[1] = _to_ideal(view.frame, view.packed_camera, window, x, y)
     out[2], out[3] = nx, ny
     out[4] = _sample(view.tone, x - 2 * nx, y - 2 * ny)
     return 1
@@ -152,11 +152,11 @@ def _traced(view: View, step: float, coloured: bool) -> tuple[Floats, Floats]:
 
 @leaf
 def _turn_normals(view: View, x: float, y: float, points: Floats) -> None:
-    """From the picture to the ideal camera, as at the pixel (x, y). They only choose capsules, so that is enough."""
-    a, b = _to_ideal(view.frame, view.lens, view.window, x, y)
+    """From the image to the ideal camera, as at the pixel (x, y). They only choose capsules, so that is enough."""
+    a, b = _to_ideal(view.frame, view.packed_camera, view.window, x, y)
     right, down = (
-        _to_ideal(view.frame, view.lens, view.window, x + 1, y),
-        _to_ideal(view.frame, view.lens, view.window, x, y + 1),
+        _to_ideal(view.frame, view.packed_camera, view.window, x + 1, y),
+        _to_ideal(view.frame, view.packed_camera, view.window, x, y + 1),
     )
     for n in range(len(points)):
         nx = points[n, 2] * (right[0] - a) + points[n, 3] * (down[0] - a)
@@ -168,8 +168,8 @@ def _turn_normals(view: View, x: float, y: float, points: Floats) -> None:
 @leaf
 def tone_at(view: View, x: float, y: float, z: float) -> int:
     """The tone of the pixel that shows a world point, or OUTSIDE or UNSEEN."""
-    a, b, depth = to_camera(view.lens, x, y, z)
-    u, v = distort(view.lens, a / depth, b / depth)
+    a, b, depth = to_camera(view.packed_camera, x, y, z)
+    u, v = distort(view.packed_camera, a / depth, b / depth)
     if not (depth > 0 and 0 <= u < view.window[3] and 0 <= v < view.window[4]):
         return UNSEEN
     column, row = (u + 0.5 - view.window[0]) / view.window[2], (v + 0.5 - view.window[1]) / view.window[2]
@@ -191,13 +191,16 @@ def to_view(frame: Floats, x: float, y: float, z: float) -> tuple[float, float, 
 
 
 @leaf
-def _aim(lens: Floats, position: Floats, target: Floats, frame: Floats) -> float:
+def _aim(packed_camera: Floats, position: Floats, target: Floats, frame: Floats) -> float:
     """Fill in the frame of the ideal camera that looks at `target`, and return its distance."""
     x, y, z = target[0] - position[0], target[1] - position[1], target[2] - position[2]
     distance = np.sqrt(x * x + y * y + z * z) + 1e-9
-    forward, along = (x / distance, y / distance, z / distance), (lens[0] * x + lens[1] * y + lens[2] * z) / distance
+    forward, along = (
+        (x / distance, y / distance, z / distance),
+        (packed_camera[0] * x + packed_camera[1] * y + packed_camera[2] * z) / distance,
+    )
     for i in range(3):
-        frame[0, i] = (lens[i] - along * forward[i]) / np.sqrt(1 - along * along + 1e-12)
+        frame[0, i] = (packed_camera[i] - along * forward[i]) / np.sqrt(1 - along * along + 1e-12)
         frame[2, i], frame[3, i] = forward[i], position[i]
     for i in range(3):
         frame[1, i] = forward[(i + 1) % 3] * frame[0, (i + 2) % 3] - forward[(i + 2) % 3] * frame[0, (i + 1) % 3]
@@ -205,9 +208,9 @@ def _aim(lens: Floats, position: Floats, target: Floats, frame: Floats) -> float
 
 
 class Crop:
-    """A silhouette and the picture under it, at the working resolution, with a margin."""
+    """A silhouette and the image under it, at the working resolution, with a margin."""
 
-    def __init__(self, camera: Camera, silhouette: Silhouette, image: Picture | None, target: Floats) -> None:
+    def __init__(self, camera: Camera, silhouette: Silhouette, image: ImageLike | None, target: Floats) -> None:
         self.camera, self._frame = camera, np.empty((4, 3))
         pixels_per_metre = camera.focal / max(_aim(camera.packed, camera.position, target, self._frame), 0.5)
         self.reduction = math.ceil(pixels_per_metre / _MOST_PIXELS_PER_METRE)

@@ -11,7 +11,7 @@ from kinegraph_core.settings import Settings
 from pose_estimator.common.warm_up import standing_observation
 from pose_estimator.methods import METHODS
 from pose_estimator.voxels.estimator import VoxelEstimator
-from pose_estimator.voxels.model import FORMAT, Model
+from pose_estimator.voxels.model import FORMAT, VoxelModel
 from pose_estimator.voxels.training import fit_model, render_examples
 
 # Each example holds about 60 kB while training.
@@ -38,10 +38,10 @@ def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool =
             f"{settings.model} is trained already. Give --option to `kinegraph train`, or drop --model."
         )
     if settings.model:
-        model = Model.from_arrays(FORMAT.load(settings.model), str(settings.model))
+        model = VoxelModel.from_arrays(FORMAT.load(settings.model), str(settings.model))
     else:
         arrays = FORMAT.cached(_key(settings, library), lambda: _trained(settings, library, None))
-        model = Model.from_arrays(arrays, "The cached model")
+        model = VoxelModel.from_arrays(arrays, "The cached model")
     estimator = VoxelEstimator(model, rig, PoseExamples(library), settings.height)
     if live:
         estimator.estimate(standing_observation(rig))

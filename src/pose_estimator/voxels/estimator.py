@@ -24,7 +24,7 @@ from pose_estimator.common.turning import about_z
 from pose_estimator.terms.library_prior import local_prior
 from pose_estimator.voxels.examples import hull_of, target_of
 from pose_estimator.voxels.hull import VOXELS_PER_HEIGHT, Hull, carve
-from pose_estimator.voxels.model import Model
+from pose_estimator.voxels.model import VoxelModel
 from pose_estimator.voxels.shape_context import shape_contexts
 
 _log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ _HEIGHT_FRAMES, _HEIGHT_PERCENTILE = 60, 80
 # A camera is reported when it has disagreed with the others in this many frames, and in most of all.
 _DISAGREEMENTS = 10
 # How far the regressed joints are from the true ones, in metres along each axis.
-_JOINT_SPREAD = 0.035
+_JOINT_SIGMA = 0.035
 _JOINTS = np.arange(len(JOINT_NAMES))
 _POSES_TRIED = 3000
 # Opposite cameras see one outline. A wider gap than this between the outlines' directions leaves the hull swollen.
@@ -57,7 +57,7 @@ class VoxelEstimator:
         hull: the last frame's.
     """
 
-    def __init__(self, model: Model, rig: Rig, examples: PoseExamples, height: float | None) -> None:
+    def __init__(self, model: VoxelModel, rig: Rig, examples: PoseExamples, height: float | None) -> None:
         self._model, self._rig, self._examples, self._given = model, rig, examples, height
         self._poses = examples.poses[:: 1 + len(examples.poses) // _POSES_TRIED]
         joints = joint_positions(STANDARD_BODY, self._poses)
@@ -115,7 +115,7 @@ class VoxelEstimator:
             centre + body.height * joints,
         )
         start[:3] = joints[0]
-        towards = PointTerm(_JOINTS, joints, np.full(len(joints), _JOINT_SPREAD))
+        towards = PointTerm(_JOINTS, joints, np.full(len(joints), _JOINT_SIGMA))
         return solve(
             Posed(body, start), [towards, local_prior(self._examples, start), JointLimits()], iterations=3
         ).posed.pose

@@ -33,24 +33,29 @@ class Hull:
 
 
 @leaf
-def _pixel(lens: Floats, x: float, y: float, z: float) -> tuple[float, float, float]:
-    a, b, depth = to_camera(lens, x, y, z)
-    u, v = distort(lens, a / depth, b / depth) if depth > 0.05 else (-1e6, -1e6)
+def _pixel(packed_camera: Floats, x: float, y: float, z: float) -> tuple[float, float, float]:
+    a, b, depth = to_camera(packed_camera, x, y, z)
+    u, v = distort(packed_camera, a / depth, b / depth) if depth > 0.05 else (-1e6, -1e6)
     return u + 0.5, v + 0.5, depth
 
 
 @leaf
-def _keep_blocks(lens: Floats, box: Ints, sums: Ints, corner: Floats, size: float, blocks: Ints, votes: Ints) -> int:
-    """Keep, at the front, the blocks that may touch the silhouette or that are out of the picture."""
+def _keep_blocks(
+    packed_camera: Floats, box: Ints, sums: Ints, corner: Floats, size: float, blocks: Ints, votes: Ints
+) -> int:
+    """Keep, at the front, the blocks that may touch the silhouette or that are out of the image."""
     kept, middle = 0, (_BLOCK - 1) / 2
     for n in range(len(blocks)):
         i, j, k = blocks[n, 0], blocks[n, 1], blocks[n, 2]
         u, v, depth = _pixel(
-            lens, corner[0] + size * (i + middle), corner[1] + size * (j + middle), corner[2] + size * (k + middle)
+            packed_camera,
+            corner[0] + size * (i + middle),
+            corner[1] + size * (j + middle),
+            corner[2] + size * (k + middle),
         )
         seen = 0 <= u < box[2] and 0 <= v < box[3]
         if seen:
-            reach = 0.8 * _BLOCK * size * lens[12] / depth
+            reach = 0.8 * _BLOCK * size * packed_camera[12] / depth
             left, right = (
                 int(min(max(u - box[0] - reach, 0), sums.shape[1] - 1)),
                 int(min(max(u - box[0] + reach + 1, 0), sums.shape[1] - 1)),
@@ -67,12 +72,14 @@ def _keep_blocks(lens: Floats, box: Ints, sums: Ints, corner: Floats, size: floa
 
 
 @leaf
-def _keep_voxels(lens: Floats, box: Ints, mask: Mask, corner: Floats, size: float, cells: Ints, holes: Ints) -> int:
+def _keep_voxels(
+    packed_camera: Floats, box: Ints, mask: Mask, corner: Floats, size: float, cells: Ints, holes: Ints
+) -> int:
     """Likewise for voxels. One may fall in a hole of one view, since holes are often flaws."""
     kept = 0
     for n in range(len(cells)):
         i, j, k, own = cells[n, 0], cells[n, 1], cells[n, 2], holes[n]
-        u, v, _ = _pixel(lens, corner[0] + size * i, corner[1] + size * j, corner[2] + size * k)
+        u, v, _ = _pixel(packed_camera, corner[0] + size * i, corner[1] + size * j, corner[2] + size * k)
         if 0 <= u < box[2] and 0 <= v < box[3]:
             column, row = int(u) - box[0], int(v) - box[1]
             value = mask[row, column] if 0 <= row < mask.shape[0] and 0 <= column < mask.shape[1] else 0
@@ -96,7 +103,7 @@ def _with_holes_marked(mask: Mask) -> Mask:
 
 
 def carve(rig: Rig, silhouettes: Sequence[Silhouette | None], centre: Floats, height: float) -> Hull:
-    """The hull around `centre`. A camera with no silhouette has no say, nor has one on what lies out of its picture."""
+    """The hull around `centre`. A camera with no silhouette has no say, nor has one on what lies out of its image."""
     size = height / VOXELS_PER_HEIGHT
     corner, blocks, votes = centre - size * (SIDE - 1) / 2, _BLOCKS.copy(), np.zeros(len(_BLOCKS), np.int16)
     views = [
@@ -104,10 +111,10 @@ def carve(rig: Rig, silhouettes: Sequence[Silhouette | None], centre: Floats, he
         for camera, seen in zip(rig, silhouettes, strict=True)
         if seen is not None
     ]
-    for lens, box, mask in views:
-        blocks = blocks[: _keep_blocks(lens, box, cv2.integral(mask), corner, size, blocks, votes)]
+    for packed_camera, box, mask in views:
+        blocks = blocks[: _keep_blocks(packed_camera, box, cv2.integral(mask), corner, size, blocks, votes)]
     cells = np.ascontiguousarray((blocks[2 * votes[: len(blocks)] > len(views), None] + _WITHIN).reshape(-1, 3))
     holes = np.zeros(len(cells), np.int16)
-    for lens, box, mask in views:
-        cells = cells[: _keep_voxels(lens, box, mask, corner, size, cells, holes)]
+    for packed_camera, box, mask in views:
+        cells = cells[: _keep_voxels(packed_camera, box, mask, corner, size, cells, holes)]
     return Hull(cells, corner, size)

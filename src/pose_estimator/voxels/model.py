@@ -14,7 +14,7 @@ FORMAT = ArrayFormat("voxels-model", 1)
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class VoxelModel:
     mixture: Mixture
     machine: RelevanceMachine
     mean: Floats
@@ -31,7 +31,7 @@ class Model:
         return {**parts, "target_mean": self.mean, "target_axes": self.axes}
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays, name: str) -> "Model":
+    def from_arrays(cls, arrays: Arrays, name: str) -> "VoxelModel":
         try:
             mixture = Mixture(*(np.asarray(arrays[field.name]) for field in fields(Mixture)))
             machine = RelevanceMachine(*(np.asarray(arrays[field.name]) for field in fields(RelevanceMachine)))

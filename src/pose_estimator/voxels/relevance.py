@@ -37,14 +37,14 @@ class RelevanceMachine:
         """Maximize the evidence, by MacKay's updates, from an even choice of `candidates` examples."""
         vectors = features[np.linspace(0, len(features) - 1, min(candidates, len(features))).astype(int)]
         width = WIDTH * 2 * float(features.var(axis=0).sum()) + 1e-9
-        gram, moments = np.zeros((len(vectors) + 1,) * 2), np.zeros((len(vectors) + 1, targets.shape[1]))
+        normal_equations, moments = np.zeros((len(vectors) + 1,) * 2), np.zeros((len(vectors) + 1, targets.shape[1]))
         for start in range(0, len(features), _CHUNK):
             basis = _basis(features[start : start + _CHUNK], vectors, width)
-            gram += basis.T @ basis
+            normal_equations += basis.T @ basis
             moments += basis.T @ targets[start : start + _CHUNK]
-        kept, precisions = np.arange(len(gram)), np.full(len(gram), 1e-3)
+        kept, precisions = np.arange(len(normal_equations)), np.full(len(normal_equations), 1e-3)
         for left in reversed(range(_ROUNDS)):
-            own = gram[np.ix_(kept, kept)]
+            own = normal_equations[np.ix_(kept, kept)]
             covariance = dpotri(dpotrf(own + np.diag(precisions))[0])[0]
             covariance += np.triu(covariance, 1).T
             weights, determined = covariance @ moments[kept], 1 - precisions * covariance.diagonal()

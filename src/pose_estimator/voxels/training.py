@@ -12,7 +12,7 @@ from kinegraph_core.runtime.workers import workers
 from pose_estimator.common.builds import random_build
 from pose_estimator.voxels.examples import hull_of, random_rig, target_of
 from pose_estimator.voxels.mixture import Mixture
-from pose_estimator.voxels.model import Model
+from pose_estimator.voxels.model import VoxelModel
 from pose_estimator.voxels.relevance import RelevanceMachine
 from pose_estimator.voxels.shape_context import shape_contexts
 
@@ -56,7 +56,7 @@ def _render_run(job: tuple[tuple[int, int], Floats]) -> list[tuple[Floats, Float
     return made
 
 
-def fit_model(contexts: Sequence[Floats], targets: Floats, *, k_means: bool = False) -> Model:
+def fit_model(contexts: Sequence[Floats], targets: Floats, *, k_means: bool = False) -> VoxelModel:
     """With `k_means`, the paper's baseline: soft votes for round clusters, in place of the mixture's posteriors."""
     step = 1 + sum(map(len, contexts)) // _MIXTURE_CONTEXTS
     sample = np.concatenate([own[n % step :: step] for n, own in enumerate(contexts)], dtype=np.float32)
@@ -68,4 +68,4 @@ def fit_model(contexts: Sequence[Floats], targets: Floats, *, k_means: bool = Fa
     _, sizes, axes = np.linalg.svd(targets - mean, full_matrices=False)
     axes = axes[: 1 + int(np.searchsorted(np.cumsum(sizes**2), _VARIANCE * (sizes**2).sum()))]
     candidates = min(int(_CANDIDATE_SHARE * len(features)), _MOST_CANDIDATES)
-    return Model(mixture, RelevanceMachine.fit(features, (targets - mean) @ axes.T, candidates), mean, axes)
+    return VoxelModel(mixture, RelevanceMachine.fit(features, (targets - mean) @ axes.T, candidates), mean, axes)

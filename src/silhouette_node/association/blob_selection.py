@@ -16,7 +16,7 @@ MIN_AREA, FULL_AREA, MAX_AREA = 0.08, 0.7, 3.0
 BOX_SLACK = 0.15
 # A blob's own centre usually lies within this many metres of the performer's. One that has merged with a bystander's
 # does not, and so counts for less.
-CENTRE_SPREAD = 0.15
+CENTRE_SIGMA = 0.15
 # Between frames the centre moves at most this far in metres, plus this speed in metres a second.
 STEP, SPEED = 0.5, 3.0
 # The performer keeps their role against a rival who is up to this many times as prominent.
@@ -29,24 +29,26 @@ class PerformerSelector:
     """Follows one person. At the start it takes the one who is largest in most views."""
 
     def __init__(self, rig: Rig) -> None:
-        self._lenses = rig.packed
+        self._packed_cameras = rig.packed
         self._origins = np.array([camera.position for camera in rig])
         self._centre: Floats = np.full(3, np.nan)
         self._stamp = 0
         self._last: list[Floats | None] = [None] * len(rig)
 
     def select(self, stamp: int, views: Sequence[Floats | None]) -> tuple[list[Floats | None], Floats | None]:
-        """The performer's row of each view's `Survey.blobs`, and their centre in the world if two views agree on it.
+        """The performer's row of each view's `BlobSearch.blobs`, and their centre in the world if two views agree.
 
         Args:
-            views: None for a camera that is blind or has no picture.
+            views: None for a camera that is blind or has no image.
         """
         elapsed = abs(stamp - self._stamp) / NANOSECONDS
         if elapsed > MEMORY:
             self._centre, self._last = np.full(3, np.nan), [None] * len(views)
         blobs = np.concatenate([np.empty((0, 8)), *(view for view in views if view is not None)])
         owners = np.array([i for i, view in enumerate(views) if view is not None for _ in view], np.int64)
-        centre, rows = _best_meeting(self._lenses, self._origins, blobs, owners, self._centre, STEP + SPEED * elapsed)
+        centre, rows = _best_meeting(
+            self._packed_cameras, self._origins, blobs, owners, self._centre, STEP + SPEED * elapsed
+        )
         met = bool((rows >= 0).any())
         if met:
             chosen = [blobs[row] if row >= 0 else None for row in rows]
@@ -73,16 +75,16 @@ def _follow(blobs: Floats | None, last: Floats | None, alone: bool) -> Floats | 
 
 @kernel
 def _best_meeting(
-    lenses: Floats, origins: Floats, blobs: Floats, owners: Ints, last: Floats, reach: float
+    packed_cameras: Floats, origins: Floats, blobs: Floats, owners: Ints, last: Floats, reach: float
 ) -> tuple[Floats, Ints]:
     """The best supported of the points where a blob's central ray passes another's, or passes the last centre."""
     rays = np.empty((len(blobs), 3))
     for i in range(len(blobs)):
-        rays[i, 0], rays[i, 1], rays[i, 2] = ray_through(lenses[owners[i]], blobs[i, X], blobs[i, Y])
-    best, centre, chosen = 0.0, np.empty(3), np.empty(len(lenses), np.int64)
-    for view in range(len(lenses)):
+        rays[i, 0], rays[i, 1], rays[i, 2] = ray_through(packed_cameras[owners[i]], blobs[i, X], blobs[i, Y])
+    best, centre, chosen = 0.0, np.empty(3), np.empty(len(packed_cameras), np.int64)
+    for view in range(len(packed_cameras)):
         chosen[view] = -1
-    point, rows = np.empty(3), np.empty(len(lenses), np.int64)
+    point, rows = np.empty(3), np.empty(len(packed_cameras), np.int64)
     for i in range(len(blobs)):
         origin = origins[owners[i]]
         for j in range(i + 1):
@@ -96,7 +98,7 @@ def _best_meeting(
                     point[k] = origin[k] + along * rays[i, k]
             else:
                 continue
-            score, views = _support(lenses, blobs, owners, point, rows)
+            score, views = _support(packed_cameras, blobs, owners, point, rows)
             moved = ((point[0] - last[0]) ** 2 + (point[1] - last[1]) ** 2 + (point[2] - last[2]) ** 2) / reach**2
             if moved < 1:
                 score *= 1 + (LOYALTY - 1) * (1 - moved)
@@ -120,22 +122,22 @@ def _meet(a: Floats, along_a: Floats, b: Floats, along_b: Floats, point: Floats)
 
 
 @leaf
-def _support(lenses: Floats, blobs: Floats, owners: Ints, point: Floats, rows: Ints) -> tuple[float, int]:
+def _support(packed_cameras: Floats, blobs: Floats, owners: Ints, point: Floats, rows: Ints) -> tuple[float, int]:
     """Fill `rows` with each view's blob that could be a person at the point, and return their fit and number."""
     total, views = 0.0, 0
-    for view in range(len(lenses)):
-        lens, best, rows[view] = lenses[view], 0.0, -1
-        x, y, z = to_camera(lens, point[0], point[1], point[2])
+    for view in range(len(packed_cameras)):
+        packed_camera, best, rows[view] = packed_cameras[view], 0.0, -1
+        x, y, z = to_camera(packed_camera, point[0], point[1], point[2])
         if not z > NEAR_PLANE:
             continue
-        u, v = distort(lens, x / z, y / z)
-        metres = z / lens[12]
+        u, v = distort(packed_camera, x / z, y / z)
+        metres = z / packed_camera[12]
         for i in range(len(blobs)):
             outside = metres * max(blobs[i, LEFT] - u, blobs[i, TOP] - v, u - blobs[i, RIGHT], v - blobs[i, BOTTOM])
             area = blobs[i, AREA] * metres**2
             if owners[i] == view and outside < BOX_SLACK and MIN_AREA < area < MAX_AREA:
                 offset = metres * np.hypot(blobs[i, X] - u, blobs[i, Y] - v)
-                centred = min(FULL_AREA / area, 1.0) ** 2 / (1 + (offset / CENTRE_SPREAD) ** 2)
+                centred = min(FULL_AREA / area, 1.0) ** 2 / (1 + (offset / CENTRE_SIGMA) ** 2)
                 # Of two people who are seen equally well, the one nearer to the cameras is the performer.
                 score = min(area, FULL_AREA) * (1 + centred) / np.sqrt(z)
                 if score > best:

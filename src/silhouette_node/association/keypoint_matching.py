@@ -8,7 +8,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.keypoints import OPPOSITE, triangulate_person
 from kinegraph_core.geometry.camera import Camera, Rig
-from silhouette_node.detectors.source import Crowd
+from silhouette_node.detectors.source import Detections
 
 # Somebody with fewer keypoints than this is a fragment.
 _LEAST_KEYPOINTS = 6
@@ -22,7 +22,7 @@ _OFF_CENTRE = 1.0
 _MOST_PEOPLE = 3
 # In a whole clip, a lost person is awaited for so many seconds, and nobody else is taken for them.
 PATIENCE = 1.0
-# A person crosses the picture no faster than this, in metres a second.
+# A person crosses the image no faster than this, in metres a second.
 _TOP_SPEED = 6.0
 
 Chosen = list[Floats | None]
@@ -53,17 +53,17 @@ def pixels_per_metre(camera: Camera, points: Floats) -> float:
     return camera.focal / max(float(np.linalg.norm(np.nanmean(points, axis=0) - camera.position)), 0.5)
 
 
-def nearest_to(rig: Rig, crowd: Crowd, points: Floats) -> Chosen:
+def nearest_to(rig: Rig, detections: Detections, points: Floats) -> Chosen:
     """In each view, whoever stands at these keypoints in space."""
     return [
         _nearest(camera.project(points), people, SAME_PERSON * pixels_per_metre(camera, points)) if people else None
-        for camera, people in zip(rig, crowd, strict=True)
+        for camera, people in zip(rig, detections, strict=True)
     ]
 
 
-def agreed_on(rig: Rig, crowd: Crowd, centre: Floats) -> Chosen:
+def agreed_on(rig: Rig, detections: Detections, centre: Floats) -> Chosen:
     """The person on whom the views agree best, of those near `centre` (2,). It takes two views."""
-    people = [_largest(found) for found in crowd]
+    people = [_largest(found) for found in detections]
     best: Chosen = [None] * len(rig)
     best_score = -np.inf
     tried: set[tuple[int, int]] = set()
@@ -73,7 +73,7 @@ def agreed_on(rig: Rig, crowd: Crowd, centre: Floats) -> Chosen:
                 continue
             points, shares = triangulate_person(rig, [{first: one, second: other}.get(i) for i in range(len(rig))])
             if shares.max() >= _LEAST_AGREEMENT:
-                chosen = nearest_to(rig, crowd, points)
+                chosen = nearest_to(rig, detections, points)
                 tried.update(combinations(map(id, chosen), 2))
                 off_centre = np.linalg.norm(np.nanmean(points[:, :2], axis=0) - centre)
                 score = triangulate_person(rig, chosen)[1].sum() - _OFF_CENTRE * off_centre
@@ -90,23 +90,23 @@ def followed(people: list[Floats] | None, last: Floats | None) -> Floats | None:
     return _nearest(last[:, :2], people, SAME_PERSON * _extent(last) / 1.5)
 
 
-def followed_through(crowds: list[list[Floats]], fps: float, poses: Mapping[int, Floats]) -> Chosen:
+def followed_through(detections_by_frame: list[list[Floats]], fps: float, poses: Mapping[int, Floats]) -> Chosen:
     """One person in every frame of a clip: whoever stands at the `poses` marked by frame, else the most prominent."""
     start = min(poses, default=0)
-    chosen: Chosen = [None] * len(crowds)
+    chosen: Chosen = [None] * len(detections_by_frame)
     # Files that never show two people at once are taken at their word.
-    if all(len(people) < 2 for people in crowds):
-        return [next(iter(people), None) for people in crowds]
-    for frames in (range(start, len(crowds)), range(min(start, len(crowds) - 1), -1, -1)):
+    if all(len(people) < 2 for people in detections_by_frame):
+        return [next(iter(people), None) for people in detections_by_frame]
+    for frames in (range(start, len(detections_by_frame)), range(min(start, len(detections_by_frame) - 1), -1, -1)):
         last, seen = None, start
         for frame in frames:
             if frame in poses:
                 last, seen = poses[frame], frame
             if last is None or abs(frame - seen) > PATIENCE * fps:
-                chosen[frame] = followed(crowds[frame], None)
+                chosen[frame] = followed(detections_by_frame[frame], None)
             else:
                 reach = (SAME_PERSON + _TOP_SPEED * abs(frame - seen) / fps) * _extent(last) / 1.5
-                chosen[frame] = _nearest(last[:, :2], crowds[frame], min(reach, _extent(last) / 2))
+                chosen[frame] = _nearest(last[:, :2], detections_by_frame[frame], min(reach, _extent(last) / 2))
             if (person := chosen[frame]) is not None:
                 last, seen = person, frame
     return chosen

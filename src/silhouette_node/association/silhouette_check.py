@@ -20,9 +20,9 @@ _TO_LOSE = 3
 _TO_REGAIN, _MOST_DOUBLINGS = 15, 3
 
 
-def agreement(silhouette: Silhouette, pixels: Floats, pixels_per_metre: float, picture: tuple[int, int]) -> float:
+def agreement(silhouette: Silhouette, pixels: Floats, pixels_per_metre: float, image: tuple[int, int]) -> float:
     """The lesser of two shares: of the bones that the silhouette covers, and of its outline that is near them."""
-    scale, known = _CELLS / pixels_per_metre, np.asarray(((pixels >= 0) & (pixels < picture)).all(axis=1))
+    scale, known = _CELLS / pixels_per_metre, np.asarray(((pixels >= 0) & (pixels < image)).all(axis=1))
     bones = _BONES[known[_BONES].all(axis=1)]
     if not len(bones):
         return 0.0

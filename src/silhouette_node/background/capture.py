@@ -12,11 +12,11 @@ import numpy as np
 from kinegraph_core.arrays import Image
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.png import write_png
-from kinegraph_core.formats.video import PictureFile
+from kinegraph_core.formats.video import ImageSource
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate
 from kinegraph_core.geometry.camera import Camera, Rig
-from kinegraph_core.images import Picture
-from silhouette_node.background.model import CLIP_SAMPLES, Background, median_picture, read_empty_scene
+from kinegraph_core.images import ImageLike
+from silhouette_node.background.model import CLIP_SAMPLES, Background, median_image, read_empty_scene
 from silhouette_node.background.relighting import Relighter
 from silhouette_node.segmentation.segmenter import AnySegmenter, Segmenter
 
@@ -33,7 +33,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass
-class Capture:
+class BackgroundCapture:
     """One request for new backgrounds. `outcome` is set at its end: whether all went well, and what to say."""
 
     cameras: list[int]
@@ -43,7 +43,7 @@ class Capture:
     outcome: tuple[bool, str] | None = None
 
 
-def blank_picture(camera: Camera) -> Image:
+def blank_image(camera: Camera) -> Image:
     return np.full((*camera.size[::-1], 3), 100, np.uint8)
 
 
@@ -51,7 +51,7 @@ class LiveSegmenter:
     """Starts a segmenter afresh whenever backgrounds change. A camera that has none is left out.
 
     Args:
-        stored: Each camera's picture or clip of the empty scene. Those that lack one are captured `delay` seconds
+        stored: Each camera's image or clip of the empty scene. Those that lack one are captured `delay` seconds
             after the first frame set.
         folder: Where captured backgrounds are kept.
     """
@@ -60,27 +60,27 @@ class LiveSegmenter:
         self,
         rig: Rig,
         create: Callable[[Sequence[Background]], AnySegmenter],
-        stored: Sequence[PictureFile | None],
+        stored: Sequence[ImageSource | None],
         folder: Path,
         delay: float,
     ) -> None:
         self._rig, self._create, self._folder = rig, create, folder
         loaded = [_load(camera, path) if path else None for camera, path in zip(rig, stored, strict=True)]
         self._lacking = {index for index, background in enumerate(loaded) if background is None}
-        self._backgrounds = [one or Background([blank_picture(c)]) for one, c in zip(loaded, rig, strict=True)]
+        self._backgrounds = [one or Background([blank_image(c)]) for one, c in zip(loaded, rig, strict=True)]
         self._segmenter = create(self._backgrounds)
         self._relighters = [Relighter(background) for background in self._backgrounds]
         self._blind_since: dict[int, float] = {}
-        self.capture = Capture(sorted(self._lacking), round(delay * NANOSECONDS)) if self._lacking else None
+        self.capture = BackgroundCapture(sorted(self._lacking), round(delay * NANOSECONDS)) if self._lacking else None
 
     def forget(self) -> None:
         """Forget who the performer is. The backgrounds stay."""
         self._segmenter = self._create(self._backgrounds)
 
-    def request(self) -> Capture:
+    def request(self) -> BackgroundCapture:
         """Capture every camera's background from the next frame sets."""
         if self.capture is None:
-            self.capture = Capture([], 0)
+            self.capture = BackgroundCapture([], 0)
         self.capture.cameras, self.capture.delay = list(range(len(self._rig))), 0
         if not self.capture.samples:
             self.capture.start = None
@@ -97,9 +97,9 @@ class LiveSegmenter:
             self._warn_of_blindness(self._segmenter.blind, frames.stamp)
         return replace(observation, images=frames.images)
 
-    def _follow_light(self, images: Sequence[Picture | None], stamp: int) -> None:
+    def _follow_light(self, images: Sequence[ImageLike | None], stamp: int) -> None:
         for camera, (image, relighter) in enumerate(zip(images, self._relighters, strict=True)):
-            if image is not None and (mended := relighter.mend(stamp, image, self._backgrounds[camera])):
+            if image is not None and (mended := relighter.relight(stamp, image, self._backgrounds[camera])):
                 self._backgrounds[camera] = mended
                 self._segmenter = self._create(self._backgrounds)
 
@@ -112,7 +112,7 @@ class LiveSegmenter:
                 name = self._rig.names[camera]
                 _log.warning("Camera %r is covered, or its background has changed. Run `kinegraph background`.", name)
 
-    def _collect(self, capture: Capture, frames: FrameSet) -> None:
+    def _collect(self, capture: BackgroundCapture, frames: FrameSet) -> None:
         # The latter if the clock has gone back.
         if capture.start is None or frames.stamp < capture.start - capture.delay:
             capture.samples.clear()
@@ -132,7 +132,7 @@ class LiveSegmenter:
             capture.outcome, self.capture = self._adopt(capture), None
             _log.warning("%s", capture.outcome[1])
 
-    def _adopt(self, capture: Capture) -> tuple[bool, str]:
+    def _adopt(self, capture: BackgroundCapture) -> tuple[bool, str]:
         names, captured, missed, unsaved = self._rig.names, [], [], ""
         for camera, samples in capture.samples.items():
             if len(samples) < _FEWEST_SAMPLES:
@@ -144,22 +144,22 @@ class LiveSegmenter:
             self._lacking.discard(camera)
             captured.append(names[camera])
             try:
-                write_png(self._folder / f"{names[camera]}.png", median_picture(images))
+                write_png(self._folder / f"{names[camera]}.png", median_image(images))
             except KinegraphError as error:
                 unsaved = f" It lasts for this run only. {error}"
         self._segmenter = self._create(self._backgrounds)
         said = [f"Captured the background of {', '.join(captured)}: step in.{unsaved}"] * bool(captured)
         if missed:
-            said.append(f"No pictures came from {', '.join(missed)}. Once they do, run `kinegraph background`.")
+            said.append(f"No images came from {', '.join(missed)}. Once they do, run `kinegraph background`.")
         return not missed, " ".join(said)
 
 
-def _load(camera: Camera, path: PictureFile) -> Background | None:
+def _load(camera: Camera, path: ImageSource) -> Background | None:
     try:
         images = read_empty_scene(path)
     except KinegraphError:
         images = []
     if images and abs(images[0].shape[1] / images[0].shape[0] * camera.size[1] / camera.size[0] - 1) < 0.01:
         return Background([cv2.resize(image, camera.size, interpolation=cv2.INTER_AREA) for image in images])
-    _log.warning("The background %s is damaged or has another shape than the pictures, so it is captured again.", path)
+    _log.warning("The background %s is damaged or has another shape than the images, so it is captured again.", path)
     return None

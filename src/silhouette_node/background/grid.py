@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Image, Ints
-from kinegraph_core.images import Picture, sample_colours
+from kinegraph_core.images import ImageLike, sample_colours
 from kinegraph_core.runtime.compiled import kernel
 
-# Pictures are reduced by a whole factor to about this many pixels. A person then stands some 200 pixels tall, and a
+# Images are reduced by a whole factor to about this many pixels. A person then stands some 200 pixels tall, and a
 # sub-pixel outline is good to a few millimetres.
 WORKING_PIXELS = 640 * 480
 # The search looks at one working pixel, the spot, in each square of this side. A wrist is wider.
@@ -17,7 +17,7 @@ CELL = 4
 SPOT = CELL // 2
 
 
-class Window(NamedTuple):
+class CellBox(NamedTuple):
     """A box of cells, without its right and bottom bounds."""
 
     left: int
@@ -25,16 +25,16 @@ class Window(NamedTuple):
     right: int
     bottom: int
 
-    def grown(self, margin: int, within: "Window") -> "Window":
-        return Window(
+    def grown(self, margin: int, within: "CellBox") -> "CellBox":
+        return CellBox(
             max(self.left - margin, within.left),
             max(self.top - margin, within.top),
             min(self.right + margin, within.right),
             min(self.bottom + margin, within.bottom),
         )
 
-    def crop(self, image: Picture, scale: int) -> Image:
-        """The working pixels of a camera's picture that lie in the window, contiguous."""
+    def crop(self, image: ImageLike, scale: int) -> Image:
+        """The working pixels of a camera's image that lie in the window, contiguous."""
         side = CELL * scale
         left, top = self.left * side, self.top * side
         part = image[top : self.bottom * side, left : self.right * side]
@@ -48,22 +48,22 @@ class Window(NamedTuple):
         _average(np.ascontiguousarray(part).reshape(len(part), -1), scale, out)
         return out
 
-    def spots(self, image: Picture, scale: int, stride: int = 1) -> Image:
+    def spots(self, image: ImageLike, scale: int, stride: int = 1) -> Image:
         """The colour at the spot of every `stride`th cell of the window."""
         shape = -((self.top - self.bottom) // stride), -((self.left - self.right) // stride)
         x, y = (CELL * self.left + SPOT) * scale, (CELL * self.top + SPOT) * scale
         return sample_colours(image, x, y, CELL * scale * stride, scale, shape)
 
 
-def working_scale(image: Picture) -> int:
-    """The side of a working pixel, in this picture's pixels."""
+def working_scale(image: ImageLike) -> int:
+    """The side of a working pixel, in this image's pixels."""
     return max(1, round(np.sqrt(image.shape[0] * image.shape[1] / WORKING_PIXELS)))
 
 
-def working_picture(image: Picture) -> Image:
-    """The whole picture in working pixels."""
+def working_image(image: ImageLike) -> Image:
+    """The whole image in working pixels."""
     height, width = image.shape[:2]
-    return Window(0, 0, width // CELL + 1, height // CELL + 1).crop(image, working_scale(image))
+    return CellBox(0, 0, width // CELL + 1, height // CELL + 1).crop(image, working_scale(image))
 
 
 @kernel

@@ -7,31 +7,31 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
 from kinegraph_core.formats.video import (
-    PictureFile,
-    first_pictures,
+    ImageSource,
+    first_images,
     sample_video,
 )
-from kinegraph_core.images import Picture
+from kinegraph_core.images import ImageLike
 from kinegraph_core.runtime.compiled import kernel
-from silhouette_node.background.grid import CELL, SPOT, Window, working_picture, working_scale
+from silhouette_node.background.grid import CELL, SPOT, CellBox, working_image, working_scale
 
 # Compression and the slightest shake of the camera disturb a pixel by this share of the contrast around it.
 LUMA_EDGE_SHARE = 0.2
 CHROMA_EDGE_SHARE = 0.3
 # A pixel that flickers in the clip may stray this many times its median deviation.
 FLICKER_MARGIN = 3.0
-# More pictures of an empty scene than this no longer lower the noise, most of which the codec repeats.
+# More images of an empty scene than this no longer lower the noise, most of which the codec repeats.
 CLIP_SAMPLES = 7
 # Enough for the performer to be elsewhere in most of them.
 TAKE_SAMPLES = 21
 # Daylight creeps, so the model keeps within this many grey levels of it. Shadows and objects arrive in a jump.
 MAX_DRIFT = 6
-# The model moves by one grey level in so many pictures, in so many bands.
+# The model moves by one grey level in so many images, in so many bands.
 REFRESH_PERIOD, _BANDS = 60, 12
 
 
 class Background:
-    """One camera's empty scene: the median of some pictures, which leaves out what shows in less than half of them.
+    """One camera's empty scene: the median of some images, which leaves out what shows in less than half of them.
 
     Attributes:
         scale: The side of a working pixel, in the camera's pixels.
@@ -41,39 +41,39 @@ class Background:
 
     def __init__(self, images: Sequence[Image]) -> None:
         self.scale = working_scale(images[0])
-        reduced = [working_picture(image) for image in images]
-        colour = median_picture(reduced)
-        flicker = median_picture([cv2.cvtColor(cv2.absdiff(image, colour), cv2.COLOR_BGR2GRAY) for image in reduced])
+        reduced = [working_image(image) for image in images]
+        colour = median_image(reduced)
+        flicker = median_image([cv2.cvtColor(cv2.absdiff(image, colour), cv2.COLOR_BGR2GRAY) for image in reduced])
         self.pixels: Ints = np.array([*cv2.split(colour), *_tolerances(colour, flicker)])
         self.cells: Ints = self.pixels[:, SPOT::CELL, SPOT::CELL].copy()
-        self.whole = Window(0, 0, self.cells.shape[2], self.cells.shape[1])
+        self.whole = CellBox(0, 0, self.cells.shape[2], self.cells.shape[1])
         self._refreshes = 0
 
-    def refresh(self, image: Picture, gain: Floats, spared: Window | None) -> None:
+    def refresh(self, image: ImageLike, gain: Floats, spared: CellBox | None) -> None:
         """Follow slow changes of light, outside the window that holds the performer."""
         band = -(-self.whole.bottom // _BANDS)
         number, wait = divmod(self._refreshes % REFRESH_PERIOD, REFRESH_PERIOD // _BANDS)
         top, self._refreshes = band * number, self._refreshes + 1
         if not wait and top < self.whole.bottom:
-            strip = Window(0, top, self.whole.right, min(top + band, self.whole.bottom))
+            strip = CellBox(0, top, self.whole.right, min(top + band, self.whole.bottom))
             _creep(strip.crop(image, self.scale), gain, CELL * top, *(spared or (0, 0, 0, 0)), self.pixels)
             self.cells[:, top : top + band] = self.pixels[:, CELL * top + SPOT : CELL * (top + band) : CELL, SPOT::CELL]
 
 
-def load_background(video: PictureFile, empty_scene: PictureFile | None) -> Background:
+def load_background(video: ImageSource, empty_scene: ImageSource | None) -> Background:
     """The background from a clip or an image of the empty scene or, without one, from the video itself."""
     if empty_scene is None:
         return Background(sample_video(video, TAKE_SAMPLES))
     return Background(read_empty_scene(empty_scene))
 
 
-def read_empty_scene(path: PictureFile) -> list[Image]:
-    """An image, or some pictures from the start of a clip."""
-    return first_pictures(path, CLIP_SAMPLES, step=2)
+def read_empty_scene(path: ImageSource) -> list[Image]:
+    """An image, or some images from the start of a clip."""
+    return first_images(path, CLIP_SAMPLES, step=2)
 
 
-def median_picture(images: Sequence[Image]) -> Image:
-    """By an exchange sort of whole pictures, which is many times faster than sorting each pixel's values."""
+def median_image(images: Sequence[Image]) -> Image:
+    """By an exchange sort of whole images, which is many times faster than sorting each pixel's values."""
     ranked, spare = [image.copy() for image in images], np.empty_like(images[0])
     for last in range(len(ranked) - 1, len(ranked) // 2 - 1, -1):
         for i in range(last):

@@ -1,6 +1,6 @@
 """Mends a background after a lasting, uneven change of light, such as a lamp, while the performer stays in view.
 
-The ratio of the picture to the background is fitted with a smooth surface, to which the performer is an outlier.
+The ratio of the image to the background is fitted with a smooth surface, to which the performer is an outlier.
 """
 
 import copy
@@ -10,7 +10,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.frames import NANOSECONDS
-from kinegraph_core.images import Picture
+from kinegraph_core.images import ImageLike
 from silhouette_node.background.grid import CELL, SPOT
 from silhouette_node.background.model import Background
 from silhouette_node.background.subtraction import classify, measure_exposure
@@ -20,14 +20,14 @@ _PERIOD = NANOSECONDS // 2
 # An attempt takes as long as several frames, and a noisy or covered camera fails each.
 _RETRY_PERIOD = 2 * NANOSECONDS
 # A sound background leaves less than this, in grey levels of noise plus a tenth of the percentage of changed cells.
-_SOUND_MISFIT = 3.5
+_GOOD_RESIDUAL = 3.5
 # The mended background must leave at most this share of the misfit.
 _REQUIRED_GAIN = 0.7
 # The surface's degree follows a lamp's pool of light, but not a person's outline.
 _DEGREE, _ROUNDS, _STRIDE = 5, 6, 3
 # A ratio that is off the surface by this share counts half.
 _OUTLIER = 0.04
-# With less of the light left than this, the picture is mostly noise.
+# With less of the light left than this, the image is mostly noise.
 _DARKEST = 0.15
 # Grey levels beyond which a pixel is black or burnt out, and says nothing of the light.
 _USABLE = (6, 250)
@@ -40,25 +40,25 @@ class Relighter:
         self._captured = captured
         self._looked_at, self._period, self._doubted = 0, _PERIOD, False
 
-    def mend(self, stamp: int, image: Picture, current: Background) -> Background | None:
+    def relight(self, stamp: int, image: ImageLike, current: Background) -> Background | None:
         """A better background than the current one, if one is needed and can be had."""
         if 0 <= stamp - self._looked_at < self._period:
             return None
-        self._looked_at, self._period, misfit = stamp, _PERIOD, _misfit(image, current)
-        doubted, self._doubted = self._doubted, misfit > _SOUND_MISFIT
+        self._looked_at, self._period, residual = stamp, _PERIOD, _residual(image, current)
+        doubted, self._doubted = self._doubted, residual > _GOOD_RESIDUAL
         if not (doubted and self._doubted):
             return None
         self._doubted = False
-        if _misfit(image, self._captured) < min(_SOUND_MISFIT, _REQUIRED_GAIN * misfit):
+        if _residual(image, self._captured) < min(_GOOD_RESIDUAL, _REQUIRED_GAIN * residual):
             return self._captured
         relit = _relit(self._captured, image)
-        if relit and _misfit(image, relit) < _REQUIRED_GAIN * misfit:
+        if relit and _residual(image, relit) < _REQUIRED_GAIN * residual:
             return relit
         self._period = _RETRY_PERIOD
         return None
 
 
-def _misfit(image: Picture, background: Background) -> float:
+def _residual(image: ImageLike, background: Background) -> float:
     exposure = measure_exposure(image, background)
     if exposure.blind:
         return np.inf
@@ -66,7 +66,7 @@ def _misfit(image: Picture, background: Background) -> float:
     return float(exposure.noise[0] + 10 * np.count_nonzero(classes) / classes.size)
 
 
-def _relit(background: Background, image: Picture) -> Background | None:
+def _relit(background: Background, image: ImageLike) -> Background | None:
     seen = background.whole.spots(image, background.scale, _STRIDE).astype(np.float64)
     known = background.cells[:3, ::_STRIDE, ::_STRIDE].transpose(1, 2, 0).astype(np.float64)
     usable = (np.minimum(seen, known) > _USABLE[0]) & (np.maximum(seen, known) < _USABLE[1])

@@ -8,7 +8,7 @@ from std_srvs.srv import Trigger
 
 from kinegraph_ros import names
 from kinegraph_ros.node.stage_node import StageNode
-from silhouette_node.background.capture import Capture, LiveSegmenter
+from silhouette_node.background.capture import BackgroundCapture, LiveSegmenter
 
 # Seconds. A capture takes two at most, unless no frame sets come.
 _PATIENCE = 5.0
@@ -19,9 +19,9 @@ class BackgroundService:
 
     def __init__(self, node: StageNode, segmenter: LiveSegmenter | None) -> None:
         self._node, self._segmenter = node, segmenter
-        self._calls: list[tuple[Capture, float, Future]] = []
+        self._calls: list[tuple[BackgroundCapture, float, Future]] = []
         node.create_service(Trigger, names.CAPTURE_BACKGROUND, self._serve, callback_group=ReentrantCallbackGroup())
-        node.add_chore(self._answer)
+        node.add_periodic_task(self._answer)
 
     async def _serve(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if self._segmenter is None:
@@ -37,7 +37,7 @@ class BackgroundService:
             return
         for capture, deadline, outcome in self._calls:
             if capture.outcome is None and time.monotonic() > deadline:
-                capture.outcome = False, "No pictures arrive, so nothing was captured. Check the cameras."
+                capture.outcome = False, "No images arrive, so nothing was captured. Check the cameras."
                 # Left pending, it would be carried out later, with the performer in view.
                 self._segmenter.capture = None
             if capture.outcome:

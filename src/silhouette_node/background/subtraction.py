@@ -1,4 +1,4 @@
-"""Compares a picture with its background: how the exposure has changed, and what each pixel shows."""
+"""Compares an image with its background: how the exposure has changed, and what each pixel shows."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
 from kinegraph_core.dials import DIALS
-from kinegraph_core.images import Picture
+from kinegraph_core.images import ImageLike
 from kinegraph_core.numerics.byte_rows import copy_box
 from kinegraph_core.runtime.compiled import float32, kernel, leaf
 from silhouette_node.background.model import Background
@@ -26,7 +26,7 @@ HARD_SHADOW, SOFT_SHADOW, GLOW = 0.55, 0.85, 1.05
 SHADOW_TINT = 0.05
 # Around anything that moves, the codec shifts chroma by this share of the luma.
 CHROMA_DRIFT = 0.021
-# The tolerance is this floor, in grey levels, plus a multiple of the picture's mean noise. Codec noise comes in
+# The tolerance is this floor, in grey levels, plus a multiple of the image's mean noise. Codec noise comes in
 # blocks and has long tails, hence the large multiple.
 MIN_TOLERANCE, NOISE_MARGIN = 1.5, 3.0
 # Exposure and noise are measured at every sixth cell in each direction: some 500 spots.
@@ -39,7 +39,7 @@ MAX_GAIN, MIN_CONTRAST, MAX_NOISE = 3.0, 0.35, 9.0
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
-    """How one picture as a whole relates to the background."""
+    """How one image as a whole relates to the background."""
 
     gain: Floats
     """For blue, green and red."""
@@ -50,7 +50,7 @@ class Exposure:
 
     @property
     def blind(self) -> bool:
-        """Whether the picture is black, covered, or of something else."""
+        """Whether the image is black, covered, or of something else."""
         exposed = 1 / MAX_GAIN < self.gain[1] < MAX_GAIN
         return not (exposed and self.contrast > MIN_CONTRAST and max(self.noise.tolist()) < MAX_NOISE)
 
@@ -62,14 +62,14 @@ class Exposure:
         return ((MIN_TOLERANCE + NOISE_MARGIN * self.noise) / DIALS.sensitivity - MIN_TOLERANCE) / NOISE_MARGIN
 
 
-def measure_exposure(image: Picture, background: Background) -> Exposure:
-    """Robust to a performer who fills less than half of the picture."""
+def measure_exposure(image: ImageLike, background: Background) -> Exposure:
+    """Robust to a performer who fills less than half of the image."""
     measures = _measure(background.whole.spots(image, background.scale, _STRIDE), background.cells)
     return Exposure(measures[:3], measures[3:5], float(measures[5]))
 
 
 def classify(image: Image, model: Ints, exposure: Exposure, left: int = 0, top: int = 0) -> Ints:
-    """What each pixel of a picture shows, given its corner (`left`, `top`) in the model."""
+    """What each pixel of an image shows, given its corner (`left`, `top`) in the model."""
     known = patch_of(model, left, top, image.shape[0], image.shape[1])
     return classified(np.ascontiguousarray(image), known, exposure.gain, exposure.tolerated)
 
@@ -158,7 +158,7 @@ def _measure(seen: Image, model: Ints) -> Floats:
 
 @kernel
 def classified(image: Image, known: Ints, gain: Floats, noise: Floats) -> Ints:
-    """As `classify`, given the picture's `patch_of` the model."""
+    """As `classify`, given the image's `patch_of` the model."""
     # One long row, single precision and no branches, so that the loop is vectorized.
     f, out = float32, np.empty(image.shape[:2], np.uint8)
     gain_b, gain_g, gain_r = gain[0], gain[1], gain[2]

@@ -1,4 +1,4 @@
-"""A camera's pan, tilt and roll, from how the corners of the scene move through its pictures."""
+"""A camera's pan, tilt and roll, from how the corners of the scene move through its images."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from kinegraph_core.arrays import Bools, Floats, Image, Ints
 from kinegraph_core.geometry.camera import Camera
 
-# Corners are followed in grey pictures of at most this many pixels. All distances below are in those pixels.
+# Corners are followed in grey images of at most this many pixels. All distances below are in those pixels.
 _PIXELS = 480 * 300
 # The spacing keeps a patterned shirt from outvoting a plain wall.
 _MOST_CORNERS, _SPACING, _SEARCH_PERIOD = 150, 14, 5
@@ -23,14 +23,14 @@ _SURROUNDINGS = (41, 41)
 _ROUND_TRIP = 0.5
 # A corner this far from where the turn puts it moves by itself.
 _TOLERANCE = 1.0
-# A turn needs so many corners, with this standard deviation across the picture's width: more than one person gives.
-_FEWEST, _LEAST_SPREAD = 8, 0.1
+# A turn needs so many corners, with this standard deviation across the image's width: more than one person gives.
+_FEWEST, _LEAST_SIGMA = 8, 0.1
 # A corner's vote grows for so many frames while it keeps to the scene.
 _PROBATION = 10
 _TRIALS = 40
 # The person's box is widened by this share of its longer side, for the head, the hands and the clothes.
 _MARGIN = 0.15
-# A camera is still if it never shifts its picture by more than this.
+# A camera is still if it never shifts its image by more than this.
 _STILL = 1.5
 # A guessed lens is also tried at so many times its length. One that is too short mistakes part of a pan for a roll.
 _ZOOMS = (1.7, 3.0, 12.0)
@@ -40,7 +40,7 @@ class CameraTurns:
     """Follows corners while the video is decoded. Which of them lie on the person need be known only afterwards."""
 
     def __init__(self, camera: Camera) -> None:
-        # On pictures this small, OpenCV's thread pool costs more than it saves.
+        # On images this small, OpenCV's thread pool costs more than it saves.
         cv2.setNumThreads(1)
         self._scale = 1 / int(np.ceil(np.sqrt(np.prod(camera.size) / _PIXELS)))
         self._camera = camera.resized((round(camera.size[0] * self._scale), round(camera.size[1] * self._scale)))
@@ -49,7 +49,7 @@ class CameraTurns:
         self._names, self._corners, self._count = np.empty(0, int), np.empty((0, 2), np.float32), 0
 
     def watch(self, stamp: int, image: Image) -> None:
-        """Take the video's next picture."""
+        """Take the video's next image."""
         grey = cv2.resize(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), self._camera.size, interpolation=cv2.INTER_AREA)
         grey = cv2.addWeighted(grey, 1.0, cv2.blur(grey, _SURROUNDINGS), -1.0, 128.0)
         before = len(self._corners)
@@ -60,10 +60,10 @@ class CameraTurns:
         self._grey, self._seen[stamp] = grey, (self._names, self._corners)
 
     def turns(self, keypoints: Mapping[int, Floats | None]) -> dict[int, Floats] | None:
-        """By stamp, the rotation from the first picture's camera axes to that picture's; None for a still camera.
+        """By stamp, the rotation from the first image's camera axes to that image's; None for a still camera.
 
         Where too little of the scene can be followed, the turn stays as it was. With a guessed lens, the turns are
-        those that move the middle of that lens's picture as the video's moves.
+        those that move the middle of that lens's image as the video's moves.
         """
         tries = {1.0: self._fit(1.0, keypoints)}
         if tries[1.0][1].magnitude().max() * self._camera.focal < _STILL:
@@ -95,7 +95,7 @@ class CameraTurns:
                 old = names[known]
                 found, misses = _consensus(directions[old], rays[known], votes[old], tolerance, random)
                 agree[known], cost = misses < 1, cost + np.minimum(misses, 1).sum()
-                if agree.sum() >= _FEWEST and corners[agree, 0].std() > _LEAST_SPREAD * self._camera.size[0]:
+                if agree.sum() >= _FEWEST and corners[agree, 0].std() > _LEAST_SIGMA * self._camera.size[0]:
                     turn = found
                 else:
                     agree[:] = False

@@ -63,7 +63,7 @@ def _across(axes: Floats) -> Floats:
 class Cardboard:
     """The patches between the joints that are `known`. Its controls are the keypoints, then the vectors across.
 
-    Each matrix here takes the controls (controls, 2) to points or vectors in the picture.
+    Each matrix here takes the controls (controls, 2) to points or vectors in the image.
     """
 
     def __init__(self, known: Mask) -> None:

@@ -21,7 +21,7 @@ from silhouette_node.detectors.files import open_keypoint_files
 from silhouette_node.detectors.landmarks import LandmarkModel
 from silhouette_node.detectors.model_file import cached_model
 from silhouette_node.detectors.patch_tracker import track_clip
-from silhouette_node.detectors.side_swaps import mend_side_swaps
+from silhouette_node.detectors.side_swaps import undo_side_swaps
 
 _HOW_TO_MARK = "mark the joints in one frame with `kinegraph mark VIDEO --marks FILE` and pass --marks FILE"
 
@@ -101,7 +101,7 @@ def found_keypoints(
             _log.warning("There is no detector, so the patch tracker follows the joints in %s.", settings.marks)
             return None
         people = detect_clip(model, take.rig, take.fps, images, poses)
-    return mend_side_swaps(people, take.fps)
+    return undo_side_swaps(people, take.fps)
 
 
 def _detector(settings: Settings) -> LandmarkModel:

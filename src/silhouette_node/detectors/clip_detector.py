@@ -14,7 +14,7 @@ from kinegraph_core.formats.frame_store import FrameStore
 from kinegraph_core.geometry.camera import Rig
 from silhouette_node.association.keypoint_matching import PATIENCE
 from silhouette_node.detectors.detector import SEARCH_SIDES, search_windows, settled
-from silhouette_node.detectors.landmarks import LandmarkModel, Sighting, Window
+from silhouette_node.detectors.landmarks import Detection, LandmarkModel, Roi
 
 # From frame to frame a person moves less than this share of their window's side, and grows by less than this factor.
 _LARGEST_STEP, _LARGEST_GROWTH = 0.25, 1.6
@@ -35,38 +35,38 @@ _log = logging.getLogger(__name__)
 class _Follower:
     """Looks for one person in successive frames, forward or backward."""
 
-    def __init__(self, model: LandmarkModel, window: Window) -> None:
+    def __init__(self, model: LandmarkModel, window: Roi) -> None:
         self._model, self._window, self._speed = model, window, np.zeros(2)
         self.missed = 0
 
-    def step(self, image: Image) -> Sighting | None:
+    def step(self, image: Image) -> Detection | None:
         last = self._window
-        ahead = Window(last.centre + self._speed * (self.missed + 1), last.up)
+        ahead = Roi(last.centre + self._speed * (self.missed + 1), last.up)
         up = np.array([0.0, -last.side / 2])
-        windows = [ahead, Window(last.centre, up)]
+        windows = [ahead, Roi(last.centre, up)]
         # A lost person may have stretched out, or be anywhere near.
         turn = self.missed * _GOLDEN_ANGLE
         aside = _LARGEST_STEP * last.side * np.array([np.cos(turn), np.sin(turn)])
-        windows += [Window(ahead.centre + off, _LARGEST_GROWTH * up) for off in (0 * aside, aside, -aside)]
+        windows += [Roi(ahead.centre + off, _LARGEST_GROWTH * up) for off in (0 * aside, aside, -aside)]
         found = (settled(self._model, image, window) for window in windows)
-        sighting = next((seen for seen in found if seen and self._same(seen.window, ahead)), None)
-        if sighting is None:
+        detection = next((seen for seen in found if seen and self._same(seen.window, ahead)), None)
+        if detection is None:
             self.missed += 1
             return None
-        self._speed += _SPEED_GAIN * ((sighting.window.centre - last.centre) / (self.missed + 1) - self._speed)
-        self._window, self.missed = sighting.window, 0
-        return sighting
+        self._speed += _SPEED_GAIN * ((detection.window.centre - last.centre) / (self.missed + 1) - self._speed)
+        self._window, self.missed = detection.window, 0
+        return detection
 
-    def _same(self, found: Window, expected: Window) -> bool:
+    def _same(self, found: Roi, expected: Roi) -> bool:
         gaps = (np.linalg.norm(found.centre - own.centre) for own in (expected, self._window))
         growth = max(found.side / expected.side, expected.side / found.side)
         doubt = min(1 + _DOUBT * self.missed, _MOST_DOUBT)
         return bool(min(gaps) < doubt * _LARGEST_STEP * expected.side and growth < doubt * _LARGEST_GROWTH)
 
 
-def _window_on(pose: Floats) -> Window:
+def _window_on(pose: Floats) -> Roi:
     """Where one side is hidden, the other stands for it."""
-    return Window.around(np.where(np.isnan(pose), pose[OPPOSITE], pose)[:, :2])
+    return Roi.around(np.where(np.isnan(pose), pose[OPPOSITE], pose)[:, :2])
 
 
 def _colours(image: Image, person: Floats) -> Floats:
@@ -78,11 +78,11 @@ def _colours(image: Image, person: Floats) -> Floats:
     return counts / max(counts.sum(), 1)
 
 
-def _alike(image: Image, sighting: Sighting, colours: Floats | None) -> bool:
-    return colours is None or np.minimum(_colours(image, sighting.keypoints), colours).sum() > _ALIKE
+def _alike(image: Image, detection: Detection, colours: Floats | None) -> bool:
+    return colours is None or np.minimum(_colours(image, detection.keypoints), colours).sum() > _ALIKE
 
 
-def _search(model: LandmarkModel, image: Image, windows: Iterable[Window], colours: Floats | None) -> Sighting | None:
+def _search(model: LandmarkModel, image: Image, windows: Iterable[Roi], colours: Floats | None) -> Detection | None:
     """The most prominent person in these windows; first of all, of those who have these colours."""
     found = filter(None, (settled(model, image, window) for window in windows))
     best = max(
@@ -103,7 +103,7 @@ def detect_clip(
             takes the place of a person who has left.
     """
     sizes = [cycle(search_windows(rig, share)) for share in SEARCH_SIDES]
-    search: Iterator[Window] = (next(size)[1] for size in cycle(sizes))
+    search: Iterator[Roi] = (next(size)[1] for size in cycle(sizes))
     patience, tries, first_marked = PATIENCE * fps, _FIRST_TRIES, min(poses, default=0)
     people: list[Floats | None] = []
     follower: _Follower | None = None
@@ -114,24 +114,24 @@ def detect_clip(
             if frame in poses:
                 follower = _Follower(model, _window_on(poses[frame]))
                 colours = _colours(image, poses[frame])
-            sighting = follower.step(image) if follower else None
+            detection = follower.step(image) if follower else None
             if follower and follower.missed > patience:
                 follower, tries = None, _FIRST_TRIES
             elif follower is None and frame >= first_marked:
-                sighting, tries = _search(model, image, islice(search, tries), colours), _TRIES
-                stranger = sighting and not _alike(image, sighting, colours)
-                if sighting and not (stranger and poses):
+                detection, tries = _search(model, image, islice(search, tries), colours), _TRIES
+                stranger = detection and not _alike(image, detection, colours)
+                if detection and not (stranger and poses):
                     if stranger:
                         _log.warning("From frame %d on, the joints may be another person's. See --marks.", frame)
-                    follower, colours = _Follower(model, sighting.window), _colours(image, sighting.keypoints)
+                    follower, colours = _Follower(model, detection.window), _colours(image, detection.keypoints)
                 else:
-                    sighting = None
-            people.append(sighting.keypoints if sighting else None)
-            if sighting is None:
+                    detection = None
+            people.append(detection.keypoints if detection else None)
+            if detection is None:
                 unseen.append((frame, len(store)))
                 store.append(image)
                 continue
-            back = _Follower(model, sighting.window)
+            back = _Follower(model, detection.window)
             while unseen and back.missed <= patience:
                 earlier, kept = unseen.pop()
                 if seen := back.step(store[kept]):

@@ -6,12 +6,12 @@ from pathlib import Path
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.keypoints_csv import CsvClip
 from kinegraph_core.formats.openpose import OpenPoseClip, find_files
-from kinegraph_core.formats.video import PictureFile, probe_video
+from kinegraph_core.formats.video import ImageSource, probe_video
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.geometry.camera import Camera
 from kinegraph_core.settings import MARKER_SUFFIXES
 from kinegraph_core.sources.take import Take
-from silhouette_node.detectors.source import Crowd, Request
+from silhouette_node.detectors.source import Detections, KeypointRequest
 
 _TABLES = (".csv", ".tsv")
 
@@ -38,7 +38,7 @@ def open_keypoint_files(path: Path, take: Take, layout: str | None = None) -> li
 
 
 def _open(
-    path: Path, camera: Camera, video: PictureFile, layout: str | None, alone: bool
+    path: Path, camera: Camera, video: ImageSource, layout: str | None, alone: bool
 ) -> OpenPoseClip | CsvClip | None:
     if path.is_file():
         if path.suffix.lower() == ".json":
@@ -63,7 +63,7 @@ class KeypointFiles:
         self._clips = open_keypoint_files(path, take, layout)
         self._rates, self._starts = take.rates, take.offsets.seconds if take.offsets else (0.0,) * len(take.rates)
 
-    def people(self, request: Request) -> Crowd:
+    def people(self, request: KeypointRequest) -> Detections:
         return [
             None
             if clip is None or image is None

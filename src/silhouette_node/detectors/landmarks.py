@@ -1,4 +1,4 @@
-"""Runs MediaPipe's pose landmark model on one window of a picture."""
+"""Runs MediaPipe's pose landmark model on one window of an image."""
 
 import os
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.body.keypoints import HIPS, SHOULDERS, from_layout
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_bytes
-from kinegraph_core.images import Picture
+from kinegraph_core.images import ImageLike
 
 _SIDE, _POINTS, _HEAT_SIDE = 256, 39, 64
 _OUTPUTS = ((1, 5 * _POINTS), (1, 1), (1, _HEAT_SIDE, _HEAT_SIDE, _POINTS))
@@ -31,23 +31,23 @@ _HEAT_REACH, _LEAST_HEAT = 3, 0.5
 _HIDDEN = 0.25
 
 
-class Window(NamedTuple):
-    """A square in a picture, in pixels."""
+class Roi(NamedTuple):
+    """A square in an image, in pixels."""
 
     centre: Floats
     up: Floats
     """From the centre to the middle of the top side."""
 
     @classmethod
-    def upright(cls, x: float, y: float, side: float) -> "Window":
+    def upright(cls, x: float, y: float, side: float) -> "Roi":
         return cls(np.array([x, y]), np.array([0.0, -side / 2]))
 
     @classmethod
-    def around(cls, pixels: Floats) -> "Window":
+    def around(cls, pixels: Floats) -> "Roi":
         """The window that suits a person with these keypoints (KEYPOINTS, 2), of which hips and shoulders are known."""
         centre = pixels[HIPS].mean(axis=0)
         radius = np.nanmax(np.linalg.norm(pixels - centre, axis=1))
-        # A trunk that points at the camera has no direction in the picture, and then the window stays upright.
+        # A trunk that points at the camera has no direction in the image, and then the window stays upright.
         up = pixels[SHOULDERS].mean(axis=0) - centre - (0.0, 0.05 * radius + 1e-6)
         return cls(centre, up / np.linalg.norm(up) * _MARGIN * radius)
 
@@ -56,11 +56,11 @@ class Window(NamedTuple):
         return 2 * float(np.linalg.norm(self.up))
 
 
-class Sighting(NamedTuple):
+class Detection(NamedTuple):
     keypoints: Floats
     presence: float
     """How sure the model is that the window shows a person, from 0 to 1."""
-    window: Window
+    window: Roi
     """The window that would suit this person."""
 
 
@@ -100,7 +100,7 @@ class LandmarkModel:
                 f"{path} is not MediaPipe's pose landmark model. Pass pose_landmark_full.tflite to --keypoint-model."
             ) from error
 
-    def look(self, image: Picture, window: Window) -> Sighting:
+    def look(self, image: ImageLike, window: Roi) -> Detection:
         """The person in the middle of the window."""
         down = -2 * window.up / _SIDE
         axes = np.array([[down[1], down[0]], [-down[0], down[1]]])
@@ -118,8 +118,8 @@ class LandmarkModel:
         inside = ((pixels >= 0) & (pixels < image.shape[1::-1])).all(axis=1)
         confidence = inside * (_HIDDEN + (1 - _HIDDEN) * _logistic(landmarks[:, 3]))
         keypoints = from_layout(list(_ROWS), np.c_[pixels, confidence][rows])
-        return Sighting(
-            keypoints, float(presence[0]), Window(pixels[_CENTRE], _MARGIN * (pixels[_RIM] - pixels[_CENTRE]))
+        return Detection(
+            keypoints, float(presence[0]), Roi(pixels[_CENTRE], _MARGIN * (pixels[_RIM] - pixels[_CENTRE]))
         )
 
 

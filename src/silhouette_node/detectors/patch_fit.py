@@ -35,7 +35,7 @@ _RECENT = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Figure:
+class PatchFigure:
     """A cardboard person in one frame. Lengths are in pixels of the video."""
 
     board: Cardboard
@@ -94,7 +94,7 @@ def _cubes(colours: Floats | Image) -> Ints:
     return (colours.astype(int) >> (8 - _BITS)) @ (1 << _BITS * np.arange(3))
 
 
-def _palette(cubes: Ints, weights: Floats | None = None) -> Floats:
+def _colour_model(cubes: Ints, weights: Floats | None = None) -> Floats:
     return np.bincount(cubes, weights, minlength=1 << 3 * _BITS) / max(len(cubes), 1)
 
 
@@ -110,13 +110,13 @@ def _trust(crop: _Crop, board: Cardboard, controls: Floats, colours: Floats) -> 
     outside = board.nearest(controls, pixels, _HEIGHT)[1]
     beside = (outside < 2 * _REACH) & (outside.min(axis=0) > _REACH / 2)
     odds = [
-        _palette(cubes.ravel()[near])[own] / _palette(own)[own]
+        _colour_model(cubes.ravel()[near])[own] / _colour_model(own)[own]
         for near, own in zip(beside, _cubes(colours), strict=True)
     ]
     return 1 / (1 + _ODDS * np.array(odds))
 
 
-def cut_out(image: Image, corrections: Corrections, before: Figure | None = None) -> Figure:
+def extract(image: Image, corrections: Corrections, before: PatchFigure | None = None) -> PatchFigure:
     """The figure at the marked joints, and elsewhere as `before`. Patches at those joints take their colours anew."""
     placed = {joint: pixel for joint, pixel in corrections.items() if pixel is not None}
     joints = before.joints.copy() if before else np.zeros((KEYPOINTS, 2))
@@ -128,7 +128,7 @@ def cut_out(image: Image, corrections: Corrections, before: Figure | None = None
     crop = _Crop(image, joints[board.known], height)
     colours = crop.colours(board.samples @ crop.inward(controls)).reshape(len(_LEVELS), -1, SAMPLES, 3)
     trust = _trust(crop, board, crop.inward(controls), colours[-1])
-    palettes = np.array([_palette(*own) for own in zip(_cubes(colours[-1]), trust, strict=True)], np.float32)
+    palettes = np.array([_colour_model(*own) for own in zip(_cubes(colours[-1]), trust, strict=True)], np.float32)
     matches, speeds = np.ones(len(board.parts)), np.zeros_like(controls)
     if before:
         # A joint that had been taken for the other side's gets that one's speed.
@@ -139,10 +139,10 @@ def cut_out(image: Image, corrections: Corrections, before: Figure | None = None
                 colours[:, new] = before.colours[:, old * SAMPLES : (old + 1) * SAMPLES]
                 trust[new], palettes[new], matches[new] = before.trust[old], before.palettes[old], before.matches[old]
     flat = colours.reshape(len(_LEVELS), -1, 3)
-    return Figure(board, controls, speeds, height, controls, flat, flat, trust, palettes, matches)
+    return PatchFigure(board, controls, speeds, height, controls, flat, flat, trust, palettes, matches)
 
 
-def advance(figure: Figure, image: Image, corrections: Corrections) -> Figure:
+def advance(figure: PatchFigure, image: Image, corrections: Corrections) -> PatchFigure:
     """The figure in the next frame, or in the one before."""
     board = figure.board
     ahead = figure.controls + figure.speeds
@@ -171,7 +171,7 @@ def advance(figure: Figure, image: Image, corrections: Corrections) -> Figure:
     growth = float(np.average(now, weights=matches) / np.average(marked, weights=matches)) ** _GROWTH
     moved = replace(figure, controls=controls, speeds=speeds, recent=recent, matches=matches)
     moved = replace(moved, height=growth * figure.height, marked=growth * figure.marked)
-    return cut_out(image, corrections, moved) if any(corrections.values()) else moved
+    return extract(image, corrections, moved) if any(corrections.values()) else moved
 
 
 def _shake(crop: _Crop, points: Floats, wanted: Floats) -> Floats:
@@ -204,7 +204,7 @@ def _strut(rows: Floats, vectors: Floats, misses: Floats, weights: Floats | floa
     return rows, weighted[:, :, None] * units[:, None], weighted * misses[:, None]
 
 
-def _colour_terms(crop: _Crop, figure: Figure, controls: Floats, level: int, wanted: Floats) -> list[Term]:
+def _colour_terms(crop: _Crop, figure: PatchFigure, controls: Floats, level: int, wanted: Floats) -> list[Term]:
     offsets = np.array([(0, 0), (0.5, 0), (0, 0.5), (-0.5, 0), (0, -0.5)])
     found = crop.at(level, figure.board.samples @ controls + offsets[:, None])
     slopes, misses, tolerance = (found[1:3] - found[3:]).transpose(1, 0, 2), wanted - found[0], _LEVELS[level][1]
@@ -212,14 +212,14 @@ def _colour_terms(crop: _Crop, figure: Figure, controls: Floats, level: int, wan
     return [(figure.board.samples, weighted @ slopes.transpose(0, 2, 1), (weighted * misses[:, None]).sum(axis=2))]
 
 
-def _coloured_pixels(crop: _Crop, figure: Figure, controls: Floats) -> tuple[Floats, Floats]:
+def _coloured_pixels(crop: _Crop, figure: PatchFigure, controls: Floats) -> tuple[Floats, Floats]:
     """The pixels near the figure that have a part's colour (n, 2), and whose they may be (patches, n)."""
     cubes = _cubes(crop.image[::_GRID, ::_GRID])
     blank = np.ones(cubes.shape, np.uint8)
     x, y = (figure.board.samples @ controls / _GRID).clip(0, np.subtract(cubes.shape[::-1], 1)).astype(int).T
     blank[y, x] = 0
     gaps = cv2.distanceTransform(blank, cv2.DIST_L2, 3) * _GRID
-    around = _palette(cubes[(gaps > _REACH) & (gaps < 4 * _REACH)])
+    around = _colour_model(cubes[(gaps > _REACH) & (gaps < 4 * _REACH)])
     near = gaps < 3 * _REACH
     owners = figure.palettes[:, cubes[near]] > _ODDS * around[cubes[near]] + 1 / SAMPLES
     # Uncovered pixels near a lone limb are likely to be the other side's.
@@ -238,7 +238,7 @@ def _cover_terms(board: Cardboard, controls: Floats, pixels: Floats, owners: Flo
     return [_strut(rows, pixels[uncovered] - rows @ controls, gaps, _UNCOVERED / (1 + (gaps / _REACH) ** 2) ** 2)]
 
 
-def _shape_terms(figure: Figure, scale: float, controls: Floats, predicted: Floats) -> list[Term]:
+def _shape_terms(figure: PatchFigure, scale: float, controls: Floats, predicted: Floats) -> list[Term]:
     board = figure.board
     axes = board.axes @ controls
     now, marked, last = (

@@ -11,7 +11,7 @@ from kinegraph_core.body.keypoints import KEYPOINTS, MISSING
 from kinegraph_core.formats.frame_store import FrameStore
 from kinegraph_core.formats.marks import Marks
 from silhouette_node.detectors.corrections import whole_poses
-from silhouette_node.detectors.patch_fit import Figure, advance, cut_out
+from silhouette_node.detectors.patch_fit import PatchFigure, advance, extract
 
 # A joint is hidden or lost where its patches match less than this.
 _LEAST_MATCH = 0.45
@@ -23,7 +23,7 @@ class PatchTracker:
     def __init__(self, images: Sequence[Image]) -> None:
         self._images, self._marks = images, Marks()
         self._start: int | None = None
-        self._figures: dict[int, Figure] = {}
+        self._figures: dict[int, PatchFigure] = {}
 
     def use(self, marks: Marks) -> None:
         """Take these marks, and forget what was tracked from any that have changed."""
@@ -43,7 +43,7 @@ class PatchTracker:
         if (start := self._start) is None:
             return None
         if start not in self._figures:
-            self._figures[start] = cut_out(self._images[start], self._marks.joints[start])
+            self._figures[start] = extract(self._images[start], self._marks.joints[start])
         step, reached = 1 if frame > start else -1, frame
         while reached not in self._figures:
             reached -= step
@@ -57,7 +57,7 @@ class PatchTracker:
         return width, height
 
 
-def _keypoints(figure: Figure, size: tuple[int, int]) -> Floats:
+def _keypoints(figure: PatchFigure, size: tuple[int, int]) -> Floats:
     """A joint's confidence is how well its patches match; a heel has its ankle's."""
     board = figure.board
     touching = board.axes[:, :KEYPOINTS] != 0

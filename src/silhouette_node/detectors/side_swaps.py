@@ -27,7 +27,7 @@ _ASTRAY = 0.2
 _LEGS, _UPPER = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
 
 
-def mend_side_swaps(people: Sequence[Floats | None], fps: float) -> list[Floats | None]:
+def undo_side_swaps(people: Sequence[Floats | None], fps: float) -> list[Floats | None]:
     """Exchange the legs, or the sides of the upper body, in the frames where that makes the motion much smoother."""
     frames = np.array([frame for frame, person in enumerate(people) if person is not None])
     if len(frames) < 3:

@@ -1,4 +1,4 @@
-"""Keypoints from another node, which watches the cameras' pictures and answers with their stamps."""
+"""Keypoints from another node, which watches the cameras' images and answers with their stamps."""
 
 import time
 from functools import partial
@@ -13,7 +13,7 @@ from kinegraph_ros.compat.receiver import Receiver
 from kinegraph_ros.messages.cdr import MalformedMessage
 from kinegraph_ros.messages.keypoints import KeypointDecoder, keypoint_topics
 from kinegraph_ros.node.stage_node import StageNode
-from silhouette_node.detectors.source import Crowd, Request
+from silhouette_node.detectors.source import Detections, KeypointRequest
 
 # A frame set waits for its keypoints until it is this old, in seconds.
 PATIENCE = 0.15
@@ -39,7 +39,7 @@ class KeypointTopics:
             for view, topic in enumerate(self._topics)
         ]
 
-    def people(self, request: Request) -> Crowd:
+    def people(self, request: KeypointRequest) -> Detections:
         stamp, images = request.observation.stamp, request.observation.images
         self._receiver.receive(0.0)
         awaited = [
@@ -53,9 +53,9 @@ class KeypointTopics:
             if (left := deadline - time.monotonic()) <= 0:
                 break
             self._receiver.receive(left)
-        crowd = [next((held[at] for at in held if abs(at - stamp) < _SAME_STAMP), None) for held in self._held]
-        self._watch(any(people is not None for people in crowd))
-        return crowd
+        detections = [next((held[at] for at in held if abs(at - stamp) < _SAME_STAMP), None) for held in self._held]
+        self._watch(any(people is not None for people in detections))
+        return detections
 
     def _receive(self, view: int, data: bytes) -> None:
         try:
@@ -74,7 +74,7 @@ class KeypointTopics:
             self._heard = time.monotonic()
         elif time.monotonic() - self._heard > _SILENCE:
             self._node.get_logger().warning(
-                f"No keypoints arrive on {', '.join(self._topics)}. They need their picture's stamp, and must come "
+                f"No keypoints arrive on {', '.join(self._topics)}. They need their image's stamp, and must come "
                 f"within {PATIENCE} s of it.",
                 throttle_duration_sec=10.0,
             )

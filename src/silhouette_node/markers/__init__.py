@@ -1,5 +1,5 @@
-"""Bright markers: found in each picture, then matched between the cameras."""
+"""Bright markers: found in each image, then matched between the cameras."""
 
-from silhouette_node.markers.observer import Spotter, create_spotter
+from silhouette_node.markers.observer import MarkerObserver, create_spotter
 
-__all__ = ["Spotter", "create_spotter"]
+__all__ = ["MarkerObserver", "create_spotter"]

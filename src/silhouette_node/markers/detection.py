@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
-from kinegraph_core.images import Picture
+from kinegraph_core.images import ImageLike
 from kinegraph_core.runtime.compiled import leaf
-from silhouette_node.background.grid import CELL, Window
+from silhouette_node.background.grid import CELL, CellBox
 from silhouette_node.background.model import Background
 from silhouette_node.background.subtraction import SAME, STRONG, Exposure, classify, measure_exposure
 from silhouette_node.markers.glints import AREA, COLUMNS, XX, XY, YY, X, Y, find_glints
@@ -37,8 +37,8 @@ class SpotDetector:
         self._background = background
         self._areas: deque[float] = deque(maxlen=AREA_MEMORY)
 
-    def detect(self, image: Picture | None) -> Floats:
-        """(spots, COLUMNS), as in `glints`; none if the camera has no picture or is blind."""
+    def detect(self, image: ImageLike | None) -> Floats:
+        """(spots, COLUMNS), as in `glints`; none if the camera has no image or is blind."""
         background = self._background
         if image is None:
             return np.empty((0, COLUMNS))
@@ -65,7 +65,7 @@ class SpotDetector:
         (left, top), (right, bottom) = (
             (end // CELL).astype(int).tolist() for end in (places.min(axis=0), places.max(axis=0))
         )
-        window = Window(left, top, right + 1, bottom + 1).grown(DILATION // CELL, background.whole)
+        window = CellBox(left, top, right + 1, bottom + 1).grown(DILATION // CELL, background.whole)
         corner = CELL * window.left, CELL * window.top
         classes = classify(window.crop(image, scale), background.pixels, exposure, *corner)
         kept = np.empty(len(glints), np.bool_)

@@ -1,4 +1,4 @@
-"""Small bright patches in a grey picture, measured to a fraction of a pixel."""
+"""Small bright patches in a grey image, measured to a fraction of a pixel."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ CORE_DEPTH = 32
 MIN_CONTRAST = 24
 # The widest glint, in working pixels: two touching markers of 4 cm, at 2.5 m from a VGA camera.
 REACH = 18
-# A picture with more than this shows sequins or sunlit leaves. The limit bounds the time that it takes.
+# An image with more than this shows sequins or sunlit leaves. The limit bounds the time that it takes.
 MAX_GLINTS = 256
 
 

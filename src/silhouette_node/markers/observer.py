@@ -13,7 +13,7 @@ from silhouette_node.markers.matching import match_spots
 from silhouette_node.segmentation.segmenter import check_sizes, load_backgrounds
 
 
-class Spotter:
+class MarkerObserver:
     """Takes the segmenter's place for methods that use markers. It cuts no silhouettes, and passes 3D markers on."""
 
     def __init__(self, rig: Rig, backgrounds: Sequence[Background]) -> None:
@@ -30,6 +30,6 @@ class Spotter:
         return Observation(frames.stamp, (None,) * len(self._rig), spots=spots)
 
 
-def create_spotter(settings: Settings, take: Take) -> Spotter:
+def create_spotter(settings: Settings, take: Take) -> MarkerObserver:
     """The spotter for a take, with its backgrounds built."""
-    return Spotter(take.rig, load_backgrounds(take))
+    return MarkerObserver(take.rig, load_backgrounds(take))

@@ -6,7 +6,7 @@ from kinegraph_core.arrays import Floats, Ints, Mask
 from kinegraph_core.numerics.byte_rows import marked
 from kinegraph_core.runtime.compiled import kernel
 from silhouette_node.background.subtraction import STRONG
-from silhouette_node.segmentation.run_lengths import END, PIECE, ROW, START, VALUE, joined_runs
+from silhouette_node.segmentation.run_lengths import COMPONENT, END, ROW, START, VALUE, joined_runs
 
 # The columns of a blob's row. All but the label are in the camera's pixels.
 LABEL, AREA, X, Y, LEFT, TOP, RIGHT, BOTTOM = range(8)
@@ -20,7 +20,7 @@ def find_blobs(changed: Mask, classes: Ints, left: int, top: int, side: int) -> 
     """Join cells across gaps of up to two, which keeps a hand or a foot with its body.
 
     Args:
-        left, top: The first cell's place in the picture, in cells.
+        left, top: The first cell's place in the image, in cells.
         side: Of a cell, in the camera's pixels.
 
     Returns:
@@ -54,11 +54,11 @@ def _describe(changed: Mask, classes: Ints, left: int, top: int, side: int) -> t
     runs, labels = joined_runs(grown), np.zeros(changed.shape, np.int32)
     numbers, count = np.zeros(len(runs), np.int32), 1
     for n in range(len(runs)):
-        if runs[n, VALUE] and runs[n, PIECE] == n:
+        if runs[n, VALUE] and runs[n, COMPONENT] == n:
             numbers[n], count = count, count + 1
     blobs, strong = np.zeros((count, 8)), np.zeros(count)
     for n in range(len(runs)):
-        y, i = runs[n, ROW], numbers[runs[n, PIECE]]
+        y, i = runs[n, ROW], numbers[runs[n, COMPONENT]]
         for x in range(runs[n, START], runs[n, END] if i else 0):
             if solid[y, x]:
                 u, v = (left + x + 0.5) * side, (top + y + 0.5) * side

@@ -7,50 +7,50 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
 from kinegraph_core.frames import Silhouette
-from kinegraph_core.images import Picture
-from silhouette_node.background.grid import CELL, Window
+from kinegraph_core.images import ImageLike
+from silhouette_node.background.grid import CELL, CellBox
 from silhouette_node.background.model import Background
 from silhouette_node.background.subtraction import STRONG, Exposure, classify, measure_exposure
 from silhouette_node.segmentation.blobs import BOTTOM, LEFT, RIGHT, TOP, find_blobs
-from silhouette_node.segmentation.colour_model import SHADOW, Palette, accept, count_false_alarms
+from silhouette_node.segmentation.colour_model import SHADOW, ColourModel, accept, count_false_alarms
 from silhouette_node.segmentation.fine_mask import carried_on, covered_shares, region_of
 from silhouette_node.segmentation.prediction import Bounds
 
-# A picture in which more than this share has changed shows something other than a person in the known scene.
+# An image in which more than this share has changed shows something other than a person in the known scene.
 MAX_CHANGED_SHARE = 0.45
-# The search covers this many cells around the last silhouette, and the whole picture if a blob comes near that bound.
+# The search covers this many cells around the last silhouette, and the whole image if a blob comes near that bound.
 SEARCH_MARGIN, BOUND_MARGIN = 10, 3
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    """What the coarse search found in one picture. The arrays of cells cover `window`."""
+class BlobSearch:
+    """What the coarse search found in one image. The arrays of cells cover `window`."""
 
-    image: Picture
+    image: ImageLike
     exposure: Exposure
-    window: Window
+    window: CellBox
     spots: Image
     classes: Ints
     labels: Ints
     blobs: Floats
 
 
-class View:
+class CameraSegmenter:
     """Holds what one camera has learned: its background, the performer's colours, and where they last were."""
 
     def __init__(self, background: Background) -> None:
         self.background = background
-        self._palette = Palette()
+        self._colour_model = ColourModel()
         self._window = background.whole
-        self._judged: tuple[Window, Ints] | None = None
-        self._unsurveyed = 0
+        self._judged: tuple[CellBox, Ints] | None = None
+        self._unsearched = 0
 
     @property
     def can_follow(self) -> bool:
-        """Whether the last picture showed the performer."""
+        """Whether the last image showed the performer."""
         return self._judged is not None
 
-    def survey(self, image: Picture | None, *, everywhere: bool) -> Survey | None:
+    def search_blobs(self, image: ImageLike | None, *, everywhere: bool) -> BlobSearch | None:
         """Find the blobs that differ from the background; None if the camera is blind."""
         whole, self._judged = self.background.whole, None
         window, self._window = whole if everywhere else self._window, whole
@@ -65,51 +65,53 @@ class View:
             self.background.refresh(image, exposure.gain, None)
         return found
 
-    def cut_out(self, found: Survey, verdicts: Ints, bounds: Bounds) -> Silhouette | None:
+    def extract(self, found: BlobSearch, verdicts: Ints, bounds: Bounds) -> Silhouette | None:
         """The silhouette, given the geometry's verdict on each cell of the survey, and the tracked body's bounds."""
-        count_false_alarms(self._palette.counts, found.spots, found.classes, verdicts, 1 + self._unsurveyed)
-        self._judged, self._unsurveyed = (found.window, verdicts), 0
-        return self._cut_out(found.image, found.exposure, found.window, verdicts, bounds)
+        count_false_alarms(self._colour_model.counts, found.spots, found.classes, verdicts, 1 + self._unsearched)
+        self._judged, self._unsearched = (found.window, verdicts), 0
+        return self._extract(found.image, found.exposure, found.window, verdicts, bounds)
 
-    def follow(self, image: Picture | None, bounds: Bounds) -> Silhouette | None:
-        """The silhouette with no survey of its own, soon after a picture that had one."""
+    def follow(self, image: ImageLike | None, bounds: Bounds) -> Silhouette | None:
+        """The silhouette with no survey of its own, soon after an image that had one."""
         if image is None or self._judged is None or (exposure := measure_exposure(image, self.background)).blind:
             self._judged = None
             return None
-        (window, verdicts), self._unsurveyed = self._judged, self._unsurveyed + 1
+        (window, verdicts), self._unsearched = self._judged, self._unsearched + 1
         verdicts = carried_on(verdicts, bounds, CELL * self.background.scale, window.left, window.top)
-        return self._cut_out(image, exposure, window, verdicts, bounds)
+        return self._extract(image, exposure, window, verdicts, bounds)
 
-    def _cut_out(
-        self, picture: Picture, exposure: Exposure, window: Window, verdicts: Ints, bounds: Bounds
+    def _extract(
+        self, image: ImageLike, exposure: Exposure, window: CellBox, verdicts: Ints, bounds: Bounds
     ) -> Silhouette | None:
         background, scale = self.background, self.background.scale
         x, y, verdicts = region_of(verdicts)
         if not verdicts.size:
             return None
         x, y = window.left + x, window.top + y
-        box, left, top = Window(x, y, x + verdicts.shape[1], y + len(verdicts)), CELL * x, CELL * y
+        box, left, top = CellBox(x, y, x + verdicts.shape[1], y + len(verdicts)), CELL * x, CELL * y
         self._window = box.grown(SEARCH_MARGIN, background.whole)
-        background.refresh(picture, exposure.gain, self._window)
-        seen = box.crop(picture, scale), background.pixels, exposure.gain, exposure.tolerated
-        palette = self._palette.counts, self._palette.next_frame()
-        coverage = covered_shares(*seen, *palette, verdicts, bounds, scale, left, top)
+        background.refresh(image, exposure.gain, self._window)
+        seen = box.crop(image, scale), background.pixels, exposure.gain, exposure.tolerated
+        colour_model = self._colour_model.counts, self._colour_model.next_frame()
+        coverage = covered_shares(*seen, *colour_model, verdicts, bounds, scale, left, top)
         if scale > 1:
             coverage = cv2.resize(coverage, None, fx=scale, fy=scale, interpolation=cv2.INTER_LINEAR)
         return Silhouette.from_mask(coverage, left * scale, top * scale)
 
-    def _search(self, image: Picture, exposure: Exposure, window: Window) -> Survey:
+    def _search(self, image: ImageLike, exposure: Exposure, window: CellBox) -> BlobSearch:
         spots = window.spots(image, self.background.scale)
         classes = classify(spots, self.background.cells, exposure, window.left, window.top)
-        changed = accept(self._palette.counts, spots, classes, np.full_like(classes, SHADOW), 1, np.ones_like(classes))
+        changed = accept(
+            self._colour_model.counts, spots, classes, np.full_like(classes, SHADOW), 1, np.ones_like(classes)
+        )
         labels, blobs = find_blobs(changed, classes, window.left, window.top, CELL * self.background.scale)
-        return Survey(image, exposure, window, spots, classes, labels, blobs)
+        return BlobSearch(image, exposure, window, spots, classes, labels, blobs)
 
-    def _holds(self, window: Window, blobs: Floats) -> bool:
+    def _holds(self, window: CellBox, blobs: Floats) -> bool:
         """Whether the largest blob lies well inside the window."""
         if not len(blobs):
             return False
         side = CELL * self.background.scale
-        box = Window(*(int(blobs[0, bound]) // side for bound in (LEFT, TOP, RIGHT, BOTTOM)))
+        box = CellBox(*(int(blobs[0, bound]) // side for bound in (LEFT, TOP, RIGHT, BOTTOM)))
         needed = box.grown(BOUND_MARGIN, self.background.whole)
         return needed.grown(0, window) == needed

@@ -32,7 +32,7 @@ _HEAD = CAPSULE_PARTS.index("head")
 _STRIDE, _LATER_STRIDE, _CELL_WEIGHT = 2, 4, 4.0
 
 
-class Palette:
+class ColourModel:
     """For one camera, how often each colour was surely the performer's, and how often a change was not."""
 
     def __init__(self) -> None:
@@ -86,7 +86,7 @@ def accept(counts: Floats, image: Image, classes: Ints, verdicts: Ints, side: in
 
 
 @kernel
-def mend(counts: Floats, image: Image, classes: Ints, discs: Floats, mask: Mask) -> None:
+def fill_holes(counts: Floats, image: Image, classes: Ints, discs: Floats, mask: Mask) -> None:
     """Within the tracked body, add the pixels that have changed at all or that have one of its colours."""
     left, right, found = np.empty(len(mask)), np.empty(len(mask)), mask.copy()
     for capsule in range(len(CAPSULES)):

@@ -16,7 +16,7 @@ from kinegraph_core.runtime.compiled import kernel, leaf
 from silhouette_node.background.grid import CELL, SPOT
 from silhouette_node.background.subtraction import DIM, STRONG, WEAK
 from silhouette_node.segmentation.blobs import LABEL, Y
-from silhouette_node.segmentation.camera_segmenter import Survey, View
+from silhouette_node.segmentation.camera_segmenter import BlobSearch, CameraSegmenter
 from silhouette_node.segmentation.colour_model import BODY, EXPLAINED, OUTSIDE, SHADOW, UNKNOWN
 from silhouette_node.segmentation.prediction import Bounds, in_grid, reach_of
 
@@ -48,8 +48,8 @@ _SEARCHED, _CHANGED, _NEAR_CHANGE, _OWN, _NEAR_OWN, _ELSEWHERE = 1, 2, 4, 8, 16,
 class Agreement:
     """Compares the surveys of a rig's views."""
 
-    def __init__(self, rig: Rig, views: Sequence[View]) -> None:
-        self._lenses = rig.packed
+    def __init__(self, rig: Rig, views: Sequence[CameraSegmenter]) -> None:
+        self._packed_cameras = rig.packed
         self._origins = np.array([camera.position for camera in rig])
         self._sides = np.array([CELL * view.background.scale for view in views])
         self._rays = []
@@ -61,19 +61,19 @@ class Agreement:
 
     def judge(
         self,
-        surveys: Sequence[Survey | None],
+        searches: Sequence[BlobSearch | None],
         blobs: Sequence[Floats | None],
         centre: Floats | None,
-        forecast: Sequence[Bounds],
+        predicted: Sequence[Bounds],
         floor: float,
     ) -> list[Ints | None]:
         """OUTSIDE, UNKNOWN, SHADOW or BODY for each cell of each view in which the performer has a blob."""
-        evidence = np.zeros((len(surveys), *self._sizes.max(axis=0)), np.uint8)
-        chosen = [(i, s, b) for i, (s, b) in enumerate(zip(surveys, blobs, strict=True)) if s and b is not None]
+        evidence = np.zeros((len(searches), *self._sizes.max(axis=0)), np.uint8)
+        chosen = [(i, s, b) for i, (s, b) in enumerate(zip(searches, blobs, strict=True)) if s and b is not None]
         for view, found, blob in chosen:
             evidence[view, : self._sizes[view, 0], : self._sizes[view, 1]] = _ELSEWHERE
             _gather(found.classes, found.labels, int(blob[LABEL]), found.window.left, found.window.top, evidence[view])
-        verdicts: list[Ints | None] = [None] * len(surveys)
+        verdicts: list[Ints | None] = [None] * len(searches)
         for view, found, blob in chosen:
             left, top = found.window.left, found.window.top
             own = (found.labels == int(blob[LABEL])).view(np.uint8)
@@ -83,17 +83,17 @@ class Agreement:
                 marks[: int(blob[Y]) // self._sides[view] - top] = BODY
                 marks[(found.classes != DIM) & (found.classes != WEAK)] = 0
             else:
-                scene = self._lenses, self._sides, evidence, view, self._origins[view], centre, floor
-                reach = reach_of(forecast[view], own.shape, int(self._sides[view]), left, top)
+                geometry = self._packed_cameras, self._sides, evidence, view, self._origins[view], centre, floor
+                reach = reach_of(predicted[view], own.shape, int(self._sides[view]), left, top)
                 cells = found.classes, found.labels, own, marks, np.zeros(found.labels.max() + 1, np.int64)
-                _cross_check(scene, self._rays[view], left, top, *cells, reach, len(forecast[view]) > 0)
-            if len(forecast[view]):
-                fill_capsules(in_grid(forecast[view][0], int(self._sides[view]), left, top), own)
+                _cross_check(geometry, self._rays[view], left, top, *cells, reach, len(predicted[view]) > 0)
+            if len(predicted[view]):
+                fill_capsules(in_grid(predicted[view][0], int(self._sides[view]), left, top), own)
             verdicts[view] = _spread(own, marks)
         return verdicts
 
 
-Scene = tuple[Floats, Ints, Ints, int, Floats, Floats, float]
+Geometry = tuple[Floats, Ints, Ints, int, Floats, Floats, float]
 """All lenses, sides of cells and evidence; the view that is judged and its position; the performer's centre; the
 height of the floor."""
 
@@ -118,7 +118,7 @@ def _gather(classes: Ints, labels: Ints, label: int, left: int, top: int, eviden
 
 @leaf
 def _cross_check(
-    scene: Scene,
+    geometry: Geometry,
     rays: Floats,
     left: int,
     top: int,
@@ -138,20 +138,20 @@ def _cross_check(
                 continue
             ray = rays[top + y, left + x, 0], rays[top + y, left + x, 1], rays[top + y, left + x, 2]
             if classes[y, x] != STRONG:
-                if _on_floor(scene, ray):
+                if _on_floor(geometry, ray):
                     marks[y, x] = SHADOW
-                elif reach[y, x] and _in_body(scene, ray, _CHANGED):
+                elif reach[y, x] and _in_body(geometry, ray, _CHANGED):
                     marks[y, x] = BODY
             elif own[y, x]:
                 count += 1
                 if count % _STRANGER_STRIDE == 0:
                     tried += 1
                     if not (tracked and reach[y, x]):
-                        unexpected, missed = unexpected + 1, missed + (not _in_body(scene, ray, _NEAR_OWN))
+                        unexpected, missed = unexpected + 1, missed + (not _in_body(geometry, ray, _NEAR_OWN))
             elif labels[y, x]:
                 # A piece that runs out of the searched window belongs to something else.
                 inner = 0 < y < classes.shape[0] - 1 and 0 < x < classes.shape[1] - 1
-                votes[labels[y, x]] += (1 if _in_body(scene, ray, _NEAR_OWN) else -2) if inner else -classes.size
+                votes[labels[y, x]] += (1 if _in_body(geometry, ray, _NEAR_OWN) else -2) if inner else -classes.size
     for y in range(classes.shape[0]):
         for x in range(classes.shape[1]):
             if votes[labels[y, x]] > 0 and classes[y, x] == STRONG:
@@ -162,22 +162,25 @@ def _cross_check(
             for x in range(classes.shape[1]):
                 if own[y, x]:
                     ray = rays[top + y, left + x, 0], rays[top + y, left + x, 1], rays[top + y, left + x, 2]
-                    own[y, x] = reach[y, x] > 0 if tracked else _in_body(scene, ray, _NEAR_OWN)
+                    own[y, x] = reach[y, x] > 0 if tracked else _in_body(geometry, ray, _NEAR_OWN)
 
 
 @leaf
-def _poll(scene: Scene, ray: tuple[float, float, float], distance: float, needed: int) -> int:
+def _poll(geometry: Geometry, ray: tuple[float, float, float], distance: float, needed: int) -> int:
     """The bits of all other views at a point of the ray; -1 if a view that searched there lacks the needed bit."""
-    lenses, sides, evidence, view, origin, _, _ = scene
+    packed_cameras, sides, evidence, view, origin, _, _ = geometry
     bits = 0
-    for other in range(len(lenses)):
+    for other in range(len(packed_cameras)):
         if other != view:
-            lens = lenses[other]
+            packed_camera = packed_cameras[other]
             x, y, z = to_camera(
-                lens, origin[0] + distance * ray[0], origin[1] + distance * ray[1], origin[2] + distance * ray[2]
+                packed_camera,
+                origin[0] + distance * ray[0],
+                origin[1] + distance * ray[1],
+                origin[2] + distance * ray[2],
             )
             if z > NEAR_PLANE:
-                u, v = distort(lens, x / z, y / z)
+                u, v = distort(packed_camera, x / z, y / z)
                 u, v = u / sides[other], v / sides[other]
                 if 0 <= u < evidence.shape[2] and 0 <= v < evidence.shape[1]:
                     cell = evidence[other, int(v), int(u)]
@@ -190,10 +193,10 @@ def _poll(scene: Scene, ray: tuple[float, float, float], distance: float, needed
 
 
 @leaf
-def _on_floor(scene: Scene, ray: tuple[float, float, float]) -> bool:
-    origin, centre = scene[4], scene[5]
-    distance = (scene[6] - origin[2]) / ray[2]
-    bits = _poll(scene, ray, distance, _NEAR_CHANGE) if 0 < distance < np.inf else -1
+def _on_floor(geometry: Geometry, ray: tuple[float, float, float]) -> bool:
+    origin, centre = geometry[4], geometry[5]
+    distance = (geometry[6] - origin[2]) / ray[2]
+    bits = _poll(geometry, ray, distance, _NEAR_CHANGE) if 0 < distance < np.inf else -1
     if bits:
         return bits > 0
     # No other view has searched that spot. It is taken for a shadow if it lies near the performer, off to one side.
@@ -203,16 +206,16 @@ def _on_floor(scene: Scene, ray: tuple[float, float, float]) -> bool:
 
 
 @leaf
-def _in_body(scene: Scene, ray: tuple[float, float, float], needed: int) -> bool:
+def _in_body(geometry: Geometry, ray: tuple[float, float, float], needed: int) -> bool:
     """Whether a point of the ray, within reach of the centre, has the needed bit in all views, and is theirs."""
-    origin, centre = scene[4], scene[5]
+    origin, centre = geometry[4], geometry[5]
     x, y, z = centre[0] - origin[0], centre[1] - origin[1], centre[2] - origin[2]
     nearest = x * ray[0] + y * ray[1] + z * ray[2]
     half_chord = np.sqrt(max(BODY_REACH**2 - (x * x + y * y + z * z - nearest**2), 0.0))
     for step in range(1, 2 * int(half_chord / RAY_STEP)):
         distance = nearest + RAY_STEP * (step // 2) * (1 if step % 2 else -1)
         core = (distance * ray[0] - x) ** 2 + (distance * ray[1] - y) ** 2 < CORE_RADIUS**2
-        bits = _poll(scene, ray, distance, needed | _CHANGED if core else needed)
+        bits = _poll(geometry, ray, distance, needed | _CHANGED if core else needed)
         if bits > 0 and (core or bits & _OWN):
             return True
     return False

@@ -7,7 +7,7 @@ from kinegraph_core.numerics.byte_rows import copy_box, marked
 from kinegraph_core.runtime.compiled import int64, kernel
 from silhouette_node.background.grid import CELL
 from silhouette_node.background.subtraction import classified, patch_of
-from silhouette_node.segmentation.colour_model import EXPLAINED, SHADOW, UNKNOWN, accept, count_performer, mend
+from silhouette_node.segmentation.colour_model import EXPLAINED, SHADOW, UNKNOWN, accept, count_performer, fill_holes
 from silhouette_node.segmentation.components import tidy
 from silhouette_node.segmentation.matting import depth_in, soften
 from silhouette_node.segmentation.prediction import in_grid, reach_of
@@ -30,7 +30,7 @@ def region_of(verdicts: Ints) -> tuple[int, int, Ints]:
 
 @kernel
 def carried_on(verdicts: Ints, bounds: Floats, side: int, left: int, top: int) -> Ints:
-    """An earlier picture's verdicts, with a region that takes in all that the tracked body may cover now."""
+    """An earlier image's verdicts, with a region that takes in all that the tracked body may cover now."""
     discs = bounds.copy()
     for i in range(discs.shape[1]):
         discs[1, i, 2] += side
@@ -59,7 +59,7 @@ def covered_shares(
     """From 0 to 255, for a box of working pixels whose corner is (`left`, `top`). It also learns the colours there.
 
     Args:
-        counts, frame: Of the `Palette`.
+        counts, frame: Of the `ColourModel`.
         verdicts: For the box's cells.
         bounds: From the forecast.
     """
@@ -68,7 +68,7 @@ def covered_shares(
     reach = reach_of(bounds, classes.shape, scale, left, top)
     mask = accept(counts, image, classes, verdicts, CELL, reach)
     if len(bounds):
-        mend(counts, image, classes, in_grid(bounds[0], scale, left, top), mask)
+        fill_holes(counts, image, classes, in_grid(bounds[0], scale, left, top), mask)
     tidy(mask, classes, reach)
     depth = depth_in(mask)
     count_performer(counts, image, classes, depth, reach, frame)

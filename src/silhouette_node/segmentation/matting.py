@@ -22,7 +22,7 @@ MAX_PEELS = 3
 # Less coverage than this is noise.
 MIN_SHARE = 0.1
 # A pixel further than this share of the contrast from every mix shows something else, such as a hand by a sleeve.
-MAX_MISFIT = 0.45
+MAX_RESIDUAL = 0.45
 # How far a pixel's colour can be trusted to be the performer's alone, by its depth in the mask.
 _PURITY = np.array([0, 1, 50, 500])
 # The pixels that give the colours on both sides of an edge, as (down, right). None is further than the margin.
@@ -45,7 +45,7 @@ def depth_in(mask: Mask) -> Ints:
 
 @kernel
 def soften(depth: Ints, classes: Ints, image: Image, known: Ints, gain: Floats) -> Mask:
-    """The covered share of each pixel, 0 to 255, given the picture's `patch_of` the model. It changes `depth`.
+    """The covered share of each pixel, 0 to 255, given the image's `patch_of` the model. It changes `depth`.
 
     Measures the pixels on both sides of the mask's edge, then those behind any that prove mostly uncovered.
     """
@@ -83,7 +83,7 @@ def _fill_margin(mask: Mask, value: int) -> None:
 
 @kernel
 def _eroded(mask: Mask) -> Mask:
-    """As one long row, which vectorizes well. The first and last columns come out wrong only at a picture's sides."""
+    """As one long row, which vectorizes well. The first and last columns come out wrong only at an image's sides."""
     out, flat, step = mask.copy(), mask.ravel(), mask.shape[1]
     middle, above, below = out.ravel()[step:-step], flat[: -2 * step], flat[2 * step :]
     before, after = flat[step - 1 :], flat[step + 1 :]
@@ -157,7 +157,7 @@ def _unmix(colours: Floats, gain: Floats, shares: Floats, by_chroma: Floats) -> 
         seen = luma_chroma(c[3, i] - blue, c[4, i] - green, c[5, i] - red)
         contrast, inside = _dot(full, full) + _F(1e-6), c[11, i] > 0
         share = max(_dot(seen, full) / contrast, _F(0))
-        misfit = _dot(seen, seen) / contrast - share * share > _F(MAX_MISFIT**2)
+        misfit = _dot(seen, seen) / contrast - share * share > _F(MAX_RESIDUAL**2)
         shares[i] = _F(inside) if misfit else min(share, _F(1))
         chroma = (seen[1] * full[1] + seen[2] * full[2]) / (full[1] * full[1] + full[2] * full[2] + _F(1))
         by_chroma[i] = min(chroma, _F(1)) if inside & (abs(full[0]) < _F(MIN_LUMA_CONTRAST)) else _F(0)

@@ -52,7 +52,7 @@ def reach_of(bounds: Bounds, shape: tuple[int, ...], side: int, left: int, top: 
 
 
 @kernel
-def _bounds(lenses: Floats, centres: Floats, velocities: Floats, radii: Floats, age: float) -> Floats:
+def _bounds(packed_cameras: Floats, centres: Floats, velocities: Floats, radii: Floats, age: float) -> Floats:
     moved, sizes = centres.copy(), np.empty((2, len(radii)))
     for s in range(len(radii)):
         speed = np.sqrt(velocities[s, 0] ** 2 + velocities[s, 1] ** 2 + velocities[s, 2] ** 2)
@@ -60,18 +60,18 @@ def _bounds(lenses: Floats, centres: Floats, velocities: Floats, radii: Floats, 
         sizes[0, s], sizes[1, s] = max(radii[s] - INNER_MARGIN - doubt, 0.0), radii[s] + OUTER_MARGIN + 2 * doubt
         for i in range(3):
             moved[s, i] += age * velocities[s, i]
-    discs = np.empty((len(lenses), 2, len(radii), 4))
-    for view in range(len(lenses)):
+    discs = np.empty((len(packed_cameras), 2, len(radii), 4))
+    for view in range(len(packed_cameras)):
         for bound in range(2):
-            project_spheres(lenses[view], moved, sizes[bound], discs[view, bound])
+            project_spheres(packed_cameras[view], moved, sizes[bound], discs[view, bound])
     return discs
 
 
-class Forecaster:
+class BodyPredictor:
     """Carries each sphere of the body on at its last velocity."""
 
     def __init__(self, rig: Rig) -> None:
-        self._lenses = rig.packed
+        self._packed_cameras = rig.packed
         self._lows: deque[float] = deque(maxlen=FLOOR_SAMPLES)
         self._stamp: int | None = None
         self._centres = sphere_centres(STANDARD_BODY, np.zeros(POSE_SIZE))
@@ -82,9 +82,9 @@ class Forecaster:
         """The height of what the performer stands on; 0 until they have been tracked."""
         return median(self._lows or [0.0])
 
-    def forecast(self, stamp: int, estimate: PoseEstimate | None) -> list[Bounds]:
+    def predicted(self, stamp: int, estimate: PoseEstimate | None) -> list[Bounds]:
         """For each view. It takes two recent, confident fits; a retrieved pose is only like the performer's."""
-        nothing = [UNBOUNDED] * len(self._lenses)
+        nothing = [UNBOUNDED] * len(self._packed_cameras)
         if estimate is None or estimate.match_costs is not None or not estimate.confidence >= MIN_CONFIDENCE:
             return nothing
         if estimate.stamp != self._stamp:
@@ -92,7 +92,7 @@ class Forecaster:
         age = (stamp - estimate.stamp) / NANOSECONDS
         if self._velocities is None or not 0 <= age <= MAX_AGE:
             return nothing
-        return list(_bounds(self._lenses, self._centres, self._velocities, estimate.body.radii, age))
+        return list(_bounds(self._packed_cameras, self._centres, self._velocities, estimate.body.radii, age))
 
     def _take_in(self, estimate: PoseEstimate) -> None:
         centres = sphere_centres(estimate.body, estimate.pose)

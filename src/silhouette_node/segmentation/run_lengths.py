@@ -7,7 +7,7 @@ from kinegraph_core.numerics.byte_rows import marked
 from kinegraph_core.runtime.compiled import kernel
 
 # The columns of a run's row.
-ROW, START, END, VALUE, PIECE = range(5)
+ROW, START, END, VALUE, COMPONENT = range(5)
 
 
 @kernel
@@ -28,7 +28,7 @@ def joined_runs(mask: Mask) -> Ints:
         while end < columns:
             start, end, value = end, starts[count + 1] - y * columns, values[starts[count]]
             runs[count, ROW], runs[count, START], runs[count, END] = y, start, end
-            runs[count, VALUE], runs[count, PIECE] = value, count
+            runs[count, VALUE], runs[count, COMPONENT] = value, count
             while above < first and runs[above, END] < start:
                 above += 1
             for other in range(above, first):
@@ -36,14 +36,16 @@ def joined_runs(mask: Mask) -> Ints:
                     break
                 if runs[other, VALUE] == value and runs[other, END] > start - value:
                     a, b = other, count
-                    while runs[a, PIECE] != a:
-                        a = runs[a, PIECE]
-                    while runs[b, PIECE] != b:
-                        b = runs[b, PIECE]
-                    runs[a, PIECE] = runs[b, PIECE] = runs[other, PIECE] = runs[count, PIECE] = min(a, b)
+                    while runs[a, COMPONENT] != a:
+                        a = runs[a, COMPONENT]
+                    while runs[b, COMPONENT] != b:
+                        b = runs[b, COMPONENT]
+                    runs[a, COMPONENT] = runs[b, COMPONENT] = runs[other, COMPONENT] = runs[count, COMPONENT] = min(
+                        a, b
+                    )
             count += 1
         above = first
     # A parent comes before its children, so it already points at its root.
     for i in range(count):
-        runs[i, PIECE] = runs[runs[i, PIECE], PIECE]
+        runs[i, COMPONENT] = runs[runs[i, COMPONENT], COMPONENT]
     return runs

@@ -13,22 +13,22 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate, Silhouette
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.geometry.rendering import fill_capsules
-from kinegraph_core.images import Picture
+from kinegraph_core.images import ImageLike
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import Take
 from silhouette_node.association.blob_selection import PerformerSelector
 from silhouette_node.background.model import Background, load_background
-from silhouette_node.segmentation.camera_segmenter import View
+from silhouette_node.segmentation.camera_segmenter import CameraSegmenter
 from silhouette_node.segmentation.cross_view import Agreement
 from silhouette_node.segmentation.fine_mask import carried_on
-from silhouette_node.segmentation.monocular.extractor import Cutter
-from silhouette_node.segmentation.monocular.footage import create_cutter
-from silhouette_node.segmentation.prediction import Bounds, Forecaster, in_grid
+from silhouette_node.segmentation.monocular.extractor import ForegroundExtractor
+from silhouette_node.segmentation.monocular.footage import create_extractor
+from silhouette_node.segmentation.prediction import BodyPredictor, Bounds, in_grid
 
-# While the performer is followed, whole pictures are searched once in this many frame sets, for a better candidate.
+# While the performer is followed, whole images are searched once in this many frame sets, for a better candidate.
 FULL_SEARCH_PERIOD = 15
 # A tracked body says where to look, so its cells are surveyed again only after this many seconds.
-SURVEY_LIFE = 0.06
+SEARCH_LIFE = 0.06
 
 
 class AnySegmenter(Protocol):
@@ -41,32 +41,32 @@ class Segmenter:
 
     def __init__(self, rig: Rig, backgrounds: Sequence[Background], *, guided: bool = True) -> None:
         self._rig, self._guided = rig, guided
-        self._views = [View(background) for background in backgrounds]
+        self._views = [CameraSegmenter(background) for background in backgrounds]
         self._selector = PerformerSelector(rig)
         self._agreement = Agreement(rig, self._views)
-        self._forecaster = Forecaster(rig)
-        self._since_full_search = self._surveyed_at = 0
+        self._predictor = BodyPredictor(rig)
+        self._since_full_search = self._searched_at = 0
         self.blind = [False] * len(rig)
-        """Whether each camera's latest picture was black, covered or unlike its background."""
+        """Whether each camera's latest image was black, covered or unlike its background."""
         if guided:
             self._load_kernels()
 
     def _load_kernels(self) -> None:
         """Those that only a tracked body calls for: the first estimate comes while frames are flowing."""
-        forecaster, pose = Forecaster(self._rig), np.zeros(POSE_SIZE)
+        predictor, pose = BodyPredictor(self._rig), np.zeros(POSE_SIZE)
         for stamp in range(2):
-            bounds = forecaster.forecast(stamp, PoseEstimate(stamp, pose, STANDARD_BODY, 1.0))[0]
+            bounds = predictor.predicted(stamp, PoseEstimate(stamp, pose, STANDARD_BODY, 1.0))[0]
         cells = carried_on(np.zeros((1, 1), np.uint8), bounds, 1, 0, 0)
         fill_capsules(in_grid(bounds[0], 1, 0, 0), cells)
 
     def forget(self) -> None:
         """Forget who the performer is, and their colours. The backgrounds stay."""
-        self._views = [View(view.background) for view in self._views]
-        self._selector, self._forecaster = PerformerSelector(self._rig), Forecaster(self._rig)
+        self._views = [CameraSegmenter(view.background) for view in self._views]
+        self._selector, self._predictor = PerformerSelector(self._rig), BodyPredictor(self._rig)
         self._agreement = Agreement(self._rig, self._views)
 
     def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
-        """A view's silhouette is None where it has no picture, is blind, or does not show the performer.
+        """A view's silhouette is None where it has no image, is blind, or does not show the performer.
 
         Args:
             expected: The latest estimate, of an earlier frame set. A recent, confident fit settles doubtful pixels.
@@ -74,64 +74,68 @@ class Segmenter:
         check_sizes(self._rig, frames)
         self._since_full_search += 1
         images = [np.ascontiguousarray(image) if isinstance(image, np.ndarray) else image for image in frames.images]
-        forecast = self._forecaster.forecast(frames.stamp, expected if self._guided else None)
-        fresh = 0 < frames.stamp - self._surveyed_at < SURVEY_LIFE * NANOSECONDS
-        if fresh and len(forecast[0]) and all(view.can_follow for view in self._views):
-            silhouettes = list(map(View.follow, self._views, images, forecast))
+        predicted = self._predictor.predicted(frames.stamp, expected if self._guided else None)
+        fresh = 0 < frames.stamp - self._searched_at < SEARCH_LIFE * NANOSECONDS
+        if fresh and len(predicted[0]) and all(view.can_follow for view in self._views):
+            silhouettes = list(map(CameraSegmenter.follow, self._views, images, predicted))
         else:
-            silhouettes = self._searched(frames.stamp, images, forecast)
+            silhouettes = self._searched(frames.stamp, images, predicted)
         return Observation(frames.stamp, tuple(silhouettes), frames.images)
 
-    def _searched(self, stamp: int, images: list[Picture | None], forecast: list[Bounds]) -> list[Silhouette | None]:
-        everywhere, self._surveyed_at = self._since_full_search >= FULL_SEARCH_PERIOD, stamp
+    def _searched(self, stamp: int, images: list[ImageLike | None], predicted: list[Bounds]) -> list[Silhouette | None]:
+        everywhere, self._searched_at = self._since_full_search >= FULL_SEARCH_PERIOD, stamp
         self._since_full_search *= not everywhere
-        surveys = [view.survey(image, everywhere=everywhere) for view, image in zip(self._views, images, strict=True)]
-        for index, (image, found) in enumerate(zip(images, surveys, strict=True)):
+        searches = [
+            view.search_blobs(image, everywhere=everywhere) for view, image in zip(self._views, images, strict=True)
+        ]
+        for index, (image, found) in enumerate(zip(images, searches, strict=True)):
             if image is not None:
                 self.blind[index] = found is None
-        blobs, centre = self._selector.select(stamp, [found.blobs if found else None for found in surveys])
-        judged = self._agreement.judge(surveys, blobs, centre, forecast, self._forecaster.floor)
+        blobs, centre = self._selector.select(stamp, [found.blobs if found else None for found in searches])
+        judged = self._agreement.judge(searches, blobs, centre, predicted, self._predictor.floor)
         return [
-            view.cut_out(found, verdicts, bounds) if found and verdicts is not None else None
-            for view, found, verdicts, bounds in zip(self._views, surveys, judged, forecast, strict=True)
+            view.extract(found, verdicts, bounds) if found and verdicts is not None else None
+            for view, found, verdicts, bounds in zip(self._views, searches, judged, predicted, strict=True)
         ]
 
 
 class VideoSegmenter:
     """For one camera that lacks a calibration or a background. Without a cutter it finds no silhouettes."""
 
-    def __init__(self, rig: Rig, cutter: Cutter | None) -> None:
-        self._rig, self._cutter = rig, cutter
+    def __init__(self, rig: Rig, extractor: ForegroundExtractor | None) -> None:
+        self._rig, self._extractor = rig, extractor
 
     def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
         check_sizes(self._rig, frames)
         (image,) = frames.images
-        silhouette = None if image is None or not self._cutter else self._cutter.cut_out(np.ascontiguousarray(image))
+        silhouette = (
+            None if image is None or not self._extractor else self._extractor.extract(np.ascontiguousarray(image))
+        )
         return Observation(frames.stamp, (silhouette,), frames.images)
 
 
 def check_sizes(rig: Rig, frames: FrameSet) -> None:
-    """Refuse pictures that the calibration is not for."""
+    """Refuse images that the calibration is not for."""
     for camera, image in zip(rig, frames.images, strict=True):
         if image is not None and image.shape != (*camera.size[::-1], 3):
             raise KinegraphError(
-                f"Camera {camera.name!r} sent a picture of {image.shape[1]}x{image.shape[0]}, but its calibration "
-                f"is for colour pictures of {camera.size[0]}x{camera.size[1]}. Recalibrate, or pass --calibration."
+                f"Camera {camera.name!r} sent an image of {image.shape[1]}x{image.shape[0]}, but its calibration "
+                f"is for colour images of {camera.size[0]}x{camera.size[1]}. Recalibrate, or pass --calibration."
             )
 
 
 def _use_one_thread() -> None:
-    # On pictures this small, waking OpenCV's thread pool doubles the CPU time and saves none of the delay.
+    # On images this small, waking OpenCV's thread pool doubles the CPU time and saves none of the delay.
     cv2.setNumThreads(1)
 
 
 def live_segmenter(rig: Rig, backgrounds: Sequence[Background], *, guided: bool = True) -> AnySegmenter:
     """The segmenter for cameras whose backgrounds are given."""
     if rig[0].guessed:
-        # A cutter reduces the pictures itself.
+        # A cutter reduces the images itself.
         reduced = copy.copy(backgrounds[0])
         reduced.scale = 1
-        return VideoSegmenter(rig, Cutter(reduced))
+        return VideoSegmenter(rig, ForegroundExtractor(reduced))
     return Segmenter(rig, backgrounds, guided=guided)
 
 
@@ -145,6 +149,6 @@ def create_segmenter(settings: Settings, take: Take, *, guided: bool = True) -> 
     """The segmenter for a take, with its backgrounds built. If `guided`, estimates settle doubtful pixels."""
     if len(take.rig) == 1 and (take.rig[0].guessed or take.backgrounds[0] is None):
         _use_one_thread()
-        cutter = create_cutter(take.videos[0], take.backgrounds[0], has_keypoints=settings.wants_keypoints)
-        return VideoSegmenter(take.rig, cutter)
+        extractor = create_extractor(take.videos[0], take.backgrounds[0], has_keypoints=settings.wants_keypoints)
+        return VideoSegmenter(take.rig, extractor)
     return Segmenter(take.rig, load_backgrounds(take), guided=guided)

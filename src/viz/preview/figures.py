@@ -1,4 +1,4 @@
-"""Shaded bodies and their shadows on the floor, painted into a picture."""
+"""Shaded bodies and their shadows on the floor, painted into an image."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ TOWARDS_LIGHT = np.array([0.35, 0.25, 0.9]) / np.linalg.norm([0.35, 0.25, 0.9])
 _AMBIENT, _KEY_LIGHT, _FILL_LIGHT = 0.42, 0.38, 0.36
 # The share of the floor's light that a shadow takes away.
 _SHADOW_DEPTH = 0.28
-# The width of a shadow's soft edge, as a share of the picture's height.
+# The width of a shadow's soft edge, as a share of the image's height.
 _PENUMBRA = 0.005
 
 PERFORMER_COLOURS = np.array([SIDE_COLOURS.get(part.partition("_")[0], (230,) * 3) for part in CAPSULE_PARTS], float)

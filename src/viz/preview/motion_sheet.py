@@ -1,4 +1,4 @@
-"""A row of pictures of a motion file: its own skeleton beside the body that it was retargeted onto."""
+"""A row of images of a motion file: its own skeleton beside the body that it was retargeted onto."""
 
 from dataclasses import replace
 

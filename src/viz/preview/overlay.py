@@ -1,4 +1,4 @@
-"""The skeleton and the silhouette's outline, drawn over a camera's picture."""
+"""The skeleton and the silhouette's outline, drawn over a camera's image."""
 
 import cv2
 import numpy as np
@@ -23,7 +23,7 @@ _EDGE_COLOUR: Colour = (25, 25, 25)
 _SUBPIXEL_BITS = 4
 # Beyond this many pixels a point would overflow that fixed point.
 _FARTHEST_PIXEL = 1e6
-# Bones are one pixel thick for every so many pixels of the picture's shorter side.
+# Bones are one pixel thick for every so many pixels of the image's shorter side.
 _PIXELS_PER_THICKNESS = 200
 
 SIDE_COLOURS = {"left": LEFT_COLOUR, "right": RIGHT_COLOUR}
@@ -49,7 +49,7 @@ def draw_grid(image: Image, camera: Camera, around: Floats, step: float, lines: 
 def draw_overlay(
     image: Image, camera: Camera, frame: SkeletonFrame | None, silhouette: Silhouette | None = None
 ) -> Image:
-    """A copy of the picture with the performer's bones: left orange, right blue, and grey if the pose is bridged.
+    """A copy of the image with the performer's bones: left orange, right blue, and grey if the pose is bridged.
 
     A frame that has a camera of its own is drawn through that.
     """

@@ -21,7 +21,7 @@ _SCENE_FOCAL = 760.0
 _VIEW_DISTANCE, _VIEW_HEIGHT, _TARGET_HEIGHT = 3.9, 1.8, 0.95
 # Seconds in which the 3D view catches up: slow enough not to shake with each step.
 _FOLLOW_TIME = 0.5
-# Metres that the performer may get ahead of the 3D view, and still be in its picture.
+# Metres that the performer may get ahead of the 3D view, and still be in its image.
 _MAX_LAG = 0.6
 # With no real camera, the 3D view looks this way: at the front of somebody who faces x or -y.
 _WITHOUT_CAMERAS = np.array([-1.0, 1.0, 0.0])
@@ -42,7 +42,7 @@ class SceneView:
         self._target: Floats | None = None
 
     def draw(self, frame: SkeletonFrame | None) -> Image:
-        """The next picture; the bare floor if nobody is seen."""
+        """The next image; the bare floor if nobody is seen."""
         figures = []
         if frame is not None:
             figures.append(Figure(frame.body, frame.pose, PERFORMER_COLOURS))
@@ -71,7 +71,7 @@ def _draw_floor(camera: Camera, around: Floats) -> Image:
 
 
 class Preview:
-    """Lays out one picture of the preview: a grid of any cameras on the left, the 3D view on the right."""
+    """Lays out one image of the preview: a grid of any cameras on the left, the 3D view on the right."""
 
     def __init__(self, rig: Rig, fps: float) -> None:
         aspect = max((camera.size[0] / camera.size[1] for camera in rig), default=1.0)
@@ -86,7 +86,7 @@ class Preview:
         self.size = (self._columns * self._tile[0] + _SCENE_SIZE[0], HEIGHT)
 
     def draw(self, footage: FrameSet, frame: SkeletonFrame | None) -> Image:
-        """The next picture. A camera that has no image for this moment stays black."""
+        """The next image. A camera that has no image for this moment stays black."""
         out = np.zeros((HEIGHT, self.size[0], 3), np.uint8)
         for index, (camera, image) in enumerate(zip(self._cameras, footage.images, strict=True)):
             row, column = divmod(index, self._columns)
@@ -101,7 +101,7 @@ class Preview:
 
 
 def write_preview(path: Path, rig: Rig, fps: float, moments: Iterable[tuple[FrameSet, SkeletonFrame | None]]) -> None:
-    """Write one picture for each frame set and its result."""
+    """Write one image for each frame set and its result."""
     preview = Preview(rig, fps)
     with VideoWriter(path, preview.size, fps) as video:
         for footage, frame in moments:

@@ -67,7 +67,7 @@ def _body(body: Body, prefix: str) -> list[Marker]:
     return markers
 
 
-class Scene:
+class SceneMarkers:
     """Keeps its markers from message to message, for building them costs far more than changing them."""
 
     def __init__(self, rig: Rig) -> None:

@@ -6,7 +6,7 @@ from camera_sync.calibration import floor, quality
 from camera_sync.calibration.board import Board
 from camera_sync.calibration.bundle import Bundle
 from camera_sync.calibration.carried_board import placed
-from camera_sync.calibration.from_board import calibrate_from_board, find_lens
+from camera_sync.calibration.from_board import calibrate_from_board, find_intrinsics
 from camera_sync.calibration.tracks import Track, find_delays
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.geometry.camera import Rig
@@ -31,7 +31,9 @@ def test_finds_lenses_and_places_in_spite_of_wrong_corners_and_late_shutters(fis
     views = views_of(CHARUCO, truth, (0, 0.012, -0.01))
     views[:, ::7, 3, :2] += 15
     views[0, :15] = views[2, 35:] = np.nan
-    lenses = [find_lens(CHARUCO, c.name, c.size, v, fisheye=fisheye).rig[0] for c, v in zip(truth, views, strict=True)]
+    lenses = [
+        find_intrinsics(CHARUCO, c.name, c.size, v, fisheye=fisheye).rig[0] for c, v in zip(truth, views, strict=True)
+    ]
     rig = calibrate_from_board(CHARUCO, Rig(tuple(lenses)), views, [False] * 3).rig
     metres, degrees = differences(rig, truth)
     assert metres < 0.005 and degrees < 0.4
@@ -55,7 +57,7 @@ def test_names_a_camera_that_shares_no_view():
 
 def test_a_board_that_never_moves_gives_no_lens():
     with pytest.raises(KinegraphError, match="in 1 different poses"):
-        find_lens(CHARUCO, "cam0", (640, 480), views_of(CHARUCO, three_cameras())[0, [0] * 30])
+        find_intrinsics(CHARUCO, "cam0", (640, 480), views_of(CHARUCO, three_cameras())[0, [0] * 30])
 
 
 def test_finds_late_starts_and_leaves_true_ones():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from camera_sync.sources.frame_queue import Shot
+from camera_sync.sources.frame_queue import CameraFrame
 from camera_sync.sync.clocks import HeaderClocks, StrayFilter, StreamClock
 from camera_sync.sync.grouping import Grouper
 
@@ -9,16 +9,16 @@ MS = 1_000_000
 
 
 def shots(camera, fps, phase=0, lag=5, end=3000):
-    """Each picture holds its own stamp. Arguments are in milliseconds."""
+    """Each image holds its own stamp. Arguments are in milliseconds."""
     rng = np.random.default_rng(camera)
     stamps = [round((1000 + time + rng.uniform(-1, 1)) * MS) for time in np.arange(phase, end, 1000 / fps)]
-    return [Shot(camera, stamp, stamp + lag * MS, np.array(stamp)) for stamp in stamps]
+    return [CameraFrame(camera, stamp, stamp + lag * MS, np.array(stamp)) for stamp in stamps]
 
 
 def grouped(*cameras):
     """Each set, with its delay in milliseconds."""
     grouper, sets = Grouper(len(cameras)), []
-    coming = sorted((shot for camera in cameras for shot in camera), key=lambda shot: shot.arrival)
+    coming = sorted((frame for camera in cameras for frame in camera), key=lambda frame: frame.arrival)
     for now in range(1000 * MS, 5200 * MS, MS):
         while coming and coming[0].arrival <= now:
             grouper.push(coming.pop(0))
@@ -40,7 +40,7 @@ def test_unsynchronized_cameras_fill_every_set(phases):
     assert max(delay for _, delay in sets) < 30
 
 
-def test_unequal_rates_use_each_picture_once():
+def test_unequal_rates_use_each_image_once():
     cameras = shots(0, 15, 7), shots(1, 30), shots(2, 25, 11)
     sets = grouped(*cameras)
     assert (present(sets).sum(axis=0) >= [len(camera) - 1 for camera in cameras]).all()
@@ -62,7 +62,7 @@ def test_a_silent_camera_stalls_nothing_and_rejoins():
     assert max(delay for _, delay in sets[30:58]) < 10
 
 
-def test_repeated_pictures_are_left_out():
+def test_repeated_images_are_left_out():
     assert len(grouped(shots(0, 30) * 2)) == 90
 
 

@@ -44,7 +44,7 @@ def nothing_crashes(graph):
 
 
 def tracks_after(graph, stamp, count=10):
-    """Waits for poses of later pictures, with the pelvis on the dancer's path."""
+    """Waits for poses of later images, with the pelvis on the dancer's path."""
 
     def is_good(pose):
         return stamp < pose.stamp < stamp + PATIENCE * SECOND and (
@@ -65,14 +65,14 @@ def test_every_node_reports_by_the_simulated_clock(graph):
 
 def test_a_camera_that_stops_is_reported_and_rejoins(graph):
     muted = graph.tell("mute 1")
-    report = graph.next_report("camera_sync", lambda report: report.message == "no pictures from cam2")
+    report = graph.next_report("camera_sync", lambda report: report.message == "no images from cam2")
     assert getattr(report, "cam2/rate_hz") == "0.0"
     tracks_after(graph, muted + SECOND)
     graph.tell("mute 0")
     graph.next_report("camera_sync", lambda r: "cam2" not in r.message and float(getattr(r, "cam2/rate_hz")))
 
 
-def test_bad_pictures_are_rejected(graph):
+def test_bad_images_are_rejected(graph):
     graph.tell("mangle 1")
     graph.next_report("camera_sync", lambda report: int(report.rejected) > 20)
     tracks_after(graph, graph.tell("mangle 0"))
@@ -122,7 +122,7 @@ def test_bad_messages_between_the_stages_are_rejected(graph):
             time.sleep(0.004)
     graph.wait_for(lambda: all(int(graph.reports[name][-1].rejected) for name in NODES[1:5]))
     assert all(graph.reports[name][-1].state == "paused" for name in NODES[1:5])
-    assert "no pictures" not in graph.reports["camera_sync"][-1].message
+    assert "no images" not in graph.reports["camera_sync"][-1].message
     tracks_after(graph, graph.tell("pause 0"))
     assert subscriptions and "started again" not in graph.log.read_text()
 

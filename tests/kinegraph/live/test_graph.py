@@ -6,7 +6,7 @@ import pytest
 
 from kinegraph.launch_arguments import launch_arguments, parse_launch_arguments
 from kinegraph.live.graph import describe_graph
-from kinegraph.live.ros_config import Wiring
+from kinegraph.live.ros_config import RosConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.settings import Settings
 
@@ -27,7 +27,7 @@ def test_discovery_is_local_unless_the_user_chose(filmed_take, monkeypatch):
         assert process.environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
         assert "127.0.0.1" in Path(process.environment["FASTRTPS_DEFAULT_PROFILES_FILE"]).read_text()
         assert process.environment["ROS_STATIC_PEERS"] == ""
-    for process in describe_graph(Settings(filmed_take.folder), wiring=Wiring(discovery="subnet")):
+    for process in describe_graph(Settings(filmed_take.folder), ros_config=RosConfig(discovery="subnet")):
         assert process.environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "SUBNET"
         assert "127.0.0.1" not in Path(process.environment["FASTRTPS_DEFAULT_PROFILES_FILE"]).read_text()
 
@@ -48,7 +48,7 @@ def test_every_setting_is_a_launch_argument():
     assert {field.name for field in fields(Settings)} <= defaults.keys()
     settings, options = parse_launch_arguments({**defaults, "source": "-take"})
     assert settings == Settings(Path("-take"))
-    assert options == {"record": None, "viewer": "auto", "wiring": Wiring()}
+    assert options == {"record": None, "viewer": "auto", "wiring": RosConfig()}
 
 
 def test_launch_arguments_are_read_and_checked_as_options_are():

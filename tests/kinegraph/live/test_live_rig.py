@@ -19,13 +19,13 @@ from camera_sync.sources.probing import probe_cameras
 from kinegraph.cli import main
 from kinegraph.cli.doctor.source import check_source
 from kinegraph.live.graph import describe_graph
-from kinegraph.live.ros_config import Wiring
+from kinegraph.live.ros_config import RosConfig
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rig_file import read_rig_file
 from kinegraph_core.settings import Settings
 from kinegraph_ros.bag_reading import read_skeleton_frames
-from kinegraph_ros.node.client_node import guest_node
+from kinegraph_ros.node.client_node import client_node
 from kinegraph_ros.tf.transforms import tf_message_type
 from kinegraph_ros.transport.environment import node_environment
 from kinegraph_ros.transport.qos import LATCHED
@@ -111,7 +111,7 @@ def test_the_dancer_is_tracked_in_the_world_of_tf(played, filmed_take):
 def test_a_silent_camera_is_reported_and_stalls_nothing(played):
     muted, unmuted = played.muted
     assert np.sum((played.stamps > muted) & (played.stamps < unmuted)) > 20 * (unmuted - muted) / 1e9
-    assert "no pictures from cam2" in {one.message for array in played.topics["/diagnostics"] for one in array.status}
+    assert "no images from cam2" in {one.message for array in played.topics["/diagnostics"] for one in array.status}
 
 
 def test_the_service_captures_the_background_and_says_if_it_could_not(played):
@@ -134,7 +134,7 @@ def test_probing_tells_how_each_topic_is_sent(drivers):
 
 def test_a_world_frame_that_tf_lacks_is_named(drivers):
     (path := drivers.folder / "lost.toml").write_text(drivers.rig.read_text().replace('world_frame = "map"', ""))
-    with guest_node("The test") as node:
+    with client_node("The test") as node:
         for patience in (0.5, 1, 2, 4, 8):
             with pytest.raises(KinegraphError) as caught:
                 discover_rig(node, read_rig_file(path), patience)
@@ -147,18 +147,18 @@ def test_the_calibration_is_heard_under_the_graphs_remapping(drivers):
     text = drivers.rig.read_text().replace("/first/", "/one/").replace("/second/", "/two/")
     (path := drivers.folder / "remapped.toml").write_text(text)
     rules = ("camera_sync:/one/image_raw:=/first/image_raw", "/two/camera_info:=/second/camera_info")
-    source = describe_graph(Settings(path), wiring=Wiring(remaps=rules))[0]
+    source = describe_graph(Settings(path), ros_config=RosConfig(remaps=rules))[0]
     assert any(word.startswith("calibration:=") for word in source.command)
 
 
 def test_a_world_that_tf_has_already_is_refused_only_where_poses_would_be_in_it(drivers):
-    with guest_node("The test") as node:
+    with client_node("The test") as node:
         link = foreign_cameras.transforms(("world", "robot", np.eye(4)))
         node.create_publisher(tf_message_type(), "/tf_static", LATCHED).publish(link)
-        source = describe_graph(Settings(drivers.rig), wiring=Wiring("lab"))[0]
+        source = describe_graph(Settings(drivers.rig), ros_config=RosConfig("lab"))[0]
     assert 'world_frame:="lab/world"' in source.command
     with pytest.raises(KinegraphError, match="'gantry' already"):
-        describe_graph(Settings(drivers.rig), wiring=Wiring(world_frame="gantry"))
+        describe_graph(Settings(drivers.rig), ros_config=RosConfig(world_frame="gantry"))
 
 
 def test_doctor_takes_the_calibration_from_the_topics(drivers):

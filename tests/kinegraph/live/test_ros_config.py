@@ -2,20 +2,20 @@ import pytest
 
 from kinegraph.cli import build_parser
 from kinegraph.launch_arguments import parse_launch_arguments
-from kinegraph.live.ros_config import wiring_from
+from kinegraph.live.ros_config import ros_config_from
 from kinegraph_core.errors import KinegraphError
 from kinegraph_ros.names import Frames
 from kinegraph_ros.node.parameters import SETTING_DESCRIPTIONS, SETTING_TYPES
 
 
-def wiring(*words):
-    return wiring_from(build_parser().parse_args(["run", "take", *map(str, words)]))
+def ros_config(*words):
+    return ros_config_from(build_parser().parse_args(["run", "take", *map(str, words)]))
 
 
 def test_frames_follow_the_namespace_unless_they_are_named():
-    assert wiring().frames == Frames("", "world")
-    assert wiring("--namespace", "lab/a").frames == Frames("lab/a/", "lab/a/world")
-    assert wiring("--namespace", "a", "--frame-prefix", "none", "--world-frame", "map").frames == Frames("", "map")
+    assert ros_config().frames == Frames("", "world")
+    assert ros_config("--namespace", "lab/a").frames == Frames("lab/a/", "lab/a/world")
+    assert ros_config("--namespace", "a", "--frame-prefix", "none", "--world-frame", "map").frames == Frames("", "map")
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def test_frames_follow_the_namespace_unless_they_are_named():
 )
 def test_mistakes_are_refused(option, value, cause):
     with pytest.raises(KinegraphError, match=cause):
-        wiring(option, value)
+        ros_config(option, value)
 
 
 def test_a_parameter_file_gives_what_concerns_this_graph_and_options_come_first(tmp_path):
@@ -45,7 +45,7 @@ def test_a_parameter_file_gives_what_concerns_this_graph_and_options_come_first(
         "kinegraph: {motion_graph: {ros__parameters: {foot_locking: false}}}\n"
         "/other/viz: {ros__parameters: {overlay_rate: 5}}\n"
     )
-    given = wiring("--params-file", file, "--param", "smoothing:=0", "--height", 1.8)
+    given = ros_config("--params-file", file, "--param", "smoothing:=0", "--height", 1.8)
     assert given.parameters == {"sensitivity": 2.0, "smoothing": 0.0, "foot_locking": False}
 
 

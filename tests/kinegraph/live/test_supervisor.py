@@ -213,12 +213,12 @@ def test_the_scene_and_the_overlays_show_the_dancer_and_then_nobody(scene, playe
     assert {"skeleton", "body", "partner/body", "floor", "cameras"} <= {marker.ns for marker in drawn}
     assert played.heard["scene"][-1].markers[0].action == Marker.DELETEALL
 
-    pictures = {nanoseconds(m.header): np.array(m.data, int).reshape(240, 320, 3) for m in played.heard["cam0/image"]}
+    images = {nanoseconds(m.header): np.array(m.data, int).reshape(240, 320, 3) for m in played.heard["cam0/image"]}
     posed = {nanoseconds(message.header) for message in played.bag["joint_states"]}
     misses = []
-    for overlay in (message for message in played.heard["cam0/overlay"] if nanoseconds(message.header) in pictures):
+    for overlay in (message for message in played.heard["cam0/overlay"] if nanoseconds(message.header) in images):
         stamp = nanoseconds(overlay.header)
-        changed = np.argwhere((np.reshape(overlay.data, (240, 320, 3)) != pictures[stamp]).any(axis=2))
+        changed = np.argwhere((np.reshape(overlay.data, (240, 320, 3)) != images[stamp]).any(axis=2))
         assert stamp in posed or not len(changed)
         if len(changed) and played.index(stamp) < BEFORE + PRESENT:
             pelvis = joint_positions(scene.body, scene.poses[played.index(stamp)])[JOINT_INDEX["pelvis"]]

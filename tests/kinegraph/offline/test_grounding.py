@@ -8,7 +8,7 @@ from kinegraph_core.frames import SkeletonFrame
 from kinegraph_core.geometry.camera import Camera, Rig
 
 
-def test_a_floating_figure_comes_down_and_stays_where_the_picture_shows_it():
+def test_a_floating_figure_comes_down_and_stays_where_the_image_shows_it():
     camera = Camera.looking_at("one", (4, 1, 1.5), (0, 0, 1), size=(320, 240), focal=300)
     pose = np.eye(POSE_SIZE)[2] * (STANDARD_BODY.hip_height + 0.4)
     rig, (frame,) = grounded(Rig((camera,)), [SkeletonFrame(0, pose, STANDARD_BODY, 1.0)])

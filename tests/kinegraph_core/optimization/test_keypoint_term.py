@@ -20,7 +20,7 @@ def test_the_gradient_matches_finite_differences():
     posed = Posed(BODY, standing() + np.random.default_rng(0).normal(0, 0.04, POSE_SIZE))
     costs = [[evaluate(posed.after(s * step), terms).cost for s in (1, -1)] for step in 1e-5 * np.eye(POSE_SIZE)]
     slopes = np.subtract(*np.transpose(costs)) / 2e-5
-    assert 2 * evaluate(posed, terms).gram[-1, :-1] == pytest.approx(slopes, rel=1e-2, abs=0.05)
+    assert 2 * evaluate(posed, terms).normal_equations[-1, :-1] == pytest.approx(slopes, rel=1e-2, abs=0.05)
 
 
 @pytest.mark.parametrize(("swap", "count"), list(zip(SIDE_SWAPS, (0, 1, 1, 2), strict=True)))

@@ -28,7 +28,7 @@ def pixel(feed=None, frame="eye_optical", place=OPTICAL, **fields):
     ("rotation", "expected"),
     [(0, (U, V, 640, 480)), (90, (479 - V, U, 480, 640)), (180, (639 - U, 479 - V, 640, 480))],
 )
-def test_the_camera_turns_with_its_pictures(rotation, expected):
+def test_the_camera_turns_with_its_images(rotation, expected):
     assert pixel(Feed("a", topic="/image_raw", rotation=rotation)) == pytest.approx(expected)
 
 

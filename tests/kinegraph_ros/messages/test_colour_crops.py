@@ -19,7 +19,7 @@ def record_of(observation):
     return decode_record(encode_record(1, colour_fields(observation, RIG)))
 
 
-def test_a_picture_shows_the_latest_crop_in_its_place_and_nothing_else():
+def test_an_image_shows_the_latest_crop_in_its_place_and_nothing_else():
     canvases = Canvases(RIG)
     for observation in (seen(2), seen(20)):
         first, second = canvases.paint(record_of(observation), observation)

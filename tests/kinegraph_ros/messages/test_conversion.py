@@ -41,7 +41,7 @@ def test_an_observation_keeps_its_soft_edges_and_its_empty_views():
     assert np.array_equal(second.mask, mask)
 
 
-def test_a_silhouette_outside_its_picture_is_refused():
+def test_a_silhouette_outside_its_image_is_refused():
     outside = Observation(0, (Silhouette(np.ones((5, 7), np.uint8), 635, 0), None, None))
     with pytest.raises(MalformedMessage, match="outside"):
         observation_from(decode_record(encode_record(0, observation_fields(outside, RIG))), RIG)

@@ -100,7 +100,7 @@ def test_packed_yuv_gets_its_colours(encoding, order):
         decode_image(message(rows, encoding, width=7))
 
 
-@pytest.mark.parametrize("data", [b"", b"\xff\xd8\xff no picture"])
+@pytest.mark.parametrize("data", [b"", b"\xff\xd8\xff no image"])
 def test_a_damaged_compressed_image_is_refused(data):
     with pytest.raises(MalformedMessage):
         decode_compressed(serialize_message(CompressedImage(format="jpeg", data=array.array("B", data))))

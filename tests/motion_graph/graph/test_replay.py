@@ -8,7 +8,7 @@ from kinegraph_core.motion.library import configurations
 from kinegraph_core.settings import PAPER_LOOK_AHEAD
 from motion_graph.animator import Animator
 from motion_graph.graph.building import build_graph
-from motion_graph.graph.resources import Stock
+from motion_graph.graph.resources import LibraryResources
 from motion_graph.graph.search import GraphSearch
 
 
@@ -46,7 +46,7 @@ def test_search_follows_a_jump_that_no_edge_allows(couple):
 
 @pytest.mark.parametrize("look_ahead", [PAPER_LOOK_AHEAD, 0.2, 0.0])
 def test_replay_gives_both_dancers_within_the_delay(couple, look_ahead):
-    replay, true, frames = Animator(Stock(couple), look_ahead, offline=False), np.arange(10, 170, 2), []
+    replay, true, frames = Animator(LibraryResources(couple), look_ahead, offline=False), np.arange(10, 170, 2), []
     for n, frame in enumerate(true):
         estimate = estimate_of(couple, frame, n)
         frames += replay.push(estimate.stamp, estimate)
@@ -60,7 +60,7 @@ def test_replay_gives_both_dancers_within_the_delay(couple, look_ahead):
 
 @pytest.mark.parametrize("offline", [False, True])
 def test_a_replayed_performer_is_bridged_over_a_short_loss_only(couple, offline):
-    animator, frames = Animator(Stock(couple), PAPER_LOOK_AHEAD, offline=offline), []
+    animator, frames = Animator(LibraryResources(couple), PAPER_LOOK_AHEAD, offline=offline), []
     for n in range(90):
         seen = n < 40 and not 15 <= n < 25
         frames += animator.push(n * NANOSECONDS // 30, estimate_of(couple, 2 * n, n) if seen else None)

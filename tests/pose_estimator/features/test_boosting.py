@@ -6,12 +6,12 @@ from pose_estimator.features.crop import SIDE, VIEWS, WINDOW
 from pose_estimator.features.filters import Measure, random_filters
 
 
-def integrals_of(pictures):
-    padded = np.pad(pictures, [(0, 0), (0, 0), (1, 0), (1, 0)])
-    return padded.cumsum(-1).cumsum(-2).astype(np.uint16).reshape(len(pictures), -1)
+def integrals_of(images):
+    padded = np.pad(images, [(0, 0), (0, 0), (1, 0), (1, 0)])
+    return padded.cumsum(-1).cumsum(-2).astype(np.uint16).reshape(len(images), -1)
 
 
-def test_filters_ignore_a_plain_picture_and_stay_in_one_view():
+def test_filters_ignore_a_plain_image_and_stay_in_one_view():
     cells, weights = random_filters(2000, np.random.default_rng(0))
     plain = integrals_of(np.full((1, VIEWS, WINDOW, WINDOW), 7))[0].astype(int)
     assert not (plain[cells] * weights).sum(axis=1).any()
@@ -29,12 +29,12 @@ def test_boosting_finds_what_matters_among_distractions():
 
     def draw(_):
         """The first view shows the class; the other two show a bar anywhere."""
-        classes, pictures = random.integers(4, size=300), np.zeros((300, VIEWS, WINDOW, WINDOW), int)
-        for picture, kind in zip(pictures, classes, strict=True):
+        classes, images = random.integers(4, size=300), np.zeros((300, VIEWS, WINDOW, WINDOW), int)
+        for image, kind in zip(images, classes, strict=True):
             for view, row in enumerate((10 + 10 * kind, *random.integers(50, size=2))):
-                picture[view, row : row + 8, 20:40] = 16
+                image[view, row : row + 8, 20:40] = 16
         members = random.integers(300, size=(3000, 2))
-        return Pairs(integrals_of(pictures), members, classes[members[:, 0]] == classes[members[:, 1]])
+        return Pairs(integrals_of(images), members, classes[members[:, 0]] == classes[members[:, 1]])
 
     def separable(measure):
         pairs = draw(None)

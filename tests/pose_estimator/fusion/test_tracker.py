@@ -20,9 +20,9 @@ from kinegraph_core.optimization.local_model import PoseExamples
 from kinegraph_core.optimization.posed import Posed
 from kinegraph_core.settings import Settings
 from pose_estimator import fusion
-from pose_estimator.fusion.fitter import Fitter
+from pose_estimator.fusion.fitter import PoseFitter
 from pose_estimator.terms.appearance import Appearance
-from pose_estimator.terms.evidence import NEAR, Scene
+from pose_estimator.terms.evidence import NEAR, Evidence
 
 RIG = ring_of_cameras(size=(640, 480))
 SKIN = np.array([part.endswith(("forearm", "hand", "head")) for part in CAPSULE_PARTS])
@@ -74,8 +74,8 @@ def errors(tracker, poses, change=lambda n, observation: observation):
 def test_each_derivative_of_the_silhouette_term_matches_finite_differences(poses):
     pairs = []
     for frame in range(0, 150, 10):
-        scene = Scene.untraced(RIG, observed(0, poses[frame]), poses[frame][:3]).coloured(Appearance())
-        pairs.append(gradients(Posed(DANCER, poses[frame + 1], free_shape=True), scene.terms(NEAR)[0], step=2e-5))
+        evidence = Evidence.untraced(RIG, observed(0, poses[frame]), poses[frame][:3]).coloured(Appearance())
+        pairs.append(gradients(Posed(DANCER, poses[frame + 1], free_shape=True), evidence.terms(NEAR)[0], step=2e-5))
     analytic, numerical = np.swapaxes(pairs, 0, 1)
     # The cost jumps where an edge point changes its capsule, so each unknown is judged by its median over the frames.
     misses = np.median(np.abs(analytic - numerical), axis=0) / np.median(np.abs(numerical), axis=0)
@@ -159,9 +159,9 @@ def test_finds_an_arm_that_jumped_and_revises_nothing_for_the_worse(tracker, pos
 
 @pytest.mark.parametrize(("true", "fitted"), [(1.1, -0.6), (-0.5, 1.2)])
 def test_a_foot_that_is_tipped_the_wrong_way_is_found(tmp_path, poses, true, fitted):
-    pose, fitter = poses[0].copy(), Fitter(PoseExamples(load_library(Settings(tmp_path))))
+    pose, fitter = poses[0].copy(), PoseFitter(PoseExamples(load_library(Settings(tmp_path))))
     pose[[POSE_INDEX[f"left_{angle}_ry"] for angle in ("hip", "knee", "ankle")]] = 0.3, 0.9, true
     start = np.where(np.arange(len(pose)) == POSE_INDEX["left_ankle_ry"], fitted, pose)
-    scene = Scene.untraced(RIG, observed(0, pose), pose[:3]).coloured(Appearance())
-    answer = fitter.with_limb_moved(scene, fitter.fit(scene, DANCER, start), fitter.limbs[2], tries=0)
+    evidence = Evidence.untraced(RIG, observed(0, pose), pose[:3]).coloured(Appearance())
+    answer = fitter.with_limb_moved(evidence, fitter.fit(evidence, DANCER, start), fitter.limbs[2], tries=0)
     assert answer.posed.pose[POSE_INDEX["left_ankle_ry"]] == pytest.approx(true, abs=0.3)

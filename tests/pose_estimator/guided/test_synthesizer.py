@@ -19,8 +19,8 @@ from pose_estimator.guided.contacts import FOOT_KEYPOINTS, motion_contacts, seen
 from pose_estimator.guided.key_times import KeyTimes, string_matches, with_key_time
 from pose_estimator.guided.reference_library import repeated
 from pose_estimator.guided.root_path import GRAVITY, root_path
-from pose_estimator.guided.synthesizer import Synthesizer
-from pose_estimator.guided.upright_view import Sighting
+from pose_estimator.guided.synthesizer import MotionSynthesizer
+from pose_estimator.guided.upright_view import UprightView
 
 GUESS = Camera.guess("video", (1280, 720))
 CAMERA = Camera.looking_at("video", (1, -8, 2.2), (0, 0, 0.9), size=GUESS.size, focal=1500.0)
@@ -33,7 +33,7 @@ def library(starter):
 
 @pytest.fixture(scope="module")
 def synthesizer(library):
-    return Synthesizer(GUESS, library, create_selector(library))
+    return MotionSynthesizer(GUESS, library, create_selector(library))
 
 
 def excerpt(clip, first=30, frames=75):
@@ -65,7 +65,7 @@ def test_follows_a_clip_that_the_library_lacks_by_one_of_its_kind(synthesizer, s
     )
 
 
-def test_planted_feet_stay_on_the_floor_and_the_camera_shows_the_picture(synthesizer, starter):
+def test_planted_feet_stay_on_the_floor_and_the_camera_shows_the_image(synthesizer, starter):
     poses = excerpt(starter["walk_2"])
     keypoints = filmed(poses)
     estimates = list(synthesizer.solve(keypoints).values())
@@ -109,11 +109,11 @@ def test_names_the_nearest_clip_if_none_is_alike(synthesizer, starter, caplog):
     assert any(repr(clip) in caplog.text for clip in synthesizer.guides[0].clips)
 
 
-def test_key_times_in_the_picture_are_those_of_the_motion(starter):
-    """As in the paper, the walk crosses the picture; later this one turns to the camera."""
+def test_key_times_in_the_image_are_those_of_the_motion(starter):
+    """As in the paper, the walk crosses the image; later this one turns to the camera."""
     poses = excerpt(starter["walk_2"], frames=80)
     rows = np.array(list(filmed(poses).values()))
-    found = KeyTimes.of(seen_contacts(Sighting(np.arange(80) / 30, rows, GUESS, np.tile(np.eye(3), (80, 1, 1)))))
+    found = KeyTimes.of(seen_contacts(UprightView(np.arange(80) / 30, rows, GUESS, np.tile(np.eye(3), (80, 1, 1)))))
     true = KeyTimes.of(motion_contacts(poses, 30)).within(4, 76)
     assert len(true.frames) > 6
     for frame, symbol in zip(true.frames, true.symbols, strict=True):
@@ -131,14 +131,14 @@ def test_a_moment_of_the_user_chooses_the_clip_and_its_time(synthesizer, library
     keypoints, selector = filmed(excerpt(starter["walk_1"], frames=20)), create_selector(library)
     synthesizer.solve(keypoints)
     assert synthesizer.guides[0].clips[10] == "walk_1"
-    told = Synthesizer(GUESS, library, selector, moments=[(10, "Walk_3", 2.0)])
+    told = MotionSynthesizer(GUESS, library, selector, moments=[(10, "Walk_3", 2.0)])
     told.solve(keypoints)
     assert told.guides[0].clips[10] == "walk_3"
     wanted, found = starter["walk_3"].resampled(30).poses[60], told.guides[0].poses[10]
     assert min(np.abs(found - pose)[6:].max() for pose in (wanted, mirrored(wanted))) < 0.02
     for moment, message in (((0, "wlak_3", 1.0), "nearest names are 'walk_3'"), ((0, "walk_3", 999.0), "from 0 to")):
         with pytest.raises(KinegraphError, match=message):
-            Synthesizer(GUESS, library, selector, moments=[moment])
+            MotionSynthesizer(GUESS, library, selector, moments=[moment])
 
 
 def test_a_foot_at_rest_on_a_sloping_floor_is_planted():
@@ -152,9 +152,9 @@ def test_a_planted_foot_that_the_detector_drags_away_and_back_takes_no_step():
     standing = STANDARD_BODY.hip_height * np.eye(50)[[2] * 40]
     rows = np.array(list(filmed(standing).values()))
     rows[18:23, FOOT_KEYPOINTS[0], 0] += np.c_[[15, 30, 45, 30, 15]]
-    sighting = Sighting(np.arange(40) / 30, rows, CAMERA, np.tile(np.eye(3), (40, 1, 1)))
-    assert not seen_contacts(sighting).all()
-    assert seen_contacts(sighting, np.full((40, 2), 0.8)).all()
+    upright = UprightView(np.arange(40) / 30, rows, CAMERA, np.tile(np.eye(3), (40, 1, 1)))
+    assert not seen_contacts(upright).all()
+    assert seen_contacts(upright, np.full((40, 2), 0.8)).all()
 
 
 def test_strings_match_although_the_feet_change_order():
@@ -176,8 +176,6 @@ def test_the_height_of_a_flight_follows_from_its_duration():
     times, poses = np.arange(60) / 30, np.zeros((60, 50))
     poses[:, 2] = STANDARD_BODY.hip_height
     contacts = np.repeat(((times <= 0.7) | (times >= 1.29))[:, None], 2, axis=1)
-    poses[:, :3] = root_path(
-        times, STANDARD_BODY, poses, contacts, np.zeros((60, 3)), np.eye(3)[0], trust_picture=False
-    )
+    poses[:, :3] = root_path(times, STANDARD_BODY, poses, contacts, np.zeros((60, 3)), np.eye(3)[0], trust_image=False)
     heights = centre_of_gravity(joint_positions(STANDARD_BODY, poses))[:, 2]
     assert heights.max() - heights[21] == pytest.approx(GRAVITY * 0.6**2 / 8, rel=0.12)

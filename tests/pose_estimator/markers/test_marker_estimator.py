@@ -57,7 +57,7 @@ def rightly_labelled(estimates, points):
 
 def test_control_gradient(performance):
     rays = SpotRays(STEREO, spots_of(worn(performance[100])))
-    seen = rays.sightings(rays.label(worn(performance[100]), np.full((2, 8), 0.02)))
+    seen = rays.detections(rays.label(worn(performance[100]), np.full((2, 8), 0.02)))
     analytic, numerical = gradients(
         Posed(DANCER, performance[110]), ControlTerm(load_marker_set(None), seen, 0.01, 0.01)
     )

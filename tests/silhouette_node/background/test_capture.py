@@ -15,7 +15,7 @@ PERIOD = 33_333_333
 
 @pytest.fixture(scope="module")
 def scenes(filmed_take):
-    """A picture from each camera: of the empty room, and with the dancer."""
+    """An image from each camera: of the empty room, and with the dancer."""
     folders = filmed_take.folder / "background", filmed_take.folder
     return [[next(read_video(folder / f"{name}.mp4"))[1] for name in filmed_take.rig.names] for folder in folders]
 
@@ -46,7 +46,7 @@ def test_a_silent_camera_is_left_out_until_the_next_capture(filmed_take, scenes,
     segmenter = start(filmed_take.rig, tmp_path)
     capture = segmenter.capture
     show(segmenter, [*empty[:2], None], 0, 65)
-    assert not capture.outcome[0] and "No pictures came from cam2" in capture.outcome[1]
+    assert not capture.outcome[0] and "No images came from cam2" in capture.outcome[1]
     assert show(segmenter, occupied, 65, 3) == [True, True, False]
     capture = segmenter.request()
     show(segmenter, empty, 70, 20)

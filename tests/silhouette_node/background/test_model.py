@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from kinegraph_core.formats.video import VideoWriter
-from silhouette_node.background.grid import Window
+from silhouette_node.background.grid import CellBox
 from silhouette_node.background.model import REFRESH_PERIOD, Background, load_background
 
 ROOM = np.full((96, 128, 3), (90, 120, 150), np.uint8)
@@ -38,6 +38,6 @@ def test_it_follows_a_slow_change_but_no_jump_and_nothing_near_the_performer():
     background, image = Background([ROOM]), ROOM + 4
     image[:, 100:] += 40
     for _ in range(5 * REFRESH_PERIOD):
-        background.refresh(image, np.ones(3, np.float32), Window(0, 0, 5, 24))
+        background.refresh(image, np.ones(3, np.float32), CellBox(0, 0, 5, 24))
     assert background.pixels[0, 50, [10, 50, 110]].tolist() == [90, 94, 90]
     assert background.cells[0, 12, 12] == 94

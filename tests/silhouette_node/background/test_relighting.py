@@ -25,15 +25,15 @@ def test_a_lamp_is_followed_while_the_performer_stays(scene):
     lit = (image * (0.6 + 0.5 * np.exp(-((x - 0.3) ** 2 + (y - 0.4) ** 2) / 0.08))[..., None]).clip(0, 255)
     lit, relighter = lit.astype(np.uint8), Relighter(background)
     assert measure_exposure(lit, background).blind
-    assert relighter.mend(SECOND, lit, background) is None
-    mended = relighter.mend(2 * SECOND, lit, background)
+    assert relighter.relight(SECOND, lit, background) is None
+    mended = relighter.relight(2 * SECOND, lit, background)
     before, after = changed(image, background), changed(lit, mended)
     assert (before & after).sum() > 0.9 * (before | after).sum()
-    assert [relighter.mend(time * SECOND, image, mended) for time in (3, 4)] == [None, background]
+    assert [relighter.relight(time * SECOND, image, mended) for time in (3, 4)] == [None, background]
 
 
 @pytest.mark.parametrize("spoil", [np.copy, np.zeros_like, lambda image: np.full_like(image, 90), np.flipud])
 def test_a_sound_dark_covered_or_moved_camera_keeps_its_background(scene, spoil):
     background, image = scene
     relighter, image = Relighter(background), np.ascontiguousarray(spoil(image))
-    assert not any(relighter.mend(time * SECOND, image, background) for time in (1, 2, 3))
+    assert not any(relighter.relight(time * SECOND, image, background) for time in (1, 2, 3))

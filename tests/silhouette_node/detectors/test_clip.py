@@ -15,7 +15,7 @@ from kinegraph_core.frames import FrameSet
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
 from silhouette_node.detectors.clip import clip_keypoints
-from stick_figure import SIZE, keypoints_at, marks_of, picture
+from stick_figure import SIZE, image, keypoints_at, marks_of
 
 PEOPLE = [keypoints_at(frame) for frame in range(4)]
 
@@ -24,7 +24,7 @@ PEOPLE = [keypoints_at(frame) for frame in range(4)]
 def run(tmp_path):
     with VideoWriter(video := tmp_path / "clip.mp4", SIZE, 30) as writer:
         for person in PEOPLE:
-            writer.write(picture(person))
+            writer.write(image(person))
 
     def run(joints=None, **options):
         write_marks(tmp_path / "marks", Marks(joints or {}))

@@ -16,7 +16,7 @@ from kinegraph_core.sources.take import open_take
 from silhouette_node.association.keypoint_matching import agreed_on
 from silhouette_node.detectors.detector import Detector
 from silhouette_node.detectors.landmarks import LandmarkModel
-from silhouette_node.detectors.source import Request
+from silhouette_node.detectors.source import KeypointRequest
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +29,7 @@ def model():
 def requests(take, count, expected=None, needy=()):
     for frames in islice(frame_sets(take), count):
         observation = Observation(frames.stamp, (None,) * len(take.rig), frames.images)
-        yield Request(observation, frames.stamp, expected, list(needy))
+        yield KeypointRequest(observation, frames.stamp, expected, list(needy))
 
 
 def first_joints(path):

@@ -9,7 +9,7 @@ from kinegraph_core.frames import FrameSet
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
 from silhouette_node.background.model import Background
-from silhouette_node.markers import Spotter, create_spotter
+from silhouette_node.markers import MarkerObserver, create_spotter
 from silhouette_node.markers.matching import match_spots
 
 WHITE, NAVY, SKIN = (252, 252, 252), (90, 45, 25), (165, 190, 225)
@@ -43,7 +43,7 @@ def performer(room, colour=NAVY, places=PLACES):
 
 def found(room, image):
     rig = ring_of_cameras(1, size=image.shape[1::-1])
-    spots = Spotter(rig, [Background([room])]).segment(FrameSet(0, (image,))).spots
+    spots = MarkerObserver(rig, [Background([room])]).segment(FrameSet(0, (image,))).spots
     assert spots.matches.shape == (0, 1)
     return spots.pixels[0]
 
@@ -63,7 +63,7 @@ def test_markers_are_found_when_the_exposure_drops(room):
     assert worst_miss(found(room, (0.8 * performer(room)).astype(np.uint8)), PLACES) < 0.15
 
 
-def test_markers_are_found_in_large_pictures(room):
+def test_markers_are_found_in_large_images(room):
     large = [cv2.resize(image, None, fx=3, fy=3) for image in (room, performer(room))]
     assert worst_miss(found(*large), 3 * PLACES + 1) < 0.6
 
@@ -90,13 +90,13 @@ def test_a_marker_in_front_of_a_window_is_found(room):
     assert worst_miss(found(room, performer(room)), PLACES) < 0.15
 
 
-def test_missing_blind_and_wrongly_sized_pictures(room):
-    spotter = Spotter(ring_of_cameras(3), [Background([room])] * 3)
-    spots = spotter.segment(FrameSet(0, (None, np.zeros_like(room), performer(room)))).spots
+def test_missing_blind_and_wrongly_sized_images(room):
+    marker_observer = MarkerObserver(ring_of_cameras(3), [Background([room])] * 3)
+    spots = marker_observer.segment(FrameSet(0, (None, np.zeros_like(room), performer(room)))).spots
     assert [len(seen) for seen in spots.pixels] == [0, 0, 4]
     assert spots.matches.shape == (0, 3) and spots.points.shape == (0, 3)
     with pytest.raises(KinegraphError, match="320x240"):
-        spotter.segment(FrameSet(1, (None, None, room[::2, ::2])))
+        marker_observer.segment(FrameSet(1, (None, None, room[::2, ::2])))
 
 
 def test_each_marker_is_matched_across_all_cameras_that_see_it():

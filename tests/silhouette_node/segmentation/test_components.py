@@ -2,7 +2,7 @@ import numpy as np
 from scipy import ndimage
 
 from silhouette_node.background.subtraction import STRONG, WEAK
-from silhouette_node.segmentation.components import MIN_HOLE, MIN_PIECE, tidy
+from silhouette_node.segmentation.components import MIN_COMPONENT, MIN_HOLE, tidy
 
 
 def test_it_agrees_with_scipys_components():
@@ -10,7 +10,7 @@ def test_it_agrees_with_scipys_components():
     mask = (noise > 0).astype(np.uint8)
     pieces, holes = ndimage.label(mask, np.ones((3, 3)))[0], ndimage.label(1 - mask)[0]
     expected = mask.copy()
-    expected[(mask == 1) & (np.bincount(pieces.ravel())[pieces] < MIN_PIECE * mask.sum())] = 0
+    expected[(mask == 1) & (np.bincount(pieces.ravel())[pieces] < MIN_COMPONENT * mask.sum())] = 0
     expected[(mask < ndimage.binary_fill_holes(mask)) & (np.bincount(holes.ravel())[holes] < MIN_HOLE * mask.sum())] = 1
     assert (expected > mask).any()
     assert (expected < mask).any()

@@ -6,8 +6,8 @@ import pytest
 from kinegraph_core.body.skeleton import POSE_INDEX
 from kinegraph_core.frames import NANOSECONDS, FrameSet, PoseEstimate
 from kinegraph_core.geometry.camera import Rig
-from silhouette_node.segmentation.camera_segmenter import View
-from silhouette_node.segmentation.prediction import Forecaster, reach_of
+from silhouette_node.segmentation.camera_segmenter import CameraSegmenter
+from silhouette_node.segmentation.prediction import BodyPredictor, reach_of
 from staged_scene import BODY, FLOOR, Stage, coverage, overlap, standing
 
 PERIOD = NANOSECONDS // 30
@@ -32,10 +32,10 @@ def guided(stage, images, pose, before=None):
 
 
 def test_the_bounds_enclose_a_body_that_keeps_moving(stage):
-    forecaster = Forecaster(stage.rig)
+    predictor = BodyPredictor(stage.rig)
     for frame in range(2):
-        forecast = forecaster.forecast((frame + 1) * PERIOD, fit(frame, standing(0.05 * frame, 0.03 * frame)))
-    for camera, bounds in zip(stage.rig, forecast, strict=True):
+        predicted = predictor.predicted((frame + 1) * PERIOD, fit(frame, standing(0.05 * frame, 0.03 * frame)))
+    for camera, bounds in zip(stage.rig, predicted, strict=True):
         truth = coverage(camera, standing(0.1, 0.06))
         outer = reach_of(bounds, truth.shape, 1, 0, 0) > 0
         inner = reach_of(bounds[::-1].copy(), truth.shape, 1, 0, 0) > 0
@@ -49,13 +49,13 @@ def test_the_bounds_enclose_a_body_that_keeps_moving(stage):
     ("changes", "now"), [({"confidence": 0.4}, 2), ({"match_costs": np.zeros((1, 1), np.uint16)}, 2), ({}, 10), ({}, 0)]
 )
 def test_doubtful_retrieved_old_and_future_estimates_are_ignored(stage, changes, now):
-    forecaster = Forecaster(stage.rig)
-    forecaster.forecast(PERIOD, fit(0, standing()))
-    assert list(map(len, forecaster.forecast(now * PERIOD, fit(1, standing(), **changes)))) == [0] * 3
+    predictor = BodyPredictor(stage.rig)
+    predictor.predicted(PERIOD, fit(0, standing()))
+    assert list(map(len, predictor.predicted(now * PERIOD, fit(1, standing(), **changes)))) == [0] * 3
 
 
 def test_hair_of_the_backgrounds_colour_is_filled_in(stage):
-    images = stage.pictures(standing())
+    images = stage.images(standing())
     row = int(stage.rig[0].project(np.array([0, 0, 1.62]))[1])
     images[0][:row] = stage.rooms[0][:row]
     hair = coverage(stage.rig[0], standing())[:row].sum()
@@ -71,13 +71,13 @@ def test_arms_that_were_fitted_to_the_wrong_place_neither_appear_there_nor_hide_
     raised[[POSE_INDEX["left_shoulder_rx"], POSE_INDEX["right_shoulder_rx"]]] = 0.3, -0.3
     for truth, fitted in ((standing(), raised), (raised, standing())):
         # The trousers teach that the room's colours are nearly the performer's.
-        found = guided(stage, stage.pictures(truth, trousers=np.multiply(FLOOR, 0.45), shadow=0.7), fitted)
+        found = guided(stage, stage.images(truth, trousers=np.multiply(FLOOR, 0.45), shadow=0.7), fitted)
         for camera, silhouette in zip(stage.rig, found, strict=True):
             assert overlap(silhouette, coverage(camera, truth)) > 0.95
 
 
 def test_a_performer_far_from_the_fit_is_found_whole(stage):
-    found = guided(stage, stage.pictures(standing(0.7, 0.7)), standing(), before=stage.pictures(standing()))
+    found = guided(stage, stage.images(standing(0.7, 0.7)), standing(), before=stage.images(standing()))
     for camera, silhouette in zip(stage.rig, found, strict=True):
         assert overlap(silhouette, coverage(camera, standing(0.7, 0.7))) > 0.95
 
@@ -85,7 +85,7 @@ def test_a_performer_far_from_the_fit_is_found_whole(stage):
 def test_a_bystander_in_the_same_clothes_is_cut_off_the_outline(stage):
     x, y = stage.rig[0].position[:2] / np.linalg.norm(stage.rig[0].position[:2])
     stranger = standing(-1.8 * x - 0.75 * y, -1.8 * y + 0.75 * x)
-    images = [stage.pictures(stranger, standing())[0], *stage.pictures(standing())[1:]]
+    images = [stage.images(stranger, standing())[0], *stage.images(standing())[1:]]
     found = guided(stage, images, standing())[0].to_mask(stage.rig[0].size) > 127
     own = coverage(stage.rig[0], standing()) > 0.5
     assert found[own].mean() > 0.98
@@ -94,7 +94,7 @@ def test_a_bystander_in_the_same_clothes_is_cut_off_the_outline(stage):
 
 def test_the_floor_is_where_the_feet_are():
     stage, lift = Stage(), np.array([0, 0, 0.8])
-    images = stage.pictures(standing(), trousers=np.multiply(FLOOR, 0.68), shadow=0.68)
+    images = stage.images(standing(), trousers=np.multiply(FLOOR, 0.68), shadow=0.68)
     level = guided(stage, images, standing())
     stage.rig = Rig(tuple(replace(c, translation=c.translation - c.rotation @ lift) for c in stage.rig))
     pose = standing()
@@ -104,19 +104,21 @@ def test_the_floor_is_where_the_feet_are():
 
 
 def test_between_surveys_the_silhouette_keeps_up_with_a_fast_body(stage, monkeypatch):
-    surveys, survey, segmenter = [], View.survey, stage.segmenter()
-    monkeypatch.setattr(View, "survey", lambda *given, **more: surveys.append(1) or survey(*given, **more))
+    searches, search_blobs, segmenter = [], CameraSegmenter.search_blobs, stage.segmenter()
+    monkeypatch.setattr(
+        CameraSegmenter, "survey", lambda *given, **more: searches.append(1) or search_blobs(*given, **more)
+    )
     poses = [standing(0.09 * frame - 0.5, 0.0) for frame in range(11)]
     for frame, pose in enumerate(poses):
         expected = fit(frame - 1, poses[frame - 1]) if frame else None
-        found = segmenter.segment(FrameSet(frame * PERIOD, tuple(stage.pictures(pose))), expected).silhouettes
+        found = segmenter.segment(FrameSet(frame * PERIOD, tuple(stage.images(pose))), expected).silhouettes
         for camera, silhouette in zip(stage.rig, found, strict=True):
             assert overlap(silhouette, coverage(camera, pose)) > 0.9
-    assert len(surveys) == 6 * len(stage.rig)
+    assert len(searches) == 6 * len(stage.rig)
 
 
 def test_a_camera_that_goes_black_between_surveys_gives_no_silhouette(stage):
-    segmenter, images = stage.segmenter(), stage.pictures(standing())
+    segmenter, images = stage.segmenter(), stage.images(standing())
     for frame in range(8):
         shown = (images[0] * (frame < 4), *images[1:])
         found = segmenter.segment(FrameSet(frame * PERIOD, shown), fit(frame - 1, standing())).silhouettes

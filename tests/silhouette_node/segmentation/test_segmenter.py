@@ -23,7 +23,7 @@ def worst_overlap(stage, found, pose):
 def test_the_outline_is_unbiased_after_compression(stage, tmp_path):
     poses = [standing(0.03 * frame) for frame in range(6)]
     segmenter = stage.segmenter()
-    for frame, images in enumerate(stage.compressed(tmp_path, [stage.pictures(p, shadow=0.7) for p in poses])):
+    for frame, images in enumerate(stage.compressed(tmp_path, [stage.images(p, shadow=0.7) for p in poses])):
         found = silhouettes(segmenter, images, frame)
     for silhouette, camera in zip(found, stage.rig, strict=True):
         bias, error = outline_errors(silhouette, coverage(camera, poses[-1]))
@@ -35,29 +35,29 @@ def test_the_outline_is_unbiased_after_compression(stage, tmp_path):
 @pytest.mark.parametrize("cameras", [1, 3])
 def test_a_shadow_goes_and_dark_clothes_stay(cameras, trousers):
     stage = Stage(cameras)
-    found = silhouettes(stage.segmenter(), stage.pictures(standing(), trousers=trousers, shadow=0.62))
+    found = silhouettes(stage.segmenter(), stage.images(standing(), trousers=trousers, shadow=0.62))
     assert worst_overlap(stage, found, standing()) > 0.97
 
 
 def test_trousers_of_the_shadows_colour_are_told_from_it_by_the_other_views(stage):
-    images = stage.pictures(standing(), trousers=np.multiply(FLOOR, 0.68), shadow=0.68)
+    images = stage.images(standing(), trousers=np.multiply(FLOOR, 0.68), shadow=0.68)
     assert worst_overlap(stage, silhouettes(stage.segmenter(), images), standing()) > 0.85
 
 
 @pytest.mark.parametrize("gain", [0.6, 1.3, (1.1, 1.0, 0.85)])
 def test_exposure_and_white_balance_may_change(stage, gain):
-    images = [np.clip(image * np.array(gain), 0, 255).astype(np.uint8) for image in stage.pictures(standing())]
+    images = [np.clip(image * np.array(gain), 0, 255).astype(np.uint8) for image in stage.images(standing())]
     assert worst_overlap(stage, silhouettes(stage.segmenter(), images), standing()) > 0.97
 
 
 @pytest.mark.parametrize("size", [(322, 243), (1024, 1024), (1921, 1443)])
 def test_any_size_gives_a_mask_in_the_cameras_own_pixels(size):
     stage = Stage(2, size)
-    assert worst_overlap(stage, silhouettes(stage.segmenter(), stage.pictures(standing())), standing()) > 0.96
+    assert worst_overlap(stage, silhouettes(stage.segmenter(), stage.images(standing())), standing()) > 0.96
 
 
 def test_a_foot_cut_off_by_a_gap_is_kept(stage):
-    images = stage.pictures(standing())
+    images = stage.images(standing())
     row = int(stage.rig[0].project(np.array([0, 0, 0.2]))[1])
     images[0][row - 14 : row] = stage.rooms[0][row - 14 : row]
     found = silhouettes(stage.segmenter(), images)[0].to_mask(stage.rig[0].size)
@@ -69,12 +69,12 @@ def test_nobody_gives_no_silhouette(stage):
 
 
 def test_a_change_in_one_view_alone_is_nobody(stage):
-    assert silhouettes(stage.segmenter(), [stage.pictures(standing())[0], *stage.rooms[1:]]) == (None,) * 3
+    assert silhouettes(stage.segmenter(), [stage.images(standing())[0], *stage.rooms[1:]]) == (None,) * 3
 
 
 @pytest.mark.parametrize("kind", ["missing", "black", "white", "grey", "noise", "elsewhere", "half covered"])
 def test_a_blind_camera_spoils_neither_the_others_nor_its_background(stage, kind):
-    images = stage.pictures(standing())
+    images = stage.images(standing())
     blind = {
         "missing": None,
         "black": images[0] * 0,
@@ -95,9 +95,9 @@ def test_a_blind_camera_spoils_neither_the_others_nor_its_background(stage, kind
 
 def test_the_performer_is_found_at_once_after_leaving_and_returning_elsewhere(stage):
     segmenter = stage.segmenter()
-    silhouettes(segmenter, stage.pictures(standing(-0.8)))
+    silhouettes(segmenter, stage.images(standing(-0.8)))
     assert silhouettes(segmenter, stage.rooms, 1) == (None,) * 3
-    assert worst_overlap(stage, silhouettes(segmenter, stage.pictures(standing(0.8)), 2), standing(0.8)) > 0.97
+    assert worst_overlap(stage, silhouettes(segmenter, stage.images(standing(0.8)), 2), standing(0.8)) > 0.97
 
 
 def beside(stage, nearer, aside):
@@ -107,14 +107,14 @@ def beside(stage, nearer, aside):
 
 
 def test_a_bystander_who_is_larger_in_one_view_is_left_out(stage):
-    images = [stage.pictures(standing(), beside(stage, 1.3, 0.9))[0], *stage.pictures(standing())[1:]]
+    images = [stage.images(standing(), beside(stage, 1.3, 0.9))[0], *stage.images(standing())[1:]]
     assert worst_overlap(stage, silhouettes(stage.segmenter(), images), standing()) > 0.97
 
 
 def test_a_second_person_in_all_views_does_not_take_over(stage):
     segmenter = stage.segmenter()
-    silhouettes(segmenter, stage.pictures(standing()))
-    both = stage.pictures(standing(), beside(stage, 0.0, 1.5))
+    silhouettes(segmenter, stage.images(standing()))
+    both = stage.images(standing(), beside(stage, 0.0, 1.5))
     for frame in range(1, 20):
         found = silhouettes(segmenter, both, frame)
     assert worst_overlap(stage, found, standing()) > 0.95
@@ -122,7 +122,7 @@ def test_a_second_person_in_all_views_does_not_take_over(stage):
 
 def test_most_of_a_bystander_who_touches_the_outline_is_cut_away(stage):
     stranger = beside(stage, -1.8, 0.75)
-    images = [stage.pictures(stranger, standing())[0], *stage.pictures(standing())[1:]]
+    images = [stage.images(stranger, standing())[0], *stage.images(standing())[1:]]
     segmenter = stage.segmenter()
     silhouettes(segmenter, images)
     found = silhouettes(segmenter, images, 1)[0].to_mask(stage.rig[0].size) > 127
@@ -131,8 +131,8 @@ def test_most_of_a_bystander_who_touches_the_outline_is_cut_away(stage):
     assert found[~own & (coverage(stage.rig[0], stranger) > 0.5)].mean() < 0.5
 
 
-def test_a_picture_of_the_wrong_size_is_refused(stage):
-    with pytest.raises(KinegraphError, match=r"'cam1' sent a picture of 320x480.*640x480"):
+def test_an_image_of_the_wrong_size_is_refused(stage):
+    with pytest.raises(KinegraphError, match=r"'cam1' sent an image of 320x480.*640x480"):
         silhouettes(stage.segmenter(), [stage.rooms[0], stage.rooms[1][:, :320], stage.rooms[2]])
 
 

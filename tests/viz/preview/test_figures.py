@@ -33,5 +33,5 @@ def test_a_figure_casts_a_grey_shadow():
     assert (floor[:, 0] < 170).sum() > 100 and floor.min() > 130 and not np.ptp(floor, axis=1).any()
 
 
-def test_a_figure_behind_the_camera_leaves_the_picture_alone():
+def test_a_figure_behind_the_camera_leaves_the_image_alone():
     assert (painted(figure(8, (0, 0, 200))) == 200).all()

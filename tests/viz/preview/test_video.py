@@ -16,7 +16,7 @@ def test_every_camera_has_a_tile_and_the_size_suits_h264(count, size):
     assert all((image == grey).all(axis=-1).sum() > 15_000 for grey in greys)
 
 
-def test_a_camera_without_a_picture_stays_black():
+def test_a_camera_without_an_image_stays_black():
     image = Preview(ring_of_cameras(1), 30).draw(FrameSet(0, (None,)), None)
     assert not image[40:, :700].any()
 

@@ -16,7 +16,7 @@ _CORNER_RANGE = (3, 39)
 
 
 @dataclass(frozen=True)
-class Request:
+class CalibrationRequest:
     """The command's options; see their help."""
 
     folder: Path
@@ -79,8 +79,8 @@ def _calibrate(arguments: argparse.Namespace) -> int:
         board = write_sheet(arguments.print_board, arguments.paper)
         print(f"Wrote {arguments.print_board}. Print it at 100%, and calibrate with --square {1000 * board.square:g}.")
         return 0
-    given = {field.name: getattr(arguments, field.name) for field in fields(Request)}
-    request = Request(**{name: value for name, value in given.items() if value is not None})
+    given = {field.name: getattr(arguments, field.name) for field in fields(CalibrationRequest)}
+    request = CalibrationRequest(**{name: value for name, value in given.items() if value is not None})
     if request.height and (request.square or request.chessboard):
         raise KinegraphError("--height is for a person, and --square and --chessboard are for a board. Choose one.")
     if not request.height and (request.keypoint_model or request.keypoint_files):

@@ -12,7 +12,7 @@ from camera_sync.calibration.board import Board
 from camera_sync.calibration.caliscope import read_frame_times
 from camera_sync.calibration.corners import find_corners, turned_alike
 from camera_sync.calibration.tracks import Track
-from kinegraph.cli.calibrate.command import Request
+from kinegraph.cli.calibrate.command import CalibrationRequest
 from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.body.keypoints import KEYPOINTS
 from kinegraph_core.errors import KinegraphError
@@ -84,7 +84,7 @@ def videos_in(folder: Path, names: Sequence[str] = ()) -> list[Path]:
     return [videos[name] for name in names or videos]
 
 
-def open_footage(request: Request) -> list[Footage]:
+def open_footage(request: CalibrationRequest) -> list[Footage]:
     """Each camera's video, not yet on a common clock."""
     videos = videos_in(request.folder, request.cameras)
     if not 0 < len(videos) <= MOST_CAMERAS:
@@ -116,7 +116,7 @@ def board_track(board: Board, footage: Footage) -> Track:
     return footage.track(turned_alike(board, pixels)).with_speeds()
 
 
-def person_tracks(request: Request, footage: Sequence[Footage]) -> list[Track]:
+def person_tracks(request: CalibrationRequest, footage: Sequence[Footage]) -> list[Track]:
     """The keypoints of the most prominent person in each video."""
     rig = Rig(tuple(Camera.guess(own.video.stem, own.info.size) for own in footage))
     if request.keypoint_files:
@@ -125,8 +125,8 @@ def person_tracks(request: Request, footage: Sequence[Footage]) -> list[Track]:
         for own, clip in zip(footage, clips, strict=True):
             if clip is None:
                 raise KinegraphError(f"{own.video.stem} has no keypoints. Add them, or leave it out with --cameras.")
-            crowds = [clip.people(next(reversed(own.sampled))) for _ in own.images()]
-            found.append(followed_through(crowds, 1 / own.period, {}))
+            detections_by_frame = [clip.people(next(reversed(own.sampled))) for _ in own.images()]
+            found.append(followed_through(detections_by_frame, 1 / own.period, {}))
     else:
         model = _detector(request)
         found = [
@@ -140,7 +140,7 @@ def person_tracks(request: Request, footage: Sequence[Footage]) -> list[Track]:
     return tracks
 
 
-def _detector(request: Request) -> LandmarkModel:
+def _detector(request: CalibrationRequest) -> LandmarkModel:
     if find_spec("ai_edge_litert") is None:
         raise KinegraphError(
             "There is no detector. Run `pip install '.[detector]'` in kinegraph's folder, or pass --keypoint-files."

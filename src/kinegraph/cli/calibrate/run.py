@@ -1,4 +1,4 @@
-"""From a folder of videos to a calibration, a report and a picture."""
+"""From a folder of videos to a calibration, a report and an image."""
 
 import logging
 from collections.abc import Sequence
@@ -12,36 +12,36 @@ from camera_sync.calibration.board import Board
 from camera_sync.calibration.bundle import Bundle
 from camera_sync.calibration.caliscope import read_board
 from camera_sync.calibration.diagram import draw_rig
-from camera_sync.calibration.from_board import calibrate_from_board, find_lens, follow_board
+from camera_sync.calibration.from_board import calibrate_from_board, find_intrinsics, follow_board
 from camera_sync.calibration.from_person import calibrate_from_person
 from camera_sync.calibration.recognition import recognize_board
 from camera_sync.calibration.tracks import Track, at_common_moments, find_delays
-from kinegraph.cli.calibrate.command import Request
+from kinegraph.cli.calibrate.command import CalibrationRequest
 from kinegraph.cli.calibrate.footage import Footage, board_track, open_footage, person_tracks, set_clock, videos_in
 from kinegraph_core.arrays import Ints
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import write_calibration
-from kinegraph_core.formats.calibration.for_take import fitted_to_video, lenses_for
+from kinegraph_core.formats.calibration.for_take import fitted_to_video, intrinsics_for
 from kinegraph_core.formats.png import write_png
 from kinegraph_core.formats.video import sample_video
 from kinegraph_core.formats.writing import check_writable, staged
 from kinegraph_core.geometry.camera import Camera, Rig
 
-# So many pictures in all are searched for a ChArUco board: a few, and more if those show none.
+# So many images in all are searched for a ChArUco board: a few, and more if those show none.
 _SAMPLES = (20, 60)
 
 _log = logging.getLogger(__name__)
 
 
-def calibrate(request: Request) -> None:
-    """Print the report, and write the calibration and its picture unless the cameras disagree."""
+def calibrate(request: CalibrationRequest) -> None:
+    """Print the report, and write the calibration and its image unless the cameras disagree."""
     out = request.out or request.folder / "calibration.toml"
     if out.suffix.lower() != ".toml" or out.is_dir():
         raise KinegraphError(f"{out} is no name for a TOML file. Pass one, as in --out calibration.toml.")
     if request.out is None and out.exists():
         raise KinegraphError(f"{out} exists. To replace it, name it with --out.")
-    picture = out.with_suffix(".png")
-    check_writable([out, picture])
+    image = out.with_suffix(".png")
+    check_writable([out, image])
     footage = open_footage(request)
     videos_in(request.folder, request.fisheye or ())  # Refuses a name that no video has.
     if request.height:
@@ -54,15 +54,15 @@ def calibrate(request: Request) -> None:
     for line in quality.weaknesses(bundle, limits):
         _log.warning("%s", line)
     with staged(out.parent) as staging:
-        write_png(staging / picture.name, draw_rig(bundle))
+        write_png(staging / image.name, draw_rig(bundle))
         write_calibration(staging / out.name, bundle.rig)
-    print(f"Wrote {out}\nWrote {picture}")
+    print(f"Wrote {out}\nWrote {image}")
 
 
-def _from_person(request: Request, footage: Sequence[Footage], height: float) -> Bundle:
+def _from_person(request: CalibrationRequest, footage: Sequence[Footage], height: float) -> Bundle:
     if len(footage) < 2:
         raise KinegraphError(f"{request.folder} has one video, and a person calibrates two or more. Use a board.")
-    known = _known_lenses(request, footage, None)
+    known = _known_intrinsics(request, footage, None)
     set_clock(footage, request.folder)
     tracks = person_tracks(request, footage)
     keypoints = at_common_moments(_synchronized(footage, tracks))[1]
@@ -74,10 +74,10 @@ def _from_person(request: Request, footage: Sequence[Footage], height: float) ->
     return floor.floor_from_feet(bundle, height)
 
 
-def _from_board(request: Request, footage: Sequence[Footage]) -> Bundle:
+def _from_board(request: CalibrationRequest, footage: Sequence[Footage]) -> Bundle:
     board = _board(request, footage)
     print(f"Board: {board}", flush=True)
-    known = _known_lenses(request, footage, board)
+    known = _known_intrinsics(request, footage, board)
     set_clock(footage, request.folder)
     tracks = [board_track(board, own) for own in footage]
     for own, track in zip(footage, tracks, strict=True):
@@ -106,7 +106,7 @@ def _from_board(request: Request, footage: Sequence[Footage]) -> Bundle:
     return floor.floor_from_cameras(bundle)
 
 
-def _board(request: Request, footage: Sequence[Footage]) -> Board:
+def _board(request: CalibrationRequest, footage: Sequence[Footage]) -> Board:
     square = request.square / 1000 if request.square else None
     if not request.chessboard and (described := request.folder / "charuco.toml").is_file():
         return read_board(described, square)
@@ -126,22 +126,24 @@ def _board(request: Request, footage: Sequence[Footage]) -> Board:
     )
 
 
-def _lens(request: Request, board: Board, footage: Footage, track: Track) -> Bundle:
+def _lens(request: CalibrationRequest, board: Board, footage: Footage, track: Track) -> Bundle:
     name = footage.video.stem
     fisheye = request.fisheye is not None and name in (request.fisheye or (name,))
-    return find_lens(board, name, track.size, track.values, fisheye=fisheye)
+    return find_intrinsics(board, name, track.size, track.values, fisheye=fisheye)
 
 
-def _known_lenses(request: Request, footage: Sequence[Footage], board: Board | None) -> list[Camera | None]:
+def _known_intrinsics(
+    request: CalibrationRequest, footage: Sequence[Footage], board: Board | None
+) -> list[Camera | None]:
     source = request.intrinsics
     if source is None:
         return [None] * len(footage)
     if source.is_dir() and (videos := {video.stem: video for video in videos_in(source)}):
         if board is None:
             raise KinegraphError(f"{source} holds videos. Calibrate them with their board first, and pass that file.")
-        lenses = [_filmed_lens(request, board, videos.get(own.video.stem)) for own in footage]
+        lenses = [_filmed_intrinsics(request, board, videos.get(own.video.stem)) for own in footage]
     else:
-        lenses = lenses_for(source, [own.video for own in footage])
+        lenses = intrinsics_for(source, [own.video for own in footage])
     missing = [own.video.stem for own, lens in zip(footage, lenses, strict=True) if lens is None]
     if len(missing) == len(footage):
         raise KinegraphError(
@@ -152,7 +154,7 @@ def _known_lenses(request: Request, footage: Sequence[Footage], board: Board | N
     return [lens and fitted_to_video(lens, own.video, own.info.size) for own, lens in zip(footage, lenses, strict=True)]
 
 
-def _filmed_lens(request: Request, board: Board, video: Path | None) -> Camera | None:
+def _filmed_intrinsics(request: CalibrationRequest, board: Board, video: Path | None) -> Camera | None:
     if video is None:
         return None
     footage = Footage(video)

@@ -1,4 +1,4 @@
-"""Checks each camera's pictures: their rate, their brightness, and whether the background still suits them."""
+"""Checks each camera's images: their rate, their brightness, and whether the background still suits them."""
 
 from collections.abc import Sequence
 
@@ -8,19 +8,19 @@ import numpy as np
 from kinegraph.cli.doctor.findings import Finding
 from kinegraph_core.arrays import Image
 from kinegraph_core.frames import NANOSECONDS
-from silhouette_node.background.model import median_picture
+from silhouette_node.background.model import median_image
 
 # Frames a second below which quick limbs are lost, and the share of frames that may be missing.
 _SLOW, _DROPPED = 14.0, 0.05
-# Mean grey levels outside which a picture is mostly noise or glare.
+# Mean grey levels outside which an image is mostly noise or glare.
 _DARK, _BRIGHT = 15, 240
-# A picture that has shifted by this share of its width was taken from elsewhere: a pixel and a quarter in VGA.
+# An image that has shifted by this share of its width was taken from elsewhere: a pixel and a quarter in VGA.
 _SHIFTED = 0.002
 # After a change of exposure, the median pixel of an unchanged scene differs by less than this many grey levels.
 _CHANGED = 12
 
 
-def check_pictures(
+def check_images(
     name: str, stamps: Sequence[int], images: Sequence[Image], empty: Sequence[Image] | None
 ) -> list[Finding]:
     """`images` are a few of the frames, and `empty` some of the background; None if there is none."""
@@ -45,7 +45,7 @@ def check_pictures(
 
 
 def _grey(images: Sequence[Image]) -> Image:
-    return cv2.cvtColor(median_picture(images), cv2.COLOR_BGR2GRAY).astype(np.float32)
+    return cv2.cvtColor(median_image(images), cv2.COLOR_BGR2GRAY).astype(np.float32)
 
 
 def _against_background(name: str, seen: Image, empty: Image) -> list[Finding]:

@@ -16,7 +16,7 @@ from kinegraph_ros.transport.environment import check_domain, node_environment
 from viz.viewers import choose_viewer
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cv2", "av")
-# Bytes. Pictures pass between the nodes in shared memory, and Docker's default of 64 MB holds too few.
+# Bytes. Images pass between the nodes in shared memory, and Docker's default of 64 MB holds too few.
 _SHARED_MEMORY, _CACHE_SPACE = 256 << 20, 500 << 20
 _START_A_NODE = "import rclpy, sensor_msgs.msg; rclpy.init(); rclpy.create_node('kinegraph_doctor').destroy_node()"
 

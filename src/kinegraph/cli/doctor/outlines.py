@@ -28,7 +28,7 @@ _WIDEST = np.radians(150)
 
 
 def _outline_rays(camera: Camera, silhouette: Silhouette | None) -> Floats | None:
-    """Through the corners of its convex hull; None if it is missing, or cut by the picture's edge."""
+    """Through the corners of its convex hull; None if it is missing, or cut by the image's edge."""
     if silhouette is None:
         return None
     corners = cv2.convexHull(cv2.findNonZero(silhouette.mask)).reshape(-1, 2) + np.array(

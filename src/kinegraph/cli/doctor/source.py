@@ -11,7 +11,7 @@ from camera_sync.sources.probing import probe_cameras
 from camera_sync.sources.resolving import BRIEF_PATIENCE, resolve_rig
 from camera_sync.sync.synchronizer import frame_sets, synchronize
 from kinegraph.cli.doctor.findings import Finding
-from kinegraph.cli.doctor.images import check_pictures
+from kinegraph.cli.doctor.images import check_images
 from kinegraph.cli.doctor.outlines import check_outlines
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.video import read_thumbnails, sample_video
@@ -29,7 +29,7 @@ Section = tuple[str, list[Finding]]
 _TIMED_FRAMES, _SAMPLES = 150, 9
 # Outlines are compared in so many frame sets, which lie within so many seconds of the start.
 _OUTLINES, _LONGEST = 100, 30.0
-# Seconds. Live pictures that arrive further apart in age than this show different moments.
+# Seconds. Live images that arrive further apart in age than this show different moments.
 _UNEQUAL_AGE = 0.05
 
 
@@ -50,7 +50,7 @@ def _recorded(take: Take) -> Iterator[Section]:
         with closing(read_thumbnails(video, 1)) as frames:
             stamps = [stamp for stamp, _ in islice(frames, _TIMED_FRAMES)]
         empty = read_empty_scene(background) if background else None
-        findings += check_pictures(camera.name, stamps, sample_video(video, _SAMPLES), empty)
+        findings += check_images(camera.name, stamps, sample_video(video, _SAMPLES), empty)
     yield "Cameras", findings
     if len(take.rig) > 1:
         yield "Synchronization", _offsets(take)
@@ -91,7 +91,7 @@ def _live(settings: Settings) -> Iterator[Section]:
             findings.append(Finding("FIX", f"{probe.name}: {probe.problem}"))
             continue
         stamps, images = zip(*probe.frames, strict=True)
-        findings += check_pictures(probe.name, stamps, images[:: 1 + len(images) // _SAMPLES], empty)
+        findings += check_images(probe.name, stamps, images[:: 1 + len(images) // _SAMPLES], empty)
         findings.append(Finding("ok", f"{probe.name} sends {probe.encoding}."))
         if size and probe.size != size:
             text = f"{probe.name} was calibrated at {size[0]}x{size[1]}. Set that size, or recalibrate."
@@ -111,7 +111,7 @@ def _ages(ages: list[tuple[str, float]]) -> list[Finding]:
     usual = float(np.median([age for _, age in ages]))
     remedy = "Synchronize the clocks of its hosts, or give its latency in the rig file."
     return [
-        Finding("ok", f"{name}'s pictures are {1000 * age:.0f} ms old as they arrive.")
+        Finding("ok", f"{name}'s images are {1000 * age:.0f} ms old as they arrive.")
         if abs(age - usual) < _UNEQUAL_AGE
         else Finding("FIX", f"{name}'s stamps lie {1000 * (usual - age):+.0f} ms from the others'. {remedy}")
         for name, age in ages

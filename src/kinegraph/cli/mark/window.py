@@ -1,4 +1,4 @@
-"""The window of `kinegraph mark`: the picture with its joints, a list of them, and a time line."""
+"""The window of `kinegraph mark`: the image with its joints, a list of them, and a time line."""
 
 import tkinter as tk
 from collections.abc import Callable
@@ -39,7 +39,7 @@ def has_display() -> bool:
 def show(editor: Editor) -> None:
     """Returns when the user closes the window."""
     root = tk.Tk(className="kinegraph")
-    Window(root, editor)
+    MarkWindow(root, editor)
     root.mainloop()
 
 
@@ -48,7 +48,7 @@ def _colour(*joints: int) -> str:
     return _COLOURS.get(sides.pop(), "white") if len(sides) == 1 else "white"
 
 
-class Window:
+class MarkWindow:
     def __init__(self, root: tk.Tk, editor: Editor) -> None:
         self._root, self._editor = root, editor
         self._size = np.array(editor.images[0].shape[1::-1])
@@ -184,8 +184,8 @@ class Window:
         scale, offset = self._view
         room = canvas.winfo_width(), canvas.winfo_height()
         if self._shown != (shown := (editor.frame, scale, *offset, *room)):
-            picture = cv2.warpAffine(editor.images[editor.frame], np.c_[np.eye(2) * scale, offset], room)
-            self._shown, self._photo = shown, tk.PhotoImage(data=cv2.imencode(".ppm", picture)[1].tobytes())
+            image = cv2.warpAffine(editor.images[editor.frame], np.c_[np.eye(2) * scale, offset], room)
+            self._shown, self._photo = shown, tk.PhotoImage(data=cv2.imencode(".ppm", image)[1].tobytes())
         canvas.delete("all")
         canvas.create_image(0, 0, image=self._photo, anchor="nw")
         joints = editor.joints()

@@ -16,16 +16,16 @@ from kinegraph_core.motion.files import find_motion_files
 from kinegraph_core.motion.importing import ImportedMotion, import_motion
 from viz.preview.motion_sheet import draw_motion
 
-# More rows than this make a picture too tall to look at.
+# More rows than this make an image too tall to look at.
 MAX_DRAWN = 40
 # A joint that is beyond its range by this much (rad) in most frames is probably matched wrongly.
 _FAR_OUTSIDE = 0.35
 
 
-def show_motions(paths: Sequence[Path], mapping: Path | None, picture: Path | None) -> None:
+def show_motions(paths: Sequence[Path], mapping: Path | None, image: Path | None) -> None:
     """Print one file in full, or a line for each of several and a summary. Any that is unusable raises at the end."""
-    if picture and picture.suffix.lower() not in (".png", ".jpg", ".jpeg"):
-        raise KinegraphError(f"Cannot draw into {picture}. End the name of --draw with .png or .jpg.")
+    if image and image.suffix.lower() not in (".png", ".jpg", ".jpeg"):
+        raise KinegraphError(f"Cannot draw into {image}. End the name of --draw with .png or .jpg.")
     if mapping:
         read_mapping(mapping)
     files = find_motion_files(paths)
@@ -43,16 +43,14 @@ def show_motions(paths: Sequence[Path], mapping: Path | None, picture: Path | No
         _print(*(_in_full(motion) if len(files) == 1 else [_in_short(motion)]))
         rates[f"{motion.source.fps:.5g} fps"] += 1
         seconds += _seconds(motion)
-        if picture and len(rows) < MAX_DRAWN:
+        if image and len(rows) < MAX_DRAWN:
             rows.append(draw_motion(motion))
     if len(files) > 1:
         listed = "".join(f", {number} at {rate}" for rate, number in rates.most_common())
         print(f"{rates.total()} of {len(files)} files are usable: {seconds / 60:.1f} minutes{listed}.")
-    if picture and rows:
-        write_file(
-            picture, cv2.imencode(picture.suffix.lower(), np.vstack(rows))[1].tobytes(), "Choose another --draw."
-        )
-        _print(f"Wrote {picture}" + f", with the first {MAX_DRAWN} clips" * (rates.total() > MAX_DRAWN))
+    if image and rows:
+        write_file(image, cv2.imencode(image.suffix.lower(), np.vstack(rows))[1].tobytes(), "Choose another --draw.")
+        _print(f"Wrote {image}" + f", with the first {MAX_DRAWN} clips" * (rates.total() > MAX_DRAWN))
     if unusable := len(files) - rates.total():
         raise KinegraphError(f"{unusable} of the files cannot be used. Mend or remove those that are named above.")
 

@@ -130,7 +130,7 @@ def checked_entry(
     if (sides < 1).any() or (sides % 1).any():
         raise Flaw("needs a whole, positive width and height as its size")
     if sides.max() > MAX_SIDE:
-        raise Flaw(f"has pictures beyond the limit of {MAX_SIDE} pixels a side")
+        raise Flaw(f"has images beyond the limit of {MAX_SIDE} pixels a side")
     placed = rotation is not None or translation is not None
     camera = Camera(
         str(name).strip(),

@@ -19,7 +19,7 @@ from kinegraph_core.settings import Settings
 
 # No method uses more cameras, so a larger calibration is of a studio, of which a take holds a part.
 _MOST_USED = 8
-# A principal point lies within this share of the picture's size from its centre.
+# A principal point lies within this share of the image's size from its centre.
 _OFF_CENTRE = 0.12
 # Codecs and sensors round a side to a multiple of this many pixels.
 _BLOCK = 16
@@ -66,7 +66,7 @@ def rig_of_video(settings: Settings, video: Path, size: tuple[int, int]) -> Rig:
     return _rig(path, entries, {own[0]: video}, rename=pairs.get(own[0]) == video.stem)
 
 
-def lenses_for(path: Path, videos: Sequence[Path]) -> list[Camera | None]:
+def intrinsics_for(path: Path, videos: Sequence[Path]) -> list[Camera | None]:
     """Each video's lens in a calibration, named as the video, or None. A file's only lens serves them all."""
     entries = read_entries(path)
     pairs = match_names(entries, [video.stem for video in videos])
@@ -79,10 +79,10 @@ def lenses_for(path: Path, videos: Sequence[Path]) -> list[Camera | None]:
 
 
 def fitted_to_video(camera: Camera, video: object, size: tuple[int, int]) -> Camera:
-    """The camera for pictures of this size: scaled, with a notice, if the video was resized. Refuses other shapes.
+    """The camera for images of this size: scaled, with a notice, if the video was resized. Refuses other shapes.
 
     Args:
-        video: what to call the pictures in a message.
+        video: what to call the images in a message.
     """
     if size == camera.size:
         return camera

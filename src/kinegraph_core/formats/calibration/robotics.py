@@ -85,7 +85,7 @@ def _kalibr_entry(title: str, table: Any, pose: Floats | None) -> Entry:
 
 
 def camera_info_entries(document: Table, stem: str) -> list[Entry]:
-    """One lens, for unrectified pictures. None if the document is of another kind."""
+    """One lens, for unrectified images. None if the document is of another kind."""
     if field(document, "distortion_model") is None or field(document, "camera_matrix", "k") is None:
         return []
     name = field(document, "camera_name") or field(field(document, "header"), "frame_id") or stem

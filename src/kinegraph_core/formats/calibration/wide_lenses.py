@@ -1,4 +1,4 @@
-"""Restates Kalibr's other models of wide lenses in OpenCV's fisheye model, by fitting it over the picture."""
+"""Restates Kalibr's other models of wide lenses in OpenCV's fisheye model, by fitting it over the image."""
 
 import numpy as np
 

@@ -23,13 +23,13 @@ _WAIST = 1.0
 # A camera this near to the origin, in metres or as a share of the rig's reach, is what the world is fixed to.
 _AT_ORIGIN, _AT_ORIGIN_SHARE = 0.2, 0.05
 # Directions that spread less than this (an eigenvalue of their mean outer product; about 6 degrees) fix no point.
-_LEAST_SPREAD = 0.01
+_LEAST_SIGMA = 0.01
 # Cameras stand roughly upright, so the mean of their up vectors is long and points up. A short mean (cameras that
 # look straight down, or lie on their sides) says nothing.
 _MIN_UP_AGREEMENT = 0.6
 # Cameras on one side of a room that look steeply down lean that mean sideways. Above this share of z, z is up.
 _MIN_Z_SHARE = 0.35
-# However a camera is mounted, one edge of its picture is level to within this sine.
+# However a camera is mounted, one edge of its image is level to within this sine.
 _MAX_ROLL = 0.25
 
 # For each axis that may be up, the quarter or half turn that takes it to z.
@@ -93,7 +93,7 @@ def _aim(rig: Rig) -> Floats | None:
     """Where the cameras' axes meet, if they do so in front of them."""
     positions, (_, _, forward) = _stands(rig)
     across = np.eye(3) - forward[:, :, None] * forward[:, None]
-    if np.linalg.eigvalsh(across.mean(axis=0))[0] < _LEAST_SPREAD:
+    if np.linalg.eigvalsh(across.mean(axis=0))[0] < _LEAST_SIGMA:
         return None
     point = np.linalg.solve(across.sum(axis=0), np.einsum("cij,cj->i", across, positions))
     return point if np.median(((point - positions) * forward).sum(axis=1)) > 0 else None
@@ -141,7 +141,7 @@ def _floor_fits(rig: Rig, up: Floats) -> bool:
 
 
 def _up_axis(rig: Rig) -> str:
-    """The way up that the pictures suggest, unless the floor says that the cameras are mounted otherwise."""
+    """The way up that the images suggest, unless the floor says that the cameras are mounted otherwise."""
     positions, (right, down, forward) = _stands(rig)
     fitting = [axis for axis, turn in _TURNS.items() if _floor_fits(rig, turn[2])]
     up = -down.mean(axis=0)
@@ -168,7 +168,7 @@ def _levelling(rig: Rig) -> Floats:
     up = -down.mean(axis=0)
     spreads, directions = np.linalg.eigh(right.T @ right / len(rig))
     # Cameras that all face along one line leave the tilt about their x axis open, and are taken to be level.
-    open_directions = directions[:, : 1 if spreads[1] > 5 * _LEAST_SPREAD else 2]
+    open_directions = directions[:, : 1 if spreads[1] > 5 * _LEAST_SIGMA else 2]
     up = open_directions @ (open_directions.T @ up)
     if np.linalg.norm(up) < 0.1:
         return _TURNS["-y"]

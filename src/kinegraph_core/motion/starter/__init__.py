@@ -8,6 +8,6 @@ STARTER_VERSION = 4
 
 def starter_clips() -> list[Clip]:
     # The routines are slow to import, and a cached library does not need them.
-    from kinegraph_core.motion.starter import catalogue as repertoire
+    from kinegraph_core.motion.starter import catalogue
 
-    return repertoire.starter_clips()
+    return catalogue.starter_clips()

@@ -14,7 +14,7 @@ from kinegraph_core.motion.starter.choreography import SIDES
 SOFTNESS = 0.010
 _ROUNDS = 40
 # Frames over which a push is spread, so that an arm swerves round the body and does not bounce off it.
-_SPREAD = 3.0
+_SIGMA = 3.0
 _SIDEWARD = 1.2
 _CHEST = JOINT_INDEX["chest"]
 
@@ -59,8 +59,8 @@ def with_clear_arms(poses: Floats) -> Floats:
             pushes = np.cross(levers, outward) * depths / (levers**2).sum(axis=2, keepdims=True)
             turns = np.zeros((len(poses), 3))
             turns[near] = (pushes * depths).sum(axis=1) / (depths.sum(axis=1) + 1e-9)
-            near = binary_dilation(turns.any(axis=1), iterations=int(3 * _SPREAD))
-            turns = gaussian_filter1d(1.5 * turns, _SPREAD, axis=0, truncate=3.0)[near]
+            near = binary_dilation(turns.any(axis=1), iterations=int(3 * _SIGMA))
+            turns = gaussian_filter1d(1.5 * turns, _SIGMA, axis=0, truncate=3.0)[near]
             local = Rotation.from_rotvec(np.einsum("fji,fj->fi", rotations[near, clavicle], turns))
             turned = (local * Rotation.from_rotvec(poses[near][:, slots])).as_rotvec()
             poses[np.ix_(near, slots)] = turned.clip(LOWER_LIMITS[slots], UPPER_LIMITS[slots])

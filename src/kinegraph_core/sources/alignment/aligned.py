@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.video import PictureFile, VideoInfo, turned
+from kinegraph_core.formats.video import ImageSource, VideoInfo, turned
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.runtime.notices import notice
 from kinegraph_core.runtime.storage import ArrayFormat, Arrays, digest
@@ -47,7 +47,7 @@ def _measure(videos: Sequence[Path], rig: Rig, infos: list[VideoInfo]) -> Arrays
 
 def align(
     videos: Sequence[Path], rig: Rig, infos: list[VideoInfo], starts: str | None
-) -> tuple[tuple[PictureFile, ...], Offsets]:
+) -> tuple[tuple[ImageSource, ...], Offsets]:
     """The videos, turned where they have to be, and their offsets.
 
     Args:

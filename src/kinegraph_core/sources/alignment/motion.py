@@ -1,6 +1,6 @@
 """How far two videos lie apart in time, from what moves in them.
 
-A plane through two cameras is a line in either picture. Whatever moves in that plane moves on both lines at the same
+A plane through two cameras is a line in either image. Whatever moves in that plane moves on both lines at the same
 moment, so the change on each of a fan of such planes is compared. Without a calibration, level bands stand in.
 """
 
@@ -17,7 +17,7 @@ from kinegraph_core.formats.video import read_thumbnails
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.geometry.camera import Camera
 
-# Pictures are reduced to about this many pixels on their longer side.
+# Images are reduced to about this many pixels on their longer side.
 _SIDE = 160
 # Grey levels. Less change is noise, and more says no more.
 _NOISE, _FULL = 8, 24
@@ -37,11 +37,11 @@ class Changes:
 
     times: Floats
     """In seconds, midway between the two."""
-    pictures: Image
+    images: Image
     """(frames, rows, columns)"""
 
     def turned(self, quarters: int) -> "Changes":
-        return replace(self, pictures=np.rot90(self.pictures, quarters, axes=(1, 2)))
+        return replace(self, images=np.rot90(self.images, quarters, axes=(1, 2)))
 
 
 class ChangeReader:
@@ -50,21 +50,21 @@ class ChangeReader:
     def __init__(self, video: Path) -> None:
         self._thumbnails = pairwise(read_thumbnails(video, _SIDE))
         self._times: list[float] = []
-        self._pictures: list[Image] = []
+        self._images: list[Image] = []
 
     def first(self, seconds: float) -> Changes:
         while not (self._times and self._times[-1] > seconds) and (pair := next(self._thumbnails, None)):
             (earlier, before), (later, after) = pair
             self._times.append((earlier + later) / 2 / NANOSECONDS)
-            self._pictures.append(cv2.LUT(cv2.absdiff(before, after), _AMOUNTS))
+            self._images.append(cv2.LUT(cv2.absdiff(before, after), _AMOUNTS))
         count = bisect(self._times, seconds) + 1
-        pictures = np.array(self._pictures[:count]) if self._pictures else np.zeros((0, 1, 1), np.uint8)
-        return Changes(np.array(self._times[:count]), pictures)
+        images = np.array(self._images[:count]) if self._images else np.zeros((0, 1, 1), np.uint8)
+        return Changes(np.array(self._times[:count]), images)
 
 
-def _plane_angles(camera: Camera, pictures: Image, axes: Floats) -> Floats:
-    """For each pixel of the reduced pictures that ever changes, the angle of its ray about the cameras' baseline."""
-    shape, changing = pictures.shape[1:], pictures.any(axis=0)
+def _plane_angles(camera: Camera, images: Image, axes: Floats) -> Floats:
+    """For each pixel of the reduced images that ever changes, the angle of its ray about the cameras' baseline."""
+    shape, changing = images.shape[1:], images.any(axis=0)
     pixels = (np.argwhere(changing)[:, ::-1] + 0.5) * np.divide(camera.size, shape[::-1]) - 0.5
     across, angles = camera.rays(pixels) @ axes, np.zeros(shape)
     angles[changing] = np.arctan2(across[:, 1], across[:, 0])
@@ -79,11 +79,11 @@ def _by_height(rows: Floats) -> Floats:
 
 def _fans(changes: tuple[Changes, Changes], cameras: tuple[Camera, Camera] | None) -> list[Floats]:
     """For both videos, (frames, planes): how much changed in each."""
-    flat = [one.pictures.reshape(len(one.times), -1) for one in changes]
+    flat = [one.images.reshape(len(one.times), -1) for one in changes]
     if cameras is None:
-        return [_by_height(one.pictures.sum(axis=2, dtype=float)) for one in changes]
+        return [_by_height(one.images.sum(axis=2, dtype=float)) for one in changes]
     axes = np.linalg.svd((cameras[0].position - cameras[1].position)[None])[2][1:].T
-    angles = [_plane_angles(camera, one.pictures, axes) for camera, one in zip(cameras, changes, strict=True)]
+    angles = [_plane_angles(camera, one.images, axes) for camera, one in zip(cameras, changes, strict=True)]
     moving = [np.divmod(np.flatnonzero(one > 0), one.shape[1]) for one in flat]
     # The planes are closest where most happens.
     sample = np.concatenate(
@@ -109,7 +109,7 @@ def motion_agreement(
     changes: tuple[Changes, Changes], cameras: tuple[Camera, Camera] | None, rate: float, reach: int
 ) -> Floats:
     """(2 * reach + 1,): the correlation if the second video starts from -reach to reach periods after the first."""
-    if min(one.pictures.any(axis=(1, 2)).sum() for one in changes) < _LEAST_MOTION * rate:
+    if min(one.images.any(axis=(1, 2)).sum() for one in changes) < _LEAST_MOTION * rate:
         return np.zeros(2 * reach + 1)
     first, second = (_signal(one.times, fan, rate) for one, fan in zip(changes, _fans(changes, cameras), strict=True))
     if cameras:

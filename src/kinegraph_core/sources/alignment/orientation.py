@@ -9,15 +9,15 @@ from kinegraph_core.formats.video import VideoInfo
 from kinegraph_core.geometry.camera import Camera
 from kinegraph_core.sources.alignment.offsets import MotionComparison
 
-# The logarithms of two aspect ratios differ by less than this if one picture is the other, resized or padded.
+# The logarithms of two aspect ratios differ by less than this if one image is the other, resized or padded.
 _SAME_SHAPE = 0.02
 # A turn is right if the motion then correlates by the first figure, and the second times better than otherwise.
-# A picture of the right shape is turned only on that evidence twice over.
+# An image of the right shape is turned only on that evidence twice over.
 _LEAST, _CLEAR = 0.15, 1.4
 
 
 def lies_sideways(camera: Camera, size: tuple[int, int]) -> bool:
-    """Whether pictures of this size have the calibration's shape only after a quarter turn."""
+    """Whether images of this size have the calibration's shape only after a quarter turn."""
     own, seen = math.log(camera.size[0] / camera.size[1]), math.log(size[0] / size[1])
     return abs(own + seen) < _SAME_SHAPE <= abs(own - seen)
 

@@ -33,8 +33,8 @@ def read_onsets(video: Path) -> Onsets | None:
         with av.open(str(video.absolute()), metadata_errors="replace") as container:
             if not container.streams.audio or container.streams.audio[0].codec_context is None:
                 return None
-            pictures, resampler = container.streams.video[0], av.AudioResampler("flt", "mono", _SAMPLE_RATE)
-            first, start = float((pictures.start_time or 0) * (pictures.time_base or 0)), None
+            images, resampler = container.streams.video[0], av.AudioResampler("flt", "mono", _SAMPLE_RATE)
+            first, start = float((images.start_time or 0) * (images.time_base or 0)), None
             for frame in container.decode(audio=0):
                 start = (frame.time or 0.0) if start is None else start
                 parts += [part.to_ndarray()[0] for part in resampler.resample(frame)]

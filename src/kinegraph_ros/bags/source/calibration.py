@@ -11,7 +11,7 @@ from rosbags.typesys import Stores, get_typestore
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rig_file import Feed
 from kinegraph_core.geometry.camera import Camera, Rig
-from kinegraph_ros.bags.source.contents import Contents, PictureTopic
+from kinegraph_ros.bags.source.contents import Contents, ImageTopic
 from kinegraph_ros.messages.camera_info import camera_from
 
 # Frames on the floor with z up, by REP-105 and REP-120; the likeliest first. Each may have a prefix.
@@ -20,7 +20,7 @@ _FLOOR_FRAMES = ("world", "map", "odom", "base_footprint")
 _log = logging.getLogger(__name__)
 
 
-def rig_in(contents: Contents, cameras: dict[str, PictureTopic]) -> Rig | None:
+def rig_in(contents: Contents, cameras: dict[str, ImageTopic]) -> Rig | None:
     """None for a single camera of which nothing is known, and which is therefore to be guessed."""
     infos = {name: _info(contents, topic) for name, topic in cameras.items()}
     if len(cameras) == 1 and _says_nothing(*infos.values()):
@@ -46,7 +46,7 @@ def rig_in(contents: Contents, cameras: dict[str, PictureTopic]) -> Rig | None:
     return Rig(tuple(rig))
 
 
-def _info(contents: Contents, topic: PictureTopic) -> Any:
+def _info(contents: Contents, topic: ImageTopic) -> Any:
     if (data := contents.infos.get(f"{topic.namespace}/camera_info")) is None:
         return None
     try:

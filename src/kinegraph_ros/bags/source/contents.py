@@ -17,21 +17,21 @@ from kinegraph_ros.names import FRAME_SET
 from kinegraph_ros.tf.frame_tree import FrameTree
 
 RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
-# Cameras stand still, so /tf is read for this long only: a robot's would take longer than the pictures.
+# Cameras stand still, so /tf is read for this long only: a robot's would take longer than the images.
 _TF_SPAN = 5 * NANOSECONDS
-# The ends of a topic that say how a camera's pictures were processed, and not which camera it is.
+# The ends of a topic that say how a camera's images were processed, and not which camera it is.
 _PROCESSING = re.compile(r"(/(color|rgb))?(/image(_raw|_rect)?(_raw|_color|_mono)?)?(/compressed)?$")
 _NO_CAMERA = re.compile(r"(^|[/_])depth([/_]|$)|/compressedDepth$|/(silhouette|overlay|match_costs|background)(/|$)")
 
 
 @dataclass
-class PictureTopic:
+class ImageTopic:
     """Times are in nanoseconds, one for each message that has a header."""
 
     name: str
     raw: bool
     size: tuple[int, int] | None = None
-    """Of the first picture that can be read."""
+    """Of the first image that can be read."""
     problem: str = ""
     stamps: "array[int]" = field(default_factory=lambda: array("q"))
     arrivals: "array[int]" = field(default_factory=lambda: array("q"))
@@ -45,7 +45,7 @@ class PictureTopic:
         return self.name.removesuffix("/compressed").rpartition("/")[0]
 
 
-def picture_of(message: BagMessage) -> Image:
+def image_of(message: BagMessage) -> Image:
     return decode_image(message.data) if message.type_name == RAW else decode_compressed(message.data)[0]
 
 
@@ -59,7 +59,7 @@ class Contents:
 
     def __init__(self, bag: Path) -> None:
         self.bag, self.tree = bag, FrameTree()
-        self.pictures: dict[str, PictureTopic] = {}
+        self.images: dict[str, ImageTopic] = {}
         self.infos: dict[str, bytes] = {}
         self.began: int | None = None
         self._tf_since: int | None = None
@@ -69,12 +69,12 @@ class Contents:
 
     def _add(self, message: BagMessage) -> None:
         if message.type_name in (RAW, COMPRESSED):
-            topic = self.pictures.setdefault(message.topic, PictureTopic(message.topic, message.type_name == RAW))
+            topic = self.images.setdefault(message.topic, ImageTopic(message.topic, message.type_name == RAW))
             topic.stamps.append(stamp_of(message.data))
             topic.arrivals.append(message.time)
             try:
                 if not topic.size:
-                    height, width = picture_of(message).shape[:2]
+                    height, width = image_of(message).shape[:2]
                     topic.size = width, height
             except MalformedMessage as error:
                 topic.problem = str(error)
@@ -90,26 +90,26 @@ class Contents:
             if abs(message.time - self._tf_since) < _TF_SPAN:
                 self.tree.add(message.data)
 
-    def cameras(self) -> dict[str, PictureTopic]:
+    def cameras(self) -> dict[str, ImageTopic]:
         """By name, each with its least processed topic."""
-        usable = [topic for topic in self.pictures.values() if topic.size and not _NO_CAMERA.search(topic.name)]
-        best: dict[str, PictureTopic] = {}
+        usable = [topic for topic in self.images.values() if topic.size and not _NO_CAMERA.search(topic.name)]
+        best: dict[str, ImageTopic] = {}
         for topic in sorted(usable, key=lambda t: (t.camera, "_mono" in t.name, "_rect" in t.name, not t.raw, t.name)):
             best.setdefault(topic.camera, topic)
         return dict(zip(_short_names(list(best)), best.values(), strict=True))
 
-    def choose(self, wanted: Sequence[str]) -> dict[str, PictureTopic]:
+    def choose(self, wanted: Sequence[str]) -> dict[str, ImageTopic]:
         """The cameras that are given by name or by topic, or else all."""
         cameras = self.cameras()
-        if not cameras and not any(f"/{word.lstrip('/')}" in self.pictures for word in wanted):
-            for topic in self.pictures.values():
+        if not cameras and not any(f"/{word.lstrip('/')}" in self.images for word in wanted):
+            for topic in self.images.values():
                 if not topic.size:
                     raise self._unreadable(topic)
-            raise KinegraphError(f"{self.bag} holds no camera's pictures. Record an Image or CompressedImage topic.")
+            raise KinegraphError(f"{self.bag} holds no camera's images. Record an Image or CompressedImage topic.")
         names, chosen = {topic.camera: name for name, topic in cameras.items()}, {}
         for word in wanted:
             path = f"/{word.lstrip('/')}"
-            found = cameras.get(word) or self.pictures.get(path) or self.pictures.get(f"{path}/compressed")
+            found = cameras.get(word) or self.images.get(path) or self.images.get(f"{path}/compressed")
             if found is None:
                 offered = ", ".join(f"{name} ({topic.name})" for name, topic in cameras.items())
                 raise KinegraphError(f"{self.bag} has no camera {word!r}. Choose from {offered}.")
@@ -120,10 +120,8 @@ class Contents:
             chosen[name] = found
         return chosen or cameras
 
-    def _unreadable(self, topic: PictureTopic) -> KinegraphError:
-        return KinegraphError(
-            f"No picture on {topic.name} in {self.bag} can be read: {topic.problem or 'it is empty'}."
-        )
+    def _unreadable(self, topic: ImageTopic) -> KinegraphError:
+        return KinegraphError(f"No image on {topic.name} in {self.bag} can be read: {topic.problem or 'it is empty'}.")
 
 
 def _short_names(paths: Sequence[str], parts: int = 1) -> list[str]:

@@ -28,7 +28,7 @@ def open_bag(settings: Settings) -> Take:
         names = list(rig.names)
     if missing := [name for name in names if name not in paths]:
         raise KinegraphError(
-            f"{source} has no pictures for camera {missing[0]!r}, only for {', '.join(paths)}. Rename it in the "
+            f"{source} has no images for camera {missing[0]!r}, only for {', '.join(paths)}. Rename it in the "
             "calibration, or leave it out with --cameras."
         )
     videos = tuple(paths[name] for name in names)

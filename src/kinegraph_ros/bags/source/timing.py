@@ -1,4 +1,4 @@
-"""Puts the pictures of a bag on one timeline. All times are in nanoseconds."""
+"""Puts the images of a bag on one timeline. All times are in nanoseconds."""
 
 import logging
 from collections.abc import Sequence
@@ -9,22 +9,22 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from kinegraph_core.arrays import Ints
 from kinegraph_core.frames import NANOSECONDS
-from kinegraph_ros.bags.source.contents import PictureTopic
+from kinegraph_ros.bags.source.contents import ImageTopic
 
 UNUSED = -1
 # A smaller step back is a message out of order, and a smaller gap between cameras is their latency.
 _JUMP = NANOSECONDS
-# A relay may send each picture twice. Stamps that repeat more often than this are not set at all.
+# A relay may send each image twice. Stamps that repeat more often than this are not set at all.
 _MOST_REPEATS = 3
-# Clocks are compared over the first pictures only, since they may jump later.
+# Clocks are compared over the first images only, since they may jump later.
 _COMPARED = 15
-# Of a stream of one picture.
+# Of a stream of one image.
 _ASSUMED_RATE = 30.0
 
 _log = logging.getLogger(__name__)
 
 
-def picture_times(topics: Sequence[PictureTopic]) -> list[Ints]:
+def image_times(topics: Sequence[ImageTopic]) -> list[Ints]:
     """For each message, its time from the earliest, or `UNUSED` if it is repeated, out of order or far off."""
     arrivals = [np.array(topic.arrivals) for topic in topics]
     times = [np.array(topic.stamps) for topic in topics]
@@ -48,7 +48,7 @@ def picture_times(topics: Sequence[PictureTopic]) -> list[Ints]:
 
 
 def frame_rate(times: Ints) -> float:
-    """Dropped pictures and pauses do not lower it."""
+    """Dropped images and pauses do not lower it."""
     steps = np.diff(times[times != UNUSED])
     if not len(steps):
         return _ASSUMED_RATE

@@ -16,13 +16,13 @@ from kinegraph_core.formats.calibration import write_calibration
 from kinegraph_core.formats.rosbag import BagMessage, read_messages
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_ros.bags.source.calibration import rig_in
-from kinegraph_ros.bags.source.contents import COMPRESSED, RAW, Contents, PictureTopic, picture_of
-from kinegraph_ros.bags.source.timing import UNUSED, frame_rate, picture_times
+from kinegraph_ros.bags.source.contents import COMPRESSED, RAW, Contents, ImageTopic, image_of
+from kinegraph_ros.bags.source.timing import UNUSED, frame_rate, image_times
 from kinegraph_ros.messages.cdr import CdrReader, MalformedMessage, stamp_of
 from kinegraph_ros.names import BACKGROUND
 
 _TICKS = 90_000
-# Pictures that begin later than this after the first frame set have another clock.
+# Images that begin later than this after the first frame set have another clock.
 _LONGEST_LEAD = 60 * NANOSECONDS
 # Within about a grey level, which is below a camera's noise. The second pair asks for colour at full resolution, by
 # numbers, since OpenCV 4.6 has no names for them.
@@ -44,13 +44,13 @@ class UnpackedBag:
 
 
 class _JpegVideo:
-    """A video of one topic's pictures, each at its own time. A plain JPEG goes in as it is.
+    """A video of one topic's images, each at its own time. A plain JPEG goes in as it is.
 
     Attributes:
-        start: The time of the first picture, in nanoseconds.
+        start: The time of the first image, in nanoseconds.
     """
 
-    def __init__(self, path: Path, topic: PictureTopic, times: Sequence[int], rate: float) -> None:
+    def __init__(self, path: Path, topic: ImageTopic, times: Sequence[int], rate: float) -> None:
         assert topic.size
         path.parent.mkdir(exist_ok=True)
         self._container = av.open(str(path.absolute()), "w", container_options={"video_track_timescale": str(_TICKS)})
@@ -72,7 +72,7 @@ class _JpegVideo:
         self._container.mux(packet)
 
     def _jpeg(self, message: BagMessage) -> bytes:
-        image = picture_of(message)
+        image = image_of(message)
         if image.shape[1::-1] != self._size:
             raise MalformedMessage("its size is not that of the first")
         if message.type_name == COMPRESSED:
@@ -97,20 +97,20 @@ def unpack(bag: Path, folder: Path, wanted: Sequence[str], *, calibrate: bool) -
     cameras = contents.choose(() if by_calibration else wanted)
     if calibrate and (rig := rig_in(contents, cameras)):
         write_calibration(folder / "calibration.toml", rig)
-    times = dict(zip(cameras, picture_times(list(cameras.values())), strict=True))
+    times = dict(zip(cameras, image_times(list(cameras.values())), strict=True))
     rates = {name: frame_rate(own) for name, own in times.items()}
     with ExitStack() as stack:
         videos = {}
         for name, topic in cameras.items():
             video = _JpegVideo(folder / f"{name}.mov", topic, times[name].tolist(), rates[name])
             videos[topic.name] = stack.enter_context(closing(video))
-            empty = contents.pictures.get(f"{topic.namespace}/{BACKGROUND}")
+            empty = contents.images.get(f"{topic.namespace}/{BACKGROUND}")
             if empty and empty.size == topic.size:
                 steps = [number * NANOSECONDS for number in range(len(empty.stamps))]
                 video = _JpegVideo(folder / "background" / f"{name}.mov", empty, steps, 1.0)
                 videos[empty.name] = stack.enter_context(closing(video))
-        _copy(bag, videos, sum(len(contents.pictures[topic].stamps) for topic in videos))
-    # A recorder that missed the first pictures must not shift the times against those of its source.
+        _copy(bag, videos, sum(len(contents.images[topic].stamps) for topic in videos))
+    # A recorder that missed the first images must not shift the times against those of its source.
     lead = 0 if contents.began is None else min(topic.stamps[0] for topic in cameras.values()) - contents.began
     lead = lead if 0 < lead < _LONGEST_LEAD else 0
     starts = {name: (lead + videos[topic.name].start) / NANOSECONDS for name, topic in cameras.items()}
@@ -121,7 +121,7 @@ def _copy(bag: Path, videos: dict[str, _JpegVideo], total: int) -> None:
     skipped: Counter[str] = Counter()
     reasons = {}
     messages = (one for one in read_messages(bag, quiet=True) if one.topic in videos)
-    for message in tqdm(messages, "Unpacking the bag", total, leave=False, unit=" pictures", disable=None):
+    for message in tqdm(messages, "Unpacking the bag", total, leave=False, unit=" images", disable=None):
         try:
             if message.type_name in (RAW, COMPRESSED):
                 videos[message.topic].write(message)
@@ -129,4 +129,4 @@ def _copy(bag: Path, videos: dict[str, _JpegVideo], total: int) -> None:
             skipped[message.topic] += 1
             reasons[message.topic] = str(error)
     for topic, count in skipped.items():
-        _log.warning("Left out %d of the pictures on %s, the last because %s.", count, topic, reasons[topic])
+        _log.warning("Left out %d of the images on %s, the last because %s.", count, topic, reasons[topic])

@@ -6,34 +6,34 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Mask
-from silhouette_node.background.model import Background, median_picture
+from silhouette_node.background.model import Background, median_image
 from silhouette_node.background.subtraction import measure_exposure
 
 # A pixel that is this many grey levels from the estimate, in any colour, shows something else.
 OUTLIER = 20
-# A patch below this share of the picture is too small for its outline to say anything.
+# A patch below this share of the image is too small for its outline to say anything.
 MIN_PATCH = 0.0005
-# A patch is a ghost in the estimate if its outline is this many times as sharp there as in the picture.
+# A patch is a ghost in the estimate if its outline is this many times as sharp there as in the image.
 GHOST_SHARPNESS = 1.3
-# A ghost is missing from at least this share of the pictures. Somebody who passes a busy pattern is in fewer.
+# A ghost is missing from at least this share of the images. Somebody who passes a busy pattern is in fewer.
 MIN_DISSENT = 0.15
 # Removing one ghost can set another apart.
 _PASSES = 2
 _SQUARE, _WIDE = np.ones((3, 3), np.uint8), np.ones((7, 7), np.uint8)
 
 
-def empty_scene(pictures: Sequence[Image]) -> Background:
-    """Each pixel's colour and flicker with the outliers left out, from pictures of working size."""
-    first = Background(pictures)
-    exposures = [measure_exposure(picture, first) for picture in pictures]
+def empty_scene(images: Sequence[Image]) -> Background:
+    """Each pixel's colour and flicker with the outliers left out, from images of working size."""
+    first = Background(images)
+    exposures = [measure_exposure(picture, first) for picture in images]
     levelled = [
         cv2.transform(picture, np.diag(1 / exposure.gain))
-        for picture, exposure in zip(pictures, exposures, strict=True)
+        for picture, exposure in zip(images, exposures, strict=True)
         if not exposure.blind
     ]
     if not levelled:
         return first
-    estimate = median_picture(levelled).copy()
+    estimate = median_image(levelled).copy()
     for _ in range(_PASSES):
         dissent = np.array([_outliers(picture, estimate) for picture in levelled]).mean(axis=0)
         if max(_remove_ghosts(estimate, picture, dissent) for picture in levelled) == 0:
@@ -51,7 +51,7 @@ def _outliers(picture: Image, estimate: Image) -> Mask:
 
 
 def _remove_ghosts(estimate: Image, picture: Image, dissent: Floats) -> int:
-    """Of two pictures that differ in a patch, the one with an edge around it holds the thing. Counts those removed."""
+    """Of two images that differ in a patch, the one with an edge around it holds the thing. Counts those removed."""
     differing = cv2.morphologyEx(_outliers(picture, estimate), cv2.MORPH_OPEN, _SQUARE)
     count, labels, stats, _ = cv2.connectedComponentsWithStats(cv2.morphologyEx(differing, cv2.MORPH_CLOSE, _WIDE))
     removed = 0

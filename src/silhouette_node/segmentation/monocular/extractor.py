@@ -1,4 +1,4 @@
-"""Finds one person in each picture of a video, knowing nothing of the camera but that it is upright."""
+"""Finds one person in each image of a video, knowing nothing of the camera but that it is upright."""
 
 import cv2
 import numpy as np
@@ -7,7 +7,7 @@ from kinegraph_core.arrays import Floats, Image, Ints, Mask
 from kinegraph_core.frames import Silhouette
 from kinegraph_core.runtime.compiled import float32, leaf
 from silhouette_node.association.blob_selection import LOYALTY
-from silhouette_node.background.grid import CELL, Window, working_picture, working_scale
+from silhouette_node.background.grid import CELL, CellBox, working_image, working_scale
 from silhouette_node.background.model import Background
 from silhouette_node.background.subtraction import (
     NOISE_MARGIN,
@@ -26,7 +26,7 @@ from silhouette_node.segmentation.monocular.graph_cut import graph_cut
 
 # The search looks at about this many pixels, evenly spread.
 SEARCHED_PIXELS = 20_000
-# A person covers at least this share of the picture, and changes at least this share of it beyond doubt.
+# A person covers at least this share of the image, and changes at least this share of it beyond doubt.
 MIN_AREA, MIN_STRONG_AREA = 0.002, 0.0007
 # A pixel that could be a soft shadow is still a faint sign of somebody, if a colour has changed by this many grey
 # levels more than its noise allows. If it is only darker, it counts just beside the clear changes of a small person.
@@ -47,17 +47,17 @@ MAX_GAP = 0.04
 _SQUARE = np.ones((3, 3), np.uint8)
 
 
-class Cutter:
-    """Takes the largest change, and then stays with it. Give it the pictures in order."""
+class ForegroundExtractor:
+    """Takes the largest change, and then stays with it. Give it the images in order."""
 
     def __init__(self, background: Background) -> None:
         self._background = background
         self._step = max(1, round(np.sqrt(background.pixels[0].size / SEARCHED_PIXELS)))
         self._last: Mask | None = None
 
-    def cut_out(self, image: Image) -> Silhouette | None:
-        """None if the picture shows nobody, or not the known scene."""
-        background, picture, scale = self._background, working_picture(image), working_scale(image)
+    def extract(self, image: Image) -> Silhouette | None:
+        """None if the image shows nobody, or not the known scene."""
+        background, picture, scale = self._background, working_image(image), working_scale(image)
         exposure = measure_exposure(picture, background)
         if exposure.blind:
             return None
@@ -69,7 +69,7 @@ class Cutter:
             return None
         x, y, width, height = cv2.boundingRect(region)
         left, top, right, bottom = (self._step * bound for bound in (x, y, x + width, y + height))
-        background.refresh(picture, exposure.gain, Window(left // CELL, top // CELL, right // CELL, bottom // CELL))
+        background.refresh(picture, exposure.gain, CellBox(left // CELL, top // CELL, right // CELL, bottom // CELL))
         near = region[y : y + height, x : x + width].repeat(self._step, axis=0).repeat(self._step, axis=1)
         classes = classes[top:bottom, left:right] * near[: len(classes) - top, : classes.shape[1] - left]
         shaded, small = classes == _SHADED, bottom - top < SMALL_HEIGHT

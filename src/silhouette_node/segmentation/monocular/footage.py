@@ -9,18 +9,18 @@ import numpy as np
 
 from kinegraph_core.arrays import Image
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.video import PictureFile, read_video, sample_video
+from kinegraph_core.formats.video import ImageSource, read_video, sample_video
 from kinegraph_core.frames import Silhouette
-from silhouette_node.background.grid import working_picture
-from silhouette_node.background.model import TAKE_SAMPLES, Background, median_picture, read_empty_scene
+from silhouette_node.background.grid import working_image
+from silhouette_node.background.model import TAKE_SAMPLES, Background, median_image, read_empty_scene
 from silhouette_node.segmentation.monocular.empty_scene import empty_scene
-from silhouette_node.segmentation.monocular.extractor import Cutter
+from silhouette_node.segmentation.monocular.extractor import ForegroundExtractor
 
 # A camera moves if the scene is typically this many working pixels from its usual place. A tripod's shake is less.
 MAX_SHIFT = 1.5
 # So many corners of the scene are followed for that. Most may lie on a person, so this percentile of them decides.
 _CORNERS, _FEWEST_CORNERS, _STILLEST = 100, 8, 20
-# The background holds part of the person if this share of a typical outline is sharper there than in the picture,
+# The background holds part of the person if this share of a typical outline is sharper there than in the image,
 # by so many grey levels.
 MAX_GHOST_SHARE, _CLEAR_EDGE = 0.2, 10
 # Before a video is refused as showing nobody, one frame in this many is searched.
@@ -30,10 +30,12 @@ _SQUARE = np.ones((3, 3), np.uint8)
 _log = logging.getLogger(__name__)
 
 
-def create_cutter(video: PictureFile, background_file: PictureFile | None, *, has_keypoints: bool) -> Cutter | None:
+def create_extractor(
+    video: ImageSource, background_file: ImageSource | None, *, has_keypoints: bool
+) -> ForegroundExtractor | None:
     """None if the video gives no silhouettes, but keypoints can stand in for them."""
-    pictures = [working_picture(image) for image in sample_video(video, TAKE_SAMPLES)]
-    if camera_moves(pictures):
+    images = [working_image(image) for image in sample_video(video, TAKE_SAMPLES)]
+    if camera_moves(images):
         if has_keypoints:
             return None
         raise KinegraphError(
@@ -41,25 +43,25 @@ def create_cutter(video: PictureFile, background_file: PictureFile | None, *, ha
             "Use --method guided, film with a fixed camera, or add --keypoints."
         )
     if background_file:
-        return Cutter(Background([working_picture(image) for image in read_empty_scene(background_file)]))
-    background = empty_scene(pictures)
-    seen = [Cutter(background).cut_out(picture) for picture in pictures]
+        return ForegroundExtractor(Background([working_image(image) for image in read_empty_scene(background_file)]))
+    background = empty_scene(images)
+    seen = [ForegroundExtractor(background).extract(picture) for picture in images]
     wanted = Path(video).parent / "background" / Path(video).stem
-    remedy = f"Put a picture of the empty scene at {wanted}.png, or add --keypoints."
+    remedy = f"Put an image of the empty scene at {wanted}.png, or add --keypoints."
     if not any(seen) and not has_keypoints and not _anybody_in(video, background):
         raise KinegraphError(f"Nobody moves in {video}, and anyone who keeps still is part of the background. {remedy}")
-    ghosts = [_ghost_share(p, found, background) for p, found in zip(pictures, seen, strict=True) if found]
+    ghosts = [_ghost_share(p, found, background) for p, found in zip(images, seen, strict=True) if found]
     if ghosts and np.median(ghosts) > MAX_GHOST_SHARE:
         if has_keypoints:
             return None
         _log.warning("The person in %s stays on one spot, and so is partly taken for background. %s", video, remedy)
-    return Cutter(background)
+    return ForegroundExtractor(background)
 
 
-def camera_moves(pictures: Sequence[Image]) -> bool:
-    """Whether most of the pictures are shifted against their median."""
-    greys = [cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY) for picture in pictures]
-    usual, shifts = median_picture(greys), []
+def camera_moves(images: Sequence[Image]) -> bool:
+    """Whether most of the images are shifted against their median."""
+    greys = [cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY) for picture in images]
+    usual, shifts = median_image(greys), []
     for grey in greys:
         corners = cv2.goodFeaturesToTrack(grey, _CORNERS, 0.01, min(grey.shape) / 12)
         if corners is not None and len(corners) >= _FEWEST_CORNERS:
@@ -70,9 +72,9 @@ def camera_moves(pictures: Sequence[Image]) -> bool:
     return bool(shifts) and bool(np.median(shifts) > MAX_SHIFT)
 
 
-def _anybody_in(video: PictureFile, background: Background) -> bool:
-    cutter = Cutter(background)
-    return any(cutter.cut_out(image) for _, image in read_video(video, step=_SEARCH_STEP))
+def _anybody_in(video: ImageSource, background: Background) -> bool:
+    extractor = ForegroundExtractor(background)
+    return any(extractor.extract(image) for _, image in read_video(video, step=_SEARCH_STEP))
 
 
 def _ghost_share(picture: Image, silhouette: Silhouette, background: Background) -> float:

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from kinegraph.cli import main
-from kinegraph.cli.doctor.images import check_pictures
+from kinegraph.cli.doctor.images import check_images
 from kinegraph.cli.doctor.source import check_source
 from kinegraph_core.formats.calibration import write_calibration
 from kinegraph_core.formats.video import read_video
@@ -48,11 +48,11 @@ def test_a_source_that_does_not_open_is_a_finding(filmed_take, tmp_path, capsys)
         (lambda image: image, 125, "only 8.0 frames"),
     ],
 )
-def test_faults_of_the_pictures(filmed_take, change, period, complaint):
+def test_faults_of_the_images(filmed_take, change, period, complaint):
     image, stamps = (
         next(read_video(filmed_take.folder / f"{filmed_take.rig.names[0]}.mp4"))[1],
         np.arange(9) * 1_000_000,
     )
-    assert not faults(check_pictures("cam", stamps * 33, [image], [image]))
-    (fault,) = faults(check_pictures("cam", stamps * period, [change(image)], [image]))
+    assert not faults(check_images("cam", stamps * 33, [image], [image]))
+    (fault,) = faults(check_images("cam", stamps * period, [change(image)], [image]))
     assert complaint in fault

@@ -4,10 +4,10 @@ import pytest
 from kinegraph.cli import main
 from kinegraph.cli.mark.editor import Editor
 from kinegraph_core.formats.marks import KeyTime, Marks, read_marks
-from stick_figure import keypoints_at, picture
+from stick_figure import image, keypoints_at
 
 PEOPLE = [keypoints_at(frame) for frame in range(3)]
-IMAGES = [picture(person) for person in PEOPLE]
+IMAGES = [image(person) for person in PEOPLE]
 
 
 def click(editor, pixel):

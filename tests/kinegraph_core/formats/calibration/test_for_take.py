@@ -7,7 +7,7 @@ import pytest
 from kinegraph.demo.filming import ring_of_cameras
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import write_calibration
-from kinegraph_core.formats.calibration.for_take import fitted_to_video, lenses_for, rig_of_folder, rig_of_video
+from kinegraph_core.formats.calibration.for_take import fitted_to_video, intrinsics_for, rig_of_folder, rig_of_video
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.settings import Settings
 
@@ -60,7 +60,7 @@ def test_a_lens_serves_one_camera_and_takes_its_size_from_the_video(tmp_path, fi
     video = tmp_path / "dance.mp4"
     shutil.copy(next(filmed_take.folder.glob("*.mp4")), video)
     (lens := tmp_path / "webcam.yml").write_text("camera_matrix: [400, 0, 150, 0, 400, 125, 0, 0, 1]\ndist: []")
-    for camera in (*rig_of_video(Settings(video), video, (320, 240)), *lenses_for(lens, [video])):
+    for camera in (*rig_of_video(Settings(video), video, (320, 240)), *intrinsics_for(lens, [video])):
         assert (camera.name, camera.size, camera.focal, camera.guessed) == ("dance", (320, 240), 400, True)
     (tmp_path / "other.mp4").touch()
     with pytest.raises(KinegraphError, match="lacks the cameras' rotations"):

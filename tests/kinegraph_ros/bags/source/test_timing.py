@@ -1,14 +1,14 @@
 import numpy as np
 
-from kinegraph_ros.bags.source.contents import PictureTopic
-from kinegraph_ros.bags.source.timing import UNUSED, frame_rate, picture_times
+from kinegraph_ros.bags.source.contents import ImageTopic
+from kinegraph_ros.bags.source.timing import UNUSED, frame_rate, image_times
 
 STEP = 40_000_000
 STEADY = np.arange(100) * STEP
 
 
 def times_of(*stamps):
-    return picture_times([PictureTopic("/image", True, stamps=own, arrivals=STEADY + 10**18) for own in stamps])
+    return image_times([ImageTopic("/image", True, stamps=own, arrivals=STEADY + 10**18) for own in stamps])
 
 
 def test_stamps_count_and_not_the_times_of_recording():
@@ -20,7 +20,7 @@ def test_stamps_that_are_unset_or_of_another_clock_follow_the_recording():
     assert all((own == STEADY).all() for own in times_of(STEADY + 7, 0 * STEADY, STEADY + 10**15))
 
 
-def test_repeated_late_and_stray_pictures_are_left_out():
+def test_repeated_late_and_stray_images_are_left_out():
     stamps = STEADY.copy()
     stamps[[20, 40, 60]] = stamps[19], stamps[37], 10**17
     (times,) = times_of(stamps)

@@ -42,7 +42,7 @@ def bag(tmp_path_factory, filmed_take, footage):
     return write_bag(folder / "bag", [*described(filmed_take.rig), *filmed(filmed_take.rig, footage)], "SQLITE3")
 
 
-def test_a_bag_gives_its_cameras_pictures_and_times(bag, filmed_take, footage):
+def test_a_bag_gives_its_cameras_images_and_times(bag, filmed_take, footage):
     take = open_source(Settings(bag))
     assert take.rig.names == filmed_take.rig.names and (take.fps, take.frames) == (25, 12) and all(take.backgrounds)
     points = np.random.default_rng(0).uniform(0, 1, (9, 3))
@@ -88,7 +88,7 @@ def test_times_count_from_a_recordings_first_frame_set(tmp_path, filmed_take, fo
     assert [frames.images[0] is None for frames in sets] == [True, True, False, False, False]
 
 
-def test_one_camera_alone_is_guessed_and_bad_pictures_are_left_out(tmp_path, footage):
+def test_one_camera_alone_is_guessed_and_bad_images_are_left_out(tmp_path, footage):
     messages = [picture(START + number * PERIOD, footage[number][0], "jpg") for number in range(5)]
     messages[0].data = messages[0].data[:20]
     messages[3] = picture(START + 3 * PERIOD, footage[3][0][:50], "jpg")
@@ -99,7 +99,7 @@ def test_one_camera_alone_is_guessed_and_bad_pictures_are_left_out(tmp_path, foo
 
 @pytest.mark.parametrize(
     "missing, complaint",
-    [("image", "no camera's pictures"), ("cam1/camera_info", "no CameraInfo on /rig/cam1"), ("tf", "does not lead")],
+    [("image", "no camera's images"), ("cam1/camera_info", "no CameraInfo on /rig/cam1"), ("tf", "does not lead")],
 )
 def test_what_a_bag_lacks_is_named(tmp_path, filmed_take, footage, missing, complaint):
     messages = [*described(filmed_take.rig), *filmed(filmed_take.rig, footage[:3])]

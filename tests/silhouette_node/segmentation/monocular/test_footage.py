@@ -15,17 +15,17 @@ STAGE = Stage(1, size=(480, 360))
 
 
 def at(metres):
-    """So far to the right in the picture."""
+    """So far to the right in the image."""
     return standing(*metres * CAMERA.rotation[0, :2])
 
 
 def picture(*places):
-    return STAGE.pictures(*map(at, places), shadow=0.8)[0]
+    return STAGE.images(*map(at, places), shadow=0.8)[0]
 
 
-def filmed(folder, pictures):
+def filmed(folder, images):
     with VideoWriter(folder / "clip.mp4", CAMERA.size, 10) as writer:
-        for image in pictures:
+        for image in images:
             writer.write(image)
     return folder / "clip.mp4"
 
@@ -46,8 +46,8 @@ def test_somebody_who_stands_for_most_of_the_video_leaves_no_ghost(tmp_path, cap
 
 def test_one_of_two_people_is_followed_through_a_change_of_exposure(tmp_path):
     places = np.linspace(-1.5, -0.2, 12)
-    pictures = [picture(x) for x in places[:8]] + [cv2.convertScaleAbs(picture(x, 1), alpha=0.8) for x in places[8:]]
-    for seen, x in zip(segmented(filmed(tmp_path, pictures)), places, strict=True):
+    images = [picture(x) for x in places[:8]] + [cv2.convertScaleAbs(picture(x, 1), alpha=0.8) for x in places[8:]]
+    for seen, x in zip(segmented(filmed(tmp_path, images)), places, strict=True):
         assert overlap(seen, coverage(CAMERA, at(x))) > 0.8
 
 
