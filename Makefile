@@ -24,13 +24,13 @@ ifdef ROS_DISTRO
 # one stays, and pip chooses the releases of the numerical packages that suit it.
 FLAVOUR := ros-$(ROS_DISTRO)
 VENV_FLAGS := --system-site-packages
-EXTRAS := dask,detector,test
+EXTRAS := dask,test
 PINS := { $(ALL_PINS) | grep -viE '^(numpy|scipy|opencv-python-headless|ml_dtypes|pyyaml|empy)=='; \
 	$(PYTHON) -c "import numpy; print('numpy==' + numpy.__version__)"; }
 install_packages = $(PIP) $(1)
 else
 FLAVOUR := wheels
-EXTRAS := dask,detector,ros,viewer,test
+EXTRAS := dask,ros,viewer,test
 PINS := $(ALL_PINS)
 # uv takes a quarter of pip's time, but reads none of pip's settings. So pip takes over where uv fails.
 UV := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint $(VENV)/constraints.txt
@@ -40,7 +40,7 @@ COMPILED := $(VENV)/.kernels-cleared
 INSTALLED := $(VENV)/.installed-$(FLAVOUR)
 # An environment that was set up for another kind of ROS is started afresh: two rclpy builds must not mix.
 VENV_FLAGS += $(if $(filter-out $(INSTALLED),$(wildcard $(VENV)/.installed-*)),--clear)
-TEST_MODEL := $(VENV)/pose_landmark_full.tflite
+MODELS := $(VENV)/.models-installed
 
 # ROS installs pytest plugins that work only with its own, older pytest.
 PYTEST := env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
@@ -50,11 +50,11 @@ LINT := lint
 
 .PHONY: demo test test-oldest live-tests other-checks lint install constraints
 
-demo: $(INSTALLED) $(COMPILED)
+demo: install
 	$(BIN)/kinegraph demo $(DEMO_ARGS)
 
 # Live graphs keep real time, so their tests run one by one, and all else takes the CPU that they leave.
-test: $(INSTALLED) $(COMPILED) $(TEST_MODEL)
+test: install
 ifdef PYTEST_ARGS
 	$(PYTEST) $(PYTEST_ARGS)
 else
@@ -81,7 +81,7 @@ lint: $(INSTALLED) $(COMPILED)
 	$(BIN)/python -m mypy
 	$(BIN)/lint-imports
 
-install: $(INSTALLED) $(COMPILED)
+install: $(INSTALLED) $(COMPILED) $(MODELS)
 
 # numba notices a change to a kernel's own file only, and not to the kernels and constants that it uses from others.
 $(COMPILED): $(shell find src -name '*.py') | $(INSTALLED)
@@ -95,11 +95,12 @@ $(INSTALLED): pyproject.toml $(PIN_FILES)
 	$(call install_packages,--editable '.[$(EXTRAS)]')
 	touch $@
 
-# The detector's tests take its model from the last wheel that ships it. Without that wheel they skip.
-$(TEST_MODEL): | $(INSTALLED)
-	-$(call install_packages,--no-deps --target $(VENV)/model mediapipe==0.10.21) \
-		&& mv $(VENV)/model/mediapipe/modules/pose_landmark/$(@F) $@
-	rm -rf $(VENV)/model
+# MediaPipe's models come from the last wheel of its publisher that ships them, and are checked by their hashes.
+# Where that wheel cannot be had, they are downloaded on first use.
+$(MODELS): src/silhouette_node/detectors/model_file.py | $(INSTALLED)
+	-$(call install_packages,--no-deps --target $(VENV)/wheel mediapipe==0.10.21) \
+		&& $(BIN)/python -m silhouette_node.detectors.model_file $(VENV)/wheel && touch $@
+	rm -rf $(VENV)/wheel
 
 # Pin what is installed now, after trying newer releases in an environment without a sourced ROS.
 constraints:

@@ -31,7 +31,7 @@ from judging import SHARED, TAKES, kinegraph, score
 from kinegraph_core.formats.calibration import read_calibration, write_calibration
 from kinegraph_core.formats.video import VideoWriter, probe_video, read_video
 from kinegraph_core.geometry.camera import Rig
-from pose_estimator.methods import METHODS
+from kinegraph_core.registry import METHODS
 
 THREE, SIX = "cam0,cam2,cam4", "cam0,cam1,cam2,cam3,cam4,cam5"
 

@@ -19,7 +19,7 @@ from camera_sync.sync.synchronizer import frame_sets
 from kinegraph_core.motion.library import load_library
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
-from pose_estimator.methods import choose_method
+from kinegraph_core.method_choice import choose_method
 from silhouette_node.segmentation.segmenter import create_segmenter
 
 JOINTS = [f"{side}_{joint}" for side in ("left", "right") for joint in ("elbow", "wrist", "knee", "ankle")]

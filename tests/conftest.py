@@ -23,6 +23,8 @@ from kinegraph_core.motion.starter.style import Style
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
+# No test may reach for a real download address. A model that is not installed is simply not there.
+os.environ["KINEGRAPH_KEYPOINT_MODEL_URL"] = "file:///nonexistent/model.tflite"
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["ROS_DOMAIN_ID"] = os.environ.get("ROS_DOMAIN_ID") or str(10 + os.getpid() % 80)
 

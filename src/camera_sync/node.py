@@ -51,8 +51,8 @@ class CameraSyncNode(StageNode):
 
     def __init__(self) -> None:
         super().__init__("camera_sync")
-        self._take = open_source(self.settings)
-        self._listed = chosen_feeds(self.settings) if is_rig_file(self.settings.source) else None
+        self._take = open_source(self.settings.source_config)
+        self._listed = chosen_feeds(self.settings.source_config) if is_rig_file(self.settings.source) else None
         cameras = self._take.rig.names
         self._awaited = set(
             self.option("wait_for", SettingType(str, True), "The nodes that must be ready first.") or ()
@@ -97,7 +97,7 @@ class CameraSyncNode(StageNode):
             self.get_logger().info("The source follows /clock, and waits while that stands still.")
         while (self._awaited or not self.now()) and not self.finished:
             self.attend(math.inf)
-        if (topic := self.settings.marker_topic) is None:
+        if (topic := self.settings.source_config.marker_topic) is None:
             self._play()
         else:
             time.sleep(_SETTLING / NANOSECONDS)

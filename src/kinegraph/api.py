@@ -1,61 +1,72 @@
-"""The Python API. It imports its work when it is called, so that the command line starts at once."""
-
-from __future__ import annotations
+"""`track` for Python programs, and what it returns."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from kinegraph_core.errors import KinegraphError
+import numpy as np
 
-if TYPE_CHECKING:
-    from kinegraph_core.arrays import Floats
+from kinegraph.offline import tracking
+from kinegraph.offline.exports import export_formats
+from kinegraph.options import flag, parsed, parsed_list, path, settings_of
+from kinegraph_core.arrays import Bools, Floats
+from kinegraph_core.body.joint_angles import joint_angles
+from kinegraph_core.body.kinematics import joint_positions, joint_quaternions
+from kinegraph_core.body.skeleton import JOINT_NAMES, POSE_SIZE
+from kinegraph_core.frames import NANOSECONDS
 
-# These take their values separated by commas. The others that take several are repeated.
-_JOINED = ("cameras",)
 
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """What `track` found."""
+    """What `track` found. Each array has a row for each frame set, which is NaN where nobody is seen."""
 
     files: tuple[Path, ...]
     times: Floats
     """(frames,), in seconds from the first frame."""
     joints: dict[str, Floats]
-    """By name, as in joints.csv: (frames, 3) in metres; NaN where nobody is seen."""
+    """By name, as in joints.csv: (frames, 3) in metres."""
+    confidence: Floats = field(default_factory=lambda: np.empty(0))
+    """(frames,), from 0 to 1."""
+    rotations: dict[str, Floats] = field(default_factory=dict)
+    """By joint: (frames, 4), its orientation in the world as x, y, z, w."""
+    angles: dict[str, Floats] = field(default_factory=dict)
+    """By name, as in angles.csv: (frames,) in degrees."""
+
+    def __repr__(self) -> str:
+        seconds = self.times[-1] if len(self.times) else 0.0
+        return f"Result({len(self.times)} frames, {seconds:.1f} s, {len(self.joints)} joints, {len(self.files)} files)"
 
 
 def track(source: str | os.PathLike[str], out: str | os.PathLike[str], **options: object) -> Result:
     """Do what `kinegraph track SOURCE --out OUT` does.
 
     Args:
-        options: the command's, with `_` for `-`. A flag is True or False, and several values are a list.
+        options: The command's, with `_` for `-`. A flag is True or False, and several values are a list.
 
     Raises:
-        KinegraphError: for bad input, with the line that the command would print.
+        KinegraphError: For bad input, with one line that names the cause and the remedy.
     """
-    import numpy as np
+    preview = bool(flag("preview", options.pop("preview", None)))
+    exports = parsed_list("export", options.pop("export", None), export_formats)
+    settings = settings_of(parsed("source", source, path), options)
+    tracked = tracking.track(settings, parsed("out", out, path), preview=preview, exports=exports)
+    frames, stamps = tracked.frames, np.array(tracked.stamps)
+    seen = np.isin(stamps, [frame.stamp for frame in frames])
+    poses = np.array([frame.pose for frame in frames]).reshape(-1, POSE_SIZE)
+    joints = np.array([joint_positions(frame.body, frame.pose) for frame in frames]).reshape(-1, len(JOINT_NAMES), 3)
+    # scipy takes no empty set of rotations, so the rest pose stands in where nobody was seen at all.
+    angles = joint_angles(poses if frames else np.zeros((1, POSE_SIZE)))
+    return Result(
+        tuple(tracked.files),
+        (stamps - stamps[0]) / NANOSECONDS,
+        dict(zip(JOINT_NAMES, _with_gaps(joints, seen).swapaxes(0, 1), strict=True)),
+        _with_gaps(np.array([frame.confidence for frame in frames]), seen),
+        dict(zip(JOINT_NAMES, _with_gaps(joint_quaternions(poses), seen).swapaxes(0, 1), strict=True)),
+        {name: _with_gaps(values[: len(frames)], seen) for name, values in angles.items()},
+    )
 
-    from kinegraph.cli import build_parser
-    from kinegraph.cli.options import settings_from
-    from kinegraph.offline import tracking as offline
 
-    if "help" in options:
-        raise KinegraphError("There is no option help. See `kinegraph track --help`.")
-    words = [word for name, value in options.items() for word in _words(name, value)]
-    parsed = build_parser().parse_args(["track", f"--out={os.fspath(out)}", *words, "--", os.fspath(source)])
-    files = offline.track(settings_from(parsed), parsed.out, preview=parsed.preview, exports=parsed.export)
-    table = np.genfromtxt(parsed.out / "joints.csv", delimiter=",", names=True, ndmin=1)
-    names = [column.removesuffix("_x") for column in table.dtype.names or () if column.endswith("_x")]
-    joints = {name: np.transpose([table[f"{name}_{axis}"] for axis in "xyz"]) for name in names}
-    return Result(tuple(files), table["time"], joints)
-
-
-def _words(name: str, value: object) -> list[str]:
-    flag = "--" + name.replace("_", "-")
-    if value is None or isinstance(value, bool):
-        return [flag] * bool(value)
-    values = list(map(str, value)) if isinstance(value, list | tuple) else [str(value)]
-    return [f"{flag}={item}" for item in ([",".join(values)] if name in _JOINED else values)]
+def _with_gaps(values: Floats, seen: Bools) -> Floats:
+    rows = np.full((len(seen), *values.shape[1:]), np.nan)
+    rows[seen] = values
+    return rows

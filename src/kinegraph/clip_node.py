@@ -6,9 +6,10 @@ from dataclasses import replace
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
-from kinegraph.whole_clip import solve_clip
+from kinegraph.offline.tracking import one_opencv_thread, run_stages
+from kinegraph.stages import Stages
+from kinegraph_core.frames import Estimates, PoseEstimate
 from kinegraph_core.geometry.camera import Rig
-from kinegraph_core.motion.library import load_library
 from kinegraph_ros import names
 from kinegraph_ros.messages.cameras import encode_camera_transforms
 from kinegraph_ros.messages.conversion import SOURCE_TIME, encode_estimate, skeleton_fields
@@ -20,7 +21,6 @@ from kinegraph_ros.sources import open_source
 from kinegraph_ros.tf.transforms import tf_message_type
 from kinegraph_ros.transport import qos
 from kinegraph_ros.transport.streams import Inbox, Outbox, Parts
-from pose_estimator.methods import choose_method
 
 
 class ClipNode(StageNode):
@@ -32,13 +32,18 @@ class ClipNode(StageNode):
         self._tf = self.create_publisher(tf_message_type(), names.TF, qos.RESULTS)
         self._yaws, self._figures = YawPublisher(self), FigurePublisher(self)
         self._outbox = Outbox(self, names.SKELETON, qos.RESULTS)
-        settings, take = self.settings, open_source(self.settings)
-        self._estimates, frames = solve_clip(settings, take, choose_method(settings, take.rig), load_library(settings))
-        self._frames = {frame.stamp: frame for frame in frames}
+        take = open_source(self.settings.source_config)
+        self._estimates: dict[int, PoseEstimate | None] = {}
+        with one_opencv_thread():
+            stages = Stages(self.settings, take, live=False, on_estimates=self._keep)
+            self._frames = {skeletons.stamp: skeletons.main for skeletons in run_stages(stages, take)}
         Inbox(self, names.FRAME_SET, self._on_frame_set, self._on_end, profile=qos.RESULTS)
-        refusal = "The method guided has solved the whole clip, and keeps no tracker or background. Run it again."
+        refusal = f"The method {stages.method.name} has solved the whole clip, and keeps no tracker. Run it again."
         for service in (names.RESET, names.CAPTURE_BACKGROUND):
             self.create_service(Trigger, service, lambda *_: Trigger.Response(success=False, message=refusal))
+
+    def _keep(self, estimates: Estimates) -> None:
+        self._estimates[estimates.stamp] = estimates.main
 
     def _on_frame_set(self, record: Record, _: Parts) -> None:
         time = round(record.number(SOURCE_TIME))

@@ -1,7 +1,7 @@
 """The launch files' arguments: one for each field of `Settings`, checked by the command line's own parser."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -80,4 +80,7 @@ def parse_launch_arguments(
             words.append(f"{_flag(name)}={text}")
     parsed = build_parser().parse_args(["run", *words, "--", given["source"]])
     options = {"record": parsed.record, "viewer": parsed.viewer, "wiring": ros_config_from(parsed)}
-    return settings_from(parsed), options
+    settings = settings_from(parsed)
+    # Unlike --no-keypoints, this is never refused: a source of keypoints that is named comes first.
+    off = given.get("keypoints", "").lower() in _FALSE
+    return replace(settings, keypoints=False) if off else settings, options

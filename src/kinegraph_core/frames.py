@@ -1,17 +1,20 @@
 """What the stages hand to each other. Each keeps the stamp of its frame set, in nanoseconds."""
 
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import cv2
 import numpy as np
 
-from kinegraph_core.arrays import Floats, Ints, Mask
+from kinegraph_core.arrays import Bools, Floats, Ints, Mask
 from kinegraph_core.body.markers import LabelledMarkers, Spots
 from kinegraph_core.body.model import Body
 from kinegraph_core.geometry.camera import Camera
 from kinegraph_core.images import ImageLike
 
 NANOSECONDS = 1_000_000_000
+MAIN_PERSON = 1
+"""The ID of the first person. IDs count from it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,8 @@ class FrameSet:
     images: tuple[ImageLike | None, ...]
     markers: LabelledMarkers | None = None
     """Where a file or a topic gives them in place of cameras."""
+    source_time: int | None = None
+    """Nanoseconds from the source's first frame set, where the stamp is a clock's and so does not tell."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +58,7 @@ class Silhouette:
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """What each camera shows of the performer; None where it shows nobody."""
+    """What each camera shows of one person; None where it does not show them."""
 
     stamp: int
     silhouettes: tuple[Silhouette | None, ...]
@@ -65,11 +70,18 @@ class Observation:
     """For methods that use markers, where cameras are the source."""
     markers: LabelledMarkers | None = None
     """For methods that use markers, where a file or a topic gives them in place of cameras, under its own names."""
+    camera_rotation: Floats | None = None
+    """For one camera that turns: the rotation from its axes in the first frame to its axes in this one."""
+    person: int = MAIN_PERSON
+
+    @property
+    def is_empty(self) -> bool:
+        return all(part is None for part in (*self.silhouettes, *self.keypoints, self.spots, self.markers))
 
 
 @dataclass(frozen=True, eq=False)
 class PoseEstimate:
-    """A method's answer for one frame set."""
+    """A method's result for one person in one frame set."""
 
     stamp: int
     pose: Floats
@@ -82,11 +94,12 @@ class PoseEstimate:
     """From a method that uses markers: those of the marker set, as they were measured."""
     camera: Camera | None = None
     """From a method that finds the pose of its one camera: that camera, in this frame."""
+    person: int = MAIN_PERSON
 
 
 @dataclass(frozen=True, eq=False)
 class SkeletonFrame:
-    """The final result for one frame set."""
+    """The final result for one person in one frame set."""
 
     stamp: int
     pose: Floats
@@ -98,3 +111,34 @@ class SkeletonFrame:
     """Whether the performer was not seen, and the pose comes from the motion graph alone."""
     camera: Camera | None = None
     """As `PoseEstimate.camera`."""
+    markers: LabelledMarkers | None = None
+    """As `PoseEstimate.markers`."""
+    contacts: Bools | None = None
+    """(2,): whether the left and the right foot are planted."""
+    person: int = MAIN_PERSON
+
+
+Entry = TypeVar("Entry", Observation, PoseEstimate, SkeletonFrame)
+
+
+@dataclass(frozen=True, eq=False)
+class People(Generic[Entry]):
+    """A stage's output for one frame set: an entry for each person in view, whose `person` is their ID."""
+
+    stamp: int
+    entries: tuple[Entry, ...] = ()
+    """The main person's comes first."""
+
+    @classmethod
+    def of(cls, stamp: int, entry: Entry | None) -> "People[Entry]":
+        """One person, or nobody."""
+        return cls(stamp, () if entry is None else (entry,))
+
+    @property
+    def main(self) -> Entry | None:
+        return self.entries[0] if self.entries else None
+
+
+Observations = People[Observation]
+Estimates = People[PoseEstimate]
+Skeletons = People[SkeletonFrame]

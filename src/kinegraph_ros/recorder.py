@@ -70,9 +70,9 @@ class Recorder(StageNode):
         self._failed, self._flushed_at = False, 0.0
         self._announced_images = self._images = 0
 
-        take = open_source(self.settings)
+        take = open_source(self.settings.source_config)
         cameras = take.rig.names
-        self._backgrounds = BagBackgrounds(self.settings, take, self.resolve_topic_name, _JPEG_QUALITY)
+        self._backgrounds = BagBackgrounds(self.settings.source_config, take, self.resolve_topic_name, _JPEG_QUALITY)
         for topic in names.camera_topics(cameras, "image"):
             channel = Channel(f"{self.resolve_topic_name(topic)}/compressed", "sensor_msgs/msg/CompressedImage")
             self.listen(Image, topic, _IMAGES, partial(self._write_image, channel))

@@ -1,15 +1,13 @@
 """The node that turns pose estimates into the final figures."""
 
 import sys
-import time
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 from sensor_msgs.msg import Image, JointState
 
-from kinegraph_core.dials import DIALS
-from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
-from kinegraph_core.motion.library import NODE_STEP, load_library
+from kinegraph_core.frames import People, Skeletons
+from kinegraph_core.motion.library import NODE_STEP
 from kinegraph_ros import names
 from kinegraph_ros.messages.cdr import MalformedMessage
 from kinegraph_ros.messages.conversion import RESETS, BodyKeeper, decode_estimate, skeleton_fields
@@ -18,10 +16,8 @@ from kinegraph_ros.publishers.body import FigurePublisher
 from kinegraph_ros.records import Record
 from kinegraph_ros.transport import qos
 from kinegraph_ros.transport.streams import Inbox, Outbox, Parts
-from motion_graph.animator import create_animator
-
-# Seconds. Where nobody was seen for longer, the frames that the look-ahead still holds at the end do not wait it out.
-_LONGEST_PAUSE = 0.1
+from motion_graph.config import AnimationConfig
+from motion_graph.stage import create_animation_stage
 
 
 class MotionGraphNode(StageNode):
@@ -32,52 +28,49 @@ class MotionGraphNode(StageNode):
         self._figures = FigurePublisher(self)
         self._outbox = Outbox(self, names.SKELETON, qos.RESULTS)
         self._bodies = BodyKeeper()
-        library = load_library(self.settings)
-        self._costs_shape = (len(library.nodes), NODE_STEP)
-        self._animator = create_animator(self.settings, library)
+        self._stage = create_animation_stage(self._config())
+        self._costs_shape = (len(self._stage.library.nodes), NODE_STEP)
         parts = [(JointState, names.POSE_ESTIMATE), (Image, names.MATCH_COSTS)]
         Inbox(self, names.ESTIMATED, self._on_estimate, self._on_end, parts=parts)
         self._resets = 0.0
-        self.on_clock_jump.append(self._start_afresh)
-        for name in ("smoothing", "foot_locking"):
-            setattr(DIALS, name, self.dynamic_parameters.values[name])
-            self.dynamic_parameters.follow(name, partial(setattr, DIALS, name))
-        self.dynamic_parameters.follow("look_ahead", self._change_look_ahead)
+        self.on_clock_jump.append(self._reset)
+        for name in self.dynamic_parameters.values:
+            self.dynamic_parameters.follow(name, self._configure)
 
-    def _start_afresh(self) -> None:
-        for frame in self._animator.flush():
-            self._publish(frame)
+    def _config(self) -> AnimationConfig:
+        return replace(AnimationConfig.from_settings(self.settings, live=True), **self.dynamic_parameters.values)
 
-    def _change_look_ahead(self, seconds: float) -> None:
-        for frame in self._animator.change_look_ahead(seconds):
-            self._publish(frame)
+    def _configure(self, _: object) -> None:
+        for skeletons in self._stage.configure(self._config()):
+            self._publish(skeletons)
+
+    def _reset(self) -> None:
+        for skeletons in self._stage.flush():
+            self._publish(skeletons)
+        self._stage.reset()
 
     def _on_estimate(self, record: Record, parts: Parts) -> None:
         pose, costs = parts
         if RESETS in record and record.number(RESETS) != self._resets:
             self._resets = record.number(RESETS)
-            self._start_afresh()
+            self._reset()
         estimate = None if pose is None else decode_estimate(pose, costs, self._bodies)
         if estimate and estimate.match_costs is not None and estimate.match_costs.shape != self._costs_shape:
             raise MalformedMessage("its match costs are for another motion library")
-        for frame in self._animator.push(record.stamp, estimate):
-            self._publish(frame)
+        for skeletons in self._stage.push(People.of(record.stamp, estimate)):
+            self._publish(skeletons)
 
-    def _publish(self, frame: SkeletonFrame) -> None:
-        fields = skeleton_fields(frame)
-        if all(np.isfinite(values).all() for values in fields.values()):
-            self._figures.publish(frame)
-            self._outbox.send(frame.stamp, fields)
-        else:
-            self.reject(names.SKELETON, "it holds a number that is not finite")
+    def _publish(self, skeletons: Skeletons) -> None:
+        for frame in skeletons.entries:
+            fields = skeleton_fields(frame)
+            if all(np.isfinite(values).all() for values in fields.values()):
+                self._figures.publish(frame)
+                self._outbox.send(frame.stamp, fields)
+            else:
+                self.reject(names.SKELETON, "it holds a number that is not finite")
 
     def _on_end(self) -> None:
-        """Play out the look-ahead at its own pace: a burst would overflow subscribers' queues."""
-        frames = self._animator.flush()
-        for index, frame in enumerate(frames):
-            if index and not self.finished:
-                time.sleep(min((frame.stamp - frames[index - 1].stamp) / NANOSECONDS, _LONGEST_PAUSE))
-            self._publish(frame)
+        self.play_out([skeletons for skeletons in self._stage.flush() if skeletons.entries], self._publish)
         self._outbox.end()
         self.finished = True
 

@@ -1,10 +1,7 @@
 """The node that turns observations into pose estimates."""
 
 import sys
-import time
-from collections import deque
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from sensor_msgs.msg import Image, JointState, PointCloud2
@@ -12,9 +9,8 @@ from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.frames import NANOSECONDS, PoseEstimate
-from kinegraph_core.motion.library import load_library
-from kinegraph_core.settings import SINGLE_VIEW_DELAY
+from kinegraph_core.frames import Estimates, People
+from kinegraph_core.method_choice import choose_method
 from kinegraph_ros import names
 from kinegraph_ros.messages.colour_crops import Canvases
 from kinegraph_ros.messages.conversion import RESETS, encode_estimate, observation_from
@@ -26,18 +22,16 @@ from kinegraph_ros.records import Record
 from kinegraph_ros.sources import open_source
 from kinegraph_ros.transport import qos
 from kinegraph_ros.transport.streams import Inbox, Outbox, Parts
-from pose_estimator.methods import METHODS, CarvingEstimator, DelayedEstimator, RefusingEstimator, choose_method
-
-# Seconds. At the end the estimates that are left play out at their own pace, but wait out no longer gap than this.
-_LONGEST_PAUSE = 0.1
+from pose_estimator.config import EstimatorConfig
+from pose_estimator.stage import create_estimator_stage
 
 
 class PoseEstimatorNode(StageNode):
     """Publishes a pose for each observation that shows somebody."""
 
     def __init__(self) -> None:
-        super().__init__("pose_estimator", METHODS)
-        take = open_source(self.settings)
+        super().__init__("pose_estimator")
+        take = open_source(self.settings.source_config)
         self._rig = rig = take.rig
         self._outbox = Outbox(self, names.ESTIMATED)
         self._poses = self.create_publisher(JointState, names.POSE_ESTIMATE, qos.RESULTS)
@@ -46,29 +40,27 @@ class PoseEstimatorNode(StageNode):
         self._voxels = self.create_publisher(PointCloud2, names.VOXELS, qos.RESULTS)
         self._markers = MarkerPublisher(self)
 
-        method, library = choose_method(self.settings, rig), load_library(self.settings)
-        self._create = partial(method.create, rig=rig, library=library, live=True)
-        self._start_estimator()
+        self._method = method = choose_method(self.settings, rig)
+        self._stage = create_estimator_stage(self._config(), rig)
         self._canvases = Canvases(rig) if method.uses_images else None
-        self._committed: deque[tuple[int, PoseEstimate | None]] = deque()
         self._resets, self._was_reset = 0, self.create_publisher(Empty, names.WAS_RESET, qos.RESULTS)
         self.create_service(Trigger, names.RESET, self._serve_reset)
         self.on_clock_jump.append(self._reset)
         self.dynamic_parameters.follow("height", lambda _: self._serve_reset(Trigger.Request(), Trigger.Response()))
-        profile = qos.SPOTS if method.uses_markers or self._delayed else qos.frames_at(take.fps)
+        self.dynamic_parameters.follow("least_confidence", lambda _: self._stage.configure(self._config()))
+        profile = qos.SPOTS if method.uses_markers or method.delay else qos.frames_at(take.fps)
         Inbox(self, names.OBSERVATION, self._on_observation, self._on_end, profile=profile)
 
-    def _start_estimator(self) -> None:
-        self._estimator = self._create(replace(self.settings, height=self.dynamic_parameters.values["height"] or None))
-        self._carving = self._estimator if isinstance(self._estimator, CarvingEstimator) else None
-        self._delayed = self._estimator if isinstance(self._estimator, DelayedEstimator) else None
+    def _config(self) -> EstimatorConfig:
+        values = self.dynamic_parameters.values
+        config = EstimatorConfig.from_settings(self.settings, self._method, live=True)
+        return replace(config, height=values["height"] or None, least_confidence=values["least_confidence"])
 
     def _reset(self) -> None:
-        """A new estimator, so that nothing of the old one's state can last, whatever the method."""
-        for entry in (*self._committed, *(self._delayed.commit(last=True) if self._delayed else ())):
-            self._publish(*entry)
-        self._committed.clear()
-        self._start_estimator()
+        for estimates in self._stage.flush():
+            self._publish(estimates)
+        self._stage.configure(self._config())
+        self._stage.reset()
         self._resets += 1
         self._was_reset.publish(Empty())
 
@@ -83,55 +75,32 @@ class PoseEstimatorNode(StageNode):
     def _on_observation(self, record: Record, _: Parts) -> None:
         observation = observation_from(record, self._rig)
         if self._canvases:
-            images = self._canvases.paint(record, observation)
-            if self._delayed:
-                images = tuple(None if image is None else image.copy() for image in images)
-            observation = replace(observation, images=images)
-        estimate = self._estimator.estimate(observation)
-        if self._carving and self._voxels.get_subscription_count() and (voxels := self._carving.voxels()) is not None:
+            observation = replace(observation, images=self._canvases.paint(record, observation))
+        results = self._stage.push(People.of(record.stamp, None if observation.is_empty else observation))
+        if self._voxels.get_subscription_count() and (voxels := self._stage.voxels()) is not None:
             self._voxels.publish(encode_points(record.stamp, voxels))
-        if self._delayed:
-            self._committed.extend(self._delayed.commit())
-            self._release(record.stamp - round(SINGLE_VIEW_DELAY * NANOSECONDS))
-        else:
-            self._publish(record.stamp, estimate)
+        for estimates in results:
+            self._publish(estimates)
 
-    def _release(self, overdue: int) -> None:
-        """Estimates are committed in batches. They go out one for each observation, so that the figure moves evenly."""
-        if self._committed:
-            self._publish(*self._committed.popleft())
-        while self._committed and self._committed[0][0] <= overdue:
-            self._publish(*self._committed.popleft())
-
-    def _play_out(self, entries: list[tuple[int, PoseEstimate | None]]) -> None:
-        """A burst would overflow subscribers' queues."""
-        for index, (stamp, estimate) in enumerate(entries):
-            if index and not self.finished:
-                time.sleep(min((stamp - entries[index - 1][0]) / NANOSECONDS, _LONGEST_PAUSE))
-            self._publish(stamp, estimate)
-
-    def _publish(self, stamp: int, estimate: PoseEstimate | None) -> None:
-        if estimate and estimate.confidence < self.dynamic_parameters.values["least_confidence"]:
-            estimate = None
+    def _publish(self, estimates: Estimates) -> None:
+        estimate = estimates.main
         if estimate and estimate.markers:
             self._markers.publish(estimate.stamp, estimate.markers)
         parts = (None, None) if estimate is None else encode_estimate(estimate)
         for publisher, data in zip((self._poses, self._costs), parts, strict=True):
             if data is not None:
                 publisher.publish(data)
-        self._outbox.send(stamp, {RESETS: np.array([self._resets], np.uint32)}, [data is not None for data in parts])
+        fields = {RESETS: np.array([self._resets], np.uint32)}
+        self._outbox.send(estimates.stamp, fields, [data is not None for data in parts])
         if estimate is None:
             self.meter.state = "nobody in view"
         else:
             self._yaws.publish(estimate)
 
     def _on_end(self) -> None:
-        """The estimator may now raise an error, if the whole source gave it nothing to work with."""
-        if self._delayed:
-            self._play_out([*self._committed, *self._delayed.commit(last=True)])
+        self.play_out(self._stage.flush(), self._publish)
         self._outbox.end()
-        if isinstance(self._estimator, RefusingEstimator):
-            self._estimator.finish()
+        self._stage.check_source()
         self.finished = True
 
 

@@ -1,26 +1,22 @@
 """From frame sets to silhouettes and keypoints."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from importlib.util import find_spec
+from functools import cache
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.keypoints import keypoint_positions, triangulate_person
-from kinegraph_core.errors import KinegraphError
-from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate, Silhouette
+from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, Observations, People, PoseEstimate, Silhouette
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.geometry.capture_volume import stage_centre
-from kinegraph_core.settings import Settings
-from kinegraph_core.sources.take import Take
 from silhouette_node.association.keypoint_matching import Chosen, agreed_on, followed, nearest_to, pixels_per_metre
 from silhouette_node.association.silhouette_check import GOOD, Trust, agreement
-from silhouette_node.detectors.detector import Detector
-from silhouette_node.detectors.files import KeypointFiles
-from silhouette_node.detectors.landmarks import LandmarkModel
-from silhouette_node.detectors.model_file import cached_model
+from silhouette_node.background.rig_backgrounds import RigBackgrounds
+from silhouette_node.detectors.on_demand import SilhouetteDoubt
 from silhouette_node.detectors.source import Detections, KeypointRequest, KeypointSource
-from silhouette_node.segmentation.segmenter import AnySegmenter
+from silhouette_node.segmentation.segmenter import AnySegmenter, check_sizes
 
 # An estimate says where the performer is for this many seconds.
 _FRESH = 0.4
@@ -32,30 +28,70 @@ _BEYOND_DOUBT = 0.98
 _STRAY = 0.7
 
 
-class Observer:
-    """A segmenter that adds the performer's keypoints, and withholds the silhouettes that contradict them."""
+# Live, the detector skips a frame set that is older than this, in seconds, so that the node catches up. But it rests
+# no longer than the second value, since delay upstream would silence it for good.
+_LATE, _LONGEST_PAUSE = 0.05, 0.1
 
-    def __init__(self, rig: Rig, segmenter: AnySegmenter, source: KeypointSource | None) -> None:
-        self._rig, self._segmenter, self._source = rig, segmenter, source
-        self._centre = stage_centre(rig) if source and len(rig) > 1 else np.zeros(2)
+
+class Observer:
+    """Segments each frame set, adds the person's keypoints, and withholds the silhouettes that contradict them.
+
+    Args:
+        source: Makes the source of keypoints when they are first wanted; it gives None if there is none.
+        on_demand: Whether keypoints are wanted only while the silhouettes cannot be trusted.
+        clock: The time that stamps are counted in, in nanoseconds, if late frame sets must be hurried.
+    """
+
+    def __init__(
+        self,
+        rig: Rig,
+        backgrounds: RigBackgrounds,
+        segmenter: AnySegmenter,
+        source: Callable[[], KeypointSource | None],
+        *,
+        on_demand: bool = False,
+        clock: Callable[[], int] | None = None,
+    ) -> None:
+        self._rig, self._backgrounds, self._segmenter, self._clock = rig, backgrounds, segmenter, clock
+        self._source, self._doubt = cache(source), SilhouetteDoubt() if on_demand else None
         self._trust = [Trust() for _ in rig]
         self._latest: PoseEstimate | None = None
         self._alone: Floats | None = None
-        self._confirmed = self._missed = -np.inf
+        self._confirmed = self._missed = self._worked = -np.inf
 
-    def segment(
-        self,
-        frames: FrameSet,
-        expected: PoseEstimate | None = None,
-        *,
-        source_time: int | None = None,
-        hurried: bool = False,
-    ) -> Observation:
-        """As `Segmenter.segment`. For `source_time` and `hurried`, see `KeypointRequest`."""
-        observation = self._segmenter.segment(frames, expected)
-        if self._source is None:
+    def push(self, frames: FrameSet, tracked: PoseEstimate | None) -> list[Observations]:
+        observation = self.observe(frames, tracked)
+        return [People.of(frames.stamp, None if observation.is_empty else observation)]
+
+    def flush(self) -> list[Observations]:
+        return []
+
+    def observe(self, frames: FrameSet, tracked: PoseEstimate | None = None) -> Observation:
+        """`tracked` is the latest estimate, of an earlier frame set."""
+        check_sizes(self._rig, frames)
+        backgrounds, self._latest = self._backgrounds, tracked or self._latest
+        images = tuple(None if view in backgrounds.lacking else one for view, one in enumerate(frames.images))
+        usable = replace(frames, images=images)
+        backgrounds.follow_light(usable)
+        observation = replace(self._segmenter.segment(usable, tracked), images=frames.images)
+        backgrounds.warn_of_blindness(self._segmenter.blind, frames.stamp)
+        suspect = not backgrounds.prepared or any(self._segmenter.blind) or not all(t.trusted for t in self._trust)
+        if self._doubt and not self._doubt.update(observation, tracked, suspect=suspect):
             return observation
-        time, self._latest = frames.stamp / NANOSECONDS, expected or self._latest
+        source = self._source()
+        return observation if source is None else self._with_keypoints(source, frames, observation)
+
+    def _detect(self, source: KeypointSource, request: KeypointRequest) -> Detections:
+        if self._clock is None:
+            return source.people(request)
+        now = self._clock() / NANOSECONDS
+        if now - request.observation.stamp / NANOSECONDS > _LATE and 0 <= now - self._worked < _LONGEST_PAUSE:
+            return source.people(replace(request, hurried=True))
+        detections, self._worked = source.people(request), self._clock() / NANOSECONDS
+        return detections
+
+    def _with_keypoints(self, source: KeypointSource, frames: FrameSet, observation: Observation) -> Observation:
+        time = frames.stamp / NANOSECONDS
         points = self._expected_points(time)
         strays = self._strays(observation, points)
         needy = [
@@ -63,10 +99,8 @@ class Observer:
             for view, (trust, silhouette) in enumerate(zip(self._trust, observation.silhouettes, strict=True))
             if frames.images[view] is not None and (silhouette is None or trust.in_doubt or view in strays)
         ]
-        request = KeypointRequest(
-            observation, frames.stamp if source_time is None else source_time, points, needy, hurried
-        )
-        detections = self._source.people(request)
+        source_time = frames.stamp if frames.source_time is None else frames.source_time
+        detections = self._detect(source, KeypointRequest(observation, source_time, points, needy))
         chosen = self._choose(detections, points, time)
         if any(person is not None for person in chosen):
             self._confirmed = time
@@ -102,7 +136,7 @@ class Observer:
             self._alone = self._alone if person is None else person
             return [person]
         return (
-            agreed_on(self._rig, detections, self._centre)
+            agreed_on(self._rig, detections, stage_centre(self._rig))
             if points is None
             else nearest_to(self._rig, detections, points)
         )
@@ -128,19 +162,3 @@ class Observer:
             for view, (silhouette, person) in enumerate(zip(observation.silhouettes, chosen, strict=True))
             if silhouette is not None and person is not None and np.isfinite(place).any()
         }
-
-
-def create_source(settings: Settings, take: Take) -> KeypointSource | None:
-    """The source that the settings ask for; None without keypoints. A topic needs a node, which makes its own."""
-    if not settings.wants_keypoints:
-        return None
-    if settings.keypoint_topic is not None:
-        raise KinegraphError("--keypoint-topic needs the live graph. Use `kinegraph run`, or --keypoint-files.")
-    if settings.keypoint_files is not None:
-        return KeypointFiles(settings.keypoint_files, take, settings.keypoint_layout)
-    if find_spec("ai_edge_litert") is None:
-        raise KinegraphError(
-            "The keypoint detector is not installed. Run `pip install '.[detector]'` in kinegraph's folder, or pass "
-            "OpenPose's JSON with --keypoint-files."
-        )
-    return Detector(take.rig, LandmarkModel(settings.keypoint_model or cached_model()))

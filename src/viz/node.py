@@ -12,7 +12,6 @@ from visualization_msgs.msg import MarkerArray
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
-from kinegraph_core.settings import SINGLE_VIEW_DELAY
 from kinegraph_ros import names
 from kinegraph_ros.messages.cdr import stamp_of
 from kinegraph_ros.messages.conversion import BodyKeeper, skeleton_from
@@ -41,9 +40,9 @@ class VizNode(StageNode):
 
     def __init__(self) -> None:
         super().__init__("viz")
-        take = open_source(self.settings)
+        take = open_source(self.settings.source_config)
         self._rig = rig = take.rig
-        self._fps = take.fps
+        self._fps, self._estimator_delay = take.fps, self.settings.method_for(len(rig)).delay
         self._frames: dict[int, SkeletonFrame] = {}
         self._bodies, self._scene = BodyKeeper(), SceneMarkers(rig)
         self._scenes = self.create_publisher(MarkerArray, names.SCENE, qos.FRAMES)
@@ -73,7 +72,7 @@ class VizNode(StageNode):
         self.on_clock_jump.append(self._forget_times)
 
     def _hold_for(self, look_ahead: float) -> None:
-        self._wait = round((look_ahead + SINGLE_VIEW_DELAY * (len(self._rig) == 1)) * NANOSECONDS) + _GRACE
+        self._wait = round((look_ahead + self._estimator_delay) * NANOSECONDS) + _GRACE
         self._capacity = math.ceil(self._wait / NANOSECONDS * self._fps) + qos.QUEUE_DEPTH
         self._feeds = [OverlayFeed(camera, self._capacity, self._frames.get) for camera in self._rig]
 

@@ -38,7 +38,7 @@ class HostsNode(CameraSyncNode):
     def __init__(self) -> None:
         super().__init__()
         self._ring, self._rig = None, self._take.rig
-        self._hosts = [feed.host or names.MAIN_HOST for feed in chosen_feeds(self.settings).feeds]
+        self._hosts = [feed.host or names.MAIN_HOST for feed in chosen_feeds(self.settings.source_config).feeds]
         self._clocks = {host: HostClock() for host in self._hosts}
         self._grouper = Grouper(len(self._rig))
         self._camera_health = CameraHealth(

@@ -9,9 +9,9 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.writing import cached_file
-from kinegraph_core.settings import Settings
 from kinegraph_core.sources.live_rig import calibration_file, chosen_feeds, is_rig_file
 
 # Seconds. Discovery takes up to three, and drivers that were launched at the same moment need some more.
@@ -21,20 +21,20 @@ BRIEF_PATIENCE = 5.0
 
 
 def resolve_rig(
-    settings: Settings, patience: float = PATIENCE, ros_arguments: Sequence[str] = ()
-) -> tuple[Settings, set[str]]:
-    """The settings with a calibration from CameraInfo and TF if they need one, and the frames that TF has already.
+    config: SourceConfig, patience: float = PATIENCE, ros_arguments: Sequence[str] = ()
+) -> tuple[SourceConfig, set[str]]:
+    """The config with a calibration from CameraInfo and TF if they need one, and the frames that TF has already.
 
     Args:
         ros_arguments: the namespace and the remapping rules to listen under.
     """
-    if not is_rig_file(settings.source):
-        return settings, set()
-    listed = chosen_feeds(settings)
+    if not is_rig_file(config.source):
+        return config, set()
+    listed = chosen_feeds(config)
     feeds = listed.feeds
     described = all(feed.topic for feed in feeds) and not (len(feeds) == 1 and feeds[0].size)
-    if calibration_file(settings, listed) or not described:
-        return settings, set()
+    if calibration_file(config, listed) or not described:
+        return config, set()
     if find_spec("rclpy") is None:
         raise KinegraphError("A camera on a topic needs ROS 2. Source a ROS workspace or install kinegraph[ros].")
     # In a process of its own: the caller goes on to fork, which the middleware's threads would not survive.
@@ -46,7 +46,7 @@ def resolve_rig(
             str(patience),
             str(listed.path),
             json.dumps(ros_arguments),
-            *settings.cameras,
+            *config.cameras,
         ]
         subprocess.run([sys.executable, "-P", "-m", "camera_sync.sources.discovery", *arguments], check=False)
         if not report.exists():
@@ -55,4 +55,4 @@ def resolve_rig(
         if "error" in answer:
             raise KinegraphError(answer["error"])
         kept = cached_file("calibration-from-topics.toml", calibration.read_text(encoding="utf-8"))
-    return replace(settings, calibration=kept), set(answer["frames"])
+    return replace(config, calibration=kept), set(answer["frames"])

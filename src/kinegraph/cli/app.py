@@ -15,9 +15,10 @@ from kinegraph.cli.calibrate import command as calibrating
 from kinegraph.cli.doctor import command as doctor
 from kinegraph.cli.mark import command as marking
 from kinegraph.cli.motions import command as motions
-from kinegraph.cli.options import add_settings, number_within, path, settings_from
+from kinegraph.cli.options import add_settings, settings_from
 from kinegraph.live.ros_config import add_ros_options, ros_config_from
 from kinegraph.offline.exports import export_formats
+from kinegraph.options import number_within, path
 from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
 from kinegraph_core.runtime import garbage_collection
 
@@ -44,7 +45,7 @@ def _track(arguments: argparse.Namespace) -> int:
 
     settings, options = settings_from(arguments), {"preview": arguments.preview, "exports": arguments.export}
     if not (arguments.more or settings.scheduler):
-        _report(track(settings, arguments.out, **options))
+        _report(track(settings, arguments.out, **options).files)
         return 0
     from kinegraph.offline.many_takes import track_all
 

@@ -3,9 +3,9 @@
 import argparse
 import math
 
-from kinegraph.cli.options import camera_names, path
+from kinegraph.options import camera_names, path
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError, printable
-from kinegraph_core.settings import Settings
 
 SUMMARY = "compare results with the truth, and write the errors as JSON and as a page"
 
@@ -54,7 +54,9 @@ def _evaluate(arguments: argparse.Namespace) -> int:
 
     if not arguments.source and (arguments.cameras or arguments.calibration or arguments.starts):
         raise KinegraphError("--cameras, --calibration and --starts describe footage. Name it with --source.")
-    source = arguments.source and Settings(arguments.source, calibration=arguments.calibration, starts=arguments.starts)
+    source = arguments.source and SourceConfig(
+        arguments.source, calibration=arguments.calibration, starts=arguments.starts
+    )
     offset = arguments.time_offset
     matching = Matching(arguments.align, None if offset == "auto" else offset, offset == "auto", arguments.resample)
     lines = evaluate(

@@ -2,8 +2,9 @@
 
 import argparse
 
-from kinegraph.cli.options import add_keypoint_model, path, settings_from
+from kinegraph.cli.options import add_keypoint_model, settings_from
 from kinegraph.live.ros_config import add_ros_options, ros_config_from
+from kinegraph.options import path
 
 SUMMARY = "send the silhouettes of this machine's cameras to a `run` on another"
 

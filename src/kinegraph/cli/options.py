@@ -3,41 +3,14 @@
 import argparse
 from collections.abc import Callable
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
+from kinegraph.options import camera_names, checked, items, name, number_within, path
 from kinegraph_core.body.keypoint_layouts import LAYOUTS
+from kinegraph_core.config import HEIGHT_RANGE, LOOK_AHEAD_RANGE, PAPER_LOOK_AHEAD, KeypointUse
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.settings import HEIGHT_RANGE, LOOK_AHEAD_RANGE, PAPER_LOOK_AHEAD, Settings
-from pose_estimator.methods import METHODS
-
-
-def number_within(limits: tuple[float, float], unit: str, kind: type = float) -> Callable[[str], float]:
-    """An argument type for a number within the limits, both included."""
-
-    def parse(text: str) -> float:
-        try:
-            if limits[0] <= (value := kind(text)) <= limits[1]:
-                return value
-        except ValueError:
-            pass
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number of {unit} from {limits[0]} to {limits[1]}")
-
-    return parse
-
-
-def path(text: str) -> Path:
-    """An argument type for a path. An empty one, as from an unset shell variable, would mean the current folder."""
-    if not text:
-        raise argparse.ArgumentTypeError("the path is empty")
-    return Path(text)
-
-
-def camera_names(text: str) -> tuple[str, ...]:
-    names = tuple(name.strip() for name in text.split(","))
-    if not all(names):
-        raise argparse.ArgumentTypeError(f"{text!r} has an empty name; write the names as in cam0,cam1,cam2")
-    return names
+from kinegraph_core.registry import METHODS
+from kinegraph_core.settings import Settings
 
 
 def add_source(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
@@ -71,7 +44,7 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
     offered = (f"for {m.name}, {own.usage}: {own.description}" for m in METHODS.values() for own in m.options)
     add(
         "--option",
-        type=lambda text: [item.strip() for item in text.split(",")],
+        type=items,
         action="extend",
         metavar="NAME=VALUE",
         help=f"a method's own option; repeatable; the first value is the default ({'; '.join(offered)})",
@@ -116,15 +89,20 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
         _add_markers(parser)
 
 
-def _name(text: str) -> str:
-    if not text:
-        raise argparse.ArgumentTypeError("the name is empty")
-    return text
+def add_keypoint_switches(group: Any) -> None:
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--keypoints", action="store_true", help="always run the 2D joint detector (default: when it is needed)")
+    add("--no-keypoints", action="store_true", help="never run it")
 
 
 def add_keypoint_model(add: Callable[..., object]) -> None:
     """`add` is the `add_argument` of a parser or a group."""
-    add("--keypoint-model", type=path, metavar="FILE", help="MediaPipe's pose landmark model (default: download it)")
+    add(
+        "--keypoint-model",
+        type=path,
+        metavar="FILE",
+        help="MediaPipe's pose landmark model (default: the published one)",
+    )
 
 
 def add_keypoint_sources(group: Any) -> Callable[..., object]:
@@ -138,10 +116,10 @@ def add_keypoint_sources(group: Any) -> Callable[..., object]:
 
 def _add_keypoints(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("keypoints", "Naming a source of keypoints implies --keypoints.")
-    group.add_argument("--keypoints", action="store_true", help="use 2D joints too; then no background is needed")
+    add_keypoint_switches(group)
     add = add_keypoint_sources(group)
     add("--patch-tracker", action="store_true", help="follow the joints marked in --marks; for --method guided")
-    add("--keypoint-topic", type=_name, metavar="NAME", help="each camera's topic, as in {camera}/keypoints; live only")
+    add("--keypoint-topic", type=name, metavar="NAME", help="each camera's topic, as in {camera}/keypoints; live only")
     group.add_argument(
         "--marks", type=path, metavar="FILE", help="corrected joints and key times, for --method guided; see `mark`"
     )
@@ -149,23 +127,22 @@ def _add_keypoints(parser: argparse.ArgumentParser) -> None:
 
 def _add_markers(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("markers", "For --method markers.").add_argument
-    add("--marker-set", type=_name, metavar="NAME", help="a built-in marker set, or the file of one")
+    add("--marker-set", type=name, metavar="NAME", help="a built-in marker set, or the file of one")
     add("--performer", type=path, metavar="FILE", help="body and marker offsets: read if there, else written")
-
-
-def _check_keypoints(settings: Settings) -> None:
-    if (settings.marks or settings.patch_tracker) and settings.method != "guided":
-        raise KinegraphError("--marks and --patch-tracker are for one method only. Add --method guided.")
-    if settings.keypoint_layout and not (settings.keypoint_files or settings.keypoint_topic):
-        raise KinegraphError("--keypoint-layout describes files or topics. Add --keypoint-files or --keypoint-topic.")
-    if settings.wants_keypoints and settings.method and not METHODS[settings.method].uses_keypoints:
-        raise KinegraphError(f"The method {settings.method} uses no keypoints. Leave them out, or use --method fusion.")
 
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
     """The options that were given, over the defaults of `Settings`."""
     given = {field.name: getattr(arguments, field.name, None) for field in fields(Settings)}
     values: dict[str, Any] = {name: tuple(value) if isinstance(value, list) else value for name, value in given.items()}
+    values["keypoints"] = False if getattr(arguments, "no_keypoints", False) else values["keypoints"] or None
+    if values["keypoints"] is False and values["keypoint_model"]:
+        raise KinegraphError("--no-keypoints turns the detector off, and --keypoint-model on. Leave one out.")
     settings = Settings(**{name: value for name, value in values.items() if value is not None})
-    _check_keypoints(settings)
-    return settings
+    method = METHODS.get(settings.method or "")
+    needs_detector = method and method.keypoints is KeypointUse.ALWAYS and not settings.patch_tracker
+    if settings.keypoints is False and needs_detector and not settings.keypoint_files:
+        raise KinegraphError(
+            f"The method {settings.method} needs keypoints. Leave out --no-keypoints, or add --keypoint-files."
+        )
+    return checked(settings)

@@ -5,8 +5,8 @@ import math
 import time
 
 from kinegraph.cli.graph_commands import call_graph
-from kinegraph.cli.options import camera_names, number_within, path
 from kinegraph.live.ros_config import add_ros_options
+from kinegraph.options import camera_names, number_within, path
 from kinegraph_ros import names
 
 RECORD_SUMMARY = "film the cameras of a rig file into a take folder, to calibrate from or to track"
@@ -46,10 +46,10 @@ def add_background_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _record(arguments: argparse.Namespace) -> int:
     from kinegraph.cli.record import record_take
-    from kinegraph_core.settings import Settings
+    from kinegraph_core.config import SourceConfig
 
     record_take(
-        Settings(arguments.rig, cameras=arguments.cameras), arguments.out, arguments.seconds, arguments.background
+        SourceConfig(arguments.rig, cameras=arguments.cameras), arguments.out, arguments.seconds, arguments.background
     )
     return 0
 

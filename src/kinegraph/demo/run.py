@@ -14,18 +14,20 @@ from kinegraph.demo.filming import film_take, ring_of_cameras
 from kinegraph.offline.results import FILE_NAMES, ResultWriter
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.model import STANDARD_BODY, Body
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.writing import check_writable
 from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.method_choice import choose_method
 from kinegraph_core.motion.clip import Clip
-from kinegraph_core.motion.library import load_library
 from kinegraph_core.motion.starter.choreography import FPS
 from kinegraph_core.motion.starter.dance import dance
 from kinegraph_core.motion.starter.style import Style
 from kinegraph_core.runtime.storage import cache_folder, digest
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
-from pose_estimator.methods import choose_method
+from pose_estimator.config import EstimatorConfig
+from pose_estimator.stage import create_estimator_stage
 
 DEMO_FPS = 30.0
 # Filming is part of the wait for the first skeleton, and its cost goes with the number of pixels.
@@ -45,7 +47,7 @@ def dancer_poses() -> Floats:
 
 def _is_filmed(folder: Path) -> bool:
     try:
-        return all(open_take(Settings(folder)).backgrounds)
+        return all(open_take(SourceConfig(folder)).backgrounds)
     except KinegraphError:
         return False
 
@@ -54,7 +56,7 @@ def _prepare_method(settings: Settings, rig: Rig) -> None:
     """Fill the cache with the library and the model. The graph meets any error again, and reports it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with suppress(KinegraphError):
-        choose_method(settings, rig).create(settings, rig, load_library(settings), live=True)
+        create_estimator_stage(EstimatorConfig.from_settings(settings, choose_method(settings, rig), live=True), rig)
 
 
 @contextmanager
@@ -89,7 +91,7 @@ def run_demo(out: Path | None, *, viewer: str) -> tuple[int, list[Path]]:
     if bag.exists():
         raise KinegraphError(f"{out} already holds a bag. Choose another --out.")
     with demo_take() as settings:
-        writer = ResultWriter(out, open_take(settings), preview=True)
+        writer = ResultWriter(out, open_take(settings.source_config), preview=True)
         status = run_graph(settings, record=bag, viewer=viewer)
     if status:
         return status, [bag] if bag.exists() else []

@@ -10,10 +10,10 @@ import numpy as np
 from camera_sync.sync.synchronizer import frame_sets
 from kinegraph.evaluation.trajectory import JOINTS, indices
 from kinegraph_core.arrays import Floats
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.geometry.camera import Camera
-from kinegraph_core.settings import Settings
 from kinegraph_ros.sources import open_source
 
 # The side of an image, in SVG units and in the pixels of its footage.
@@ -77,7 +77,7 @@ def drawings(pair: Pair) -> list[str]:
 class TakeFootage:
     """The take that was tracked, and the cameras to show."""
 
-    def __init__(self, source: Settings, cameras: Sequence[str] = ()) -> None:
+    def __init__(self, source: SourceConfig, cameras: Sequence[str] = ()) -> None:
         self._take = take = open_source(source)
         if not take.videos:
             raise KinegraphError(f"{source.source} has no videos. Give --source a take or a video, or leave it out.")

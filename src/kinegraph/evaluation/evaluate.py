@@ -13,9 +13,9 @@ from kinegraph.evaluation.comparison import Comparison, Matching, compare
 from kinegraph.evaluation.drawings import TakeFootage
 from kinegraph.evaluation.page import page
 from kinegraph.evaluation.reading import read_trajectory
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError, printable
 from kinegraph_core.formats.writing import check_writable, staged
-from kinegraph_core.settings import Settings
 
 JSON, PAGE = "evaluation.json", "evaluation.html"
 FORMAT_VERSION = 1
@@ -75,7 +75,7 @@ def evaluate(
     *,
     matching: Matching,
     mapping: Path | None = None,
-    source: Settings | None = None,
+    source: SourceConfig | None = None,
     cameras: Sequence[str] = (),
 ) -> list[str]:
     """Write the JSON and the page into the folder `out`, and return the lines of a summary."""

@@ -13,13 +13,13 @@ from kinegraph.live.ros_config import RosConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rig_file import RigFile
 from kinegraph_core.formats.writing import check_writable
+from kinegraph_core.method_choice import choose_method
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file
 from kinegraph_ros import names
 from kinegraph_ros.node.parameters import parameter_arguments, to_parameters
 from kinegraph_ros.sources import open_source
 from kinegraph_ros.transport.environment import discovering, node_environment
-from pose_estimator.methods import choose_method
 from viz.viewers import choose_viewer, rerun_viewer, rviz_command
 
 SOURCE_NODE = "camera_sync"
@@ -76,7 +76,10 @@ def _node(
 def _resolved(settings: Settings, ros_config: RosConfig) -> tuple[Settings, set[str]]:
     """As `resolve_rig`, under the remapping rules that hold for the source's node."""
     own = [re.sub(rf"^{SOURCE_NODE}:(?!=)", "", rule) for rule in ros_config.remaps]
-    return resolve_rig(settings, ros_arguments=replace(ros_config, remaps=tuple(own)).ros_arguments)
+    source, known_frames = resolve_rig(
+        settings.source_config, ros_arguments=replace(ros_config, remaps=tuple(own)).ros_arguments
+    )
+    return replace(settings, calibration=source.calibration), known_frames
 
 
 def _joined_to_tf(ros_config: RosConfig, listed: RigFile, known_frames: set[str]) -> RosConfig:
@@ -93,7 +96,7 @@ def _joined_to_tf(ros_config: RosConfig, listed: RigFile, known_frames: set[str]
 
 
 def _cameras_by_host(settings: Settings) -> dict[str, tuple[str, ...]]:
-    feeds = chosen_feeds(settings).feeds if is_rig_file(settings.source) else ()
+    feeds = chosen_feeds(settings.source_config).feeds if is_rig_file(settings.source) else ()
     hosts = [feed.host or names.MAIN_HOST for feed in feeds]
     return {host: tuple(feed.name for feed, own in zip(feeds, hosts, strict=True) if own == host) for host in hosts}
 
@@ -102,8 +105,9 @@ def _camera_host(settings: Settings, ros_config: RosConfig, host: str) -> list[P
     """The first two stages, in a namespace of their own, from which only the link to the main host leads out."""
     if not (cameras := _cameras_by_host(settings).get(host)):
         raise KinegraphError(f'{settings.source} has no camera with host = "{host}". See docs/hosts.md.')
-    settings, _ = _resolved(replace(settings, cameras=cameras), ros_config)
-    pixels = sum(camera.size[0] * camera.size[1] for camera in open_source(settings).rig)
+    # No estimate comes back to a camera host, so it cannot tell when the detector is needed.
+    settings, _ = _resolved(replace(settings, cameras=cameras, keypoints=bool(settings.keypoints)), ros_config)
+    pixels = sum(camera.size[0] * camera.size[1] for camera in open_source(settings.source_config).rig)
     link = [f"{topic}:={ros_config.namespace}/{topic}" for topic in (names.SILHOUETTES, names.PING, names.WAS_RESET)]
     # A relative name means the main graph's topic, which the host's own must not be joined to.
     shared = [rule for rule in ros_config.remaps if rule.startswith("/")]
@@ -121,16 +125,16 @@ def _camera_host(settings: Settings, ros_config: RosConfig, host: str) -> list[P
 
 def _whole_graph(settings: Settings, ros_config: RosConfig, record: Path | None, viewer: str) -> list[Process]:
     settings, known_frames = _resolved(settings, ros_config)
-    rig = open_source(settings).rig
+    rig = open_source(settings.source_config).rig
     method = choose_method(settings, rig)
     namespace, hosts = ros_config.namespace, _cameras_by_host(settings)
     spread = bool(hosts.keys() - {names.MAIN_HOST})
     if spread and method.uses_markers:
         raise KinegraphError(
-            "The method markers needs all its cameras on one machine. Remove `host` from the rig file."
+            f"The method {method.name} needs all its cameras on one machine. Remove `host` from the rig file."
         )
     if known_frames:
-        ros_config = _joined_to_tf(ros_config, chosen_feeds(settings), known_frames)
+        ros_config = _joined_to_tf(ros_config, chosen_feeds(settings.source_config), known_frames)
     _check_no_echo(settings, [f"{namespace}/{topic}" for topic in names.camera_topics(rig.names, "image")])
     if record is not None:
         _check_new_bag(record)
@@ -175,7 +179,7 @@ def _whole_graph(settings: Settings, ros_config: RosConfig, record: Path | None,
 
 
 def _check_no_echo(settings: Settings, outputs: list[str]) -> None:
-    for feed in chosen_feeds(settings).feeds if is_rig_file(settings.source) else ():
+    for feed in chosen_feeds(settings.source_config).feeds if is_rig_file(settings.source) else ():
         if feed.topic in outputs:
             raise KinegraphError(f"The graph itself publishes {feed.topic}. Give the camera another name.")
 

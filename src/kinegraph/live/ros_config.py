@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from kinegraph.cli.options import path
+from kinegraph.options import items, path
 from kinegraph_core.errors import KinegraphError
 from kinegraph_ros import names
 from kinegraph_ros.node.dynamic_parameters import DYNAMIC_PARAMETERS, parse_assignment, read_parameter_file
@@ -57,14 +57,10 @@ class RosConfig:
         return [word for rule in (f"__ns:={self.namespace}", *self.remaps) for word in ("-r", rule)]
 
 
-def _items(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",")]
-
-
 def add_ros_options(parser: argparse.ArgumentParser, *, starts_nodes: bool = True) -> None:
     """A command that only visits a graph takes the options that it needs to find it."""
     add = parser.add_argument_group("ROS").add_argument
-    many: dict[str, Any] = {"type": _items, "action": "extend", "default": []}
+    many: dict[str, Any] = {"type": items, "action": "extend", "default": []}
     add("--namespace", default=names.NAMESPACE, help=f"of the graph's nodes and topics (default: {names.NAMESPACE})")
     add("--remap", **many, metavar="FROM:=TO", help="another name for a topic or a service; repeatable")
     add("--discovery", choices=DISCOVERY, default=DISCOVERY[0], help="where to look for nodes (default: localhost)")

@@ -37,7 +37,7 @@ def track_all(settings: Settings, sources: Sequence[Path], out: Path, **options:
     folders = result_folders(sources, out)
     if settings.performer and not settings.performer.exists():
         raise KinegraphError(f"Every take would write {settings.performer}. Track one take first, to make it.")
-    load_library(settings)
+    load_library(settings.library_config)
     jobs = [
         (_absolute(replace(settings, source=source)), folder.absolute())
         for source, folder in zip(sources, folders, strict=True)
@@ -82,7 +82,7 @@ def _track_one(options: dict[str, Any], job: tuple[Settings, Path]) -> Outcome:
     (settings, out), notices = job, _Notices()
     logging.getLogger().addHandler(notices)
     try:
-        return Outcome(settings.source, track(settings, out, **options), notices.messages, None)
+        return Outcome(settings.source, track(settings, out, **options).files, notices.messages, None)
     except KinegraphError as error:
         return Outcome(settings.source, [], notices.messages, str(error))
     finally:

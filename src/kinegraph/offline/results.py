@@ -1,7 +1,7 @@
 """The files that a tracked take leaves in its output folder."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,6 @@ from camera_sync.sync.synchronizer import frame_sets
 from kinegraph.offline.exports import EXPORTS
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.kinematics import joint_positions
-from kinegraph_core.body.markers import LabelledMarkers
 from kinegraph_core.body.model import Body
 from kinegraph_core.body.skeleton import JOINT_NAMES, POSE_SIZE
 from kinegraph_core.errors import KinegraphError
@@ -60,19 +59,17 @@ class ResultWriter:
         self,
         frames: Sequence[SkeletonFrame],
         stamps: Sequence[int],
-        markers: Mapping[int, LabelledMarkers] | None = None,
     ) -> list[Path]:
         """Write the results and return their paths.
 
         Args:
             frames: the results, for those frame sets that have one.
             stamps: of all frame sets, in order, counted as the take counts them.
-            markers: by stamp, from a method that uses them.
         """
         if not stamps:
             raise KinegraphError("The source gave no frames, so there is nothing to write. Check that its videos play.")
         with staged(self._out_dir) as staging:
-            self._write_into(staging, frames, stamps, markers or {})
+            self._write_into(staging, frames, stamps)
             written = [self._out_dir / name for name in FILE_NAMES if (staging / name).exists()]
         if not frames:
             _log.warning("Nobody was seen, so %s has empty rows and no %s was written.", JOINTS, MOTION)
@@ -86,15 +83,14 @@ class ResultWriter:
         folder: Path,
         frames: Sequence[SkeletonFrame],
         stamps: Sequence[int],
-        markers: Mapping[int, LabelledMarkers],
     ) -> None:
         take = self._take
         by_stamp = {frame.stamp: frame for frame in frames}
         rows = [by_stamp.get(stamp) for stamp in stamps]
         times = [(stamp - stamps[0]) / NANOSECONDS for stamp in stamps]
         write_joints_csv(folder / JOINTS, times, rows)
-        if markers:
-            write_markers_csv(folder / MARKERS, times, [markers.get(stamp) for stamp in stamps])
+        if any(frame.markers for frame in frames):
+            write_markers_csv(folder / MARKERS, times, [row.markers if row else None for row in rows])
         people = [[row.pose if row else None for row in rows], [row.partner if row else None for row in rows]]
         if people := [poses for poses in people if any(pose is not None for pose in poses)]:
             self._export(folder, frames[-1].body, times, people)

@@ -5,6 +5,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.model import SPHERE_JOINTS, Body
 from kinegraph_core.body.skeleton import PARENTS, POSE_SIZE, ROTATION_SLOTS
+from kinegraph_core.geometry.rotations import product, quaternions_of
 from kinegraph_core.runtime.compiled import kernel, leaf
 
 # The rotations of so many poses stay in the processor's cache.
@@ -91,3 +92,11 @@ def sphere_centres(body: Body, poses: Floats) -> Floats:
 def lowest_point(body: Body, centres: Floats) -> Floats:
     """(...): the least z of the body's surface, given its `sphere_centres`."""
     return (centres[..., 2] - body.radii).min(axis=-1)
+
+
+def joint_quaternions(poses: Floats) -> Floats:
+    """(..., joints, 4): each joint's orientation in the world as x, y, z, w, with w never negative."""
+    local = quaternions_of(np.where(ROTATION_SLOTS < 0, 0.0, np.asarray(poses)[..., ROTATION_SLOTS]))
+    for joint in range(1, len(PARENTS)):
+        local[..., joint, :] = product(local[..., PARENTS[joint], :], local[..., joint, :])
+    return np.where(local[..., 3:] < 0, -local, local)

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from kinegraph_core.config import chosen_cameras, is_topic_name
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_text
-from kinegraph_core.settings import chosen_cameras, is_topic_name
 
 # Sixteen cameras take about 3 kB.
 MAX_BYTES, MAX_CAMERAS = 1 << 16, 16

@@ -7,8 +7,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.config import chosen_cameras
 from kinegraph_core.runtime.compiled import kernel
-from kinegraph_core.settings import chosen_cameras
 
 # Points nearer to the lens than this, in metres, or behind it, have no image.
 NEAR_PLANE = 0.05

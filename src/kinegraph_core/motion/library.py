@@ -12,13 +12,13 @@ from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.body.skeleton import JOINT_INDEX, LIMB_JOINTS
+from kinegraph_core.config import LibraryConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.motion_mapping import mapping_for
 from kinegraph_core.motion.clip import Clip
 from kinegraph_core.motion.files import content_keys, find_motion_files
 from kinegraph_core.motion.starter import STARTER_VERSION, starter_clips
 from kinegraph_core.runtime.storage import ArrayFormat, Arrays, digest
-from kinegraph_core.settings import Settings
 
 LIBRARY_FPS = 60.0
 NODE_STEP = 4
@@ -96,22 +96,22 @@ class MotionLibrary:
         return np.clip(frames + steps, self.starts[clips], self.starts[clips + 1] - 1)
 
 
-def load_library(settings: Settings) -> MotionLibrary:
+def load_library(config: LibraryConfig) -> MotionLibrary:
     """The library of `--motions` and `--partner`, or the starter library; from the cache where it can be."""
-    if settings.motions:
-        files, partners = find_motion_files(settings.motions), find_motion_files(settings.partner)
+    if config.motions:
+        files, partners = find_motion_files(config.motions), find_motion_files(config.partner)
         if partners and len(partners) != len(files):
             raise KinegraphError(
                 f"--motions has {len(files)} clips but --partner has {len(partners)}. "
                 "They are paired in name order, so give one partner clip for each."
             )
-        mappings = [mapping_for(path, settings.mapping) for path in files + partners]
+        mappings = [mapping_for(path, config.mapping) for path in files + partners]
         contents = list(zip(content_keys(files + partners), mappings, strict=True))
         key = digest(len(files), contents, STANDARD_BODY.shape)
-        arrays = _FORMAT.cached(key, lambda: _to_arrays(_read_clips(files, partners, settings.mapping)))
-    elif settings.mapping:
+        arrays = _FORMAT.cached(key, lambda: _to_arrays(_read_clips(files, partners, config.mapping)))
+    elif config.mapping:
         raise KinegraphError("--mapping has no files to describe. Give them with --motions.")
-    elif settings.partner:
+    elif config.partner:
         raise KinegraphError("--partner has no clips to pair with. Give the performer's own clips with --motions.")
     else:
         arrays = _FORMAT.cached(

@@ -3,12 +3,12 @@
 import re
 from pathlib import Path
 
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import read_calibration
 from kinegraph_core.formats.rig_file import SCHEMES, RigFile, read_rig_file
 from kinegraph_core.formats.video import IMAGE_SUFFIXES, VIDEO_SUFFIXES
 from kinegraph_core.geometry.camera import Camera, Rig
-from kinegraph_core.settings import Settings
 
 # What webcams offer without exception. A live rate only sizes queues.
 USUAL_SIZE, USUAL_FPS = (640, 480), 30.0
@@ -21,28 +21,25 @@ def is_rig_file(source: Path) -> bool:
     return source.suffix.lower() == ".toml" and not source.is_dir()
 
 
-def chosen_feeds(settings: Settings) -> RigFile:
+def chosen_feeds(config: SourceConfig) -> RigFile:
     """The source's rig file, with the chosen cameras only."""
-    return read_rig_file(settings.source).select(settings.cameras)
+    return read_rig_file(config.source).select(config.cameras)
 
 
-def calibration_file(settings: Settings, listed: RigFile) -> Path | None:
+def calibration_file(config: SourceConfig, listed: RigFile) -> Path | None:
     """--calibration, the one that the rig file names, or calibration.toml beside it."""
     beside = listed.path.with_name("calibration.toml")
-    return settings.calibration or listed.calibration or (beside if beside.is_file() else None)
+    return config.calibration or listed.calibration or (beside if beside.is_file() else None)
 
 
-def open_live_rig(settings: Settings) -> tuple[Rig, float, tuple[Path | None, ...]]:
+def open_live_rig(config: SourceConfig) -> tuple[Rig, float, tuple[Path | None, ...]]:
     """The calibrated cameras, their highest rate, and their stored backgrounds. Opens no camera.
 
     One device or stream with no calibration gets a guessed camera.
     """
-    listed = chosen_feeds(settings)
+    listed = chosen_feeds(config)
     feeds = listed.feeds
-    if settings.keypoint_files or settings.method == "guided":
-        option = "--keypoint-files" if settings.keypoint_files else "The method guided"
-        raise KinegraphError(f"{option} needs videos, but {listed.path} lists live cameras. Use `kinegraph record`.")
-    if calibration := calibration_file(settings, listed):
+    if calibration := calibration_file(config, listed):
         rig = read_calibration(calibration)
         for feed in feeds:
             if feed.name not in rig.names:

@@ -1,10 +1,13 @@
 """A recording on disk: a video per camera, their calibration, and perhaps their backgrounds; or 3D markers."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from kinegraph_core.arrays import Image
+from kinegraph_core.config import SourceConfig, is_topic_name
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.c3d import read_c3d
 from kinegraph_core.formats.calibration.for_take import fitted_to_video, rig_of_folder, rig_of_video
@@ -21,10 +24,9 @@ from kinegraph_core.formats.video import (
     turned,
 )
 from kinegraph_core.geometry.camera import Camera, Rig
-from kinegraph_core.settings import Settings, is_topic_name
 from kinegraph_core.sources.alignment.aligned import align
 from kinegraph_core.sources.alignment.offsets import Offsets
-from kinegraph_core.sources.live_rig import is_rig_file, open_live_rig
+from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file, open_live_rig
 from kinegraph_core.sources.marker_recording import MarkerRecording
 
 # A topic's rate is not known in advance. This one only sizes queues.
@@ -49,36 +51,41 @@ class Take:
     """When each video starts."""
     rates: tuple[float, ...] = ()
     """Each video's own frame rate."""
+    background_storage: tuple[Path, float] | None = None
+    """For a rig file: the folder of its captured backgrounds, and the seconds to wait before a first capture."""
+    empty_scenes: Mapping[str, Sequence[Image]] = field(default_factory=dict)
+    """Images of the empty scene that a program has passed, by camera."""
 
 
-def open_take(settings: Settings) -> Take:
+def open_take(config: SourceConfig) -> Take:
     """Find and check the files of a take folder, a video, a rig file or markers. Decodes one frame of each video.
 
     A single video with no calibration beside it gets a guessed camera. For a SOURCE that may be a bag, use
     `kinegraph_ros.sources.open_source`.
     """
-    if settings.has_marker_source:
-        return _open_markers(settings)
-    if is_rig_file(settings.source):
-        rig, fps, stored = open_live_rig(settings)
-        return Take(rig, fps, (), stored)
-    source = settings.source
+    if config.has_marker_source:
+        return _open_markers(config)
+    if is_rig_file(config.source):
+        rig, fps, stored = open_live_rig(config)
+        listed = chosen_feeds(config)
+        return Take(rig, fps, (), stored, background_storage=(listed.background, listed.background_delay))
+    source = config.source
     try:
         if source.is_dir():
             folder = source
-            rig = rig_of_folder(settings, folder)
+            rig = rig_of_folder(config, folder)
             videos = tuple(_video_of(camera, folder) for camera in rig)
         elif source.exists():
             size = probe_video(source).size
             folder, videos = source.parent, (source,)
-            rig = rig_of_video(settings, source, size)
+            rig = rig_of_video(config, source, size)
         else:
             raise KinegraphError(f"There is no {source}. Pass a take folder, a bag or a video.")
         backgrounds = [find_background(folder, video.stem) for video in videos]
     except OSError as error:
         raise KinegraphError(f"Cannot read {error.filename or source}: {error.strerror}. Check the path.") from error
     infos = [probe_video(video) for video in videos]
-    upright, offsets = align(videos, rig, infos, settings.starts)
+    upright, offsets = align(videos, rig, infos, config.starts)
     infos = [probe_video(one) if isinstance(one, Turned) else info for one, info in zip(upright, infos, strict=True)]
     rig = Rig(tuple(fitted_to_video(c, v, info.size) for c, v, info in zip(rig, videos, infos, strict=True)))
     return take_of_videos(rig, upright, infos, tuple(map(_turned_like, backgrounds, upright)), offsets)
@@ -123,9 +130,9 @@ def _turned_like(background: Path | None, video: ImageSource) -> ImageSource | N
     return min(background, turned(background, video.quarters), key=difference)
 
 
-def _open_markers(settings: Settings) -> Take:
-    source, topic = settings.source, settings.marker_topic
-    if settings.cameras or settings.calibration:
+def _open_markers(config: SourceConfig) -> Take:
+    source, topic = config.source, config.marker_topic
+    if config.cameras or config.calibration:
         raise KinegraphError(f"{source} gives 3D markers and has no cameras. Leave out --cameras and --calibration.")
     if topic is not None:
         if not is_topic_name(topic):

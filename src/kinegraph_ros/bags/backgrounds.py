@@ -4,9 +4,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.video import ImageSource, first_images
-from kinegraph_core.settings import Settings
 from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file
 from kinegraph_core.sources.take import Take
 from kinegraph_ros import names
@@ -24,8 +24,8 @@ class BagBackgrounds:
         resolve: gives a topic its full name.
     """
 
-    def __init__(self, settings: Settings, take: Take, resolve: Callable[[str], str], quality: int) -> None:
-        folder = chosen_feeds(settings).background if is_rig_file(settings.source) else None
+    def __init__(self, config: SourceConfig, take: Take, resolve: Callable[[str], str], quality: int) -> None:
+        folder = chosen_feeds(config).background if is_rig_file(config.source) else None
         self._quality = quality
         self._awaited: dict[Channel, ImageSource] = {}
         self._ready: list[tuple[Channel, bytes]] = []

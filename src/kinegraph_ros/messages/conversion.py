@@ -11,7 +11,7 @@ from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.body.keypoints import KEYPOINT_NAMES, KEYPOINTS, from_layout
 from kinegraph_core.body.model import SHAPE_NAMES, Body
 from kinegraph_core.body.skeleton import POSE_NAMES, POSE_SIZE
-from kinegraph_core.frames import Observation, PoseEstimate, Silhouette, SkeletonFrame
+from kinegraph_core.frames import MAIN_PERSON, Observation, PoseEstimate, Silhouette, SkeletonFrame
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_ros.messages.cdr import MalformedMessage, stamp_of
 from kinegraph_ros.messages.images import decode_array, decode_image, encode_image
@@ -124,7 +124,10 @@ def skeleton_fields(frame: SkeletonFrame) -> Fields:
         "body": np.asarray(frame.body.shape, np.float64),
         "confidence": np.array([frame.confidence], np.float64),
         "bridged": np.array([frame.bridged], np.uint8),
+        "person": np.array([frame.person], np.uint32),
     }
+    if frame.contacts is not None:
+        fields["contacts"] = frame.contacts.astype(np.uint8)
     if camera := frame.camera:
         fields["camera"] = np.column_stack([camera.matrix, camera.rotation, camera.translation]).astype(np.float64)
     return fields if frame.partner is None else {**fields, "partner": np.asarray(frame.partner, np.float64)}
@@ -144,4 +147,6 @@ def skeleton_from(record: Record, bodies: BodyKeeper, lens: Camera | None = None
         _finite(record.array("partner", POSE_SIZE)) if "partner" in record else None,
         bool(record.number("bridged")),
         camera,
+        contacts=record.array("contacts", 2).astype(bool) if "contacts" in record else None,
+        person=int(_finite(record.array("person", 1))[0]) if "person" in record else MAIN_PERSON,
     )

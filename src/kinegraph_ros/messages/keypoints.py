@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.keypoint_layouts import LAYOUTS, SIZES
 from kinegraph_core.body.keypoints import from_layout, guess_layout
+from kinegraph_core.config import is_topic_name
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.settings import is_topic_name
 from kinegraph_ros.messages.cdr import MalformedMessage
 from kinegraph_ros.messages.point_clouds import decode_columns
 from kinegraph_ros.names import camera_token

@@ -5,9 +5,8 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from kinegraph_core.dials import Dials
+from kinegraph_core.config import HEIGHT_RANGE, LOOK_AHEAD_RANGE, PAPER_LOOK_AHEAD, SMOOTHING
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.settings import HEIGHT_RANGE, LOOK_AHEAD_RANGE, PAPER_LOOK_AHEAD
 
 _TRUTH = {"true": True, "false": False}
 
@@ -48,7 +47,7 @@ DYNAMIC_PARAMETERS = {
         DynamicParameter(
             "sensitivity",
             ("silhouette_node",),
-            Dials.sensitivity,
+            1.0,
             (0.25, 4.0),
             "How small a difference from the background counts. More finds faint clothing, and more noise.",
         ),
@@ -65,13 +64,11 @@ DYNAMIC_PARAMETERS = {
         DynamicParameter(
             "smoothing",
             ("motion_graph",),
-            Dials.smoothing,
+            SMOOTHING,
             (0.0, 0.2),
             "The time constant of the filter on measured poses, in seconds. More is calmer, and overshoots more.",
         ),
-        DynamicParameter(
-            "foot_locking", ("motion_graph",), Dials.foot_locking, None, "Whether planted feet are held still."
-        ),
+        DynamicParameter("foot_locking", ("motion_graph",), True, None, "Whether planted feet are held still."),
         DynamicParameter(
             "look_ahead",
             ("motion_graph", "viz"),

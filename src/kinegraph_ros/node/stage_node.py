@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -24,6 +24,8 @@ from rclpy.subscription import Subscription
 from std_msgs.msg import String
 
 from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
+from kinegraph_core.frames import NANOSECONDS, Entry, People
+from kinegraph_core.registry import METHODS
 from kinegraph_core.runtime import garbage_collection
 from kinegraph_ros import names
 from kinegraph_ros.compat.receiver import Receiver
@@ -48,15 +50,17 @@ from kinegraph_ros.transport.environment import ERROR_FILE, avoid_dead_ports
 _TASK_PERIOD = 0.1
 # Seconds that a node waits, as it ends, for its last messages to arrive.
 _FAREWELL = 1.0
+# Seconds. Results that are played out at the end do not wait out a longer gap than this.
+_LONGEST_PAUSE = 0.1
 _PARAMETER_TYPES = {bool: "BOOL", int: "INTEGER", float: "DOUBLE"}
 
 
 class StageNode(Node):
     """A subclass does its slow preparation in `__init__`. The node says that it is ready once it spins, connected."""
 
-    def __init__(self, name: str, methods: Iterable[str] = ()) -> None:
+    def __init__(self, name: str) -> None:
         super().__init__(name, namespace=names.NAMESPACE)
-        self._choices = {**SETTING_CHOICES, "method": tuple(methods)}
+        self._choices = {**SETTING_CHOICES, "method": tuple(METHODS)}
         self.dynamic_parameters = ParameterCallbacks(self, name)
         self.settings = from_parameters({setting: self._setting(setting) for setting in SETTING_TYPES})
         text = SettingType(str, False)
@@ -149,6 +153,13 @@ class StageNode(Node):
         if time.monotonic() >= self._tasks_due:
             self._tasks_due = time.monotonic() + _TASK_PERIOD
             self._run_periodic_tasks()
+
+    def play_out(self, results: Sequence[People[Entry]], publish: Callable[[People[Entry]], None]) -> None:
+        """Publish what was held back until the end at its own pace: a burst would overflow subscribers' queues."""
+        for index, result in enumerate(results):
+            if index and not self.finished:
+                time.sleep(min((result.stamp - results[index - 1].stamp) / NANOSECONDS, _LONGEST_PAUSE))
+            publish(result)
 
     def close(self) -> None:
         """Called once after `run`, however that ended."""

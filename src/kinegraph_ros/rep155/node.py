@@ -102,7 +102,7 @@ class Rep155Node(StageNode):
 
     def __init__(self) -> None:
         super().__init__("rep155")
-        take = open_source(self.settings)
+        take = open_source(self.settings.source_config)
         self._camera = take.rig[0] if len(take.rig) else None
         self._capacity = round((self.settings.look_ahead + _PIPELINE_DELAY) * take.fps)
         self._bodies, self._heard_at = BodyKeeper(), 0

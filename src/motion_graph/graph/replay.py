@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+from kinegraph_core.arrays import Floats
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate, SkeletonFrame
 from motion_graph.coordinates import heading_of, stood_at
@@ -59,7 +60,7 @@ class Replay:
             self._anchors.append((self._time(stamp), *estimate.pose[:2].tolist(), heading_of(estimate.pose)))
             self._playback.follow(self._time(stamp), lambda: costs)
         if self._playback is None:
-            frame = SkeletonFrame(stamp, estimate.pose, estimate.body, estimate.confidence) if estimate else None
+            frame = _frame_of(estimate, estimate.pose) if estimate else None
             return [*raw_frames, RawFrame(stamp, frame)]
         self._waiting.append((stamp, estimate))
         due = stamp - (self._delay - 1e-3) * NANOSECONDS
@@ -90,9 +91,7 @@ class Replay:
         features = playback.at(time, resources.performer, self._reach)
         pose = stood_at(features.pose, *self._anchor(time, heading_of(estimate.pose)))
         pose[2] *= estimate.body.hip_height / STANDARD_BODY.hip_height
-        return RawFrame(
-            stamp, SkeletonFrame(stamp, pose, estimate.body, estimate.confidence), features.foot_speeds, partner
-        )
+        return RawFrame(stamp, _frame_of(estimate, pose), features.foot_speeds, partner)
 
     def _anchor(self, time: float, measured: float) -> tuple[complex, float]:
         """The smoothed position and heading. Headings on the far side of a flip are left out."""
@@ -107,3 +106,15 @@ class Replay:
                 weight = math.exp(-0.5 * ((own - time) / _HEADING_SIGMA) ** 2) * (abs(turn) < math.pi / 2)
                 turned, weights = turned + weight * turn, weights + weight
         return place / near, measured + turned / weights
+
+
+def _frame_of(estimate: PoseEstimate, pose: Floats) -> SkeletonFrame:
+    return SkeletonFrame(
+        estimate.stamp,
+        pose,
+        estimate.body,
+        estimate.confidence,
+        camera=estimate.camera,
+        markers=estimate.markers,
+        person=estimate.person,
+    )

@@ -1,13 +1,15 @@
 """Finishes a take once all of it is known."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body.model import Body
-from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.frames import NANOSECONDS, People, SkeletonFrame, Skeletons
+from motion_graph.config import AnimationConfig
 from motion_graph.coordinates import QUATERNION, to_pose, to_series
 from motion_graph.graph.clip_features import ClipFeatures, ClipFeatureTable
 from motion_graph.graph.resources import LibraryResources
@@ -29,14 +31,17 @@ class OfflinePostProcessor:
         self._resources = resources
         self._raw_frames: list[RawFrame] = []
 
-    def push(self, raw_frame: RawFrame) -> list[SkeletonFrame]:
+    def push(self, raw_frame: RawFrame, config: AnimationConfig) -> list[Skeletons]:
         self._raw_frames.append(raw_frame)
         return []
 
-    def flush(self) -> list[SkeletonFrame]:
+    def flush(self) -> list[Skeletons]:
         raw_frames, self._raw_frames = self._raw_frames, []
         bodies = [raw_frame.frame.body for raw_frame in raw_frames if raw_frame.frame]
-        return [frame for stretch in _stretches(raw_frames) for frame in self._process(stretch, bodies[-1])]
+        final: dict[RawFrame, SkeletonFrame] = {}
+        for stretch in _stretches(raw_frames):
+            final.update(zip(stretch, self._process(stretch, bodies[-1]), strict=True))
+        return [People.of(raw_frame.stamp, final.get(raw_frame)) for raw_frame in raw_frames]
 
     def _process(self, raw_frames: list[RawFrame], body: Body) -> Iterator[SkeletonFrame]:
         times = np.array([raw_frame.stamp - raw_frames[0].stamp for raw_frame in raw_frames]) / NANOSECONDS
@@ -58,8 +63,10 @@ class OfflinePostProcessor:
         unseen = np.minimum(times[after] - times, times - times[before])
         for n, raw_frame in enumerate(raw_frames):
             confidence = bridged_confidence(confidences[n], unseen[n])
-            yield SkeletonFrame(
-                raw_frame.stamp, poses[n], body, confidence, partners[n], bridged=raw_frame.frame is None
+            # A bridged frame keeps the camera of the last frame that was seen.
+            frame = raw_frame.frame or replace(frames[np.searchsorted(seen, n) - 1], bridged=True, markers=None)
+            yield replace(
+                frame, stamp=raw_frame.stamp, pose=poses[n], body=body, confidence=confidence, partner=partners[n]
             )
 
     def _bridged(self, times: Floats, seen: Ints, known: Floats, body: Body) -> Floats:

@@ -7,8 +7,8 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.model import Body
-from kinegraph_core.dials import DIALS
-from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.frames import NANOSECONDS, People, SkeletonFrame, Skeletons
+from motion_graph.config import AnimationConfig
 from motion_graph.coordinates import to_coordinates, to_pose
 from motion_graph.graph.resources import LibraryResources
 from motion_graph.partner import Partner, PartnerSearch
@@ -28,9 +28,12 @@ class _Legs:
     def __init__(self) -> None:
         self._holder: FootLock | None = None
 
-    def locked(self, elapsed: float, pose: Floats, body: Body, strength: LockStrength, speeds: Floats | None) -> Floats:
+    def locked(
+        self, elapsed: float, pose: Floats, body: Body, strength: LockStrength | None, speeds: Floats | None
+    ) -> Floats:
+        """With no strength the feet are left free."""
         points = foot_points(body, pose)
-        if self._holder is None or not DIALS.foot_locking:
+        if self._holder is None or strength is None:
             self._holder = FootLock(points)
             return pose
         return with_feet_at(body, pose, self._holder.update(elapsed, points, body, strength, speeds))
@@ -49,32 +52,38 @@ class _Track:
         self._legs, self._partner_legs, self._partner = _Legs(), _Legs(), Partner()
         self._partner_search: PartnerSearch | None = None
 
-    def process(self, raw_frame: RawFrame) -> SkeletonFrame:
+    def process(self, raw_frame: RawFrame, config: AnimationConfig) -> SkeletonFrame:
         time, elapsed = (raw_frame.stamp - self._origin) / NANOSECONDS, (raw_frame.stamp - self.stamp) / NANOSECONDS
         unseen, self.stamp = (raw_frame.stamp - self.seen.stamp) / NANOSECONDS, raw_frame.stamp
         if raw_frame.frame is None:
             self._bridge = self._bridge or Bridge(self._resources, self._shown, self._filter.velocity, self.seen.body)
             confidence = bridged_confidence(self.seen.confidence, unseen)
-            frame = replace(self.seen, stamp=raw_frame.stamp, confidence=confidence, bridged=True)
+            frame = replace(self.seen, stamp=raw_frame.stamp, confidence=confidence, bridged=True, markers=None)
             self._shown = self._bridge.at(unseen)
         else:
             frame = self.seen = raw_frame.frame
-            self._shown = self._follow(time, elapsed, unseen, raw_frame)
+            self._shown = self._follow(time, elapsed, unseen, raw_frame, config.smoothing)
         strength = MEASURED if raw_frame.foot_speeds is None else LIVE_REPLAY
-        pose = self._legs.locked(elapsed, to_pose(self._shown), frame.body, strength, raw_frame.foot_speeds)
-        return replace(frame, pose=pose, partner=self._partner_pose(time, elapsed, pose, raw_frame))
+        pose = self._legs.locked(
+            elapsed, to_pose(self._shown), frame.body, strength if config.foot_locking else None, raw_frame.foot_speeds
+        )
+        return replace(
+            frame, pose=pose, partner=self._partner_pose(time, elapsed, pose, raw_frame, config.foot_locking)
+        )
 
-    def _follow(self, time: float, elapsed: float, unseen: float, raw_frame: RawFrame) -> Floats:
+    def _follow(self, time: float, elapsed: float, unseen: float, raw_frame: RawFrame, smoothing: float) -> Floats:
         measured = to_coordinates(self.seen.pose, self._shown)
         if self._bridge is not None:
             expected, self._bridge = self._bridge.at(unseen), None
             self._filter, self._miss, self._found = CausalFilter(measured), expected - measured, time - elapsed / 2
         elif elapsed:
-            filtered = self._filter.update(elapsed, measured)
+            filtered = self._filter.update(elapsed, measured, smoothing)
             measured = filtered if raw_frame.foot_speeds is None else measured
         return measured + self._miss * (1 + math.cos(math.pi * min((time - self._found) / _BLEND_OUT, 1.0))) / 2
 
-    def _partner_pose(self, time: float, elapsed: float, performer: Floats, raw_frame: RawFrame) -> Floats | None:
+    def _partner_pose(
+        self, time: float, elapsed: float, performer: Floats, raw_frame: RawFrame, locking: bool
+    ) -> Floats | None:
         if self._resources.partner is None:
             return None
         features, body = raw_frame.partner, self.seen.body
@@ -89,24 +98,24 @@ class _Track:
         else:
             self._partner_search = None
         pose = self._partner.pose(time, features, performer, body)
-        return self._partner_legs.locked(elapsed, pose, body, ANIMATED, features.foot_speeds)
+        return self._partner_legs.locked(elapsed, pose, body, ANIMATED if locking else None, features.foot_speeds)
 
 
 class OnlinePostProcessor:
-    """Gives each draft's frame at once, or none if nobody was seen lately."""
+    """Answers each raw frame at once, with nobody if the person was not seen lately."""
 
     def __init__(self, resources: LibraryResources) -> None:
         self._resources = resources
         self._track: _Track | None = None
 
-    def push(self, raw_frame: RawFrame) -> list[SkeletonFrame]:
+    def push(self, raw_frame: RawFrame, config: AnimationConfig) -> list[Skeletons]:
         track = self._track
         if track and not track.stamp < raw_frame.stamp <= track.seen.stamp + (LONGEST_BRIDGE + 1e-3) * NANOSECONDS:
             self._track = None
         if self._track is None and raw_frame.frame is not None:
             self._track = _Track(self._resources, raw_frame.frame)
-        return [] if self._track is None else [self._track.process(raw_frame)]
+        return [People.of(raw_frame.stamp, self._track.process(raw_frame, config) if self._track else None)]
 
-    def flush(self) -> list[SkeletonFrame]:
+    def flush(self) -> list[Skeletons]:
         self._track = None
         return []

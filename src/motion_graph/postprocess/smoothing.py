@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.dials import DIALS
 from kinegraph_core.optimization.banded import derivative_rows, penalized
 from motion_graph.coordinates import QUATERNION
 
@@ -32,10 +31,10 @@ class CausalFilter:
         self.value, self.velocity = start, np.zeros_like(start)
         self._moving = False
 
-    def update(self, elapsed: float, measured: Floats) -> Floats:
+    def update(self, elapsed: float, measured: Floats, time_constant: float) -> Floats:
         predicted = self.value + self.velocity * elapsed
         miss = measured - predicted
-        alpha = -math.expm1(-elapsed / DIALS.smoothing) if self._moving and DIALS.smoothing else 1.0
+        alpha = -math.expm1(-elapsed / time_constant) if self._moving and time_constant else 1.0
         jumped = np.abs(miss) > _JUMP
         jumped[QUATERNION] = np.abs(miss[QUATERNION]).max() > _JUMP / 2
         self.value = np.where(jumped, measured, predicted + alpha * miss)

@@ -17,6 +17,7 @@ from kinegraph_core.numerics.hamming import hamming
 from kinegraph_core.optimization.posed import stepped
 from kinegraph_core.runtime.compiled import float32, kernel, leaf
 from pose_estimator.common.placement import centre_of
+from pose_estimator.estimator import CausalEstimator
 from pose_estimator.features.crop import VIEWS, crop_views
 from pose_estimator.features.examples import POSITIONS, YAW_BINS, YAW_STEP, rendered_moments
 from pose_estimator.features.filters import WORDS
@@ -64,7 +65,7 @@ def _by_node(costs: Floats, prototype_of_node: Ints) -> Ints:
     return out
 
 
-class FeatureEstimator:
+class FeatureEstimator(CausalEstimator):
     """The vision half of Ren et al.'s system. The graph search takes over from its `match_costs`."""
 
     def __init__(self, model: FeatureModel, rig: Rig, library: MotionLibrary, height: float | None = None) -> None:

@@ -2,22 +2,23 @@
 
 from dataclasses import replace
 
+from kinegraph_core.config import LibraryConfig
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.motion.library import MotionLibrary, load_library
 from kinegraph_core.optimization.local_model import PoseExamples
-from kinegraph_core.settings import Settings
 from pose_estimator.common.warm_up import standing_observation
+from pose_estimator.config import EstimatorConfig
 from pose_estimator.fusion.initialization import standing_keypoints
 from pose_estimator.fusion.tracker import Tracker
 
 
-def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool = False) -> Tracker:
+def create(config: EstimatorConfig, rig: Rig, library: MotionLibrary) -> Tracker:
     # The starter library covers what the user's may lack, such as sitting.
-    starter = [load_library(Settings(settings.source))] if settings.motions else []
-    tracker = Tracker(rig, PoseExamples(library, *starter), settings.height)
-    if live:
-        _warm_up(tracker, rig, keypoints=settings.wants_keypoints)
+    starter = [load_library(LibraryConfig())] if config.library.motions else []
+    tracker = Tracker(rig, PoseExamples(library, *starter), config.height, revising=not config.live)
+    if config.live:
+        _warm_up(tracker, rig, keypoints=config.keypoints)
     return tracker
 
 

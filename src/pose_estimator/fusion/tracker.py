@@ -1,18 +1,22 @@
 """Follows the performer from frame to frame, and starts again by lookup when the fit goes bad."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
+from kinegraph_core.frames import NANOSECONDS, Estimates, Observation, People, PoseEstimate
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.optimization.local_model import PoseExamples
 from kinegraph_core.optimization.posed import Posed
 from kinegraph_core.optimization.solver import Term
+from pose_estimator.estimator import Estimator
 from pose_estimator.fusion.fitter import FittedPose, PoseFitter
 from pose_estimator.fusion.initialization import Initializer
 from pose_estimator.fusion.performer import Performer
@@ -65,9 +69,26 @@ class _Frame:
         return PoseEstimate(self.evidence.stamp, self.fitted.posed.pose, self.fitted.posed.body, self.confidence)
 
 
-class Tracker:
-    def __init__(self, rig: Rig, examples: PoseExamples, height: float | None) -> None:
-        self._rig, self._height = rig, height
+class TrackState(Enum):
+    """What became of the last frame set, which decides how the next one is fitted."""
+
+    SEARCHING = auto()
+    """There is no track. The next fit starts from a lookup in the motion library."""
+    INITIALIZED = auto()
+    """A lookup gave the pose, which has no velocity yet."""
+    TRACKING = auto()
+    """The pose followed from the one before, so the next is predicted from both."""
+    RECOVERED = auto()
+    """A search replaced the pose or a limb. The jump is no velocity, and earlier frames may have been wrong."""
+    COASTING = auto()
+    """There was no fit. For a short time the last pose still serves as a start."""
+
+
+class Tracker(Estimator):
+    """If `revising`, it holds each estimate back for as long as a later frame may improve it."""
+
+    def __init__(self, rig: Rig, examples: PoseExamples, height: float | None, *, revising: bool = False) -> None:
+        self._rig, self._height, self._revising = rig, height, revising
         self._fitter, self._initializer = PoseFitter(examples), Initializer(rig, examples)
         moves = [partial(self._fitter.with_limb_moved, limb=limb) for limb in self._fitter.limbs]
         hands, legs = self._fitter.with_hands_swapped, self._fitter.with_legs_swapped
@@ -79,29 +100,43 @@ class Tracker:
         self._performer = Performer(self._height)
         self._fitter.priors.forget()
         self._history: deque[_Frame] = deque(maxlen=_HISTORY)
-        self._continuous = self._jumped = self._revised_start = False
+        self.state, self.latest, self._revised_start = TrackState.SEARCHING, None, False
+        self._held: dict[int, PoseEstimate | None] = {}
         self._checks: list[float] = []
         self._usual, self._turn, self._last_stamp, self._time, self._thinnest = 0.0, 0, 0, 0.0, 0.0
         self._last_challenge = self._last_routine = self._last_relief = self._last_whole = -np.inf
 
+    def push(self, observation: Observation) -> list[Estimates]:
+        self._held[observation.stamp] = self.latest = self.estimate(observation)
+        if not self._revising:
+            return self._released()
+        self._held.update((revised.stamp, revised) for revised in self.look_back())
+        return self._released(before=self._history[0].evidence.stamp if self._history else math.inf)
+
+    def flush(self) -> list[Estimates]:
+        if self._revising:
+            self._held.update((revised.stamp, revised) for revised in self.look_back(last=True))
+        return self._released()
+
+    def _released(self, before: float = math.inf) -> list[Estimates]:
+        stamps = list(takewhile(lambda stamp: stamp < before, self._held))
+        return [People.of(stamp, self._held.pop(stamp)) for stamp in stamps]
+
     def estimate(self, observation: Observation) -> PoseEstimate | None:
-        """It takes two views to start, and one to go on."""
+        """The pose as it is first found. It takes two views to start, and one to go on."""
         self._time = time = self._time + min(abs(observation.stamp - self._last_stamp) / NANOSECONDS, _LONGEST_TICK)
+        self._last_stamp = observation.stamp
         # Frames that were dropped under load are no loss of the performer, and starting again would add to the load.
-        only_dropped = bool(self._history) and self._history[-1].evidence.stamp == self._last_stamp
-        longest, self._last_stamp = _LONGEST_DROP if only_dropped else _LOST_AFTER, observation.stamp
-        following = (
-            bool(self._history) and 0 < observation.stamp - self._history[-1].evidence.stamp <= longest * NANOSECONDS
-        )
-        self._jumped = False
-        if all(seen is None for seen in (*observation.silhouettes, *observation.keypoints)):
-            return None
-        if not (found := self._follow(observation, time) if following else self._start(observation, time)):
+        longest = _LOST_AFTER if self.state is TrackState.COASTING else _LONGEST_DROP
+        if self._history and not 0 < observation.stamp - self._history[-1].evidence.stamp <= longest * NANOSECONDS:
+            self.state = TrackState.SEARCHING
+        searching = self.state is TrackState.SEARCHING
+        found = None if observation.is_empty else (self._start if searching else self._follow)(observation, time)
+        confidence = (1 - found[2].share / _HOPELESS) * min(0.5 * found[0].cameras, 1.0) if found else 0.0
+        if not (found and confidence > 0 and np.isfinite(found[1].cost)):
+            self.state = TrackState.SEARCHING if searching else TrackState.COASTING
             return None
         evidence, fitted, residuals = found
-        confidence = (1 - residuals.share / _HOPELESS) * min(0.5 * evidence.cameras, 1.0)
-        if not (confidence > 0 and np.isfinite(fitted.cost)):
-            return None
         self._usual += (0.02 if residuals.share > self._usual else 0.1) * (residuals.share - self._usual)
         if self._thinnest and time - self._last_whole > _FURNITURE_PERIOD:
             self._last_whole = time
@@ -112,7 +147,6 @@ class Tracker:
                 self._thinnest = 0.0
         if confidence > _GOOD and residuals.share < self._usual + _BAD_FIT:
             self._performer.learn(evidence, fitted)
-        self._continuous = following and not self._jumped
         self._history.append(_Frame(evidence, fitted, confidence))
         return self._history[-1].estimate
 
@@ -123,7 +157,7 @@ class Tracker:
         before the performer's body and colours were known.
         """
         opening = not self._revised_start and (last or len(self._history) == _HISTORY)
-        if not (opening or self._jumped) or not self._history:
+        if not (opening or self.state is TrackState.RECOVERED) or not self._history:
             return []
         self._revised_start |= opening
         performer, later, revised = self._performer, [self._history[-1]], []
@@ -139,7 +173,8 @@ class Tracker:
             self._history[index] = _Frame(evidence, fitted, frame.confidence)
             later.append(self._history[index])
             revised.append(later[-1].estimate)
-        self._continuous |= bool(revised)
+        if revised and self.state is TrackState.RECOVERED:
+            self.state = TrackState.TRACKING
         return revised
 
     def _scene(self, observation: Observation, pose: Floats, trust: float = 1.0) -> Evidence:
@@ -173,11 +208,12 @@ class Tracker:
             performer.start_over(fitted.posed.body.height)
             self._usual = residuals.share
         self._history.clear()
+        self.state = TrackState.INITIALIZED
         self._checks = [time + delay for delay in _CHECKS]
         return evidence, fitted, residuals
 
     def _follow(self, observation: Observation, time: float) -> tuple[Evidence, FittedPose, Residuals]:
-        recent = [self._history[-2], self._history[-1]] if self._continuous else [self._history[-1]]
+        recent = [self._history[-2], self._history[-1]] if self.state is TrackState.TRACKING else [self._history[-1]]
         start, smoothness = _predict(recent, observation.stamp)
         evidence = self._scene(observation, start, 1 / (1 + (self._usual / _CLUTTER) ** 2))
         fitted = self._fitter.fit(evidence, self._performer.body, start, smoothness)
@@ -199,7 +235,7 @@ class Tracker:
                 if rival.posed.rotations[0, :, 0] @ better.posed.rotations[0, :, 0] < 0.5:
                     self._performer.distrust()
                 better, residuals = rival, evidence.residuals(rival.posed)
-        self._jumped = better is not fitted
+        self.state = TrackState.TRACKING if better is fitted else TrackState.RECOVERED
         return evidence, better, residuals
 
     def _with_limbs_recovered(

@@ -4,7 +4,8 @@ from kinegraph_core.formats.marks import Marks, read_marks
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.motion.library import MotionLibrary
 from kinegraph_core.runtime.storage import ArrayFormat, Arrays
-from kinegraph_core.settings import Settings
+from pose_estimator.config import EstimatorConfig
+from pose_estimator.guided.estimator import ClipEstimator
 from pose_estimator.guided.reference_library import ReferenceLibrary, reference_library_arrays
 from pose_estimator.guided.selection import ReferenceSelector
 from pose_estimator.guided.synthesizer import MotionSynthesizer
@@ -28,8 +29,9 @@ def create_selector(library: MotionLibrary) -> ReferenceSelector:
     return ReferenceSelector(_reference_library(library, arrays), VoteTables(arrays))
 
 
-def create(settings: Settings, rig: Rig, library: MotionLibrary) -> MotionSynthesizer:
-    marks, selector = read_marks(settings.marks) if settings.marks else Marks(), create_selector(library)
-    return MotionSynthesizer(
-        rig[0], library, selector, height=settings.height, key_times=marks.key_times, moments=marks.moments
+def create(config: EstimatorConfig, rig: Rig, library: MotionLibrary) -> ClipEstimator:
+    marks, selector = read_marks(config.marks) if config.marks else Marks(), create_selector(library)
+    synthesizer = MotionSynthesizer(
+        rig[0], library, selector, height=config.height, key_times=marks.key_times, moments=marks.moments
     )
+    return ClipEstimator(synthesizer)

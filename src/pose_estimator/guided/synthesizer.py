@@ -60,6 +60,12 @@ class MotionSynthesizer:
     def solve(
         self, keypoints: Mapping[int, Floats | None], turns: Mapping[int, Floats] | None = None
     ) -> dict[int, PoseEstimate | None]:
+        """The estimate of each frame, with its camera, in a world whose floor is z = 0.
+
+        Args:
+            keypoints: By the stamps of all the video's frames, in order.
+            turns: By the same stamps, the rotation from the first frame's camera axes to that frame's; None if still.
+        """
         stamps = list(keypoints)
         estimates: dict[int, PoseEstimate | None] = dict.fromkeys(stamps)
         nobody = np.tile(MISSING, (KEYPOINTS, 1))

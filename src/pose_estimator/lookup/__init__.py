@@ -10,13 +10,12 @@ from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.motion.library import MotionLibrary
 from kinegraph_core.optimization.local_model import PoseExamples
-from kinegraph_core.settings import Settings
 from pose_estimator.common.warm_up import standing_observation, standing_pose
+from pose_estimator.config import EstimatorConfig
 from pose_estimator.lookup.gallery import Gallery
 from pose_estimator.lookup.refiner import Refiner
 from pose_estimator.lookup.splines import LENGTH
 from pose_estimator.lookup.tracker import LookupTracker
-from pose_estimator.methods import METHODS
 
 # Cameras whose elevations round to the same multiple of this many radians share one gallery.
 _ELEVATION_STEP = np.radians(5)
@@ -27,13 +26,14 @@ def elevation_of(camera: Camera) -> float:
     return round(float(np.arcsin(-camera.rotation[2, 2].clip(-0.98, 0.98))) / _ELEVATION_STEP) * float(_ELEVATION_STEP)
 
 
-def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool = False) -> LookupTracker:
-    options = METHODS["lookup"].chosen(settings)
+def create(config: EstimatorConfig, rig: Rig, library: MotionLibrary) -> LookupTracker:
+    options = config.options
     gallery = Gallery(library, elevation_of(rig[0]), kinetic_jumps=options["mirrors"] == "on")
     refiner = Refiner(PoseExamples(library))
-    if live:
-        _warm_up(library, gallery, refiner, keypoints=settings.wants_keypoints)
-    return LookupTracker(rig, library, gallery, refiner, settings.height, order=int(options["order"]))
+    if config.live:
+        _warm_up(library, gallery, refiner, keypoints=config.keypoints)
+    delay = config.method.delay if config.live else None
+    return LookupTracker(rig, library, gallery, refiner, config.height, order=int(options["order"]), delay=delay)
 
 
 def _warm_up(library: MotionLibrary, gallery: Gallery, refiner: Refiner, *, keypoints: bool) -> None:
@@ -49,5 +49,5 @@ def _warm_up(library: MotionLibrary, gallery: Gallery, refiner: Refiner, *, keyp
     )
     throwaway = LookupTracker(Rig((pair[0],)), library, gallery, refiner, None)
     for n in range(LENGTH):
-        throwaway.estimate(replace(seen, stamp=n * NANOSECONDS // 25))
-    throwaway.commit(last=True)
+        throwaway.push(replace(seen, stamp=n * NANOSECONDS // 25))
+    throwaway.flush()

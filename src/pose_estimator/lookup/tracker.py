@@ -10,10 +10,10 @@ from kinegraph_core.body.kinematics import lowest_point, sphere_centres
 from kinegraph_core.body.model import HEIGHT_LIMITS, STANDARD_HEIGHT, Body
 from kinegraph_core.body.poses import blend
 from kinegraph_core.body.skeleton import POSE_SIZE
-from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
+from kinegraph_core.frames import NANOSECONDS, Estimates, Observation, People, PoseEstimate
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.motion.library import MotionLibrary
-from kinegraph_core.settings import SINGLE_VIEW_DELAY
+from pose_estimator.estimator import Estimator
 from pose_estimator.lookup.chain import Chain
 from pose_estimator.lookup.gallery import Gallery
 from pose_estimator.lookup.refiner import Refiner
@@ -50,7 +50,9 @@ class _Visit:
     """How far the standard-sized body's lowest point lay below the camera."""
 
 
-class LookupTracker:
+class LookupTracker(Estimator):
+    """With a `delay` in seconds, estimates are final that long after their images; with None, at the end of a visit."""
+
     def __init__(
         self,
         rig: Rig,
@@ -60,22 +62,42 @@ class LookupTracker:
         height: float | None,
         *,
         order: int = 2,
+        delay: float | None = None,
     ) -> None:
-        self._library = library
+        self._library, self._delay = library, delay
         self._rig, self._gallery, self._refiner, self._height = rig, gallery, refiner, height
         self._chain = Chain(gallery, order=order)
         self._visit: _Visit | None = None
-        self._done: list[tuple[int, PoseEstimate | None]] = []
+        self._done: deque[Estimates] = deque()
 
-    def estimate(self, observation: Observation) -> PoseEstimate | None:
-        """Takes the observation in. Its estimate comes later, from `commit`."""
+    def push(self, observation: Observation) -> list[Estimates]:
+        """Estimates become final in batches. Live, they leave one for each observation, so that motion looks even."""
+        self._observe(observation)
+        if self._delay is None:
+            return []
+        if (visit := self._visit) and len(visit.waiting) >= LENGTH:
+            first, before, newest = (visit.waiting[n].stamp for n in (0, -2, -1))
+            if 2 * newest - before - first > self._delay * NANOSECONDS:
+                self._advance(visit, stretches=1)
+        released = [self._done.popleft()] if self._done else []
+        while self._done and self._done[0].stamp <= observation.stamp - self._delay * NANOSECONDS:
+            released.append(self._done.popleft())
+        return released
+
+    def flush(self) -> list[Estimates]:
+        if self._visit:
+            self._end_visit(self._visit)
+        done, self._done = self._done, deque()
+        return list(done)
+
+    def _observe(self, observation: Observation) -> None:
         stamp, keypoints = observation.stamp, observation.keypoints[0] if observation.keypoints else None
         if self._visit and not 0 < stamp - self._visit.last_seen <= _GONE_AFTER * NANOSECONDS:
             self._end_visit(self._visit)
         found = retrieve(self._gallery, self._rig[0], observation.silhouettes[0], keypoints, self._chain.promising())
         if found is None and self._visit is None:
-            self._done.append((stamp, None))
-            return None
+            self._done.append(People(stamp))
+            return
         self._visit = visit = self._visit or _Visit(stamp)
         evidence = Evidence.untraced(self._rig, observation, found.place) if found else None
         visit.last_seen = stamp if found else visit.last_seen
@@ -83,25 +105,12 @@ class LookupTracker:
         self._chain.push(stamp / NANOSECONDS, found)
         if len(visit.waiting) > _MOST_WAITING:
             self._advance(visit, stretches=_MOST_WAITING // (2 * LENGTH))
-        return None
-
-    def commit(self, last: bool = False) -> list[tuple[int, PoseEstimate | None]]:
-        """The results that are final, one for each observation, in order; all that are left if this is the `last`."""
-        visit = self._visit
-        if visit and last:
-            self._end_visit(visit)
-        elif visit and len(visit.waiting) >= LENGTH:
-            first, before, newest = (visit.waiting[n].stamp for n in (0, -2, -1))
-            if 2 * newest - before - first > SINGLE_VIEW_DELAY * NANOSECONDS:
-                self._advance(visit, stretches=1)
-        done, self._done = self._done, []
-        return done
 
     def _end_visit(self, visit: _Visit) -> None:
         seen = [frame.stamp for frame in visit.waiting if frame.evidence]
         if visit.soles or (seen and seen[-1] - seen[0] >= _GONE_AFTER * NANOSECONDS):
             self._advance(visit, stretches=None)
-        self._done += [(frame.stamp, None) for frame in visit.waiting]
+        self._done += [People(frame.stamp) for frame in visit.waiting]
         self._visit = None
         self._chain.clear()
         self._refiner.clear()
@@ -133,7 +142,9 @@ class LookupTracker:
                 lowest = float(lowest_point(body, sphere_centres(body, frame.pose)))
                 visit.soles.append(self._rig[0].position[2] - lowest)
         drop = float(np.percentile(visit.soles, 100 - _FLOOR_PERCENTILE)) if visit.soles else 1.0
-        self._done += [(frame.stamp, self._on_the_floor(frame, body, share, drop)) for frame, body, share in results]
+        self._done += [
+            People.of(frame.stamp, self._on_the_floor(frame, body, share, drop)) for frame, body, share in results
+        ]
         del frames[: len(results)]
         self._chain.forget(len(results))
 

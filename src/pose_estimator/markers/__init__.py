@@ -9,7 +9,7 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, Observation
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.motion.library import MotionLibrary
-from kinegraph_core.settings import Settings
+from pose_estimator.config import EstimatorConfig
 from pose_estimator.markers.estimator import MarkerEstimator
 from pose_estimator.markers.marker_set import load_marker_set
 from pose_estimator.markers.neighbour_graph import MarkerExamples
@@ -19,8 +19,8 @@ from pose_estimator.markers.relabelling import Relabeller
 _FEWEST_FOR_ONE_CAMERA = 9
 
 
-def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool = False) -> MarkerEstimator:
-    markers = load_marker_set(settings.marker_set)
+def create(config: EstimatorConfig, rig: Rig, library: MotionLibrary) -> MarkerEstimator:
+    markers = load_marker_set(config.marker_set)
     if len(rig) == 1 and len(markers.names) < _FEWEST_FOR_ONE_CAMERA:
         raise KinegraphError(
             f"One camera needs at least {_FEWEST_FOR_ONE_CAMERA} markers, but the set has {len(markers.names)}. "
@@ -28,8 +28,8 @@ def create(settings: Settings, rig: Rig, library: MotionLibrary, *, live: bool =
         )
     examples = MarkerExamples(library, markers)
     relabeller = Relabeller(examples)
-    estimator = MarkerEstimator(rig, examples, relabeller, settings.height, settings.performer)
-    if not live:
+    estimator = MarkerEstimator(rig, examples, relabeller, config.height, config.performer)
+    if not config.live:
         return estimator
     # An understudy compiles the kernels.
     throwaway, points = (

@@ -11,6 +11,7 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, Observation, PoseEstimate
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.optimization.local_model import LocalPrior
+from pose_estimator.estimator import CausalEstimator
 from pose_estimator.markers.calibration import T_POSE, calibrate
 from pose_estimator.markers.control import MarkerDetections
 from pose_estimator.markers.labelling import SpotRays
@@ -30,7 +31,7 @@ _HALF_CONFIDENCE = 0.03
 _FEWEST_MARKERS = 3
 
 
-class MarkerEstimator:
+class MarkerEstimator(CausalEstimator):
     def __init__(
         self, rig: Rig, examples: MarkerExamples, relabeller: Relabeller, height: float | None, performer: Path | None
     ) -> None:
@@ -60,7 +61,7 @@ class MarkerEstimator:
         markers = LabelledMarkers(self._markers.names, points, views)
         return PoseEstimate(observation.stamp, synthesis.posed.pose, synthesis.posed.body, confidence, markers=markers)
 
-    def finish(self) -> None:
+    def check_source(self) -> None:
         """At the end of a source: an error if markers were seen but could never be used."""
         if self._synthesizer is not None:
             return
@@ -104,7 +105,7 @@ class MarkerEstimator:
             self._first_seen = time if self._first_seen is None else self._first_seen
             self._counts = np.append(self._counts[-2000:], count)
             if time - self._first_seen > _T_POSE_WITHIN:
-                self.finish()
+                self.check_source()
 
     def _from_spots(self, spots: Spots, time: float) -> tuple[MarkerDetections, Synthesis] | None:
         rays = SpotRays(self._rig, spots)

@@ -21,6 +21,7 @@ from kinegraph_core.optimization.solver import solve
 from kinegraph_core.optimization.terms import JointLimits, PointTerm
 from pose_estimator.common.placement import centre_of, silhouette_moments
 from pose_estimator.common.turning import about_z
+from pose_estimator.estimator import CausalEstimator
 from pose_estimator.terms.library_prior import local_prior
 from pose_estimator.voxels.examples import hull_of, target_of
 from pose_estimator.voxels.hull import VOXELS_PER_HEIGHT, Hull, carve
@@ -50,7 +51,7 @@ def _widest_gap(rig: Rig) -> float:
     return float(np.diff(bearings, append=bearings[0] + np.pi).max())
 
 
-class VoxelEstimator:
+class VoxelEstimator(CausalEstimator):
     """Each frame stands alone; only the performer's height is kept.
 
     Attributes:
@@ -98,7 +99,7 @@ class VoxelEstimator:
     def voxels(self) -> Floats | None:
         return self.hull.points if self.hull else None
 
-    def finish(self) -> None:
+    def check_source(self) -> None:
         """At the end of a source: an error if somebody was seen, but the hull was always empty."""
         if self._frames and not self._found:
             raise KinegraphError(

@@ -37,6 +37,7 @@ class Background:
         scale: The side of a working pixel, in the camera's pixels.
         pixels: (5, rows, columns) uint8: blue, green, red, and the extra tolerance of luma and of chroma.
         cells: The same, at each cell's spot.
+        sensitivity: Divides the difference from this background that is taken for noise.
     """
 
     def __init__(self, images: Sequence[Image]) -> None:
@@ -47,7 +48,15 @@ class Background:
         self.pixels: Ints = np.array([*cv2.split(colour), *_tolerances(colour, flicker)])
         self.cells: Ints = self.pixels[:, SPOT::CELL, SPOT::CELL].copy()
         self.whole = CellBox(0, 0, self.cells.shape[2], self.cells.shape[1])
-        self._refreshes = 0
+        self.sensitivity, self._refreshes = 1.0, 0
+
+    def assign(self, other: "Background") -> None:
+        """Take over another model of the same camera. Whoever holds this one goes on undisturbed."""
+        self.pixels[:], self.cells[:] = other.pixels, other.cells
+
+    def image(self, size: tuple[int, int]) -> Image:
+        """The empty scene at this width and height."""
+        return cv2.resize(cv2.merge(list(self.pixels[:3])), size)
 
     def refresh(self, image: ImageLike, gain: Floats, spared: CellBox | None) -> None:
         """Follow slow changes of light, outside the window that holds the performer."""

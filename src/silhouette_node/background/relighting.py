@@ -37,7 +37,7 @@ class Relighter:
     """Watches one camera. Mending always starts from the captured background, so that errors never add up."""
 
     def __init__(self, captured: Background) -> None:
-        self._captured = captured
+        self._captured = copy.deepcopy(captured)
         self._looked_at, self._period, self._doubted = 0, _PERIOD, False
 
     def relight(self, stamp: int, image: ImageLike, current: Background) -> Background | None:

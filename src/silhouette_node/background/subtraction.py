@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
-from kinegraph_core.dials import DIALS
 from kinegraph_core.images import ImageLike
 from kinegraph_core.numerics.byte_rows import copy_box
 from kinegraph_core.runtime.compiled import float32, kernel, leaf
@@ -47,6 +46,7 @@ class Exposure:
     """The typical difference that remains in luma and in chroma, in grey levels."""
     contrast: float
     """As a share of the background's."""
+    sensitivity: float = 1.0
 
     @property
     def blind(self) -> bool:
@@ -57,15 +57,15 @@ class Exposure:
     @property
     def tolerated(self) -> Floats:
         """The noise that gives the tolerance that the user's sensitivity asks for."""
-        if DIALS.sensitivity == 1:
+        if self.sensitivity == 1:
             return self.noise
-        return ((MIN_TOLERANCE + NOISE_MARGIN * self.noise) / DIALS.sensitivity - MIN_TOLERANCE) / NOISE_MARGIN
+        return ((MIN_TOLERANCE + NOISE_MARGIN * self.noise) / self.sensitivity - MIN_TOLERANCE) / NOISE_MARGIN
 
 
 def measure_exposure(image: ImageLike, background: Background) -> Exposure:
     """Robust to a performer who fills less than half of the image."""
     measures = _measure(background.whole.spots(image, background.scale, _STRIDE), background.cells)
-    return Exposure(measures[:3], measures[3:5], float(measures[5]))
+    return Exposure(measures[:3], measures[3:5], float(measures[5]), background.sensitivity)
 
 
 def classify(image: Image, model: Ints, exposure: Exposure, left: int = 0, top: int = 0) -> Ints:

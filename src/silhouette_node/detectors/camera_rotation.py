@@ -40,8 +40,6 @@ class CameraTurns:
     """Follows corners while the video is decoded. Which of them lie on the person need be known only afterwards."""
 
     def __init__(self, camera: Camera) -> None:
-        # On images this small, OpenCV's thread pool costs more than it saves.
-        cv2.setNumThreads(1)
         self._scale = 1 / int(np.ceil(np.sqrt(np.prod(camera.size) / _PIXELS)))
         self._camera = camera.resized((round(camera.size[0] * self._scale), round(camera.size[1] * self._scale)))
         self._seen: dict[int, tuple[Ints, Floats]] = {}

@@ -93,48 +93,72 @@ def _search(model: LandmarkModel, image: Image, windows: Iterable[Roi], colours:
     return best and settled(model, image, best.window)
 
 
-def detect_clip(
-    model: LandmarkModel, rig: Rig, fps: float, images: Iterable[Image], poses: Mapping[int, Floats]
-) -> list[Floats | None]:
-    """The keypoints in each image: of the most prominent person at first, and of the same one from then on.
+class ClipDetector:
+    """Finds the most prominent person at first, and the same one from then on.
 
     Args:
         poses: Whole poses that the user marked, by frame. They say whom to follow. Without any, somebody else
             takes the place of a person who has left.
+        store: Holds the images in which nobody was found, until the person can be followed back through them.
+
+    Attributes:
+        people: The keypoints in each image so far.
     """
-    sizes = [cycle(search_windows(rig, share)) for share in SEARCH_SIDES]
-    search: Iterator[Roi] = (next(size)[1] for size in cycle(sizes))
-    patience, tries, first_marked = PATIENCE * fps, _FIRST_TRIES, min(poses, default=0)
-    people: list[Floats | None] = []
-    follower: _Follower | None = None
-    colours: Floats | None = None
-    unseen: list[tuple[int, int]] = []
+
+    def __init__(
+        self, model: LandmarkModel, rig: Rig, fps: float, poses: Mapping[int, Floats], store: FrameStore
+    ) -> None:
+        self._model, self._poses, self._store = model, poses, store
+        sizes = [cycle(search_windows(rig, share)) for share in SEARCH_SIDES]
+        self._search: Iterator[Roi] = (next(size)[1] for size in cycle(sizes))
+        self._patience, self._tries, self._first_marked = PATIENCE * fps, _FIRST_TRIES, min(poses, default=0)
+        self._follower: _Follower | None = None
+        self._colours: Floats | None = None
+        self._unseen: list[tuple[int, int]] = []
+        self.people: list[Floats | None] = []
+
+    def push(self, image: Image) -> None:
+        frame = len(self.people)
+        if frame in self._poses:
+            self._follower = _Follower(self._model, _window_on(self._poses[frame]))
+            self._colours = _colours(image, self._poses[frame])
+        detection = self._follower.step(image) if self._follower else None
+        if self._follower and self._follower.missed > self._patience:
+            self._follower, self._tries = None, _FIRST_TRIES
+        elif self._follower is None and frame >= self._first_marked:
+            detection, self._tries = (
+                _search(self._model, image, islice(self._search, self._tries), self._colours),
+                _TRIES,
+            )
+            stranger = detection and not _alike(image, detection, self._colours)
+            if detection and not (stranger and self._poses):
+                if stranger:
+                    _log.warning("From frame %d on, the joints may be another person's. See --marks.", frame)
+                self._follower, self._colours = (
+                    _Follower(self._model, detection.window),
+                    _colours(image, detection.keypoints),
+                )
+            else:
+                detection = None
+        self.people.append(detection.keypoints if detection else None)
+        if detection is None:
+            self._unseen.append((frame, len(self._store)))
+            self._store.append(image)
+            return
+        back = _Follower(self._model, detection.window)
+        while self._unseen and back.missed <= self._patience:
+            earlier, kept = self._unseen.pop()
+            if seen := back.step(self._store[kept]):
+                self.people[earlier] = seen.keypoints
+        self._unseen.clear()
+
+
+def detect_clip(
+    model: LandmarkModel, rig: Rig, fps: float, images: Iterable[Image], poses: Mapping[int, Floats]
+) -> list[Floats | None]:
+    """The keypoints in each image, by a `ClipDetector`."""
     with closing(FrameStore()) as store:
-        for frame, image in enumerate(images):
-            if frame in poses:
-                follower = _Follower(model, _window_on(poses[frame]))
-                colours = _colours(image, poses[frame])
-            detection = follower.step(image) if follower else None
-            if follower and follower.missed > patience:
-                follower, tries = None, _FIRST_TRIES
-            elif follower is None and frame >= first_marked:
-                detection, tries = _search(model, image, islice(search, tries), colours), _TRIES
-                stranger = detection and not _alike(image, detection, colours)
-                if detection and not (stranger and poses):
-                    if stranger:
-                        _log.warning("From frame %d on, the joints may be another person's. See --marks.", frame)
-                    follower, colours = _Follower(model, detection.window), _colours(image, detection.keypoints)
-                else:
-                    detection = None
-            people.append(detection.keypoints if detection else None)
-            if detection is None:
-                unseen.append((frame, len(store)))
-                store.append(image)
-                continue
-            back = _Follower(model, detection.window)
-            while unseen and back.missed <= patience:
-                earlier, kept = unseen.pop()
-                if seen := back.step(store[kept]):
-                    people[earlier] = seen.keypoints
-            unseen.clear()
-    return people
+        detector = ClipDetector(model, rig, fps, poses, store)
+        for image in images:
+            detector.push(image)
+    return detector.people

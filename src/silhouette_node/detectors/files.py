@@ -3,13 +3,13 @@
 import logging
 from pathlib import Path
 
+from kinegraph_core.config import MARKER_SUFFIXES
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.keypoints_csv import CsvClip
 from kinegraph_core.formats.openpose import OpenPoseClip, find_files
 from kinegraph_core.formats.video import ImageSource, probe_video
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.geometry.camera import Camera
-from kinegraph_core.settings import MARKER_SUFFIXES
 from kinegraph_core.sources.take import Take
 from silhouette_node.detectors.source import Detections, KeypointRequest
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from kinegraph_core.body.keypoints import HIPS, SHOULDERS, from_layout
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_bytes
 from kinegraph_core.images import ImageLike
+from silhouette_node.detectors.model_file import ModelUnavailableError, cached_model
 
 _SIDE, _POINTS, _HEAT_SIDE = 256, 39, 64
 _OUTPUTS = ((1, 5 * _POINTS), (1, 1), (1, _HEAT_SIDE, _HEAT_SIDE, _POINTS))
@@ -137,3 +139,10 @@ def _sharpened(point: Floats, heat: Floats) -> Floats:
 
 def _logistic(values: Floats) -> Floats:
     return 0.5 + 0.5 * np.tanh(values / 2)
+
+
+def load_model(path: Path | None = None) -> LandmarkModel:
+    """The user's file, or else the published model."""
+    if find_spec("ai_edge_litert") is None:
+        raise ModelUnavailableError("LiteRT, which runs the detector, is missing. Run `pip install ai-edge-litert`.")
+    return LandmarkModel(path or cached_model())

@@ -1,14 +1,12 @@
 """Follows marked joints through a clip, with no detector: the feature tracking of Park et al."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import closing
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.body.keypoints import KEYPOINTS, MISSING
-from kinegraph_core.formats.frame_store import FrameStore
 from kinegraph_core.formats.marks import Marks
 from silhouette_node.detectors.corrections import whole_poses
 from silhouette_node.detectors.patch_fit import PatchFigure, advance, extract
@@ -68,11 +66,8 @@ def _keypoints(figure: PatchFigure, size: tuple[int, int]) -> Floats:
     return np.where((inside & (sure >= _LEAST_MATCH))[:, None], np.c_[figure.joints, sure], MISSING)
 
 
-def track_clip(images: Iterable[Image], marks: Marks) -> list[Floats | None]:
+def track_clip(images: Sequence[Image], marks: Marks) -> list[Floats | None]:
     """The keypoints in each image; none at all if the marks reach beyond the clip."""
-    with closing(FrameStore()) as store:
-        for image in images:
-            store.append(image)
-        tracker = PatchTracker(store)
-        tracker.use(marks if marks.last_frame < len(store) else Marks())
-        return [tracker.keypoints(frame) for frame in range(len(store))]
+    tracker = PatchTracker(images)
+    tracker.use(marks if marks.last_frame < len(images) else Marks())
+    return [tracker.keypoints(frame) for frame in range(len(images))]

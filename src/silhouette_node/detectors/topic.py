@@ -7,6 +7,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.config import KeypointConfig
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_ros.compat.receiver import Receiver
@@ -27,9 +28,9 @@ _PROFILE = QoSProfile(depth=_KEPT, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class KeypointTopics:
-    def __init__(self, node: StageNode, rig: Rig) -> None:
-        self._node, self._decoder = node, KeypointDecoder(node.settings.keypoint_layout)
-        self._topics = keypoint_topics(node.settings.keypoint_topic or "", rig.names)
+    def __init__(self, node: StageNode, rig: Rig, config: KeypointConfig) -> None:
+        self._node, self._decoder = node, KeypointDecoder(config.layout)
+        self._topics = keypoint_topics(config.topic or "", rig.names)
         self._held: list[dict[int, list[Floats]]] = [{} for _ in rig]
         self._heard: float | None = None
         # A receiver of its own can wait for keypoints without handing over the next frame set meanwhile.

@@ -4,20 +4,18 @@ from collections.abc import Sequence
 
 from kinegraph_core.frames import FrameSet, Observation, PoseEstimate
 from kinegraph_core.geometry.camera import Rig
-from kinegraph_core.settings import Settings
-from kinegraph_core.sources.take import Take
 from silhouette_node.background.model import Background
 from silhouette_node.markers.detection import SpotDetector
 from silhouette_node.markers.glints import BLUE, Y
 from silhouette_node.markers.matching import match_spots
-from silhouette_node.segmentation.segmenter import check_sizes, load_backgrounds
+from silhouette_node.segmentation.segmenter import check_sizes
 
 
 class MarkerObserver:
     """Takes the segmenter's place for methods that use markers. It cuts no silhouettes, and passes 3D markers on."""
 
     def __init__(self, rig: Rig, backgrounds: Sequence[Background]) -> None:
-        self._rig = rig
+        self._rig, self.blind = rig, [False] * len(rig)
         self._detectors = [SpotDetector(background) for background in backgrounds]
 
     def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
@@ -28,8 +26,3 @@ class MarkerObserver:
         found = [detector.detect(image) for detector, image in zip(self._detectors, frames.images, strict=True)]
         spots = match_spots(self._rig, [seen[:, : Y + 1].copy() for seen in found], [seen[:, BLUE:] for seen in found])
         return Observation(frames.stamp, (None,) * len(self._rig), spots=spots)
-
-
-def create_spotter(settings: Settings, take: Take) -> MarkerObserver:
-    """The spotter for a take, with its backgrounds built."""
-    return MarkerObserver(take.rig, load_backgrounds(take))

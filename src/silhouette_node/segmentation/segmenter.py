@@ -1,10 +1,8 @@
 """From frame sets to the performer's silhouettes."""
 
-import copy
 from collections.abc import Sequence
 from typing import Protocol
 
-import cv2
 import numpy as np
 
 from kinegraph_core.body.model import STANDARD_BODY
@@ -14,15 +12,12 @@ from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstima
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.geometry.rendering import fill_capsules
 from kinegraph_core.images import ImageLike
-from kinegraph_core.settings import Settings
-from kinegraph_core.sources.take import Take
 from silhouette_node.association.blob_selection import PerformerSelector
-from silhouette_node.background.model import Background, load_background
+from silhouette_node.background.model import Background
 from silhouette_node.segmentation.camera_segmenter import CameraSegmenter
 from silhouette_node.segmentation.cross_view import Agreement
 from silhouette_node.segmentation.fine_mask import carried_on
 from silhouette_node.segmentation.monocular.extractor import ForegroundExtractor
-from silhouette_node.segmentation.monocular.footage import create_extractor
 from silhouette_node.segmentation.prediction import BodyPredictor, Bounds, in_grid
 
 # While the performer is followed, whole images are searched once in this many frame sets, for a better candidate.
@@ -32,6 +27,8 @@ SEARCH_LIFE = 0.06
 
 
 class AnySegmenter(Protocol):
+    blind: list[bool]
+
     def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
         """See `Segmenter.segment`."""
 
@@ -58,12 +55,6 @@ class Segmenter:
             bounds = predictor.predicted(stamp, PoseEstimate(stamp, pose, STANDARD_BODY, 1.0))[0]
         cells = carried_on(np.zeros((1, 1), np.uint8), bounds, 1, 0, 0)
         fill_capsules(in_grid(bounds[0], 1, 0, 0), cells)
-
-    def forget(self) -> None:
-        """Forget who the performer is, and their colours. The backgrounds stay."""
-        self._views = [CameraSegmenter(view.background) for view in self._views]
-        self._selector, self._predictor = PerformerSelector(self._rig), BodyPredictor(self._rig)
-        self._agreement = Agreement(self._rig, self._views)
 
     def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
         """A view's silhouette is None where it has no image, is blind, or does not show the performer.
@@ -100,17 +91,15 @@ class Segmenter:
 
 
 class VideoSegmenter:
-    """For one camera that lacks a calibration or a background. Without a cutter it finds no silhouettes."""
+    """For one camera that lacks a calibration or a background."""
 
-    def __init__(self, rig: Rig, extractor: ForegroundExtractor | None) -> None:
-        self._rig, self._extractor = rig, extractor
+    def __init__(self, rig: Rig, background: Background) -> None:
+        self._rig, self._extractor, self.blind = rig, ForegroundExtractor(background), [False]
 
     def segment(self, frames: FrameSet, expected: PoseEstimate | None = None) -> Observation:
         check_sizes(self._rig, frames)
         (image,) = frames.images
-        silhouette = (
-            None if image is None or not self._extractor else self._extractor.extract(np.ascontiguousarray(image))
-        )
+        silhouette = None if image is None else self._extractor.extract(np.ascontiguousarray(image))
         return Observation(frames.stamp, (silhouette,), frames.images)
 
 
@@ -122,33 +111,3 @@ def check_sizes(rig: Rig, frames: FrameSet) -> None:
                 f"Camera {camera.name!r} sent an image of {image.shape[1]}x{image.shape[0]}, but its calibration "
                 f"is for colour images of {camera.size[0]}x{camera.size[1]}. Recalibrate, or pass --calibration."
             )
-
-
-def _use_one_thread() -> None:
-    # On images this small, waking OpenCV's thread pool doubles the CPU time and saves none of the delay.
-    cv2.setNumThreads(1)
-
-
-def live_segmenter(rig: Rig, backgrounds: Sequence[Background], *, guided: bool = True) -> AnySegmenter:
-    """The segmenter for cameras whose backgrounds are given."""
-    if rig[0].guessed:
-        # A cutter reduces the images itself.
-        reduced = copy.copy(backgrounds[0])
-        reduced.scale = 1
-        return VideoSegmenter(rig, ForegroundExtractor(reduced))
-    return Segmenter(rig, backgrounds, guided=guided)
-
-
-def load_backgrounds(take: Take) -> list[Background]:
-    _use_one_thread()
-    sources = zip(take.videos, take.backgrounds, strict=True)
-    return [load_background(video, empty_scene) for video, empty_scene in sources]
-
-
-def create_segmenter(settings: Settings, take: Take, *, guided: bool = True) -> AnySegmenter:
-    """The segmenter for a take, with its backgrounds built. If `guided`, estimates settle doubtful pixels."""
-    if len(take.rig) == 1 and (take.rig[0].guessed or take.backgrounds[0] is None):
-        _use_one_thread()
-        extractor = create_extractor(take.videos[0], take.backgrounds[0], has_keypoints=settings.wants_keypoints)
-        return VideoSegmenter(take.rig, extractor)
-    return Segmenter(take.rig, load_backgrounds(take), guided=guided)

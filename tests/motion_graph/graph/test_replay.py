@@ -5,7 +5,7 @@ from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
 from kinegraph_core.motion.library import configurations
-from kinegraph_core.settings import PAPER_LOOK_AHEAD
+from kinegraph_core.config import PAPER_LOOK_AHEAD
 from motion_graph.animator import Animator
 from motion_graph.graph.building import build_graph
 from motion_graph.graph.resources import LibraryResources

@@ -2,37 +2,18 @@
 
 import argparse
 import re
-from dataclasses import dataclass, fields
-from pathlib import Path
+from dataclasses import fields
 
-from kinegraph.cli.options import add_keypoint_sources, camera_names, number_within, path
+from kinegraph.cli.calibrate.request import CalibrationRequest
+from kinegraph.cli.options import add_keypoint_sources
+from kinegraph.options import camera_names, number_within, path
+from kinegraph_core.config import HEIGHT_RANGE
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.settings import HEIGHT_RANGE
 
 SUMMARY = "calibrate cameras from videos of a board or of a person, or write a board to print"
 # A value below this range is nearly always in metres, centimetres or inches.
 _SQUARE_RANGE = (8, 1000)
 _CORNER_RANGE = (3, 39)
-
-
-@dataclass(frozen=True)
-class CalibrationRequest:
-    """The command's options; see their help."""
-
-    folder: Path
-    out: Path | None = None
-    cameras: tuple[str, ...] = ()
-    square: float | None = None
-    """Millimetres."""
-    chessboard: tuple[int, int] | None = None
-    camera_height: float | None = None
-    height: float | None = None
-    keypoint_model: Path | None = None
-    keypoint_files: Path | None = None
-    keypoint_layout: str | None = None
-    intrinsics: Path | None = None
-    fisheye: tuple[str, ...] | None = None
-    """Empty for all cameras."""
 
 
 def _corners(text: str) -> tuple[int, int]:

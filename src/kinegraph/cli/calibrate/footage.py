@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ from camera_sync.calibration.board import Board
 from camera_sync.calibration.caliscope import read_frame_times
 from camera_sync.calibration.corners import find_corners, turned_alike
 from camera_sync.calibration.tracks import Track
-from kinegraph.cli.calibrate.command import CalibrationRequest
+from kinegraph.cli.calibrate.request import CalibrationRequest
 from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.body.keypoints import KEYPOINTS
 from kinegraph_core.errors import KinegraphError
@@ -24,8 +23,7 @@ from kinegraph_core.sources.take import Take
 from silhouette_node.association.keypoint_matching import followed_through
 from silhouette_node.detectors.clip_detector import detect_clip
 from silhouette_node.detectors.files import open_keypoint_files
-from silhouette_node.detectors.landmarks import LandmarkModel
-from silhouette_node.detectors.model_file import cached_model
+from silhouette_node.detectors.landmarks import load_model
 
 # Seconds between the frames that are searched: the first, or up to the second to keep to so many frames.
 _PERIODS, _FRAMES = (0.1, 0.3), 600
@@ -128,7 +126,7 @@ def person_tracks(request: CalibrationRequest, footage: Sequence[Footage]) -> li
             detections_by_frame = [clip.people(next(reversed(own.sampled))) for _ in own.images()]
             found.append(followed_through(detections_by_frame, 1 / own.period, {}))
     else:
-        model = _detector(request)
+        model = load_model(request.keypoint_model)
         found = [
             detect_clip(model, Rig((c,)), 1 / own.period, own.images(), {}) for c, own in zip(rig, footage, strict=True)
         ]
@@ -138,11 +136,3 @@ def person_tracks(request: CalibrationRequest, footage: Sequence[Footage]) -> li
             raise KinegraphError(f"Nobody was found in {own.video}. Film the person from head to foot, in good light.")
         tracks.append(own.track(np.array([nobody if person is None else person for person in people])))
     return tracks
-
-
-def _detector(request: CalibrationRequest) -> LandmarkModel:
-    if find_spec("ai_edge_litert") is None:
-        raise KinegraphError(
-            "There is no detector. Run `pip install '.[detector]'` in kinegraph's folder, or pass --keypoint-files."
-        )
-    return LandmarkModel(request.keypoint_model or cached_model())

@@ -16,8 +16,8 @@ from camera_sync.calibration.from_board import calibrate_from_board, find_intrin
 from camera_sync.calibration.from_person import calibrate_from_person
 from camera_sync.calibration.recognition import recognize_board
 from camera_sync.calibration.tracks import Track, at_common_moments, find_delays
-from kinegraph.cli.calibrate.command import CalibrationRequest
 from kinegraph.cli.calibrate.footage import Footage, board_track, open_footage, person_tracks, set_clock, videos_in
+from kinegraph.cli.calibrate.request import CalibrationRequest
 from kinegraph_core.arrays import Ints
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import write_calibration

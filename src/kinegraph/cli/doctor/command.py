@@ -20,7 +20,7 @@ def _doctor(arguments: argparse.Namespace) -> int:
 
     faults = 0
     for title, findings in chain(
-        [("Install", check_install())], check_source(settings_from(arguments)) if arguments.source else ()
+        [("Install", check_install())], check_source(settings_from(arguments).source_config) if arguments.source else ()
     ):
         print(title, *findings, sep="\n", flush=True)
         faults += sum(finding.verdict == "FIX" for finding in findings)

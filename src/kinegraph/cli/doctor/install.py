@@ -13,6 +13,7 @@ from kinegraph.cli.doctor.findings import Finding
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.runtime.storage import cache_folder
 from kinegraph_ros.transport.environment import check_domain, node_environment
+from silhouette_node.detectors.model_file import present_model
 from viz.viewers import choose_viewer
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cv2", "av")
@@ -75,5 +76,7 @@ def _viewer() -> Finding:
 
 def _detector() -> Finding:
     if not find_spec("ai_edge_litert"):
-        return Finding("note", "There is no detector for --keypoints and `guided`. Install kinegraph[detector].")
-    return Finding("ok", "The detector of 2D joints is installed.")
+        return Finding("FIX", "LiteRT, which runs the keypoint detector, is missing. Run `pip install ai-edge-litert`.")
+    if model := present_model():
+        return Finding("ok", f"The keypoint detector's model is {model}.")
+    return Finding("note", "The keypoint detector's model will be downloaded when it is first needed.")

@@ -13,15 +13,14 @@ from camera_sync.sync.synchronizer import frame_sets, synchronize
 from kinegraph.cli.doctor.findings import Finding
 from kinegraph.cli.doctor.images import check_images
 from kinegraph.cli.doctor.outlines import check_outlines
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.video import read_thumbnails, sample_video
 from kinegraph_core.geometry.capture_volume import check_common_space
-from kinegraph_core.settings import Settings
 from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file
 from kinegraph_core.sources.take import Take
 from kinegraph_ros.sources import open_source
-from silhouette_node.background.model import Background, read_empty_scene
-from silhouette_node.segmentation.segmenter import load_backgrounds
+from silhouette_node.background.model import Background, load_background, read_empty_scene
 
 Section = tuple[str, list[Finding]]
 
@@ -33,9 +32,9 @@ _OUTLINES, _LONGEST = 100, 30.0
 _UNEQUAL_AGE = 0.05
 
 
-def check_source(settings: Settings) -> Iterator[Section]:
+def check_source(config: SourceConfig) -> Iterator[Section]:
     try:
-        yield from _live(settings) if is_rig_file(settings.source) else _recorded(open_source(settings))
+        yield from _live(config) if is_rig_file(config.source) else _recorded(open_source(config))
     except KinegraphError as error:
         yield "Source", [Finding("FIX", str(error))]
 
@@ -57,7 +56,10 @@ def _recorded(take: Take) -> Iterator[Section]:
         check_common_space(take.rig)
         last = min(take.frames or np.inf, _LONGEST * take.fps)
         footage = islice(frame_sets(take), 0, round(last), max(round(last / _OUTLINES), 1))
-        yield "Calibration", check_outlines(take.rig, load_backgrounds(take), footage)
+        yield (
+            "Calibration",
+            check_outlines(take.rig, list(map(load_background, take.videos, take.backgrounds)), footage),
+        )
 
 
 def _offsets(take: Take) -> list[Finding]:
@@ -73,14 +75,14 @@ def _offsets(take: Take) -> list[Finding]:
     return findings
 
 
-def _live(settings: Settings) -> Iterator[Section]:
+def _live(config: SourceConfig) -> Iterator[Section]:
     """The cameras are tried even if they have no calibration yet."""
     take, refusal = None, None
     try:
-        take = open_source(resolve_rig(settings, BRIEF_PATIENCE)[0])
+        take = open_source(resolve_rig(config, BRIEF_PATIENCE)[0])
     except KinegraphError as error:
         refusal = error
-    listed = chosen_feeds(settings)
+    listed = chosen_feeds(config)
     unknown = [None] * len(listed.feeds)
     sizes: Sizes = [camera.size for camera in take.rig] if take else unknown
     probes, stored = probe_cameras(listed, sizes=sizes), take.backgrounds if take else unknown

@@ -2,9 +2,10 @@
 
 import argparse
 
-from kinegraph.cli.options import add_keypoint_sources, path
+from kinegraph.cli.options import add_keypoint_sources
+from kinegraph.options import path
+from kinegraph_core.config import KeypointConfig
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.settings import Settings
 
 SUMMARY = "correct a video's 2D joints and add key times in a window, for --method guided"
 
@@ -21,8 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _mark(arguments: argparse.Namespace) -> int:
     from kinegraph.cli.mark.opening import open_editor
 
-    names = ("marks", "keypoint_model", "keypoint_files", "keypoint_layout", "patch_tracker")
-    settings = Settings(arguments.video, "guided", **{name: getattr(arguments, name) for name in names})
+    config = KeypointConfig(
+        model=arguments.keypoint_model,
+        files=arguments.keypoint_files,
+        layout=arguments.keypoint_layout,
+        marks=arguments.marks,
+        patch_tracker=arguments.patch_tracker,
+    )
     by_hand = f"or write {arguments.marks} in a text editor, as docs/keypoints.md describes."
     try:
         from kinegraph.cli.mark import window
@@ -30,7 +36,7 @@ def _mark(arguments: argparse.Namespace) -> int:
         raise KinegraphError(f"The window needs Python's tkinter. Install it (python3-tk), {by_hand}") from error
     if not window.has_display():
         raise KinegraphError(f"There is no display for the window. Run it on a desktop, {by_hand}")
-    with open_editor(settings) as editor:
+    with open_editor(arguments.video, config) as editor:
         window.show(editor)
     if editor.saves:
         print(f"Wrote {arguments.marks}")

@@ -3,7 +3,7 @@
 import argparse
 
 from kinegraph.cli.motions.cmu import BASE_ADDRESS, COLLECTIONS
-from kinegraph.cli.options import path
+from kinegraph.options import path
 
 SUMMARY = "inspect motion files, download CMU's, or add a tracked result to a library"
 

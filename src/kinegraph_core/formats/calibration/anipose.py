@@ -6,8 +6,9 @@ from pathlib import Path
 
 import scipy
 
-from kinegraph_core.formats.calibration.documents import Table, field
+from kinegraph_core.formats.calibration.documents import field
 from kinegraph_core.formats.calibration.entries import Entry, Flaw, about_camera, check_count, checked_entry, word
+from kinegraph_core.formats.calibration.tables import Table
 from kinegraph_core.formats.writing import write_file
 from kinegraph_core.geometry.camera import Rig
 

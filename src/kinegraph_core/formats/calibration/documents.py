@@ -7,17 +7,10 @@ from typing import Any
 from xml.etree import ElementTree
 
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.calibration.tables import MAX_DEPTH, TOO_DEEP, Table, Word
 from kinegraph_core.formats.text import MEGABYTE, read_text
 
 MAX_BYTES = MEGABYTE
-MAX_DEPTH = 16
-TOO_DEEP = f"it nests deeper than the limit of {MAX_DEPTH} levels"
-
-Table = dict[str, Any]
-
-
-class Word(str):
-    """A value from a format without types, which may be a name or a number: `01` stays `01` as a name."""
 
 
 def read_document(path: Path) -> Table:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.formats.calibration.documents import Word, field
+from kinegraph_core.formats.calibration.documents import field
+from kinegraph_core.formats.calibration.tables import Word
 from kinegraph_core.geometry.camera import Camera
 from kinegraph_core.geometry.rotations import matrices_of
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration.entries import Entry
 from kinegraph_core.formats.calibration.names import match_names
@@ -15,7 +16,6 @@ from kinegraph_core.formats.folders import files_by_stem
 from kinegraph_core.formats.video import VIDEO_SUFFIXES, probe_video
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.runtime.notices import notice
-from kinegraph_core.settings import Settings
 
 # No method uses more cameras, so a larger calibration is of a studio, of which a take holds a part.
 _MOST_USED = 8
@@ -25,19 +25,19 @@ _OFF_CENTRE = 0.12
 _BLOCK = 16
 
 
-def rig_of_folder(settings: Settings, folder: Path) -> Rig:
+def rig_of_folder(config: SourceConfig, folder: Path) -> Rig:
     """The chosen cameras, each named as its video is. One that has no video keeps its name."""
-    if not settings.calibration and not calibrations_in(folder):
+    if not config.calibration and not calibrations_in(folder):
         raise KinegraphError(
             f"{folder} has no calibration.toml or other calibration. Run `kinegraph calibrate`, pass --calibration, "
             "or give one video as the source."
         )
-    path, videos = _calibration(settings, folder), files_by_stem(folder, VIDEO_SUFFIXES)
+    path, videos = _calibration(config, folder), files_by_stem(folder, VIDEO_SUFFIXES)
     entries = read_entries(path)
     pairs = _pairs(entries, list(videos))
     names = [entry.camera.name for entry in entries]
-    if settings.cameras:
-        names = _chosen(entries, pairs, settings.cameras)
+    if config.cameras:
+        names = _chosen(entries, pairs, config.cameras)
     elif len(entries) == 1 and len(videos) > 1 and not has_floor(entries):
         raise KinegraphError(
             f"The calibration {path} has one lens, and lacks the cameras' rotations and translations. "
@@ -49,14 +49,14 @@ def rig_of_folder(settings: Settings, folder: Path) -> Rig:
     return _rig(path, entries, {name: videos.get(pairs.get(name, "")) for name in names})
 
 
-def rig_of_video(settings: Settings, video: Path, size: tuple[int, int]) -> Rig:
+def rig_of_video(config: SourceConfig, video: Path, size: tuple[int, int]) -> Rig:
     """The one camera that filmed a video of this size; a guessed one if there is no calibration."""
-    if not settings.calibration and not calibrations_in(video.parent):
-        return Rig((Camera.guess(video.stem, size),)).select(settings.cameras or (video.stem,))
-    path = _calibration(settings, video.parent)
+    if not config.calibration and not calibrations_in(video.parent):
+        return Rig((Camera.guess(video.stem, size),)).select(config.cameras or (video.stem,))
+    path = _calibration(config, video.parent)
     entries = read_entries(path)
     pairs = _pairs(entries, list({video.stem: video} | files_by_stem(video.parent, VIDEO_SUFFIXES)))
-    names = _chosen(entries, pairs, settings.cameras) if settings.cameras else [e.camera.name for e in entries]
+    names = _chosen(entries, pairs, config.cameras) if config.cameras else [e.camera.name for e in entries]
     own = names if len(names) == 1 else [name for name in names if pairs.get(name) == video.stem]
     if not own:
         raise KinegraphError(
@@ -102,9 +102,9 @@ def fitted_to_video(camera: Camera, video: object, size: tuple[int, int]) -> Cam
     )
 
 
-def _calibration(settings: Settings, folder: Path) -> Path:
-    if settings.calibration:
-        return settings.calibration
+def _calibration(config: SourceConfig, folder: Path) -> Path:
+    if config.calibration:
+        return config.calibration
     found = calibrations_in(folder)
     return found[0] if len(found) == 1 else folder
 

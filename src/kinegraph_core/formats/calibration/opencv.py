@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from kinegraph_core.formats.calibration.documents import Table, Word, field
+from kinegraph_core.formats.calibration.documents import field
 from kinegraph_core.formats.calibration.entries import (
     Entry,
     Flaw,
@@ -15,6 +15,7 @@ from kinegraph_core.formats.calibration.entries import (
     rigid,
     word,
 )
+from kinegraph_core.formats.calibration.tables import Table, Word
 
 # FileStorage fixes no keys. These are the usual ones, without underscores.
 _MATRIX = ("intrinsics", "intrinsic", "intrinsicmatrix", "cameramatrix", "k", "m", "mtx")

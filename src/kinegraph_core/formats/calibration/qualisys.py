@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kinegraph_core.formats.calibration.documents import Table, field
+from kinegraph_core.formats.calibration.documents import field
 from kinegraph_core.formats.calibration.entries import (
     Entry,
     Flaw,
@@ -15,6 +15,7 @@ from kinegraph_core.formats.calibration.entries import (
     number,
     word,
 )
+from kinegraph_core.formats.calibration.tables import Table
 
 _SUBPIXELS = 64
 # A Qualisys camera has y up and looks along -z.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.formats.calibration.documents import Table, field
+from kinegraph_core.formats.calibration.documents import field
 from kinegraph_core.formats.calibration.entries import (
     Entry,
     Flaw,
@@ -19,6 +19,7 @@ from kinegraph_core.formats.calibration.entries import (
     rigid,
     word,
 )
+from kinegraph_core.formats.calibration.tables import Table
 from kinegraph_core.formats.calibration.wide_lenses import PARAMETER_COUNTS, as_fisheye
 
 

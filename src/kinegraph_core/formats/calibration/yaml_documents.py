@@ -7,7 +7,7 @@ from typing import Any
 
 from ruamel.yaml import YAML, YAMLError, events
 
-from kinegraph_core.formats.calibration.documents import MAX_DEPTH, TOO_DEEP, Word
+from kinegraph_core.formats.calibration.tables import MAX_DEPTH, TOO_DEEP, Word
 
 
 def parse_yaml(text: str) -> Any:

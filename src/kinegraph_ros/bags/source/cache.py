@@ -9,10 +9,10 @@ from pathlib import Path
 import av
 from filelock import FileLock
 
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rosbag import storage_files
 from kinegraph_core.runtime.storage import cache_folder, digest
-from kinegraph_core.settings import Settings
 from kinegraph_ros.bags.source.unpacking import UnpackedBag, unpack
 
 _INDEX = "bag.index"
@@ -21,19 +21,18 @@ _VERSION = 1
 _KEPT, _IN_USE_SECONDS = 2, 3600.0
 
 
-def unpacked(settings: Settings) -> UnpackedBag:
+def unpacked(config: SourceConfig) -> UnpackedBag:
     """Unpacks the source, unless that was done before. The bag is only read."""
-    files = [(str(f.resolve()), f.stat().st_size, f.stat().st_mtime_ns) for f in storage_files(settings.source)]
-    folder = cache_folder() / "bags" / digest(_VERSION, files, settings.cameras, settings.calibration is None)
+    files = [(str(f.resolve()), f.stat().st_size, f.stat().st_mtime_ns) for f in storage_files(config.source)]
+    folder = cache_folder() / "bags" / digest(_VERSION, files, config.cameras, config.calibration is None)
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(folder.with_suffix(".lock")):
-            bag = _read(folder) or _unpack(settings, folder)
+            bag = _read(folder) or _unpack(config, folder)
             os.utime(folder)
     except (OSError, av.FFmpegError) as error:
         raise KinegraphError(
-            f"Cannot unpack {settings.source} into {cache_folder()}: {error.strerror}. "
-            "Make room, or set KINEGRAPH_CACHE."
+            f"Cannot unpack {config.source} into {cache_folder()}: {error.strerror}. Make room, or set KINEGRAPH_CACHE."
         ) from error
     return bag
 
@@ -56,11 +55,11 @@ def _make_room(folder: Path) -> None:
     folder.mkdir()
 
 
-def _unpack(settings: Settings, folder: Path) -> UnpackedBag:
+def _unpack(config: SourceConfig, folder: Path) -> UnpackedBag:
     """The index is written last, so that a folder that was cut off is made again."""
     _make_room(folder)
     try:
-        bag = unpack(settings.source, folder, settings.cameras, calibrate=settings.calibration is None)
+        bag = unpack(config.source, folder, config.cameras, calibrate=config.calibration is None)
         sizes = {str(path.relative_to(folder)): path.stat().st_size for path in folder.rglob("*.*")}
         index = {"starts": bag.starts, "rates": bag.rates, "cameras": bag.cameras, "sizes": sizes}
         (folder / _INDEX).write_text(json.dumps(index))

@@ -4,21 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration.for_take import fitted_to_video, rig_of_folder, rig_of_video
 from kinegraph_core.formats.video import probe_video
 from kinegraph_core.geometry.camera import Rig
-from kinegraph_core.settings import Settings
 from kinegraph_core.sources.alignment.aligned import given_starts
 from kinegraph_core.sources.alignment.offsets import Offsets
 from kinegraph_core.sources.take import Take, find_background, take_of_videos
 from kinegraph_ros.bags.source.cache import unpacked
 
 
-def open_bag(settings: Settings) -> Take:
+def open_bag(config: SourceConfig) -> Take:
     """The stamps say when each camera starts, and --starts adds to that."""
-    source, bag = settings.source, unpacked(settings)
-    chosen = replace(settings, cameras=tuple(bag.cameras))
+    source, bag = config.source, unpacked(config)
+    chosen = replace(config, cameras=tuple(bag.cameras))
     paths = {name: bag.folder / f"{name}.mov" for name in bag.starts}
     if len(paths) == 1:
         (only,) = paths.values()
@@ -39,7 +39,7 @@ def open_bag(settings: Settings) -> Take:
     ]
     labels = [f"{name} in {source}" for name in names]
     rig = Rig(tuple(fitted_to_video(c, label, info.size) for c, label, info in zip(rig, labels, infos, strict=True)))
-    starts = np.add([bag.starts[name] for name in names], given_starts(settings.starts or "together", rig.names))
+    starts = np.add([bag.starts[name] for name in names], given_starts(config.starts or "together", rig.names))
     # One camera is also read as a plain video, which starts at 0.
     offsets = Offsets(tuple(starts.tolist()) if len(names) > 1 else (0.0,), ("stamps",) * len(names))
     # What the user put into the bag's folder comes first. A folder beside it may be meant for other bags.

@@ -1,5 +1,7 @@
 """Finds one person in each image of a video, knowing nothing of the camera but that it is upright."""
 
+import copy
+
 import cv2
 import numpy as np
 
@@ -57,19 +59,23 @@ class ForegroundExtractor:
 
     def extract(self, image: Image) -> Silhouette | None:
         """None if the image shows nobody, or not the known scene."""
-        background, picture, scale = self._background, working_image(image), working_scale(image)
-        exposure = measure_exposure(picture, background)
+        background, reduced, scale = copy.copy(self._background), working_image(image), working_scale(image)
+        # The image is reduced already. The copy shares the model's pixels.
+        background.scale = 1
+        exposure = measure_exposure(reduced, background)
         if exposure.blind:
             return None
-        classes = classify(picture, background.pixels, exposure)
-        _mark_faint(picture.reshape(len(picture), -1), background.pixels, exposure.gain, exposure.noise[0], classes)
+        classes = classify(reduced, background.pixels, exposure)
+        _mark_faint(reduced.reshape(len(reduced), -1), background.pixels, exposure.gain, exposure.noise[0], classes)
         self._last = region = self._search(classes[:: self._step, :: self._step])
         if region is None:
-            background.refresh(picture, exposure.gain, None)
+            self._background.refresh(image, exposure.gain, None)
             return None
         x, y, width, height = cv2.boundingRect(region)
         left, top, right, bottom = (self._step * bound for bound in (x, y, x + width, y + height))
-        background.refresh(picture, exposure.gain, CellBox(left // CELL, top // CELL, right // CELL, bottom // CELL))
+        self._background.refresh(
+            image, exposure.gain, CellBox(left // CELL, top // CELL, right // CELL, bottom // CELL)
+        )
         near = region[y : y + height, x : x + width].repeat(self._step, axis=0).repeat(self._step, axis=1)
         classes = classes[top:bottom, left:right] * near[: len(classes) - top, : classes.shape[1] - left]
         shaded, small = classes == _SHADED, bottom - top < SMALL_HEIGHT
@@ -80,7 +86,7 @@ class ForegroundExtractor:
         if small:
             mask *= 255
         else:
-            crop, known = picture[top:bottom, left:right].copy(), patch_of(background.pixels, left, top, *mask.shape)
+            crop, known = reduced[top:bottom, left:right].copy(), patch_of(background.pixels, left, top, *mask.shape)
             mask = soften(depth_in(mask), classes, crop, known, exposure.gain)
         if scale > 1:
             mask = cv2.resize(mask, None, fx=scale, fy=scale, interpolation=cv2.INTER_LINEAR)

@@ -11,7 +11,7 @@ from kinegraph_core.arrays import Image
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.video import ImageSource, read_video, sample_video
 from kinegraph_core.frames import Silhouette
-from silhouette_node.background.grid import working_image
+from silhouette_node.background.grid import working_image, working_scale
 from silhouette_node.background.model import TAKE_SAMPLES, Background, median_image, read_empty_scene
 from silhouette_node.segmentation.monocular.empty_scene import empty_scene
 from silhouette_node.segmentation.monocular.extractor import ForegroundExtractor
@@ -30,11 +30,12 @@ _SQUARE = np.ones((3, 3), np.uint8)
 _log = logging.getLogger(__name__)
 
 
-def create_extractor(
+def video_background(
     video: ImageSource, background_file: ImageSource | None, *, has_keypoints: bool
-) -> ForegroundExtractor | None:
-    """None if the video gives no silhouettes, but keypoints can stand in for them."""
-    images = [working_image(image) for image in sample_video(video, TAKE_SAMPLES)]
+) -> Background | None:
+    """The background of one video; None if it gives no silhouettes, but keypoints can stand in for them."""
+    samples = sample_video(video, TAKE_SAMPLES)
+    images = [working_image(image) for image in samples]
     if camera_moves(images):
         if has_keypoints:
             return None
@@ -43,11 +44,12 @@ def create_extractor(
             "Use --method guided, film with a fixed camera, or add --keypoints."
         )
     if background_file:
-        return ForegroundExtractor(Background([working_image(image) for image in read_empty_scene(background_file)]))
+        return Background(read_empty_scene(background_file))
     background = empty_scene(images)
-    seen = [ForegroundExtractor(background).extract(picture) for picture in images]
+    seen = [ForegroundExtractor(background).extract(image) for image in images]
     wanted = Path(video).parent / "background" / Path(video).stem
     remedy = f"Put an image of the empty scene at {wanted}.png, or add --keypoints."
+    background.scale = working_scale(samples[0])
     if not any(seen) and not has_keypoints and not _anybody_in(video, background):
         raise KinegraphError(f"Nobody moves in {video}, and anyone who keeps still is part of the background. {remedy}")
     ghosts = [_ghost_share(p, found, background) for p, found in zip(images, seen, strict=True) if found]
@@ -55,12 +57,12 @@ def create_extractor(
         if has_keypoints:
             return None
         _log.warning("The person in %s stays on one spot, and so is partly taken for background. %s", video, remedy)
-    return ForegroundExtractor(background)
+    return background
 
 
 def camera_moves(images: Sequence[Image]) -> bool:
     """Whether most of the images are shifted against their median."""
-    greys = [cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY) for picture in images]
+    greys = [cv2.cvtColor(sample, cv2.COLOR_BGR2GRAY) for sample in images]
     usual, shifts = median_image(greys), []
     for grey in greys:
         corners = cv2.goodFeaturesToTrack(grey, _CORNERS, 0.01, min(grey.shape) / 12)
@@ -77,11 +79,11 @@ def _anybody_in(video: ImageSource, background: Background) -> bool:
     return any(extractor.extract(image) for _, image in read_video(video, step=_SEARCH_STEP))
 
 
-def _ghost_share(picture: Image, silhouette: Silhouette, background: Background) -> float:
+def _ghost_share(sample: Image, silhouette: Silhouette, background: Background) -> float:
     """The share of the outline that is an edge in the background alone: where the person usually is, but not now."""
     rim = cv2.morphologyEx((silhouette.mask > 127).view(np.uint8), cv2.MORPH_GRADIENT, _SQUARE) > 0
     now, usual = (
         cv2.morphologyEx(image, cv2.MORPH_GRADIENT, _SQUARE)[rim].mean(axis=1)
-        for image in (picture[silhouette.box], np.dstack([plane[silhouette.box] for plane in background.pixels[:3]]))
+        for image in (sample[silhouette.box], np.dstack([plane[silhouette.box] for plane in background.pixels[:3]]))
     )
     return float(np.sum(usual > now + _CLEAR_EDGE) / max(len(now), 1))

@@ -1,0 +1,57 @@
+"""A program's own images as a source: the cameras and backgrounds that it names, and the checks on what it pushes."""
+
+import logging
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from kinegraph_core.arrays import Image
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.folders import files_by_stem
+from kinegraph_core.formats.video import IMAGE_SUFFIXES, VIDEO_SUFFIXES
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.sources.live_rig import USUAL_FPS
+from kinegraph_core.sources.take import Take
+from silhouette_node.background.model import read_empty_scene
+
+Backgrounds = str | os.PathLike[str] | Mapping[str, Image] | None
+
+_log = logging.getLogger(__name__)
+
+
+def checked_image(name: object, image: object) -> Image:
+    """A copy, since a program may fill the same array again while a stage still holds it."""
+    if not (isinstance(image, np.ndarray) and image.dtype == np.uint8 and image.shape[2:] == (3,) and image.size):
+        kind = f"an array {image.shape} of {image.dtype}" if isinstance(image, np.ndarray) else type(image).__name__
+        raise KinegraphError(f"The image of {name!r} is {kind}. Pass a BGR array (rows, columns, 3) of uint8.")
+    return np.array(image, order="C")
+
+
+def take_of(rig: Rig, backgrounds: Backgrounds) -> Take:
+    """A source without videos, whose cameras have these images of the empty room."""
+    scenes = {} if backgrounds is None else _empty_scenes(rig, backgrounds)
+    for camera in rig:
+        if camera.name in scenes and (size := scenes[camera.name][0].shape[1::-1]) != camera.size:
+            raise KinegraphError(
+                f"The background of {camera.name!r} is {size[0]}x{size[1]}, but its images are "
+                f"{camera.size[0]}x{camera.size[1]}. Film the background again, or leave it out."
+            )
+    return Take(rig, USUAL_FPS, (), (None,) * len(rig), empty_scenes=scenes)
+
+
+def _empty_scenes(rig: Rig, backgrounds: object) -> dict[str, list[Image]]:
+    if isinstance(backgrounds, Mapping):
+        scenes = {name: [checked_image(name, backgrounds[name])] for name in rig.names if name in backgrounds}
+    elif isinstance(backgrounds, str | os.PathLike) and Path(backgrounds).is_dir():
+        files = files_by_stem(Path(backgrounds), VIDEO_SUFFIXES + IMAGE_SUFFIXES)
+        scenes = {name: read_empty_scene(files[name]) for name in rig.names if name in files}
+    else:
+        given = backgrounds if isinstance(backgrounds, str | os.PathLike) else f"a {type(backgrounds).__name__}"
+        raise KinegraphError(f"backgrounds is {given}, which is no folder. Pass a folder, or {{camera: image}}.")
+    if missing := [name for name in rig.names if name not in scenes]:
+        if not scenes:
+            raise KinegraphError(f"backgrounds has none of {', '.join(missing)}. Name each one after its camera.")
+        _log.warning("backgrounds has no image of %s.", ", ".join(missing))
+    return scenes

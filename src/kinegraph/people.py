@@ -1,0 +1,70 @@
+"""What a `Pipeline` gives for each frame set."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.body.kinematics import joint_frames, joint_quaternions
+from kinegraph_core.body.skeleton import JOINT_NAMES
+from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+
+
+class Person:
+    """One person at one moment. Joints are named as in joints.csv, in the world frame with z up.
+
+    Attributes:
+        id: Counts from 1.
+        confidence: From 0 to 1.
+        bridged: Whether the person was not seen, and the pose carries their motion on.
+        height: In metres.
+    """
+
+    def __init__(self, skeleton: SkeletonFrame, previous: SkeletonFrame | None = None) -> None:
+        self._skeleton, self._previous = skeleton, previous
+        self.id, self.height = skeleton.person, skeleton.body.height
+        self.confidence, self.bridged = float(skeleton.confidence), skeleton.bridged
+
+    def __repr__(self) -> str:
+        return f"Person(id={self.id}, height={self.height:.2f}, confidence={self.confidence:.2f})"
+
+    @cached_property
+    def joints(self) -> dict[str, Floats]:
+        """Each joint's position (3,), in metres."""
+        return _by_joint(joint_frames(self._skeleton.body, self._skeleton.pose)[0])
+
+    @cached_property
+    def rotations(self) -> dict[str, Floats]:
+        """Each joint's orientation as a quaternion (x, y, z, w). It is the identity in a T-pose that faces +x."""
+        return _by_joint(joint_quaternions(self._skeleton.pose))
+
+    @cached_property
+    def velocities(self) -> dict[str, Floats]:
+        """Each joint's velocity (3,) since the frame before, in metres a second; zero in a person's first frame."""
+        now, before = self._skeleton, self._previous
+        if before is None:
+            return _by_joint(np.zeros((len(JOINT_NAMES), 3)))
+        # Both with the present body, so that a new measurement of it is no motion.
+        earlier, later = joint_frames(now.body, np.array([before.pose, now.pose]))[0]
+        return _by_joint((later - earlier) * NANOSECONDS / (now.stamp - before.stamp))
+
+    @property
+    def contacts(self) -> dict[str, bool]:
+        """Whether `left_foot` and `right_foot` are planted."""
+        left, right = (False, False) if self._skeleton.contacts is None else self._skeleton.contacts.tolist()
+        return {"left_foot": left, "right_foot": right}
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The result for one frame set."""
+
+    time: float
+    """As it was pushed, in seconds."""
+    people: tuple[Person, ...] = ()
+    """Empty if nobody is in view."""
+
+
+def _by_joint(values: Floats) -> dict[str, Floats]:
+    return dict(zip(JOINT_NAMES, values, strict=True))

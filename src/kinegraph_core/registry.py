@@ -1,0 +1,90 @@
+"""The registry of methods: all that differs between them is declared here, and no other code tests a method's name.
+
+Every stage reads it, so it lies in the core. It imports no method, so that the command line starts at once.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from kinegraph_core.config import KeypointUse
+from kinegraph_core.errors import KinegraphError
+
+
+@dataclass(frozen=True)
+class Option:
+    """A choice that one method alone offers, made with --option NAME=VALUE."""
+
+    name: str
+    values: tuple[str, ...]
+    """The first is the default."""
+    description: str
+
+    @property
+    def usage(self) -> str:
+        return f"{self.name}={'|'.join(self.values)}"
+
+
+@dataclass(frozen=True)
+class Method:
+    """Its estimator lies in the sub-package of `pose_estimator` that has its name."""
+
+    name: str
+    cameras: tuple[int, int]
+    """The fewest and the most that it takes."""
+    uses_images: bool = False
+    """Whether it reads `Observation.images`."""
+    keypoints: KeypointUse | None = None
+    """When it uses keypoints unless the user says otherwise; None if it cannot use them."""
+    uses_markers: bool = False
+    guides_segmentation: bool = False
+    """Whether its estimates flow back to settle doubtful pixels. Only a fit to the silhouettes is exact enough."""
+    whole_clip: bool = False
+    """Whether it solves all frames at once, from keypoints that the user may correct with marks."""
+    delay: float = 0.0
+    """Live, its estimates are final at most this many seconds after their images."""
+    shows_partner: bool = False
+    """Whether it animates the library's partner unasked."""
+    has_model: bool = False
+    """Whether `kinegraph train` has something to train."""
+    options: tuple[Option, ...] = ()
+
+    def chosen(self, given: Sequence[str]) -> dict[str, str]:
+        """The value of each of its options, given some as NAME=VALUE; an error for one that it does not offer."""
+        offered = {option.name: option.values for option in self.options}
+        chosen = {name: values[0] for name, values in offered.items()}
+        for text in given:
+            name, _, value = text.partition("=")
+            if value not in offered.get(name, ()):
+                usage = " or ".join(option.usage for option in self.options)
+                remedy = f"Give --option {usage}." if usage else "Leave it out, or choose the --method that has it."
+                raise KinegraphError(f"The method {self.name} has no option {text!r}. {remedy}")
+            chosen[name] = value
+        return chosen
+
+
+_ORDER = Option("order", ("2", "1"), "whether the chain penalizes a change of velocity, or of pose")
+_MIRRORS = Option("mirrors", ("on", "off"), "whether the gallery holds each pose's mirror image")
+_CLUSTERS = Option("clusters", ("mixture", "k-means"), "what the shape contexts vote for")
+
+METHODS = {
+    method.name: method
+    for method in (
+        Method("fusion", (2, 8), uses_images=True, keypoints=KeypointUse.WHEN_NEEDED, guides_segmentation=True),
+        Method("lookup", (1, 1), uses_images=True, keypoints=KeypointUse.NEVER, delay=0.5, options=(_ORDER, _MIRRORS)),
+        Method("guided", (1, 1), keypoints=KeypointUse.ALWAYS, whole_clip=True),
+        Method("markers", (1, 8), uses_markers=True),
+        Method("voxels", (4, 8), has_model=True, options=(_CLUSTERS,)),
+        Method("features", (3, 3), has_model=True, shows_partner=True),
+    )
+}
+# By the number of cameras. A source with none gives 3D markers.
+_DEFAULTS, _DEFAULT_FOR_SEVERAL = {0: "markers", 1: "lookup"}, "fusion"
+
+
+def default_method(cameras: int) -> Method:
+    return METHODS[_DEFAULTS.get(cameras, _DEFAULT_FOR_SEVERAL)]
+
+
+def methods_that(test: Callable[[Method], object]) -> str:
+    """The names of the methods that pass the test, for a message."""
+    return " or ".join(name for name, method in METHODS.items() if test(method))

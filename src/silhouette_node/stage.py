@@ -1,0 +1,159 @@
+"""The stage that turns frame sets into observations, and its factory."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from kinegraph_core.body.keypoints import keypoint_positions
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.skeleton import POSE_SIZE
+from kinegraph_core.config import KeypointUse
+from kinegraph_core.errors import KinegraphError
+from kinegraph_core.frames import NANOSECONDS, Estimates, FrameSet, Observations, People, PoseEstimate
+from kinegraph_core.images import load_kernels
+from kinegraph_core.sources.take import Take
+from silhouette_node.background.capture import BackgroundRecorder
+from silhouette_node.background.loading import load_backgrounds
+from silhouette_node.background.rig_backgrounds import RigBackgrounds
+from silhouette_node.config import SilhouetteConfig
+from silhouette_node.detectors.detector import Detector
+from silhouette_node.detectors.files import KeypointFiles
+from silhouette_node.detectors.landmarks import load_model
+from silhouette_node.detectors.on_demand import OptionalModel
+from silhouette_node.detectors.source import KeypointSource
+from silhouette_node.markers.observer import MarkerObserver
+from silhouette_node.observer import Observer
+from silhouette_node.segmentation.segmenter import AnySegmenter, Segmenter, VideoSegmenter
+
+SourceFactory = Callable[[], KeypointSource | None]
+
+
+class AnyObserver(Protocol):
+    """Holds all that the stage knows about people."""
+
+    def push(self, frames: FrameSet, tracked: PoseEstimate | None) -> list[Observations]: ...
+
+    def flush(self) -> list[Observations]: ...
+
+
+class SilhouetteStage:
+    """What belongs to the cameras lies in `backgrounds`. What belongs to people is made anew by `reset`.
+
+    Attributes:
+        recorder: Captures the backgrounds of a rig file's cameras; None for any other source.
+    """
+
+    def __init__(
+        self,
+        config: SilhouetteConfig,
+        take: Take,
+        backgrounds: RigBackgrounds,
+        keypoints: SourceFactory,
+        clock: Callable[[], int] | None = None,
+    ) -> None:
+        self._take, self.backgrounds, self._keypoints, self._clock = take, backgrounds, keypoints, clock
+        storage = take.background_storage
+        self.recorder = BackgroundRecorder(take.rig, backgrounds, *storage) if storage else None
+        self.configure(config)
+        self.reset()
+
+    def push(self, frames: FrameSet, tracked: Estimates | None = None) -> list[Observations]:
+        """The observations that are now complete, in order. Nobody is seen while backgrounds are captured.
+
+        Args:
+            tracked: The latest bodies, of an earlier frame set.
+        """
+        if self.recorder and self.recorder.capture:
+            self.recorder.collect(frames)
+            if self.recorder.capture:
+                return [People(frames.stamp)]
+            self.reset()
+        return self._observer.push(frames, tracked.main if tracked else None)
+
+    def flush(self) -> list[Observations]:
+        return self._observer.flush()
+
+    def reset(self) -> None:
+        """Forget everybody: where they were, their colours and their keypoints."""
+        self._observer = self._create_observer()
+
+    def configure(self, config: SilhouetteConfig) -> None:
+        """A new sensitivity holds at once, and all else from the next `reset`."""
+        self.config = config
+        for model in self.backgrounds.models:
+            model.sensitivity = config.sensitivity
+
+    def _create_observer(self) -> AnyObserver:
+        if self.config.method.whole_clip:
+            # It imports scipy, which the other methods start without.
+            from silhouette_node.detectors.clip import ClipObserver
+
+            return ClipObserver(self.config.keypoints, self._take)
+        on_demand = self.config.keypoints.use is KeypointUse.WHEN_NEEDED
+        segmenter = create_segmenter(self.config, self._take, self.backgrounds)
+        rig = self._take.rig
+        return Observer(rig, self.backgrounds, segmenter, self._keypoints, on_demand=on_demand, clock=self._clock)
+
+
+def create_silhouette_stage(
+    config: SilhouetteConfig,
+    take: Take,
+    *,
+    keypoint_topics: KeypointSource | None = None,
+    clock: Callable[[], int] | None = None,
+) -> SilhouetteStage:
+    """The stage for a source, with its backgrounds built.
+
+    Args:
+        keypoint_topics: The source for `KeypointConfig.topic`, which only a node can make.
+        clock: The time that stamps are counted in, if the detector must skip frame sets that are late.
+    """
+    source = _source_factory(config, take, keypoint_topics)
+    stage = SilhouetteStage(config, take, load_backgrounds(config, take), source, clock)
+    if config.live and len(take.rig) and not config.method.whole_clip:
+        _warm_up(config, take, stage.backgrounds)
+    return stage
+
+
+def create_segmenter(config: SilhouetteConfig, take: Take, backgrounds: RigBackgrounds) -> AnySegmenter:
+    rig = take.rig
+    if config.method.uses_markers:
+        return MarkerObserver(rig, backgrounds.models)
+    if len(rig) == 1 and (rig[0].guessed or not backgrounds.prepared):
+        return VideoSegmenter(rig, backgrounds.models[0])
+    return Segmenter(rig, backgrounds.models, guided=config.follow_estimates)
+
+
+def _source_factory(config: SilhouetteConfig, take: Take, topics: KeypointSource | None) -> SourceFactory:
+    """The detector remembers where the person was, so each reset makes a new one around the same model."""
+    keypoints = config.keypoints
+    if keypoints.use is KeypointUse.NEVER or config.method.whole_clip:
+        return lambda: None
+    if keypoints.topic is not None and topics is None:
+        raise KinegraphError("--keypoint-topic needs the live graph. Use `kinegraph run`, or --keypoint-files.")
+    if given := topics or (keypoints.files and KeypointFiles(keypoints.files, take, keypoints.layout)):
+        return lambda: given
+    if keypoints.use is KeypointUse.ALWAYS:
+        return partial(Detector, take.rig, load_model(keypoints.model))
+    optional = OptionalModel()
+    if config.live and optional.model is None:
+        return lambda: None
+    return lambda: Detector(take.rig, optional.model) if optional.model else None
+
+
+def _warm_up(config: SilhouetteConfig, take: Take, backgrounds: RigBackgrounds) -> None:
+    """Compile the kernels on a throwaway segmenter, which sees each background with a marked figure painted in."""
+    images = []
+    for camera, model in zip(take.rig, backgrounds.models, strict=True):
+        image, (width, height) = model.image(camera.size), camera.size
+        image[height // 4 : 3 * height // 4, 7 * width // 16 : 9 * width // 16] ^= 128
+        image[height // 2 - 2 : height // 2 + 2, width // 2 - 2 : width // 2 + 2] = 255
+        images.append(image)
+    throwaway = create_segmenter(config, take, copy.deepcopy(backgrounds))
+    for index in range(3):
+        throwaway.segment(FrameSet(round(index * NANOSECONDS / take.fps), tuple(images)))
+    take.rig[0].rays(take.rig[0].project(keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))))
+    load_kernels()
