@@ -32,4 +32,4 @@ class ContactDetector:
         self._points = points
         self._lows.append((time, float(heights.min())))
         low = heights < min(height for _, height in self._lows) + PLANTED_HEIGHT
-        return (slow & low).reshape(2, 2).any(axis=1)
+        return np.asarray((slow & low).reshape(2, 2).any(axis=1))
