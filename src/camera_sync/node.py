@@ -4,6 +4,7 @@ import math
 import sys
 import time
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 from sensor_msgs.msg import CameraInfo, Image
@@ -11,6 +12,7 @@ from std_msgs.msg import Header, String
 
 from camera_sync.sources.marker_topic import MarkerTopic
 from camera_sync.sources.rig_source import RigSource
+from camera_sync.sync.playback import START_DELAY, MarkerThrottle, SourceClock
 from camera_sync.sync.synchronizer import frame_sets
 from kinegraph_core import images
 from kinegraph_core.errors import KinegraphError
@@ -34,12 +36,6 @@ from kinegraph_ros.transport.frame_inbox import TICKET
 from kinegraph_ros.transport.image_ring import ImageRing
 from kinegraph_ros.transport.streams import Outbox
 
-# A subscriber may know of its publisher a moment before the publisher knows of it.
-_SETTLING = NANOSECONDS // 3
-# A frame set that is decoded later than this is skipped, to catch up; but one is sent at least this often.
-_MAX_LAG = NANOSECONDS // 3
-# Capture systems run at up to 1000 Hz. Markers that follow the last sooner than this are left out; 120 Hz passes.
-_MIN_MARKER_PERIOD = NANOSECONDS // 140
 # Seconds between looks at a simulated clock, which may run at any speed.
 _CLOCK_POLL = 0.005
 # Notes for a successor: when the graph started, by the system's clock, and the stamp of the source's time 0.
@@ -61,14 +57,14 @@ class CameraSyncNode(StageNode):
             self._awaited.clear()
         self._images = [self.create_publisher(Image, t, qos.FRAMES) for t in names.camera_topics(cameras, "image")]
         self._infos = [
-            (self.create_publisher(CameraInfo, topic, qos.RESULTS), camera_info(camera))
+            (self.create_publisher(CameraInfo, topic, qos.RESULTS), camera_info(camera, self.tf_frames))
             for topic, camera in zip(names.camera_topics(cameras, "camera_info"), self._take.rig, strict=True)
         ]
         if self._take.videos:
             images.load_kernels()
         self._ring = ImageRing.create(self._take.rig) if cameras else None
-        self._origin, self._time = read_number(_ORIGIN), 0
-        self._markers_stamp = 0
+        self._source_clock = SourceClock(read_number(_ORIGIN), partial(write_note, _ORIGIN))
+        self._marker_throttle = MarkerThrottle()
         self._outbox = Outbox(self, names.FRAME_SET, qos.RESULTS)
         static = self.create_publisher(tf_message_type(), names.TF_STATIC, qos.LATCHED)
         moving = self.option(
@@ -77,8 +73,8 @@ class CameraSyncNode(StageNode):
         placed = self.option("placed_cameras", SettingType(str, True), "Cameras whose optical frame TF has already.")
         unplaced = Rig(tuple(camera for camera in self._take.rig if camera.name not in (placed or ())))
         world = self._listed.world_frame if self._listed else names.WORLD_FRAME
-        if (len(unplaced) or world not in (names.WORLD_FRAME, names.FRAMES.world)) and not moving:
-            static.publish(encode_camera_transforms(self.now(), unplaced, world))
+        if (len(unplaced) or world not in (names.WORLD_FRAME, self.tf_frames.world)) and not moving:
+            static.publish(encode_camera_transforms(self.now(), unplaced, self.tf_frames, world))
         self.listen(
             String, names.READY, qos.LATCHED_FROM_MANY, lambda data: self._awaited.discard(CdrReader(data).string())
         )
@@ -100,55 +96,39 @@ class CameraSyncNode(StageNode):
         if (topic := self.settings.source_config.marker_topic) is None:
             self._play()
         else:
-            time.sleep(_SETTLING / NANOSECONDS)
+            time.sleep(START_DELAY / NANOSECONDS)
             MarkerTopic(self, topic, self._relay)
             super().run()
         self._outbox.end()
 
     def _relay(self, frames: FrameSet) -> None:
         self.meter.state = "running"
-        if self._origin is None or frames.stamp - self._origin < self._time:
-            self._set_origin(frames.stamp - self._time - (self._origin is not None))
-        self._time = frames.stamp - (self._origin or 0)
-        fields = {SOURCE_TIME: np.array([self._time], np.float64)}
+        fields = {SOURCE_TIME: np.array([self._source_clock.source_time(frames.stamp)], np.float64)}
         tickets = {TICKET: self._ring.write(frames.stamp, frames.images)} if self._ring else {}
         self._publish(frames.stamp, frames, {**fields, **tickets})
 
-    def _set_origin(self, stamp: int) -> None:
-        self._origin = stamp
-        write_note(_ORIGIN, stamp)
-
-    def _position(self) -> int:
-        """The time of the take that the clock has got to. If the clock goes back, the take goes on under new stamps."""
-        now = self.now()
-        if self._origin is None:
-            self._time = -_SETTLING
-        if self._origin is None or now - self._origin < self._time - _MAX_LAG:
-            self._set_origin(now - self._time)
-        self._time = max(now - (self._origin or 0), self._time)
-        return self._time
-
     def _play(self) -> None:
-        since = max(sent_at := self._position(), 0)
+        playback = self._source_clock
+        since = playback.start(self.now())
         with closing(frame_sets(self._take, since, evenly=True)) as source:  # type: ignore[type-var]
             self.meter.state = "running"
             for frames in (frames for frames in source if frames.stamp >= since):
                 fields = {SOURCE_TIME: np.array([frames.stamp], np.float64)}
                 self.attend(0.0)
-                now = self._position()
-                stamp = (self._origin or 0) + frames.stamp
-                if now - frames.stamp > _MAX_LAG > now - sent_at and not self.finished:
+                late = playback.should_skip(frames.stamp, self.now())
+                stamp = playback.stamp(frames.stamp)
+                if late and not self.finished:
                     self.meter.lost += 1
                     self._outbox.send(stamp, fields, [False] * len(frames.images))
                     continue
                 tickets = {TICKET: self._ring.write(stamp, frames.images)} if self._ring else {}
-                while not self.finished and (left := frames.stamp - self._position()) > 0:
+                while not self.finished and (left := frames.stamp - playback.position(self.now())) > 0:
                     self.attend(min(left / NANOSECONDS, _CLOCK_POLL if self.clock.simulated else math.inf))
                 if self.finished:
                     break
-                sent_at = self._position()
+                playback.mark_sent(self.now())
                 # The clock may have gone back meanwhile.
-                if stamp == (self._origin or 0) + frames.stamp:
+                if stamp == playback.stamp(frames.stamp):
                     self._publish(stamp, frames, {**fields, **tickets})
 
     def _give_way(self, data: bytes) -> None:
@@ -160,9 +140,9 @@ class CameraSyncNode(StageNode):
 
     def _publish(self, stamp: int, frames: FrameSet, fields: Fields) -> None:
         if frames.markers is not None:
-            if 0 <= stamp - self._markers_stamp < _MIN_MARKER_PERIOD:
+            if not self._marker_throttle.accept(stamp):
                 return
-            self._markers_stamp, fields = stamp, {**fields, **marker_fields(frames.markers)}
+            fields = {**fields, **marker_fields(frames.markers)}
         # The record goes first, so that a reader of the ring does not wait for the images of other listeners.
         self._outbox.send(stamp, fields, [image is not None for image in frames.images])
         for publisher, (_, info), image in zip(self._images, self._infos, frames.images, strict=True):

@@ -49,12 +49,12 @@ class ClipNode(StageNode):
         time = round(record.number(SOURCE_TIME))
         if estimate := self._estimates.get(time):
             estimate = replace(estimate, stamp=record.stamp)
-            self._poses.publish(encode_estimate(estimate)[0])
+            self._poses.publish(encode_estimate(estimate, self.tf_frames.world)[0])
             self._yaws.publish(estimate)
         if frame := self._frames.get(time):
             frame = replace(frame, stamp=record.stamp)
             if frame.camera:
-                self._tf.publish(encode_camera_transforms(frame.stamp, Rig((frame.camera,))))
+                self._tf.publish(encode_camera_transforms(frame.stamp, Rig((frame.camera,)), self.tf_frames))
             self._figures.publish(frame)
             self._outbox.send(frame.stamp, skeleton_fields(frame))
         else:

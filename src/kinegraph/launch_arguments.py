@@ -79,7 +79,7 @@ def parse_launch_arguments(
         else:
             words.append(f"{_flag(name)}={text}")
     parsed = build_parser().parse_args(["run", *words, "--", given["source"]])
-    options = {"record": parsed.record, "viewer": parsed.viewer, "wiring": ros_config_from(parsed)}
+    options = {"record": parsed.record, "viewer": parsed.viewer, "ros_config": ros_config_from(parsed)}
     settings = settings_from(parsed)
     # Unlike --no-keypoints, this is never refused: a source of keypoints that is named comes first.
     off = given.get("keypoints", "").lower() in _FALSE

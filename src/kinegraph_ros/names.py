@@ -8,7 +8,7 @@ from kinegraph_core.errors import KinegraphError
 
 NAMESPACE = "/kinegraph"
 WORLD_FRAME = "world"
-"""The default. A node publishes in `FRAMES.world`."""
+"""The default. A node publishes in the `world` of its `TfFrames`."""
 PARTNER = "partner/"
 """Comes before the partner's topics and frames."""
 
@@ -42,16 +42,16 @@ TF_STATIC = "/tf_static"
 DIAGNOSTICS = "/diagnostics"
 
 
-@dataclass
-class Frames:
-    """What keeps one graph's TF frames apart from another's."""
+@dataclass(frozen=True)
+class TfFrames:
+    """The names of one graph's TF frames. The prefix keeps them apart from another graph's."""
 
     prefix: str = ""
     world: str = WORLD_FRAME
 
-
-FRAMES = Frames()
-"""Those of this process, which its node sets from its parameters before it builds any message."""
+    def optical(self, camera: str) -> str:
+        """The camera's frame: x right, y down, z forward (REP-103)."""
+        return f"{self.prefix}{camera_token(camera)}_optical_frame"
 
 
 def camera_token(camera: str) -> str:
@@ -67,11 +67,6 @@ def camera_topics(cameras: Sequence[str], leaf: str) -> list[str]:
         if (other := cameras[tokens.index(token)]) != camera:
             raise KinegraphError(f"Cameras {other!r} and {camera!r} would both be {token!r} in ROS. Rename one.")
     return [f"{token}/{leaf}" for token in tokens]
-
-
-def optical_frame(camera: str) -> str:
-    """The camera's frame: x right, y down, z forward (REP-103)."""
-    return f"{FRAMES.prefix}{camera_token(camera)}_optical_frame"
 
 
 def checked_namespace(namespace: str) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinegraph_ros.messages.cdr import CdrReader, CdrWriter, MalformedMessage
-from kinegraph_ros.names import FRAMES
+from kinegraph_ros.names import WORLD_FRAME
 
 Fields = Mapping[str, NDArray[Any]]
 
@@ -44,10 +44,10 @@ class Record:
         return float(self.array(name, 1)[0])
 
 
-def encode_record(stamp: int, fields: Fields) -> bytes:
+def encode_record(stamp: int, fields: Fields, world: str = WORLD_FRAME) -> bytes:
     """Serialize arrays of any shape; they arrive flat."""
     out = CdrWriter()
-    out.header(stamp, FRAMES.world)
+    out.header(stamp, world)
     out.pack("III", 1, 1, len(fields))
     size = 0
     for name, values in fields.items():

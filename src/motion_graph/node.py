@@ -54,7 +54,7 @@ class MotionGraphNode(StageNode):
         if RESETS in record and record.number(RESETS) != self._resets:
             self._resets = record.number(RESETS)
             self._reset()
-        estimate = None if pose is None else decode_estimate(pose, costs, self._bodies)
+        estimate = None if pose is None else decode_estimate(pose, costs, self._bodies, self.tf_frames.world)
         if estimate and estimate.match_costs is not None and estimate.match_costs.shape != self._costs_shape:
             raise MalformedMessage("its match costs are for another motion library")
         for skeletons in self._stage.push(People.of(record.stamp, estimate)):

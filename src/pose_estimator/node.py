@@ -78,7 +78,7 @@ class PoseEstimatorNode(StageNode):
             observation = replace(observation, images=self._canvases.paint(record, observation))
         results = self._stage.push(People.of(record.stamp, None if observation.is_empty else observation))
         if self._voxels.get_subscription_count() and (voxels := self._stage.voxels()) is not None:
-            self._voxels.publish(encode_points(record.stamp, voxels))
+            self._voxels.publish(encode_points(record.stamp, self.tf_frames.world, voxels))
         for estimates in results:
             self._publish(estimates)
 
@@ -86,7 +86,7 @@ class PoseEstimatorNode(StageNode):
         estimate = estimates.main
         if estimate and estimate.markers:
             self._markers.publish(estimate.stamp, estimate.markers)
-        parts = (None, None) if estimate is None else encode_estimate(estimate)
+        parts = (None, None) if estimate is None else encode_estimate(estimate, self.tf_frames.world)
         for publisher, data in zip((self._poses, self._costs), parts, strict=True):
             if data is not None:
                 publisher.publish(data)

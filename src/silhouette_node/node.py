@@ -51,14 +51,19 @@ class SilhouetteNode(StageNode):
         topics = KeypointTopics(self, rig, config.keypoints) if config.keypoints.topic else None
         self._stage = create_silhouette_stage(config, take, keypoint_topics=topics, clock=self.now)
         BackgroundService(self, self._stage.recorder)
-        self.listen(Empty, names.WAS_RESET, qos.RESULTS, lambda _: self._stage.reset(), needed=False)
-        self.on_clock_jump.append(self._stage.reset)
+        self.listen(Empty, names.WAS_RESET, qos.RESULTS, lambda _: self._reset(), needed=False)
+        self.on_clock_jump.append(self._reset)
         self.dynamic_parameters.follow("sensitivity", lambda to: self._stage.configure(replace(config, sensitivity=to)))
         self._uplink = Uplink(self, rig) if remote else None
         self._feedback = LatestEstimate(self) if method.guides_segmentation else None
         # Only the segmenter for several cameras is sure to keep no image.
         borrow = len(rig) > 1 and not method.uses_markers and config.keypoints.use is not KeypointUse.ALWAYS
         FrameInbox(self, rig, self._on_frames, self._on_end, borrow=borrow)
+
+    def _reset(self) -> None:
+        self._stage.reset()
+        if self._feedback:
+            self._feedback.reset()
 
     def _on_frames(self, frames: FrameSet) -> None:
         tracked = self._feedback.read() if self._feedback else None
@@ -77,7 +82,7 @@ class SilhouetteNode(StageNode):
         ):
             if image is not None and publisher.get_subscription_count():
                 mask = seen.to_mask(camera.size) if seen else np.zeros(camera.size[::-1], np.uint8)
-                publisher.publish(encode_image(frames.stamp, names.optical_frame(camera.name), mask, "mono8"))
+                publisher.publish(encode_image(frames.stamp, self.tf_frames.optical(camera.name), mask, "mono8"))
 
     def _on_end(self) -> None:
         self._outbox.end()

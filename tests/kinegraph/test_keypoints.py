@@ -109,6 +109,6 @@ def test_a_mistake_gets_one_line(scene, bvh_library, tmp_path, capsys, options, 
 
 
 def test_launch_files_take_the_options():
-    assert parse_launch_arguments({"source": "take", "keypoints": "true"})[0].wants_keypoints
-    assert not parse_launch_arguments({"source": "take", "keypoints": "false"})[0].wants_keypoints
+    assert parse_launch_arguments({"source": "take", "keypoints": "true"})[0].keypoints is True
+    assert parse_launch_arguments({"source": "take", "keypoints": "false"})[0].keypoints is False
     assert parse_launch_arguments({"source": "take", "keypoint_topic": "{camera}/j"})[0].keypoint_topic == "{camera}/j"

@@ -16,13 +16,13 @@ def start_node(tmp_path, monkeypatch):
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
     nodes = []
 
-    def start(settings=None):
+    def start(settings=None, create=lambda: StageNode("stage")):
         arguments = parameter_arguments(to_parameters(settings or Settings(Path("take"))))
         rclpy.init(
             args=["--ros-args", "-r", f"__ns:=/test_{os.getpid()}", *arguments],
             signal_handler_options=rclpy.SignalHandlerOptions.NO,
         )
-        nodes.append(StageNode("stage"))
+        nodes.append(create())
         return nodes[-1]
 
     yield start

@@ -19,8 +19,8 @@ from std_msgs.msg import String
 from foreign_bags import STORE
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.skeleton import JOINT_INDEX
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.formats.rosbag import read_messages, storage_files
-from kinegraph_core.settings import Settings
 from kinegraph_ros.bag_reading import read_skeleton_frames
 from kinegraph_ros.bags.writing import BagWriter, Channel
 from kinegraph_ros.messages.conversion import BodyKeeper, skeleton_from
@@ -97,7 +97,7 @@ def test_a_full_disk_is_reported_in_one_line_and_tracking_goes_on(run):
 
 def test_what_remains_is_a_source_and_is_not_changed(run, filmed_take):
     before = {path: path.read_bytes() for path in run.bag.iterdir()}
-    take = open_source(Settings(run.bag))
+    take = open_source(SourceConfig(run.bag))
     assert take.rig.names == filmed_take.rig.names and all(take.backgrounds) and take.frames > 10
     assert all(
         np.allclose(found.position, true.position) for found, true in zip(take.rig, filmed_take.rig, strict=True)

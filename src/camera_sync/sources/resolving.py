@@ -1,10 +1,11 @@
 """Turns a rig that is known only from topics into one with a calibration file, which every node can open alike."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -21,12 +22,16 @@ BRIEF_PATIENCE = 5.0
 
 
 def resolve_rig(
-    config: SourceConfig, patience: float = PATIENCE, ros_arguments: Sequence[str] = ()
+    config: SourceConfig,
+    patience: float = PATIENCE,
+    ros_arguments: Sequence[str] = (),
+    variables: Mapping[str, str] | None = None,
 ) -> tuple[SourceConfig, set[str]]:
     """The config with a calibration from CameraInfo and TF if they need one, and the frames that TF has already.
 
     Args:
         ros_arguments: the namespace and the remapping rules to listen under.
+        variables: environment variables to add for the process that listens.
     """
     if not is_rig_file(config.source):
         return config, set()
@@ -48,7 +53,8 @@ def resolve_rig(
             json.dumps(ros_arguments),
             *config.cameras,
         ]
-        subprocess.run([sys.executable, "-P", "-m", "camera_sync.sources.discovery", *arguments], check=False)
+        command = [sys.executable, "-P", "-m", "camera_sync.sources.discovery", *arguments]
+        subprocess.run(command, env={**os.environ, **(variables or {})}, check=False)
         if not report.exists():
             raise KinegraphError("Listening for CameraInfo and TF failed, as shown above. Pass --calibration.")
         answer = json.loads(report.read_text())

@@ -14,12 +14,13 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rig_file import RigFile
 from kinegraph_core.formats.writing import check_writable
 from kinegraph_core.method_choice import choose_method
+from kinegraph_core.runtime.notices import each_notice_once
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file
 from kinegraph_ros import names
 from kinegraph_ros.node.parameters import parameter_arguments, to_parameters
 from kinegraph_ros.sources import open_source
-from kinegraph_ros.transport.environment import discovering, node_environment
+from kinegraph_ros.transport.environment import node_environment
 from viz.viewers import choose_viewer, rerun_viewer, rviz_command
 
 SOURCE_NODE = "camera_sync"
@@ -50,11 +51,8 @@ def describe_graph(
         host: A label in the rig file, to start only what reads and segments its cameras.
     """
     ros_config = ros_config or RosConfig()
-    with discovering(ros_config.discovery, ros_config.peers) as variables:
-        processes = (
-            _camera_host(settings, ros_config, host) if host else _whole_graph(settings, ros_config, record, viewer)
-        )
-    return [replace(process, environment={**process.environment, **variables}) for process in processes]
+    with each_notice_once():
+        return _camera_host(settings, ros_config, host) if host else _whole_graph(settings, ros_config, record, viewer)
 
 
 def _node(
@@ -70,14 +68,16 @@ def _node(
     parameters = parameter_arguments({**to_parameters(settings), **ros_config.parameters, **frames, **own})
     # -P keeps the working folder off the module path, where a user's own `viz` would hide the stage.
     command = (sys.executable, "-P", "-m", module, "--ros-args", *ros_config.ros_arguments, *parameters)
-    return Process(name, command, {**node_environment(sends), **(variables or {})})
+    return Process(name, command, {**node_environment(sends, ros_config.discovery_variables), **(variables or {})})
 
 
 def _resolved(settings: Settings, ros_config: RosConfig) -> tuple[Settings, set[str]]:
     """As `resolve_rig`, under the remapping rules that hold for the source's node."""
     own = [re.sub(rf"^{SOURCE_NODE}:(?!=)", "", rule) for rule in ros_config.remaps]
     source, known_frames = resolve_rig(
-        settings.source_config, ros_arguments=replace(ros_config, remaps=tuple(own)).ros_arguments
+        settings.source_config,
+        ros_arguments=replace(ros_config, remaps=tuple(own)).ros_arguments,
+        variables=ros_config.discovery_variables,
     )
     return replace(settings, calibration=source.calibration), known_frames
 
@@ -161,12 +161,12 @@ def _whole_graph(settings: Settings, ros_config: RosConfig, record: Path | None,
         others.append(node("viz", "viz.node", 3 * pixels // 2))
     if viewer == "rviz":
         command = (*rviz_command(rig, namespace, ros_config.frames.world), "--ros-args", *ros_config.ros_arguments)
-        beside.append(Process("rviz2", command, node_environment(), is_node=False))
+        beside.append(Process("rviz2", command, node_environment(0, ros_config.discovery_variables), is_node=False))
     if settings.rep155:
         others.append(node("rep155", "kinegraph_ros.rep155.node", 3 * pixels // max(len(rig), 1)))
     if record is not None:
         others.append(node("recorder", "kinegraph_ros.recorder", bag=str(record), whole_clip=method.whole_clip))
-    placed = [name for name in rig.names if ros_config.frames.prefix + names.optical_frame(name) in known_frames]
+    placed = [name for name in rig.names if ros_config.frames.optical(name) in known_frames]
     source = node(
         SOURCE_NODE,
         "camera_sync.multihost.node" if spread else "camera_sync.node",

@@ -9,6 +9,7 @@ from kinegraph.options import items, path
 from kinegraph_core.errors import KinegraphError
 from kinegraph_ros import names
 from kinegraph_ros.node.dynamic_parameters import DYNAMIC_PARAMETERS, parse_assignment, read_parameter_file
+from kinegraph_ros.transport.environment import discovery_variables
 
 DISCOVERY = ("localhost", "subnet")
 _TOKENS = r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
@@ -46,10 +47,14 @@ class RosConfig:
                 raise KinegraphError(f"The peer {peer!r} is no host. Give a name or an IPv4 address.")
 
     @property
-    def frames(self) -> names.Frames:
+    def frames(self) -> names.TfFrames:
         own = "" if self.namespace == names.NAMESPACE else f"{self.namespace[1:]}/"
         prefix = own if self.frame_prefix is None else self.frame_prefix
-        return names.Frames(prefix, self.world_frame or prefix + names.WORLD_FRAME)
+        return names.TfFrames(prefix, self.world_frame or prefix + names.WORLD_FRAME)
+
+    @property
+    def discovery_variables(self) -> dict[str, str]:
+        return discovery_variables(self.discovery, self.peers)
 
     @property
     def ros_arguments(self) -> list[str]:

@@ -1,4 +1,7 @@
-"""Writes serialized messages into a rosbag2 MCAP bag. Needs no ROS."""
+"""Writes serialized messages into a rosbag2 MCAP bag. Needs no ROS.
+
+rosbags does the writing. This module adds what it lacks: flushing, splitting into files, and resuming a bag.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -6,15 +9,14 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import count
 from pathlib import Path
-from typing import cast
 
 from rosbags.interfaces import Connection, Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer, WriterError
-from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.typesys import Stores, get_typestore
 from ruamel.yaml import YAML
 
 from kinegraph_core.errors import KinegraphError
+from kinegraph_ros.compat.mcap_flush import flush_mcap
 
 # A file's index stays in memory until it is closed. This many chunks are half a megabyte of it, and some minutes.
 _CHUNKS_PER_FILE = 1000
@@ -89,12 +91,10 @@ class BagWriter:
     def flush(self) -> None:
         if self._writer is None:
             return
-        storage = cast(McapWriter, self._writer.storage)
         with self._reporting():
-            if storage.chunk.bio.tell():
-                storage.close_chunk()
-            storage.bio.flush()
-        if len(storage.chunks) >= _CHUNKS_PER_FILE:
+            chunks = flush_mcap(self._writer)
+        # Closing the file is the other way to get all of it onto the disk.
+        if chunks is None or chunks >= _CHUNKS_PER_FILE:
             self.close()
 
     def close(self) -> None:

@@ -1,1 +1,1 @@
-"""Code that relies on private interfaces of rclpy."""
+"""Code that relies on private interfaces of rclpy and rosbags."""

@@ -5,18 +5,18 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo
 
 from kinegraph_core.geometry.camera import Camera, Rig
-from kinegraph_ros.names import FRAMES, WORLD_FRAME, optical_frame
+from kinegraph_ros.names import WORLD_FRAME, TfFrames
 from kinegraph_ros.tf.transforms import TransformLayout
 
 
-def camera_info(camera: Camera) -> CameraInfo:
+def camera_info(camera: Camera, tf_frames: TfFrames) -> CameraInfo:
     """With no stamp. The distortion model is the simplest of ROS's that holds the camera's."""
     coefficients = np.pad(camera.distortion.astype(float), (0, 8 - len(camera.distortion)))
     model, count = ("rational_polynomial", 8) if coefficients[5:].any() else ("plumb_bob", 5)
     if camera.fisheye:
         model, count = "equidistant", 4
     info = CameraInfo(width=int(camera.size[0]), height=int(camera.size[1]), distortion_model=model)
-    info.header.frame_id = optical_frame(camera.name)
+    info.header.frame_id = tf_frames.optical(camera.name)
     info.d = coefficients[:count].tolist()
     info.k = camera.matrix.astype(float).ravel()
     info.r = np.eye(3).ravel()
@@ -24,11 +24,11 @@ def camera_info(camera: Camera) -> CameraInfo:
     return info
 
 
-def encode_camera_transforms(stamp: int, rig: Rig, world_parent: str = WORLD_FRAME) -> bytes:
+def encode_camera_transforms(stamp: int, rig: Rig, tf_frames: TfFrames, world_parent: str = WORLD_FRAME) -> bytes:
     """A TFMessage that places each camera's optical frame in the world, and that on `world_parent` if it is another."""
-    pairs = [(FRAMES.world, optical_frame(name)) for name in rig.names]
+    pairs = [(tf_frames.world, tf_frames.optical(name)) for name in rig.names]
     places = [(*camera.position, *Rotation.from_matrix(camera.rotation.T).as_quat()) for camera in rig]
-    if world_parent not in (WORLD_FRAME, FRAMES.world):
-        pairs.append((world_parent, FRAMES.world))
+    if world_parent not in (WORLD_FRAME, tf_frames.world):
+        pairs.append((world_parent, tf_frames.world))
         places.append((0, 0, 0, 0, 0, 0, 1))
     return TransformLayout(pairs).encode(stamp, np.array(places))

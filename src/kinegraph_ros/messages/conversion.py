@@ -17,7 +17,7 @@ from kinegraph_ros.messages.cdr import MalformedMessage, stamp_of
 from kinegraph_ros.messages.images import decode_array, decode_image, encode_image
 from kinegraph_ros.messages.joint_states import JointStateLayout
 from kinegraph_ros.messages.markers import marker_fields, markers_from, spot_fields, spots_from
-from kinegraph_ros.names import FRAMES, camera_token
+from kinegraph_ros.names import camera_token
 from kinegraph_ros.records import Fields, Record
 
 SOURCE_TIME = "source_time"
@@ -92,10 +92,10 @@ def _silhouette_from(record: Record, camera: Camera) -> Silhouette | None:
     return Silhouette(mask.reshape(height, width), left, top)
 
 
-def encode_estimate(estimate: PoseEstimate) -> tuple[bytes, bytes | None]:
+def encode_estimate(estimate: PoseEstimate, world: str) -> tuple[bytes, bytes | None]:
     """A JointState of the pose, the body and the confidence; and a 16UC1 Image of the match costs, if any."""
     values = np.concatenate([estimate.pose, estimate.body.shape, [estimate.confidence]])
-    pose = _estimate_layout(FRAMES.world).encode(estimate.stamp, values)
+    pose = _estimate_layout(world).encode(estimate.stamp, values)
     costs = estimate.match_costs
     return pose, None if costs is None else encode_image(estimate.stamp, "", costs, "16UC1")
 
@@ -112,8 +112,8 @@ class BodyKeeper:
         return self._body
 
 
-def decode_estimate(pose: bytes, match_costs: bytes | None, bodies: BodyKeeper) -> PoseEstimate:
-    values = _finite(_estimate_layout(FRAMES.world).decode(pose))
+def decode_estimate(pose: bytes, match_costs: bytes | None, bodies: BodyKeeper, world: str) -> PoseEstimate:
+    values = _finite(_estimate_layout(world).decode(pose))
     costs = None if match_costs is None else decode_array(match_costs, "16UC1")
     return PoseEstimate(stamp_of(pose), values[:POSE_SIZE], bodies(values[POSE_SIZE:-1]), float(values[-1]), costs)
 

@@ -61,12 +61,12 @@ def _table(record: Record, name: str, columns: int) -> Floats:
     return record.fields[name].astype(np.float64).reshape(-1, columns)
 
 
-def encode_cloud(stamp: int, markers: LabelledMarkers) -> bytes:
+def encode_cloud(stamp: int, world: str, markers: LabelledMarkers) -> bytes:
     """A PointCloud2 with a point for each marker of the set, in order; NaN for a hidden one."""
     points = np.empty(len(markers.names), CLOUD_POINT)
     points["x"], points["y"], points["z"] = markers.points.T
     points["label"], points["views"] = np.arange(len(points)), markers.views
-    return encode_records(stamp, points)
+    return encode_records(stamp, world, points)
 
 
 def decode_cloud(data: bytes) -> tuple[Floats, Floats]:

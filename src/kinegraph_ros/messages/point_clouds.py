@@ -8,17 +8,16 @@ from numpy.typing import NDArray
 
 from kinegraph_core.arrays import Floats
 from kinegraph_ros.messages.cdr import CdrReader, CdrWriter, MalformedMessage
-from kinegraph_ros.names import FRAMES
 
 # By sensor_msgs/PointField's constants.
 _TYPES = {4: "u2", 7: "f4", 8: "f8"}
 _CODES = {name: code for code, name in _TYPES.items()}
 
 
-def encode_records(stamp: int, points: NDArray[Any]) -> bytes:
+def encode_records(stamp: int, world: str, points: NDArray[Any]) -> bytes:
     """One row of points with the array's fields, of which x, y and z are in the world frame."""
     out = CdrWriter()
-    out.header(stamp, FRAMES.world)
+    out.header(stamp, world)
     out.pack("III", 1, len(points), len(points.dtype.descr))
     for name, (kind, offset, *_) in (points.dtype.fields or {}).items():
         out.string(name)
@@ -29,9 +28,11 @@ def encode_records(stamp: int, points: NDArray[Any]) -> bytes:
     return b"".join([out.data, points.tobytes(), bytes([all(np.isfinite(points[axis]).all() for axis in "xyz")])])
 
 
-def encode_points(stamp: int, points: Floats) -> bytes:
+def encode_points(stamp: int, world: str, points: Floats) -> bytes:
     """From (n, 3)."""
-    return encode_records(stamp, np.ascontiguousarray(points, "<f4").view([(axis, "<f4") for axis in "xyz"])[:, 0])
+    return encode_records(
+        stamp, world, np.ascontiguousarray(points, "<f4").view([(axis, "<f4") for axis in "xyz"])[:, 0]
+    )
 
 
 def decode_columns(data: bytes, names: Sequence[str]) -> tuple[int, Floats]:

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from kinegraph_core.errors import KinegraphError
-from kinegraph_ros.transport.environment import check_domain, discovery_environment
+from kinegraph_ros.transport.environment import check_domain, discovery_environment, middleware_variables
 
 
 @contextmanager
@@ -18,18 +18,13 @@ def client_node(purpose: str, ros_arguments: Sequence[str] = ()) -> Iterator[Any
     except ImportError:
         raise KinegraphError(f"{purpose} needs ROS 2. Source a ROS workspace or install kinegraph[ros].") from None
     check_domain()
-    added = discovery_environment()
-    os.environ.update(added)
     context = rclpy.Context()
-    try:
+    # The variables are removed again, because nodes that are started later need a profile of their own.
+    with middleware_variables(discovery_environment()):
         rclpy.init(
             args=["--ros-args", *ros_arguments], context=context, signal_handler_options=rclpy.SignalHandlerOptions.NO
         )
         node = rclpy.create_node(f"kinegraph_{os.getpid()}", context=context, start_parameter_services=False)
-    finally:
-        # Nodes that are started later need a profile of their own.
-        for name in added:
-            del os.environ[name]
     try:
         yield node
     finally:

@@ -21,18 +21,17 @@ _PERIOD, _LOOK_PERIOD = 1.0, 0.1
 _NOTE_PERIOD = 10
 
 
-class Heartbeat:
+class Heartbeat(threading.Thread):
     """Reports from a thread of its own, and so also while the node prepares or is stuck in a frame."""
 
     def __init__(self, node: Node, meter: Meter, clock: NodeClock) -> None:
-        self._name, self._meter, self._clock = node.get_fully_qualified_name(), meter, clock
+        super().__init__(daemon=True)
+        self._node_name, self._meter, self._clock = node.get_fully_qualified_name(), meter, clock
         self._publisher = node.create_publisher(DiagnosticArray, names.DIAGNOSTICS, qos.FRAMES)
         self._stopping, self._lock = threading.Event(), threading.Lock()
         self._shared_memory: set[str] = set()
         self.note_shared_memory()
-        self._thread = threading.Thread(target=self._run, daemon=True)
-        self._thread.start()
-        _running.append(self)
+        self.start()
 
     def note_shared_memory(self) -> None:
         with self._lock:
@@ -42,13 +41,12 @@ class Heartbeat:
 
     def close(self) -> None:
         """Send the last report."""
-        if self in _running:
-            _running.remove(self)
+        if not self._stopping.is_set():
             self._stopping.set()
-            self._thread.join()
+            self.join()
             self._report()
 
-    def _run(self) -> None:
+    def run(self) -> None:
         due, trouble, reports = time.monotonic() + _PERIOD, None, 0
         while not self._stopping.wait(min(_LOOK_PERIOD, due - time.monotonic())):
             if time.monotonic() >= due or self._meter.trouble not in (None, trouble):
@@ -58,15 +56,13 @@ class Heartbeat:
                     self.note_shared_memory()
 
     def _report(self) -> None:
-        message = DiagnosticArray(status=[self._meter.report(self._name, paused=self._clock.paused)])
+        message = DiagnosticArray(status=[self._meter.report(self._node_name, paused=self._clock.paused)])
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(self._clock.now(), NANOSECONDS)
         self._publisher.publish(message)
 
 
-_running: list[Heartbeat] = []
-
-
 def stop_reporting() -> None:
     """Call this before ROS shuts down: a node that failed while it prepared was never closed."""
-    for vitals in list(_running):
-        vitals.close()
+    for thread in threading.enumerate():
+        if isinstance(thread, Heartbeat):
+            thread.close()

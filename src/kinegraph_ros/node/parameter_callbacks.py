@@ -11,6 +11,13 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_ros.node.dynamic_parameters import DYNAMIC_PARAMETERS
 
 
+def _initial_value(node: Node, name: str, default: object) -> object:
+    """The value from the node's arguments, or the default. Declaring it with no limits keeps rclpy from refusing it."""
+    value = node.declare_parameter(name, default, ParameterDescriptor(dynamic_typing=True)).value
+    node.undeclare_parameter(name)
+    return value
+
+
 class ParameterCallbacks:
     """Types are checked here and not by rclpy, so that `2` is as good as `2.0`."""
 
@@ -26,8 +33,7 @@ class ParameterCallbacks:
                 if dynamic.limits:
                     low, high = min(dynamic.limits[0], dynamic.default), dynamic.limits[1]
                     descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
-                given = node._parameter_overrides.get(name)
-                self.values[name] = dynamic.checked(given.value) if given else dynamic.default
+                self.values[name] = dynamic.checked(_initial_value(node, name, dynamic.default))
                 node.declare_parameter(name, self.values[name], descriptor, ignore_override=True)
         node.add_post_set_parameters_callback(self._apply)
 

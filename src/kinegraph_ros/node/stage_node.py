@@ -27,6 +27,7 @@ from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
 from kinegraph_core.frames import NANOSECONDS, Entry, People
 from kinegraph_core.registry import METHODS
 from kinegraph_core.runtime import garbage_collection
+from kinegraph_core.runtime.notices import silence_notices
 from kinegraph_ros import names
 from kinegraph_ros.compat.receiver import Receiver
 from kinegraph_ros.messages.cdr import MalformedMessage
@@ -42,7 +43,7 @@ from kinegraph_ros.node.parameters import (
     SettingType,
     from_parameters,
 )
-from kinegraph_ros.node.supervision import READY, is_restarted, write_note
+from kinegraph_ros.node.supervision import READY, is_restarted, is_supervised, write_note
 from kinegraph_ros.transport import qos
 from kinegraph_ros.transport.environment import ERROR_FILE, avoid_dead_ports
 
@@ -64,9 +65,9 @@ class StageNode(Node):
         self.dynamic_parameters = ParameterCallbacks(self, name)
         self.settings = from_parameters({setting: self._setting(setting) for setting in SETTING_TYPES})
         text = SettingType(str, False)
-        names.FRAMES.prefix = self.option("frame_prefix", text, "Comes before every TF frame. Unset: nothing.") or ""
+        prefix = self.option("frame_prefix", text, "Comes before every TF frame. Unset: nothing.") or ""
         world = self.option("world_frame", text, "The TF frame of the calibration's world. Unset: world, prefixed.")
-        names.FRAMES.world = world or names.FRAMES.prefix + names.WORLD_FRAME
+        self.tf_frames = names.TfFrames(prefix, world or prefix + names.WORLD_FRAME)
         self.meter = Meter()
         self.finished = False
         self._inputs: list[Subscription] = []
@@ -213,6 +214,8 @@ class _Stopper:
 def run_node(create: Callable[[], StageNode]) -> int:
     """The whole life of a node's process. Returns its exit status."""
     logging.basicConfig(format="kinegraph: %(message)s")
+    if is_supervised():
+        silence_notices()
     garbage_collection.collect_rarely()
     try:
         stopper = _Stopper()

@@ -12,6 +12,11 @@ RESTARTED = "KINEGRAPH_RESTARTED"
 READY, SHARED_MEMORY = "ready", "shared_memory"
 
 
+def is_supervised() -> bool:
+    """Whether `kinegraph run` or a launch file started this node."""
+    return bool(os.environ.get(NOTES_FOLDER))
+
+
 def is_restarted() -> bool:
     return os.environ.get(RESTARTED) == "1"
 
@@ -20,9 +25,9 @@ def write_note(name: str, text: object = "") -> None:
     """A full disk costs the note, and never the node."""
     if folder := os.environ.get(NOTES_FOLDER):
         with suppress(OSError):
-            raw_frame = Path(folder, f"{name}.draft")
-            raw_frame.write_text(str(text), encoding="utf-8")
-            raw_frame.replace(Path(folder, name))
+            draft = Path(folder, f"{name}.draft")
+            draft.write_text(str(text), encoding="utf-8")
+            draft.replace(Path(folder, name))
 
 
 def read_number(name: str) -> int | None:

@@ -1,7 +1,6 @@
 """Publishes skeleton frames as ROS publishes any robot: URDF, JointState and /tf."""
 
 import numpy as np
-from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
@@ -10,6 +9,7 @@ from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_ros import names
 from kinegraph_ros.messages.joint_states import JointStateLayout
+from kinegraph_ros.node.stage_node import StageNode
 from kinegraph_ros.tf.robot_model import HINGE_NAMES, LINKS, ROOT_LINK, link_offsets, robot_state
 from kinegraph_ros.tf.transforms import TransformLayout, tf_message_type
 from kinegraph_ros.tf.urdf import body_urdf
@@ -23,22 +23,23 @@ _DESCRIPTION_PERIOD = NANOSECONDS
 _PREFIXES = ("", names.PARTNER)
 
 
-def _frame_pairs(prefix: str) -> list[tuple[str, str]]:
-    prefix = names.FRAMES.prefix + prefix
-    return [(names.FRAMES.world, prefix + ROOT_LINK), *((prefix + link.parent, prefix + link.name) for link in LINKS)]
+def _frame_pairs(tf_frames: names.TfFrames, prefix: str) -> list[tuple[str, str]]:
+    prefix = tf_frames.prefix + prefix
+    return [(tf_frames.world, prefix + ROOT_LINK), *((prefix + link.parent, prefix + link.name) for link in LINKS)]
 
 
 class FigurePublisher:
     """/tf always has the bone lengths of the latest description, so that the three agree."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: StageNode) -> None:
+        self._frame_prefix = node.tf_frames.prefix
         self._descriptions = [
             node.create_publisher(String, p + names.ROBOT_DESCRIPTION, qos.LATCHED) for p in _PREFIXES
         ]
         self._joint_states = [node.create_publisher(JointState, p + names.JOINT_STATES, qos.RESULTS) for p in _PREFIXES]
         self._tf = node.create_publisher(tf_message_type(), names.TF, qos.RESULTS)
         self._joint_layout = JointStateLayout(HINGE_NAMES)
-        performer, partner = map(_frame_pairs, _PREFIXES)
+        performer, partner = (_frame_pairs(node.tf_frames, prefix) for prefix in _PREFIXES)
         self._tf_layouts = {1: TransformLayout(performer), 2: TransformLayout(performer + partner)}
         self._body = Body.of_height()
         self._offsets = link_offsets(self._body)
@@ -62,4 +63,4 @@ class FigurePublisher:
         self._body, self._offsets = frame.body, link_offsets(frame.body)
         self._described, self._described_at = figures, frame.stamp
         for publisher, prefix in zip(self._descriptions[:figures], _PREFIXES, strict=False):
-            publisher.publish(String(data=body_urdf(frame.body, prefix, names.FRAMES.prefix)))
+            publisher.publish(String(data=body_urdf(frame.body, prefix, self._frame_prefix)))

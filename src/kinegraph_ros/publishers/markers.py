@@ -16,10 +16,11 @@ class MarkerPublisher:
     def __init__(self, node: StageNode) -> None:
         self._clouds = node.create_publisher(PointCloud2, names.MARKERS, qos.RESULTS)
         self._names = node.create_publisher(String, names.MARKER_NAMES, qos.LATCHED)
+        self._world = node.tf_frames.world
         self._announced: tuple[str, ...] | None = None
 
     def publish(self, stamp: int, markers: LabelledMarkers) -> None:
         if markers.names != self._announced:
             self._announced = markers.names
             self._names.publish(String(data=json.dumps(markers.names)))
-        self._clouds.publish(encode_cloud(stamp, markers))
+        self._clouds.publish(encode_cloud(stamp, self._world, markers))

@@ -121,7 +121,7 @@ class Rep155Node(StageNode):
 
     def _on_skeleton(self, record: Record, _: Parts) -> None:
         frame = skeleton_from(record, self._bodies, self._camera)
-        body = self._body or _TrackedBody(self, frame, names.FRAMES.world, filmed=self._camera is not None)
+        body = self._body or _TrackedBody(self, frame, self.tf_frames.world, filmed=self._camera is not None)
         self._body = body
         body.publish(frame, self._tf)
         if (camera := frame.camera or self._camera) and any(map(body.is_heard, ("roi", "cropped", "skeleton2d"))):
@@ -132,7 +132,7 @@ class Rep155Node(StageNode):
         if (box := body_box(frame, camera)) is None:
             return
         left, top, right, bottom = box
-        header = _header(frame.stamp, names.optical_frame(camera.name))
+        header = _header(frame.stamp, self.tf_frames.optical(camera.name))
         if hri:
             xmin, ymin, xmax, ymax = np.divide(box, camera.size * 2).tolist()
             roi = hri.NormalizedRegionOfInterest2D(

@@ -1,8 +1,8 @@
 """The environment of a node's process: where it discovers others, and how it sends images. Needs no ROS."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from kinegraph_core.errors import KinegraphError
@@ -68,21 +68,31 @@ _PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
 """
 
 
-@contextmanager
-def discovering(discovery: str, peers: Sequence[str] = ()) -> Iterator[dict[str, str]]:
-    """Meanwhile, discover as the options say and not as the environment does. Yields the variables that say so.
+def discovery_variables(discovery: str, peers: Sequence[str] = ()) -> dict[str, str]:
+    """The variables that make a process discover as --discovery and --peer say, whatever it inherits.
 
-    Sourcing ROS sets the range to SUBNET, so the environment does not tell what the user wants.
+    Sourcing ROS sets the range to SUBNET, so the inherited environment does not tell what the user wants.
     """
     chosen = {_RANGE: discovery.upper(), "ROS_STATIC_PEERS": ";".join(peers)}
     if discovery == "localhost":
         chosen["ROS_DISCOVERY_SERVER"] = ""
     if discovery != "localhost" or peers:
         chosen["ROS_LOCALHOST_ONLY"] = ""
+    return chosen
+
+
+def discovering(discovery: str, peers: Sequence[str] = ()) -> AbstractContextManager[None]:
+    """For a command that starts ROS in its own process. A child process is given `node_environment` instead."""
+    return middleware_variables(discovery_variables(discovery, peers))
+
+
+@contextmanager
+def middleware_variables(chosen: Mapping[str, str]) -> Iterator[None]:
+    """Set these within the block. The middleware takes its configuration only from the environment, as ROS starts."""
     before = {name: os.environ.get(name) for name in chosen}
     os.environ.update(chosen)
     try:
-        yield chosen
+        yield
     finally:
         for name, value in before.items():
             if value is None:
@@ -91,11 +101,16 @@ def discovering(discovery: str, peers: Sequence[str] = ()) -> Iterator[dict[str,
                 os.environ[name] = value
 
 
-def node_environment(bytes_per_frame_set: int = 0) -> dict[str, str]:
-    """The variables to add for a node that sends this much. What the user has set is left alone."""
+def node_environment(bytes_per_frame_set: int = 0, discovery: Mapping[str, str] | None = None) -> dict[str, str]:
+    """The variables to add for a node that sends this much.
+
+    Args:
+        discovery: From `discovery_variables`. Only these override what the user has set.
+    """
+    given = {**os.environ, **(discovery or {})}
     wanted = {_RANGE: "LOCALHOST", **dict.fromkeys(_THREAD_VARIABLES, "1"), **_ALLOCATOR}
-    if not os.environ.get(_PROFILES):
-        local = (os.environ.get(_RANGE) or "LOCALHOST") in ("LOCALHOST", "OFF") and not os.getenv("ROS_STATIC_PEERS")
+    if not given.get(_PROFILES):
+        local = (given.get(_RANGE) or "LOCALHOST") in ("LOCALHOST", "OFF") and not given.get("ROS_STATIC_PEERS")
         segment = max(_MIN_SEGMENT, _FRAME_SETS_PER_SEGMENT * bytes_per_frame_set)
         profile = _PROFILE.format(
             segment=segment,
@@ -103,7 +118,7 @@ def node_environment(bytes_per_frame_set: int = 0) -> dict[str, str]:
             announcement=_LOCAL_ANNOUNCEMENT if local else _WIDE_ANNOUNCEMENT,
         )
         wanted[_PROFILES] = str(cached_file("fastdds.xml", profile))
-    return {name: value for name, value in wanted.items() if not os.environ.get(name)}
+    return {name: value for name, value in wanted.items() if not given.get(name)} | dict(discovery or {})
 
 
 def discovery_environment() -> dict[str, str]:

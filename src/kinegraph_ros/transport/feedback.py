@@ -19,12 +19,17 @@ class LatestEstimate:
         self._costs: bytes | None = None
         self._estimate: PoseEstimate | None = None
 
+    def reset(self) -> None:
+        """Drop what has arrived so far: it describes somebody whom the tracker has forgotten."""
+        self._take_pose()
+        self._estimate = None
+
     def read(self) -> PoseEstimate | None:
         """It may be old: see its stamp. Its match costs only tell that the method retrieves, and may be older."""
         if (pose := self._take_pose()) is not None:
             self._costs = self._take_costs() or self._costs
             try:
-                self._estimate = decode_estimate(pose, self._costs, self._bodies)
+                self._estimate = decode_estimate(pose, self._costs, self._bodies, self._node.tf_frames.world)
             except MalformedMessage as error:
                 self._costs = None
                 self._node.reject(names.POSE_ESTIMATE, error)

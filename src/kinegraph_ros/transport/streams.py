@@ -43,7 +43,7 @@ class Outbox:
 
     def __init__(self, node: StageNode, topic: str, profile: QoSProfile = qos.FRAMES) -> None:
         self._publisher = node.create_publisher(PointCloud2, topic, profile)
-        self._topic, self._created = topic, time.monotonic()
+        self._topic, self._world, self._created = topic, node.tf_frames.world, time.monotonic()
         self._sequence, self._stamp = 0, 0
 
     def send(self, stamp: int, fields: Fields, parts: Sequence[bool] = ()) -> None:
@@ -51,7 +51,7 @@ class Outbox:
         envelope = {SEQUENCE: np.array([self._sequence], np.uint32)}
         if parts:
             envelope[PARTS] = np.array(parts, np.uint8)
-        self._publisher.publish(encode_record(stamp, {**envelope, **fields}))
+        self._publisher.publish(encode_record(stamp, {**envelope, **fields}, self._world))
         self._sequence, self._stamp = self._sequence + 1, stamp
 
     def end(self) -> None:

@@ -34,7 +34,8 @@ class Uplink:
         for fields, has_image in zip(compact_fields(observation, self._rig), pictured, strict=True):
             if has_image:
                 clock = np.array([*self._ping, self._node.now()], np.float64)
-                self._publisher.publish(encode_record(observation.stamp, {**fields, CLOCK: clock}))
+                record = encode_record(observation.stamp, {**fields, CLOCK: clock}, self._node.tf_frames.world)
+                self._publisher.publish(record)
 
     def _on_ping(self, data: bytes) -> None:
         self._ping = stamp_of(data), self._node.now()

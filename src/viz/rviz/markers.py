@@ -14,7 +14,7 @@ from kinegraph_core.body.model import Body
 from kinegraph_core.body.skeleton import JOINT_NAMES, PARENTS
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_core.geometry.camera import Rig
-from kinegraph_ros.names import FRAMES, PARTNER
+from kinegraph_ros.names import PARTNER, TfFrames
 from kinegraph_ros.tf.solids import Colour, body_solids, joint_colour
 from viz.scenery import MARKER_RADIUS, floor_lines, frustum_lines, marker_colours
 
@@ -26,9 +26,9 @@ _THIN_LINE, _BONE_LINE, _LABEL_HEIGHT = 0.008, 0.025, 0.15
 _PREFIXES = ("", PARTNER)
 
 
-def _marker(namespace: str, index: int, kind: int, colour: Colour, opacity: float = 1.0) -> Marker:
+def _marker(frame: str, namespace: str, index: int, kind: int, colour: Colour, opacity: float = 1.0) -> Marker:
     marker = Marker(ns=namespace, id=index, type=kind)
-    marker.header.frame_id = FRAMES.world
+    marker.header.frame_id = frame
     marker.color = ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=opacity)
     return marker
 
@@ -37,29 +37,30 @@ def _point(place: Floats) -> Point:
     return Point(x=float(place[0]), y=float(place[1]), z=float(place[2]))
 
 
-def _lines(namespace: str, index: int, lines: Floats, colour: Colour, width: float) -> Marker:
-    marker = _marker(namespace, index, Marker.LINE_LIST, colour)
+def _lines(frame: str, namespace: str, index: int, lines: Floats, colour: Colour, width: float) -> Marker:
+    marker = _marker(frame, namespace, index, Marker.LINE_LIST, colour)
     marker.scale.x, marker.points = width, [_point(end) for end in lines.reshape(-1, 3)]
     return marker
 
 
-def _scenery(rig: Rig) -> list[Marker]:
-    markers = [_lines("floor", 0, floor_lines(rig), _FLOOR_COLOUR, _THIN_LINE)]
+def _scenery(rig: Rig, world: str) -> list[Marker]:
+    markers = [_lines(world, "floor", 0, floor_lines(rig), _FLOOR_COLOUR, _THIN_LINE)]
     for index, camera in enumerate(rig):
-        label = _marker("camera_names", index, Marker.TEXT_VIEW_FACING, _CAMERA_COLOUR)
+        label = _marker(world, "camera_names", index, Marker.TEXT_VIEW_FACING, _CAMERA_COLOUR)
         label.text, label.scale.z = camera.name, _LABEL_HEIGHT
         label.pose.position = _point(camera.position + (0, 0, 2 * _LABEL_HEIGHT))  # noqa: RUF005
-        markers += [_lines("cameras", index, frustum_lines(camera), _CAMERA_COLOUR, _THIN_LINE), label]
+        markers += [_lines(world, "cameras", index, frustum_lines(camera), _CAMERA_COLOUR, _THIN_LINE), label]
     return markers
 
 
-def _body(body: Body, prefix: str) -> list[Marker]:
+def _body(body: Body, prefix: str, frame_prefix: str) -> list[Marker]:
     """Locked to the links' frames, so RViz moves them with /tf and they need not be sent with every pose."""
     markers = []
     for index, solid in enumerate(body_solids(body)):
         kind = Marker.CYLINDER if solid.length else Marker.SPHERE
-        marker = _marker(f"{prefix}body", index, kind, joint_colour(solid.joint, partner=bool(prefix)), _BODY_OPACITY)
-        marker.header.frame_id, marker.frame_locked = FRAMES.prefix + prefix + JOINT_NAMES[solid.joint], True
+        link, colour = frame_prefix + prefix + JOINT_NAMES[solid.joint], joint_colour(solid.joint, partner=bool(prefix))
+        marker = _marker(link, f"{prefix}body", index, kind, colour, _BODY_OPACITY)
+        marker.frame_locked = True
         x, y, z, w = Rotation.from_euler("xyz", (0.0, solid.pitch, solid.yaw)).as_quat().tolist()
         marker.pose.position, marker.pose.orientation = _point(solid.centre), Quaternion(x=x, y=y, z=z, w=w)
         marker.scale = Vector3(x=2 * solid.radius, y=2 * solid.radius, z=solid.length or 2 * solid.radius)
@@ -70,18 +71,21 @@ def _body(body: Body, prefix: str) -> list[Marker]:
 class SceneMarkers:
     """Keeps its markers from message to message, for building them costs far more than changing them."""
 
-    def __init__(self, rig: Rig) -> None:
-        self._scenery = _scenery(rig)
+    def __init__(self, rig: Rig, tf_frames: TfFrames) -> None:
+        self._world, self._frame_prefix = tf_frames.world, tf_frames.prefix
+        self._scenery = _scenery(rig, self._world)
         self._bones = [(int(PARENTS[joint]), joint) for joint in range(1, len(PARENTS))]
         rest = Body.of_height().offsets[self._bones, :]
-        self._skeletons = [_lines(f"{prefix}skeleton", 0, rest, _BONE_COLOUR, _BONE_LINE) for prefix in _PREFIXES]
+        self._skeletons = [
+            _lines(self._world, f"{prefix}skeleton", 0, rest, _BONE_COLOUR, _BONE_LINE) for prefix in _PREFIXES
+        ]
         self._bodies: list[Marker] = []
         self._dressed = (math.nan, 0)
         self._spots: list[Marker] = []
 
     def place_markers(self, points: Floats, views: Floats) -> None:
         """Show these of the performer's markers with the poses from now on."""
-        spheres = _marker("markers", 0, Marker.SPHERE_LIST, _BONE_COLOUR)
+        spheres = _marker(self._world, "markers", 0, Marker.SPHERE_LIST, _BONE_COLOUR)
         spheres.scale = Vector3(x=2 * MARKER_RADIUS, y=2 * MARKER_RADIUS, z=2 * MARKER_RADIUS)
         spheres.points = [_point(point) for point in points]
         spheres.colors = [ColorRGBA(r=r, g=g, b=b, a=1.0) for r, g, b in marker_colours(views).tolist()]
@@ -101,9 +105,11 @@ class SceneMarkers:
         figures = 1 if frame.partner is None else 2
         if (dressed := (round(float(frame.body.shape.sum()), 2), figures)) != self._dressed:
             self._dressed = dressed
-            self._bodies = [marker for prefix in _PREFIXES[:figures] for marker in _body(frame.body, prefix)]
+            self._bodies = [
+                marker for prefix in _PREFIXES[:figures] for marker in _body(frame.body, prefix, self._frame_prefix)
+            ]
         if frame.camera:
-            self._scenery[1:] = _scenery(Rig((frame.camera,)))[1:]
+            self._scenery[1:] = _scenery(Rig((frame.camera,)), self._world)[1:]
         return _stamped([*self.skeletons(frame).markers, *self._bodies, *self._scenery], frame.stamp)
 
     def empty(self, stamp: int) -> MarkerArray:

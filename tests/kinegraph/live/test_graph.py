@@ -48,7 +48,12 @@ def test_every_setting_is_a_launch_argument():
     assert {field.name for field in fields(Settings)} <= defaults.keys()
     settings, options = parse_launch_arguments({**defaults, "source": "-take"})
     assert settings == Settings(Path("-take"))
-    assert options == {"record": None, "viewer": "auto", "wiring": RosConfig()}
+    assert options == {"record": None, "viewer": "auto", "ros_config": RosConfig()}
+
+
+def test_the_options_of_a_launch_file_describe_a_graph(filmed_take):
+    settings, options = parse_launch_arguments({"source": str(filmed_take.folder), "viewer": "none", "namespace": "a"})
+    assert all("__ns:=/a" in process.command for process in describe_graph(settings, **options))
 
 
 def test_launch_arguments_are_read_and_checked_as_options_are():

@@ -162,5 +162,5 @@ def test_a_world_that_tf_has_already_is_refused_only_where_poses_would_be_in_it(
 
 
 def test_doctor_takes_the_calibration_from_the_topics(drivers):
-    sections = dict(check_source(Settings(drivers.rig)))
+    sections = dict(check_source(Settings(drivers.rig).source_config))
     assert "Source" not in sections and len(sections["Synchronization"]) == 3

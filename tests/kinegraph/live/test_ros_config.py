@@ -4,7 +4,7 @@ from kinegraph.cli import build_parser
 from kinegraph.launch_arguments import parse_launch_arguments
 from kinegraph.live.ros_config import ros_config_from
 from kinegraph_core.errors import KinegraphError
-from kinegraph_ros.names import Frames
+from kinegraph_ros.names import TfFrames
 from kinegraph_ros.node.parameters import SETTING_DESCRIPTIONS, SETTING_TYPES
 
 
@@ -13,9 +13,11 @@ def ros_config(*words):
 
 
 def test_frames_follow_the_namespace_unless_they_are_named():
-    assert ros_config().frames == Frames("", "world")
-    assert ros_config("--namespace", "lab/a").frames == Frames("lab/a/", "lab/a/world")
-    assert ros_config("--namespace", "a", "--frame-prefix", "none", "--world-frame", "map").frames == Frames("", "map")
+    assert ros_config().frames == TfFrames("", "world")
+    assert ros_config("--namespace", "lab/a").frames == TfFrames("lab/a/", "lab/a/world")
+    assert ros_config("--namespace", "a", "--frame-prefix", "none", "--world-frame", "map").frames == TfFrames(
+        "", "map"
+    )
 
 
 @pytest.mark.parametrize(
@@ -52,10 +54,10 @@ def test_a_parameter_file_gives_what_concerns_this_graph_and_options_come_first(
 def test_a_launch_group_moves_and_remaps_the_graph():
     group = {"ros_namespace": "/robot", "ros_remaps": [("/tf", "tf")]}
     given = {"source": "take", "remap": "yaw:=/heading", "foot_locking": "False", "discovery": "subnet"}
-    found = parse_launch_arguments(given, group)[1]["wiring"]
+    found = parse_launch_arguments(given, group)[1]["ros_config"]
     assert (found.namespace, found.remaps) == ("/robot/kinegraph", ("/tf:=tf", "yaw:=/heading"))
     assert (found.parameters, found.discovery) == ({"foot_locking": False}, "subnet")
-    assert parse_launch_arguments({**given, "namespace": "/mine"}, group)[1]["wiring"].namespace == "/mine"
+    assert parse_launch_arguments({**given, "namespace": "/mine"}, group)[1]["ros_config"].namespace == "/mine"
 
 
 def test_every_setting_is_described():

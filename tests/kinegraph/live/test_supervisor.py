@@ -26,14 +26,18 @@ from sensor_msgs.msg import Image
 from visualization_msgs.msg import Marker, MarkerArray
 
 from cyclone_tf import CycloneTf
+from kinegraph import Pipeline
 from kinegraph.cli import main
 from kinegraph.demo.filming import film_take
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.skeleton import JOINT_INDEX
+from kinegraph_core.formats.video import read_video
 from kinegraph_core.motion.library import load_library
+from kinegraph_core.registry import METHODS
 from kinegraph_core.settings import Settings
 from kinegraph_ros.bag_reading import read_skeleton_frames
 from pose_estimator import features
+from pose_estimator.config import EstimatorConfig
 
 pytestmark = pytest.mark.live
 
@@ -58,7 +62,8 @@ def scene(tmp_path_factory, filmed_take, bvh_library):
     options += ["--method", "features"]
     # From the cache, so that the tests of the method and those of the graph train one model between them.
     settings = Settings(folder / "take", motions=(bvh_library[0],), partner=(bvh_library[1],))
-    model = features.load_model(settings, filmed_take.rig, load_library(settings))
+    config = EstimatorConfig.from_settings(settings, METHODS["features"])
+    model = features.load_model(config, filmed_take.rig, load_library(settings.library_config))
     features.FORMAT.save(folder / "model.npz", model.to_arrays())
     options += ["--model", str(folder / "model.npz"), "--look-ahead", "0.4", "--viewer", "none"]
     return SimpleNamespace(folder=folder, options=options, poses=poses, body=filmed_take.body, rig=filmed_take.rig)
@@ -227,10 +232,16 @@ def test_the_scene_and_the_overlays_show_the_dancer_and_then_nobody(scene, playe
     assert np.median(misses) < 10
 
 
-def test_fusion_is_the_default_and_follows_the_limbs(scene):
+@pytest.fixture(scope="module")
+def fused(scene):
+    """The skeleton frames of a run with no options, and the stamps of its frame sets."""
     with running(scene, scene.folder / "take", "--viewer", "none", "--record", scene.folder / "fused") as graph:
         assert graph.wait(PATIENCE) == 0, graph.said()
-    frames, stamps = read_skeleton_frames(scene.folder / "fused")
+    return read_skeleton_frames(scene.folder / "fused")
+
+
+def test_fusion_is_the_default_and_follows_the_limbs(scene, fused):
+    frames, stamps = fused
     seen = [frame for frame in frames if not frame.bridged]
     gaps = [
         joint_positions(f.body, f.pose) - joint_positions(scene.body, scene.poses[stamps.index(f.stamp)]) for f in seen
@@ -238,6 +249,24 @@ def test_fusion_is_the_default_and_follows_the_limbs(scene):
     assert len(seen) > PRESENT / 2
     assert np.median(np.linalg.norm(gaps, axis=2).mean(axis=1)) < 0.04
     assert all(frame.partner is None for frame in frames)
+
+
+def test_a_pipeline_gives_the_poses_of_the_live_graph(scene, fused):
+    (frames, stamps), take = fused, scene.folder / "take"
+    pipeline, pushed = Pipeline(take / "calibration.toml", backgrounds=take / "background"), []
+    for index, views in enumerate(zip(*(read_video(take / f"{name}.mp4") for name in scene.rig.names), strict=True)):
+        pushed += pipeline.push(dict(zip(scene.rig.names, (image for _, image in views), strict=True)), index / FPS)
+    pushed += pipeline.flush()
+    assert len(pushed) == len(stamps)
+    distances = []
+    for frame in (frame for frame in frames if not frame.bridged):
+        (person,) = pushed[stamps.index(frame.stamp)].people
+        joints = np.array([person.joints[name] for name in JOINT_INDEX])
+        distances.append(np.linalg.norm(joints - joint_positions(frame.body, frame.pose), axis=1).mean())
+    print(f"{len(distances)} poses differ by {1000 * np.mean(distances):.2f} mm")
+    assert len(distances) > PRESENT / 2
+    # In the graph, the estimate that guides the segmentation may be a frame older.
+    assert np.mean(distances) < 0.005
 
 
 def test_ctrl_c_leaves_no_process_and_a_bag_that_opens(scene, played):

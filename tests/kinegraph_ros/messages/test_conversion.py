@@ -22,7 +22,7 @@ from kinegraph_ros.messages.conversion import (
     observation_fields,
     observation_from,
 )
-from kinegraph_ros.names import camera_topics
+from kinegraph_ros.names import TfFrames, camera_topics
 from kinegraph_ros.records import decode_record, encode_record
 
 RIG = ring_of_cameras()
@@ -50,22 +50,22 @@ def test_a_silhouette_outside_its_image_is_refused():
 def test_an_estimate_survives_in_any_order_of_names(random_poses):
     costs = np.arange(65_000, 65_020, dtype=np.uint16).reshape(5, 4)
     sent = PoseEstimate(3_000_000_001, random_poses[0], Body.of_height(1.6), 0.25, costs)
-    pose, encoded_costs = encode_estimate(sent)
+    pose, encoded_costs = encode_estimate(sent, "world")
     state = deserialize_message(pose, JointState)
     state.name, state.position = state.name[::-1], state.position[::-1]
     for data in (pose, serialize_message(state)):
-        read = decode_estimate(data, encoded_costs, BodyKeeper())
+        read = decode_estimate(data, encoded_costs, BodyKeeper(), "world")
         assert (read.stamp, read.confidence) == (sent.stamp, 0.25)
         assert np.array_equal(read.pose, sent.pose) and np.array_equal(read.body.shape, sent.body.shape)
         assert np.array_equal(read.match_costs, costs)
     with pytest.raises(MalformedMessage, match="not finite"):
-        decode_estimate(*encode_estimate(replace(sent, pose=sent.pose * np.nan)), BodyKeeper())
+        decode_estimate(*encode_estimate(replace(sent, pose=sent.pose * np.nan), "world"), BodyKeeper(), "world")
 
 
 @pytest.mark.parametrize(("extra", "model"), [((), "plumb_bob"), ((0.1, 0.0, 0.0), "rational_polynomial")])
 def test_opencv_projects_through_camera_info_as_the_camera_does(extra, model):
     camera = replace(RIG[0], distortion=np.array([-0.1, 0.02, 0.001, 0.002, 0.01, *extra]))
-    info, point = camera_info(camera), np.array([[0.4, -0.7, 1.6]])
+    info, point = camera_info(camera, TfFrames()), np.array([[0.4, -0.7, 1.6]])
     turn = cv2.Rodrigues(camera.rotation)[0]
     pixel = cv2.projectPoints(point, turn, camera.translation, info.k.reshape(3, 3), np.array(info.d))[0]
     assert info.distortion_model == model

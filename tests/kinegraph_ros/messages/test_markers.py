@@ -39,7 +39,7 @@ def test_a_match_of_a_spot_that_is_not_there_is_refused():
 
 
 def test_the_cloud_is_a_standard_message():
-    data = encode_cloud(7, MARKERS)
+    data = encode_cloud(7, "world", MARKERS)
     cloud = deserialize_message(data, PointCloud2)
     assert (cloud.header.frame_id, cloud.width, cloud.point_step, cloud.is_dense) == ("world", 2, 16, False)
     fields = [(field.name, field.offset, field.datatype) for field in cloud.fields]

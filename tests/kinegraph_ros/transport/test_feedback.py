@@ -24,10 +24,12 @@ def test_the_newest_estimate_is_kept_and_tells_whether_it_was_retrieved(start_no
     matches = node.create_publisher(Image, names.MATCH_COSTS, qos.FRAMES)
     assert latest.read() is None
     for stamp in (1, 2, 3):
-        pose, match = encode_estimate(PoseEstimate(stamp, np.zeros(POSE_SIZE), STANDARD_BODY, 0.75, costs))
+        pose, match = encode_estimate(PoseEstimate(stamp, np.zeros(POSE_SIZE), STANDARD_BODY, 0.75, costs), "world")
         poses.publish(pose)
         if match:
             matches.publish(match)
         time.sleep(0.05)
     for estimate in (latest.read(), latest.read()):
         assert (estimate.stamp, estimate.confidence, estimate.match_costs is None) == (3, 0.75, costs is None)
+    latest.reset()
+    assert latest.read() is None

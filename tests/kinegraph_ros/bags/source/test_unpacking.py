@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from camera_sync.sync.synchronizer import frame_sets
-from foreign_bags import PERIOD, START, described, header, make, picture, write_bag
+from foreign_bags import PERIOD, START, described, header, image, make, write_bag
 from kinegraph.cli import main
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.settings import Settings
 from kinegraph_ros.bags.source.unpacking import unpack
 from kinegraph_ros.sources import open_source
 
@@ -21,7 +21,8 @@ TOPICS = {"image_raw": "rgb8", "image_raw/compressed": "jpg", "image_color/compr
 @pytest.fixture(scope="module")
 def footage(filmed_take):
     return [
-        list(map(np.asarray, one.images)) for one in islice(frame_sets(open_source(Settings(filmed_take.folder))), 12)
+        list(map(np.asarray, one.images))
+        for one in islice(frame_sets(open_source(SourceConfig(filmed_take.folder))), 12)
     ]
 
 
@@ -29,10 +30,10 @@ def filmed(rig, footage):
     """Each camera in another encoding, and beside them a depth camera. The last camera starts two frames late."""
     for number, images in enumerate(footage):
         stamp = START + number * PERIOD
-        yield "/rig/cam0/depth/image_raw", stamp, picture(stamp, np.zeros((8, 8), np.uint16), "16UC1")
-        for name, image, (leaf, encoding) in zip(rig.names, images, TOPICS.items(), strict=True):
+        yield "/rig/cam0/depth/image_raw", stamp, image(stamp, np.zeros((8, 8), np.uint16), "16UC1")
+        for name, pixels, (leaf, encoding) in zip(rig.names, images, TOPICS.items(), strict=True):
             if number >= 2 or name != rig.names[-1]:
-                yield f"/rig/{name}/{leaf}", stamp + 1000 * number, picture(stamp, image, encoding)
+                yield f"/rig/{name}/{leaf}", stamp + 1000 * number, image(stamp, pixels, encoding)
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +44,7 @@ def bag(tmp_path_factory, filmed_take, footage):
 
 
 def test_a_bag_gives_its_cameras_images_and_times(bag, filmed_take, footage):
-    take = open_source(Settings(bag))
+    take = open_source(SourceConfig(bag))
     assert take.rig.names == filmed_take.rig.names and (take.fps, take.frames) == (25, 12) and all(take.backgrounds)
     points = np.random.default_rng(0).uniform(0, 1, (9, 3))
     for found, true in zip(take.rig, filmed_take.rig, strict=True):
@@ -71,28 +72,30 @@ def test_tracking_is_repeatable_and_needs_no_ros(bag, tmp_path, bvh_library):
 
 def test_cameras_are_chosen_by_name_or_topic_and_a_damaged_copy_is_made_again(bag, filmed_take):
     calibration = filmed_take.folder / "calibration.toml"
-    settings = Settings(bag, cameras=("cam2", "/rig/cam1/image_raw"), calibration=calibration)
-    take = open_source(settings)
+    config = SourceConfig(bag, cameras=("cam2", "/rig/cam1/image_raw"), calibration=calibration)
+    take = open_source(config)
     assert take.rig.names == ("cam2", "cam1") and take.offsets.seconds == pytest.approx((0.08, 0))
     take.videos[0].write_bytes(b"")
-    assert len(list(frame_sets(open_source(settings)))) == 12
+    assert len(list(frame_sets(open_source(config)))) == 12
     with pytest.raises(KinegraphError, match=r"no camera 'top'. Choose from cam0 \(/rig/cam0/image_raw\)"):
-        open_source(Settings(bag, cameras=("top",)))
+        open_source(SourceConfig(bag, cameras=("top",)))
 
 
 def test_times_count_from_a_recordings_first_frame_set(tmp_path, filmed_take, footage):
     first = make("geometry_msgs/PointStamped", header(START - 2 * PERIOD), make("geometry_msgs/Point", 0, 0, 0))
     messages = [("/kinegraph/frame_set", 0, first), *described(filmed_take.rig), *filmed(filmed_take.rig, footage[:3])]
-    sets = list(frame_sets(open_source(Settings(write_bag(tmp_path / "bag", messages)))))
+    sets = list(frame_sets(open_source(SourceConfig(write_bag(tmp_path / "bag", messages)))))
     assert [frames.stamp // PERIOD for frames in sets] == [0, 1, 2, 3, 4]
     assert [frames.images[0] is None for frames in sets] == [True, True, False, False, False]
 
 
 def test_one_camera_alone_is_guessed_and_bad_images_are_left_out(tmp_path, footage):
-    messages = [picture(START + number * PERIOD, footage[number][0], "jpg") for number in range(5)]
+    messages = [image(START + number * PERIOD, footage[number][0], "jpg") for number in range(5)]
     messages[0].data = messages[0].data[:20]
-    messages[3] = picture(START + 3 * PERIOD, footage[3][0][:50], "jpg")
-    take = open_source(Settings(write_bag(tmp_path / "bag", [("/image_raw/compressed", 1, one) for one in messages])))
+    messages[3] = image(START + 3 * PERIOD, footage[3][0][:50], "jpg")
+    take = open_source(
+        SourceConfig(write_bag(tmp_path / "bag", [("/image_raw/compressed", 1, one) for one in messages]))
+    )
     assert take.rig.names == ("camera",) and take.rig[0].guessed and take.backgrounds == (None,)
     assert [frames.stamp // PERIOD for frames in frame_sets(take)] == [0, 1, 3]
 
