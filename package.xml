@@ -20,7 +20,7 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
-  <!-- The Python libraries are listed in pyproject.toml. -->
+  <!-- The Python libraries, LiteRT among them, are listed in pyproject.toml. -->
 
   <export>
     <build_type>ament_python</build_type>
