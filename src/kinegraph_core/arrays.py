@@ -10,4 +10,4 @@ Bools: TypeAlias = NDArray[Any]
 Image: TypeAlias = NDArray[Any]
 """(height, width, 3) uint8, in BGR order."""
 Mask: TypeAlias = NDArray[Any]
-"""(height, width) uint8: 0 is background, 255 the performer; an edge pixel may hold its covered share."""
+"""(height, width) uint8: 0 is background and 255 the person. An edge pixel may hold the fraction that is covered."""

@@ -25,7 +25,7 @@ def is_topic_name(text: str) -> bool:
 
 
 def chosen_cameras(names: Sequence[str], known: Sequence[str]) -> list[int]:
-    """Where each of the names of --cameras is among the known ones."""
+    """The index in `known` of each name that was given with --cameras."""
     for name in names:
         if name not in known:
             raise KinegraphError(f"There is no camera {name!r}. Choose --cameras from {', '.join(known)}.")

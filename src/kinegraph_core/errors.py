@@ -1,7 +1,7 @@
 """The one exception that stands for a user's mistake."""
 
 USER_ERROR = 2
-"""The exit status of a command or a node that has reported one."""
+"""The exit status of a command or a node that has reported a user's mistake."""
 
 
 class KinegraphError(Exception):
@@ -9,5 +9,5 @@ class KinegraphError(Exception):
 
 
 def printable(text: object) -> str:
-    """As one line for a terminal. A file name may hold line breaks or control codes."""
+    """The text as one line for a terminal, with line breaks and control codes escaped, as a file name may hold them."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(text))

@@ -1,6 +1,7 @@
-"""A video's image as it was decoded, of which only the parts that are looked at are turned into colours.
+"""A decoded YUV frame that converts only the requested regions to BGR.
 
-Converting a whole image costs a third of decoding it, and the performer fills a tenth.
+A person fills about a tenth of an image. Converting that box takes a quarter of the time that FFmpeg needs for the
+whole image, which saves nearly a millisecond for each camera and frame at 1080p (benchmarks/own_code.py).
 """
 
 from typing import Any, TypeAlias
@@ -13,7 +14,9 @@ from kinegraph_core.runtime.compiled import float32, kernel, leaf
 
 
 def _coefficients(red: float, blue: float, *, full: bool) -> Floats:
-    """Black; then the factors of luma, of Cb for blue and green, and of Cr for green and red, in 8192ths."""
+    """The YUV to BGR coefficients, rounded to 1/8192: black level, luma gain, Cb to blue and green, Cr to green and
+    red.
+    """
     luma, chroma = (1.0, 1.0) if full else (255 / 219, 255 / 224)
     to_blue, to_red, green = 2 * (1 - blue) * chroma, 2 * (1 - red) * chroma, 1 - red - blue
     exact = np.array([0 if full else 16, luma, to_blue, -to_blue * blue / green, -to_red * red / green, to_red])
@@ -21,11 +24,11 @@ def _coefficients(red: float, blue: float, *, full: bool) -> Floats:
 
 
 BT601, BT709, FULL_RANGE = 0, 1, 2
-"""An image's coding is one of the first two, plus perhaps the third."""
+"""An image's colour coding is BT601 or BT709, plus FULL_RANGE if it uses all 256 levels."""
 _CODINGS = np.array(
     [_coefficients(*shares, full=full) for full in (False, True) for shares in ((0.299, 0.114), (0.2126, 0.0722))]
 ).astype(np.float32)
-# So many rows are converted at a time, which stay in the processor's cache.
+# This many rows are converted at a time, so that they stay in the processor's cache.
 _BAND = 32
 
 
@@ -38,7 +41,7 @@ class PlanarImage:
         self._left = self._top = 0
 
     def __getitem__(self, box: tuple[slice, slice]) -> Image:
-        """The colours of a box, with no steps. They are not to be changed."""
+        """The BGR pixels of a box, given as slices without steps. The result is cached, and must not be modified."""
         (top, bottom, _), (left, right, _) = box[0].indices(self.shape[0]), box[1].indices(self.shape[1])
         rows, columns, _ = self._known.shape
         if top < self._top or left < self._left or bottom > self._top + rows or right > self._left + columns:
@@ -69,7 +72,7 @@ def sample_colours(image: ImageLike, left: int, top: int, step: int, side: int, 
 
 
 def load_kernels() -> None:
-    """So that the first planar image of a live graph does not wait for them."""
+    """Load the kernels now, so that the first frame of a live graph does not wait for them."""
     luma, chroma = np.zeros((2, 2), np.uint8), np.zeros((1, 1), np.uint8)
     image = PlanarImage((luma, chroma, chroma), 2, BT601)
     for either in (image, np.asarray(image)):
@@ -83,7 +86,7 @@ def _level(value: float) -> int:
 
 @leaf
 def _to_colours(coding: int, values: Ints, out: Ints) -> None:
-    """From the rows Y, Cb and Cr to blue, green and red in turn. It rounds as FFmpeg does, to give the same colours."""
+    """Convert rows of Y, Cb and Cr to interleaved BGR. It rounds as FFmpeg does, so that the colours are the same."""
     black, by_luma, to_blue, from_blue, from_red, to_red = _CODINGS[coding]
     luma, blue, red, middle = values[0], values[1], values[2], float32(128)
     for x in range(len(out) // 3):

@@ -26,24 +26,25 @@ class Option:
 
 @dataclass(frozen=True)
 class Method:
-    """Its estimator lies in the sub-package of `pose_estimator` that has its name."""
+    """What a method needs and offers. Its estimator is in the sub-package of `pose_estimator` with the same name."""
 
     name: str
     cameras: tuple[int, int]
-    """The fewest and the most that it takes."""
+    """The smallest and the largest number of cameras that it accepts."""
     uses_images: bool = False
     """Whether it reads `Observation.images`."""
     keypoints: KeypointUse | None = None
     """When it uses keypoints unless the user says otherwise; None if it cannot use them."""
     uses_markers: bool = False
     guides_segmentation: bool = False
-    """Whether its estimates flow back to settle doubtful pixels. Only a fit to the silhouettes is exact enough."""
+    """Whether its estimates are fed back to classify ambiguous pixels. Only a fit to the silhouettes is exact enough.
+    """
     whole_clip: bool = False
     """Whether it solves all frames at once, from keypoints that the user may correct with marks."""
     delay: float = 0.0
     """Live, its estimates are final at most this many seconds after their images."""
     shows_partner: bool = False
-    """Whether it animates the library's partner unasked."""
+    """Whether it animates the library's partner by default."""
     has_model: bool = False
     """Whether `kinegraph train` has something to train."""
     options: tuple[Option, ...] = ()

@@ -19,7 +19,7 @@ from kinegraph_core.registry import METHODS, Method, default_method
 
 @dataclass(frozen=True)
 class Settings:
-    """The options that `track`, `run` and the launch files share. The configurations document what they take over."""
+    """The options that `track`, `run` and the launch files share. The stages' configurations document them."""
 
     source: Path
     method: str | None = None
@@ -76,7 +76,7 @@ class Settings:
         return KeypointConfig(use, *sources, self.keypoint_layout, self.marks, self.patch_tracker)
 
     def method_for(self, cameras: int) -> Method:
-        """The method that was asked for, or the default for so many cameras."""
+        """The method that was asked for, or the default for this many cameras."""
         if self.method and self.method not in METHODS:
             raise KinegraphError(f"There is no method {self.method!r}. Choose one of {', '.join(METHODS)}.")
         return METHODS[self.method] if self.method else default_method(cameras)

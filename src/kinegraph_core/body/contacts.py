@@ -1,4 +1,4 @@
-"""When a foot stands on the floor."""
+"""Foot contact detection."""
 
 import numpy as np
 

@@ -8,7 +8,7 @@ from kinegraph_core.body.skeleton import PARENTS, POSE_SIZE, ROTATION_SLOTS
 from kinegraph_core.geometry.rotations import product, quaternions_of
 from kinegraph_core.runtime.compiled import kernel, leaf
 
-# The rotations of so many poses stay in the processor's cache.
+# Poses are processed in batches of this size, so that their rotations stay in the processor's cache.
 _BATCH = 128
 
 
@@ -30,7 +30,7 @@ def rotation_vector_of(pose: Floats, joint: int) -> tuple[float, float, float]:
 
 @kernel
 def forward(poses: Floats, offsets: Floats, positions: Floats, rotations: Floats) -> None:
-    """Fill in the joint frames of poses (n, POSE_SIZE); see `joint_frames`."""
+    """Fill in the joints' world positions and rotations for poses (n, POSE_SIZE). See `joint_frames`."""
     local = np.empty((3, 3))
     for n in range(len(poses)):
         p, r = positions[n], rotations[n]

@@ -1,4 +1,4 @@
-"""Markers as the stages exchange them: first as they were seen, then with their labels."""
+"""Markers as the stages exchange them: first as unlabelled detections, then with their labels."""
 
 from dataclasses import dataclass
 
@@ -26,8 +26,11 @@ class LabelledMarkers:
     points: Floats
     """(markers, 3) in metres, world frame; NaN for a hidden marker."""
     views: Ints
-    """(markers,): how many cameras see each. With one, its depth along that camera's ray comes from the pose.
-    A source of 3D markers gives 2 for those that it has."""
+    """(markers,): how many cameras see each marker.
+
+    With one camera, the depth along its ray comes from the pose. A source of 3D markers reports 2 for each marker that
+    it has.
+    """
 
     @classmethod
     def measured(cls, names: tuple[str, ...], points: Floats) -> "LabelledMarkers":

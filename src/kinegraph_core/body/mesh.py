@@ -37,7 +37,7 @@ def body_mesh(body: Body) -> BodyMesh:
         spheres = np.repeat(ends, _RINGS * _AROUND)
         vertices.append(centres[spheres] + body.radii[spheres, None] * directions)
         normals.append(directions)
-        # A sphere that is centred on its joint stays with the bone that leads to it, so that a bend pinches nothing.
+        # A sphere that is centred on its joint is skinned to the parent bone, so that bending does not pinch the mesh.
         own = SPHERE_JOINTS[spheres]
         joints.append(np.where(body.centres[spheres].any(axis=1) | (own == own.min()), own, PARENTS[own]))
         triangles.append(_tube() + index * len(spheres))

@@ -69,7 +69,7 @@ Vector = tuple[float, float, float]
 
 
 def _bones(m: SimpleNamespace) -> dict[str, Vector]:
-    """Each central and left joint's place in its parent's frame."""
+    """The position of each central and left joint in its parent's frame."""
     return {
         "pelvis": (0, 0, 0),
         "spine": (0.005 * m.trunk, 0, 0.20 * m.trunk),

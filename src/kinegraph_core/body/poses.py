@@ -21,7 +21,7 @@ def root_quaternions(poses: Floats) -> Floats:
 
 
 def heading(poses: Floats) -> Floats:
-    """The way the hips face, in radians anticlockwise from +x: square to the line between the hip joints."""
+    """The yaw of the hips, in radians anticlockwise from +x. It is perpendicular to the line between the hip joints."""
     x, y, z, w = np.moveaxis(root_quaternions(poses), -1, 0)
     return np.asarray(np.arctan2(z * w - x * y, 0.5 - x * x - z * z))
 
@@ -36,19 +36,19 @@ def turned(poses: Floats, angle: Floats | float) -> Floats:
 
 
 def placed(poses: Floats, position: Floats | tuple[float, float], angle: Floats | float) -> Floats:
-    """Stand the poses above the floor position (..., 2), with the given heading."""
+    """Move the poses to a floor position (..., 2), and rotate them to the given heading."""
     out = turned(poses, angle - heading(poses))
     out[..., :2] = position
     return out
 
 
 def centred(poses: Floats) -> Floats:
-    """Stand the poses above the origin, facing +x."""
+    """Move the poses to the origin of the floor, facing +x."""
     return placed(poses, (0.0, 0.0), 0.0)
 
 
 def relative_to(poses: Floats, leader: Floats) -> Floats:
-    """The poses as they lie when the leader is centred."""
+    """Express the poses in the frame in which the leader is at the origin, facing +x."""
     out = np.array(poses, dtype=float)
     out[..., :2] -= leader[..., :2]
     return turned(out, -heading(leader))

@@ -5,7 +5,8 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.skeleton import JOINT_INDEX
 
-# Each segment's two ends and its share of an average adult's mass. The trunk's breadths carry its turning.
+# Each row gives a segment's two ends and its fraction of an average adult's mass. The segments across the hips and the
+# shoulders give the trunk its inertia about the vertical.
 _SEGMENTS = (
     ("pelvis", "neck", 0.297),
     ("left_hip", "right_hip", 0.1),

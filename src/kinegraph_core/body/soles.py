@@ -1,4 +1,4 @@
-"""Where the floor lies under the feet."""
+"""The height of the floor under the feet."""
 
 import numpy as np
 

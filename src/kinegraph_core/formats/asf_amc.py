@@ -29,7 +29,7 @@ class _Bone:
     vector: Floats
     """From its start to its end, in the world's axes at rest."""
     axes: Rotation
-    """Those that its freedoms turn about, in the world's."""
+    """The axes that its degrees of freedom rotate about, in the world frame."""
     freedoms: tuple[str, ...]
 
 

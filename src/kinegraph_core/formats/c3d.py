@@ -29,7 +29,7 @@ def read_c3d(path: Path) -> MarkerRecording:
             unit = [*(units.string_value.replace("\0", " ").split() if units else ()), "mm"][0]
             rows = np.array([points[: len(labels), :4] for _, points, _ in reader.read_frames(copy=True)])
             fps, stated = float(reader.point_rate), int(reader.frame_count)
-    # The library meets a damaged file with whichever exception comes first.
+    # The c3d library raises exceptions of many types on a damaged file.
     except Exception as error:
         raise KinegraphError(f"{path} is damaged, or is no C3D file of markers. Export it again.") from error
     if not rows.size:

@@ -4,6 +4,6 @@ from pathlib import Path
 
 
 def files_by_stem(folder: Path, suffixes: tuple[str, ...]) -> dict[str, Path]:
-    """Of two files with one name, that whose suffix is listed first. Hidden files are passed over."""
+    """The files by name. Where two share a name, the suffix that is listed first wins. Hidden files are skipped."""
     paths = sorted(path for path in folder.iterdir() if not path.name.startswith(".")) if folder.is_dir() else []
     return {path.stem: path for suffix in suffixes[::-1] for path in paths if path.suffix.lower() == suffix}

@@ -34,16 +34,16 @@ def write_glb(path: Path, body: Body, people: Sequence[Floats], fps: float) -> N
     """
     file, mesh = _File(), body_mesh(body)
     surface = _surface(file, mesh)
-    unposing = np.tile(np.eye(4), (len(mesh.rest), 1, 1))
-    unposing[:, 3, :3] = -mesh.rest[:, _AXES]  # Matrices are stored by columns.
-    inverse_binds = file.array(unposing.reshape(-1, 16))
+    inverse_bind_matrices = np.tile(np.eye(4), (len(mesh.rest), 1, 1))
+    inverse_bind_matrices[:, 3, :3] = -mesh.rest[:, _AXES]  # Matrices are stored by columns.
+    inverse_binds = file.array(inverse_bind_matrices.reshape(-1, 16))
     times = file.array(np.arange(len(people[0]))[:, None] / fps)
     samplers: list[dict[str, Any]] = []
     roots, channels = [], []
     for poses, (name, prefix, colour) in zip(people, _PEOPLE, strict=False):
         joints = _skeleton(file, body, prefix)
-        looks = {"baseColorFactor": colour, "metallicFactor": 0.0, "roughnessFactor": 0.7}
-        material = file.add("materials", name=name, pbrMetallicRoughness=looks)
+        pbr = {"baseColorFactor": colour, "metallicFactor": 0.0, "roughnessFactor": 0.7}
+        material = file.add("materials", name=name, pbrMetallicRoughness=pbr)
         shape = file.add("meshes", name=name, primitives=[{**surface, "material": material}])
         skin = file.add("skins", name=name, joints=joints, skeleton=joints[0], inverseBindMatrices=inverse_binds)
         roots.append(file.add("nodes", name=name, children=joints[:1]))

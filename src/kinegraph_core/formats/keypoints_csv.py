@@ -18,8 +18,8 @@ from kinegraph_core.body.keypoints import KEYPOINT_INDEX, KEYPOINT_NAMES, KEYPOI
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import MEGABYTE, read_text
 
-_SURE = ("confidence", "conf", "c", "likelihood", "score", "visibility", "vis", "v", "probability", "prob", "p")
-_AXES = {"x": 0, "y": 1} | dict.fromkeys(_SURE, 2)
+_CONFIDENCE = ("confidence", "conf", "c", "likelihood", "score", "visibility", "vis", "v", "probability", "prob", "p")
+_AXES = {"x": 0, "y": 1} | dict.fromkeys(_CONFIDENCE, 2)
 _FRAME = ("frame", "frames", "frameidx", "frameindex", "frameid", "framenumber", "framenum", "frameno", "coords")
 _TIME = ("time", "times", "timeseconds", "seconds", "t")
 _PERSON = ("person", "personid", "track", "trackid", "individual")
@@ -40,7 +40,8 @@ _NAMES = {"nose": "nose"} | {
 MAX_BYTES, MAX_ROWS, MAX_COLUMNS = 256 * MEGABYTE, 4_000_000, 5000
 # A title and DeepLabCut's header rows come before the row that names x and y.
 _HEADER_ROWS = 12
-# Coordinates that nearly all lie below this are no pixels. If so many lie from 0 to 1, they are shares of the image.
+# If nearly all coordinates are below the first value, they are not pixels. They are normalized image coordinates if at
+# least the second fraction of them lies between 0 and 1.
 _LEAST_PIXELS, _MOST_INSIDE = 20.0, 0.8
 _EXAMPLE = "Name the columns as in frame, left_knee_x, left_knee_y."
 
@@ -107,7 +108,7 @@ class CsvClip:
         return self._people.get(frame, [])
 
     def _table(self) -> tuple[list[str], list[str], list[Row]]:
-        """Each column's title and whose it is, and the rows below."""
+        """Each column's title, the individual that each column belongs to, and the data rows."""
         text = read_text(self._path, "keypoint file", limit=MAX_BYTES)
         head = [line[0] for line in islice(re.finditer(r"[^\n]+", text), _HEADER_ROWS)]
         if text.count("\n") > MAX_ROWS or any(line.count(sign) > MAX_COLUMNS for line in head for sign in ",;\t"):

@@ -28,16 +28,16 @@ _LINE = re.compile(r"(\d{1,9})(?:\.0+)?(?: ?- ?(\d{1,9}))? ([a-z][a-z_ -]*?)(?: 
 _MOMENT = re.compile(
     r'[\s"]*(\d{1,9})[\s,;"]+shows[\s,;"]+([^\s,;"].{0,255}?)[\s,;"]+(\d{1,6}(?:\.\d{1,9})?)[\s,;"]*', re.I
 )
-# Characters. No file name is nearly so long.
+# A longer line than this, in characters, is not parsed as a `Moment`. No file name is nearly so long.
 _LONGEST_MOMENT = 300
-# A span of more frames than this, an hour's worth, is a slip of the hand.
+# A span of more frames than this, which is an hour's worth, is taken for a typing error.
 _LONGEST_SPAN = 216_000
 # Every joint in every frame of a quarter of an hour; a span counts once for each of its frames.
 MAX_BYTES, MAX_MARKS = 50 * MEGABYTE, 1_000_000
 
 Pixel = tuple[float, float]
 Corrections = Mapping[int, Pixel | None]
-"""One frame's, by index in `KEYPOINT_NAMES`; None hides the joint."""
+"""The corrections of one frame, by index in `KEYPOINT_NAMES`. None marks the joint as hidden."""
 
 
 @dataclass(frozen=True, order=True)
@@ -54,7 +54,7 @@ class KeyTime:
 
 
 class Moment(NamedTuple):
-    """A key time of the user's own kind: the frame shows what a clip of the library does at that time."""
+    """A correspondence that the user gives: this video frame shows the pose of a library clip at this time."""
 
     frame: int
     clip: str
@@ -68,19 +68,19 @@ class Marks:
     key_times: tuple[KeyTime, ...] = ()
     """In order of time."""
     comments: tuple[tuple[int, str], ...] = ()
-    """The user's, each with the frame whose lines it stands by, so that saving keeps it."""
+    """The user's comments, each with the frame that it precedes, so that saving the file keeps them."""
     moments: tuple[Moment, ...] = ()
     """In order of time."""
 
     @property
     def last_frame(self) -> int:
-        """The latest that has a mark; -1 if none has."""
+        """The last frame that has a mark, or -1 if there is none."""
         timed = [key.frame for key in self.key_times] + [moment.frame for moment in self.moments]
         return max([*self.joints, *timed], default=-1)
 
 
 def read_marks(path: Path) -> Marks:
-    """Of two lines for one joint in one frame, the later counts."""
+    """Parse a marks file. If two lines give the same joint in the same frame, the later one wins."""
     joints: dict[int, dict[int, Pixel | None]] = {}
     key_times: set[KeyTime] = set()
     moments: dict[int, Moment] = {}

@@ -31,7 +31,7 @@ class MotionMapping:
     """None leaves a choice to detection."""
 
     joints: Mapping[str, str] = field(default_factory=dict)
-    """The file's names, by ours."""
+    """Maps the names of this project's joints to those in the file."""
     up: str | None = None
     rest: str | None = None
     """Whether the bones' axes are taken from the rest `pose` or from the `motion`."""

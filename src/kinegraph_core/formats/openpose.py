@@ -14,7 +14,7 @@ from kinegraph_core.formats.text import MEGABYTE, read_text
 
 # One frame of a crowd, with faces and hands, takes under a megabyte.
 MAX_BYTES, MAX_PEOPLE = 10 * MEGABYTE, 200
-# So many files, spread over the clip, decide the layout.
+# The keypoint layout is guessed from this many files, sampled evenly over the clip.
 _SAMPLES = 20
 _NUMBER = re.compile(r"(\d+)\D*$")
 

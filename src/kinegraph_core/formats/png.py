@@ -9,5 +9,5 @@ from kinegraph_core.formats.writing import write_file
 
 
 def write_png(path: Path, image: Image) -> None:
-    """Atomically, creating the folder."""
+    """Encode the image with OpenCV and write it atomically, creating the folder."""
     write_file(path, cv2.imencode(".png", image)[1].tobytes())

@@ -18,7 +18,7 @@ SIDE_RANGE, FPS_RANGE = (16, 8192), (1, 240)
 # Seconds. Frame sets wait no longer than a second for a camera, and a larger figure is nearly always in milliseconds.
 LATENCY_RANGE = (-0.9, 0.9)
 DELAY_RANGE = (0, 600)
-# Seconds to walk out of a room's view.
+# The default wait before a background is captured, in seconds, which lets a person walk out of view.
 BACKGROUND_DELAY = 5.0
 SCHEMES = ("http", "https", "rtsp", "rtsps", "rtmp", "rtmps", "srt", "tcp", "udp")
 
@@ -54,7 +54,7 @@ class Feed:
     """A label for the machine that reads and segments it; None for the main one."""
 
     def turned(self, size: tuple[int, int]) -> tuple[int, int]:
-        """An upright image's size as it is sent, and the reverse."""
+        """Convert between an image's size as the camera sends it and its upright size, in either direction."""
         return (size[1], size[0]) if self.rotation % 180 else size
 
 

@@ -37,11 +37,11 @@ _LARGE_BLOCK = 31 << 20
 
 @dataclass(frozen=True)
 class Turned:
-    """A video or an image whose images are read turned. `Path(...)` of it is the file alone."""
+    """A video or an image that is rotated as it is read. `Path(...)` of it gives the file."""
 
     path: Path
     quarters: int
-    """Anticlockwise, beyond what the file itself asks for."""
+    """The number of anticlockwise quarter turns, in addition to the rotation in the file's metadata."""
 
     def __fspath__(self) -> str:
         return str(self.path)

@@ -11,7 +11,7 @@ from kinegraph_core.runtime.storage import atomic_path, cache_folder, digest
 
 
 def write_file(path: Path, contents: bytes | str, remedy: str = "Choose another place.") -> None:
-    """Atomically, creating the folder. Text is written as UTF-8."""
+    """Write the file atomically, creating its folder. Text is written as UTF-8."""
     try:
         with atomic_path(path) as temporary:
             temporary.write_bytes(contents.encode() if isinstance(contents, str) else contents)

@@ -1,4 +1,8 @@
-"""Calibrated cameras, in OpenCV's model: x right, y down, z forward, pixel centres at whole numbers."""
+"""Calibrated cameras, in OpenCV's model: x right, y down, z forward, pixel centres at whole numbers.
+
+Projection and undistortion repeat OpenCV's because other kernels call them point by point, and a kernel cannot call
+OpenCV. Projecting one body's points is also about five times as fast as `cv2.projectPoints` (benchmarks/own_code.py).
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,97 +14,99 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.config import chosen_cameras
 from kinegraph_core.runtime.compiled import kernel
 
-# Points nearer to the lens than this, in metres, or behind it, have no image.
+# Points that are behind the camera, or nearer to it than this in metres, are not projected.
 NEAR_PLANE = 0.05
 # A camera with no calibration is taken to be held at eye level, with a view of 60 degrees along its longer side.
 _GUESSED_POSITION, _GUESSED_VIEW = (4.0, 0.0, 1.5), np.radians(60)
 
 
 @kernel
-def distort(lens: Floats, x: float, y: float) -> tuple[float, float]:
-    """From a point on the plane z = 1 to its pixel. `lens` is `Camera.packed`."""
-    k1, k2, p1, p2, k3 = lens[16], lens[17], lens[18], lens[19], lens[20]
+def distort(packed_camera: Floats, x: float, y: float) -> tuple[float, float]:
+    """Project a point on the plane z = 1 to its distorted pixel. `packed_camera` is `Camera.packed`."""
+    k1, k2, p1, p2, k3 = packed_camera[16], packed_camera[17], packed_camera[18], packed_camera[19], packed_camera[20]
     r2 = x * x + y * y
-    if lens[24]:
+    if packed_camera[24]:
         r = np.sqrt(r2) + 1e-12
         angle = np.arctan(r)
         a2 = angle * angle
         scale = angle * (1 + a2 * (k1 + a2 * (k2 + a2 * (p1 + a2 * p2)))) / r
         u, v = x * scale, y * scale
     else:
-        s = min(r2, lens[25])
-        scale = (1 + s * (k1 + s * (k2 + s * k3))) / (1 + s * (lens[21] + s * (lens[22] + s * lens[23])))
+        s = min(r2, packed_camera[25])
+        scale = (1 + s * (k1 + s * (k2 + s * k3))) / (
+            1 + s * (packed_camera[21] + s * (packed_camera[22] + s * packed_camera[23]))
+        )
         u = x * scale + 2 * p1 * x * y + p2 * (r2 + 2 * x * x)
         v = y * scale + 2 * p2 * x * y + p1 * (r2 + 2 * y * y)
-    return lens[12] * u + lens[14], lens[13] * v + lens[15]
+    return packed_camera[12] * u + packed_camera[14], packed_camera[13] * v + packed_camera[15]
 
 
 @kernel
-def undistort(lens: Floats, u: float, v: float) -> tuple[float, float]:
+def undistort(packed_camera: Floats, u: float, v: float) -> tuple[float, float]:
     """The inverse of `distort`, by Newton's method."""
-    x, y = (u - lens[14]) / lens[12], (v - lens[15]) / lens[13]
+    x, y = (u - packed_camera[14]) / packed_camera[12], (v - packed_camera[15]) / packed_camera[13]
     for _ in range(30):
-        seen_u, seen_v = distort(lens, x, y)
+        seen_u, seen_v = distort(packed_camera, x, y)
         du, dv = u - seen_u, v - seen_v
         if not abs(du) + abs(dv) > 1e-3:
             break
-        (ux, vx), (uy, vy) = distort(lens, x + 1e-6, y), distort(lens, x, y + 1e-6)
+        (ux, vx), (uy, vy) = distort(packed_camera, x + 1e-6, y), distort(packed_camera, x, y + 1e-6)
         ux, vx, uy, vy = ux - seen_u, vx - seen_v, uy - seen_u, vy - seen_v
         scale = 1e-6 / (ux * vy - uy * vx)
         dx, dy = scale * (vy * du - uy * dv), scale * (ux * dv - vx * du)
-        # Where the lens nearly folds, a full step would leap far out of the image.
+        # Where the distortion is barely invertible, a full Newton step would land far outside the image.
         share = min(1.0, 0.3 * (1 + abs(x) + abs(y)) / (abs(dx) + abs(dy)))
         x, y = x + share * dx, y + share * dy
     return x, y
 
 
 @kernel
-def to_camera(lens: Floats, x: float, y: float, z: float) -> tuple[float, float, float]:
+def to_camera(packed_camera: Floats, x: float, y: float, z: float) -> tuple[float, float, float]:
     """From the world's frame to the camera's."""
     return (
-        lens[0] * x + lens[1] * y + lens[2] * z + lens[9],
-        lens[3] * x + lens[4] * y + lens[5] * z + lens[10],
-        lens[6] * x + lens[7] * y + lens[8] * z + lens[11],
+        packed_camera[0] * x + packed_camera[1] * y + packed_camera[2] * z + packed_camera[9],
+        packed_camera[3] * x + packed_camera[4] * y + packed_camera[5] * z + packed_camera[10],
+        packed_camera[6] * x + packed_camera[7] * y + packed_camera[8] * z + packed_camera[11],
     )
 
 
 @kernel
-def ray_through(lens: Floats, u: float, v: float) -> tuple[float, float, float]:
+def ray_through(packed_camera: Floats, u: float, v: float) -> tuple[float, float, float]:
     """The unit direction through a pixel, in the world frame."""
-    x, y = undistort(lens, u, v)
+    x, y = undistort(packed_camera, u, v)
     scale = 1 / np.sqrt(x * x + y * y + 1)
     return (
-        scale * (lens[0] * x + lens[3] * y + lens[6]),
-        scale * (lens[1] * x + lens[4] * y + lens[7]),
-        scale * (lens[2] * x + lens[5] * y + lens[8]),
+        scale * (packed_camera[0] * x + packed_camera[3] * y + packed_camera[6]),
+        scale * (packed_camera[1] * x + packed_camera[4] * y + packed_camera[7]),
+        scale * (packed_camera[2] * x + packed_camera[5] * y + packed_camera[8]),
     )
 
 
 @kernel
-def _cast(lens: Floats, pixels: Floats, out: Floats) -> None:
+def _cast(packed_camera: Floats, pixels: Floats, out: Floats) -> None:
     for i in range(len(pixels)):
-        out[i, 0], out[i, 1], out[i, 2] = ray_through(lens, pixels[i, 0], pixels[i, 1])
+        out[i, 0], out[i, 1], out[i, 2] = ray_through(packed_camera, pixels[i, 0], pixels[i, 1])
 
 
 @kernel
-def _project(lens: Floats, points: Floats, out: Floats) -> None:
+def _project(packed_camera: Floats, points: Floats, out: Floats) -> None:
     for i in range(len(points)):
-        x, y, z = to_camera(lens, points[i, 0], points[i, 1], points[i, 2])
-        out[i, 0], out[i, 1] = distort(lens, x / z, y / z) if z > NEAR_PLANE else (np.nan, np.nan)
+        x, y, z = to_camera(packed_camera, points[i, 0], points[i, 1], points[i, 2])
+        out[i, 0], out[i, 1] = distort(packed_camera, x / z, y / z) if z > NEAR_PLANE else (np.nan, np.nan)
 
 
 @kernel
-def _normalize(lens: Floats, pixels: Floats, out: Floats) -> None:
+def _normalize(packed_camera: Floats, pixels: Floats, out: Floats) -> None:
     for i in range(len(pixels)):
-        out[i, 0], out[i, 1] = undistort(lens, pixels[i, 0], pixels[i, 1])
+        out[i, 0], out[i, 1] = undistort(packed_camera, pixels[i, 0], pixels[i, 1])
 
 
 @lru_cache
 def _packed_distortion(distortion: tuple[float, ...], fisheye: bool) -> Floats:
-    """The end of `Camera.packed`. A camera that moves needs it for every frame."""
+    """The distortion part of `Camera.packed`. It is cached because a moving camera needs it for every frame."""
     k = np.zeros(8)
     k[: len(distortion)] = distortion
-    # Outside the image the lens polynomial folds back; it is held constant from where it stops growing.
+    # Outside the image the distortion polynomial folds back; it is held constant from where it stops growing.
     r2 = np.linspace(0.0, 4.0, 401) ** 2
     radius = np.sqrt(r2) * np.polyval([k[4], k[1], k[0], 1], r2) / np.polyval([k[7], k[6], k[5], 1], r2)
     return np.append(k, [fisheye, r2[np.argmax(np.append(np.diff(radius) < 1e-3, True))]])
@@ -150,12 +156,12 @@ class Camera:
 
     @cached_property
     def packed(self) -> Floats:
-        """All of the above as one vector, for kernels."""
-        intrinsics, lens = (
+        """The extrinsics, intrinsics and distortion as one vector, for kernels."""
+        intrinsics, distortion = (
             self.matrix[(0, 1, 0, 1), (0, 1, 2, 2)],
             _packed_distortion(tuple(self.distortion), self.fisheye),
         )
-        return np.concatenate([self.rotation.ravel(), self.translation, intrinsics, lens])
+        return np.concatenate([self.rotation.ravel(), self.translation, intrinsics, distortion])
 
     def project(self, points: Floats) -> Floats:
         """World points (..., 3) to distorted pixels (..., 2); NaN behind the camera."""
@@ -184,7 +190,7 @@ class Camera:
         return np.asarray(((pixels >= 0) & (pixels < self.size)).all(axis=-1))
 
     def moved(self, rotation: Floats, position: Floats) -> "Camera":
-        """The same lens, turned and placed otherwise."""
+        """The same camera with other extrinsics."""
         return replace(self, rotation=rotation, translation=-rotation @ position)
 
     def resized(self, size: tuple[int, int]) -> "Camera":

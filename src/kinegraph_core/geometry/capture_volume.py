@@ -1,4 +1,4 @@
-"""The space that a rig's cameras see together."""
+"""The capture volume: the space that several of a rig's cameras see."""
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def check_common_space(rig: Rig) -> None:
 
 
 def stage_centre(rig: Rig) -> Floats:
-    """The place (2,) on the floor that the cameras look at: where their axes meet, or else amid what they share."""
+    """The floor position (2,) that the cameras look at: where their axes meet, or else the capture volume's centre."""
     origins, axes = (np.array(part) for part in zip(*((c.position, c.rotation[2]) for c in rig), strict=True))
     meeting = intersect_rays(origins, axes[:, None])[0]
     crossing = np.linalg.eigvalsh(len(rig) * np.eye(2) - axes[:, :2].T @ axes[:, :2] / (axes[:, :2] ** 2).sum(1).mean())

@@ -1,6 +1,7 @@
 """Rotation vectors (..., 3), unit quaternions (..., 4) with the scalar last, and matrices.
 
-scipy's `Rotation` takes half a second to import, so what every run needs of it stands here.
+These repeat a part of scipy's `Rotation`. scipy is faster by some microseconds a call, but importing it would add over
+half a second to the start of every run (benchmarks/own_code.py). Code that not every run needs uses scipy.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ from kinegraph_core.arrays import Floats
 
 _TINY = 1e-30
 INVERSE = np.array([-1.0, -1.0, -1.0, 1.0])
-"""A quaternion times this is its inverse."""
+"""Multiplying a unit quaternion by this, element by element, gives its inverse."""
 
 
 def quaternions_of(vectors: Floats) -> Floats:
@@ -19,7 +20,7 @@ def quaternions_of(vectors: Floats) -> Floats:
 
 
 def vectors_of(quaternions: Floats) -> Floats:
-    """Each turns by at most half a circle."""
+    """The rotation vectors of unit quaternions, with angles of at most pi."""
     axes, scalars = quaternions[..., :3], quaternions[..., 3:]
     sines = np.sqrt((axes * axes).sum(axis=-1, keepdims=True)) + _TINY
     return axes * np.copysign(2 * np.arctan2(sines, np.abs(scalars)) / sines, scalars)

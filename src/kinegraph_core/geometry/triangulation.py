@@ -1,4 +1,4 @@
-"""Where the rays of several cameras meet."""
+"""Triangulation of points that several cameras see. `cv2.triangulatePoints` takes only two views."""
 
 import numpy as np
 

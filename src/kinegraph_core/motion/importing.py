@@ -19,9 +19,9 @@ from kinegraph_core.motion.retargeting import FLOOR_PERCENTILE, Retargeted, reta
 
 # No limb moves this far (m) in one frame, or in one frame of 30 a second: such a first frame is an added T-pose.
 MAX_FIRST_STEP = 0.25
-# Added poses and a capture's first glitches end within so many frames of when anything first moves.
+# An added T-pose or a capture's opening glitches end within this many frames of the first movement.
 OPENING_FRAMES = 10
-# A body that moves less than this (m) holds a pose that was put there, as no performer is so still.
+# A body that moves less than this (m) between frames holds an inserted pose, since no real person is so still.
 FROZEN = 1e-4
 # CMU's unit is an inch divided by 0.45.
 _USUAL_UNITS = {name: UNITS[name] for name in ("m", "dm", "cm", "mm", "inch")} | {"CMU's 56.4 mm": 0.0254 / 0.45}
@@ -56,7 +56,7 @@ class ImportedMotion:
 
     @property
     def unit(self) -> Unit:
-        """The likeliest, by the length of the legs."""
+        """The most likely unit, judged by the length of the legs."""
         scale = self.retargeted.scale
         name, metres = min(_USUAL_UNITS.items(), key=lambda unit: abs(np.log(unit[1] / scale)))
         height = STANDARD_HEIGHT * metres / scale

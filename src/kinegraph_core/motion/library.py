@@ -31,7 +31,8 @@ _LEFT_HIP = JOINT_INDEX["left_hip"]
 
 
 def configurations(poses: Floats) -> Floats:
-    """Coordinates (..., 39) in which distance measures how unlike two poses are, whatever their place and heading.
+    """Pose descriptors (..., 39), in which distance measures how different two poses are, ignoring position and
+    heading.
 
     They are the standard body's limb joints and head around the pelvis, scaled so that the Euclidean distance is
     the root mean square distance between matching joints, in metres.
@@ -69,12 +70,12 @@ class MotionLibrary:
 
     @cached_property
     def key(self) -> str:
-        """Identifies the performer's poses, for the models that are trained on them."""
+        """A hash of the performer's poses, which identifies the library in the models that are trained on it."""
         return digest(self.starts, np.round(self.poses, 3) + 0.0)
 
     @cached_property
     def couple_key(self) -> str:
-        """Identifies the partner's too."""
+        """A hash that also covers the partner's poses."""
         return digest(self.key, self.partner)
 
     @cached_property

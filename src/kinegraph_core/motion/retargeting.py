@@ -50,7 +50,7 @@ class Retargeted:
     travel_scale: float
     """The same for the root's travel."""
     rest: str
-    """The rest pose: "T-pose", "A-pose", "arms down" or "no pose"."""
+    """The kind of the source's rest pose: "T-pose", "A-pose", "arms down" or "no pose"."""
     sides_swapped: bool
 
 
@@ -144,7 +144,7 @@ def _knees_bend_backward(at: dict[str, Floats]) -> bool:
 
 
 def retarget(motion: BvhMotion, mapping: MotionMapping) -> Retargeted:
-    """Raises ValueError with what the skeleton lacks to be a human's."""
+    """Retarget the motion to the standard body. Raises ValueError, naming what is missing, if it is not of a human."""
     index = match_joints(motion.joints, mapping.joints)
     all_rest, (all_positions, all_rotations) = motion.rest_positions(), motion.world_frames()
     swapped = not mapping.joints and _knees_bend_backward({name: all_positions[i] for name, i in index.items()})

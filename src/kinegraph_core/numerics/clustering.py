@@ -1,4 +1,8 @@
-"""Nearest neighbours and representative subsets among a few thousand to a few hundred thousand points."""
+"""Nearest neighbours and representative subsets among a few thousand to a few hundred thousand points.
+
+scipy's `kmeans2` has no farthest-point seeding, and importing `scipy.cluster` for its nearest-centre search would add
+about half a second to a run (benchmarks/own_code.py).
+"""
 
 import numpy as np
 
@@ -10,7 +14,7 @@ _LLOYD_ROUNDS = 4
 
 
 def squared_distances(queries: Floats, points: Floats) -> Floats:
-    """(queries, points)"""
+    """The squared Euclidean distance (queries, points) of every pair."""
     return (queries**2).sum(axis=1)[:, None] - 2 * queries @ points.T + (points**2).sum(axis=1)
 
 
@@ -22,7 +26,7 @@ def nearest(queries: Floats, points: Floats) -> Ints:
 
 
 def farthest_points(points: Floats, count: int) -> Ints:
-    """Up to `count` distinct points, each the farthest from those before it, so that rare ones are kept."""
+    """Farthest-point sampling: the indices of up to `count` distinct points. It keeps rare points."""
     norms = (points**2).sum(axis=1)
     gaps = np.full(len(points), np.inf, points.dtype)
     chosen = [0]
@@ -36,7 +40,7 @@ def farthest_points(points: Floats, count: int) -> Ints:
 
 
 def k_means(points: Floats, centres: Floats, rounds: int, *, keep_empty: bool) -> Floats:
-    """Lloyd's rounds from the given centres. One that has no points stays where it is, or is dropped."""
+    """Lloyd's algorithm from the given centres. An empty cluster keeps its centre if `keep_empty`, or is dropped."""
     for _ in range(rounds):
         labels = nearest(points, centres)
         sums, sizes = np.zeros_like(centres), np.bincount(labels, minlength=len(centres))[:, None]

@@ -1,4 +1,8 @@
-"""Distances between bit strings."""
+"""Hamming distances between bit strings.
+
+The method `features` compares some 20,000 codes in each frame. That takes 0.05 ms here and 0.7 ms with
+`np.bitwise_count` (benchmarks/own_code.py), which numpy 1.26 also lacks.
+"""
 
 from typing import Any
 

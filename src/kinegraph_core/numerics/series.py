@@ -1,4 +1,4 @@
-"""Values over time, with a row for each moment."""
+"""Interpolation and smoothing of time series, which have one row for each sample."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -12,7 +12,7 @@ def interpolated(times: Floats, known_times: Floats, rows: Floats) -> Floats:
 
 
 def smoothed_path(path: Floats, width: float) -> Floats:
-    """A Gaussian filter, `width` rows wide, that keeps the speed at the path's ends."""
+    """Smooth with a Gaussian whose sigma is `width` rows. Odd reflection preserves the velocity at both ends."""
     reach = int(4 * width) + 1
     padded = np.pad(path, ((reach, reach), (0, 0)), "reflect", reflect_type="odd")
     return gaussian_filter1d(padded, width, axis=0)[reach:-reach]

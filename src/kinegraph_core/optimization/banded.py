@@ -15,22 +15,26 @@ def derivative_rows(times: Floats, order: int) -> Floats:
     return rows
 
 
-def penalized(weights: Floats, pull: Floats, penalties: list[Floats]) -> Floats:
-    """Solve (diag(weights) + sum of P'P) x = pull, where each P is a band of rows as `derivative_rows` gives them."""
+def penalized(weights: Floats, rhs: Floats, penalties: list[Floats]) -> Floats:
+    """Solve (diag(weights) + sum of P'P) x = rhs, where each P is a banded matrix as `derivative_rows` gives it."""
     bands = np.zeros((max(rows.shape[1] for rows in penalties), len(weights)))
     bands[0] = weights
     for rows in penalties:
         for a in range(rows.shape[1]):
             for b in range(a, rows.shape[1]):
                 bands[b - a, a : a + len(rows)] += rows[:, a] * rows[:, b]
-    solution = np.array(pull, dtype=float, order="C")
+    solution = np.array(rhs, dtype=float, order="C")
     _solve(bands, solution.reshape(len(weights), -1))
     return solution
 
 
 @leaf
 def _solve(bands: Floats, x: Floats) -> None:
-    """By LDL', in place, given the lower bands. Importing scipy's solver would cost a hundred times its work."""
+    """Solve by LDL', in place, given the lower bands.
+
+    Importing scipy's `solveh_banded` would add about half a second to a run, for a solve that takes under a
+    millisecond (benchmarks/own_code.py).
+    """
     for j in range(len(x)):
         reach = min(len(bands), len(x) - j)
         for a in range(1, reach):

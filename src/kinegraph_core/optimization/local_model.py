@@ -21,7 +21,8 @@ _FORMAT = ArrayFormat("pose-examples", 1)
 
 
 def posture(poses: Floats) -> Floats:
-    """What place and heading leave unchanged (..., POSE_SIZE - 4): the pelvis's roll and pitch, then the angles.
+    """The part of a pose (..., POSE_SIZE - 4) that ignores position and heading: pelvis roll and pitch, then the
+    angles.
 
     Roll and pitch are given as the first two components of the world's up direction in the pelvis's frame.
     """
@@ -37,22 +38,22 @@ def _add_prior(
     pose: Floats, root: Floats, mean: Floats, precision: Floats, tail: float, normal_equations: Floats
 ) -> float:
     size = len(mean)
-    deviation, pull, square = np.empty(size), np.zeros(size), 0.0
+    deviation, gradient, square = np.empty(size), np.zeros(size), 0.0
     for i in range(size):
         deviation[i] = (root[2, i] if i < 2 else pose[ROOT_SIZE - 2 + i]) - mean[i]
     for i in range(size):
         for k in range(size):
-            pull[i] += precision[i, k] * deviation[k]
-        square += pull[i] * deviation[i]
+            gradient[i] += precision[i, k] * deviation[k]
+        square += gradient[i] * deviation[i]
     weight = 1 / (1 + square / tail)
     # Roll and pitch change with the pelvis's turns about the world's x and y; the angles are unknowns themselves.
     tilt = ((root[1, 0], root[1, 1]), (-root[0, 0], -root[0, 1]))
     for i in range(size):
         slot, first, second = (3 + i, tilt[i][0], tilt[i][1]) if i < 2 else (ROOT_SIZE - 2 + i, 0.0, 0.0)
         if i < 2:
-            row, own = first * precision[0] + second * precision[1], first * pull[0] + second * pull[1]
+            row, own = first * precision[0] + second * precision[1], first * gradient[0] + second * gradient[1]
         else:
-            row, own = precision[i], pull[i]
+            row, own = precision[i], gradient[i]
         normal_equations[slot, 3] += weight * (row[0] * tilt[0][0] + row[1] * tilt[0][1])
         normal_equations[slot, 4] += weight * (row[0] * tilt[1][0] + row[1] * tilt[1][1])
         for k in range(2, size):
@@ -64,16 +65,16 @@ def _add_prior(
 
 @dataclass(frozen=True, eq=False)
 class LocalPrior:
-    """A term: a heavy-tailed distribution over `posture`, whose pull fades for poses that the library lacks."""
+    """A heavy-tailed prior over `posture`, whose weight falls for poses that are far from the library's."""
 
     mean: Floats
     precision: Floats
     tail: float
-    """The squared Mahalanobis distance at which the pull has fallen to half."""
+    """The squared Mahalanobis distance at which the prior's weight has fallen to half."""
 
     @classmethod
     def around(cls, examples: Floats, weights: Floats, floor: Floats, *, strength: float, tail: float) -> "LocalPrior":
-        """The principal components of weighted postures, each coordinate widened by the standard deviation `floor`."""
+        """Fit the prior to weighted example postures. `floor` is a sigma that is added to each coordinate."""
         weights = weights / weights.sum()
         mean = weights @ examples
         scatter = (examples - mean) * np.sqrt(weights)[:, None]
@@ -97,7 +98,7 @@ class PoseExamples:
     """An even sample of libraries' poses and their mirror images, searched by how their limbs lie."""
 
     def __init__(self, *libraries: MotionLibrary) -> None:
-        """Each library after the first gives half as many at most."""
+        """Each library after the first contributes at most half as many examples."""
         arrays = _FORMAT.cached(digest([one.key for one in libraries], STANDARD_BODY.shape), lambda: _sample(libraries))
         self.poses, self.postures, self.configurations = arrays["poses"], arrays["postures"], arrays["configurations"]
         self._axes, self._reduced = arrays["axes"], arrays["reduced"]

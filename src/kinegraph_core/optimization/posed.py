@@ -1,4 +1,4 @@
-"""A body in one pose, with the derivatives of its points by the unknowns of a fit.
+"""A posed body, with the Jacobian of its points with respect to the unknowns of a fit.
 
 The unknowns are a step in the pose, then perhaps a step in the body's shape. The pose's step is added to it, except
 for the pelvis's rotation, whose step is a turn about the world's axes.
@@ -23,7 +23,7 @@ _FREE_RADII = np.c_[_FIXED_RADII, RADIUS_BASIS]
 
 @leaf
 def _turning_axes(pose: Floats, rotations: Floats, axes: Floats) -> None:
-    """For each rotational unknown, the world vector about which it turns all that hangs from its joint."""
+    """For each rotational unknown, the world axis about which it rotates the joint's descendants."""
     for i in range(3):
         axes[3 + i, i] = 1.0
     for j in range(1, len(PARENTS)):
@@ -84,7 +84,7 @@ def stepped(pose: Floats, step: Floats) -> Floats:
 
 @kernel
 def _posed(pose: Floats, offsets: Floats, local: Floats, unknowns: int) -> tuple[Floats, ...]:
-    """The joints' places and rotations, the turning axes, the points and their Jacobian."""
+    """Returns the joints' positions and rotations, the rotation axes, the points and their Jacobian."""
     positions, rotations = np.empty((1, FIRST_SPHERE, 3)), np.empty((1, FIRST_SPHERE, 3, 3))
     forward(pose.copy().reshape(1, POSE_SIZE), offsets, positions, rotations)
     axes, points, jacobian = np.zeros((POSE_SIZE, 3)), np.empty((len(local), 3)), np.zeros((len(local), 3, unknowns))

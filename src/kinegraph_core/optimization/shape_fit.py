@@ -1,4 +1,4 @@
-"""Measures a performer: one shape that fits several frames, each in its own pose."""
+"""Estimates a person's body shape from several frames, each with its own pose."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from kinegraph_core.optimization.solver import Term, evaluate
 _SIZE, _THICKNESS, _LENGTH, _GIRTH = 0.1, 0.12, 0.03, 0.09
 # Shoes, hair and clothes vary more than bones do, and breadths more than lengths.
 _WIDER = {"ankle_height": 0.12, "head": 0.08, "foot": 0.08, "hand": 0.15, "shoulder_width": 0.05, "forearm": 0.05}
-# A height that the user gives is good to this much, in metres.
+# The standard deviation of a height that the user gives, in metres.
 _GIVEN_HEIGHT = 0.002
 _DAMPING = 20.0
 # No step takes a measurement beyond these multiples of the standard.
@@ -52,9 +52,9 @@ def measure(
     iterations: int,
     worth: float = 1.0,
 ) -> tuple[Body, list[Floats]]:
-    """Gauss-Newton on the shape and all poses at once. `terms` holds each frame's; the poses are eliminated.
+    """Gauss-Newton on the shape and all poses, which a Schur complement eliminates. `terms` holds each frame's terms.
 
-    The frames share the model's errors, so together they count as no more than `worth` of them.
+    The frames share the model's errors, so together they weigh no more than `worth` independent frames.
     """
     poses, precision = list(poses), prior.whitening.T @ prior.whitening
     for _ in range(iterations):

@@ -19,13 +19,14 @@ class Term(Protocol):
         """Add the outer products of the term's rows to `normal_equations`, and return the term's cost.
 
         A row holds the derivatives of one weighted residual by the unknowns, then the residual. The cost is the sum
-        of the squared residuals, or for a robust term the loss whose gradient they give. `gram[-1, -1]` is unused.
+        of the squared residuals, or for a robust term the loss whose gradient they give. The last diagonal entry
+        is unused.
         """
 
 
 @leaf
 def add_row(normal_equations: Floats, row: Floats) -> None:
-    """Add one row's outer product. Most of a row is zero, since a point hangs from few joints."""
+    """Add one Jacobian row's outer product. Most of a row is zero, since a point depends on few joints."""
     for i in range(len(row)):
         if row[i] != 0.0:
             value, out = row[i], normal_equations[i]
@@ -40,7 +41,7 @@ class Fit:
     posed: Posed
     costs: tuple[float, ...]
     normal_equations: Floats
-    """(unknowns + 1) squared: the Gauss-Newton Hessian, bordered by the gradient."""
+    """(unknowns + 1, unknowns + 1): the Gauss-Newton Hessian, with the gradient as its last row and column."""
 
     @property
     def cost(self) -> float:
@@ -54,7 +55,11 @@ def evaluate(posed: Posed, terms: Sequence[Term]) -> Fit:
 
 @leaf
 def cholesky(lower: Floats, size: int, damping: float) -> None:
-    """Factorize the first `size` rows in place, with a damped diagonal. Later rows get their forward substitution."""
+    """Factorize the first `size` rows in place, with a damped diagonal. Later rows get their forward substitution.
+
+    It runs in every iteration of every fit. A step takes about a third of the time that `np.linalg.solve` needs, and
+    scipy's Cholesky would add about half a second of import to a run (benchmarks/own_code.py).
+    """
     for j in range(size):
         pivot, inverse = lower[j], 0.0
         pivot[j] += damping
@@ -68,7 +73,7 @@ def cholesky(lower: Floats, size: int, damping: float) -> None:
 
 @kernel
 def _step(normal_equations: Floats, damping: float) -> tuple[Floats, float]:
-    """The damped Gauss-Newton step, and the fall in cost that it promises; no step if the Hessian is not positive."""
+    """The damped Gauss-Newton step and its predicted cost reduction. Both are zero if the factorization fails."""
     lower, size = normal_equations.copy(), len(normal_equations) - 1
     cholesky(lower, size, damping)
     step, gain = np.empty(size), 0.0
@@ -82,7 +87,7 @@ def _step(normal_equations: Floats, damping: float) -> tuple[Floats, float]:
 
 
 def solve(start: Posed, terms: Sequence[Term], *, iterations: int, tolerance: float = 0.5) -> Fit:
-    """Lower the total cost, until a step promises less than `tolerance`. The result is never worse than the start."""
+    """Minimize the cost until the predicted reduction is below `tolerance`. It never ends worse than it starts."""
     best, damping = evaluate(start, terms), _FIRST_DAMPING
     for _ in range(iterations):
         step, gain = _step(best.normal_equations, damping)
@@ -97,7 +102,7 @@ def solve(start: Posed, terms: Sequence[Term], *, iterations: int, tolerance: fl
 
 
 def approach(start: Posed, terms: Sequence[Term], *, iterations: int, enough: float) -> Posed:
-    """Take unchecked steps, up to one that promises less than `enough`: a cheap first stage for `solve`."""
+    """Take steps without checking the cost, until the predicted reduction is below `enough`. It warm-starts `solve`."""
     posed = start
     for _ in range(iterations):
         step, gain = _step(evaluate(posed, terms).normal_equations, _FIRST_DAMPING)

@@ -15,7 +15,7 @@ from kinegraph_core.runtime.compiled import kernel, leaf
 
 @leaf
 def cauchy(residual: float, scale: float) -> tuple[float, float]:
-    """A loss that is the square below `scale` and grows slowly beyond, and the weight of its row."""
+    """The Cauchy loss, which is quadratic below `scale` and logarithmic beyond, and the weight of its Jacobian row."""
     ratio = 1.0 + (residual / scale) ** 2
     return scale * scale * np.log(ratio), 1.0 / np.sqrt(ratio)
 
@@ -26,17 +26,17 @@ def _add_points(
     jacobian: Floats,
     which: Ints,
     targets: Floats,
-    spreads: Floats,
+    sigmas: Floats,
     scale: float,
     normal_equations: Floats,
 ) -> float:
     cost, row = 0.0, np.empty(len(normal_equations))
     for n, p in enumerate(which):
         gap = (points[p, 0] - targets[n, 0], points[p, 1] - targets[n, 1], points[p, 2] - targets[n, 2])
-        distance = np.sqrt(gap[0] ** 2 + gap[1] ** 2 + gap[2] ** 2) / spreads[n]
+        distance = np.sqrt(gap[0] ** 2 + gap[1] ** 2 + gap[2] ** 2) / sigmas[n]
         if np.isfinite(distance):
             loss, weight = cauchy(distance, scale)
-            cost, weight = cost + loss, weight / spreads[n]
+            cost, weight = cost + loss, weight / sigmas[n]
             for i in range(3):
                 for k in range(jacobian.shape[2]):
                     row[k] = weight * jacobian[p, i, k]
@@ -47,24 +47,24 @@ def _add_points(
 
 @dataclass(frozen=True, eq=False)
 class PointTerm:
-    """Draws some of the body's points to targets (n, 3); a target of NaN is left out."""
+    """Pulls some of the body's points towards targets (n, 3). A target of NaN is ignored."""
 
     which: Ints
     targets: Floats
-    spreads: Floats
+    sigmas: Floats
     """(n,): the standard deviations, in metres."""
     outlier: float = 1e3
-    """Beyond this many standard deviations a target loses its hold."""
+    """The scale of the robust loss: a target that is more than this many sigmas away is treated as an outlier."""
 
     def add_to(self, posed: Posed, normal_equations: Floats) -> float:
         return _add_points(
-            posed.points, posed.jacobian, self.which, self.targets, self.spreads, self.outlier, normal_equations
+            posed.points, posed.jacobian, self.which, self.targets, self.sigmas, self.outlier, normal_equations
         )
 
 
 @leaf
-def _add_angles(pose: Floats, low: Floats, high: Floats, spread: float, normal_equations: Floats) -> float:
-    cost, weight = 0.0, 1 / spread**2
+def _add_angles(pose: Floats, low: Floats, high: Floats, sigma: float, normal_equations: Floats) -> float:
+    cost, weight = 0.0, 1 / sigma**2
     for k in range(ROOT_SIZE, len(pose)):
         if not low[k] < pose[k] < high[k]:
             excess = pose[k] - min(max(pose[k], low[k]), high[k])
@@ -80,24 +80,24 @@ class AngleTerm:
     """Draws the joint angles towards those of a pose, with a standard deviation in radians."""
 
     pose: Floats
-    spread: float
+    sigma: float
 
     def add_to(self, posed: Posed, normal_equations: Floats) -> float:
-        return _add_angles(posed.pose, self.pose, self.pose, self.spread, normal_equations)
+        return _add_angles(posed.pose, self.pose, self.pose, self.sigma, normal_equations)
 
 
 @dataclass(frozen=True)
 class JointLimits:
     """Pushes angles back into their human ranges."""
 
-    spread: float = 0.02
+    sigma: float = 0.02
 
     def add_to(self, posed: Posed, normal_equations: Floats) -> float:
-        return _add_angles(posed.pose, LOWER_LIMITS, UPPER_LIMITS, self.spread, normal_equations)
+        return _add_angles(posed.pose, LOWER_LIMITS, UPPER_LIMITS, self.sigma, normal_equations)
 
 
 def _may_collide(first: str, second: str) -> bool:
-    """Forearms and hands with what they can reach, and one leg with the other. Neighbouring parts always overlap."""
+    """Whether to test two parts for collision: forearms and hands against what they can reach, and leg against leg."""
     sides, kinds = zip(*(part.rpartition("_")[::2] for part in (first, second)), strict=True)
     reaching = [kind in ("forearm", "hand") for kind in kinds]
     if any(reaching):
@@ -112,8 +112,8 @@ _COLLIDING = np.array(
         if _may_collide(CAPSULE_PARTS[a], CAPSULE_PARTS[b])
     ]
 )
-# Flesh and clothes give way: two parts may overlap by this share of their radii.
-_GIVE = 0.2
+# Soft tissue and clothes compress, so two parts may overlap by this fraction of their radii.
+_ALLOWED_OVERLAP = 0.2
 
 
 @leaf
@@ -129,7 +129,7 @@ def _closest_shares(p: Floats, a: int, b: int, c: int, d: int) -> tuple[float, f
 
 
 @kernel
-def _add_collisions(p: Floats, jacobian: Floats, radii: Floats, spread: float, normal_equations: Floats) -> float:
+def _add_collisions(p: Floats, jacobian: Floats, radii: Floats, sigma: float, normal_equations: Floats) -> float:
     cost, gap, row = 0.0, np.empty(3), np.empty(len(normal_equations))
     for pair in range(len(_COLLIDING)):
         a, b, c, d = _COLLIDING[pair, 0], _COLLIDING[pair, 1], _COLLIDING[pair, 2], _COLLIDING[pair, 3]
@@ -137,15 +137,17 @@ def _add_collisions(p: Floats, jacobian: Floats, radii: Floats, spread: float, n
         for i in range(3):
             gap[i] = (1 - s) * p[a, i] + s * p[b, i] - (1 - t) * p[c, i] - t * p[d, i]
         distance = np.sqrt(gap[0] ** 2 + gap[1] ** 2 + gap[2] ** 2) + 1e-9
-        depth = (1 - _GIVE) * ((1 - s) * radii[a] + s * radii[b] + (1 - t) * radii[c] + t * radii[d]) - distance
+        depth = (1 - _ALLOWED_OVERLAP) * (
+            (1 - s) * radii[a] + s * radii[b] + (1 - t) * radii[c] + t * radii[d]
+        ) - distance
         if depth > 0:
             row[:] = 0.0
             for i in range(3):
                 for k in range(jacobian.shape[2]):
                     moved = (1 - s) * jacobian[a, i, k] + s * jacobian[b, i, k]
                     moved -= (1 - t) * jacobian[c, i, k] + t * jacobian[d, i, k]
-                    row[k] -= gap[i] / distance / spread * moved
-            row[-1] = depth / spread
+                    row[k] -= gap[i] / distance / sigma * moved
+            row[-1] = depth / sigma
             add_row(normal_equations, row)
             cost += row[-1] ** 2
     return cost
@@ -155,13 +157,13 @@ def _add_collisions(p: Floats, jacobian: Floats, radii: Floats, spread: float, n
 class SelfCollision:
     """Keeps limbs out of the trunk and out of each other."""
 
-    spread: float = 0.015
+    sigma: float = 0.015
 
     def add_to(self, posed: Posed, normal_equations: Floats) -> float:
         return _add_collisions(
-            posed.spheres, posed.jacobian[FIRST_SPHERE:], posed.body.radii, self.spread, normal_equations
+            posed.spheres, posed.jacobian[FIRST_SPHERE:], posed.body.radii, self.sigma, normal_equations
         )
 
 
 HUMAN: tuple[Term, ...] = (JointLimits(), SelfCollision())
-"""What holds for every pose of a person."""
+"""The constraints that hold for every human pose."""

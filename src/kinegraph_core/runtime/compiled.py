@@ -19,7 +19,7 @@ int64 = cast(Callable[[Any], int], np.int64)
 
 
 class _QuickCache(FunctionCache):
-    """numba's own cache first imports all that its compiler knows, which takes most of a second and is not needed."""
+    """Loads a cached kernel without importing all of numba's compiler, which takes most of a second."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)
@@ -45,7 +45,7 @@ def kernel(function: Function) -> Function:
 
 
 def leaf(function: Function) -> Function:
-    """A `kernel` that makes no arrays. It counts no references, which would cost more than a short kernel's work.
+    """A `kernel` that allocates no arrays. It skips reference counting, which would cost more than its own work.
 
     It may slice arrays, but not call methods that return one, such as `ravel`: those fail to compile in some orders.
     """

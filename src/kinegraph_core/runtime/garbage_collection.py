@@ -10,5 +10,5 @@ def collect_rarely() -> None:
 
 
 def keep_for_good() -> None:
-    """Search no more among what exists now. That would stall several frames, or the end of the process."""
+    """Exclude all existing objects from garbage collection. Scanning them would stall several frames, or the exit."""
     gc.freeze()

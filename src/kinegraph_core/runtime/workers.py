@@ -21,8 +21,8 @@ Result = TypeVar("Result")
 
 # Each process holds a few hundred megabytes.
 _MOST_PROCESSES = 8
-# Seconds for a scheduler to answer, and to have a worker.
-_PATIENCE = 10
+# A Dask scheduler gets this many seconds to answer, and again to have a worker.
+_DASK_TIMEOUT = 10
 
 _job = threading.local()
 
@@ -34,7 +34,7 @@ class Mapper(Protocol):
 
 @contextmanager
 def workers(scheduler: str | None) -> Iterator[Mapper]:
-    """A parallel `map`. A job that asks for workers itself does that work alone."""
+    """Yield a parallel `map`. Inside a job it is an ordinary `map`, so that pools do not nest."""
     count = min(len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1, _MOST_PROCESSES)
     if getattr(_job, "running", False) or (scheduler is None and count == 1):
         yield lambda function, items: map(function, items)
@@ -52,7 +52,7 @@ def _run(function: Callable[[Any], Any], item: Any) -> Any:
 
 
 def _prepare_process() -> None:
-    """The parent alone answers Ctrl-C and shows progress. However it ends, this process ends with it."""
+    """Set up a worker: leave Ctrl-C and progress output to the parent, and exit whenever the parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stderr = open(os.devnull, "w")  # noqa: SIM115, PTH123
     parent = multiprocessing.parent_process()
@@ -82,14 +82,14 @@ def _dask(address: str) -> Iterator[Executor]:
     except ImportError as error:
         raise KinegraphError("--scheduler needs Dask. Install kinegraph[dask].") from error
     try:
-        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+        client = Client(address, timeout=_DASK_TIMEOUT, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise KinegraphError(
             f"No Dask scheduler answers at {address}. Start `dask scheduler`, or check the address."
         ) from error
     with client:
         try:
-            client.wait_for_workers(1, timeout=_PATIENCE)
+            client.wait_for_workers(1, timeout=_DASK_TIMEOUT)
         except TimeoutError as error:
             raise KinegraphError(
                 f"The scheduler at {address} has no workers. Start `dask worker {address}`."

@@ -10,7 +10,7 @@ from kinegraph_core.formats.rig_file import SCHEMES, RigFile, read_rig_file
 from kinegraph_core.formats.video import IMAGE_SUFFIXES, VIDEO_SUFFIXES
 from kinegraph_core.geometry.camera import Camera, Rig
 
-# What webcams offer without exception. A live rate only sizes queues.
+# Every webcam offers this size and rate. A live camera's rate is used only to size queues.
 USUAL_SIZE, USUAL_FPS = (640, 480), 30.0
 
 
@@ -59,7 +59,7 @@ def open_live_rig(config: SourceConfig) -> tuple[Rig, float, tuple[Path | None, 
 
 
 def _background(listed: RigFile, camera: str) -> Path | None:
-    """A captured one, which is a PNG, comes before any other."""
+    """A camera's stored background. A PNG, which is what a capture writes, is preferred to any other file."""
     paths = (listed.background / f"{camera}{suffix}" for suffix in (".png", *IMAGE_SUFFIXES, *VIDEO_SUFFIXES))
     try:
         return next((path for path in paths if path.is_file()), None)

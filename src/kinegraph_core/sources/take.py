@@ -39,7 +39,7 @@ class Take:
 
     rig: Rig
     fps: float
-    """Of the frame sets: the highest rate that two cameras reach, or the only camera's."""
+    """The rate of the frame sets: the highest that two cameras reach, or that of the only camera."""
     videos: tuple[ImageSource, ...]
     backgrounds: tuple[ImageSource | None, ...]
     """A clip or an image of the empty scene; None where the take has neither."""
@@ -98,7 +98,7 @@ def take_of_videos(
     backgrounds: tuple[ImageSource | None, ...],
     offsets: Offsets,
 ) -> Take:
-    """Refuses a background of another size than its video."""
+    """Assemble a take from its videos. A background of another size than its video is refused."""
     for video, info, background in zip(videos, infos, backgrounds, strict=True):
         if background and (size := first_images(background)[0].shape[1::-1]) != info.size:
             raise KinegraphError(

@@ -1,4 +1,4 @@
-"""Bodies to train on."""
+"""Random body shapes, for training."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Where a performer stands and how tall they are, from the moments of their silhouettes."""
+"""A person's position and size, from the image moments of their silhouettes."""
 
 from collections.abc import Sequence
 
@@ -16,8 +16,8 @@ def silhouette_moments(silhouettes: Sequence[Silhouette | None]) -> Floats:
     out = np.full((len(silhouettes), 3), np.nan)
     for row, silhouette in zip(out, silhouettes, strict=True):
         if silhouette is not None and (m := cv2.moments(silhouette.mask))["m00"] > 0:
-            spread = np.sqrt(max(m["mu20"], m["mu02"]) / m["m00"])
-            row[:] = silhouette.left + m["m10"] / m["m00"], silhouette.top + m["m01"] / m["m00"], spread
+            sigma = np.sqrt(max(m["mu20"], m["mu02"]) / m["m00"])
+            row[:] = silhouette.left + m["m10"] / m["m00"], silhouette.top + m["m01"] / m["m00"], sigma
     return out
 
 

@@ -13,7 +13,7 @@ from kinegraph_core.optimization.posed import Posed, stepped
 from kinegraph_core.optimization.solver import Term, evaluate
 from kinegraph_core.runtime.compiled import leaf
 
-# A control point's step costs this much for a radian or a metre.
+# The Levenberg-Marquardt damping of a control point, for a step in radians or metres.
 _DAMPING = 10.0
 
 
@@ -51,7 +51,7 @@ class SplineStep:
     def __init__(
         self, body: Body, poses: Floats, terms: Sequence[Sequence[Term]], basis: Basis, *, damping: float = 0.0
     ) -> None:
-        """`terms` holds each frame's; `damping` is what each frame's own step costs."""
+        """`terms` holds each frame's terms, and `damping` is added to the diagonal of each frame's normal equations."""
         self._poses, self._basis, order = poses, basis, basis.values.shape[1]
         self.pull = np.zeros((basis.firsts[-1] + order, POSE_SIZE))
         self.bands = np.zeros((*self.pull.shape, order * POSE_SIZE))

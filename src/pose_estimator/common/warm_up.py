@@ -1,4 +1,4 @@
-"""A rendered observation, on which an estimator compiles its kernels before the first real frame."""
+"""A synthetic observation for JIT warm-up, so that an estimator's kernels are loaded before the first real frame."""
 
 import numpy as np
 

@@ -21,7 +21,7 @@ _FULL = 16.0
 
 @kernel
 def crop_integral(mask: Mask, sums: Floats, out: Ints, moments: Floats) -> None:
-    """Write a mask's window into `out` (SIDE * SIDE), and its centroid and spread into `moments`.
+    """Write the integral image of a mask's window into `out` (SIDE * SIDE), and its centroid and sigma into `moments`.
 
     Reading the mask's own integral image bilinearly at the window's corners averages each pixel over its area.
     `sums` is scratch space, larger than the mask by one each way, with zeros in its first row and column.
@@ -39,10 +39,10 @@ def crop_integral(mask: Mask, sums: Floats, out: Ints, moments: Floats) -> None:
         mean_x, square_x = mean_x + x * column, square_x + x * x * column
     mass = max(mass, 1.0)
     mean_x, mean_y = mean_x / mass, mean_y / mass
-    spread = np.sqrt(max(square_x / mass - mean_x**2, square_y / mass - mean_y**2, 1.0))
-    moments[0], moments[1], moments[2] = mean_x, mean_y, spread
+    sigma = np.sqrt(max(square_x / mass - mean_x**2, square_y / mass - mean_y**2, 1.0))
+    moments[0], moments[1], moments[2] = mean_x, mean_y, sigma
 
-    step = 2 * REACH * spread / WINDOW
+    step = 2 * REACH * sigma / WINDOW
     gain = _FULL / (255.0 * step * step)
     columns, shares, line = np.empty(SIDE, np.uint32), np.empty(SIDE), np.empty(width + 1)
     for i in range(SIDE):
@@ -65,7 +65,7 @@ def crop_integral(mask: Mask, sums: Floats, out: Ints, moments: Floats) -> None:
 
 
 def crop_views(silhouettes: Sequence[Silhouette]) -> tuple[Ints, Floats]:
-    """(CELLS,) for the three views of one frame set; and (VIEWS, 3), their centroids and spreads in pixels."""
+    """The integral images (CELLS,) of the three views, and their centroids and sigmas (VIEWS, 3) in pixels."""
     out, moments = np.empty((VIEWS, SIDE * SIDE), np.uint16), np.empty((VIEWS, 3))
     for view, silhouette, own in zip(out, silhouettes, moments, strict=True):
         mask = np.require(silhouette.mask, requirements=("C", "W"))

@@ -29,16 +29,19 @@ from pose_estimator.features.yaw import YawFilter, smoothed_histogram
 YAW_NEIGHBOURS = 20
 # The performer's height is the median of this many frames' measurements; then it is held.
 _HEIGHT_FRAMES = 90
-# Match costs count in these parts of a bit.
+# Match costs are fixed-point numbers, with this many units to a bit.
 _COST_UNITS = 16
 _TURN = np.eye(POSE_SIZE)[POSE_INDEX["root_rz"]]
-# After a gap of so many seconds the performer may stand anywhere.
+# After a gap of this many seconds the performer may stand anywhere.
 _LOST_AFTER = 0.15
 
 
 @leaf
 def _add_distances(by_position: Ints, between: Ints, weight: float, costs: Floats) -> None:
-    """A distance lies midway between the best and the mean position's. In-between nodes go by the central one."""
+    """Add each prototype's cost: the average of its smallest and its mean distance over the training positions.
+
+    In-between nodes are rendered at the central position only, and add their difference from it.
+    """
     for n in range(costs.shape[1]):
         least, total = by_position[0, n], float32(0)
         for position in range(POSITIONS):
@@ -82,7 +85,7 @@ class FeatureEstimator(CausalEstimator):
         """Forget the performer."""
         self._yaw_filter = YawFilter()
         self._last_stamp = 0
-        self._last_place: Floats | None = None
+        self._last_position: Floats | None = None
         self._heights: deque[float] = deque(maxlen=0 if self._given_height else _HEIGHT_FRAMES)
         self._body = Body.of_height(self._given_height or STANDARD_HEIGHT)
 
@@ -95,7 +98,7 @@ class FeatureEstimator(CausalEstimator):
         integrals = cells[None]
         elapsed, self._last_stamp = (observation.stamp - self._last_stamp) / NANOSECONDS, observation.stamp
         if abs(elapsed) > _LOST_AFTER:
-            self._last_place = None
+            self._last_position = None
         yaw = self._yaw_filter.update(self.yaw_histogram(integrals), abs(elapsed))
         costs = self.prototype_costs(integrals, yaw)
         best = int(costs[:, 0].argmin())
@@ -122,16 +125,19 @@ class FeatureEstimator(CausalEstimator):
         return costs.T
 
     def _place(self, pose: Floats, yaw: float, seen: Floats) -> Floats:
-        """Stand the pose where its silhouettes have the centroids that were seen, and measure the performer by it."""
-        # How far a pelvis lies from the centroids hardly depends on where it stands, so the last place will do.
-        place = centre_of(self._rig, seen)[:2] if self._last_place is None else self._last_place
+        """Move the pose until its silhouettes have the observed centroids, and estimate the person's height from their
+        size.
+        """
+        # The pelvis's offset from the centroids hardly depends on the position, so the previous position is close
+        # enough.
+        place = centre_of(self._rig, seen)[:2] if self._last_position is None else self._last_position
         scaled = np.concatenate([pose[:3] * self._body.height / STANDARD_HEIGHT, pose[3:]])
-        drawn = rendered_moments(self._rig, self._body, scaled, yaw, place)
-        centre, drawn_centre = triangulate(self._rig, np.stack([seen, drawn], axis=1)[..., :2])[:, :2]
+        rendered = rendered_moments(self._rig, self._body, scaled, yaw, place)
+        centre, rendered_centre = triangulate(self._rig, np.stack([seen, rendered], axis=1)[..., :2])[:, :2]
         placed = stepped(scaled, yaw * _TURN)
-        placed[:2] = place + centre - drawn_centre
-        self._last_place = centre if np.isfinite(centre).all() else None
-        height = self._body.height * median(seen[:, 2] / drawn[:, 2])
+        placed[:2] = place + centre - rendered_centre
+        self._last_position = centre if np.isfinite(centre).all() else None
+        height = self._body.height * median(seen[:, 2] / rendered[:, 2])
         if len(self._heights) != self._heights.maxlen and HEIGHT_LIMITS[0] < height < HEIGHT_LIMITS[1]:
             self._heights.append(height)
             self._body = Body.of_height(median(self._heights))

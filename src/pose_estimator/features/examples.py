@@ -19,7 +19,7 @@ POSITIONS = 5
 _HALF_REGION, _REGION_SHARE = 1.2, 0.25
 # The body's longer side is drawn this many pixels long, a little finer than the window.
 _CANVAS = 64
-# Examples that share one random build.
+# This many examples share one random body shape.
 _BUILD_RUN = 32
 
 
@@ -31,15 +31,15 @@ def training_positions(rig: Rig) -> Floats:
 
 
 @kernel
-def _spoil(mask: Mask, flaws: Floats) -> None:
-    """Cut a patch out anywhere, as where clothes match the wall, and add one near the feet, as a shadow does."""
+def _add_mask_errors(mask: Mask, error_draws: Floats) -> None:
+    """Add segmentation errors: a hole, as where clothes match the wall, and a blob near the feet, as from a shadow."""
     height, width = mask.shape
-    if flaws[0] < 0.5:
-        x, y = int(flaws[1] * width), int(flaws[2] * height)
-        mask[y : y + 1 + int(5 * flaws[3]), x : x + 1 + int(5 * flaws[4])] = 0
-    if flaws[5] < 0.3:
-        x, y = int(flaws[6] * width), max(height - 1 - int(4 * flaws[7]), 0)
-        mask[y : y + 1, x : x + 1 + int(7 * flaws[8])] = 255
+    if error_draws[0] < 0.5:
+        x, y = int(error_draws[1] * width), int(error_draws[2] * height)
+        mask[y : y + 1 + int(5 * error_draws[3]), x : x + 1 + int(5 * error_draws[4])] = 0
+    if error_draws[5] < 0.3:
+        x, y = int(error_draws[6] * width), max(height - 1 - int(4 * error_draws[7]), 0)
+        mask[y : y + 1, x : x + 1 + int(7 * error_draws[8])] = 255
 
 
 @kernel
@@ -48,8 +48,8 @@ def _render(
     centres: Floats,
     radii: Floats,
     yaws: Floats,
-    places: Floats,
-    flaws: Floats,
+    positions: Floats,
+    error_draws: Floats,
     out: Ints,
     at: Floats,
 ) -> None:
@@ -59,7 +59,7 @@ def _render(
         cos, sin = np.cos(yaws[n]), np.sin(yaws[n])
         for s in range(len(world)):
             x, y = centres[n, s, 0], centres[n, s, 1]
-            world[s, 0], world[s, 1] = places[n, 0] + cos * x - sin * y, places[n, 1] + sin * x + cos * y
+            world[s, 0], world[s, 1] = positions[n, 0] + cos * x - sin * y, positions[n, 1] + sin * x + cos * y
             world[s, 2] = centres[n, s, 2]
         for view in range(VIEWS):
             project_spheres(packed_cameras[view], world, radii[n], discs)
@@ -73,13 +73,13 @@ def _render(
                 discs[s, 2] *= scale
             mask = np.zeros((int(scale * (bottom - top)) + 2, int(scale * (right - left)) + 2), np.uint8)
             fill_capsules(discs, mask)
-            _spoil(mask, flaws[n, view])
+            _add_mask_errors(mask, error_draws[n, view])
             found = at[n, view]
             crop_integral(mask, sums, out[n, view * SIDE * SIDE : (view + 1) * SIDE * SIDE], found)
             found[0], found[1], found[2] = left + found[0] / scale, top + found[1] / scale, found[2] / scale
 
 
-def render_examples(rig: Rig, poses: Floats, yaws: Floats, places: Floats, random: np.random.Generator) -> Ints:
+def render_examples(rig: Rig, poses: Floats, yaws: Floats, positions: Floats, random: np.random.Generator) -> Ints:
     """Integral images (n, CELLS) of centred poses, turned to `yaws` and stood at `places` (n, 2)."""
     count = len(poses)
     centres, radii = np.empty((count, *STANDARD_BODY.centres.shape)), np.empty((count, len(STANDARD_BODY.radii)))
@@ -88,13 +88,13 @@ def render_examples(rig: Rig, poses: Floats, yaws: Floats, places: Floats, rando
         centres[run], radii[run] = sphere_centres(body, poses[run]), body.radii
     out = np.empty((count, CELLS), np.uint16)
     _render(
-        rig.packed, centres, radii, yaws, places, random.random((count, VIEWS, 9)), out, np.empty((count, VIEWS, 3))
+        rig.packed, centres, radii, yaws, positions, random.random((count, VIEWS, 9)), out, np.empty((count, VIEWS, 3))
     )
     return out
 
 
 def rendered_moments(rig: Rig, body: Body, pose: Floats, yaw: float, place: Floats) -> Floats:
-    """(VIEWS, 3): the centroids and spreads of one centred pose's flawless silhouettes, in the cameras' pixels."""
+    """(VIEWS, 3): the centroids and sigmas, in image pixels, of one centred pose's silhouettes without errors."""
     centres, out, moments = sphere_centres(body, pose[None]), np.empty((1, CELLS), np.uint16), np.empty((1, VIEWS, 3))
     _render(rig.packed, centres, body.radii[None], np.array([yaw]), place[None], np.ones((1, VIEWS, 9)), out, moments)
     return moments[0]

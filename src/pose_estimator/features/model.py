@@ -1,4 +1,4 @@
-"""What training leaves: the measures, and the codes of the rendered library."""
+"""The trained model: the similarity measures, and the binary codes of the rendered library."""
 
 from dataclasses import dataclass, fields
 

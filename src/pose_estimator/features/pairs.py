@@ -1,4 +1,4 @@
-"""Draws the like and unlike pairs that the measures are learned from."""
+"""Samples the similar and dissimilar pairs that the measures are learned from."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ BODY_PAIRS = (3000, 5000)
 """The paper's numbers of like and unlike pairs."""
 # Of this many unlike pairs for each one needed, resampling keeps those that the measure so far finds most alike.
 _SURPLUS = 4
-# A pose is like this share of the others that lie nearest, and unlike those beyond the second share.
+# A pose is similar to this fraction of its nearest neighbours, and dissimilar to those beyond the second fraction.
 _ALIKE_SHARE, _UNLIKE_SHARE = 0.006, 0.03
 
 
@@ -31,7 +31,7 @@ class PairSource:
     random: np.random.Generator
 
     def yaw_pairs(self, measure: Measure | None) -> Pairs:
-        """Alike when they face the same way, whatever their poses."""
+        """Pairs that count as similar when they have the same yaw, whatever their poses."""
         count = 2 * self.examples
         yaws = np.sort(self.random.uniform(0, 2 * np.pi, count))
         integrals = self._render(self.random.integers(len(self.poses), size=count), yaws)
@@ -41,7 +41,7 @@ class PairSource:
         return self._labelled(integrals, alike, unlike, measure)
 
     def body_pairs(self, yaw_bin: int, measure: Measure | None) -> Pairs:
-        """All face within one bin. Alike when their limbs lie close."""
+        """Pairs within one yaw bin, which count as similar when their limb positions are close."""
         count = self.examples
         chosen = self.random.integers(len(self.poses), size=count)
         integrals = self._render(chosen, (yaw_bin + self.random.uniform(-0.5, 0.5, count)) * YAW_STEP)

@@ -20,7 +20,7 @@ from pose_estimator.features.model import BODY_BITS, YAW_BITS, FeatureModel, pac
 from pose_estimator.features.pairs import PairSource
 
 PAPER_EXAMPLES = 921_600
-# The paper draws new pairs after so many rounds.
+# The paper draws new pairs after this many rounds.
 _YAW_RESAMPLING, _BODY_RESAMPLING = 40, 80
 # At the paper's size: the filters tried in a round, and the examples in a draw. Smaller sizes use fewer of both.
 _CANDIDATES, _DRAW = 200, 2400

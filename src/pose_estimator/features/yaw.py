@@ -1,4 +1,4 @@
-"""From the yaws of an observation's nearest examples to one steady heading."""
+"""Estimates a stable heading from the yaws of an observation's nearest examples."""
 
 import math
 
@@ -12,19 +12,19 @@ from pose_estimator.features.examples import YAW_BINS, YAW_STEP
 _SECOND_PEAK = 0.3
 # How fast a dancer's heading changes, as a standard deviation in rad/s.
 _TURN_RATE = 6.0
-# The votes that a heading has even when no neighbour shows it, and the share that it gets from its opposite.
+# Every bin gets this small vote even without a neighbour in it, and this fraction of the opposite bin's votes.
 _STRAY_VOTES, _OPPOSITE_SHARE = 0.002, 0.1
 # The chance in each frame that the heading so far was wrong.
-_DOUBT = 1e-5
+_RESET_PROBABILITY = 1e-5
 _OPPOSITES = np.arange(YAW_BINS) - YAW_BINS // 2
 
 
 @kernel
-def _blurred(histogram: Floats, spread: float) -> Floats:
-    """By a Gaussian of so many bins, around the circle."""
+def _blurred(histogram: Floats, sigma: float) -> Floats:
+    """Blur the circular histogram with a Gaussian whose sigma is given in bins."""
     out, total = np.zeros(YAW_BINS), 0.0
     for shift in range(YAW_BINS):
-        weight = np.exp(-0.5 * (min(shift, YAW_BINS - shift) / spread) ** 2)
+        weight = np.exp(-0.5 * (min(shift, YAW_BINS - shift) / sigma) ** 2)
         total += weight
         for i in range(YAW_BINS):
             out[i] += weight * histogram[i - shift]
@@ -63,8 +63,8 @@ class YawFilter:
 
     def update(self, histogram: Floats, elapsed: float) -> float:
         """The heading, given the histogram of a frame `elapsed` seconds after the last."""
-        spread = min(max(_TURN_RATE * elapsed / YAW_STEP, 0.1), float(YAW_BINS))
-        expected = _blurred(self._belief / self._belief.sum(), spread) + _DOUBT
+        sigma = min(max(_TURN_RATE * elapsed / YAW_STEP, 0.1), float(YAW_BINS))
+        expected = _blurred(self._belief / self._belief.sum(), sigma) + _RESET_PROBABILITY
         self._belief = expected * (histogram + _OPPOSITE_SHARE * histogram[_OPPOSITES] + _STRAY_VOTES)
         belief = self._belief.tolist()
 

@@ -1,4 +1,4 @@
-"""When each foot is on the ground: in a 3D motion, and in a video."""
+"""Foot contact detection, in a 3D motion and in a video."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -36,24 +36,24 @@ _LOW, _DOWN = 0.08, 0.04
 _STANDING = keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))[FOOT_KEYPOINTS, 2] + STANDARD_BODY.hip_height
 # Metres a second. A foot this slow stands even if it seems raised, since the floor of a capture may slope.
 _AT_REST = 0.15
-# A foot that is surely expected on the ground may move so many times faster, and one that surely is not, slower.
-_SWAY = 2.0
+# The speed limit of a planted foot is multiplied by this where contact is expected, and divided by it where it is not.
+_EXPECTATION_FACTOR = 2.0
 # A track that is steeper in the image than this sine is a jump, or a walk at the camera: it shows no ground line.
 _STEEPEST = 0.75
 # Metres a second. Planted feet that drift faster than this show that the camera travels.
 _TRAVELLING = 0.3
 # Points whose velocities differ by less than this move together.
 _SHARED = 0.25
-# The ground's velocity is known to within this share, which counts for the lowest points.
+# The relative error of the ground's velocity. It widens the speed limit of the points that are nearest to the floor.
 _GROUND_ERROR = 0.3
-# One foot passes the other within so many seconds. A step that covers fewer metres than this goes nowhere.
-_PASSING, _NOWHERE = 0.35, 0.08
+# One foot passes the other within this many seconds. A step shorter than this many metres is a detection error.
+_PASSING, _MIN_STEP = 0.35, 0.08
 _BONES = np.r_[LIMB_BONES, TRUNK_BONES]
 _BONE_LENGTHS = np.linalg.norm(np.diff(keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))[_BONES], axis=1), axis=-1)
 
 
 def _steady(contacts: Bools, fps: float) -> Bools:
-    """Without flickers."""
+    """Remove contacts and gaps that are shorter than `BRIEFEST`."""
     width = max(round(BRIEFEST * fps), 1)
     padded, shape = np.pad(contacts, ((width, width), (0, 0)), mode="edge"), np.ones((width, 1), bool)
     return binary_opening(binary_closing(padded, shape), shape)[width:-width]
@@ -101,8 +101,8 @@ def _track_contacts(times: Floats, steps: Floats, expected: Floats, fps: float, 
             )
     ground = _ground_velocity(times, heights, velocities, fps) if may_travel else np.zeros((len(times), 2))
     speeds = np.linalg.norm(velocities - ground[:, None, None], axis=-1)
-    doubt = _GROUND_ERROR * np.linalg.norm(ground, axis=1)[:, None, None] * (heights < _DOWN / 2)
-    limits = PLANTED_SPEED * _SWAY ** (2 * expected[..., None] - 1) + doubt
+    tolerance = _GROUND_ERROR * np.linalg.norm(ground, axis=1)[:, None, None] * (heights < _DOWN / 2)
+    limits = PLANTED_SPEED * _EXPECTATION_FACTOR ** (2 * expected[..., None] - 1) + tolerance
     contacts = _steady(((heights < _LOW) & (speeds < limits)).any(axis=-1), fps)
     return _without_false_steps(contacts, (velocities - ground[:, None, None]) / fps, expected, fps)
 
@@ -115,12 +115,12 @@ def _without_false_steps(contacts: Bools, moves: Floats, expected: Floats, fps: 
             before, after = places[: span.start, foot][-reach:], places[span.stop :, foot][:reach]
             if len(before) and len(after) and span.stop - span.start < _PASSING * fps:
                 covered = np.linalg.norm(np.median(after, axis=0) - np.median(before, axis=0), axis=-1).min()
-                contacts[span, foot] = covered < _NOWHERE and expected[span, foot].mean() > 0.5
+                contacts[span, foot] = covered < _MIN_STEP and expected[span, foot].mean() > 0.5
     return contacts
 
 
 def _lift(track: Floats, fps: float) -> Floats:
-    """`_straight_lift`, blended over overlapping pieces, since a long track bends."""
+    """`_straight_lift`, blended over overlapping windows, since a long track is curved."""
     length = min(max(round(_STRAIGHT * fps), 3), len(track))
     lifts, weights, fade = np.zeros(len(track)), np.zeros(len(track)), np.hanning(length + 2)[1:-1]
     for first in np.linspace(0, len(track) - length, 1 + 2 * (len(track) - 1) // length).astype(int):

@@ -15,7 +15,7 @@ from kinegraph_core.optimization.solver import Term
 from pose_estimator.common.spline_fit import Basis, SplineStep
 
 _ORDER = 4
-# Each frame's step costs this much for a radian or a metre.
+# The damping of each frame's step, in radians or metres.
 _DAMPING = 10.0
 # Standard deviations of how fast the angles leave the reference's (rad/s), and of the pelvis's acceleration (m/s²).
 _DRIFT, _ACCELERATION = 1.2, 6.0

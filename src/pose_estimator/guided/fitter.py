@@ -1,4 +1,4 @@
-"""Fits a guide to the 2D joints: camera and proportions in turn with the joints' orientations, then the root."""
+"""Fits the reference motion to the 2D joints: camera and body shape alternate with joint angles, then the root path."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -29,26 +29,28 @@ from pose_estimator.guided.viewpoint import pelvis_positions, with_fitted_camera
 
 # Seconds between the knots of each level: before the body is measured, after it, and with the feet planted.
 _COARSE, _FINE, _PLANTING = (0.5, 0.2), (0.25, 0.12, 0.08), (0.08, 0.05)
-# The reference's prior has the shape of so many examples around it, found once in so many seconds.
+# The pose prior takes its covariance from this many nearest examples, and is recomputed at this interval in seconds.
 _NEIGHBOURS, _PRIOR_INTERVAL = 40, 0.13
-# It is widened by this many radians, and its pull has halved at this squared distance.
+# This sigma in radians is added to the prior, and its weight halves at this squared Mahalanobis distance.
 _PRIOR_FLOOR, _PRIOR_TAIL = np.full(POSE_SIZE - 4, 0.08), 100.0
-# That is for a reference with this mismatch, in metres. The prior of a closer one is narrower.
+# Those values hold for a reference with this mismatch, in metres. A closer reference gets a narrower prior.
 _PRIOR_MISMATCH = 0.045
-# Beyond so many standard deviations a keypoint loses its hold: while the reference is still far off, and later.
+# A keypoint is an outlier beyond this many sigmas: in the first fit, when the reference is still far off, and later.
 _FIRST_OUTLIER, _OUTLIER = 8.0, 3.0
-# So many frames measure the body, and count as this many.
-_MEASURED_FRAMES, _WORTH = 16, 20.0
-# Keypoints are trusted as far as they can be met, but their error is taken to be at least this share of the usual.
+# The body shape is fitted to this many frames, which together have the weight of this many independent ones.
+_MEASURED_FRAMES, _EFFECTIVE_FRAMES = 16, 20.0
+# Keypoint noise is estimated from the residuals, but is at least this fraction of a detector's usual error.
 _LEAST_NOISE = 0.2
 # Standard deviations in metres: a planted foot from its place, the pelvis from its path, and that in flight.
 _FOOT, _PELVIS, _FLYING = 0.006, 0.05, 0.01
 # In the first and the last frame of a stance the foot still moves, and lies this far from its place.
 _LANDING = 0.02
-# A foot's place along its line of sight is good to the first, in metres. A footprint lets go beyond so many deviations.
+# The sigma, in metres, of a foot's position along its line of sight; and the outlier threshold of a footprint, in
+# sigmas.
 _ROUGH_FOOT, _FOOT_OUTLIER = 0.04, 10.0
-# Metres. A keypoint further from its ray than the first is simply missed; sides are exchanged if that gains the second.
-_MISSED, _CLEARLY = 0.15, 0.015
+# A keypoint's residual is capped at the first value, in metres. Left and right are swapped if that lowers the mean
+# residual by the second.
+_MAX_RESIDUAL, _MIN_SWAP_GAIN = 0.15, 0.015
 _HELD = np.r_[FEET.ravel(), 0]
 # Seconds over which a travelling camera's path is smoothed.
 _CAMERA_SMOOTHING = 0.07
@@ -79,7 +81,7 @@ class MotionFitter:
     def keypoints(self) -> Floats:
         return keypoint_positions(self.body, self.poses)
 
-    def misses(self, rays: Floats | None = None) -> Floats:
+    def residuals(self, rays: Floats | None = None) -> Floats:
         """(frames, KEYPOINTS): how far each keypoint lies from its ray, in metres; NaN where it is hidden."""
         origins = np.array([camera.position for camera in self._cameras])[:, None]
         return np.linalg.norm(
@@ -98,17 +100,19 @@ class MotionFitter:
 
     def orient(self) -> None:
         self._deform(self._terms(_FIRST_OUTLIER), _COARSE)
-        self.noise = float(np.clip(2.0 * np.nanmedian(self.misses() / SIGMAS), _LEAST_NOISE, 1.0))
+        self.noise = float(np.clip(2.0 * np.nanmedian(self.residuals() / SIGMAS), _LEAST_NOISE, 1.0))
 
     def measure(self) -> None:
         """Fit the proportions. One camera does not show size, so the height stays."""
         some, height = slice(None, None, 1 + len(self.poses) // _MEASURED_FRAMES), self.body.height
         prior = human_shapes(height, given=True)
-        body = measure(self.body, list(self.poses[some]), self._terms()[some], prior, iterations=2, worth=_WORTH)[0]
+        body = measure(
+            self.body, list(self.poses[some]), self._terms()[some], prior, iterations=2, worth=_EFFECTIVE_FRAMES
+        )[0]
         self.body = Body(body.shape * height / body.height)
 
     def find_camera(self) -> None:
-        """Fit the camera to the guide, and begin again. The fitted poses would have taken up the camera's errors."""
+        """Fit the camera to the reference motion, and restart. The fitted poses have absorbed the camera's errors."""
         noise = max(float(self._guide.mismatches.mean()) / SIGMAS.min(), _LEAST_NOISE)
         first = replace(self._first, keypoints=self.upright.keypoints)
         self._start(with_fitted_camera(first, self.body, self._guide.poses, noise))
@@ -116,10 +120,12 @@ class MotionFitter:
     def undo_swaps(self) -> None:
         """Exchange left and right in the frames in which the fit says that the detector did."""
         upright = self.upright
-        gaps = [self.misses(upright.rays[:, order]) for order in (slice(None), OPPOSITE)]
-        gains = np.nan_to_num(np.fmin(gaps[0], _MISSED) - np.fmin(gaps[1], _MISSED)) * np.isfinite(gaps[0] + gaps[1])
+        gaps = [self.residuals(upright.rays[:, order]) for order in (slice(None), OPPOSITE)]
+        gains = np.nan_to_num(np.fmin(gaps[0], _MAX_RESIDUAL) - np.fmin(gaps[1], _MAX_RESIDUAL)) * np.isfinite(
+            gaps[0] + gaps[1]
+        )
         swapped = np.where(IS_LEG, gains[:, IS_LEG].mean(axis=1)[:, None], gains[:, ~IS_LEG].mean(axis=1)[:, None])
-        keypoints = np.where(swapped[..., None] > _CLEARLY, upright.keypoints[:, OPPOSITE], upright.keypoints)
+        keypoints = np.where(swapped[..., None] > _MIN_SWAP_GAIN, upright.keypoints[:, OPPOSITE], upright.keypoints)
         self.upright = replace(upright, keypoints=keypoints)
 
     def floor(self, contacts: Bools) -> Floats:
@@ -127,12 +133,12 @@ class MotionFitter:
         return floor_heights(self.upright, self.body, joint_positions(self.body, self.poses), contacts)
 
     def stand(self, contacts: Bools, floor: Floats) -> None:
-        """Where a planted foot's line of sight meets the floor tells its depth, which the image alone does not."""
+        """Refit with the planted feet where their lines of sight meet the floor, which gives their depth."""
         joints = joint_positions(self.body, self.poses)
         held = resting(self.upright, self.body, joints, contacts)
         prints = footprints(slid_to_floor(self.upright, self.body, joints, floor), held, self.upright.fps)
-        spreads = np.full(FEET.size, _ROUGH_FOOT)
-        self._deform_with([PointTerm(FEET.ravel(), feet, spreads, _FOOT_OUTLIER) for feet in prints], _FINE)
+        sigmas = np.full(FEET.size, _ROUGH_FOOT)
+        self._deform_with([PointTerm(FEET.ravel(), feet, sigmas, _FOOT_OUTLIER) for feet in prints], _FINE)
 
     def _deform_with(self, further: Sequence[Term], spacings: Sequence[float]) -> None:
         self._deform([[*own, term] for own, term in zip(self._terms(), further, strict=True)], spacings)
@@ -149,7 +155,7 @@ class MotionFitter:
         self._cameras, self.poses[:, 2] = self.upright.cameras(), self.poses[:, 2] - distance
 
     def plant(self, contacts: Bools, *, fixed_camera: bool) -> Motion:
-        """Give the root its path, and hold the planted feet. Any other camera travels as that path requires."""
+        """Solve for the root path, and pin the planted feet. A camera that is not fixed moves as that path requires."""
         upright, times = self.upright, self.upright.times
         sight = upright.axes[:, 2].mean(axis=0) * (1, 1, 0)
         velocities = self._guide.velocities * self.body.hip_height / STANDARD_BODY.hip_height
@@ -169,19 +175,19 @@ class MotionFitter:
         self.poses[:, :3] = path
         prints = footprints(dropped_to_floor(self.body, joint_positions(self.body, self.poses)), held, upright.fps)
         targets = np.concatenate([prints, path[:, None]], axis=1)
-        spreads = np.full((len(path), len(_HELD)), _FOOT)
-        spreads[:, :-1][(held & ~binary_erosion(held, np.ones((3, 1, 1)), border_value=1)).reshape(len(held), -1)] = (
+        sigmas = np.full((len(path), len(_HELD)), _FOOT)
+        sigmas[:, :-1][(held & ~binary_erosion(held, np.ones((3, 1, 1)), border_value=1)).reshape(len(held), -1)] = (
             _LANDING
         )
-        spreads[:, -1] = np.where(flights(times, contacts), _FLYING, _PELVIS) if len(times) > 1 else _PELVIS
+        sigmas[:, -1] = np.where(flights(times, contacts), _FLYING, _PELVIS) if len(times) > 1 else _PELVIS
         self._deform_with(
-            [PointTerm(_HELD, *frame, _FOOT_OUTLIER) for frame in zip(targets, spreads, strict=True)], _PLANTING
+            [PointTerm(_HELD, *frame, _FOOT_OUTLIER) for frame in zip(targets, sigmas, strict=True)], _PLANTING
         )
         return Motion(self.body, self.poses, self._cameras)
 
 
 def _priors(guide: Guide, examples: PoseExamples, step: int) -> list[LocalPrior]:
-    """Each frame's distance from the reference, in which the ways that the library's poses vary there cost less."""
+    """A prior for each frame, centred on the reference, with the covariance of the library's poses near it."""
     priors, strengths = [], (_PRIOR_MISMATCH / np.maximum(guide.mismatches, _LEAST_NOISE * _PRIOR_MISMATCH)) ** 2
     for first, configuration in zip(range(0, len(strengths), step), configurations(guide.poses[::step]), strict=True):
         postures = examples.near(configuration, _NEIGHBOURS)[0]

@@ -29,12 +29,13 @@ class KeyTimes:
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """What times a reference to some consecutive frames of a video."""
+    """The events that align a reference in time with consecutive frames of a video."""
 
     contacts: Bools
     """(frames, 2)"""
     moments: Mapping[int, int]
-    """The user's own key times, in order: for some of the frames, the frame of the repertoire that it shows."""
+    """The user's correspondences, in order: for some video frames, the frame of the reference library that each shows.
+    """
 
 
 def with_key_time(contacts: Bools, frame: int, foot: int, strike: bool, fps: float) -> Bools:

@@ -1,4 +1,4 @@
-"""A stretch of video, in the form in which it is compared with the repertoire."""
+"""A segment of video, in the form in which it is compared with the reference library."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from pose_estimator.guided.reference_library import FPS
 from pose_estimator.guided.upright_view import UprightView
 from pose_estimator.guided.votes import INTERVAL, buckets
 
-# So many frames of a stretch vote, and are compared with the passages that get most votes.
+# This many frames of a segment vote, and are compared with the passages that get the most votes.
 _REPRESENTATIVES = 9
 # Each frame votes four times, with its angles moved by these shares of a bin, so that a bin's edge does not matter.
 _JITTERS = 0.25 * np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])[:, None, None]
@@ -20,7 +20,7 @@ class Query:
     Attributes:
         chosen: those frames, counted from the stretch's first.
         moments: as in `Timing`, and counted likewise.
-        offsets: of all its frames from its middle, in frames of the repertoire.
+        offsets: of all its frames from its middle, in frames of the reference library.
         flat: their 2D joints, with a mean of 0 and a variance of 1 under `weights`, which sum to 1.
         bearings, elevations: of their lines of sight.
     """

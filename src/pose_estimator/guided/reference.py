@@ -1,4 +1,4 @@
-"""A reference: a part of the repertoire, warped to some frames of the video."""
+"""A reference: a part of the reference library, time-warped to some frames of the video."""
 
 from dataclasses import dataclass
 
@@ -14,12 +14,12 @@ from pose_estimator.guided.reference_library import ReferenceLibrary
 @dataclass(frozen=True, eq=False)
 class Reference:
     frames: Floats
-    """The repertoire's frame for each of the video's."""
+    """The frame of the reference library for each frame of the video."""
     heading: float
     """How far it is turned about the world's z axis, before it is mirrored."""
     mirror: bool
     elevation: float
-    """From which it was seen, in radians."""
+    """The elevation of the camera that it is seen from, in radians."""
     mismatch: float
     """The mean over frames of the root mean square distance of its joints from those in the image, in metres."""
 

@@ -24,7 +24,7 @@ _CYCLE_GAP, _CYCLE_TAIL = 0.05, 30
 
 
 def repeated(poses: Floats, frames: int) -> Floats:
-    """A motion that ends in a cycle of steps, carried on for at least so many more frames; any other as it is."""
+    """A motion that ends in a cycle of steps, carried on for at least this many more frames; any other as it is."""
     keys = KeyTimes.of(motion_contacts(poses, FPS))
     strikes = [keys.frames[keys.symbols == symbol][-2:] for symbol in (0, 2)]
     ends = [(pair, len(poses) - 1 - pair[1]) for pair in strikes if len(pair) == 2]
@@ -45,7 +45,7 @@ def repeated(poses: Floats, frames: int) -> Floats:
 
 
 def reference_library_arrays(library: MotionLibrary) -> Arrays:
-    """What a `ReferenceLibrary` is made of."""
+    """The arrays of a `ReferenceLibrary`, in the form in which they are cached."""
     step = round(LIBRARY_FPS / FPS)
     own = [clip[::step].astype(float) for clip in np.split(library.poses, library.starts[1:-1])]
     clips = [repeated(clip, round(LONGEST_STRETCH * FPS)) for clip in own]
@@ -73,7 +73,7 @@ class ReferenceLibrary:
     """(frames, KEYPOINTS, 3), around the pelvis."""
     contacts: Bools
     passages: Ints
-    """The first frame of each."""
+    """The first frame of each passage."""
 
     @cached_property
     def key_times(self) -> KeyTimes:
@@ -83,6 +83,6 @@ class ReferenceLibrary:
         return np.searchsorted(self.starts, frames, side="right") - 1
 
     def poses_at(self, frames: Floats) -> Floats:
-        """Between frames too."""
+        """The poses at these frames, interpolated where a frame number is fractional."""
         before = np.floor(frames).astype(int)
         return blend(self.poses[before], self.poses[np.ceil(frames).astype(int)], frames - before)

@@ -14,11 +14,12 @@ from kinegraph_core.optimization.banded import derivative_rows, penalized
 GRAVITY = 9.81
 # Seconds. Nobody stays in the air for longer: the feet rest on something else, or their contact was missed.
 _LONGEST_FLIGHT = 1.0
-# Standard deviations. A planted foot's speed (m/s) and height (m); the acceleration in flight and otherwise (m/s²);
+# These are the sigmas of a planted foot's speed (m/s) and height (m), and of the acceleration in flight and otherwise
+# (m/s²).
 _SLIDE, _SINK, _FLIGHT, _ACCELERATION = 0.08, 0.015, 0.5, 5.0
-# the difference from the reference's velocity (m/s);
+# The sigma of the difference from the reference's velocity (m/s).
 _REFERENCE = 0.6
-# and from the place that the image gives (m), along the line of sight, across it and upwards.
+# The sigmas of the position that the image gives (m): along the line of sight, across it and upwards.
 _SEEN, _SEEN_ROUGHLY = np.array([0.3, 0.05, 0.05]), np.array([0.6, 3.0, 1.0])
 
 
@@ -38,7 +39,7 @@ def root_path(
         poses: placed as the image shows them.
         velocities: (frames, 3), the reference's.
         sight: the level direction in which the camera mostly looks.
-        trust_picture: whether the camera is known to stay in its place.
+        trust_image: whether the camera is known to be fixed.
     """
     if len(times) < 3:
         return poses[:, :3]
@@ -53,19 +54,19 @@ def root_path(
     gravity = centre_of_gravity(joints)
     lowest = np.where(contacts, heights.min(axis=-1), np.inf).min(axis=1)
     path = np.empty((len(times), 3))
-    for axis, spread in enumerate(_SEEN if trust_image else _SEEN_ROUGHLY):
-        weights = np.full(len(times), 1 / spread**2)
-        pull = weights * (poses[:, :3] @ axes[axis])
+    for axis, sigma in enumerate(_SEEN if trust_image else _SEEN_ROUGHLY):
+        weights = np.full(len(times), 1 / sigma**2)
+        rhs = weights * (poses[:, :3] @ axes[axis])
         if axis == 2:
-            weights, pull = weights + np.isfinite(lowest) / _SINK**2, pull - np.nan_to_num(lowest, posinf=0) / _SINK**2
+            weights, rhs = weights + np.isfinite(lowest) / _SINK**2, rhs - np.nan_to_num(lowest, posinf=0) / _SINK**2
         swing = sum(bend[:, k] * gravity[k : k + len(bend), axis] for k in range(3))
-        wishes = [
+        constraints = [
             (slope, np.full(len(steps), 1 / _REFERENCE), (velocities[1:] + velocities[:-1]) @ axes[axis] / 2),
             (bend, np.where(flying, 1 / _FLIGHT, 1 / _ACCELERATION), -GRAVITY * (axis == 2) * flying - swing),
             *((slope, planted[:, foot] / _SLIDE, -moved[:, foot, axis]) for foot in range(2)),
         ]
-        for rows, weight, target in wishes:
+        for rows, weight, target in constraints:
             for k in range(rows.shape[1]):
-                pull[k : k + len(rows)] += rows[:, k] * weight**2 * target
-        path[:, axis] = penalized(weights, pull, [rows * weight[:, None] for rows, weight, _ in wishes])
+                rhs[k : k + len(rows)] += rows[:, k] * weight**2 * target
+        path[:, axis] = penalized(weights, rhs, [rows * weight[:, None] for rows, weight, _ in constraints])
     return path @ axes

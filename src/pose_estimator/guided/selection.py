@@ -10,9 +10,9 @@ from pose_estimator.guided.upright_view import UprightView
 from pose_estimator.guided.votes import AZIMUTHS, ELEVATIONS, VoteTables, sight_axes
 from pose_estimator.guided.warping import Warper
 
-# So many passages, those with most votes, are compared with the stretch.
+# This many passages, those with the most votes, are compared with the video segment.
 _SHORTLIST = 40
-# So many of those are kept, and so many have their key times matched.
+# This many of those are kept, and this many also have their key times matched.
 _KEPT, _TIMED = 8, 3
 
 

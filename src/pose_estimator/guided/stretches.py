@@ -1,4 +1,4 @@
-"""Splits a video into stretches that one reference each explains, and blends those into one motion."""
+"""Splits a video into segments (`Stretch`) that each match one reference, and blends the references into one motion."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -14,20 +14,21 @@ from pose_estimator.guided.reference_library import LONGEST_STRETCH
 from pose_estimator.guided.selection import ReferenceSelector
 from pose_estimator.guided.upright_view import UprightView
 
-# Seconds. No stretch is shorter than the first, and each reaches into its neighbours by the second.
+# A segment lasts at least the first value, in seconds, and overlaps its neighbours by the second.
 _SHORTEST, _OVERLAP = 0.4, 0.15
 # A stretch is halved if its mismatch is more than this, in metres, and halving leaves less than this share of it.
 _CLOSE, _GAIN = 0.025, 0.98
-# A reference that does not continue its neighbour counts as so much worse: metres for each metre between them.
+# The weight of the distance between consecutive references, which is added to their mismatch.
 _CONTINUITY = 0.15
-# Further references of a stretch count by this power of their mismatch, if they lie this near to the chosen one.
+# A segment's other references are blended in if they are within the second value of the chosen one, in metres. Their
+# weights fall with this power of their mismatch.
 _SHARPNESS, _AGREEMENT = 6, 0.15
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
     frames: slice
-    """With the overlap."""
+    """The segment's frames, including its overlap with its neighbours."""
     references: list[Reference]
 
     @property

@@ -27,14 +27,14 @@ from pose_estimator.guided.viewpoint import adjusted
 
 # A frame with fewer limb joints than this shows nobody. The reference carries the motion over gaps of so many seconds.
 _FEWEST_JOINTS, _LONGEST_GAP = 4, 0.5
-# The camera's elevation is voted on in so many places of a clip, each so many seconds long.
-_POLLS, _POLL_SECONDS = 3, 0.8
+# The camera's elevation is voted on in this many windows of a clip, each this many seconds long.
+_VOTE_WINDOWS, _VOTE_SECONDS = 3, 0.8
 # Metres. A reference with a larger mismatch shows some other motion.
-_UNLIKE = 0.1
-# Metres. Before a calibrated camera, feet that seem to stand this near to the floor stand on it.
+_MAX_MISMATCH = 0.1
+# With a calibrated camera, feet that are within this many metres of the floor are placed on it.
 _STEP = 0.15
-# A frame whose keypoints are missed by this much, in metres, has half the confidence.
-_DOUBTFUL = 0.05
+# The confidence is one half for a frame whose mean keypoint residual is this large, in metres.
+_HALF_CONFIDENCE = 0.05
 
 _log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ class MotionSynthesizer:
         self._camera, self._selector, self._height, self._key_times = camera, selector, height, key_times
         self._examples = PoseExamples(library)
         self.guides: list[Guide] = []
-        """Of the last clip: one for each time that the performer was in view."""
+        """The reference motions of the last clip, one for each period in which the person was in view."""
 
     def solve(
         self, keypoints: Mapping[int, Floats | None], turns: Mapping[int, Floats] | None = None
@@ -76,17 +76,21 @@ class MotionSynthesizer:
             np.array([np.eye(3) if turns is None else turns[stamp] for stamp in stamps]),
         )
         self.guides, body = [], None
-        # The longest appearance measures the body for all.
+        # The longest period in view comes first, and the body shape that is fitted to it is used for all.
         for frames in sorted(_appearances(whole), key=lambda frames: frames.start - frames.stop):
-            motion, misses = self._follow(whole[frames], frames.start, body, still=turns is None)
+            motion, residuals = self._follow(whole[frames], frames.start, body, still=turns is None)
             body = motion.body
-            for stamp, pose, camera, miss in zip(stamps[frames], motion.poses, motion.cameras, misses, strict=True):
-                estimates[stamp] = PoseEstimate(stamp, pose, body, 1 / (1 + (miss / _DOUBTFUL) ** 2), camera=camera)
+            for stamp, pose, camera, residual in zip(
+                stamps[frames], motion.poses, motion.cameras, residuals, strict=True
+            ):
+                estimates[stamp] = PoseEstimate(
+                    stamp, pose, body, 1 / (1 + (residual / _HALF_CONFIDENCE) ** 2), camera=camera
+                )
         self._report_unlike()
         return estimates
 
     def _follow(self, upright: UprightView, first: int, body: Body | None, *, still: bool) -> tuple[Motion, Floats]:
-        """One appearance's motion, and each frame's mean miss in metres."""
+        """The motion during one period in view, and each frame's mean residual in metres."""
         guessed = upright.camera.guessed
         seen = self._with_key_times(seen_contacts(upright), first, upright.fps)
         timing = Timing(seen, {frame - first: shown for frame, shown in self._moments.items()})
@@ -116,8 +120,8 @@ class MotionSynthesizer:
         floors = fitter.floor(seen)
         fitter.stand(seen, np.where(fixed & (np.abs(floors) < _STEP), 0.0, floors))
         motion = fitter.plant(seen, fixed_camera=fixed)
-        misses = np.where(upright.weights > 0, fitter.misses(), _DOUBTFUL)
-        return motion, misses[:, :12].mean(axis=1)
+        residuals = np.where(upright.weights > 0, fitter.residuals(), _HALF_CONFIDENCE)
+        return motion, residuals[:, :12].mean(axis=1)
 
     def _with_key_times(self, contacts: Bools, first: int, fps: float) -> Bools:
         for key in self._key_times:
@@ -127,9 +131,9 @@ class MotionSynthesizer:
 
     def _voted_pitch(self, upright: UprightView, timing: Timing) -> float:
         """How much further down the camera looks than was guessed."""
-        length = min(max(round(_POLL_SECONDS * upright.fps), 1), len(upright))
+        length = min(max(round(_VOTE_SECONDS * upright.fps), 1), len(upright))
         changes, weights = [], []
-        for first in np.unique(np.linspace(0, len(upright) - length, _POLLS).astype(int)).tolist():
+        for first in np.unique(np.linspace(0, len(upright) - length, _VOTE_WINDOWS).astype(int)).tolist():
             frames = slice(first, first + length)
             for one in self._selector.select(upright, frames, timing, any_elevation=True):
                 changes.append(one.elevation + np.arcsin(upright.axes[frames, 2, 2]).mean())
@@ -140,8 +144,8 @@ class MotionSynthesizer:
         unlike = [
             clip
             for guide in self.guides
-            for clip, miss in zip(guide.clips, guide.mismatches, strict=True)
-            if miss > _UNLIKE
+            for clip, residual in zip(guide.clips, guide.mismatches, strict=True)
+            if residual > _MAX_MISMATCH
         ]
         frames = sum(len(guide.clips) for guide in self.guides)
         if len(unlike) > frames / 4:
@@ -154,7 +158,7 @@ class MotionSynthesizer:
 
 
 def _frame_of(library: MotionLibrary, selector: ReferenceSelector, clip: str, time: float) -> int:
-    """The repertoire's frame for a moment of a clip."""
+    """The frame of the reference library at a given time of a clip."""
     names = [name.casefold() for name in library.names]
     if clip.casefold() not in names:
         like = ", ".join(map(repr, get_close_matches(clip, library.names, cutoff=0)))

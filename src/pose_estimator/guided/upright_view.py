@@ -12,7 +12,7 @@ from kinegraph_core.body.keypoints import SIGMAS
 from kinegraph_core.geometry.camera import Camera
 from kinegraph_core.numerics.series import interpolated
 
-# Seconds. A joint that is hidden for less is put back.
+# A joint that is occluded for less than this many seconds is interpolated.
 _BRIEF = 0.3
 
 
@@ -71,7 +71,7 @@ class UprightView:
 
     @cached_property
     def filled(self) -> "UprightView":
-        """With joints that are hidden only briefly put back, between where they were seen before and after."""
+        """A copy in which briefly occluded joints are interpolated, at half the confidence."""
         keypoints = self.keypoints.copy()
         for track in keypoints.swapaxes(0, 1):
             seen = track[:, 2] > 0

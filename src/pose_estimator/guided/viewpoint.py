@@ -1,4 +1,4 @@
-"""Where the performer stands before the camera, and how an uncalibrated camera is held and zoomed."""
+"""Estimates the person's position relative to the camera, and an uncalibrated camera's tilt and focal length."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -17,29 +17,30 @@ from pose_estimator.guided.upright_view import UprightView
 
 # Standard deviations: of the camera's pitch and roll in radians, and of the logarithm of its focal length.
 _CAMERA_SIGMAS = np.array([0.5, 0.1, 0.7])
-# The lengths that may give way meanwhile, each as a row over a body's shape, and their relative standard deviation.
+# The segment lengths that are fitted along with the camera, each as a row over the body shape, and their relative
+# sigma.
 _LENGTHS = np.eye(len(SHAPE_INDEX))[
     [SHAPE_INDEX[name] for name in ("upper_arm", "forearm", "thigh", "shin", "trunk", "shoulder_width")]
 ]
 _LENGTH_SIGMA = 0.05
-# So many frames are used to find the camera. They share the reference's errors, and count as this many.
-_FRAMES, _WORTH = 24, 4.0
+# The camera is fitted to this many frames. They share the reference's errors, so they weigh as this many.
+_FRAMES, _EFFECTIVE_FRAMES = 24, 4.0
 # Seconds over which the pelvis's first position is smoothed.
 _SMOOTHING = 0.07
 
 
 def _rigid_fit(upright: UprightView, points: Floats, *, turning: bool) -> tuple[Floats, Floats]:
-    """Each frame's shift (frames, 3) from the camera that puts points on their rays, and the misses in metres."""
+    """The translation (frames, 3) from the camera that puts the points on their rays, and the residuals in metres."""
     seen, flat = np.sqrt(upright.weights)[..., None], np.nan_to_num(upright.flat)
     # Two rows for each keypoint, which are square to its ray.
     rows = (upright.axes[:, None, :2] - flat[..., None] * upright.axes[:, None, 2:]) * seen[..., None]
-    misses = (rows @ points[..., None]).reshape(len(rows), -1, 1)
+    errors = (rows @ points[..., None]).reshape(len(rows), -1, 1)
     if turning:
         rows = np.concatenate([rows, rows @ np.cross((0, 0, 1), points)[..., None]], axis=-1)
     rows = rows.reshape(len(rows), -1, rows.shape[-1])
     across = rows.transpose(0, 2, 1)
-    shifts = -np.linalg.solve(across @ rows + 1e-9 * np.eye(rows.shape[-1]), across @ misses)
-    return shifts[:, :3, 0], (misses + rows @ shifts)[..., 0]
+    shifts = -np.linalg.solve(across @ rows + 1e-9 * np.eye(rows.shape[-1]), across @ errors)
+    return shifts[:, :3, 0], (errors + rows @ shifts)[..., 0]
 
 
 def pelvis_positions(upright: UprightView, points: Floats) -> Floats:
@@ -58,7 +59,7 @@ def adjusted(upright: UprightView, pitch: float, roll: float = 0.0, zoom: float 
     camera, factor = upright.camera, np.exp(zoom)
     rotation = Rotation.from_euler("xz", (pitch, roll)).as_matrix() @ camera.rotation
     matrix = camera.matrix @ np.diag([factor, factor, 1.0])
-    # The same shift of the image is a smaller turn of a longer lens.
+    # The same image shift means a smaller rotation at a longer focal length.
     turns = Rotation.from_rotvec(Rotation.from_matrix(upright.turns).as_rotvec() / (factor, factor, 1)).as_matrix()
     moved = replace(camera, matrix=matrix, rotation=rotation, translation=-rotation @ camera.position)
     return replace(upright, camera=moved, turns=turns)
@@ -74,7 +75,7 @@ def with_fitted_camera(upright: UprightView, body: Body, poses: Floats, noise: f
     """
     some = slice(None, None, 1 + len(upright) // _FRAMES)
     sample, poses = upright[some], poses[some]
-    weight = np.sqrt(_WORTH / len(poses)) / (noise * SIGMAS.min())
+    weight = np.sqrt(_EFFECTIVE_FRAMES / len(poses)) / (noise * SIGMAS.min())
     bodies = [body, *map(Body, body.shape * (1 + _LENGTH_SIGMA * _LENGTHS))]
     points, *longer = (keypoint_positions(one, poses) - poses[:, None, :3] for one in bodies)
     stretches = np.moveaxis(longer - points, 0, -1)
@@ -87,8 +88,8 @@ def with_fitted_camera(upright: UprightView, body: Body, poses: Floats, noise: f
 
     def residuals(deviations: Floats) -> Floats:
         trial, turn = viewed(*deviations[:3])
-        misses = _rigid_fit(trial, about_z(points + stretches @ deviations[3:], turn), turning=True)[1]
-        return np.r_[weight * misses.ravel(), deviations]
+        errors = _rigid_fit(trial, about_z(points + stretches @ deviations[3:], turn), turning=True)[1]
+        return np.r_[weight * errors.ravel(), deviations]
 
     found = least_squares(residuals, np.zeros(3 + len(_LENGTHS)), max_nfev=4).x
     return adjusted(upright, *found[:3] * _CAMERA_SIGMAS)

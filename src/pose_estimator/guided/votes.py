@@ -22,7 +22,7 @@ _BINS, _TORSO_BINS = 18, 45
 # Radians a second. A joint that turns more slowly counts as still.
 _STILL = 1.0
 _BUCKETS = _BINS**2 * 9
-# Every so many frames of the repertoire are entered.
+# One frame in this many of the reference library is entered in the tables.
 _STEP = 2
 
 
@@ -83,7 +83,7 @@ def table_arrays(reference_library: ReferenceLibrary) -> Arrays:
 def _vote(starts: Ints, entries: Ints, hashes: Ints, voters: Ints, voted: Ints, votes: Floats) -> None:
     for bucket, voter in zip(hashes, voters):  # noqa: B905
         listed = entries[starts[bucket] : starts[bucket + 1]]
-        # A rare tuple says more than a common one.
+        # Votes are weighted by inverse frequency, since a rare hash says more than a common one.
         weight = np.float32(np.log(len(votes) / (1.0 + len(listed))))
         for cell in listed:
             votes[cell] += weight * (voted[cell] != voter)

@@ -1,4 +1,4 @@
-"""Warps the time of a part of the repertoire, and turns it, until it matches a stretch of video."""
+"""Time-warps and rotates a part of the reference library until it matches a segment of video."""
 
 import math
 from dataclasses import replace
@@ -17,7 +17,7 @@ from pose_estimator.guided.reference_library import PASSAGE, ReferenceLibrary
 _MARGIN = 10
 # How much faster a reference may play, and what that adds to its mismatch, in metres for each unit of its logarithm.
 _TEMPOS, _TEMPO_COST = np.array([0.6, 0.75, 0.87, 1.0, 1.15, 1.33, 1.6]), 0.01
-# Beyond its ends a reference stands still, which adds so many metres for each frame.
+# Beyond its ends a reference stands still, which adds this many metres for each frame.
 _OVERRUN_COST = 0.002
 # The headings that are tried around the voted one.
 _HEADINGS = np.radians([-20.0, -10.0, 0.0, 10.0, 20.0])
@@ -83,16 +83,16 @@ def _best_linear_warp(table: Floats, offsets: Floats, first: int, last: int) -> 
 
 
 class Warp(NamedTuple):
-    """A first reference, and what was measured to find it."""
+    """An initial reference, with the data that refining it needs."""
 
     reference: Reference
     query: Query
     axes: Floats
-    """Of the line of sight in the query's frames."""
+    """The axes of the line of sight in the query's frames."""
     table: Floats
     """(frames, poses): the mismatches at the reference's heading."""
     first: int
-    """The repertoire's frame of the table's first pose."""
+    """The frame of the reference library that the table's first pose belongs to."""
 
 
 class Warper:

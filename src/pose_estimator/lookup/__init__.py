@@ -37,7 +37,7 @@ def create(config: EstimatorConfig, rig: Rig, library: MotionLibrary) -> LookupT
 
 
 def _warm_up(library: MotionLibrary, gallery: Gallery, refiner: Refiner, *, keypoints: bool) -> None:
-    """Compile the kernels, on a pair of cameras of its own that surely see the figure."""
+    """JIT warm-up: run a throwaway tracker on a synthetic figure, through cameras that are sure to see it."""
     pair = [Camera.looking_at("", at, (0, 0, 1), size=(160, 120), focal=150) for at in ((4, 0, 1), (0, 4, 1))]
     seen = standing_observation(Rig(tuple(pair)))
     pixels = pair[0].project(keypoint_positions(STANDARD_BODY, standing_pose(Rig(tuple(pair)))))

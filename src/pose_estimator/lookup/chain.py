@@ -15,18 +15,20 @@ from pose_estimator.common.turning import about_z
 from pose_estimator.lookup.gallery import AHEAD, AZIMUTHS, Gallery
 from pose_estimator.lookup.retrieval import Candidates
 
-# What a metre of mass-weighted motion between frames costs, and a metre a second of difference between an entry's
-# travel and the person's; in chamfer distance, at 30 frames a second.
+# The weights, in units of chamfer distance at 30 frames a second, of a metre of mass-weighted motion between frames,
+# and of a metre a second of difference between an entry's root velocity and the person's.
 MOTION_COST, TRAVEL_COST = 1.2, 0.02
-# People mostly face their way. What their speed forwards lacks of the first share of their speed counts so many times.
-_FORWARDS, _ASTRAY = 0.8, 6.0
-# A change of velocity counts as the distance that it makes in so many seconds. Without it, legs that cross may bounce.
+# People mostly face where they go. If the forward speed is below the first fraction of the total speed, the shortfall
+# is penalized with the second value as its weight.
+_FORWARDS, _BACKWARD_COST = 0.8, 6.0
+# A change of velocity costs as much as the distance that it covers in this many seconds. Without this term, legs that
+# cross in the image may seem to bounce apart.
 _INERTIA = 0.1
 # No jump costs more than this, so that a wrong track is left within a few frames.
 _MOST_MOTION = 0.6
 # The person's travel is measured over this many seconds.
 _TRAVEL_SECONDS = 0.45
-# A frame is corrupt, and skipped, if its best match is this many times worse than is usual; so many in a row at most.
+# A frame is skipped as corrupt if its best match is this many times worse than usual, up to this many in a row.
 _CORRUPT, _MOST_SKIPPED = 2.2, 3
 SEEDS = 24
 
@@ -36,7 +38,7 @@ def _motion_coordinates(poses: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class _Link:
+class _Step:
     candidates: Candidates
     states: Floats
     """(candidates, 2, n): the inertial coordinates and their velocities, in the world's axes."""
@@ -60,8 +62,8 @@ class Chain:
         self.clear()
 
     def clear(self) -> None:
-        self._links: list[_Link | None] = []
-        self._last: _Link | None = None
+        self._links: list[_Step | None] = []
+        self._last: _Step | None = None
         self._trail: deque[tuple[float, complex]] = deque()
         self._matches: deque[float] = deque(maxlen=30)
         self._time, self._skipped = 0.0, 0
@@ -82,7 +84,7 @@ class Chain:
             return
         self._matches.append(float(candidates.costs.min()))
         poses, last, elapsed = candidates.entries // AZIMUTHS, self._last, time - self._time
-        totals = candidates.costs + TRAVEL_COST * self._travel_misses(time, candidates)
+        totals = candidates.costs + TRAVEL_COST * self._velocity_residuals(time, candidates)
         sources = np.zeros(len(poses), int)
         states = about_z(self._states[poses], candidates.headings[:, None, None]).reshape(len(poses), 2, -1)
         if last is not None:
@@ -92,7 +94,7 @@ class Chain:
             squares = (reached**2).sum(axis=1)[:, None] - 2 * reached @ left.T + (left**2).sum(axis=1)
             paths = last.totals + np.minimum(MOTION_COST * np.sqrt(squares.clip(0)), _MOST_MOTION)
             totals, sources = totals * min(30 * elapsed, 1.5) + paths.min(axis=1), paths.argmin(axis=1)
-        self._last, self._time, self._skipped = _Link(candidates, states, totals - totals.min(), sources), time, 0
+        self._last, self._time, self._skipped = _Step(candidates, states, totals - totals.min(), sources), time, 0
         self._links.append(self._last)
 
     def path(self, size: int) -> Floats:
@@ -115,8 +117,11 @@ class Chain:
         """Drop the oldest frames, once they are committed."""
         del self._links[:count]
 
-    def _travel_misses(self, time: float, candidates: Candidates) -> Floats:
-        """People mostly walk forwards, which tells their front from their back."""
+    def _velocity_residuals(self, time: float, candidates: Candidates) -> Floats:
+        """Each candidate's disagreement with the person's velocity.
+
+        People mostly walk forwards, which tells front from back.
+        """
         place = complex(*candidates.place[:2])
         self._trail.append((time, place))
         while time - self._trail[0][0] > _TRAVEL_SECONDS:
@@ -126,5 +131,5 @@ class Chain:
             return np.zeros(len(candidates.costs))
         velocity = (times - times.mean()) @ places / ((times - times.mean()) ** 2).sum()
         forwards = np.exp(1j * candidates.headings)
-        misses = np.abs(self._travels[candidates.entries // AZIMUTHS] * forwards - velocity)
-        return misses + _ASTRAY * np.maximum(_FORWARDS * abs(velocity) - (velocity / forwards).real, 0.0)
+        residuals = np.abs(self._travels[candidates.entries // AZIMUTHS] * forwards - velocity)
+        return residuals + _BACKWARD_COST * np.maximum(_FORWARDS * abs(velocity) - (velocity / forwards).real, 0.0)

@@ -7,9 +7,10 @@ from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.runtime.compiled import float32, int64, kernel, leaf
 from pose_estimator.lookup.outlines import POINTS, Outline
 
-# A library holds 16-bit integers, in these parts of the spread or of a radian, which halves what a search reads.
+# Outlines are stored as 16-bit fixed point, with this many units to an RMS radius or a radian. That halves the memory
+# that a search reads.
 _UNIT = 1024
-# The distance transform has so many pixels a side, and reaches so many spreads from the centroid.
+# The distance transform has this many pixels a side, and extends this many RMS radii from the centroid.
 _SIDE, _REACH = 128, 3.2
 _PIXELS = _SIDE / (2 * _REACH)
 
@@ -80,6 +81,6 @@ def _to_borders(points: Floats, borders: Floats) -> Floats:
 
 
 def symmetric_chamfer(library: Ints, entries: Ints, seen: Outline) -> Floats:
-    """The sum of the exact mean distances both ways, in units of the spread."""
+    """The sum of the exact mean distances in both directions, in units of the outline's RMS radius."""
     borders, own = library[entries] * np.float32(1 / _UNIT), np.tile(seen.points, (len(entries), 1, 1))
     return _to_borders(borders, own) + _to_borders(own, borders)

@@ -30,7 +30,7 @@ _FORMAT = ArrayFormat("gallery", 2)
 _MOST_POSES, _POSE_NEIGHBOURS = 1500, 8
 # Poses that differ mostly in their speed are distinct too: one metre a second counts as this many metres a joint.
 _SPEED_WEIGHT = 0.04
-# The poses are drawn from this far, in metres, at so many pixels a metre, on a canvas this large.
+# The poses are drawn from this far, in metres, at this many pixels a metre, on a canvas this large.
 DISTANCE, _PIXELS_PER_METRE, _CANVAS = 5.0, 48, 128
 _INDEXED, _INDEX_DIMENSIONS = ("points", "turning", "joints"), 12
 
@@ -57,7 +57,7 @@ class _Index:
 
 
 def _normalized(joints: Floats) -> Floats:
-    """2D joints (..., joints, 2) about their mean, in units of their spread."""
+    """2D joints (..., joints, 2) relative to their mean, in units of their RMS radius."""
     around = joints - joints.mean(axis=-2, keepdims=True, dtype=np.float32)
     return around / (np.sqrt((around**2).sum(axis=-1).mean(axis=-1))[..., None, None] + 1e-9)
 
@@ -68,12 +68,12 @@ class Gallery:
         poses: (poses, POSE_SIZE), centred; `successors` are where each goes next, in the same frame.
         neighbours: (poses, n): the poses that may follow each.
         points, turning: each entry's `Outline`, `packed`.
-        spreads, centres: the rest of it, in metres across the line of sight.
+        radii, centres: each outline's RMS radius and centroid, in metres across the line of sight.
         joints: each entry's keypoints, likewise in metres, about its pelvis.
     """
 
     def __init__(self, library: MotionLibrary, elevation: float, *, kinetic_jumps: bool = True) -> None:
-        """With `kinetic_jumps`, each pose's mirror image is an entry too: from the far side it casts a like shadow."""
+        """With `kinetic_jumps`, mirrored poses are entries too, as their silhouettes from behind are similar."""
         self._camera = Camera.looking_at(
             "gallery",
             DISTANCE * np.array([np.cos(elevation), 0.0, np.sin(elevation)]),
@@ -85,11 +85,11 @@ class Gallery:
         arrays = _FORMAT.cached(key, lambda: self._build(library, kinetic_jumps))
         self.poses, self.successors, self.neighbours = arrays["poses"], arrays["successors"], arrays["neighbours"]
         self.points, self.turning, self.joints = arrays["points"], arrays["turning"], arrays["joints"]
-        self.spreads, self.centres = arrays["spreads"], arrays["centres"]
+        self.radii, self.centres = arrays["spreads"], arrays["centres"]
         self._by_points, self._by_turning, self._by_joints = (_Index(name, arrays) for name in _INDEXED)
 
     def like(self, outline: Outline, count: int) -> Ints:
-        """So many entries by each measure; some may come twice."""
+        """This many entries by each measure; some may come twice."""
         by_points = self._by_points.near(packed(outline.points), count)
         return np.concatenate([by_points, self._by_turning.near(packed(outline.turning), count)])
 
@@ -126,7 +126,7 @@ class Gallery:
     def _draw(self, poses: Floats) -> Arrays:
         poses[:, :3], middle = 0.0, (_CANVAS - 1) / 2
         points, turning = np.zeros((len(poses), 2, POINTS), np.float32), np.zeros((len(poses), POINTS), np.float32)
-        spreads, centres = np.ones(len(poses), np.float32), np.zeros((len(poses), 2), np.float32)
+        radii, centres = np.ones(len(poses), np.float32), np.zeros((len(poses), 2), np.float32)
         discs, mask = np.empty((len(STANDARD_BODY.radii), 4)), np.zeros((_CANVAS, _CANVAS), np.uint8)
         for n, spheres in enumerate(sphere_centres(STANDARD_BODY, poses)):
             project_spheres(self._camera.packed, spheres, STANDARD_BODY.radii, discs)
@@ -135,12 +135,12 @@ class Gallery:
             mask[:] = 0
             fill_capsules(discs, mask)
             if outline := outline_of(mask):
-                points[n], turning[n], centres[n], spreads[n] = outline
+                points[n], turning[n], centres[n], radii[n] = outline
         joints = self._camera.project(keypoint_positions(STANDARD_BODY, poses))
         return {
             "points": packed(points),
             "turning": packed(turning),
-            "spreads": spreads / _PIXELS_PER_METRE,
+            "spreads": radii / _PIXELS_PER_METRE,
             "centres": (centres - middle) / _PIXELS_PER_METRE,
             "joints": ((joints - middle) / _PIXELS_PER_METRE).astype(np.float16),
         }

@@ -1,4 +1,4 @@
-"""Turns a stretch of the chain into smooth poses that fit the images, and learns the performer as it goes."""
+"""Refines a window of chained poses into smooth ones that fit the images, and learns the person's shape and colours."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,13 +22,13 @@ from pose_estimator.terms.library_prior import local_prior
 # The optimization is bounded: these are the standard deviations by which an angle (rad) and the hips (m) may leave
 # the chain's, since one image allows unlikely poses that fit it slightly better.
 ANGLE_BOUND, PLACE_BOUND = 0.25, 0.08
-# What the silhouette and the keypoints count against the priors.
+# The weights of the silhouette and of the keypoints, relative to the priors.
 SILHOUETTE_TRUST, KEYPOINT_TRUST = 0.5, 1.0
 _HIPS = np.array([JOINT_INDEX["left_hip"], JOINT_INDEX["right_hip"]])
-# The body's proportions are measured after so many stretches, from the middle frame of each.
+# The body shape is refitted after these numbers of windows, from the middle frame of each window.
 _MEASURE_AT = (2, 5, 10)
 _COLOUR_PERIOD = 3
-# How far edges pull, and for how many steps.
+# Each stage gives the search range for edges, and the number of iterations.
 _STAGES = ((FAR, 2), (NEAR, 2))
 
 
@@ -46,10 +46,12 @@ class Refiner:
         self._stretches = 0
 
     def refine(self, chained: Floats, evidences: Sequence[Evidence | None], judged: int) -> tuple[Floats, Floats]:
-        """The poses; and for the first `judged` frames the share of evidence that is unexplained, 1 without a scene."""
+        """The refined poses, and for the first `judged` frames the fraction of evidence that is unexplained (1 with
+        none).
+        """
         poses = bound = fit_spline(chained)
         hips = joint_positions(self.body, bound)[:, _HIPS]
-        # The frames that the last stretch shares with this one are traced already.
+        # The frames that overlap the previous window keep the contours that were extracted for it.
         self._traced = {
             evidence: self._traced.get(evidence) or self._weighted(evidence) for evidence in evidences if evidence
         }
@@ -83,7 +85,7 @@ class Refiner:
         if self._stretches < 2 * _COLOUR_PERIOD or self._stretches % _COLOUR_PERIOD == 0:
             self._appearance.learn(evidence.crops, posed)
         if self._stretches <= _MEASURE_AT[-1]:
-            # While the colours are new, each lesson changes what the images show.
+            # While the colour model is new, each update changes the evidence, so the cached contours are dropped.
             self._traced = {}
             self._keys.append((posed.pose, terms))
         if self._stretches in _MEASURE_AT:

@@ -12,9 +12,10 @@ from pose_estimator.lookup.distances import rough_chamfer, symmetric_chamfer, tu
 from pose_estimator.lookup.gallery import AZIMUTHS, STEP, Gallery
 from pose_estimator.lookup.outlines import outline_of
 
-# Entries taken from each index; then, by summed ranks, those kept of them and of the ones near the last frame's.
+# This many entries are taken from each index. After ranking, this many are kept overall, and this many of those that
+# neighbour the previous frame's candidates.
 _RETRIEVED, UNRESTRICTED, NEAR = 200, 50, 70
-# Keypoints that miss an entry's by this share of its spread cost as much as a chamfer distance of one.
+# A keypoint residual of this many RMS radii costs as much as a chamfer distance of one.
 JOINT_SCALE = 2.0
 _FEWEST_KEYPOINTS, _VOTERS = 6, 9
 
@@ -23,7 +24,7 @@ _FEWEST_KEYPOINTS, _VOTERS = 6, 9
 class Candidates:
     entries: Ints
     costs: Floats
-    """The symmetric chamfer distance, and the keypoints' share."""
+    """The symmetric chamfer distance, plus the keypoint cost."""
     headings: Floats
     places: Floats
     """(candidates, 3): where the standard body's pelvis would be."""
@@ -40,14 +41,14 @@ def _ranks(values: Floats) -> Ints:
 
 
 def _joint_fit(library: Floats, keypoints: Floats) -> tuple[Floats, Floats, Floats]:
-    """For each entry's joints: their mean miss in units of their spread, pixels per metre, and the pelvis's pixel."""
+    """For each entry: its joints' mean residual in RMS radii, the scale in pixels per metre, and the pelvis's pixel."""
     library, weights = library.astype(float), keypoints[:, 2] / keypoints[:, 2].sum()
     seen, middles = np.nan_to_num(keypoints[:, :2]), weights @ library
     around, drawn = seen - weights @ seen, library - middles[:, None]
-    spreads = np.sqrt((drawn**2).sum(axis=2) @ weights)
-    spread = np.sqrt((around**2).sum(axis=1) @ weights) + 1e-9
-    misses = np.linalg.norm(drawn / spreads[:, None, None] - around / spread, axis=2) @ weights
-    return misses, spread / spreads, weights @ seen - middles * (spread / spreads)[:, None]
+    radii = np.sqrt((drawn**2).sum(axis=2) @ weights)
+    radius = np.sqrt((around**2).sum(axis=1) @ weights) + 1e-9
+    residuals = np.linalg.norm(drawn / radii[:, None, None] - around / radius, axis=2) @ weights
+    return residuals, radius / radii, weights @ seen - middles * (radius / radii)[:, None]
 
 
 def retrieve(
@@ -80,11 +81,11 @@ def retrieve(
 
     costs = np.zeros(len(entries))
     if keypoints is not None:
-        misses, scales, pelvises = _joint_fit(gallery.joints[entries], keypoints)
-        costs += misses / JOINT_SCALE
+        residuals, scales, pelvises = _joint_fit(gallery.joints[entries], keypoints)
+        costs += residuals / JOINT_SCALE
     if outline and silhouette:
         costs += symmetric_chamfer(gallery.points, entries, outline)
-        scales = outline.spread / gallery.spreads[entries]
+        scales = outline.radius / gallery.radii[entries]
         pelvises = (
             np.add(outline.centre, (silhouette.left, silhouette.top)) - gallery.centres[entries] * scales[:, None]
         )

@@ -22,13 +22,13 @@ from pose_estimator.lookup.splines import LENGTH, OVERLAP
 from pose_estimator.lookup.twins import likelier_twin
 from pose_estimator.terms.evidence import Evidence
 
-# After this many seconds with nobody, whoever comes next is tracked afresh. Briefer visits than that are noise.
+# After this many seconds with nobody in view, tracking restarts. A shorter period in view is taken for noise.
 _GONE_AFTER = 0.3
 # Offline, the chain looks this many frames ahead at most, which bounds the memory.
 _MOST_WAITING = 300
 # With this share of the evidence unexplained the confidence is zero.
-_HOPELESS = 0.6
-# The feet are on the floor in at least this percentage of frames, of which so many are kept.
+_ZERO_CONFIDENCE_SHARE = 0.6
+# The feet are on the floor in at least this percentage of frames, of which this many are kept.
 _FLOOR_PERCENTILE, _FLOOR_FRAMES = 30, 600
 
 
@@ -37,12 +37,12 @@ class _Frame:
     stamp: int
     evidence: Evidence | None
     pose: Floats | None = None
-    """From the earlier of its two splines."""
+    """The pose from the earlier of the two spline windows that cover this frame."""
 
 
 @dataclass
 class _Visit:
-    """One person's stay in view."""
+    """One continuous period in which a person is in view."""
 
     last_seen: int
     waiting: list[_Frame] = field(default_factory=list)
@@ -116,7 +116,7 @@ class LookupTracker(Estimator):
         self._refiner.clear()
 
     def _advance(self, visit: _Visit, stretches: int | None) -> None:
-        """Refine and commit so many splines' frames, or all."""
+        """Refine and commit this many splines' frames, or all."""
         chained, frames, hop = self._chain.path(POSE_SIZE), visit.waiting, LENGTH - OVERLAP
         results: list[tuple[_Frame, Body, float]] = []
         for start in range(0, len(frames), hop)[:stretches]:
@@ -170,5 +170,5 @@ class LookupTracker(Estimator):
         factor = height / STANDARD_HEIGHT
         pose[:3] = camera.position + factor * (pose[:3] - camera.position)
         return PoseEstimate(
-            frame.stamp, pose, Body(body.shape * factor), float(np.clip(1 - share / _HOPELESS, 0.05, 1))
+            frame.stamp, pose, Body(body.shape * factor), float(np.clip(1 - share / _ZERO_CONFIDENCE_SHARE, 0.05, 1))
         )

@@ -1,4 +1,4 @@
-"""Tells left from right in a level side view, where a motion and its twin cast the same silhouettes.
+"""Resolves the left-right ambiguity of a level side view, where a motion and its mirrored twin look the same.
 
 The twin is reflected along the line of sight, with its sides exchanged. Nobody moves quite symmetrically, so where the
 library knows the performer's gait, one of the two is clearly nearer to its clips as they were captured.
@@ -12,10 +12,11 @@ from kinegraph_core.geometry.camera import Camera
 from kinegraph_core.motion.library import MotionLibrary, configurations
 from kinegraph_core.numerics.clustering import nearest
 
-# Radians. From a steeper view the images tell the twins apart, and the travel does if they face further apart.
+# The ambiguity arises only if the view is level to within the first angle, and the twins' headings differ by less than
+# the second. Otherwise the images or the direction of travel resolve it.
 _LEVEL, _SAME_WAY = np.radians(4), np.radians(30)
 # The twin wins if its distance from the library is less than this share of the other's.
-_CLEARLY = 0.95
+_MAX_DISTANCE_RATIO = 0.95
 
 
 def likelier_twin(poses: Floats, camera: Camera, library: MotionLibrary) -> Floats:
@@ -31,4 +32,4 @@ def likelier_twin(poses: Floats, camera: Camera, library: MotionLibrary) -> Floa
         np.linalg.norm(seen - known[nearest(seen, known)], axis=1).mean()
         for seen in map(configurations, (poses, twins))
     )
-    return twins if other < _CLEARLY * own else poses
+    return twins if other < _MAX_DISTANCE_RATIO * own else poses

@@ -31,7 +31,7 @@ def create(config: EstimatorConfig, rig: Rig, library: MotionLibrary) -> MarkerE
     estimator = MarkerEstimator(rig, examples, relabeller, config.height, config.performer)
     if not config.live:
         return estimator
-    # An understudy compiles the kernels.
+    # JIT warm-up: a throwaway estimator loads the kernels before the first real frame.
     throwaway, points = (
         MarkerEstimator(rig, examples, relabeller, 1.75, None),
         markers.positions(STANDARD_BODY, np.zeros(POSE_SIZE)),

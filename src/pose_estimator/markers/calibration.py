@@ -18,7 +18,7 @@ from pose_estimator.markers.synthesis import MarkedBody
 
 # How exactly people place a marker, in metres.
 PLACEMENT = 0.008
-# How exactly they hold a T-pose, in radians: arms droop or trail, and feet stand apart.
+# The sigmas, in radians, of the angles that people hold least exactly in a T-pose: arms droop, and feet stand apart.
 _LOOSE = {"shoulder_rx": 0.15, "shoulder_rz": 0.08, "hip_rx": 0.08}
 _SIGMAS = np.array(
     [next((v for part, v in _LOOSE.items() if part in name), 0.02) for name in POSE_NAMES[ROOT_SIZE - 2 :]]
@@ -36,7 +36,7 @@ def calibrate(
         stance: what is known of the pose.
 
     Returns:
-        The wearer, their pose, and the furthest that a marker lies from its usual place, in metres.
+        The body with its markers, its pose, and the largest offset of a marker from its nominal position, in metres.
     """
     body = Body.of_height(height)
     for _ in range(2):

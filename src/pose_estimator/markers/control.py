@@ -11,13 +11,13 @@ from kinegraph_core.optimization.terms import cauchy
 from kinegraph_core.runtime.compiled import kernel
 from pose_estimator.markers.marker_set import MarkerSet
 
-# Beyond this many standard deviations a sighting loses its hold.
+# A detection that is more than this many sigmas from its marker is treated as an outlier.
 _OUTLIER = 8.0
 
 
 @dataclass(frozen=True, eq=False)
 class MarkerDetections:
-    """Each says that a marker lies on a line, or at a point if its direction is zero."""
+    """Labelled detections. Each puts a marker on a ray, or at a point if its direction is zero."""
 
     labels: Ints
     origins: Floats
@@ -30,13 +30,16 @@ class MarkerDetections:
         return cls(labels, points[labels].astype(float), np.zeros((len(labels), 3)))
 
     def misses(self, points: Floats) -> Floats:
-        """How far each sighting passes from its marker among `points` (markers, 3)."""
+        """The distance of each detection from its marker among `points` (markers, 3)."""
         away = points[self.labels] - self.origins
         away -= self.directions * (away * self.directions).sum(axis=1, keepdims=True)
         return np.sqrt((away * away).sum(axis=1))
 
     def located(self, guess: Floats) -> tuple[Floats, Ints]:
-        """The markers where the sightings put them, as near to `guess` as those leave open; and the views of each."""
+        """Triangulate the markers, with `guess` filling in what the detections leave open.
+
+        Also returns their view counts.
+        """
         points, views = guess.copy(), np.zeros(len(guess), np.int64)
         _locate(self.labels, self.origins, self.directions, points, views)
         return points, views
@@ -73,22 +76,22 @@ def _add_detections(
     labels: Ints,
     origins: Floats,
     directions: Floats,
-    spreads: Floats,
+    sigmas: Floats,
     normal_equations: Floats,
 ) -> float:
     cost, row, gap, unknowns = 0.0, np.empty(len(normal_equations)), np.empty(3), len(normal_equations) - 1
     for n, m in enumerate(labels):
-        d, along, spread = directions[n], 0.0, spreads[m]
+        d, along, sigma = directions[n], 0.0, sigmas[m]
         for i in range(3):
             along += d[i] * (points[m, i] - origins[n, i])
         for i in range(3):
-            gap[i] = (points[m, i] - origins[n, i] - along * d[i]) / spread
+            gap[i] = (points[m, i] - origins[n, i] - along * d[i]) / sigma
         loss, weight = cauchy(np.sqrt(gap[0] ** 2 + gap[1] ** 2 + gap[2] ** 2), _OUTLIER)
         cost += loss
         for i in range(3):
             for k in range(unknowns):
                 towards = d[0] * jacobian[m, 0, k] + d[1] * jacobian[m, 1, k] + d[2] * jacobian[m, 2, k]
-                row[k] = weight / spread * (jacobian[m, i, k] - d[i] * towards)
+                row[k] = weight / sigma * (jacobian[m, i, k] - d[i] * towards)
             row[unknowns] = weight * gap[i]
             add_row(normal_equations, row)
     return cost
@@ -98,13 +101,13 @@ def _add_detections(
 class ControlTerm:
     markers: MarkerSet
     seen: MarkerDetections
-    spread: float
-    """The standard deviation of a sighting, in metres."""
+    sigma: float
+    """The standard deviation of a detection, in metres."""
     slack: float = 0.0
-    """What it is more on the trunk, where skin and clothes slide furthest."""
+    """What is added to it for markers on the trunk, where skin and clothes slide furthest."""
 
     def add_to(self, posed: Posed, normal_equations: Floats) -> float:
         points, jacobian = posed.attached(self.markers.joints, self.markers.offsets)
         seen = self.seen
-        spreads = self.spread + self.slack * self.markers.on_trunk
-        return _add_detections(points, jacobian, seen.labels, seen.origins, seen.directions, spreads, normal_equations)
+        sigmas = self.sigma + self.slack * self.markers.on_trunk
+        return _add_detections(points, jacobian, seen.labels, seen.origins, seen.directions, sigmas, normal_equations)

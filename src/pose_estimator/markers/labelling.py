@@ -1,4 +1,4 @@
-"""Gives each camera's spots the names of the markers that are expected near them.
+"""Labels each camera's spots by assigning them to the markers that are predicted nearby.
 
 A labelling is an array (cameras, markers) of spot indices, with -1 where a camera misses a marker.
 """
@@ -13,12 +13,13 @@ from pose_estimator.markers.control import MarkerDetections
 
 # A spot further than this many standard deviations from a marker is not that marker.
 _GATE = 3.5
-# Leaving a marker unseen costs as much as a spot this far, in metres, from one that may be anywhere.
-_ANYWHERE = 1.5
-# A marker is likely to be hidden, by this cost, if another passes this near to its ray in front of it (m).
-_HIDDEN_COST, _SHADE = 3.0, 0.08
+# Leaving a marker unassigned costs as much as assigning it when its position has this sigma, in metres.
+_UNASSIGNED_SIGMA = 1.5
+# A marker is probably occluded if another passes within the second value of its ray (m), in front of it. The first
+# value is then added to its assignment cost.
+_OCCLUDED_COST, _OCCLUSION_RADIUS = 3.0, 0.08
 # A marker that one camera sees may lie this far along its ray from where it is expected, in metres.
-_DEPTH_DOUBT = 0.3
+_DEPTH_TOLERANCE = 0.3
 
 
 class SpotRays:
@@ -43,13 +44,15 @@ class SpotRays:
         directions = np.concatenate([rays[own[own >= 0]] for rays, own in zip(self.rays, labelling, strict=True)])
         return MarkerDetections(labels.copy(), self._origins[cameras], directions)
 
-    def label(self, expected: Floats, doubts: Floats) -> Ints:
-        """The likeliest labelling, given the markers' expected places and their standard deviations in each view."""
-        labelling, costs = np.full(doubts.shape, -1), np.zeros(doubts.shape)
-        for camera, doubt in enumerate(doubts[..., None]):
-            ratios = self.misses(camera, expected) / doubt
+    def label(self, expected: Floats, sigmas: Floats) -> Ints:
+        """The most likely labelling, given the markers' predicted positions and their sigmas in each view."""
+        labelling, costs = np.full(sigmas.shape, -1), np.zeros(sigmas.shape)
+        for camera, sigma in enumerate(sigmas[..., None]):
+            ratios = self.misses(camera, expected) / sigma
             odds = (
-                ratios**2 / 2 + 2 * np.log(doubt / _ANYWHERE) + _HIDDEN_COST * self._behind(camera, expected)[:, None]
+                ratios**2 / 2
+                + 2 * np.log(sigma / _UNASSIGNED_SIGMA)
+                + _OCCLUDED_COST * self._behind(camera, expected)[:, None]
             )
             gains = np.where(ratios < _GATE, np.minimum(odds, 0), 0.0)
             markers, spots = linear_sum_assignment(gains)
@@ -76,10 +79,14 @@ class SpotRays:
         away = points - self._origins[camera]
         distances = np.sqrt((away * away).sum(axis=1))
         along = (away / distances[:, None]) @ away.T
-        return ((distances**2 - along**2 < _SHADE**2) & (along < distances[:, None] - _SHADE)).any(axis=1)
+        return (
+            (distances**2 - along**2 < _OCCLUSION_RADIUS**2) & (along < distances[:, None] - _OCCLUSION_RADIUS)
+        ).any(axis=1)
 
     def _reconcile(self, labelling: Ints, costs: Floats, expected: Floats) -> None:
-        """Drop the weaker of two sightings that cannot be one marker, then add free spots that match a lone one."""
+        """Drop the weaker of two detections that cannot be one marker, then add free spots that match a single-view
+        one.
+        """
         matches = self.spots.matches
         shared = ((labelling.T[:, None] == matches) & (matches >= 0)).sum(axis=2).max(axis=1, initial=1)
         views = (labelling >= 0).sum(axis=0)
@@ -91,5 +98,5 @@ class SpotRays:
             (options,) = np.nonzero(matches[:, camera] == labelling[camera, marker])
             taken = ((matches[options, :, None] == labelling) & (labelling >= 0)).any(axis=2).sum(axis=1) > 1
             gaps = np.linalg.norm(self.spots.points[options] - expected[marker], axis=1) + taken
-            if gaps.min(initial=np.inf) < _DEPTH_DOUBT:
+            if gaps.min(initial=np.inf) < _DEPTH_TOLERANCE:
                 labelling[:, marker] = matches[options[gaps.argmin()]]

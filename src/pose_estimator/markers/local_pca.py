@@ -9,9 +9,9 @@ from kinegraph_core.optimization.local_model import LocalPrior
 NEIGHBOUR_COUNTS = (60, 120, 240)
 # Models are compared on this many of the nearest examples, which all of them hold.
 _JUDGED = 24
-# What the markers are trusted to, in metres, when they predict an example.
+# The ridge regularization, as a marker's standard deviation in metres.
 _RIDGE = 0.005
-# An example counts by this power of its squared distance.
+# An example's weight is this power of its squared distance.
 FALL_OFF = -1.5
 
 

@@ -17,10 +17,10 @@ _FORMAT = ArrayFormat("neighbour-graph", 1)
 _DEGREE, _GRAPH_DIMENSIONS = 12, 10
 # The paper's weight of the markers against the continuity of the angles, and the metres that one radian counts as.
 ALPHA, ANGLE_SCALE = 0.8, 0.12
-# Along the ray of a marker that one camera sees, a difference counts with one minus the square of this.
+# For a marker that only one camera sees, a difference along the ray is weighted by one minus the square of this.
 BLINDNESS = 0.97
 # Each search also tries this many examples from all over the library, so that it leaves a dead end by itself.
-_SCOUTS = 150
+_RANDOM_SAMPLES = 150
 # It keeps all of the last examples, and adds the graph neighbours of this many of the best.
 _EXPANDED = 60
 # A global search reads an even sample of the library, then walks the graph from the best, this many steps.
@@ -69,18 +69,18 @@ def _search(
     table: Floats,
     edges: Ints,
     seeds: Ints,
-    scouts: Ints,
+    samples: Ints,
     query: Floats,
     weights: Floats,
     blind: Floats,
     marks: Ints,
     mark: int,
 ) -> tuple[Ints, Floats]:
-    given, degree = len(scouts) + len(seeds), edges.shape[1]
+    given, degree = len(samples) + len(seeds), edges.shape[1]
     found, count = np.empty(given + min(len(seeds), _EXPANDED) * degree, np.int32), 0
     for slot in range(len(found)):
         if slot < given:
-            node = scouts[slot] if slot < len(scouts) else seeds[slot - len(scouts)]
+            node = samples[slot] if slot < len(samples) else seeds[slot - len(samples)]
         else:
             node = edges[seeds[(slot - given) // degree], (slot - given) % degree]
         if marks[node] != mark:
@@ -147,11 +147,11 @@ class MarkerExamples:
         blind = (BLINDNESS * rays).astype(np.float32)
         for _ in range(_GLOBAL_HOPS if seeds is None else 1):
             self._searches += 1
-            first = self._searches * _SCOUTS % len(self.poses)
-            scouts = self._sample if seeds is None else self._shuffled[first : first + _SCOUTS]
-            seeds = scouts[:0] if seeds is None else seeds
+            first = self._searches * _RANDOM_SAMPLES % len(self.poses)
+            samples = self._sample if seeds is None else self._shuffled[first : first + _RANDOM_SAMPLES]
+            seeds = samples[:0] if seeds is None else seeds
             found, distances = _search(
-                self.table, self._edges, seeds, scouts, query, weights, blind, self._marks, self._searches
+                self.table, self._edges, seeds, samples, query, weights, blind, self._marks, self._searches
             )
             best = np.argpartition(distances, min(count, len(found)) - 1)[:count]
             best = best[distances[best].argsort()]

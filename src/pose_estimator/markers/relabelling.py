@@ -1,4 +1,4 @@
-"""Labels the spots afresh, with no earlier frame: for when the markers come back, or the labels are in doubt."""
+"""Labels the spots without an earlier frame, when the markers reappear or the labels are unreliable."""
 
 import numpy as np
 
@@ -22,7 +22,7 @@ _PAIRED_GAIN = 20.0
 
 
 def labelled_cost(rays: SpotRays, labelling: Ints, synthesis: Synthesis) -> float:
-    """Compares labellings of one frame set: the fit's cost, the strays, and how unlike the library the pose is."""
+    """The cost of one labelling of a frame set: the fit's cost, unlabelled spots, and the distance from the library."""
     strays = rays.count - int((labelling >= 0).sum())
     paired = int(((labelling >= 0).sum(axis=0) > 1).sum())
     return (
@@ -43,9 +43,11 @@ class Relabeller:
     def relabel(
         self, rays: SpotRays, synthesizer: PoseSynthesizer, last: Floats | None, sure: Floats | None = None
     ) -> tuple[Ints, Synthesis] | None:
-        """The best of the library's poses and the `last` one, stood among the spots; None if they are too few.
+        """Fit the library's poses and the `last` one to the spots, and return the best.
 
-        `sure` (markers, 3) holds the places of the markers that are beyond doubt, and NaN for the others.
+        None if there are too few spots.
+
+        `sure` (markers, 3) holds the positions of the markers whose labels are certain, and NaN for the others.
         """
         body, markers = synthesizer.marked_body.body, synthesizer.marked_body.markers
         cameras = [camera for camera, own in enumerate(rays.rays) if len(own) >= max(3, len(markers.names) / 2)]
@@ -61,14 +63,14 @@ class Relabeller:
         points = markers.positions(body, poses)
         shifts = centre - points.mean(axis=1)
         for _ in range(3):
-            shifts, costs = self._settled(rays, cameras, points, shifts)
+            shifts, costs = self._icp_step(rays, cameras, points, shifts)
         poses[:, :3] += shifts
         best = None
         tried: set[bytes] = set()
         sure = np.full_like(points[0], np.nan) if sure is None else sure
-        doubts = np.tile(np.where(np.isnan(sure[:, 0]), 0.15, 0.01), (len(rays.rays), 1))
+        sigmas = np.tile(np.where(np.isnan(sure[:, 0]), 0.15, 0.01), (len(rays.rays), 1))
         for index in [*costs.argsort()[:40], len(poses) - 1]:
-            labelling = rays.label(np.where(np.isnan(sure), points[index] + shifts[index], sure), doubts)
+            labelling = rays.label(np.where(np.isnan(sure), points[index] + shifts[index], sure), sigmas)
             if labelling.tobytes() in tried or (len(tried) >= _FINALISTS and index != len(poses) - 1):
                 continue
             tried.add(labelling.tobytes())
@@ -88,9 +90,9 @@ class Relabeller:
         return origin + distance * own.mean(axis=0)
 
     @staticmethod
-    def _settled(rays: SpotRays, cameras: list[int], points: Floats, shifts: Floats) -> tuple[Floats, Floats]:
+    def _icp_step(rays: SpotRays, cameras: list[int], points: Floats, shifts: Floats) -> tuple[Floats, Floats]:
         """One step that moves each guess (guesses, markers, 3) towards the rays, and its cost before the step."""
-        normal, pull, costs = (
+        normal, rhs, costs = (
             np.tile(0.3 * np.eye(3), (len(points), 1, 1)),
             np.zeros_like(shifts),
             np.zeros(len(points)),
@@ -101,10 +103,10 @@ class Relabeller:
             nearest, gaps = misses.argmin(axis=1), misses.min(axis=1)
             weights = 1 / (1 + (gaps / _NEAR) ** 2) ** 2
             away = np.take_along_axis(moved, nearest[..., None], axis=1) - rays.rig[camera].position
-            pull -= (weights[..., None] * (away - own * (away * own).sum(axis=-1, keepdims=True))).sum(axis=1)
+            rhs -= (weights[..., None] * (away - own * (away * own).sum(axis=-1, keepdims=True))).sum(axis=1)
             normal += weights.sum(axis=1)[:, None, None] * (np.eye(3) - own.T @ own / len(own))
             costs += (
                 np.log1p((3 * gaps / _NEAR) ** 2).sum(axis=1)
                 + np.minimum(misses.min(axis=2) / _NEAR, 1).sum(axis=1) / 2
             )
-        return shifts + np.linalg.solve(normal, pull[..., None])[..., 0], costs
+        return shifts + np.linalg.solve(normal, rhs[..., None])[..., 0], costs

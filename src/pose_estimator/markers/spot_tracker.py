@@ -1,4 +1,4 @@
-"""Keeps each marker's label from frame to frame, and mends the labels when they go wrong."""
+"""Tracks each marker's label from frame to frame, and recovers when the labels go wrong."""
 
 import numpy as np
 
@@ -9,29 +9,29 @@ from pose_estimator.markers.labelling import SpotRays
 from pose_estimator.markers.relabelling import Relabeller, labelled_cost
 from pose_estimator.markers.synthesis import PoseSynthesizer, Synthesis
 
-# The doubt about a marker's place in a view, in metres: at least, for each second that the view has missed it, and
-# at most on the trunk and on a limb.
-_DOUBT, _DOUBT_RATE, _TRUNK_DOUBT, _LIMB_DOUBT = 0.018, 0.9, 0.05, 0.3
-# It grows by this share of the distance that the marker moves.
-_SPEED_DOUBT = 0.4
+# The sigma of a marker's predicted position in a view, in metres: its minimum, its growth for each second in which the
+# view misses the marker, and its maximum on the trunk and on a limb.
+_MIN_SIGMA, _SIGMA_RATE, _TRUNK_SIGMA, _LIMB_SIGMA = 0.018, 0.9, 0.05, 0.3
+# The sigma also grows by this fraction of the distance that the marker moves.
+_SPEED_SIGMA = 0.4
 # After this long without a pose, in seconds, the markers are labelled afresh.
 _LOST_AFTER = 0.2
 _FEWEST_MARKERS = 3
-# Labels are in doubt when a sighting misses its marker by this much, in metres, or two spots have none.
-_BAD_MISS = 0.035
-# They are then challenged this often, in seconds, and ever less often while the challenges fail.
-_FIRST_PATIENCE, _LAST_PATIENCE = 0.1, 1.6
-# A match that nobody wanted is offered again after this many seconds.
+# The labels are suspect when a detection is this far from its marker, in metres, or several spots have no label.
+_MAX_RESIDUAL = 0.035
+# Relabelling is then tried at the first interval, in seconds, which doubles up to the second while it does not help.
+_MIN_RETRY, _MAX_RETRY = 0.1, 1.6
+# A match that no marker took is tried again after this many seconds.
 _CLAIM_PERIOD = 0.04
 # A marker stands still if it lies this near, in metres, to the running mean of its places.
 _STILL = 0.006
 # A left marker and its right one are exchanged on trial this often, in seconds.
 _EXCHANGE_PERIOD = 0.4
-# A new sighting that raises the cost by this much is questioned; so many of them in one frame.
-_SURPRISE, _MOST_TRIALS = 6.0, 3
+# If new detections raise the cost by this much, other labels are tried for up to this many of them in a frame.
+_COST_JUMP, _MOST_TRIALS = 6.0, 3
 # A marker further than this from all others, in metres, is hard to mistake for one.
 _ALONE = 0.2
-# Other labels must lower the cost by this much.
+# Another labelling replaces the current one only if it lowers the cost by this much.
 _MARGIN = 20.0
 
 
@@ -40,17 +40,17 @@ class SpotTracker:
         self._synthesizer, self._relabeller = synthesizer, relabeller
         markers = synthesizer.marked_body.markers
         names = markers.names
-        self._most_doubt = np.where(markers.on_trunk, _TRUNK_DOUBT, _LIMB_DOUBT)
+        self._max_sigmas = np.where(markers.on_trunk, _TRUNK_SIGMA, _LIMB_SIGMA)
         self._pairs = [
             [n, names.index(other_side(name))]
             for n, name in enumerate(names)
             if name.startswith("left_") and other_side(name) in names and not markers.on_trunk[n]
         ]
         self._last: Synthesis | None = None
-        self._time = self._challenged = self._exchanged = self._claimed = -np.inf
+        self._time = self._relabelled_at = self._exchanged = self._claimed = -np.inf
         self._seen_at = np.full((cameras, len(names)), -np.inf)
         self._points, self._places_before, self._velocities = np.zeros((3, len(names), 3))
-        self._patience, self._turn, self._doubted = _FIRST_PATIENCE, 0, 0
+        self._retry_interval, self._turn, self._suspect_frames = _MIN_RETRY, 0, 0
 
     def begin(self, rays: SpotRays, labelling: Ints, pose: Floats, time: float) -> tuple[Ints, Synthesis]:
         return self._keep(rays, labelling, self._synthesizer.start(rays.detections(labelling), pose), time)
@@ -61,27 +61,27 @@ class SpotTracker:
         if last is None or not 0 < elapsed <= _LOST_AFTER:
             found = self._relabeller.relabel(rays, self._synthesizer, last.posed.pose if last else None)
             return found and self._keep(rays, *found, time)
-        doubts = np.minimum(_DOUBT + _DOUBT_RATE * (time - self._seen_at - 1 / 120), self._most_doubt)
-        doubts += _SPEED_DOUBT * elapsed * np.sqrt((self._velocities**2).sum(axis=1))
-        labelling = rays.label(self._points + elapsed * self._velocities, doubts)
+        sigmas = np.minimum(_MIN_SIGMA + _SIGMA_RATE * (time - self._seen_at - 1 / 120), self._max_sigmas)
+        sigmas += _SPEED_SIGMA * elapsed * np.sqrt((self._velocities**2).sum(axis=1))
+        labelling = rays.label(self._points + elapsed * self._velocities, sigmas)
         if (labelling >= 0).any(axis=0).sum() < _FEWEST_MARKERS:
             return None
         found = self._with_a_match_claimed(rays, self._followed(rays, labelling, last, time), last, time)
         seen = rays.detections(found[0])
         misses = seen.misses(found[1].points)
-        doubtful = misses.max(initial=0) > _BAD_MISS or rays.count - len(seen.labels) > len(rays.rays)
-        self._doubted = self._doubted + 1 if doubtful else 0
-        if self._doubted > 2 and time - self._challenged > self._patience:
-            rival = self._relabeller.relabel(
+        doubtful = misses.max(initial=0) > _MAX_RESIDUAL or rays.count - len(seen.labels) > len(rays.rays)
+        self._suspect_frames = self._suspect_frames + 1 if doubtful else 0
+        if self._suspect_frames > 2 and time - self._relabelled_at > self._retry_interval:
+            alternative = self._relabeller.relabel(
                 rays, self._synthesizer, found[1].posed.pose, self._sure(seen, misses, found[1])
             )
-            better = self._better(rays, found, rival)
-            self._patience = min(2 * self._patience, _LAST_PATIENCE) if better is found else _FIRST_PATIENCE
-            self._challenged, found = time, better
+            better = self._better(rays, found, alternative)
+            self._retry_interval = min(2 * self._retry_interval, _MAX_RETRY) if better is found else _MIN_RETRY
+            self._relabelled_at, found = time, better
         elif self._pairs and time - self._exchanged > _EXCHANGE_PERIOD:
             found, self._exchanged = self._with_a_pair_exchanged(rays, found), time
-        if time - self._challenged > 2 * _LAST_PATIENCE:
-            self._patience = _FIRST_PATIENCE
+        if time - self._relabelled_at > 2 * _MAX_RETRY:
+            self._retry_interval = _MIN_RETRY
         return self._keep(rays, *found, time)
 
     def _followed(self, rays: SpotRays, labelling: Ints, last: Synthesis, time: float) -> tuple[Ints, Synthesis]:
@@ -93,12 +93,12 @@ class SpotTracker:
             return labels, self._synthesizer.follow(seen, last, time - self._time, loosely=bool(len(fresh)))
 
         best = tried(labelling)
-        if not len(fresh) or best[1].cost < last.cost + _SURPRISE:
+        if not len(fresh) or best[1].cost < last.cost + _COST_JUMP:
             return best
         for camera, marker in fresh[:_MOST_TRIALS]:
             labels, spot = best[0].copy(), best[0][camera, marker]
             labels[camera, marker] = -1
-            near = rays.misses(camera, self._points)[:, spot] < self._most_doubt * 3
+            near = rays.misses(camera, self._points)[:, spot] < self._max_sigmas * 3
             options = [labels]
             for other in np.flatnonzero(near & (labels[camera] < 0) & (np.arange(len(near)) != marker)):
                 options.append(labels.copy())
@@ -116,9 +116,9 @@ class SpotTracker:
         matches = rays.unclaimed(found[0])
         if not len(matches) or time - self._claimed < _CLAIM_PERIOD:
             return found
-        gaps = np.linalg.norm(rays.spots.points[matches, None] - found[1].points, axis=2) / (self._most_doubt + 0.05)
+        gaps = np.linalg.norm(rays.spots.points[matches, None] - found[1].points, axis=2) / (self._max_sigmas + 0.05)
         moving = np.linalg.norm(self._points - self._places_before, axis=1) > _STILL
-        gaps[:, ((found[0] >= 0).sum(axis=0) > 1) & (moving | (self._most_doubt < _LIMB_DOUBT))] = np.inf
+        gaps[:, ((found[0] >= 0).sum(axis=0) > 1) & (moving | (self._max_sigmas < _LIMB_SIGMA))] = np.inf
         options = [found]
         for match, marker in zip(*np.unravel_index(gaps.argsort(axis=None)[:_MOST_TRIALS], gaps.shape), strict=True):
             if gaps[match, marker] < 3:
@@ -131,12 +131,15 @@ class SpotTracker:
         return best
 
     def _sure(self, seen: MarkerDetections, misses: Floats, synthesis: Synthesis) -> Floats | None:
-        """The markers that fit well and lie far from all others, until mending the rest has failed a few times."""
-        if self._patience >= _LAST_PATIENCE / 2:
+        """The markers that fit well and are far from all others, to hold fixed.
+
+        None once relabelling has failed repeatedly.
+        """
+        if self._retry_interval >= _MAX_RETRY / 2:
             return None
         points, views = seen.located(synthesis.points)
         crowded = (np.linalg.norm(points[:, None] - points, axis=2) < _ALONE).sum(axis=1) > 1
-        points[crowded | (views == 0)] = points[seen.labels[misses > _BAD_MISS / 2]] = np.nan
+        points[crowded | (views == 0)] = points[seen.labels[misses > _MAX_RESIDUAL / 2]] = np.nan
         return points
 
     def _with_a_pair_exchanged(self, rays: SpotRays, found: tuple[Ints, Synthesis]) -> tuple[Ints, Synthesis]:
@@ -145,14 +148,18 @@ class SpotTracker:
         labelling[:, pair] = labelling[:, pair[::-1]]
         if (labelling[:, pair] < 0).all():
             return found
-        rival = self._synthesizer.start(rays.detections(labelling), found[1].posed.pose)
-        return self._better(rays, found, (labelling, rival))
+        alternative = self._synthesizer.start(rays.detections(labelling), found[1].posed.pose)
+        return self._better(rays, found, (labelling, alternative))
 
     @staticmethod
     def _better(
-        rays: SpotRays, found: tuple[Ints, Synthesis], rival: tuple[Ints, Synthesis] | None
+        rays: SpotRays, found: tuple[Ints, Synthesis], alternative: tuple[Ints, Synthesis] | None
     ) -> tuple[Ints, Synthesis]:
-        return rival if rival and labelled_cost(rays, *rival) < labelled_cost(rays, *found) - _MARGIN else found
+        return (
+            alternative
+            if alternative and labelled_cost(rays, *alternative) < labelled_cost(rays, *found) - _MARGIN
+            else found
+        )
 
     def _keep(self, rays: SpotRays, labelling: Ints, synthesis: Synthesis, time: float) -> tuple[Ints, Synthesis]:
         points, views = rays.detections(labelling).located(synthesis.points)

@@ -22,17 +22,18 @@ MARKER_SIGMA, TRUNK_SLACK = 0.005, 0.006
 # Each angle may leave the local subspace by this many radians, and by this many more for each metre by which the
 # nearest examples miss the markers.
 FREEDOM, FREEDOM_PER_METRE = 0.005, 4.0
-# Where they miss by less than this, in metres, the library knows the motion, and both it and the markers count more.
+# If the nearest examples are closer than this, in metres, the library covers the motion, and both the prior and the
+# markers get more weight.
 FAMILIAR = 0.07
-_SUPPLE = np.array([1.0 if any(p in n for p in ("shoulder", "elbow", "hip", "knee")) else 0.4 for n in POSE_NAMES])[
-    ROOT_SIZE - 2 :
-]
+_JOINT_FREEDOM = np.array(
+    [1.0 if any(p in n for p in ("shoulder", "elbow", "hip", "knee")) else 0.4 for n in POSE_NAMES]
+)[ROOT_SIZE - 2 :]
 # The standard deviation of an angle from its prediction, in radians for each second between frames.
 ANGLE_DRIFT = 3.0
 # With every marker in sight there is less to guess, and the angles may drift this many times as far.
 _ALL_SEEN_DRIFT = 2.5
 MOMENTUM = 0.7
-# The model's size is chosen anew in one frame of so many; it changes slowly, and costs more than the rest.
+# The model's size is chosen anew in one frame of this many; it changes slowly, and costs more than the rest.
 _CHOICE_PERIOD = 20
 
 
@@ -52,7 +53,7 @@ class Synthesis:
     points: Floats
     """The markers on the posed body."""
     cost: float
-    """Of the markers and the prior."""
+    """The cost of the marker and prior terms."""
     neighbours: Ints
     distance: float
     """By how much the nearest examples miss a marker, in metres."""
@@ -61,7 +62,7 @@ class Synthesis:
     age: int
     """Frames since the last global search."""
     velocity: Floats
-    """Of the pose, each second; zero for the pelvis's rotation."""
+    """The pose's rate of change, per second. It is zero for the pelvis's rotation."""
 
 
 class PoseSynthesizer:
@@ -70,7 +71,10 @@ class PoseSynthesizer:
         self._scale = STANDARD_BODY.height / marked_body.body.height
 
     def start(self, seen: MarkerDetections, guess: Floats) -> Synthesis:
-        """From the whole library. `guess` is a pose that settles only what the sightings leave open."""
+        """Initialize by a search of the whole library.
+
+        `guess` is a pose that settles only what the detections leave open.
+        """
         examples, marked_body = self._examples, self.marked_body
         points, views = seen.located(marked_body.markers.positions(marked_body.body, guess))
         query, frames = examples.in_trunk_frame(points[None])
@@ -98,8 +102,8 @@ class PoseSynthesizer:
         posed = Posed(body, expected)
         modelled = posed.attached(markers.joints, markers.offsets)[0]
         points, views = seen.located(modelled)
-        # The library wears its markers on the standard body, so the query is what that body shows in the expected
-        # pose, moved as far as the performer's markers differ from theirs.
+        # The library's markers are on the standard body. So the query is that body's markers in the predicted pose,
+        # plus the scaled offsets of the observed markers from their prediction.
         standard = examples.markers.positions(STANDARD_BODY, expected) + self._scale * (points - modelled)
         trust, (query, frames) = np.sign(views), examples.in_trunk_frame(standard[None])
         found, squares = examples.nearest(
@@ -117,16 +121,16 @@ class PoseSynthesizer:
         else:
             size = last.size
         distance = float(np.sqrt(squares[:8].mean() / max(trust.sum(), 1.0)))
-        strangeness = min(distance / FAMILIAR, 1.0)
-        freedom = FREEDOM + FREEDOM_PER_METRE * distance * strangeness**2
-        prior = local_prior(postures[: size[0]], squares[: size[0]], size[1], _SUPPLE * freedom)
+        novelty = min(distance / FAMILIAR, 1.0)
+        freedom = FREEDOM + FREEDOM_PER_METRE * distance * novelty**2
+        prior = local_prior(postures[: size[0]], squares[: size[0]], size[1], _JOINT_FREEDOM * freedom)
         own: list[Term] = [
-            ControlTerm(markers, seen, MARKER_SIGMA * max(strangeness, 0.4), TRUNK_SLACK * strangeness**2),
+            ControlTerm(markers, seen, MARKER_SIGMA * max(novelty, 0.4), TRUNK_SLACK * novelty**2),
             prior,
             *HUMAN,
         ]
-        spread = drift * ANGLE_DRIFT * max(elapsed, 0.01) * (_ALL_SEEN_DRIFT if views.min() > 1 else 1.0)
-        terms = [*own, AngleTerm(expected, spread)] if last else own
+        sigma = drift * ANGLE_DRIFT * max(elapsed, 0.01) * (_ALL_SEEN_DRIFT if views.min() > 1 else 1.0)
+        terms = [*own, AngleTerm(expected, sigma)] if last else own
         if last is None:
             posed = approach(posed, [ControlTerm(markers, seen, 5 * MARKER_SIGMA), prior], iterations=4, enough=5.0)
         fit = solve(posed, terms, iterations=4 if last else 8, tolerance=1.0)

@@ -29,7 +29,7 @@ _SOLES = np.array([JOINT_INDEX["left_toe"], JOINT_INDEX["right_toe"]])
 
 
 def _standing(camera: Camera, rays: Floats, markers: MarkerSet, height: float) -> tuple[Ints, Floats] | None:
-    """The spots that a T-pose facing this camera would wear, and about where it stands."""
+    """The spots that match a T-pose facing this camera, in marker order, and a rough pose."""
     middle = rays.mean(axis=0) / np.linalg.norm(rays.mean(axis=0))
     right = np.cross(middle, (0.0, 0.0, 1.0))
     plane = (right + 1j * np.cross(right, middle)) / np.linalg.norm(right)
@@ -53,7 +53,7 @@ def _standing(camera: Camera, rays: Floats, markers: MarkerSet, height: float) -
 
 
 def find_t_pose(rays: SpotRays, markers: MarkerSet, height: float | None) -> tuple[MarkedBody, Floats, Ints] | None:
-    """The calibrated wearer, their pose and the labelling; None unless some camera sees all markers in a T-pose."""
+    """The calibrated body, its pose and the labelling. None unless some camera sees all markers in a T-pose."""
     count, guess = len(markers.names), height or STANDARD_HEIGHT
     for camera, own in enumerate(rays.rays):
         found = _standing(rays.rig[camera], own, markers, guess) if count <= len(own) <= count + _MOST_STRAYS else None
@@ -79,20 +79,23 @@ def find_t_pose(rays: SpotRays, markers: MarkerSet, height: float | None) -> tup
 
 
 def _placed(rays: SpotRays, camera: int, labelling: Ints, posed: Posed, points: Floats) -> tuple[float, list[Term]]:
-    """One camera cannot tell a near small person from a far large one. Returns the factor by which the posed body is
-    really larger and further, from the other cameras, whose labels it fills in, or else from the floor."""
+    """Resolve one camera's scale ambiguity.
+
+    Returns the factor by which the posed body is really larger and further, and the priors on its pose. The factor
+    comes from the other cameras, whose labels this fills in, or else from the floor.
+    """
     origin, matches = rays.rig[camera].position, rays.spots.matches
-    wearing, options = np.nonzero(labelling[camera][:, None] == matches[:, camera])
+    marker_indices, options = np.nonzero(labelling[camera][:, None] == matches[:, camera])
     if not len(options):
         factor = origin[2] / max(origin[2] - posed.joints[_SOLES, 2].mean(), 1e-3)
         soles = origin + factor * (posed.joints[_SOLES] - origin)
         return float(factor), [T_POSE, PointTerm(_SOLES, soles, np.full(2, 0.02))]
     factors = np.linalg.norm(rays.spots.points[options] - origin, axis=1) / np.linalg.norm(
-        points[wearing] - origin, axis=1
+        points[marker_indices] - origin, axis=1
     )
     factor = float(factors[(np.abs(factors[:, None] - factors) < 0.03).sum(axis=1).argmax()])
-    for marker in np.unique(wearing):
-        own = np.flatnonzero(wearing == marker)
+    for marker in np.unique(marker_indices):
+        own = np.flatnonzero(marker_indices == marker)
         best = own[np.abs(factors[own] - factor).argmin()]
         if abs(factors[best] - factor) < 0.08:
             labelling[:, marker] = matches[options[best]]

@@ -42,7 +42,8 @@ _JOINTS = np.arange(len(JOINT_NAMES))
 _POSES_TRIED = 3000
 # Opposite cameras see one outline. A wider gap than this between the outlines' directions leaves the hull swollen.
 _WIDEST_GAP = np.radians(80)
-# The regression then errs on the performer much as on the first pose's own hull, by about this share.
+# With such a rig, the regression has a similar error on the hull of its own first estimate. This fraction of that error
+# is corrected.
 _CORRECTION = 0.7
 
 
@@ -78,9 +79,9 @@ class VoxelEstimator(CausalEstimator):
         self.hull = None
         if sum(seen is not None for seen in observation.silhouettes) < 2:
             return None
-        hull, odd = self._agreed_hull(observation.silhouettes)
+        hull, excluded = self._agreed_hull(observation.silhouettes)
         self.hull = hull
-        self._count(odd)
+        self._count(excluded)
         if hull is None:
             return None
         self._found += 1
@@ -93,7 +94,7 @@ class VoxelEstimator(CausalEstimator):
         target, centre = self._model.target(feature), hull.points.mean(axis=0)
         pose = self.posed_on(target, self._body, centre)
         if self._few_directions:
-            pose = self.posed_on(target + _CORRECTION * self._miss_on(pose, centre), self._body, centre)
+            pose = self.posed_on(target + _CORRECTION * self._error_on(pose, centre), self._body, centre)
         return PoseEstimate(observation.stamp, pose, self._body, 1 / self._model.machine.variance_ratio(feature))
 
     def voxels(self) -> Floats | None:
@@ -121,8 +122,8 @@ class VoxelEstimator(CausalEstimator):
             Posed(body, start), [towards, local_prior(self._examples, start), JointLimits()], iterations=3
         ).posed.pose
 
-    def _miss_on(self, pose: Floats, centre: Floats) -> Floats:
-        """What the regression misses when these very cameras see a known pose."""
+    def _error_on(self, pose: Floats, centre: Floats) -> Floats:
+        """The regression's error on a known pose, rendered through these same cameras."""
         hull = hull_of(self._rig, self._body, pose, centre, self._body.height)
         if len(hull.cells) < _FEWEST_VOXELS:
             return np.zeros_like(self._model.mean)
@@ -134,18 +135,18 @@ class VoxelEstimator(CausalEstimator):
     def _agreed_hull(self, silhouettes: Sequence[Silhouette | None]) -> tuple[Hull | None, list[int]]:
         """The hull, and the views that it was carved without. If it is empty, the one that carves most is left out."""
         seeing = [view for view, seen in enumerate(silhouettes) if seen is not None]
-        odd, hull = [view for view in range(len(silhouettes)) if view not in seeing], self._carved(silhouettes)
+        excluded, hull = [view for view in range(len(silhouettes)) if view not in seeing], self._carved(silhouettes)
         if len(hull.cells) < _FEWEST_VOXELS and len(seeing) > 2:
             others = {v: self._carved([None if n == v else s for n, s in enumerate(silhouettes)]) for v in seeing}
             worst = max(seeing, key=lambda view: len(others[view].cells))
-            odd, hull = [worst, *odd], others[worst]
-        enough = len(hull.cells) >= _FEWEST_VOXELS and len(silhouettes) - len(odd) >= _FEWEST_VIEWS
-        return hull if enough else None, odd
+            excluded, hull = [worst, *excluded], others[worst]
+        enough = len(hull.cells) >= _FEWEST_VOXELS and len(silhouettes) - len(excluded) >= _FEWEST_VIEWS
+        return hull if enough else None, excluded
 
-    def _count(self, odd: Sequence[int]) -> None:
+    def _count(self, excluded: Sequence[int]) -> None:
         """Count one frame, and report a camera that is left out of most."""
         self._frames += 1
-        for name in (self._rig.names[view] for view in odd):
+        for name in (self._rig.names[view] for view in excluded):
             self._disagreed[name] += 1
             if (
                 self._disagreed[name] >= max(_DISAGREEMENTS, self._frames / 2)

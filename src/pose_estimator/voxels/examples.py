@@ -13,7 +13,7 @@ from pose_estimator.voxels.hull import Hull, carve
 
 _CANVAS, _PIXELS_PER_METRE = 160, 55
 _HIPS = JOINT_INDEX["left_hip"], JOINT_INDEX["right_hip"]
-# The line between the hips is an output of its own, this many times as long, so that the heading counts.
+# The vector between the hips is an extra output, scaled by this, so that the heading has enough weight.
 HEADING_GAIN = 4.0
 
 

@@ -13,7 +13,7 @@ from kinegraph_core.runtime.compiled import leaf
 
 VOXELS_PER_HEIGHT = 60
 SIDE = 96
-"""The grid is a cube of so many voxels about the performer's centre."""
+"""The grid is a cube of this many voxels about the performer's centre."""
 _BLOCK = 4
 _HOLE, _SOLID = 1, 2
 
@@ -75,7 +75,7 @@ def _keep_blocks(
 def _keep_voxels(
     packed_camera: Floats, box: Ints, mask: Mask, corner: Floats, size: float, cells: Ints, holes: Ints
 ) -> int:
-    """Likewise for voxels. One may fall in a hole of one view, since holes are often flaws."""
+    """Keep, at the front, the voxels inside the silhouette. One view's hole is forgiven, as holes are often errors."""
     kept = 0
     for n in range(len(cells)):
         i, j, k, own = cells[n, 0], cells[n, 1], cells[n, 2], holes[n]
@@ -103,7 +103,7 @@ def _with_holes_marked(mask: Mask) -> Mask:
 
 
 def carve(rig: Rig, silhouettes: Sequence[Silhouette | None], centre: Floats, height: float) -> Hull:
-    """The hull around `centre`. A camera with no silhouette has no say, nor has one on what lies out of its image."""
+    """Carve the visual hull around `centre`. A camera carves nothing without a silhouette, or outside its image."""
     size = height / VOXELS_PER_HEIGHT
     corner, blocks, votes = centre - size * (SIDE - 1) / 2, _BLOCKS.copy(), np.zeros(len(_BLOCKS), np.int16)
     views = [

@@ -11,7 +11,7 @@ from kinegraph_core.numerics.clustering import k_means, nearest
 COMPONENTS, _LATENT, _ROUNDS, _LLOYD_ROUNDS = 200, 5, 6, 8
 # Contexts are first reduced to this many principal components, which hold nearly all of their variance.
 _REDUCED = 48
-# Neighbouring bins are far from independent, so the likelihoods are too sure by about this power.
+# Neighbouring bins are strongly correlated, so the log likelihoods are divided by this to be less overconfident.
 TEMPERATURE = 8.0
 
 
@@ -32,16 +32,16 @@ class Mixture:
         reduction = np.linalg.eigh(np.cov(contexts.T))[1][:, -_REDUCED:].astype(np.float32)
         points = contexts @ reduction
         means = k_means(points, points[:: len(points) // count][:count], _LLOYD_ROUNDS, keep_empty=True)
-        spread = ((points - means[nearest(points, means)]) ** 2).mean()
+        variance = ((points - means[nearest(points, means)]) ** 2).mean()
         mixture = cls(
             reduction,
             means,
             np.zeros((count, _REDUCED, _LATENT)),
-            np.full((count, _LATENT + 1), spread),
+            np.full((count, _LATENT + 1), variance),
             np.ones(count) / count,
         )
         for _ in range(rounds):
-            mixture = mixture._maximized(points, mixture.posteriors(contexts, 1.0), 0.05 * spread)
+            mixture = mixture._maximized(points, mixture.posteriors(contexts, 1.0), 0.05 * variance)
         return mixture
 
     def posteriors(self, contexts: Floats, temperature: float) -> Floats:

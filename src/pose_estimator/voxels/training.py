@@ -16,9 +16,9 @@ from pose_estimator.voxels.model import VoxelModel
 from pose_estimator.voxels.relevance import RelevanceMachine
 from pose_estimator.voxels.shape_context import shape_contexts
 
-# Unless told otherwise: so many examples for each node of the library, within these bounds.
+# By default there are this many examples for each node of the library, within these bounds.
 _PER_NODE, _FEWEST, _MOST = 4, 1500, 14_000
-# Examples that share one rig and one build.
+# This many examples share one random rig and one body shape.
 _RUN = 20
 _MIXTURE_CONTEXTS = 60_000
 # The relevance vectors are chosen from this share of the examples, and this many at most, which bounds the memory.

@@ -1,4 +1,4 @@
-"""A camera's pan, tilt and roll, from how the corners of the scene move through its images."""
+"""Estimates a camera's pan, tilt and roll by tracking corner features through its images."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,32 +19,33 @@ _FAINTEST = 1e-4
 _WINDOW = (15, 15)
 # The mean of this area is taken from each pixel, so that a flare or a change of exposure moves no corner.
 _SURROUNDINGS = (41, 41)
-# A corner that is followed there and back must return this close.
+# The forward-backward check: a corner that is tracked to the next image and back must return this close.
 _ROUND_TRIP = 0.5
-# A corner this far from where the turn puts it moves by itself.
+# A corner that is this far from where the rotation predicts it is an outlier.
 _TOLERANCE = 1.0
-# A turn needs so many corners, with this standard deviation across the image's width: more than one person gives.
+# A rotation needs this many inliers, with this standard deviation as a fraction of the image's width. The corners on
+# one person are not that far apart.
 _FEWEST, _LEAST_SIGMA = 8, 0.1
-# A corner's vote grows for so many frames while it keeps to the scene.
-_PROBATION = 10
+# A corner's weight grows for up to this many frames while it stays an inlier.
+_MAX_WEIGHT_FRAMES = 10
 _TRIALS = 40
 # The person's box is widened by this share of its longer side, for the head, the hands and the clothes.
 _MARGIN = 0.15
 # A camera is still if it never shifts its image by more than this.
 _STILL = 1.5
-# A guessed lens is also tried at so many times its length. One that is too short mistakes part of a pan for a roll.
+# A guessed focal length is also tried at these multiples. One that is too short mistakes part of a pan for a roll.
 _ZOOMS = (1.7, 3.0, 12.0)
 
 
 class CameraTurns:
-    """Follows corners while the video is decoded. Which of them lie on the person need be known only afterwards."""
+    """Tracks corners while the video is decoded. Those that lie on the person are discarded afterwards."""
 
     def __init__(self, camera: Camera) -> None:
         self._scale = 1 / int(np.ceil(np.sqrt(np.prod(camera.size) / _PIXELS)))
         self._camera = camera.resized((round(camera.size[0] * self._scale), round(camera.size[1] * self._scale)))
         self._seen: dict[int, tuple[Ints, Floats]] = {}
         self._grey: Image | None = None
-        self._names, self._corners, self._count = np.empty(0, int), np.empty((0, 2), np.float32), 0
+        self._ids, self._corners, self._count = np.empty(0, int), np.empty((0, 2), np.float32), 0
 
     def watch(self, stamp: int, image: Image) -> None:
         """Take the video's next image."""
@@ -55,13 +56,13 @@ class CameraTurns:
             self._follow(self._grey, grey)
         if len(self._seen) % _SEARCH_PERIOD == 0 or 2 * len(self._corners) < before:
             self._replenish(grey)
-        self._grey, self._seen[stamp] = grey, (self._names, self._corners)
+        self._grey, self._seen[stamp] = grey, (self._ids, self._corners)
 
     def turns(self, keypoints: Mapping[int, Floats | None]) -> dict[int, Floats] | None:
         """By stamp, the rotation from the first image's camera axes to that image's; None for a still camera.
 
-        Where too little of the scene can be followed, the turn stays as it was. With a guessed lens, the turns are
-        those that move the middle of that lens's image as the video's moves.
+        Where too little of the scene can be followed, the turn stays as it was. With guessed intrinsics, the
+        rotations are those that move the centre of the guessed camera's image as the video's moves.
         """
         tries = {1.0: self._fit(1.0, keypoints)}
         if tries[1.0][1].magnitude().max() * self._camera.focal < _STILL:
@@ -75,7 +76,7 @@ class CameraTurns:
         return dict(zip(self._seen, turns[1:], strict=True))
 
     def _fit(self, zoom: float, keypoints: Mapping[int, Floats | None]) -> tuple[float, Rotation]:
-        """How badly a lens so many times as long explains the corners, and its turns.
+        """The fit's cost, and each frame's rotation, with the focal length multiplied by `zoom`.
 
         Each corner keeps the direction in which it was first seen, so errors add up only as corners are replaced.
         """
@@ -83,22 +84,22 @@ class CameraTurns:
         directions, votes = np.zeros((self._count, 3)), np.zeros(self._count)
         turn, turns, cost, random = np.eye(3), [], 0.0, np.random.default_rng(0)
         tolerance = _TOLERANCE / camera.focal
-        for stamp, (names, corners) in self._seen.items():
+        for stamp, (ids, corners) in self._seen.items():
             clear = ~self._on_person(corners, keypoints.get(stamp))
-            votes[names[~clear]] = 0
-            names, corners = names[clear], corners[clear]
-            rays, known = camera.rays(corners), votes[names] > 0
-            agree = np.zeros(len(names), bool)
+            votes[ids[~clear]] = 0
+            ids, corners = ids[clear], corners[clear]
+            rays, known = camera.rays(corners), votes[ids] > 0
+            agree = np.zeros(len(ids), bool)
             if known.sum() >= _FEWEST:
-                old = names[known]
-                found, misses = _consensus(directions[old], rays[known], votes[old], tolerance, random)
-                agree[known], cost = misses < 1, cost + np.minimum(misses, 1).sum()
+                old = ids[known]
+                found, residuals = _consensus(directions[old], rays[known], votes[old], tolerance, random)
+                agree[known], cost = residuals < 1, cost + np.minimum(residuals, 1).sum()
                 if agree.sum() >= _FEWEST and corners[agree, 0].std() > _LEAST_SIGMA * self._camera.size[0]:
                     turn = found
                 else:
                     agree[:] = False
-            directions[names[~agree]] = rays[~agree] @ turn
-            votes[names] = np.where(agree, np.minimum(votes[names] + 1, _PROBATION), 1)
+            directions[ids[~agree]] = rays[~agree] @ turn
+            votes[ids] = np.where(agree, np.minimum(votes[ids] + 1, _MAX_WEIGHT_FRAMES), 1)
             turns.append(turn)
         return cost, Rotation.from_matrix(turns or [turn])
 
@@ -109,7 +110,7 @@ class CameraTurns:
         inside = ((moved >= _WINDOW[0] // 2) & (moved < np.subtract(self._camera.size, _WINDOW[0] // 2))).all(axis=1)
         returned = np.logical_and(there, again).ravel() & (np.linalg.norm(back - start, axis=1) < _ROUND_TRIP)
         kept = returned & inside
-        self._names, self._corners = self._names[kept], moved[kept]
+        self._ids, self._corners = self._ids[kept], moved[kept]
 
     def _replenish(self, grey: Image) -> None:
         if len(self._corners) >= _MOST_CORNERS:
@@ -119,7 +120,7 @@ class CameraTurns:
             cv2.circle(free, (x, y), _SPACING, 0, cv2.FILLED)
         new = cv2.goodFeaturesToTrack(grey, _MOST_CORNERS - len(self._corners), 1e-4, _SPACING, mask=free)
         if new is not None:
-            self._names = np.append(self._names, self._count + np.arange(len(new)))
+            self._ids = np.append(self._ids, self._count + np.arange(len(new)))
             self._corners, self._count = np.vstack([self._corners, new[:, 0]]), self._count + len(new)
 
     def _on_person(self, corners: Floats, keypoints: Floats | None) -> Bools:
@@ -140,12 +141,12 @@ def _rotations(moments: Floats) -> Floats:
 def _consensus(
     directions: Floats, rays: Floats, votes: Floats, tolerance: float, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The rotation that takes most votes' directions to their rays, and by how many tolerances it misses each."""
+    """RANSAC: the rotation that best maps the weighted directions to their rays, and each residual in tolerances."""
     products = rays[:, :, None] * directions[:, None]
     trials = _rotations(products[random.choice(len(rays), (_TRIALS, 2), p=votes / votes.sum())].sum(axis=1))
-    misses = np.linalg.norm(directions @ trials.transpose(0, 2, 1) - rays, axis=2) / tolerance
-    miss = misses[(np.minimum(misses, 1) ** 2 @ votes).argmin()]
+    residuals = np.linalg.norm(directions @ trials.transpose(0, 2, 1) - rays, axis=2) / tolerance
+    residual = residuals[(np.minimum(residuals, 1) ** 2 @ votes).argmin()]
     for _ in range(3):
-        turn = _rotations(np.tensordot(votes * (1 - np.minimum(miss, 1) ** 2) ** 2, products, 1))
-        miss = np.linalg.norm(directions @ turn.T - rays, axis=1) / tolerance
-    return turn, miss
+        turn = _rotations(np.tensordot(votes * (1 - np.minimum(residual, 1) ** 2) ** 2, products, 1))
+        residual = np.linalg.norm(directions @ turn.T - rays, axis=1) / tolerance
+    return turn, residual

@@ -50,7 +50,7 @@ _TIED = (
     *((ear, "nose") for ear in _both("ear")),
     *zip(_both("ankle"), _both("heel"), strict=True),
 )
-# Each patch is sampled on a grid of so many points along and across it.
+# Each patch is sampled on a grid of this many points along and across it.
 _ALONG, _ACROSS = 16, 7
 SAMPLES = _ALONG * _ACROSS
 

@@ -16,17 +16,18 @@ from silhouette_node.association.keypoint_matching import PATIENCE
 from silhouette_node.detectors.detector import SEARCH_SIDES, search_windows, settled
 from silhouette_node.detectors.landmarks import Detection, LandmarkModel, Roi
 
-# From frame to frame a person moves less than this share of their window's side, and grows by less than this factor.
+# Between frames, a person moves by less than this fraction of the side of their region of interest, and grows by less
+# than this factor.
 _LARGEST_STEP, _LARGEST_GROWTH = 0.25, 1.6
 # Both limits widen by this share with each frame in which the person is missed, up to this factor.
-_DOUBT, _MOST_DOUBT = 0.1, 2.0
-# Turns by this angle never repeat a direction.
+_WIDENING, _MAX_WIDENING = 0.1, 2.0
+# The golden angle, in radians: its multiples never repeat a direction.
 _GOLDEN_ANGLE = 2.4
-# This share of the latest step goes into the speed at which a window is moved ahead.
+# The gain of the filter on the velocity that predicts the next region of interest.
 _SPEED_GAIN = 0.3
-# A search tries so many windows in its first frame, and in each later one.
+# A search tries this many regions of interest in its first frame, and in each later one.
 _FIRST_TRIES, _TRIES = 60, 3
-# Somebody whose colours overlap less than this with the performer's is another person.
+# A detection whose colour histogram overlaps the person's by less than this is somebody else.
 _ALIKE = 0.5
 
 _log = logging.getLogger(__name__)
@@ -60,17 +61,17 @@ class _Follower:
     def _same(self, found: Roi, expected: Roi) -> bool:
         gaps = (np.linalg.norm(found.centre - own.centre) for own in (expected, self._window))
         growth = max(found.side / expected.side, expected.side / found.side)
-        doubt = min(1 + _DOUBT * self.missed, _MOST_DOUBT)
-        return bool(min(gaps) < doubt * _LARGEST_STEP * expected.side and growth < doubt * _LARGEST_GROWTH)
+        widening = min(1 + _WIDENING * self.missed, _MAX_WIDENING)
+        return bool(min(gaps) < widening * _LARGEST_STEP * expected.side and growth < widening * _LARGEST_GROWTH)
 
 
 def _window_on(pose: Floats) -> Roi:
-    """Where one side is hidden, the other stands for it."""
+    """The region of interest around a pose. A hidden joint is replaced by its opposite."""
     return Roi.around(np.where(np.isnan(pose), pose[OPPOSITE], pose)[:, :2])
 
 
 def _colours(image: Image, person: Floats) -> Floats:
-    """The share of each of 64 colours along the trunk and the limbs."""
+    """A normalized colour histogram with 64 bins, sampled along the trunk and the limbs."""
     bones = person[np.r_[LIMB_BONES, TRUNK_BONES], :2]
     lines = list(bones[np.isfinite(bones).all(axis=(1, 2))].astype(np.int32))
     mask = cv2.polylines(np.zeros(image.shape[:2], np.uint8), lines, False, 1, 3)
@@ -83,7 +84,7 @@ def _alike(image: Image, detection: Detection, colours: Floats | None) -> bool:
 
 
 def _search(model: LandmarkModel, image: Image, windows: Iterable[Roi], colours: Floats | None) -> Detection | None:
-    """The most prominent person in these windows; first of all, of those who have these colours."""
+    """The most prominent person in these regions, preferring those who match the colour histogram."""
     found = filter(None, (settled(model, image, window) for window in windows))
     best = max(
         found,

@@ -6,7 +6,8 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.body.keypoints import HIPS, KEYPOINTS, MISSING, SHOULDERS
 from kinegraph_core.formats.marks import Corrections, Marks
 
-# A whole pose has so many of the twelve limb joints, as a person seen from the side does, with a hip and a shoulder.
+# A pose is complete enough to start from if it has a hip, a shoulder, and this many of the twelve limb joints, as a
+# person seen from the side does.
 LEAST_JOINTS = 8
 _LIMB_JOINTS = 12
 

@@ -16,21 +16,23 @@ from silhouette_node.detectors.cardboard import SAMPLES, Cardboard
 
 # The fit works in a crop in which the person is this tall, and has this margin. Lengths below are in its pixels.
 _HEIGHT, _MARGIN = 200.0, 50.0
-# From coarse to fine: the blur, and the difference in colour beyond which a sample counts as hidden.
+# The pyramid levels, coarse to fine: the blur's sigma, and the colour difference beyond which a sample is occluded.
 _LEVELS = ((3.0, 40.0), (1.5, 30.0), (0.8, 25.0))
 _STEPS = 4
-# The whole figure is first shifted by up to so much, in such steps, for a camera that shakes.
+# To absorb camera shake, the whole figure is first shifted by up to this distance, in steps of this size.
 _SHAKE, _SHAKE_STEP = 20, 4
 # Weights against one sample's mismatch, per squared pixel: of the predicted place of a joint, the length of a part
 # in the marked and in the last frame, a patch's shape, and the distance between tied joints.
 _PREDICTED, _MARKED_LENGTH, _LAST_LENGTH, _SQUARE, _TIED = 0.05, 0.1, 0.3, 1.0, 0.5
-# An uncovered pixel pulls with this weight, which falls off beyond this distance. So far apart they are sampled.
+# An uncovered pixel attracts a patch with this weight, which falls off beyond this distance. The last value is the
+# spacing at which pixels are sampled.
 _UNCOVERED, _REACH, _GRID = 0.03, 10.0, 2
-# A colour is a part's if it is so many times commoner on the part than around the person, in cubes of this many bits.
+# A colour belongs to a part if it is this many times more common there than around the person. Histograms have this
+# many bits for each channel.
 _ODDS, _BITS = 8.0, 4
 # The person's size follows that of the patches by this share in each frame.
 _GROWTH = 0.05
-# A patch is compared with this share of its colours in the last frame, and the rest from the marked frame.
+# A patch's template takes this fraction from the previous frame, and the rest from the marked frame.
 _RECENT = 0.3
 
 
@@ -48,11 +50,11 @@ class PatchFigure:
     """(levels, samples, 3), from the frame in which each patch was last marked."""
     recent: Floats
     trust: Floats
-    """(patches, samples): near 0 where a patch took in the background."""
-    palettes: Floats
-    """(patches, colour cubes): each one's share of the patch."""
+    """(patches, samples): each sample's weight, which is near 0 where a patch covered background."""
+    colour_models: Floats
+    """(patches, colour bins): each patch's normalized colour histogram."""
     matches: Floats
-    """For each patch, the share of it that looks as it should."""
+    """For each patch, the fraction of it that matches its template."""
 
     @property
     def joints(self) -> Floats:
@@ -90,28 +92,28 @@ class _Crop:
         return np.array([self.at(level, points) for level in range(len(_LEVELS))])
 
 
-def _cubes(colours: Floats | Image) -> Ints:
+def _colour_bins(colours: Floats | Image) -> Ints:
     return (colours.astype(int) >> (8 - _BITS)) @ (1 << _BITS * np.arange(3))
 
 
-def _colour_model(cubes: Ints, weights: Floats | None = None) -> Floats:
-    return np.bincount(cubes, weights, minlength=1 << 3 * _BITS) / max(len(cubes), 1)
+def _colour_model(bins: Ints, weights: Floats | None = None) -> Floats:
+    return np.bincount(bins, weights, minlength=1 << 3 * _BITS) / max(len(bins), 1)
 
 
 def _agreement(differences: Floats, tolerance: float) -> Floats:
-    """From 1 for equal colours to 0; one less this is the norm of Geman and McClure."""
+    """One minus the Geman-McClure loss: 1 for equal colours, falling to 0."""
     return 1 / (1 + (differences**2).sum(axis=-1) / tolerance**2)
 
 
 def _trust(crop: _Crop, board: Cardboard, controls: Floats, colours: Floats) -> Floats:
-    """For each sample of the patches' `colours`, how unlike the background beside its patch it is."""
-    cubes = _cubes(crop.levels[-1][::_GRID, ::_GRID])
-    pixels = np.argwhere(cubes >= 0)[:, ::-1] * float(_GRID)
+    """A weight for each sample of the patches' `colours`, which is low if the nearby background has that colour."""
+    bins = _colour_bins(crop.levels[-1][::_GRID, ::_GRID])
+    pixels = np.argwhere(bins >= 0)[:, ::-1] * float(_GRID)
     outside = board.nearest(controls, pixels, _HEIGHT)[1]
     beside = (outside < 2 * _REACH) & (outside.min(axis=0) > _REACH / 2)
     odds = [
-        _colour_model(cubes.ravel()[near])[own] / _colour_model(own)[own]
-        for near, own in zip(beside, _cubes(colours), strict=True)
+        _colour_model(bins.ravel()[near])[own] / _colour_model(own)[own]
+        for near, own in zip(beside, _colour_bins(colours), strict=True)
     ]
     return 1 / (1 + _ODDS * np.array(odds))
 
@@ -128,7 +130,9 @@ def extract(image: Image, corrections: Corrections, before: PatchFigure | None =
     crop = _Crop(image, joints[board.known], height)
     colours = crop.colours(board.samples @ crop.inward(controls)).reshape(len(_LEVELS), -1, SAMPLES, 3)
     trust = _trust(crop, board, crop.inward(controls), colours[-1])
-    palettes = np.array([_colour_model(*own) for own in zip(_cubes(colours[-1]), trust, strict=True)], np.float32)
+    colour_models = np.array(
+        [_colour_model(*own) for own in zip(_colour_bins(colours[-1]), trust, strict=True)], np.float32
+    )
     matches, speeds = np.ones(len(board.parts)), np.zeros_like(controls)
     if before:
         # A joint that had been taken for the other side's gets that one's speed.
@@ -137,9 +141,13 @@ def extract(image: Image, corrections: Corrections, before: PatchFigure | None =
         for old, part in enumerate(before.board.parts):
             if not board.axes[new := board.parts.index(part), :KEYPOINTS][fresh].any():
                 colours[:, new] = before.colours[:, old * SAMPLES : (old + 1) * SAMPLES]
-                trust[new], palettes[new], matches[new] = before.trust[old], before.palettes[old], before.matches[old]
+                trust[new], colour_models[new], matches[new] = (
+                    before.trust[old],
+                    before.colour_models[old],
+                    before.matches[old],
+                )
     flat = colours.reshape(len(_LEVELS), -1, 3)
-    return PatchFigure(board, controls, speeds, height, controls, flat, flat, trust, palettes, matches)
+    return PatchFigure(board, controls, speeds, height, controls, flat, flat, trust, colour_models, matches)
 
 
 def advance(figure: PatchFigure, image: Image, corrections: Corrections) -> PatchFigure:
@@ -183,7 +191,8 @@ def _shake(crop: _Crop, points: Floats, wanted: Floats) -> Floats:
 
 
 Term = tuple[Floats, Floats, Floats]
-"""For n points: the matrix that gives them (n, controls), and the cost's curvature (n, 2, 2) and pull (n, 2) there."""
+"""A cost on n points: the matrix (n, controls) that gives them, the Hessian (n, 2, 2) and the negative gradient (n, 2).
+"""
 
 
 def _solve(terms: list[Term]) -> Floats:
@@ -193,35 +202,35 @@ def _solve(terms: list[Term]) -> Floats:
     return np.linalg.solve(np.block([[xx, xy], [xy, yy]]).astype(float), (rows.T @ pulls).T.ravel()).reshape(2, -1).T
 
 
-def _spring(rows: Floats, misses: Floats, weight: float) -> Term:
-    return rows, np.tile(weight * np.eye(2), (len(rows), 1, 1)), weight * misses
+def _spring(rows: Floats, residuals: Floats, weight: float) -> Term:
+    return rows, np.tile(weight * np.eye(2), (len(rows), 1, 1)), weight * residuals
 
 
-def _strut(rows: Floats, vectors: Floats, misses: Floats, weights: Floats | float) -> Term:
+def _strut(rows: Floats, vectors: Floats, residuals: Floats, weights: Floats | float) -> Term:
     """A spring that acts only along each vector."""
     units = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-6)
     weighted = np.reshape(weights, (-1, 1)) * units
-    return rows, weighted[:, :, None] * units[:, None], weighted * misses[:, None]
+    return rows, weighted[:, :, None] * units[:, None], weighted * residuals[:, None]
 
 
 def _colour_terms(crop: _Crop, figure: PatchFigure, controls: Floats, level: int, wanted: Floats) -> list[Term]:
     offsets = np.array([(0, 0), (0.5, 0), (0, 0.5), (-0.5, 0), (0, -0.5)])
     found = crop.at(level, figure.board.samples @ controls + offsets[:, None])
-    slopes, misses, tolerance = (found[1:3] - found[3:]).transpose(1, 0, 2), wanted - found[0], _LEVELS[level][1]
-    weighted = slopes * (figure.trust.ravel() * _agreement(misses, tolerance) ** 2 / tolerance**2)[:, None, None]
-    return [(figure.board.samples, weighted @ slopes.transpose(0, 2, 1), (weighted * misses[:, None]).sum(axis=2))]
+    slopes, residuals, tolerance = (found[1:3] - found[3:]).transpose(1, 0, 2), wanted - found[0], _LEVELS[level][1]
+    weighted = slopes * (figure.trust.ravel() * _agreement(residuals, tolerance) ** 2 / tolerance**2)[:, None, None]
+    return [(figure.board.samples, weighted @ slopes.transpose(0, 2, 1), (weighted * residuals[:, None]).sum(axis=2))]
 
 
 def _coloured_pixels(crop: _Crop, figure: PatchFigure, controls: Floats) -> tuple[Floats, Floats]:
     """The pixels near the figure that have a part's colour (n, 2), and whose they may be (patches, n)."""
-    cubes = _cubes(crop.image[::_GRID, ::_GRID])
-    blank = np.ones(cubes.shape, np.uint8)
-    x, y = (figure.board.samples @ controls / _GRID).clip(0, np.subtract(cubes.shape[::-1], 1)).astype(int).T
+    bins = _colour_bins(crop.image[::_GRID, ::_GRID])
+    blank = np.ones(bins.shape, np.uint8)
+    x, y = (figure.board.samples @ controls / _GRID).clip(0, np.subtract(bins.shape[::-1], 1)).astype(int).T
     blank[y, x] = 0
     gaps = cv2.distanceTransform(blank, cv2.DIST_L2, 3) * _GRID
-    around = _colour_model(cubes[(gaps > _REACH) & (gaps < 4 * _REACH)])
+    around = _colour_model(bins[(gaps > _REACH) & (gaps < 4 * _REACH)])
     near = gaps < 3 * _REACH
-    owners = figure.palettes[:, cubes[near]] > _ODDS * around[cubes[near]] + 1 / SAMPLES
+    owners = figure.colour_models[:, bins[near]] > _ODDS * around[bins[near]] + 1 / SAMPLES
     # Uncovered pixels near a lone limb are likely to be the other side's.
     owners &= figure.board.paired[:, None]
     kept = owners.any(axis=0)

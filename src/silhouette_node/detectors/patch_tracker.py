@@ -24,7 +24,7 @@ class PatchTracker:
         self._figures: dict[int, PatchFigure] = {}
 
     def use(self, marks: Marks) -> None:
-        """Take these marks, and forget what was tracked from any that have changed."""
+        """Use these marks, and discard the frames that were tracked from any mark that has changed."""
         old, new = self._marks.joints, marks.joints
         start = min(whole_poses(marks), default=None)
         changed = [frame for frame in {*old, *new} if old.get(frame) != new.get(frame)]
@@ -37,7 +37,7 @@ class PatchTracker:
         self._marks, self._start = marks, start
 
     def keypoints(self, frame: int) -> Floats | None:
-        """None without a whole pose to start from."""
+        """The keypoints in a frame, or None if no frame has enough marks to start from."""
         if (start := self._start) is None:
             return None
         if start not in self._figures:

@@ -1,4 +1,4 @@
-"""Mends the frames of a clip in which a detector has taken left for right."""
+"""Corrects the frames of a clip in which a detector has swapped left and right."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -16,13 +16,14 @@ _LARGEST_JERK = 1.0
 # For a second, hips and shoulders that face opposite ways cost this much times the product of their widths, as
 # far as that exceeds the second. From the side, detectors exchange the legs and leave the hips as they were.
 _TWISTED, _NARROW = 30.0, 0.1
-# On its way from one side to the other, a detector puts both limbs in between, which looks smooth as it is. So a
-# reading may pass over frames: at most so many in a row, each at this cost.
+# While it changes sides, a detector puts both limbs in between, which looks smooth without any swap. So the path may
+# skip frames: at most this many in a row, each at this cost.
 _MOST_PASSED, _PASSING = 5, 0.1
-# That is at this rate and above. At a lower one true motion jerks more from frame to frame, by the square.
+# The costs hold at this frame rate and above. Below it, jerks are scaled down by the square of the rate, since true
+# motion changes more between frames.
 _FPS = 30.0
-# In a frame that is passed over, a pair of joints that lies this far from its course is taken as hidden.
-_ASTRAY = 0.2
+# In a skipped frame, a pair of joints that is this far from its interpolated position is marked as hidden.
+_MAX_DEVIATION = 0.2
 # Whether each of `SIDE_SWAPS` exchanges the legs, and the upper body.
 _LEGS, _UPPER = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
 
@@ -50,8 +51,8 @@ def undo_side_swaps(people: Sequence[Floats | None], fps: float) -> list[Floats 
         for row in range(before + 1, after):
             share = (frames[row] - frames[before]) / (frames[after] - frames[before])
             seen[row] = _on_course(seen[row], (1 - share) * seen[before] + share * seen[after], trunk)
-    mended = dict(zip(frames.tolist(), seen, strict=True))
-    return [mended.get(frame) for frame in range(len(people))]
+    corrected = dict(zip(frames.tolist(), seen, strict=True))
+    return [corrected.get(frame) for frame in range(len(people))]
 
 
 def _apart(keypoints: Floats) -> Floats:
@@ -60,11 +61,13 @@ def _apart(keypoints: Floats) -> Floats:
 
 
 def _on_course(person: Floats, course: Floats, trunk: float) -> Floats:
-    """The reading that lies nearest to the course, without the joints that are far from it even so."""
+    """The left-right assignment that is nearest to the interpolated pose, without the joints that are still far from
+    it.
+    """
     readings = person[SIDE_SWAPS]
-    misses = np.nan_to_num(np.linalg.norm(_apart(readings) - _apart(course), axis=-1)) / trunk
-    way = misses.sum(axis=1).argmin()
-    return np.where(misses[way, :, None] > _ASTRAY, MISSING, readings[way])
+    residuals = np.nan_to_num(np.linalg.norm(_apart(readings) - _apart(course), axis=-1)) / trunk
+    way = residuals.sum(axis=1).argmin()
+    return np.where(residuals[way, :, None] > _MAX_DEVIATION, MISSING, readings[way])
 
 
 def _jerks(apart: Floats, frames: Ints) -> Floats:
@@ -82,8 +85,8 @@ def _jerks(apart: Floats, frames: Ints) -> Floats:
         weights = (back + ahead + 2) / (2 * since * until)
         for a, c in np.ndindex(2, 2):
             between = share * signs[a] * apart[before] + (1 - share) * signs[c] * apart[after]
-            misses = np.minimum(np.linalg.norm(between - apart[rows], axis=-1), _LARGEST_JERK)
-            mean = np.nansum(misses, axis=1) / np.maximum(np.isfinite(misses).sum(axis=1), 1)
+            residuals = np.minimum(np.linalg.norm(between - apart[rows], axis=-1), _LARGEST_JERK)
+            mean = np.nansum(residuals, axis=1) / np.maximum(np.isfinite(residuals).sum(axis=1), 1)
             jerks[rows, back, ahead, a, 0, c] = jerks[rows, back, ahead, 1 - a, 1, 1 - c] = weights * mean
     return jerks
 

@@ -20,13 +20,13 @@ MARKER_LEVEL = 220
 DILATION = 12
 # A glint changes the pixels this far beyond its edge, which therefore show no performer.
 _HALO = 2.5
-# So many working pixels of foreground, besides the glint, must be that near. A finger has more, codec noise fewer.
+# A glint needs this many foreground pixels near it, at working resolution. A finger has more, and codec noise fewer.
 MIN_FOREGROUND = 10
 # A glint that the background has too is a lamp, unless this share of its surroundings is foreground.
 COVERED = 0.6
 # Two touching markers cover this many times the usual area, and are this many times as long as wide.
 PAIR_AREA, PAIR_LENGTH = 1.35, 1.35
-# The usual area is that of the last so many frames' markers, so that it follows the performer's distance.
+# The usual area is that of the last this many frames' markers, so that it follows the performer's distance.
 AREA_MEMORY = 30
 
 
@@ -53,7 +53,7 @@ class SpotDetector:
         if not len(spots):
             return spots
         areas = sorted(spots[:, AREA].tolist())
-        # Above the middle, since markers are partly hidden far more often than they touch.
+        # This is above the median, since markers are partly occluded far more often than they touch.
         self._areas.append(areas[2 * (len(areas) - 1) // 3])
         return _split_pairs(spots, median(self._areas))
 

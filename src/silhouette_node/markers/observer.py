@@ -12,7 +12,7 @@ from silhouette_node.segmentation.segmenter import check_sizes
 
 
 class MarkerObserver:
-    """Takes the segmenter's place for methods that use markers. It cuts no silhouettes, and passes 3D markers on."""
+    """Replaces the segmenter for marker methods. It finds spots and no silhouettes, and passes 3D markers on."""
 
     def __init__(self, rig: Rig, backgrounds: Sequence[Background]) -> None:
         self._rig, self.blind = rig, [False] * len(rig)

@@ -1,4 +1,4 @@
-"""One camera as a file describes it, checked alike whatever the format."""
+"""One camera as a calibration file describes it, with the validation that all formats share."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,7 +22,7 @@ _ROTATION_ROUNDING = 5e-3
 
 
 class Flaw(ValueError):
-    """What is wrong with a file, as words that follow "In FILE,"."""
+    """What is wrong with a calibration file. The message completes a sentence that begins "In FILE,"."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,23 +31,23 @@ class Entry:
 
     camera: Camera
     sized: bool
-    """If not, the size is a guess, twice the principal point."""
+    """Whether the file states the image size. If not, the size is guessed as twice the principal point."""
     placed: bool
-    """If not, the file gives the lens alone."""
+    """Whether the file gives the extrinsics. If not, it gives only the intrinsics."""
     aliases: tuple[str, ...] = ()
     """Other names that its video may have."""
     unit: str = ""
-    """Of its translation, where the file or the format says."""
+    """The unit of its translation, where the file or the format states one."""
 
-    def lens(self) -> Camera:
-        """The lens alone, at the place of a guessed camera."""
+    def with_guessed_extrinsics(self) -> Camera:
+        """The camera with its own intrinsics and the extrinsics of `Camera.guess`."""
         guess = Camera.guess(self.camera.name, self.camera.size)
         return replace(self.camera, rotation=guess.rotation, translation=guess.translation, guessed=True)
 
 
 @contextmanager
 def about_camera(name: object) -> Iterator[None]:
-    """Name the camera in a flaw."""
+    """Add the camera's name to any `Flaw` that the block raises."""
     try:
         yield
     except Flaw as flaw:
@@ -60,7 +60,7 @@ def check_count(cameras: int) -> None:
 
 
 def numbers(value: Any, what: str, *counts: int) -> Floats:
-    """The numbers of nested lists, or of a matrix of OpenCV or ROS, in a row. `what` names them in a flaw."""
+    """Flatten nested lists, or a matrix of OpenCV or ROS, into a vector. `what` names the value in an error."""
     if value is None:
         raise Flaw(f"has no {what}")
     wrong = Flaw(f"needs {' or '.join(map(str, counts))} number{'s' * (counts != (1,))} as its {what}")
@@ -121,7 +121,7 @@ def checked_entry(
     *,
     fisheye: bool = False,
 ) -> Entry:
-    """From a document's values. The size may be None, and so may the pose, which is from the world to the camera."""
+    """Validate one camera's values. The size may be None, and so may the extrinsics, which map world to camera."""
     if type(name) not in (str, Word, int) or not str(name).strip() or not str(name).isprintable():
         raise Flaw("needs a line of text as its name")
     intrinsics = numbers(matrix, "matrix", 9).reshape(3, 3)

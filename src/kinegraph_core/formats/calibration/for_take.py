@@ -67,13 +67,13 @@ def rig_of_video(config: SourceConfig, video: Path, size: tuple[int, int]) -> Ri
 
 
 def intrinsics_for(path: Path, videos: Sequence[Path]) -> list[Camera | None]:
-    """Each video's lens in a calibration, named as the video, or None. A file's only lens serves them all."""
+    """Each video's intrinsics, as a camera with the video's name, or None. A file with one camera serves all videos."""
     entries = read_entries(path)
     pairs = match_names(entries, [video.stem for video in videos])
     by_stem = {pairs[entry.camera.name]: entry for entry in entries if entry.camera.name in pairs}
     found = [entries[0] if len(entries) == 1 else by_stem.get(video.stem) for video in videos]
     return [
-        replace(entry.lens(), name=video.stem, size=_size(entry, video)) if entry else None
+        replace(entry.with_guessed_extrinsics(), name=video.stem, size=_size(entry, video)) if entry else None
         for entry, video in zip(found, videos, strict=True)
     ]
 
@@ -114,7 +114,7 @@ def _pairs(entries: Sequence[Entry], stems: Sequence[str]) -> dict[str, str]:
 
 
 def _chosen(entries: Sequence[Entry], pairs: Mapping[str, str], wanted: Sequence[str]) -> list[str]:
-    """The calibration's names for cameras that are named as there, or as their videos."""
+    """Translate camera names, given as in the calibration or as the videos are named, to the calibration's."""
     by_video = {stem: name for name, stem in pairs.items()}
     rig = Rig(tuple(entry.camera for entry in entries))
     return list(rig.select([by_video.get(name, name) for name in wanted]).names)
@@ -123,11 +123,11 @@ def _chosen(entries: Sequence[Entry], pairs: Mapping[str, str], wanted: Sequence
 def _rig(path: Path, entries: Sequence[Entry], videos: Mapping[str, Path | None], *, rename: bool = True) -> Rig:
     by_name = {entry.camera.name: entry for entry in entries}
     chosen = [by_name[name] for name in videos]
-    # The whole rig tells its unit and its up axis better than a part of it does.
+    # The unit and the up axis are inferred more reliably from the whole rig than from the chosen cameras.
     known = [entry for entry in entries if entry.placed or entry in chosen]
     if len(chosen) == 1 and not has_floor(known):
         notice(f"{path} does not say where the camera stands above the floor. Its lens is used, and its place guessed.")
-        rig = Rig((chosen[0].lens(),))
+        rig = Rig((chosen[0].with_guessed_extrinsics(),))
     else:
         rig = corrected_world(known, path).select(list(videos))
     cameras = [
@@ -140,7 +140,9 @@ def _rig(path: Path, entries: Sequence[Entry], videos: Mapping[str, Path | None]
 
 
 def _size(entry: Entry, video: Path) -> tuple[int, int]:
-    """The size that the calibration states, or else the video's, upright or on its side, if the lens suits it."""
+    """The image size that the calibration states, or else the video's, in the orientation that fits the principal
+    point.
+    """
     if entry.sized:
         return entry.camera.size
     width, height = probe_video(video).size

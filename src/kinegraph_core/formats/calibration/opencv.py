@@ -26,7 +26,7 @@ _STEREO_SUFFIXES = (("1", "2"), ("left", "right"), ("l", "r"), ("0", "1"))
 
 
 def easymocap_entries(document: Table) -> list[Entry]:
-    """From intri.yml and extri.yml as one table. None if the document is of another kind."""
+    """The cameras of intri.yml and extri.yml, merged into one table. Empty if the document is of another kind."""
     names = field(document, "names")
     if isinstance(names, Word):
         names = [name.strip('"') for name in names.split()]

@@ -24,7 +24,7 @@ _DISTORTION = ("radialDistortion1", "radialDistortion2", "tangentalDistortion1",
 
 
 def qualisys_entries(document: Table) -> list[Entry]:
-    """The video cameras. None if the document is of another kind."""
+    """The video cameras of the file. Empty if the document is of another kind."""
     found = field(field(document, "cameras"), "camera")
     cameras = found if isinstance(found, list) else [found]
     if not any(field(camera, "serial") is not None for camera in cameras):
@@ -43,10 +43,10 @@ def qualisys_entries(document: Table) -> list[Entry]:
 
 def _entry(camera: Any) -> Entry:
     with about_camera(serial := field(camera, "serial")):
-        lens, view, transform = (field(camera, part) for part in ("intrinsic", "fov_video", "transform"))
+        intrinsics, view, transform = (field(camera, part) for part in ("intrinsic", "fov_video", "transform"))
         left, top, right, bottom = (number(view, side) for side in ("left", "top", "right", "bottom"))
         fx, fy, cx, cy = (
-            number(lens, key + axis) / _SUBPIXELS for key in ("focalLength", "centerPoint") for axis in "UV"
+            number(intrinsics, key + axis) / _SUBPIXELS for key in ("focalLength", "centerPoint") for axis in "UV"
         )
         rotation = _TO_OPENCV @ [[number(transform, f"r{row}{column}") for column in "123"] for row in "123"]
         position = np.array([number(transform, axis) for axis in "xyz"]) / 1000
@@ -54,7 +54,7 @@ def _entry(camera: Any) -> Entry:
             serial,
             [right - left + 1, bottom - top + 1],
             [fx, 0, cx - left, 0, fy, cy - top, 0, 0, 1],
-            [number(lens, key) / _SUBPIXELS for key in _DISTORTION],
+            [number(intrinsics, key) / _SUBPIXELS for key in _DISTORTION],
             rotation.tolist(),
             (-rotation @ position).tolist(),
         )

@@ -20,16 +20,16 @@ _NATIVE = "calibration.toml"
 _SUBFOLDERS = ("calibration", "calib", "camera_info", "cameraparameters")
 _ENDINGS = (".toml", ".yaml", ".yml", ".xml", ".qca.txt", ".qca")
 _USUAL_NAME = re.compile(r"(?i)calib.*\.toml|camera_array\.toml|.*camchain.*\.ya?ml|(in|ex)tri\.ya?ml|.*\.qca\.txt")
-_TELLTALE = re.compile(
+_CALIBRATION_TEXT = re.compile(
     r"(?im)^[ \t]*(matrix[ \t]*=|k[ \t]*:|distortion_coeffs|distortion_model)|opencv-matrix|camera_?matrix|focalLengthU"
 )
 
 
 def read_calibration(path: Path) -> Rig:
-    """The cameras in the file's order, in metres with z up. A lone lens gets the place of a guessed camera."""
+    """The cameras in the file's order, in metres with z up. One camera without extrinsics gets guessed ones."""
     entries = read_entries(path)
     if len(entries) == 1 and not has_floor(entries):
-        return Rig((entries[0].lens(),))
+        return Rig((entries[0].with_guessed_extrinsics(),))
     return corrected_world(entries, path)
 
 
@@ -83,7 +83,7 @@ def _looks_like_calibration(path: Path) -> bool:
     if not name.endswith(_ENDINGS) and not re.fullmatch(r"(calib|camera|intri|extri).*\.json", name):
         return False
     try:
-        return bool(_TELLTALE.search(read_text(path, "calibration", limit=MAX_BYTES)))
+        return bool(_CALIBRATION_TEXT.search(read_text(path, "calibration", limit=MAX_BYTES)))
     except KinegraphError:
         return False
 
@@ -103,8 +103,8 @@ def _entries_of(path: Path) -> list[Entry]:
         if not entries and re.search("(?i)intri|extri", path.name):
             other = _other_half(path, _listing(path.parent))
             halves = [document, read_document(other) if other else {}]
-            lenses, poses = halves if "intri" in path.name.lower() else halves[::-1]
-            document = poses | lenses
+            intrinsics, extrinsics = halves if "intri" in path.name.lower() else halves[::-1]
+            document = extrinsics | intrinsics
         if not entries and field(document, "names") is not None:
             entries = easymocap_entries(document)
         entries = entries or storage_entries(document, stem)

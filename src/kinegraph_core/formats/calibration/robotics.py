@@ -24,7 +24,7 @@ from kinegraph_core.formats.calibration.wide_lenses import PARAMETER_COUNTS, as_
 
 
 def kalibr_entries(document: Table) -> list[Entry]:
-    """The world is the first camera's frame. None if the document is of another kind."""
+    """The cameras of a Kalibr chain, in the first camera's frame. Empty if the document is of another kind."""
     tables = {title: table for title, table in document.items() if re.fullmatch(r"(?i)cam\d{1,4}", title)}
     if not any(field(table, "intrinsics", "camera_model") is not None for table in tables.values()):
         return []
@@ -43,7 +43,7 @@ def kalibr_entries(document: Table) -> list[Entry]:
 
 
 def _step(before: Any, table: Any) -> Floats | None:
-    """From the frame of the camera before to this one's."""
+    """The transform from the previous camera's frame to this camera's."""
     if (chained := field(table, "T_cn_cnm1")) is not None:
         return rigid(chained, "T_cn_cnm1")
     first, second = _from_imu(before), _from_imu(table)
@@ -58,15 +58,15 @@ def _from_imu(table: Any) -> Floats | None:
 
 
 def _kalibr_entry(title: str, table: Any, pose: Floats | None) -> Entry:
-    model, bending = word(field(table, "camera_model")) or "pinhole", field(table, "distortion_model")
+    model, distortion_model = word(field(table, "camera_model")) or "pinhole", field(table, "distortion_model")
     if model != "pinhole" and model not in PARAMETER_COUNTS:
         raise Flaw(f"has the model {model!r}, and needs pinhole, {', '.join(PARAMETER_COUNTS)}")
     intrinsics = numbers(field(table, "intrinsics"), "intrinsics", 4 + PARAMETER_COUNTS.get(model, 0))
     shape, focals, centre = intrinsics[:-4], intrinsics[-4:-2], intrinsics[-2:]
     size, distortion = field(table, "resolution"), field(table, "distortion_coeffs")
-    if model == "pinhole" and word(bending) == "fov":
+    if model == "pinhole" and word(distortion_model) == "fov":
         model, shape, distortion = "fov", numbers(distortion, "distortions", 1), []
-    elif model != "pinhole" and is_fisheye(bending):
+    elif model != "pinhole" and is_fisheye(distortion_model):
         raise Flaw(f"has two fisheye models, {model} and equidistant, and needs one")
     if model != "pinhole":
         corner = np.linalg.norm(np.maximum(centre, numbers(size, "size", 2) - centre))
@@ -80,13 +80,13 @@ def _kalibr_entry(title: str, table: Any, pose: Floats | None) -> Entry:
         [fx, 0, cx, 0, fy, cy, 0, 0, 1],
         distortion,
         *(() if pose is None else (pose[:3, :3].tolist(), pose[:3, 3].tolist())),
-        fisheye=model != "pinhole" or is_fisheye(bending),
+        fisheye=model != "pinhole" or is_fisheye(distortion_model),
     )
     return replace(entry, aliases=tuple(word(field(table, "rostopic")).split("/")[:-1]), unit="m")
 
 
 def camera_info_entries(document: Table, stem: str) -> list[Entry]:
-    """One lens, for unrectified images. None if the document is of another kind."""
+    """One camera's intrinsics, for unrectified images. Empty if the document is of another kind."""
     if field(document, "distortion_model") is None or field(document, "camera_matrix", "k") is None:
         return []
     name = field(document, "camera_name") or field(field(document, "header"), "frame_id") or stem

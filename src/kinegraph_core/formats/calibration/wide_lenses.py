@@ -7,9 +7,9 @@ from kinegraph_core.formats.calibration.entries import Flaw
 
 PARAMETER_COUNTS = {"omni": 1, "ds": 2, "eucm": 2}
 """How many numbers precede the focal lengths in each model's intrinsics."""
-# Angles from the optical axis, as far as a camera's plane z = 1 is of use.
+# The model is fitted at these angles from the optical axis. Nearer to 90 degrees, the plane z = 1 is of no use.
 _ANGLES = np.radians(np.linspace(0.5, 80, 160))
-# Pixels. A silhouette's edge is known no better.
+# The fit must be this accurate, in pixels, which is about the accuracy of a silhouette's edge.
 _TOLERANCE = 1.0
 
 

@@ -1,4 +1,4 @@
-"""Finds a calibration's unit and up axis from how its cameras stand, and corrects them."""
+"""Infers a calibration's unit and up axis from the cameras' extrinsics, and converts to metres with z up."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,26 +14,28 @@ from kinegraph_core.runtime.notices import notice
 
 _UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254}
 _UNIT_NAMES = {"cm": "centimetres", "mm": "millimetres"}
-# Metres from the cameras to what they film. Nearer, no person fits; further, none is large enough.
-_REACH = (0.9, 40.0)
-# Metres. Cameras typically stand between these heights, and aim between the next two.
+# The plausible distances from a camera to its subject, in metres. Nearer, a person does not fit in the image, and
+# further they are too small.
+_DISTANCE_RANGE = (0.9, 40.0)
+# Typical ranges, in metres, of a camera's height and of the height of the point that the cameras aim at.
 _HEIGHT, _AIM = (0.4, 6.0), (-1.0, 3.0)
 # Metres: the middle of a standing person, at which cameras are aimed.
 _WAIST = 1.0
-# A camera this near to the origin, in metres or as a share of the rig's reach, is what the world is fixed to.
+# The world frame is taken to be a camera's own if that camera is this near to the origin, in metres or as a fraction of
+# the distance to the subject.
 _AT_ORIGIN, _AT_ORIGIN_SHARE = 0.2, 0.05
-# Directions that spread less than this (an eigenvalue of their mean outer product; about 6 degrees) fix no point.
-_LEAST_SIGMA = 0.01
+# Directions count as parallel if an eigenvalue of their mean outer product is below this, about 6 degrees.
+_MIN_EIGENVALUE = 0.01
 # Cameras stand roughly upright, so the mean of their up vectors is long and points up. A short mean (cameras that
 # look straight down, or lie on their sides) says nothing.
 _MIN_UP_AGREEMENT = 0.6
-# Cameras on one side of a room that look steeply down lean that mean sideways. Above this share of z, z is up.
+# Cameras on one side of a room that look steeply down tilt that mean. Above this score, z is still taken as up.
 _MIN_Z_SHARE = 0.35
 # However a camera is mounted, one edge of its image is level to within this sine.
 _MAX_ROLL = 0.25
 
 # For each axis that may be up, the quarter or half turn that takes it to z.
-_TURNS = {
+_TO_Z_UP = {
     "z": np.eye(3),
     "-z": np.array([(1.0, 0, 0), (0, -1, 0), (0, 0, -1)]),
     "y": np.array([(1.0, 0, 0), (0, 0, -1), (0, 1, 0)]),
@@ -44,7 +46,7 @@ _TURNS = {
 
 
 def has_floor(entries: Sequence[Entry]) -> bool:
-    """Whether all cameras are placed, in a world that is not just the frame of one of them."""
+    """Whether all cameras have extrinsics, in a world frame that is not simply the frame of one of them."""
     rig = Rig(tuple(entry.camera for entry in entries))
     return all(entry.placed for entry in entries) and not _fixed_to_camera(rig)
 
@@ -73,7 +75,7 @@ def corrected_world(entries: Sequence[Entry], path: Path) -> Rig:
     if (axis := _up_axis(rig)) == "z":
         return rig
     notice(f"In {path}, {axis} is up. The world is turned so that z is up.")
-    return _turned(rig, _TURNS[axis])
+    return _turned(rig, _TO_Z_UP[axis])
 
 
 def _scaled(rig: Rig, scale: float) -> Rig:
@@ -84,41 +86,41 @@ def _turned(rig: Rig, turn: Floats) -> Rig:
     return Rig(tuple(replace(camera, rotation=camera.rotation @ turn.T) for camera in rig))
 
 
-def _stands(rig: Rig) -> tuple[Floats, Floats]:
+def _extrinsics(rig: Rig) -> tuple[Floats, Floats]:
     """Positions (cameras, 3), and the right, down and forward axes (3, cameras, 3)."""
     return np.array([camera.position for camera in rig]), np.stack([camera.rotation for camera in rig], axis=1)
 
 
 def _aim(rig: Rig) -> Floats | None:
     """Where the cameras' axes meet, if they do so in front of them."""
-    positions, (_, _, forward) = _stands(rig)
+    positions, (_, _, forward) = _extrinsics(rig)
     across = np.eye(3) - forward[:, :, None] * forward[:, None]
-    if np.linalg.eigvalsh(across.mean(axis=0))[0] < _LEAST_SIGMA:
+    if np.linalg.eigvalsh(across.mean(axis=0))[0] < _MIN_EIGENVALUE:
         return None
     point = np.linalg.solve(across.sum(axis=0), np.einsum("cij,cj->i", across, positions))
     return point if np.median(((point - positions) * forward).sum(axis=1)) > 0 else None
 
 
-def _reach(rig: Rig) -> float:
+def _subject_distance(rig: Rig) -> float:
     """The typical distance from the cameras to what they aim at, or else to the origin."""
     aim = _aim(rig)
-    return float(np.median(np.linalg.norm(_stands(rig)[0] - (0 if aim is None else aim), axis=1)))
+    return float(np.median(np.linalg.norm(_extrinsics(rig)[0] - (0 if aim is None else aim), axis=1)))
 
 
 def _fixed_to_camera(rig: Rig) -> bool:
     nearest = min(float(np.linalg.norm(camera.translation)) for camera in rig)
-    return nearest < max(_AT_ORIGIN, _AT_ORIGIN_SHARE * _reach(rig))
+    return nearest < max(_AT_ORIGIN, _AT_ORIGIN_SHARE * _subject_distance(rig))
 
 
 def _unit(rig: Rig, path: Path) -> str:
-    reach = _reach(rig)
-    if reach < _REACH[1]:
+    reach = _subject_distance(rig)
+    if reach < _DISTANCE_RANGE[1]:
         return "m"
-    possible = [unit for unit in ("mm", "cm") if _REACH[0] < reach * _UNITS[unit] < _REACH[1]]
-    standing = [unit for unit in possible if _stands_in_a_room(_scaled(rig, _UNITS[unit]))]
+    possible = [unit for unit in ("mm", "cm") if _DISTANCE_RANGE[0] < reach * _UNITS[unit] < _DISTANCE_RANGE[1]]
+    standing = [unit for unit in possible if _has_plausible_heights(_scaled(rig, _UNITS[unit]))]
     if len(standing) == 1:
         return standing[0]
-    # Millimetres are by far the more usual, so they alone need no second sign.
+    # Millimetres are far more common than centimetres, so they are accepted without plausible camera heights.
     if not standing and "mm" in possible:
         return "mm"
     raise KinegraphError(
@@ -127,28 +129,28 @@ def _unit(rig: Rig, path: Path) -> str:
     )
 
 
-def _stands_in_a_room(rig: Rig) -> bool:
-    up = _TURNS[_up_axis(rig)][2]
-    return _floor_fits(rig, up) and bool(_HEIGHT[0] < np.median(_stands(rig)[0] @ up) < _HEIGHT[1])
+def _has_plausible_heights(rig: Rig) -> bool:
+    up = _TO_Z_UP[_up_axis(rig)][2]
+    return _floor_fits(rig, up) and bool(_HEIGHT[0] < np.median(_extrinsics(rig)[0] @ up) < _HEIGHT[1])
 
 
 def _floor_fits(rig: Rig, up: Floats) -> bool:
     """Whether, with this direction up, the cameras are above the floor, level, and aimed at a person's height."""
-    positions, (right, down, _) = _stands(rig)
+    positions, (right, down, _) = _extrinsics(rig)
     aim = _aim(rig)
     level = np.minimum(np.abs(right @ up), np.abs(down @ up)).mean() < _MAX_ROLL
     return bool(level and (positions @ up).min() > 0.05 and (aim is None or _AIM[0] < aim @ up < _AIM[1]))
 
 
 def _up_axis(rig: Rig) -> str:
-    """The way up that the images suggest, unless the floor says that the cameras are mounted otherwise."""
-    positions, (right, down, forward) = _stands(rig)
-    fitting = [axis for axis, turn in _TURNS.items() if _floor_fits(rig, turn[2])]
+    """The up axis that upright cameras imply, unless the floor plane shows that they are mounted otherwise."""
+    positions, (right, down, forward) = _extrinsics(rig)
+    fitting = [axis for axis, turn in _TO_Z_UP.items() if _floor_fits(rig, turn[2])]
     up = -down.mean(axis=0)
     if np.linalg.norm(up) < _MIN_UP_AGREEMENT:
         return fitting[0] if len(fitting) == 1 else "z"
     # An upright camera's x axis is level however steeply it looks down, so an axis along it cannot be up.
-    scores = {axis: up @ turn[2] - np.abs(right @ turn[2]).mean() for axis, turn in _TURNS.items()}
+    scores = {axis: up @ turn[2] - np.abs(right @ turn[2]).mean() for axis, turn in _TO_Z_UP.items()}
     best = max(scores, key=scores.__getitem__)
     if scores["z"] > _MIN_Z_SHARE and forward[:, 2].mean() < 0:
         return "z"
@@ -157,21 +159,21 @@ def _up_axis(rig: Rig) -> str:
 
     def miss(axis: str) -> float:
         """How far the cameras' axes pass from a person who stands at the origin."""
-        return float(np.linalg.norm(np.cross(_WAIST * _TURNS[axis][2] - positions, forward), axis=1).mean())
+        return float(np.linalg.norm(np.cross(_WAIST * _TO_Z_UP[axis][2] - positions, forward), axis=1).mean())
 
     return best if best in fitting and miss(best) < miss("z") else "z"
 
 
 def _levelling(rig: Rig) -> Floats:
-    """The turn after which the cameras' x axes are most nearly level."""
-    _, (right, down, _) = _stands(rig)
+    """The rotation of the world that makes the cameras' x axes most nearly horizontal."""
+    _, (right, down, _) = _extrinsics(rig)
     up = -down.mean(axis=0)
-    spreads, directions = np.linalg.eigh(right.T @ right / len(rig))
+    eigenvalues, directions = np.linalg.eigh(right.T @ right / len(rig))
     # Cameras that all face along one line leave the tilt about their x axis open, and are taken to be level.
-    open_directions = directions[:, : 1 if spreads[1] > 5 * _LEAST_SIGMA else 2]
+    open_directions = directions[:, : 1 if eigenvalues[1] > 5 * _MIN_EIGENVALUE else 2]
     up = open_directions @ (open_directions.T @ up)
     if np.linalg.norm(up) < 0.1:
-        return _TURNS["-y"]
+        return _TO_Z_UP["-y"]
     up /= np.linalg.norm(up)
     x = np.eye(3)[0 if abs(up[0]) < 0.9 else 1]
     y = np.cross(up, x) / np.linalg.norm(np.cross(up, x))

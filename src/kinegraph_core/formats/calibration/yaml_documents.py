@@ -11,7 +11,7 @@ from kinegraph_core.formats.calibration.tables import MAX_DEPTH, TOO_DEEP, Word
 
 
 def parse_yaml(text: str) -> Any:
-    """Raises ValueError with what is wrong."""
+    """Parse one document. Raises ValueError with the cause if it is not valid."""
     # OpenCV's first line is not YAML's. YAML has no tabs, so one stands for a step of the file's own indent.
     step = min((len(spaces) for spaces in re.findall(r"(?m)^( {1,8})[^\s#]", text)), default=2)
     text = re.sub(r"(?im)^[ \t]*%YAML.*$", "", text).expandtabs(step)

@@ -13,7 +13,8 @@ from kinegraph_core.motion.starter.choreography import SIDES
 # Flesh gives way by about this much, in metres.
 SOFTNESS = 0.010
 _ROUNDS = 40
-# Frames over which a push is spread, so that an arm swerves round the body and does not bounce off it.
+# Corrections are smoothed by a Gaussian with this sigma, in frames, so that an arm moves around the body and does not
+# bounce off it.
 _SIGMA = 3.0
 _SIDEWARD = 1.2
 _CHEST = JOINT_INDEX["chest"]

@@ -1,1 +1,1 @@
-"""Brings the videos of one take onto one clock, and the right way up."""
+"""Synchronizes the videos of one take in time, and finds their rotation."""

@@ -1,4 +1,4 @@
-"""A take's videos, the right way up and on one clock; what was found is cached, and told to the user."""
+"""Rotates and synchronizes a take's videos. The result is cached, and reported to the user."""
 
 import re
 from collections.abc import Sequence

@@ -1,6 +1,6 @@
-"""How far two videos lie apart in time, from what moves in them.
+"""Estimates the time offset between two videos by cross-correlating their frame differences.
 
-A plane through two cameras is a line in either image. Whatever moves in that plane moves on both lines at the same
+An epipolar plane is a line in each of the two images. Whatever moves in that plane moves on both lines at the same
 moment, so the change on each of a fan of such planes is compared. Without a calibration, level bands stand in.
 """
 
@@ -19,15 +19,15 @@ from kinegraph_core.geometry.camera import Camera
 
 # Images are reduced to about this many pixels on their longer side.
 _SIDE = 160
-# Grey levels. Less change is noise, and more says no more.
+# Frame differences are clipped to these grey levels: a smaller one is noise, and a larger one adds nothing.
 _NOISE, _FULL = 8, 24
 _AMOUNTS = (np.arange(256).clip(_NOISE, _FULL) - _NOISE).astype(np.uint8)
 _PLANES, _BANDS = 48, 5
-# Seconds. Slower changes than this say where the performer is, and not when.
-_SLOW = 0.8
-# Two videos must share so many seconds, or else half of the shorter.
+# The signals are high-pass filtered at this many seconds. Slower changes show where the person is, and not when.
+_HIGH_PASS_SECONDS = 0.8
+# Two videos must overlap by this many seconds, or by half of the shorter one.
 _LEAST_OVERLAP = 3.0
-# With fewer seconds of motion than this, chance decides.
+# With fewer seconds of motion than this, a correlation peak would be chance.
 _LEAST_MOTION = 0.7
 
 
@@ -77,15 +77,15 @@ def _by_height(rows: Floats) -> Floats:
     return rows @ np.eye(_BANDS)[np.minimum(shares * _BANDS, _BANDS - 1).astype(int)]
 
 
-def _fans(changes: tuple[Changes, Changes], cameras: tuple[Camera, Camera] | None) -> list[Floats]:
-    """For both videos, (frames, planes): how much changed in each."""
+def _epipolar_changes(changes: tuple[Changes, Changes], cameras: tuple[Camera, Camera] | None) -> list[Floats]:
+    """For each of the two videos, the amount of change (frames, planes) on each epipolar plane."""
     flat = [one.images.reshape(len(one.times), -1) for one in changes]
     if cameras is None:
         return [_by_height(one.images.sum(axis=2, dtype=float)) for one in changes]
     axes = np.linalg.svd((cameras[0].position - cameras[1].position)[None])[2][1:].T
     angles = [_plane_angles(camera, one.images, axes) for camera, one in zip(cameras, changes, strict=True)]
     moving = [np.divmod(np.flatnonzero(one > 0), one.shape[1]) for one in flat]
-    # The planes are closest where most happens.
+    # The epipolar planes are spaced by quantiles, so they are densest where most motion is.
     sample = np.concatenate(
         [own[pixels[:: 1 + len(pixels) // 5000]] for own, (_, pixels) in zip(angles, moving, strict=True)]
     )
@@ -99,10 +99,10 @@ def _fans(changes: tuple[Changes, Changes], cameras: tuple[Camera, Camera] | Non
 
 
 def _signal(times: Floats, fan: Floats, rate: float) -> Floats:
-    """At an even rate, without its slow part."""
+    """The signal resampled at a constant rate, and high-pass filtered."""
     at = (np.arange(max(round(times[-1] * rate + 0.5), 1)) + 0.5) / rate
     even = np.sqrt(np.transpose([np.interp(at, times, column) for column in fan.T])).copy()
-    return even - cv2.GaussianBlur(even, (1, 0), 0, sigmaY=_SLOW * rate / 2)
+    return even - cv2.GaussianBlur(even, (1, 0), 0, sigmaY=_HIGH_PASS_SECONDS * rate / 2)
 
 
 def motion_agreement(
@@ -111,7 +111,9 @@ def motion_agreement(
     """(2 * reach + 1,): the correlation if the second video starts from -reach to reach periods after the first."""
     if min(one.images.any(axis=(1, 2)).sum() for one in changes) < _LEAST_MOTION * rate:
         return np.zeros(2 * reach + 1)
-    first, second = (_signal(one.times, fan, rate) for one, fan in zip(changes, _fans(changes, cameras), strict=True))
+    first, second = (
+        _signal(one.times, fan, rate) for one, fan in zip(changes, _epipolar_changes(changes, cameras), strict=True)
+    )
     if cameras:
         # All planes together rise and fall with each step, and would match the next step as well.
         first, second = (one - one.mean(axis=1, keepdims=True) for one in (first, second))
@@ -123,7 +125,7 @@ def motion_agreement(
 
     ones = np.ones((len(first), 1)), np.ones((len(second), 1))
     powers = [(one**2).sum(axis=1, keepdims=True) for one in (first, second)]
-    # A stretch in which nothing moves matches nothing.
+    # A floor under the norms keeps a still part of a video from correlating with anything.
     floors = [0.2 * power.sum() + 1e-9 for power in powers]
     norms = np.sqrt(correlation(powers[0], ones[1]).clip(floors[0]) * correlation(ones[0], powers[1]).clip(floors[1]))
     enough = correlation(*ones) > min(_LEAST_OVERLAP * rate, len(first) / 2, len(second) / 2)

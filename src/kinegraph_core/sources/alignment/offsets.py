@@ -1,4 +1,4 @@
-"""When each video of a take starts."""
+"""Finds the start time of each video of a take."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,16 +14,17 @@ from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.sources.alignment.motion import ChangeReader, Changes, motion_agreement
 from kinegraph_core.sources.alignment.sound import read_onsets, sound_lag
 
-# Seconds of each video that are compared: first a few, and more if those leave doubt. Offsets may be 2/3 as long.
+# The lengths of video that are compared, in seconds. The longer is used only if the shorter is inconclusive. An offset
+# may be up to two thirds of the length.
 SPANS = (6.0, 45.0)
-# Most takes start together. So many seconds suffice to show that, if their motion correlates this well.
-_GLANCE, _PLAIN = 2.0, 0.25
-# Motion places a video if it correlates by the first figure, and the second times better than at any other moment.
+# Most takes start together. This many seconds are enough to confirm that, if the correlation is at least this high.
+_QUICK_SPAN, _QUICK_CORRELATION = 2.0, 0.25
+# An offset is accepted if its correlation reaches the first value, and exceeds every other peak by the second factor.
 _CALIBRATED, _UNCALIBRATED = (0.15, 1.3), (0.5, 1.3)
-# Seconds from the best moment at which another begins.
-_APART = 0.15
+# A peak counts as a separate one if it is this many seconds from the best.
+_PEAK_SEPARATION = 0.15
 # A video starts together with another unless an offset correlates this many times better.
-_WORTH_MOVING = 1.1
+_MIN_OFFSET_GAIN = 1.1
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Offsets:
     """One entry for each video."""
 
     seconds: tuple[float, ...]
-    """When it starts, after the earliest."""
+    """The start time of each video, in seconds after the earliest."""
     evidence: tuple[str, ...]
     """`sound` or `motion`; empty where neither tells, and the video is taken to start with the others."""
 
@@ -71,15 +72,15 @@ class MotionComparison:
         return seen
 
     def _plainly_together(self, quarters: Sequence[int]) -> bool:
-        """Whether a glance shows that each video matches the others well as it is, and no better at another lag."""
+        """Whether the opening seconds show that each video correlates well with the others, and best at zero lag."""
         videos = range(len(self.videos))
         curves = (
-            np.mean([self.curve(n, one, _GLANCE, quarters) for n in videos if n != one], axis=0) for one in videos
+            np.mean([self.curve(n, one, _QUICK_SPAN, quarters) for n in videos if n != one], axis=0) for one in videos
         )
-        return all(curve[len(curve) // 2] > max(_PLAIN, curve.max() / _WORTH_MOVING) for curve in curves)
+        return all(curve[len(curve) // 2] > max(_QUICK_CORRELATION, curve.max() / _MIN_OFFSET_GAIN) for curve in curves)
 
     def _by_motion(self, span: float, quarters: Sequence[int]) -> Offsets:
-        """Places the videos one by one, the best match first, each against all that are placed."""
+        """Align the videos one at a time, the best match first, each against all that are aligned already."""
         count, (least, clear) = len(self.videos), _CALIBRATED if self.rig else _UNCALIBRATED
         pairs = {pair: self.curve(*pair, span, quarters) for pair in combinations(range(count), 2)}
         seed = max(pairs, key=lambda pair: pairs[pair].max())
@@ -89,22 +90,22 @@ class MotionComparison:
             """A video's agreement with others, from the earliest lag on, and the index of its best lag."""
             curve = np.mean([np.roll(self.curve(n, video, span, quarters), lags[n]) for n in others], axis=0)
             together = max((len(curve) // 2 + lags[others]).clip(0, len(curve) - 1), key=curve.__getitem__)
-            return curve, int(curve.argmax() if curve.max() > _WORTH_MOVING * curve[together] else together)
+            return curve, int(curve.argmax() if curve.max() > _MIN_OFFSET_GAIN * curve[together] else together)
 
         while len(placed) < count:
             options = {n: against(n, placed) for n in range(count) if n not in placed}
             video = max(options, key=lambda n: options[n][0].max())
             curve, best = options[video]
-            rivals = curve[np.abs(np.arange(len(curve)) - best) > _APART * self.rate]
-            if curve[best] < least or curve[best] < clear * rivals.max(initial=0.0):
+            other_peaks = curve[np.abs(np.arange(len(curve)) - best) > _PEAK_SEPARATION * self.rate]
+            if curve[best] < least or curve[best] < clear * other_peaks.max(initial=0.0):
                 break
             lags[video] = best - len(curve) // 2
             placed.append(video)
-        # The first were placed against few.
+        # The first videos were aligned against only a few others, so each is aligned again against all.
         for video in placed * (len(placed) > 2):
             curve, best = against(video, [n for n in placed if n != video])
             lags[video] = best - len(curve) // 2
-        # What could not be placed goes with the most videos.
+        # A video that could not be aligned is assumed to start with the majority.
         usual = np.median(lags[placed]) if len(placed) > 2 else min(lags[placed])
         lags = np.where(np.isin(np.arange(count), placed), lags, round(usual))
         evidence = tuple("motion" if n in placed and len(placed) > 1 else "" for n in range(count))
@@ -131,7 +132,7 @@ def _by_sound(videos: Sequence[Path]) -> Offsets | None:
 
 
 def find_offsets(videos: Sequence[Path], rig: Rig | None = None) -> Offsets:
-    """Motion tells far more with a calibration than without."""
+    """Find when each video starts. Matching by motion is far more reliable with a calibration."""
     if len(videos) < 2:
         return Offsets((0.0,) * len(videos), ("",) * len(videos))
     return MotionComparison(videos, rig).offsets([0] * len(videos))

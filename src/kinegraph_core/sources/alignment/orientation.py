@@ -11,8 +11,8 @@ from kinegraph_core.sources.alignment.offsets import MotionComparison
 
 # The logarithms of two aspect ratios differ by less than this if one image is the other, resized or padded.
 _SAME_SHAPE = 0.02
-# A turn is right if the motion then correlates by the first figure, and the second times better than otherwise.
-# An image of the right shape is turned only on that evidence twice over.
+# A rotation is accepted if its motion correlation reaches the first value, and exceeds the next best by the second
+# factor. A video that already has the right shape is rotated only if that factor is reached twice over.
 _LEAST, _CLEAR = 0.15, 1.4
 
 
@@ -37,7 +37,7 @@ def undecided(video: Path, camera: Camera, info: VideoInfo) -> KinegraphError:
 
 
 def find_turns(comparison: MotionComparison, infos: list[VideoInfo], doubted: list[int]) -> list[int]:
-    """Each video's turn. The doubted ones get that under which their motion agrees with the others'."""
+    """Each video's rotation in quarter turns. Those in `doubted` get the one that correlates best with the others."""
     assert comparison.rig is not None
     options = [possible_turns(camera, info) for camera, info in zip(comparison.rig, infos, strict=True)]
     quarters = [own[0] for own in options]

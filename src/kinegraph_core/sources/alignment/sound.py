@@ -1,4 +1,4 @@
-"""How far two videos lie apart in time, from their sound."""
+"""Estimates the time offset between two videos by cross-correlating their audio onsets."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,11 +10,11 @@ from kinegraph_core.arrays import Floats
 
 _SAMPLE_RATE, _HOP = 8000, 16
 _RATE = _SAMPLE_RATE / _HOP
-# Seconds from the start that are listened to, and the least that two videos must share.
+# The most audio that is read from a video, and the least that two videos must share, in seconds.
 _LONGEST, _LEAST_OVERLAP = 120.0, 1.0
-# A rise in loudness is measured against so many hops before it.
+# An onset is the rise in loudness over the mean of this many preceding hops.
 _BEFORE = 10
-# The best match must be this many times as good as any that lies over so many seconds away, as a rhythm's next beat.
+# The best peak must exceed by this factor all that are more than this many seconds away, such as a rhythm's next beat.
 _CLEAR, _APART = 1.5, 0.06
 
 

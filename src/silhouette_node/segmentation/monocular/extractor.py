@@ -1,4 +1,4 @@
-"""Finds one person in each image of a video, knowing nothing of the camera but that it is upright."""
+"""Background subtraction for one person in one video, from an upright camera that need not be calibrated."""
 
 import copy
 
@@ -34,9 +34,9 @@ MIN_AREA, MIN_STRONG_AREA = 0.002, 0.0007
 # levels more than its noise allows. If it is only darker, it counts just beside the clear changes of a small person.
 FAINT_CHANGE = 6.0
 _SHADED, _BESIDE = STRONG + 1, np.ones((7, 7), np.uint8)
-# What SAME, TINTED, DIM, WEAK and STRONG say for the foreground, against the bond between neighbours. Around the
-# feet a darkened pixel is more often a shadow than clothing.
-EVIDENCE, EVIDENCE_AT_FEET, BOND = np.array([-3, -1, 5, 8, 16]), np.array([-3, -1, -2, 4, 16]), 4
+# The graph cut's unary term for SAME, TINTED, DIM, WEAK and STRONG pixels, and its smoothness weight. Around the feet a
+# darkened pixel is more often a shadow than clothing.
+EVIDENCE, EVIDENCE_AT_FEET, SMOOTHNESS = np.array([-3, -1, 5, 8, 16]), np.array([-3, -1, -2, 4, 16]), 4
 # A person shorter than this, in working pixels, is small: most pixels of their limbs are mixed with the background.
 # No edge can be measured against those, so the mask keeps every pixel that the person touches.
 SMALL_HEIGHT = 110
@@ -50,7 +50,7 @@ _SQUARE = np.ones((3, 3), np.uint8)
 
 
 class ForegroundExtractor:
-    """Takes the largest change, and then stays with it. Give it the images in order."""
+    """Picks the largest changed region, and then prefers the one that overlaps it. Give it the images in order."""
 
     def __init__(self, background: Background) -> None:
         self._background = background
@@ -93,7 +93,7 @@ class ForegroundExtractor:
         return Silhouette.from_mask(mask, left * scale, top * scale)
 
     def _search(self, classes: Ints) -> Mask | None:
-        """1 on and around the person."""
+        """A mask that is 1 on and around the person, or None if there is nobody."""
         changed, strong = ((classes != SAME) & (classes != _SHADED)).view(np.uint8), classes == STRONG
         if strong.mean() > MAX_CHANGED_SHARE:
             return None
@@ -111,7 +111,7 @@ def _person(classes: Ints, evidence: Ints, feet_share: float) -> Mask:
     """The largest component of the graph cut, with what lies just beside it."""
     _, top, _, height = cv2.boundingRect((classes >= WEAK).view(np.uint8))
     feet = top + round((1 - feet_share) * height)
-    mask = graph_cut(np.vstack([evidence.take(classes[:feet]), EVIDENCE_AT_FEET.take(classes[feet:])]), BOND)
+    mask = graph_cut(np.vstack([evidence.take(classes[:feet]), EVIDENCE_AT_FEET.take(classes[feet:])]), SMOOTHNESS)
     gap = 1 + 2 * round(MAX_GAP * height / 2)
     count, labels = cv2.connectedComponents(cv2.dilate(mask, np.ones((gap, gap), np.uint8)))
     mask &= labels == np.bincount(labels[mask > 0], minlength=count).argmax()

@@ -18,10 +18,10 @@ from silhouette_node.segmentation.monocular.extractor import ForegroundExtractor
 
 # A camera moves if the scene is typically this many working pixels from its usual place. A tripod's shake is less.
 MAX_SHIFT = 1.5
-# So many corners of the scene are followed for that. Most may lie on a person, so this percentile of them decides.
+# This many corners are tracked to measure that shift. Most may lie on a person, so this low percentile decides.
 _CORNERS, _FEWEST_CORNERS, _STILLEST = 100, 8, 20
 # The background holds part of the person if this share of a typical outline is sharper there than in the image,
-# by so many grey levels.
+# by this many grey levels.
 MAX_GHOST_SHARE, _CLEAR_EDGE = 0.2, 10
 # Before a video is refused as showing nobody, one frame in this many is searched.
 _SEARCH_STEP = 5
