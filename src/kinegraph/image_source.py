@@ -29,7 +29,20 @@ def checked_image(name: object, image: object) -> Image:
     return np.array(image, order="C")
 
 
-def take_of(rig: Rig, backgrounds: Backgrounds) -> Take:
+def checked_backgrounds(backgrounds: object) -> Path | dict[str, Image] | None:
+    """Checked and copied at once, although a pipeline with no calibration uses them only at its first image."""
+    if backgrounds is None:
+        return None
+    if isinstance(backgrounds, Mapping):
+        return {name: checked_image(name, image) for name, image in backgrounds.items() if image is not None}
+    if not isinstance(backgrounds, str | os.PathLike):
+        given = f"a {type(backgrounds).__name__}"
+    elif (given := os.fsdecode(backgrounds)) and os.path.isdir(given):  # noqa: PTH112
+        return Path(given)
+    raise KinegraphError(f"backgrounds is {given or 'empty'}, not a folder. Pass a folder, or {{camera: image}}.")
+
+
+def take_of(rig: Rig, backgrounds: Path | dict[str, Image] | None) -> Take:
     """A source without videos, whose cameras have these images of the empty room."""
     scenes = {} if backgrounds is None else _empty_scenes(rig, backgrounds)
     for camera in rig:
@@ -41,15 +54,12 @@ def take_of(rig: Rig, backgrounds: Backgrounds) -> Take:
     return Take(rig, USUAL_FPS, (), (None,) * len(rig), empty_scenes=scenes)
 
 
-def _empty_scenes(rig: Rig, backgrounds: object) -> dict[str, list[Image]]:
-    if isinstance(backgrounds, Mapping):
-        scenes = {name: [checked_image(name, backgrounds[name])] for name in rig.names if name in backgrounds}
-    elif isinstance(backgrounds, str | os.PathLike) and Path(backgrounds).is_dir():
-        files = files_by_stem(Path(backgrounds), VIDEO_SUFFIXES + IMAGE_SUFFIXES)
+def _empty_scenes(rig: Rig, backgrounds: Path | dict[str, Image]) -> dict[str, list[Image]]:
+    if isinstance(backgrounds, Path):
+        files = files_by_stem(backgrounds, VIDEO_SUFFIXES + IMAGE_SUFFIXES)
         scenes = {name: read_empty_scene(files[name]) for name in rig.names if name in files}
     else:
-        given = backgrounds if isinstance(backgrounds, str | os.PathLike) else f"a {type(backgrounds).__name__}"
-        raise KinegraphError(f"backgrounds is {given}, which is no folder. Pass a folder, or {{camera: image}}.")
+        scenes = {name: [backgrounds[name]] for name in rig.names if name in backgrounds}
     if missing := [name for name in rig.names if name not in scenes]:
         if not scenes:
             raise KinegraphError(f"backgrounds has none of {', '.join(missing)}. Name each one after its camera.")

@@ -3,12 +3,13 @@
 import argparse
 import difflib
 import os
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from kinegraph_core.body.keypoint_layouts import LAYOUTS
-from kinegraph_core.config import HEIGHT_RANGE, LOOK_AHEAD_RANGE
+from kinegraph_core.config import HEIGHT_RANGE, LOOK_AHEAD_RANGE, KeypointUse
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.registry import METHODS, methods_that
 from kinegraph_core.settings import Settings
@@ -32,6 +33,8 @@ def path(text: str) -> Path:
     """An argument type for a path. An empty one, as from an unset shell variable, would mean the current folder."""
     if not text:
         raise argparse.ArgumentTypeError("the path is empty")
+    if "\0" in text:
+        raise argparse.ArgumentTypeError(f"the path {text!r} has a null character")
     return Path(text)
 
 
@@ -91,8 +94,12 @@ def parsed(keyword: str, value: object, parse: Callable[[str], Any]) -> Any:
 
 
 def parsed_list(keyword: str, value: object, parse: Callable[[str], Collection[Any]]) -> tuple[Any, ...]:
-    """Likewise, for a keyword that takes one value or a list. None and False stand for none."""
-    values = value if isinstance(value, list | tuple) else [] if value is None or value is False else [value]
+    """Likewise, for a keyword that takes one value or several. None and False stand for none."""
+    if value is None or value is False:
+        return ()
+    # An array with no dimensions claims to be iterable, and is not.
+    single = isinstance(value, str | bytes | os.PathLike | Mapping) or getattr(value, "ndim", 1) == 0
+    values = value if isinstance(value, Iterable) and not single else [value]
     return tuple(item for one in values for item in parsed(keyword, one, parse))
 
 
@@ -120,11 +127,22 @@ def settings_of(source: Path, options: Mapping[str, object]) -> Settings:
             like = difflib.get_close_matches(keyword, [*_SINGLE, *_SEVERAL, *_FLAGS], 1)
             remedy = f"Did you mean {like[0]}?" if like else "See `kinegraph track --help`."
             raise KinegraphError(f"There is no option {given}. {remedy}")
-    if values.pop("no_keypoints", None):
-        if values.get("keypoints") or values.get("keypoint_model"):
-            raise KinegraphError("no_keypoints turns the detector off, and another option turns it on. Leave one out.")
-        values["keypoints"] = False
-    return checked(Settings(source, **{keyword: value for keyword, value in values.items() if value is not None}))
+    no_keypoints = values.pop("no_keypoints", None)
+    settings = Settings(source, **{keyword: value for keyword, value in values.items() if value is not None})
+    return checked(without_detector(settings) if no_keypoints else settings)
+
+
+def without_detector(settings: Settings) -> Settings:
+    """Apply --no-keypoints. Unlike `keypoints=False`, it is refused where something else calls for the detector."""
+    if settings.keypoints or settings.keypoint_model:
+        other = "--keypoints" if settings.keypoints else "--keypoint-model"
+        raise KinegraphError(f"--no-keypoints turns the detector off, and {other} on. Leave one out.")
+    method = METHODS.get(settings.method or "")
+    if method and method.keypoints is KeypointUse.ALWAYS and not (settings.patch_tracker or settings.keypoint_files):
+        raise KinegraphError(
+            f"The method {method.name} needs keypoints. Leave out --no-keypoints, or add --keypoint-files."
+        )
+    return replace(settings, keypoints=False)
 
 
 def checked(settings: Settings) -> Settings:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
 
-from kinegraph.image_source import Backgrounds, checked_image, take_of
+from kinegraph.image_source import Backgrounds, checked_backgrounds, checked_image, take_of
 from kinegraph.options import parsed, path, settings_of
 from kinegraph.people import Frame, Person
 from kinegraph.stages import Stages
@@ -20,6 +20,7 @@ from silhouette_node.segmentation.segmenter import check_sizes
 
 # These options of `track` describe videos or topics, which a program that pushes its own images does not have.
 _FOR_OTHER_SOURCES = ("starts", "keypoint_files", "keypoint_topic")
+_FOR_FILES = ("out", "export", "preview")
 # Stamps are nanoseconds in 64 bits.
 _LATEST_TIME = 9e9
 
@@ -44,11 +45,14 @@ class Pipeline:
         backgrounds: Backgrounds = None,
         **options: object,
     ) -> None:
-        for keyword in _FOR_OTHER_SOURCES:
-            if options.get(keyword):
-                raise KinegraphError(f"Option {keyword} is not for images that are pushed. Use kinegraph.track.")
+        if outputs := [keyword for keyword in _FOR_FILES if keyword in options]:
+            raise KinegraphError(f"Option {outputs[0]} writes files, which a Pipeline does not. Use kinegraph.track.")
         self._settings = settings_of(Path("the pipeline"), {**options, "cameras": cameras})
-        self._backgrounds, names = backgrounds, self._settings.cameras
+        for keyword in _FOR_OTHER_SOURCES:
+            if getattr(self._settings, keyword):
+                raise KinegraphError(f"Option {keyword} is not for images that are pushed. Use kinegraph.track.")
+        self._backgrounds, names = checked_backgrounds(backgrounds), self._settings.cameras
+        self._calibrated_cameras: tuple[str, ...] = ()
         self._stages: Stages | None = None
         self._times: deque[tuple[int, float]] = deque()
         self._previous: dict[int, SkeletonFrame] = {}
@@ -56,6 +60,7 @@ class Pipeline:
         self._flushed = False
         if calibration is not None:
             rig = read_calibration(parsed("calibration", calibration, path))
+            self._calibrated_cameras = tuple(rig.names)
             self._assemble(rig.select(names) if names else rig)
         elif len(names) > 1:
             raise KinegraphError(f"{len(names)} cameras need a calibration. Pass its file as the first argument.")
@@ -91,7 +96,7 @@ class Pipeline:
         return self._frames(self._stages.flush()) + [Frame(time) for _, time in self._times]
 
     def reset(self) -> None:
-        """Forget everybody, and drop the frames that are held back. The backgrounds stay."""
+        """Start as a new pipeline would: forget everybody, and drop the frames that are held back."""
         if self._stages:
             self._stages.reset()
         self._times.clear()
@@ -113,7 +118,8 @@ class Pipeline:
             stages = self._assemble(Rig((Camera.guess(names[0], given[names[0]].shape[1::-1]),)))
         known = stages.rig.names
         # Cameras that `cameras` left out may be pushed along, but a name that is misspelt must not go unnoticed.
-        if (unknown := [name for name in images if name not in known]) and not set(known) <= set(images):
+        unknown = [name for name in images if name not in (self._calibrated_cameras or known)]
+        if unknown and (self._calibrated_cameras or not self._settings.cameras or known[0] not in images):
             raise KinegraphError(f"There is no camera {unknown[0]!r}. The pipeline has {', '.join(known)}.")
         frames = FrameSet(stamp, tuple(given.get(name) for name in known))
         check_sizes(stages.rig, frames)

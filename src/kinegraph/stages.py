@@ -1,5 +1,6 @@
 """The one assembly of the stages in a single process. `Pipeline` and `track` run it; the nodes run its parts."""
 
+import copy
 from collections.abc import Callable, Iterable
 
 from kinegraph_core.frames import Estimates, FrameSet, Observations, Skeletons
@@ -30,6 +31,7 @@ class Stages:
         self.rig, self._on_estimates, live = take.rig, on_estimates, live and not method.whole_clip
         library = load_library(settings.library_config)
         self._silhouettes = create_silhouette_stage(SilhouetteConfig.from_settings(settings, method, live=live), take)
+        self._first_backgrounds = copy.deepcopy(self._silhouettes.backgrounds)
         self._animation = create_animation_stage(AnimationConfig.from_settings(settings, live=live), library)
         # Training can take minutes, so every other stage has its chance to refuse the input first.
         config = EstimatorConfig.from_settings(settings, method, live=live)
@@ -46,6 +48,8 @@ class Stages:
         return results + self._animation.flush()
 
     def reset(self) -> None:
+        """Start as new stages would. The backgrounds adapt to the light, so they too return to their first state."""
+        self._silhouettes.backgrounds = copy.deepcopy(self._first_backgrounds)
         for stage in (self._silhouettes, self._estimator, self._animation):
             stage.reset()
 

@@ -50,7 +50,7 @@ def heading_of(pose: Floats) -> float:
 
 
 def stood_at(pose: Floats, position: complex, angle: float) -> Floats:
-    """`poses.placed` for one pose, likewise. The floor position is x + iy."""
+    """The pose moved to a floor position x + iy and turned to a heading: a faster `poses.placed` for one pose."""
     step = np.zeros(POSE_SIZE)
     step[5] = angle - heading_of(pose)
     out = stepped(pose, step)

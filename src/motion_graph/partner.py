@@ -1,4 +1,4 @@
-"""The partner: plays the library's motion on its own feet, and steers towards its place beside the performer."""
+"""The partner: plays the library's motion, and steers towards its target position beside the performer."""
 
 import cmath
 import math
@@ -19,7 +19,7 @@ from motion_graph.postprocess.foot_locking import foot_points
 PARTNER_REACH = 4 * TICK
 """The partner's transitions are blended over twice this many seconds."""
 
-# The partner makes up for being out of place within about this many seconds, and takes this long to react.
+# The partner corrects an error in its position within about this many seconds, and takes this long to react.
 _CATCHING_UP, _REACTION = 0.4, 0.12
 # It does so no faster than a person drifts while stepping, in m/s and rad/s.
 _FASTEST_DRIFT, _FASTEST_TURN = 0.8, 2.0
@@ -32,7 +32,7 @@ _FLOOR_RISE, _FLOOR_FALL = 2.0, 0.3
 
 
 class PartnerSearch:
-    """Finds the partner's cues for a performer who is not replayed, by following their poses through the graph."""
+    """Finds the partner's clip features for a measured performer, by following their poses through the graph."""
 
     def __init__(self, resources: LibraryResources, table: ClipFeatureTable, *, offline: bool) -> None:
         self._table, self._lag = table, 0.0 if offline else PARTNER_REACH
@@ -53,45 +53,45 @@ class PartnerSearch:
 
 
 class Partner:
-    """Places the cues of one unbroken stretch of time."""
+    """Turns clip features into poses in the world, over one unbroken stretch of time."""
 
     def __init__(self) -> None:
         self._time: float | None = None
         self._position = self._drift = 0j
         self._angle = self._turn = self._floor = 0.0
         self._last: Floats | None = None
-        self._leftover: Floats | float = 0.0
+        self._blend_offset: Floats | float = 0.0
         self._changed = False
 
     def change_source(self) -> None:
-        """The next cue does not continue the last one, so fade from one to the other."""
+        """The next features do not continue the last ones, so fade from one to the other."""
         self._changed = True
 
     def pose(self, time: float, features: ClipFeatures, performer: Floats, body: Body) -> Floats:
         scale, beside = body.hip_height / STANDARD_BODY.hip_height, complex(*performer[:2])
         direction = cmath.rect(1, heading_of(performer))
-        place, angle = beside + scale * features.place * direction, cmath.phase(features.facing * direction)
+        target, angle = beside + scale * features.position * direction, cmath.phase(features.facing * direction)
         floor = float(sole_heights(foot_points(body, performer), body).min())
         if self._time is None:
-            self._position, self._angle, self._floor = place, angle, floor
+            self._position, self._angle, self._floor = target, angle, floor
         else:
             elapsed = time - self._time
             if self._changed and self._last is not None:
-                self._leftover = self._last - features.pose
-            self._leftover *= math.exp(-elapsed / _REACTION)
-            self._steer(elapsed, place, angle, beside, min(float(features.foot_speeds.max()) / _STEPPING, 1.0))
+                self._blend_offset = self._last - features.pose
+            self._blend_offset *= math.exp(-elapsed / _REACTION)
+            self._steer(elapsed, target, angle, beside, min(float(features.foot_speeds.max()) / _STEPPING, 1.0))
             halfway = self._angle + (features.turning + self._turn) * elapsed / 2
             self._position += (scale * features.velocity * cmath.rect(1, halfway) + self._drift) * elapsed
             self._angle += (features.turning + self._turn) * elapsed
             settling = _FLOOR_RISE if floor > self._floor else _FLOOR_FALL
             self._floor -= (floor - self._floor) * math.expm1(-elapsed / settling)
-        self._time, self._changed, self._last = time, False, features.pose + self._leftover
+        self._time, self._changed, self._last = time, False, features.pose + self._blend_offset
         pose = stood_at(self._last, self._position, self._angle)
         pose[2] = scale * pose[2] + self._floor
         return pose
 
-    def _steer(self, elapsed: float, place: complex, angle: float, performer: complex, stepping: float) -> None:
-        drift, away = (place - self._position) / _CATCHING_UP, self._position - performer
+    def _steer(self, elapsed: float, target: complex, angle: float, performer: complex, stepping: float) -> None:
+        drift, away = (target - self._position) / _CATCHING_UP, self._position - performer
         drift *= stepping * _FASTEST_DRIFT / max(abs(drift), _FASTEST_DRIFT)
         drift += cmath.rect(max(_PERSONAL_SPACE - abs(away), 0.0) / _REACTION, cmath.phase(away))
         turn = math.remainder(angle - self._angle, math.tau) / _CATCHING_UP

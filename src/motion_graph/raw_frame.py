@@ -1,4 +1,4 @@
-"""A frame set's result before it is finished."""
+"""A frame set's result before its post-processing."""
 
 from dataclasses import dataclass
 

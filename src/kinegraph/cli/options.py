@@ -5,10 +5,9 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
-from kinegraph.options import camera_names, checked, items, name, number_within, path
+from kinegraph.options import camera_names, checked, items, name, number_within, path, without_detector
 from kinegraph_core.body.keypoint_layouts import LAYOUTS
-from kinegraph_core.config import HEIGHT_RANGE, LOOK_AHEAD_RANGE, PAPER_LOOK_AHEAD, KeypointUse
-from kinegraph_core.errors import KinegraphError
+from kinegraph_core.config import HEIGHT_RANGE, LOOK_AHEAD_RANGE, PAPER_LOOK_AHEAD
 from kinegraph_core.registry import METHODS
 from kinegraph_core.settings import Settings
 
@@ -135,14 +134,6 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     """The options that were given, over the defaults of `Settings`."""
     given = {field.name: getattr(arguments, field.name, None) for field in fields(Settings)}
     values: dict[str, Any] = {name: tuple(value) if isinstance(value, list) else value for name, value in given.items()}
-    values["keypoints"] = False if getattr(arguments, "no_keypoints", False) else values["keypoints"] or None
-    if values["keypoints"] is False and values["keypoint_model"]:
-        raise KinegraphError("--no-keypoints turns the detector off, and --keypoint-model on. Leave one out.")
+    values["keypoints"] = values["keypoints"] or None
     settings = Settings(**{name: value for name, value in values.items() if value is not None})
-    method = METHODS.get(settings.method or "")
-    needs_detector = method and method.keypoints is KeypointUse.ALWAYS and not settings.patch_tracker
-    if settings.keypoints is False and needs_detector and not settings.keypoint_files:
-        raise KinegraphError(
-            f"The method {settings.method} needs keypoints. Leave out --no-keypoints, or add --keypoint-files."
-        )
-    return checked(settings)
+    return checked(without_detector(settings) if getattr(arguments, "no_keypoints", False) else settings)

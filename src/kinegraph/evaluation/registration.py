@@ -52,7 +52,7 @@ def find_offset(result: Trajectory, truth: Trajectory) -> float | None:
     offsets = result.times[0] - truth.times[0] + step * correlation_lags(len(a), len(b))
     rows = np.flatnonzero(result.complete)
 
-    def misfit(change: float, offset: float) -> float:
+    def residual(change: float, offset: float) -> float:
         times = result.times[rows] - offset
         inside = rows[(times >= truth.times[0]) & (times <= truth.times[-1])]
         inside = inside[:: 1 + len(inside) // _MAX_FRAMES]
@@ -69,6 +69,6 @@ def find_offset(result: Trajectory, truth: Trajectory) -> float | None:
 
     fits = []
     for offset in offsets[dips[np.argsort(costs[dips])[:_CANDIDATES]]]:
-        fit = minimize_scalar(misfit, bounds=(-step, step), args=(offset,), options={"xatol": 1e-4})
+        fit = minimize_scalar(residual, bounds=(-step, step), args=(offset,), options={"xatol": 1e-4})
         fits.append((fit.fun, float(offset + fit.x)))
     return min(fits)[1] if fits else None

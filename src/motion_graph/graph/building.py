@@ -21,8 +21,8 @@ MAX_TRANSITION = 0.16
 _NEIGHBOURS, _MOST_TRANSITIONS = 40, 10
 # A state includes the distance that each joint travels in this many seconds.
 _VELOCITY_SECONDS = 0.12
-# The partner's pose counts this much beside the performer's, and their place and heading this much.
-_PARTNER_WEIGHT, _PARTNER_PLACE_WEIGHT = 0.5, 0.12
+# The partner's pose counts this much beside the performer's, and their relative position and heading this much.
+_PARTNER_WEIGHT, _PARTNER_POSITION_WEIGHT = 0.5, 0.12
 # Neighbours are searched in this many principal components of the states.
 _SEARCH_DIMENSIONS = 12
 # What an edge costs, in the search's unit: staying on a node or skipping 1 or 2, and a transition.
@@ -84,9 +84,9 @@ def _states(library: MotionLibrary) -> Floats:
     if library.partner is None:
         return pose_and_velocity(library.poses)
     beside = relative_to(library.partner[nodes], library.poses[nodes])
-    place = np.c_[beside[:, :2], 0.5 * np.cos(heading(beside)), 0.5 * np.sin(heading(beside))]
+    relative = np.c_[beside[:, :2], 0.5 * np.cos(heading(beside)), 0.5 * np.sin(heading(beside))]
     partner = _PARTNER_WEIGHT * pose_and_velocity(library.partner)
-    return np.c_[pose_and_velocity(library.poses), partner, _PARTNER_PLACE_WEIGHT * place]
+    return np.c_[pose_and_velocity(library.poses), partner, _PARTNER_POSITION_WEIGHT * relative]
 
 
 def _find_transitions(library: MotionLibrary) -> Arrays:

@@ -1,4 +1,4 @@
-"""Turns the search's choices, one a tick, into smooth motion at any moment."""
+"""Turns the frames that the graph search chooses, one for each time step (tick), into smooth motion at any moment."""
 
 import math
 from bisect import bisect
@@ -47,7 +47,7 @@ class Playback:
             self._choose(self._search.push(match_costs()))
 
     def decide(self) -> None:
-        """Settle the ticks that wait for their look-ahead."""
+        """Decide the ticks that wait for their look-ahead."""
         self._choose(self._search.flush())
 
     def _choose(self, frames: list[int]) -> None:
@@ -55,7 +55,7 @@ class Playback:
         self._frames += frames
 
     def at(self, time: float, table: ClipFeatureTable, reach: float, lag: float = 0.0) -> ClipFeatures:
-        """The cue from the choices within `reach` of `time - lag`. Calls come in order of time.
+        """The clip features blended from the choices within `reach` of `time - lag`. Calls come in order of time.
 
         Where the choices after `time` are not known yet, a lag lets each new one fade in from nothing.
         """
@@ -73,16 +73,16 @@ class Playback:
                     stretches.append([])
                     clips.append(clip)
                 stretches[-1].append((played, 1 + math.cos(phase), -math.sin(phase) * math.pi / reach))
-        frames, shares, paces = [], [], []
+        frames, shares, rates = [], [], []
         for clip, stretch in zip(clips, stretches, strict=True):
             total = sum(weight for _, weight, _ in stretch)
             mean = sum(played * weight for played, weight, _ in stretch) / total
-            pace = 1 + sum((played - mean) * growth for played, _, growth in stretch) / total / LIBRARY_FPS
+            rate = 1 + sum((played - mean) * growth for played, _, growth in stretch) / total / LIBRARY_FPS
             first, last = self._library.starts[clip], self._library.starts[clip + 1] - 1
             whole, part = divmod(min(max(mean, first), last), 1.0)
             frames += [int(whole), min(int(whole) + 1, last)]
             shares += [total * (1 - part), total * part]
-            paces += [max(pace, 0.0) * (first <= mean <= last)] * 2
+            rates += [max(rate, 0.0) * (first <= mean <= last)] * 2
         rows = table[np.array(frames)]
-        rows[:, RATES] *= np.array(paces)[:, None]
+        rows[:, RATES] *= np.array(rates)[:, None]
         return ClipFeatures.of(np.array(shares) @ rows / sum(shares))

@@ -28,7 +28,7 @@ _MEMORY = 0.5
 
 
 class Replay:
-    """Gives a draft for each frame set, in order. Live, it delays them by at most `look_ahead` seconds.
+    """Gives a raw frame for each frame set, in order. Live, it delays them by at most `look_ahead` seconds.
 
     Estimates without match costs pass at once, as they are.
     """
@@ -95,17 +95,17 @@ class Replay:
 
     def _anchor(self, time: float, measured: float) -> tuple[complex, float]:
         """The smoothed position and heading. Headings on the far side of a flip are left out."""
-        place, near, turned, weights = 0j, 0.0, 0.0, 0.0
+        position, total, turned, weights = 0j, 0.0, 0.0, 0.0
         for own, x, y, heading in self._anchors:
             if abs(own - time) < _MEMORY:
                 weight, turn = (
                     math.exp(-0.5 * ((own - time) / _POSITION_SIGMA) ** 2),
                     math.remainder(heading - measured, math.tau),
                 )
-                place, near = place + weight * complex(x, y), near + weight
+                position, total = position + weight * complex(x, y), total + weight
                 weight = math.exp(-0.5 * ((own - time) / _HEADING_SIGMA) ** 2) * (abs(turn) < math.pi / 2)
                 turned, weights = turned + weight * turn, weights + weight
-        return place / near, measured + turned / weights
+        return position / total, measured + turned / weights
 
 
 def _frame_of(estimate: PoseEstimate, pose: Floats) -> SkeletonFrame:

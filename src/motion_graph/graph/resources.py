@@ -1,4 +1,4 @@
-"""What the animators draw from the library, each part made when it is first needed."""
+"""What the stage derives from the motion library, each part made when it is first needed."""
 
 from functools import cached_property
 

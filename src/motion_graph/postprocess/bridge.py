@@ -1,4 +1,4 @@
-"""Carries a performer who is briefly lost on along the motion graph. Poses are in `coordinates`."""
+"""Fills a short gap in tracking with motion from the motion graph. Poses are in the form of `coordinates.py`."""
 
 import cmath
 import math
@@ -49,19 +49,19 @@ class Bridge:
         walked = to_series(poses, start)
         walked[:, :3] *= scale
         self._path = start + walked - walked[0]
-        self._surplus = velocity - (walked[1] - walked[0]) * LIBRARY_FPS
+        self._extra_velocity = velocity - (walked[1] - walked[0]) * LIBRARY_FPS
 
     def at(self, seconds: float) -> Floats:
         whole, part = divmod(min(seconds * LIBRARY_FPS, len(self._path) - 1.001), 1.0)
         before, after = self._path[int(whole) : int(whole) + 2]
-        return before + part * (after - before) - self._surplus * _BLEND_IN * math.expm1(-seconds / _BLEND_IN)
+        return before + part * (after - before) - self._extra_velocity * _BLEND_IN * math.expm1(-seconds / _BLEND_IN)
 
     def joined(self, seconds: Floats, length: float, end: Floats, velocity: Floats) -> Floats:
         """The poses at `seconds` of a bridge that is bent to arrive at `end` with `velocity` after `length` seconds."""
-        miss = end - self.at(length)
+        error = end - self.at(length)
         slope = (velocity - (self.at(length) - self.at(length - 1 / LIBRARY_FPS)) * LIBRARY_FPS) * length
         share = seconds[:, None] / length
-        return np.array([self.at(own) for own in seconds]) + share**2 * ((3 - 2 * share) * miss + (share - 1) * slope)
+        return np.array([self.at(own) for own in seconds]) + share**2 * ((3 - 2 * share) * error + (share - 1) * slope)
 
 
 def _nearest_node(resources: LibraryResources, pose: Floats, later: Floats) -> int:

@@ -21,7 +21,7 @@ FOOT_JOINTS = FEET.ravel()
 _RAISED = 2.0
 # Live, a point's speed is that of its average over this many seconds.
 _SPEED_TIME = 0.02
-# Offline, holds that are overstrained are weakened and the paths solved again, so many times in all.
+# Offline, a lock whose correction exceeds its slack is weakened and the path solved again, this many times in all.
 _ROUNDS = 5
 
 
@@ -34,17 +34,17 @@ class LockStrength:
     moving: float
     """It is not held at all above this one."""
     creep: float
-    """A held point creeps to its uncorrected place in about this many seconds, so that no error stays."""
+    """A held point creeps to its uncorrected position in about this many seconds, so that no error stays."""
     release: float
     """A free one returns there in this many."""
     slack: float
-    """The hold weakens as a point gets this far from its uncorrected place, in metres."""
+    """The hold weakens as a point gets this far from its uncorrected position, in metres."""
 
 
 MEASURED = LockStrength(still=0.15, moving=0.3, creep=0.2, release=0.05, slack=0.03)
 """For feet that were seen, which are nearly right and only tremble."""
 ANIMATED = LockStrength(still=0.3, moving=0.6, creep=2.0, release=0.08, slack=0.15)
-"""For the library's feet, which are dragged along as the body is kept in its place."""
+"""For the library's feet, which are dragged along as the body follows the measured position."""
 LIVE_REPLAY = replace(ANIMATED, creep=0.8, release=0.06)
 """With no look-ahead a foot is held where it lands, which for a replayed performer is where it is most wrong."""
 
@@ -81,7 +81,7 @@ def planted_paths(times: Floats, points: Floats, body: Body, known_speeds: Float
 
 
 class FootLock:
-    """The same with no look-ahead: it takes back the motion of planted points, and lets the correction fade."""
+    """`planted_paths` with no look-ahead: it cancels the motion of planted points, and lets the correction fade."""
 
     def __init__(self, points: Floats) -> None:
         self._points, self._velocities, self._corrections = points, np.zeros((4, 3)), np.zeros((4, 3))

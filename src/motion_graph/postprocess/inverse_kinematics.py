@@ -13,14 +13,14 @@ from motion_graph.postprocess.foot_locking import FOOT_JOINTS
 
 # How far each joint may stray, in metres, when the feet are moved. The hips give a little, and the knees resist: that
 # is what keeps a nearly straight leg from snapping.
-_GIVE = {"ankle": 0.001, "toe": 0.004, "knee": 0.015, "hip": 0.006, "shoulder": 0.008}
+_JOINT_SIGMAS = {"ankle": 0.001, "toe": 0.004, "knee": 0.015, "hip": 0.006, "shoulder": 0.008}
 _NAMES = [f"{side}_{part}" for side in ("left", "right") for part in ("ankle", "toe")]
 _NAMES += [f"{side}_{part}" for side in ("left", "right") for part in ("knee", "hip", "shoulder")]
 _HELD = np.array([JOINT_INDEX[name] for name in _NAMES])
-_SIGMAS = np.array([_GIVE[name.partition("_")[2]] for name in _NAMES])
+_SIGMAS = np.array([_JOINT_SIGMAS[name.partition("_")[2]] for name in _NAMES])
 # The same for angles, in radians.
-_ANGLE_GIVE = 0.1
-# On another body the limbs' joints keep their places to within the first, in metres, and the others the second.
+_ANGLE_SIGMA = 0.1
+# On another body the limbs' joints keep their positions to within 5 mm, and the others to within 20 mm.
 _JOINTS = np.arange(len(JOINT_NAMES))
 _REFIT_SIGMAS = np.where(np.isin(_JOINTS, LIMB_JOINTS), 0.005, 0.02)
 
@@ -30,7 +30,7 @@ def with_feet_at(body: Body, pose: Floats, feet: Floats) -> Floats:
     posed = Posed(body, pose)
     targets = posed.joints[_HELD]
     targets[: len(FOOT_JOINTS)] = feet
-    terms: list[Term] = [PointTerm(_HELD, targets, _SIGMAS), AngleTerm(pose, _ANGLE_GIVE), JointLimits()]
+    terms: list[Term] = [PointTerm(_HELD, targets, _SIGMAS), AngleTerm(pose, _ANGLE_SIGMA), JointLimits()]
     return solve(posed, terms, iterations=3).posed.pose
 
 
@@ -39,4 +39,4 @@ def on_body(pose: Floats, old: Body, new: Body) -> Floats:
     if np.array_equal(old.shape, new.shape):
         return pose
     points = PointTerm(_JOINTS, joint_positions(old, pose), _REFIT_SIGMAS)
-    return solve(Posed(new, pose), [points, AngleTerm(pose, _ANGLE_GIVE), JointLimits()], iterations=3).posed.pose
+    return solve(Posed(new, pose), [points, AngleTerm(pose, _ANGLE_SIGMA), JointLimits()], iterations=3).posed.pose

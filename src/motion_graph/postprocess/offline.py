@@ -1,4 +1,4 @@
-"""Finishes a take once all of it is known."""
+"""Post-processes a take once all of it is known."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -100,7 +100,7 @@ class OfflinePostProcessor:
 
 
 def _stretches(raw_frames: list[RawFrame]) -> Iterator[list[RawFrame]]:
-    """The runs of drafts that begin and end with the performer seen, and hold no loss too long to bridge."""
+    """The runs of raw frames that begin and end with the performer seen, and hold no loss too long to bridge."""
     seen = [n for n, raw_frame in enumerate(raw_frames) if raw_frame.frame]
     if not seen:
         return

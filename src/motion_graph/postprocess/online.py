@@ -1,4 +1,4 @@
-"""Finishes each frame as it comes, with no look-ahead."""
+"""Post-processes each frame as it comes, with no look-ahead."""
 
 import math
 from dataclasses import replace
@@ -26,17 +26,17 @@ class _Legs:
     """Locks one character's feet."""
 
     def __init__(self) -> None:
-        self._holder: FootLock | None = None
+        self._lock: FootLock | None = None
 
     def locked(
         self, elapsed: float, pose: Floats, body: Body, strength: LockStrength | None, speeds: Floats | None
     ) -> Floats:
         """With no strength the feet are left free."""
         points = foot_points(body, pose)
-        if self._holder is None or strength is None:
-            self._holder = FootLock(points)
+        if self._lock is None or strength is None:
+            self._lock = FootLock(points)
             return pose
-        return with_feet_at(body, pose, self._holder.update(elapsed, points, body, strength, speeds))
+        return with_feet_at(body, pose, self._lock.update(elapsed, points, body, strength, speeds))
 
 
 class _Track:
@@ -45,10 +45,10 @@ class _Track:
     def __init__(self, resources: LibraryResources, first: SkeletonFrame) -> None:
         self._resources, self._origin = resources, first.stamp
         self.seen, self.stamp = first, first.stamp
-        self._shown = to_coordinates(first.pose)
-        self._filter = CausalFilter(self._shown)
+        self._output = to_coordinates(first.pose)
+        self._filter = CausalFilter(self._output)
         self._bridge: Bridge | None = None
-        self._miss, self._found = np.zeros_like(self._filter.value), 0.0
+        self._bridge_error, self._found_at = np.zeros_like(self._filter.value), 0.0
         self._legs, self._partner_legs, self._partner = _Legs(), _Legs(), Partner()
         self._partner_search: PartnerSearch | None = None
 
@@ -56,30 +56,36 @@ class _Track:
         time, elapsed = (raw_frame.stamp - self._origin) / NANOSECONDS, (raw_frame.stamp - self.stamp) / NANOSECONDS
         unseen, self.stamp = (raw_frame.stamp - self.seen.stamp) / NANOSECONDS, raw_frame.stamp
         if raw_frame.frame is None:
-            self._bridge = self._bridge or Bridge(self._resources, self._shown, self._filter.velocity, self.seen.body)
+            self._bridge = self._bridge or Bridge(self._resources, self._output, self._filter.velocity, self.seen.body)
             confidence = bridged_confidence(self.seen.confidence, unseen)
             frame = replace(self.seen, stamp=raw_frame.stamp, confidence=confidence, bridged=True, markers=None)
-            self._shown = self._bridge.at(unseen)
+            self._output = self._bridge.at(unseen)
         else:
             frame = self.seen = raw_frame.frame
-            self._shown = self._follow(time, elapsed, unseen, raw_frame, config.smoothing)
+            self._output = self._follow(time, elapsed, unseen, raw_frame, config.smoothing)
         strength = MEASURED if raw_frame.foot_speeds is None else LIVE_REPLAY
         pose = self._legs.locked(
-            elapsed, to_pose(self._shown), frame.body, strength if config.foot_locking else None, raw_frame.foot_speeds
+            elapsed, to_pose(self._output), frame.body, strength if config.foot_locking else None, raw_frame.foot_speeds
         )
         return replace(
             frame, pose=pose, partner=self._partner_pose(time, elapsed, pose, raw_frame, config.foot_locking)
         )
 
     def _follow(self, time: float, elapsed: float, unseen: float, raw_frame: RawFrame, smoothing: float) -> Floats:
-        measured = to_coordinates(self.seen.pose, self._shown)
+        measured = to_coordinates(self.seen.pose, self._output)
         if self._bridge is not None:
             expected, self._bridge = self._bridge.at(unseen), None
-            self._filter, self._miss, self._found = CausalFilter(measured), expected - measured, time - elapsed / 2
+            self._filter, self._bridge_error, self._found_at = (
+                CausalFilter(measured),
+                expected - measured,
+                time - elapsed / 2,
+            )
         elif elapsed:
             filtered = self._filter.update(elapsed, measured, smoothing)
             measured = filtered if raw_frame.foot_speeds is None else measured
-        return measured + self._miss * (1 + math.cos(math.pi * min((time - self._found) / _BLEND_OUT, 1.0))) / 2
+        return (
+            measured + self._bridge_error * (1 + math.cos(math.pi * min((time - self._found_at) / _BLEND_OUT, 1.0))) / 2
+        )
 
     def _partner_pose(
         self, time: float, elapsed: float, performer: Floats, raw_frame: RawFrame, locking: bool

@@ -33,11 +33,11 @@ class CausalFilter:
 
     def update(self, elapsed: float, measured: Floats, time_constant: float) -> Floats:
         predicted = self.value + self.velocity * elapsed
-        miss = measured - predicted
+        residual = measured - predicted
         alpha = -math.expm1(-elapsed / time_constant) if self._moving and time_constant else 1.0
-        jumped = np.abs(miss) > _JUMP
-        jumped[QUATERNION] = np.abs(miss[QUATERNION]).max() > _JUMP / 2
-        self.value = np.where(jumped, measured, predicted + alpha * miss)
-        self.velocity = np.where(jumped, 0.0, self.velocity + alpha**2 / (2 - alpha) / elapsed * miss)
+        jumped = np.abs(residual) > _JUMP
+        jumped[QUATERNION] = np.abs(residual[QUATERNION]).max() > _JUMP / 2
+        self.value = np.where(jumped, measured, predicted + alpha * residual)
+        self.velocity = np.where(jumped, 0.0, self.velocity + alpha**2 / (2 - alpha) / elapsed * residual)
         self._moving = True
         return self.value

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("folder", type=path, nargs="?", metavar="FOLDER", help="a video from each camera, named after it")
     add("--out", type=path, metavar="FILE", help="the TOML to write (default: FOLDER/calibration.toml, if it is new)")
     add("--cameras", type=_names, metavar="A,B,C", help="the videos to use (default: all)")
-    add("--intrinsics", type=path, metavar="PATH", help="known lenses: a calibration, or a folder of board videos")
+    add("--intrinsics", type=path, metavar="PATH", help="known intrinsics: a calibration, or a folder of board videos")
     add("--fisheye", type=_names, nargs="?", const=(), metavar="A,B", help="fit fisheye lenses to all or these cameras")
     add = parser.add_argument_group("with a board", "A ChArUco board's layout is detected.").add_argument
     add("--square", type=number_within(_SQUARE_RANGE, "millimetres"), metavar="MM", help="the side of one square")

@@ -66,9 +66,11 @@ def _from_person(request: CalibrationRequest, footage: Sequence[Footage], height
     set_clock(footage, request.folder)
     tracks = person_tracks(request, footage)
     keypoints = at_common_moments(_synchronized(footage, tracks))[1]
-    lenses = [lens or Camera.guess(own.video.stem, own.info.size) for lens, own in zip(known, footage, strict=True)]
-    rig = Rig(tuple(replace(lens, guessed=False) for lens in lenses))
-    bundle = calibrate_from_person(rig, keypoints, [lens is not None for lens in known], height)
+    cameras = [
+        camera or Camera.guess(own.video.stem, own.info.size) for camera, own in zip(known, footage, strict=True)
+    ]
+    rig = Rig(tuple(replace(camera, guessed=False) for camera in cameras))
+    bundle = calibrate_from_person(rig, keypoints, [camera is not None for camera in known], height)
     quality.check(bundle, quality.PERSON_LIMITS)
     print("Floor: from the feet")
     return floor.floor_from_feet(bundle, height)
@@ -84,13 +86,13 @@ def _from_board(request: CalibrationRequest, footage: Sequence[Footage]) -> Bund
         if np.isnan(track.values).all():
             hint = "" if board.dictionary else "that --chessboard counts inner corners, and "
             raise KinegraphError(f"{own.video} never shows the {board}. Check {hint}that it is near and sharp enough.")
-    lenses = [
-        lens or _lens(request, board, own, track).rig[0]
-        for lens, own, track in zip(known, footage, tracks, strict=True)
+    cameras = [
+        camera or _fit_intrinsics(request, board, own, track).rig[0]
+        for camera, own, track in zip(known, footage, tracks, strict=True)
     ]
     times, views = at_common_moments(_synchronized(footage, tracks, board.turns))
-    rig = Rig(tuple(replace(lens, guessed=False) for lens in lenses))
-    bundle = calibrate_from_board(board, rig, views, [lens is not None for lens in known])
+    rig = Rig(tuple(replace(camera, guessed=False) for camera in cameras))
+    bundle = calibrate_from_board(board, rig, views, [camera is not None for camera in known])
     quality.check(bundle, quality.BOARD_LIMITS)
     if grounded := floor.floor_from_board(bundle, times, follow_board(board, bundle.rig, views)):
         print("Floor: where the board lay")
@@ -126,7 +128,7 @@ def _board(request: CalibrationRequest, footage: Sequence[Footage]) -> Board:
     )
 
 
-def _lens(request: CalibrationRequest, board: Board, footage: Footage, track: Track) -> Bundle:
+def _fit_intrinsics(request: CalibrationRequest, board: Board, footage: Footage, track: Track) -> Bundle:
     name = footage.video.stem
     fisheye = request.fisheye is not None and name in (request.fisheye or (name,))
     return find_intrinsics(board, name, track.size, track.values, fisheye=fisheye)
@@ -141,26 +143,29 @@ def _known_intrinsics(
     if source.is_dir() and (videos := {video.stem: video for video in videos_in(source)}):
         if board is None:
             raise KinegraphError(f"{source} holds videos. Calibrate them with their board first, and pass that file.")
-        lenses = [_filmed_intrinsics(request, board, videos.get(own.video.stem)) for own in footage]
+        cameras = [_filmed_intrinsics(request, board, videos.get(own.video.stem)) for own in footage]
     else:
-        lenses = intrinsics_for(source, [own.video for own in footage])
-    missing = [own.video.stem for own, lens in zip(footage, lenses, strict=True) if lens is None]
+        cameras = intrinsics_for(source, [own.video for own in footage])
+    missing = [own.video.stem for own, camera in zip(footage, cameras, strict=True) if camera is None]
     if len(missing) == len(footage):
         raise KinegraphError(
-            f"{source} has no lens for {', '.join(missing)}. Name its cameras as the videos are named."
+            f"{source} has no intrinsics for {', '.join(missing)}. Name its cameras as the videos are named."
         )
     if missing:
-        _log.warning("%s has no lens for %s, so that is found from the videos.", source, ", ".join(missing))
-    return [lens and fitted_to_video(lens, own.video, own.info.size) for own, lens in zip(footage, lenses, strict=True)]
+        _log.warning("%s has no intrinsics for %s, so they are found from the videos.", source, ", ".join(missing))
+    return [
+        camera and fitted_to_video(camera, own.video, own.info.size)
+        for own, camera in zip(footage, cameras, strict=True)
+    ]
 
 
 def _filmed_intrinsics(request: CalibrationRequest, board: Board, video: Path | None) -> Camera | None:
     if video is None:
         return None
     footage = Footage(video)
-    bundle = _lens(request, board, footage, board_track(board, footage))
+    bundle = _fit_intrinsics(request, board, footage, board_track(board, footage))
     (own,) = quality.measure(bundle)
-    print(f"Lens from {video}: error {own.pixels:.2f} px, coverage {own.coverage:.0%}", flush=True)
+    print(f"Intrinsics from {video}: error {own.pixels:.2f} px, coverage {own.coverage:.0%}", flush=True)
     for line in quality.weaknesses(bundle, quality.BOARD_LIMITS):
         _log.warning("%s", line)
     return bundle.rig[0]

@@ -34,10 +34,10 @@ def add_result(result: Path, library: Path, *, name: str | None = None, partner:
     name = (folder.resolve().name.lstrip(".") if name is None else name).removesuffix(".bvh")
     if not re.fullmatch(r"[^./\\\0][^/\\\0]*", name):
         raise KinegraphError(f"{name!r} cannot name a clip. Give a --name with no slash and no dot at its start.")
-    places = [place.resolve() for place in sources.values()]
-    if any(folder.resolve().is_relative_to(place) for place in places):
+    origins = [origin.resolve() for origin in sources.values()]
+    if any(folder.resolve().is_relative_to(origin) for origin in origins):
         raise KinegraphError(f"{result} lies in the library, which would then read its gaps too. Move it out.")
-    if partner and (places[0].is_relative_to(places[1]) or places[1].is_relative_to(places[0])):
+    if partner and (origins[0].is_relative_to(origins[1]) or origins[1].is_relative_to(origins[0])):
         raise KinegraphError(f"{library} and {partner} overlap. Give the partner a folder of its own.")
 
     motion = import_motion(folder / "motion.bvh").source

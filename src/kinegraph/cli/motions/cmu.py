@@ -22,7 +22,7 @@ class Collection:
     """Whether the two subjects are partners, who then get a folder each."""
 
     def files(self) -> dict[str, str]:
-        """Each clip's place below the base address, by its place in the collection's folder."""
+        """Each clip's path below the base address, by its path in the collection's folder."""
         files = {}
         for subject, spans in self.trials.items():
             for first, _, last in (span.partition("-") for span in spans.split()):

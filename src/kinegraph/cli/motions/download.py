@@ -57,8 +57,8 @@ def _download_collection(name: str, folder: Path, base_address: str) -> None:
             _download_clip(f"{base_address}/{files[own]}", folder / own, collection.fps)
             if progress.disable:
                 print(f"{name} {count}/{len(files)}: {own}", flush=True)
-    places = [folder / str(subject) for subject in collection.trials] if collection.paired else [folder]
-    flags = (f"{flag} {shlex.quote(str(own))}" for flag, own in zip(("--motions", "--partner"), places, strict=False))
+    folders = [folder / str(subject) for subject in collection.trials] if collection.paired else [folder]
+    flags = (f"{flag} {shlex.quote(str(own))}" for flag, own in zip(("--motions", "--partner"), folders, strict=False))
     print(f"{name}: {len(files)} clips at {collection.fps:g} fps, {len(lacking)} new. Use them with {' '.join(flags)}")
 
 

@@ -52,7 +52,7 @@ def show_motions(paths: Sequence[Path], mapping: Path | None, image: Path | None
         write_file(image, cv2.imencode(image.suffix.lower(), np.vstack(rows))[1].tobytes(), "Choose another --draw.")
         _print(f"Wrote {image}" + f", with the first {MAX_DRAWN} clips" * (rates.total() > MAX_DRAWN))
     if unusable := len(files) - rates.total():
-        raise KinegraphError(f"{unusable} of the files cannot be used. Mend or remove those that are named above.")
+        raise KinegraphError(f"{unusable} of the files cannot be used. Repair or remove those that are named above.")
 
 
 def _print(*lines: str) -> None:
