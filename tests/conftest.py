@@ -20,6 +20,7 @@ from kinegraph_core.motion.library import LIBRARY_FPS
 from kinegraph_core.motion.starter import starter_clips
 from kinegraph_core.motion.starter.dance import dance
 from kinegraph_core.motion.starter.style import Style
+from silhouette_node.detectors.model_file import present_model
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -54,6 +55,14 @@ def shared():
     if not (SHARED / "takes").is_dir():
         pytest.skip("needs the reference data in ../shared")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def model_file(cache):
+    """The detector's model."""
+    if not (path := present_model()):
+        pytest.skip("needs the model that `make test` puts into the environment")
+    return path
 
 
 @dataclass(frozen=True)

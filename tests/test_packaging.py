@@ -48,7 +48,7 @@ def test_a_wheel_holds_every_module_and_data_file(copy):
         names = set(wheel.namelist())
         assert expected - names == set()
         (entry_points,) = (wheel.read(name).decode() for name in names if name.endswith("/entry_points.txt"))
-    assert "kinegraph = kinegraph.cli.app:main" in entry_points
+    assert "kinegraph = kinegraph.cli:main" in entry_points
     assert any(name.endswith("/LICENSE") for name in names)
 
 

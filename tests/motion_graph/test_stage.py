@@ -9,10 +9,11 @@ from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.model import Body
 from kinegraph_core.body.poses import heading, placed, turned
 from kinegraph_core.body.skeleton import LIMB_JOINTS, POSE_INDEX, POSE_SIZE
-from kinegraph_core.frames import NANOSECONDS, PoseEstimate
+from kinegraph_core.frames import NANOSECONDS, People, PoseEstimate
 from kinegraph_core.settings import Settings
-from motion_graph.animator import create_animator
+from motion_graph.config import AnimationConfig
 from motion_graph.postprocess.foot_locking import FOOT_JOINTS, foot_points
+from motion_graph.stage import create_animation_stage
 
 SOLO = Settings(Path("take"))
 COUPLE = Settings(Path("take"), partner=(Path("partner"),))
@@ -29,13 +30,15 @@ def trembling(poses):
     return poses + np.random.default_rng(0).normal(0, np.r_[[0.002] * 3, [0.004] * (POSE_SIZE - 3)], poses.shape)
 
 
-def finish(library, poses, offline, settings=SOLO, lost=(), bodies=None):
-    animator, frames = create_animator(settings, library, offline=offline), []
+def processed(library, poses, offline, settings=SOLO, lost=(), bodies=None):
+    stage, results = create_animation_stage(AnimationConfig.from_settings(settings, live=not offline), library), []
     for n, pose in enumerate(poses):
         stamp = n * NANOSECONDS // 30
         estimate = PoseEstimate(stamp, pose, bodies[n] if bodies else DANCER, 0.8)
-        frames += animator.push(stamp, None if n in lost else estimate)
-    return frames + animator.flush()
+        results += stage.push(People.of(stamp, None if n in lost else estimate))
+    results += stage.flush()
+    assert [one.stamp for one in results] == [n * NANOSECONDS // 30 for n in range(len(poses))]
+    return [one.main for one in results if one.main]
 
 
 def poses_of(frames):
@@ -59,7 +62,7 @@ def errors(poses, truth):
 def test_planted_feet_stay_put_at_any_height_with_no_knee_pops(couple, dance, offline, platform):
     truth = dance + platform * np.eye(POSE_SIZE)[2]
     seen, planted = trembling(truth), speeds(foot_points(DANCER, truth)) < 0.02
-    poses = poses_of(finish(couple, seen, offline))
+    poses = poses_of(processed(couple, seen, offline))
     before, after = (speeds(foot_points(DANCER, own))[planted].mean() for own in (seen, poses))
     assert after < before / (10 if offline else 1.5)
     assert errors(poses, truth).mean() < 0.008
@@ -71,23 +74,25 @@ def test_planted_feet_stay_put_at_any_height_with_no_knee_pops(couple, dance, of
 def test_a_foot_may_pivot(couple, dance, offline, pivot):
     truth = turned(np.tile(dance[0], (60, 1)), np.linspace(0, 2 * np.pi, 60))
     truth[:, :2] -= foot_points(DANCER, truth)[:, pivot, :2]
-    feet = foot_points(DANCER, poses_of(finish(couple, truth, offline)))
+    feet = foot_points(DANCER, poses_of(processed(couple, truth, offline)))
     assert speeds(feet[:, pivot]).mean() < 0.02
     assert np.linalg.norm(feet - foot_points(DANCER, truth), axis=-1).max() < 0.02
 
 
 def test_live_frames_come_at_once_and_do_not_lag(couple, dance):
-    animator, poses = create_animator(SOLO, couple), []
+    stage, poses = create_animation_stage(AnimationConfig(live=True), couple), []
     for n, pose in enumerate(dance):
-        (frame,) = animator.push(n * NANOSECONDS // 30, PoseEstimate(n * NANOSECONDS // 30, pose, DANCER, 0.8))
-        assert (frame.stamp, frame.confidence) == (n * NANOSECONDS // 30, 0.8)
+        stamp = n * NANOSECONDS // 30
+        (skeletons,) = stage.push(People.of(stamp, PoseEstimate(stamp, pose, DANCER, 0.8)))
+        (frame,) = skeletons.entries
+        assert (frame.stamp, frame.confidence) == (stamp, 0.8)
         poses.append(frame.pose)
     assert errors(poses, dance).mean() < errors(poses[1:], dance[:-1]).mean() / 3
 
 
 def test_offline_frames_share_the_last_body_and_keep_their_joints(couple, dance):
     bodies = [Body.of_height(1.70)] * 40 + [DANCER] * 110
-    frames = finish(couple, dance, True, bodies=bodies)
+    frames = processed(couple, dance, True, bodies=bodies)
     assert all(frame.body is DANCER for frame in frames)
     seen = joint_positions(bodies[0], dance[20])
 
@@ -95,16 +100,16 @@ def test_offline_frames_share_the_last_body_and_keep_their_joints(couple, dance)
         return (joints(pose) - seen)[LIMB_JOINTS].ravel()
 
     # Bones of other lengths cannot meet every joint, so the yardstick is the best that any pose can do.
-    best, finished, unfitted = (
+    best, refitted, unfitted = (
         np.linalg.norm(misses(pose)) for pose in (least_squares(misses, dance[20]).x, frames[20].pose, dance[20])
     )
-    assert finished - best < (unfitted - best) / 3
+    assert refitted - best < (unfitted - best) / 3
 
 
 @both_ways
 def test_a_short_loss_is_bridged_without_a_jump(couple, dance, offline):
     lost = [*range(40, 49), *range(100, 109)]
-    frames = finish(couple, dance, offline, lost=lost)
+    frames = processed(couple, dance, offline, lost=lost)
     assert [n for n, frame in enumerate(frames) if frame.bridged] == lost
     assert all(0 < frames[n].confidence < 0.8 for n in lost)
     held = errors(dance[[39] * 9 + [99] * 9], dance[lost]).mean()
@@ -114,15 +119,15 @@ def test_a_short_loss_is_bridged_without_a_jump(couple, dance, offline):
 
 @both_ways
 def test_there_is_no_pose_before_the_first_sight_or_in_a_long_loss(couple, dance, offline):
-    frames = finish(couple, dance[:90], offline, lost=[*range(10), *range(30, 70)])
+    frames = processed(couple, dance[:90], offline, lost=[*range(10), *range(30, 70)])
     assert [round(30 * f.stamp / NANOSECONDS) for f in frames] == [*range(10, 30 if offline else 45), *range(70, 90)]
-    assert finish(couple, dance[:5], offline, lost=range(5)) == []
+    assert processed(couple, dance[:5], offline, lost=range(5)) == []
 
 
 @both_ways
 @pytest.mark.parametrize("count", [1, 2, 3, 4])
-def test_the_shortest_takes_are_finished(couple, dance, offline, count):
-    frames = finish(couple, dance[:count], offline, COUPLE, lost=[1] if count > 2 else [])
+def test_the_shortest_takes_are_processed(couple, dance, offline, count):
+    frames = processed(couple, dance[:count], offline, COUPLE, lost=[1] if count > 2 else [])
     assert errors(poses_of(frames), dance[:count]).max() < 0.03
 
 
@@ -130,7 +135,7 @@ def test_the_shortest_takes_are_finished(couple, dance, offline, count):
 def test_the_partner_moves_like_a_person_beside_a_shaky_performer(couple, dance, offline):
     seen = placed(dance, dance[:, :2], heading(dance) + np.random.default_rng(0).normal(0, 0.15, len(dance)))
     seen[:, 2] += 0.6
-    partner = joints([frame.partner for frame in finish(couple, seen, offline, COUPLE)])
+    partner = joints([frame.partner for frame in processed(couple, seen, offline, COUPLE)])
     assert speeds(partner[:, 0]).max() < 1.5
     assert np.median(speeds(partner[:, FOOT_JOINTS]).min(axis=1)) < 0.05
     assert speeds(partner[:, FOOT_JOINTS]).max() > 0.5
@@ -143,5 +148,15 @@ def test_the_partner_moves_like_a_person_beside_a_shaky_performer(couple, dance,
     ("choice", "shown"), [({}, False), ({"starter_partner": True}, True), ({"method": "features"}, True)]
 )
 def test_a_partner_that_was_not_given_appears_only_when_wanted(couple, dance, choice, shown):
-    frames = finish(couple, dance[:5], True, Settings(Path("take"), **choice))
+    frames = processed(couple, dance[:5], True, Settings(Path("take"), **choice))
     assert {frame.partner is not None for frame in frames} == {shown}
+
+
+@both_ways
+@pytest.mark.parametrize("platform", [0.0, 0.6])
+def test_contacts_tell_a_planted_foot_from_a_swinging_one_at_any_height(couple, dance, offline, platform):
+    frames = processed(couple, trembling(dance + platform * np.eye(POSE_SIZE)[2]), offline)
+    contacts = np.array([frame.contacts for frame in frames[1:]])
+    slowest = speeds(foot_points(DANCER, dance)).reshape(-1, 2, 2).min(axis=2)
+    assert contacts[slowest < 0.02].mean() > 0.95
+    assert contacts[slowest > 0.8].mean() < 0.05

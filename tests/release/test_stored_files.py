@@ -11,11 +11,11 @@ from scipy.spatial.transform import Rotation
 import kinegraph
 from kinegraph.cli import main
 from kinegraph_core.body.keypoints import KEYPOINT_INDEX
+from kinegraph_core.config import LibraryConfig
 from kinegraph_core.formats.calibration import read_calibration
 from kinegraph_core.formats.marks import read_marks, write_marks
 from kinegraph_core.formats.rig_file import read_rig_file
 from kinegraph_core.motion.library import load_library
-from kinegraph_core.settings import Settings
 from motion_graph.graph.transitions_file import read_transitions
 
 LIMB_JOINTS = [
@@ -40,9 +40,7 @@ def figures_of(result, truth, out, *options):
 
 
 def library_of(stored, mapping=None):
-    return load_library(
-        Settings(stored / "take", motions=(stored / "motions",), partner=(stored / "partner",), mapping=mapping)
-    )
+    return load_library(LibraryConfig(motions=(stored / "motions",), partner=(stored / "partner",), mapping=mapping))
 
 
 @pytest.mark.parametrize(

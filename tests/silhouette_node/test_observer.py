@@ -5,26 +5,34 @@ import pytest
 
 from kinegraph_core.frames import NANOSECONDS, FrameSet, PoseEstimate
 from marked_joints import marked
+from silhouette_node.background.model import Background
+from silhouette_node.background.rig_backgrounds import RigBackgrounds
 from silhouette_node.observer import Observer
-from staged_scene import BODY, Stage, standing
+from silhouette_node.segmentation.segmenter import Segmenter
+from staged_scene import BODY, Stage, coverage, overlap, standing
 
 STAGE = Stage(size=(320, 240))
 PERFORMER, BYSTANDER = (marked(STAGE.rig, BODY, pose) for pose in (standing(0.2), standing(-1.0, 0.8)))
 
 
+def observer_in(stage, source):
+    backgrounds = RigBackgrounds(stage.rig, [Background([room]) for room in stage.rooms])
+    return Observer(stage.rig, backgrounds, Segmenter(stage.rig, backgrounds.models), lambda: source)
+
+
 def observer_of(*people):
     detections = [list(views) for views in zip(*people, strict=True)]
-    return Observer(STAGE.rig, STAGE.segmenter(), SimpleNamespace(people=lambda request: detections))
+    return observer_in(STAGE, SimpleNamespace(people=lambda request: detections))
 
 
 def test_from_cold_it_takes_the_person_nearest_the_centre():
-    observation = observer_of(BYSTANDER, PERFORMER).segment(FrameSet(0, tuple(STAGE.images())))
+    observation = observer_of(BYSTANDER, PERFORMER).observe(FrameSet(0, tuple(STAGE.images())))
     assert np.array(observation.keypoints) == pytest.approx(np.array(PERFORMER))
 
 
 def test_it_stays_with_the_tracked_person():
     expected = PoseEstimate(0, standing(-1.0, 0.8), BODY, 1.0)
-    observation = observer_of(PERFORMER, BYSTANDER).segment(FrameSet(1, tuple(STAGE.images())), expected)
+    observation = observer_of(PERFORMER, BYSTANDER).observe(FrameSet(1, tuple(STAGE.images())), expected)
     assert np.array(observation.keypoints) == pytest.approx(np.array(BYSTANDER))
 
 
@@ -32,14 +40,35 @@ def test_silhouettes_are_withheld_while_they_keep_contradicting_the_keypoints():
     observer, kept = observer_of(PERFORMER), []
     right, wrong = (tuple(STAGE.images(pose)) for pose in (standing(0.2), standing(0.45, 0.25)))
     for frame, images in enumerate([right] * 2 + [wrong] * 4 + [right] * 16):
-        kept.append(all(observer.segment(FrameSet(frame * NANOSECONDS // 30, images)).silhouettes))
+        kept.append(all(observer.observe(FrameSet(frame * NANOSECONDS // 30, images)).silhouettes))
     assert kept == [True] * 4 + [False] * 16 + [True] * 2
 
 
 def test_a_single_camera_keeps_its_silhouette_whatever_the_keypoints_say():
     stage = Stage(1, size=(320, 240))
     source = SimpleNamespace(people=lambda request: [marked(stage.rig, BODY, standing(-1.0, 0.8))])
-    observer, images = Observer(stage.rig, stage.segmenter(), source), tuple(stage.images(standing(0.2)))
+    observer, images = observer_in(stage, source), tuple(stage.images(standing(0.2)))
     for frame in range(6):
-        observation = observer.segment(FrameSet(frame * NANOSECONDS // 30, images))
+        observation = observer.observe(FrameSet(frame * NANOSECONDS // 30, images))
         assert observation.silhouettes[0] and observation.keypoints[0] is not None
+
+
+def test_relighting_one_camera_does_not_change_who_is_followed():
+    """The second person enters later, and a segmenter that started afresh would take them."""
+    first, second = standing(-0.7, 0.05), standing(0.8, -0.05)
+    observer, alone, both = observer_in(STAGE, None), STAGE.images(first), STAGE.images(first, second)
+    y, x = np.mgrid[:240, :320] / 320
+    lamp = 0.6 + 0.5 * np.exp(-((x - 0.3) ** 2 + (y - 0.4) ** 2) / 0.08)
+    lit = [(both[0] * lamp[..., None]).clip(0, 255).astype(np.uint8), *both[1:]]
+
+    def overlaps(observation, pose):
+        seen = zip(observation.silhouettes, STAGE.rig, strict=True)
+        return [overlap(silhouette, coverage(camera, pose)) if silhouette else 0.0 for silhouette, camera in seen]
+
+    assert min(overlaps(observer_in(STAGE, None).observe(FrameSet(0, tuple(both))), second)) > 0.7
+    seen = [
+        observer.observe(FrameSet(frame * NANOSECONDS // 30, tuple(images)))
+        for frame, images in enumerate([alone] * 10 + [both] * 10 + [lit] * 60)
+    ]
+    assert overlaps(seen[21], first)[0] < 0.5
+    assert min(overlaps(seen[-1], first)) > 0.7

@@ -1,9 +1,9 @@
 import numpy as np
 
 from kinegraph.demo.filming import film_take, ring_of_cameras
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.formats.video import read_video
 from kinegraph_core.geometry.rendering import render_silhouette
-from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
 
 
@@ -12,7 +12,7 @@ def images(path):
 
 
 def test_the_take_opens_and_shows_the_performer_where_its_calibration_says(filmed_take):
-    take = open_take(Settings(filmed_take.folder))
+    take = open_take(SourceConfig(filmed_take.folder))
     assert (take.rig.names, take.fps, take.frames) == (filmed_take.rig.names, 30, len(filmed_take.poses))
     for camera, video, background in zip(take.rig, take.videos, take.backgrounds, strict=True):
         changed = np.abs(images(video)[50] - images(background).mean(axis=0)).max(axis=-1) > 60

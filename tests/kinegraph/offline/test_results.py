@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from kinegraph.offline.results import ResultWriter
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.bvh import read_bvh
 from kinegraph_core.formats.video import probe_video
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
-from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import Take, open_take
 
 STAMPS = [round(index * NANOSECONDS / 30) for index in range(90)]
@@ -14,7 +14,7 @@ STAMPS = [round(index * NANOSECONDS / 30) for index in range(90)]
 
 @pytest.fixture
 def take(filmed_take):
-    return open_take(Settings(filmed_take.folder))
+    return open_take(SourceConfig(filmed_take.folder))
 
 
 @pytest.fixture

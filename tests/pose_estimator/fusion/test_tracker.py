@@ -13,13 +13,15 @@ from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.model import CAPSULE_PARTS, SHAPE_NAMES
 from kinegraph_core.body.poses import turned
 from kinegraph_core.body.skeleton import LIMB_JOINTS, POSE_INDEX, POSE_NAMES
+from kinegraph_core.config import LibraryConfig
 from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
 from kinegraph_core.geometry.rendering import render_surface
 from kinegraph_core.motion.library import load_library
 from kinegraph_core.optimization.local_model import PoseExamples
 from kinegraph_core.optimization.posed import Posed
-from kinegraph_core.settings import Settings
+from kinegraph_core.registry import METHODS
 from pose_estimator import fusion
+from pose_estimator.config import EstimatorConfig
 from pose_estimator.fusion.fitter import PoseFitter
 from pose_estimator.terms.appearance import Appearance
 from pose_estimator.terms.evidence import NEAR, Evidence
@@ -55,9 +57,8 @@ def poses():
 
 
 @pytest.fixture(scope="module")
-def made(tmp_path_factory):
-    settings = Settings(tmp_path_factory.mktemp("unused"))
-    return fusion.create(settings, RIG, load_library(settings))
+def made():
+    return fusion.create(EstimatorConfig(METHODS["fusion"]), RIG, load_library(LibraryConfig()))
 
 
 @pytest.fixture
@@ -158,8 +159,8 @@ def test_finds_an_arm_that_jumped_and_revises_nothing_for_the_worse(tracker, pos
 
 
 @pytest.mark.parametrize(("true", "fitted"), [(1.1, -0.6), (-0.5, 1.2)])
-def test_a_foot_that_is_tipped_the_wrong_way_is_found(tmp_path, poses, true, fitted):
-    pose, fitter = poses[0].copy(), PoseFitter(PoseExamples(load_library(Settings(tmp_path))))
+def test_a_foot_that_is_tipped_the_wrong_way_is_found(poses, true, fitted):
+    pose, fitter = poses[0].copy(), PoseFitter(PoseExamples(load_library(LibraryConfig())))
     pose[[POSE_INDEX[f"left_{angle}_ry"] for angle in ("hip", "knee", "ankle")]] = 0.3, 0.9, true
     start = np.where(np.arange(len(pose)) == POSE_INDEX["left_ankle_ry"], fitted, pose)
     evidence = Evidence.untraced(RIG, observed(0, pose), pose[:3]).coloured(Appearance())

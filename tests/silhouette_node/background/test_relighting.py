@@ -26,10 +26,11 @@ def test_a_lamp_is_followed_while_the_performer_stays(scene):
     lit, relighter = lit.astype(np.uint8), Relighter(background)
     assert measure_exposure(lit, background).blind
     assert relighter.relight(SECOND, lit, background) is None
-    mended = relighter.relight(2 * SECOND, lit, background)
-    before, after = changed(image, background), changed(lit, mended)
+    relit = relighter.relight(2 * SECOND, lit, background)
+    before, after = changed(image, background), changed(lit, relit)
     assert (before & after).sum() > 0.9 * (before | after).sum()
-    assert [relighter.relight(time * SECOND, image, mended) for time in (3, 4)] == [None, background]
+    assert relighter.relight(3 * SECOND, image, relit) is None
+    assert np.array_equal(relighter.relight(4 * SECOND, image, relit).pixels, background.pixels)
 
 
 @pytest.mark.parametrize("spoil", [np.copy, np.zeros_like, lambda image: np.full_like(image, 90), np.flipud])

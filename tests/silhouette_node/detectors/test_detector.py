@@ -1,17 +1,13 @@
-import sys
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-pytest.importorskip("ai_edge_litert", reason="needs the extra `detector`")
-
 from camera_sync.sync.synchronizer import frame_sets
 from kinegraph_core.body.keypoints import KEYPOINTS
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import Observation
-from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
 from silhouette_node.association.keypoint_matching import agreed_on
 from silhouette_node.detectors.detector import Detector
@@ -20,10 +16,8 @@ from silhouette_node.detectors.source import KeypointRequest
 
 
 @pytest.fixture(scope="module")
-def model():
-    if not (path := Path(sys.prefix, "pose_landmark_full.tflite")).exists():
-        pytest.skip("needs the model that `make test` puts into the environment")
-    return LandmarkModel(path)
+def model(model_file):
+    return LandmarkModel(model_file)
 
 
 def requests(take, count, expected=None, needy=()):
@@ -37,7 +31,7 @@ def first_joints(path):
 
 
 def test_it_finds_the_performer_from_cold_and_not_the_bystander(shared, model):
-    take = open_take(Settings(shared / "real/balancing"))
+    take = open_take(SourceConfig(shared / "real/balancing"))
     chosen = agreed_on(take.rig, Detector(take.rig, model).people(next(requests(take, 1))), np.zeros(2))
     joints = first_joints(shared / "real/balancing/reference.csv")
     for camera, person in zip(take.rig, chosen, strict=True):
@@ -45,7 +39,7 @@ def test_it_finds_the_performer_from_cold_and_not_the_bystander(shared, model):
 
 
 def test_one_camera_needs_no_silhouette_and_no_estimate(shared, model):
-    take = open_take(Settings(shared / "takes/walk", cameras=("cam0",)))
+    take = open_take(SourceConfig(shared / "takes/walk", cameras=("cam0",)))
     detector = Detector(take.rig, model)
     found = [detector.people(request)[0] for request in requests(take, 4)]
     assert all(found)
@@ -55,7 +49,7 @@ def test_one_camera_needs_no_silhouette_and_no_estimate(shared, model):
 
 @pytest.mark.parametrize(("needy", "looks"), [((), [1, 1, 1]), ((0,), [1, 1, 1]), ((0, 1, 2), [7, 7, 7])])
 def test_it_looks_rarely_while_silhouettes_are_good(shared, model, needy, looks):
-    take = open_take(Settings(shared / "takes/walk", cameras=("cam0", "cam2", "cam4")))
+    take = open_take(SourceConfig(shared / "takes/walk", cameras=("cam0", "cam2", "cam4")))
     expected = np.resize(first_joints(shared / "takes/walk/truth.csv"), (KEYPOINTS, 3))
     detector = Detector(take.rig, model)
     looked = [[seen is not None for seen in detector.people(one)] for one in requests(take, 7, expected, needy)]

@@ -103,10 +103,10 @@ def test_the_floor_is_where_the_feet_are():
         assert overlap(raised, expected.to_mask((640, 480)) / 255) > 0.97
 
 
-def test_between_surveys_the_silhouette_keeps_up_with_a_fast_body(stage, monkeypatch):
+def test_between_searches_the_silhouette_keeps_up_with_a_fast_body(stage, monkeypatch):
     searches, search_blobs, segmenter = [], CameraSegmenter.search_blobs, stage.segmenter()
     monkeypatch.setattr(
-        CameraSegmenter, "survey", lambda *given, **more: searches.append(1) or search_blobs(*given, **more)
+        CameraSegmenter, "search_blobs", lambda *given, **more: searches.append(1) or search_blobs(*given, **more)
     )
     poses = [standing(0.09 * frame - 0.5, 0.0) for frame in range(11)]
     for frame, pose in enumerate(poses):
@@ -117,7 +117,7 @@ def test_between_surveys_the_silhouette_keeps_up_with_a_fast_body(stage, monkeyp
     assert len(searches) == 6 * len(stage.rig)
 
 
-def test_a_camera_that_goes_black_between_surveys_gives_no_silhouette(stage):
+def test_a_camera_that_goes_black_between_searches_gives_no_silhouette(stage):
     segmenter, images = stage.segmenter(), stage.images(standing())
     for frame in range(8):
         shown = (images[0] * (frame < 4), *images[1:])

@@ -7,7 +7,8 @@ from camera_sync.sync.synchronizer import frame_sets
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
-from silhouette_node.segmentation.segmenter import create_segmenter
+from silhouette_node.config import SilhouetteConfig
+from silhouette_node.stage import create_silhouette_stage
 from staged_scene import BLACK, FLOOR, Stage, coverage, outline_errors, overlap, silhouettes, standing
 
 
@@ -141,14 +142,15 @@ def test_an_image_of_the_wrong_size_is_refused(stage):
     [("takes/exercise", ("cam0", "cam2", "cam4"), "truth.csv"), ("real/turning", ("1", "5", "13"), "reference.csv")],
 )
 def test_joints_lie_inside_the_silhouettes_of_the_reference_takes(shared, name, cameras, labels):
-    settings = Settings(shared / name, cameras=cameras)
-    take = open_take(settings)
+    settings = Settings(shared / name, cameras=cameras, keypoints=False)
+    take = open_take(settings.source_config)
     table = np.genfromtxt(shared / name / labels, delimiter=",", names=True, max_rows=20)
     joints = [f"{side}_{joint}" for side in ("left", "right") for joint in ("elbow", "wrist", "knee", "ankle")]
-    segmenter, inside = create_segmenter(settings, take), []
+    config = SilhouetteConfig.from_settings(settings, settings.method_for(len(take.rig)))
+    stage, inside = create_silhouette_stage(config, take), []
     for row, frames in zip(table, islice(frame_sets(take), 20), strict=True):
         points = np.array([[row[f"{joint}_{axis}"] for axis in "xyz"] for joint in joints])
-        for camera, silhouette in zip(take.rig, segmenter.segment(frames).silhouettes, strict=True):
+        for camera, silhouette in zip(take.rig, stage.push(frames)[0].main.silhouettes, strict=True):
             x, y = camera.project(points).round().astype(int).T
             inside.append(silhouette.to_mask(camera.size)[y, x] > 127)
             assert (silhouette.mask > 127).sum() < 0.12 * np.prod(camera.size)

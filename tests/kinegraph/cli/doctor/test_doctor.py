@@ -7,10 +7,10 @@ from scipy.spatial.transform import Rotation
 from kinegraph.cli import main
 from kinegraph.cli.doctor.images import check_images
 from kinegraph.cli.doctor.source import check_source
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.formats.calibration import write_calibration
 from kinegraph_core.formats.video import read_video
 from kinegraph_core.geometry.camera import Rig
-from kinegraph_core.settings import Settings
 
 
 def faults(findings):
@@ -28,7 +28,7 @@ def test_the_camera_that_was_knocked_is_named(filmed_take, tmp_path):
     first, second, third = filmed_take.rig
     knocked = second.moved(Rotation.from_euler("x", 1.5, degrees=True).as_matrix() @ second.rotation, second.position)
     write_calibration(tmp_path / "knocked.toml", Rig((first, knocked, third)))
-    sections = dict(check_source(Settings(filmed_take.folder, calibration=tmp_path / "knocked.toml")))
+    sections = dict(check_source(SourceConfig(filmed_take.folder, calibration=tmp_path / "knocked.toml")))
     (fault,) = faults(sections["Calibration"])
     assert fault.startswith(second.name)
 

@@ -4,11 +4,11 @@ import pytest
 from kinegraph.cli import main
 from kinegraph.cli.motions.adding import add_result
 from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.config import LibraryConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.bvh_export import write_bvh
 from kinegraph_core.motion.importing import load_clip
 from kinegraph_core.motion.library import load_library
-from kinegraph_core.settings import Settings
 
 
 @pytest.fixture
@@ -41,7 +41,7 @@ def test_nothing_is_overwritten_or_added_twice(tracked, tmp_path):
 def test_a_partner_is_added_in_step(tracked, tmp_path):
     own, other = tmp_path / "own", tmp_path / "other"
     assert main(["motions", "add", str(tracked[0]), str(own), "--partner", str(other)]) == 0
-    library = load_library(Settings(own, motions=(own,), partner=(other,)))
+    library = load_library(LibraryConfig(motions=(own,), partner=(other,)))
     assert library.names == ("take", "take_2") and library.partner.shape == library.poses.shape
 
 

@@ -8,11 +8,11 @@ import pytest
 from kinegraph.cli import main
 from kinegraph.cli.motions.cmu import COLLECTIONS
 from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.config import LibraryConfig
 from kinegraph_core.formats.bvh import read_bvh
 from kinegraph_core.formats.bvh_export import write_bvh
 from kinegraph_core.motion.importing import load_clip
 from kinegraph_core.motion.library import load_library
-from kinegraph_core.settings import Settings
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def test_salsa_arrives_as_partners_at_its_true_rate_with_credit(server, capsys):
     assert read_bvh(server.folder / "61/61_12.bvh").fps == 60
     assert "NSF EIA-0196217" in (server.folder / "CREDIT.txt").read_text()
     assert f"--motions {server.folder}/60 --partner {server.folder}/61" in capsys.readouterr().out
-    library = load_library(Settings(server.folder, motions=(server.folder / "60",), partner=(server.folder / "61",)))
+    library = load_library(LibraryConfig(motions=(server.folder / "60",), partner=(server.folder / "61",)))
     assert len(library.names) == 12 and library.partner.shape == library.poses.shape
     assert server.download() == 0 and len(server.asked) == 24
 
