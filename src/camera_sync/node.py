@@ -36,9 +36,9 @@ from kinegraph_ros.transport.frame_inbox import TICKET
 from kinegraph_ros.transport.image_ring import ImageRing
 from kinegraph_ros.transport.streams import Outbox
 
-# Seconds between looks at a simulated clock, which may run at any speed.
+# Seconds between polls of a simulated clock, which may run at any speed.
 _CLOCK_POLL = 0.005
-# Notes for a successor: when the graph started, by the system's clock, and the stamp of the source's time 0.
+# Kept for a restart of this node: when the graph started, by the system's clock, and the stamp of the source's time 0.
 _STARTED, _ORIGIN = "started", "origin"
 
 
@@ -48,7 +48,7 @@ class CameraSyncNode(StageNode):
     def __init__(self) -> None:
         super().__init__("camera_sync")
         self._take = open_source(self.settings.source_config)
-        self._listed = chosen_feeds(self.settings.source_config) if is_rig_file(self.settings.source) else None
+        self._rig_file = chosen_feeds(self.settings.source_config) if is_rig_file(self.settings.source) else None
         cameras = self._take.rig.names
         self._awaited = set(
             self.option("wait_for", SettingType(str, True), "The nodes that must be ready first.") or ()
@@ -72,7 +72,7 @@ class CameraSyncNode(StageNode):
         )
         placed = self.option("placed_cameras", SettingType(str, True), "Cameras whose optical frame TF has already.")
         unplaced = Rig(tuple(camera for camera in self._take.rig if camera.name not in (placed or ())))
-        world = self._listed.world_frame if self._listed else names.WORLD_FRAME
+        world = self._rig_file.world_frame if self._rig_file else names.WORLD_FRAME
         if (len(unplaced) or world not in (names.WORLD_FRAME, self.tf_frames.world)) and not moving:
             static.publish(encode_camera_transforms(self.now(), unplaced, self.tf_frames, world))
         self.listen(
@@ -82,17 +82,17 @@ class CameraSyncNode(StageNode):
         write_note(_STARTED, self._started)
         started.stamp.sec, started.stamp.nanosec = divmod(self._started, NANOSECONDS)
         self.create_publisher(Header, names.STARTED, qos.LATCHED).publish(started)
-        self.listen(Header, names.STARTED, qos.LATCHED_FROM_MANY, self._give_way)
+        self.listen(Header, names.STARTED, qos.LATCHED_FROM_MANY, self._refuse_second_graph)
 
     def run(self) -> None:
-        if self._listed:
-            RigSource(self, self._listed, self._take.rig).run(lambda: not self._awaited, self._relay)
+        if self._rig_file:
+            RigSource(self, self._rig_file, self._take.rig).run(lambda: not self._awaited, self._relay)
             self._outbox.end()
             return
         if self.clock.paused:
             self.get_logger().info("The source follows /clock, and waits while that stands still.")
         while (self._awaited or not self.now()) and not self.finished:
-            self.attend(math.inf)
+            self.spin_once(math.inf)
         if (topic := self.settings.source_config.marker_topic) is None:
             self._play()
         else:
@@ -114,7 +114,7 @@ class CameraSyncNode(StageNode):
             self.meter.state = "running"
             for frames in (frames for frames in source if frames.stamp >= since):
                 fields = {SOURCE_TIME: np.array([frames.stamp], np.float64)}
-                self.attend(0.0)
+                self.spin_once(0.0)
                 late = playback.should_skip(frames.stamp, self.now())
                 stamp = playback.stamp(frames.stamp)
                 if late and not self.finished:
@@ -123,7 +123,7 @@ class CameraSyncNode(StageNode):
                     continue
                 tickets = {TICKET: self._ring.write(stamp, frames.images)} if self._ring else {}
                 while not self.finished and (left := frames.stamp - playback.position(self.now())) > 0:
-                    self.attend(min(left / NANOSECONDS, _CLOCK_POLL if self.clock.simulated else math.inf))
+                    self.spin_once(min(left / NANOSECONDS, _CLOCK_POLL if self.clock.simulated else math.inf))
                 if self.finished:
                     break
                 playback.mark_sent(self.now())
@@ -131,7 +131,7 @@ class CameraSyncNode(StageNode):
                 if stamp == playback.stamp(frames.stamp):
                     self._publish(stamp, frames, {**fields, **tickets})
 
-    def _give_way(self, data: bytes) -> None:
+    def _refuse_second_graph(self, data: bytes) -> None:
         """Two graphs in one namespace would mix their frames, so the later one stops."""
         if stamp_of(data) < self._started:
             raise KinegraphError(

@@ -20,9 +20,9 @@ _ROS_ARGUMENTS = {
     "world_frame": "The TF frame of the calibration's world. By default it is `world`, prefixed.",
     "discovery": "Where to look for nodes: localhost, which is the default, or subnet.",
     "peer": "Other hosts to talk to without multicast, separated by commas.",
-    "params_file": "A ROS parameter file, for the tunable parameters.",
+    "params_file": "A ROS parameter file, for the dynamic parameters.",
 }
-_TUNED = [name for name in DYNAMIC_PARAMETERS if name not in SETTING_TYPES]
+_DYNAMIC_ONLY = [name for name in DYNAMIC_PARAMETERS if name not in SETTING_TYPES]
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def launch_arguments() -> list[LaunchArgument]:
         *(LaunchArgument(name, "", description) for name, description in _ROS_ARGUMENTS.items()),
         *(
             LaunchArgument(name, "", f"{DYNAMIC_PARAMETERS[name].description} Give {DYNAMIC_PARAMETERS[name].choices}.")
-            for name in _TUNED
+            for name in _DYNAMIC_ONLY
         ),
     ]
 
@@ -70,7 +70,7 @@ def parse_launch_arguments(
         kind = SETTING_TYPES.get(name)
         if not text or name in ("source", "namespace"):
             continue
-        if name in _TUNED:
+        if name in _DYNAMIC_ONLY:
             words.append(f"--param={name}:={text}")
         elif kind and kind.item is bool and text.lower() in _TRUE + _FALSE:
             words += [_flag(name)] * (text.lower() in _TRUE)

@@ -34,8 +34,8 @@ from kinegraph_ros.transport.streams import watch_for_missed_end
 
 # Three raw VGA cameras would write 83 MB a second. At this quality they write about a twentieth of that.
 _JPEG_QUALITY = 90
-# Small messages wait, so that a slow disk costs images and never poses.
-_PATIENT = QoSProfile(depth=2000)
+# Small messages get a deep queue, so that a slow disk costs images and never poses.
+_DEEP_QUEUE = QoSProfile(depth=2000)
 # A second at 30 fps, which with the period of flushing stays within the two seconds that a kill may cost.
 _IMAGES = QoSProfile(depth=30)
 # Seconds of silence, after the last skeleton, by which every other topic has been written too.
@@ -91,14 +91,18 @@ class Recorder(StageNode):
         self._record(tf_message_type(), names.TF)
         self._record(tf_message_type(), names.TF_STATIC, qos.LATCHED_FROM_MANY)
         self._record(DiagnosticArray, names.DIAGNOSTICS)
-        self._record(PointCloud2, names.FRAME_SET, notice=self._on_frame_set)
-        self._record(PointCloud2, names.SKELETON, notice=self._on_skeleton)
+        self._record(PointCloud2, names.FRAME_SET, on_message=self._on_frame_set)
+        self._record(PointCloud2, names.SKELETON, on_message=self._on_skeleton)
         watch_for_missed_end(self, names.SKELETON, self._on_end)
         self.add_periodic_task(self._flush)
         self.add_periodic_task(self._finish_when_quiet)
 
     def _record(
-        self, kind: type, topic: str, profile: QoSProfile = _PATIENT, notice: Callable[[bytes], None] | None = None
+        self,
+        kind: type,
+        topic: str,
+        profile: QoSProfile = _DEEP_QUEUE,
+        on_message: Callable[[bytes], None] | None = None,
     ) -> None:
         package = "tf2_msgs" if kind is tf_message_type() else kind.__module__.partition(".")[0]
         latched = profile.durability == qos.LATCHED.durability
@@ -106,8 +110,8 @@ class Recorder(StageNode):
         describe_type(channel.type_name)
 
         def receive(data: bytes) -> None:
-            if notice:
-                notice(data)
+            if on_message:
+                on_message(data)
             self._write(channel, data)
 
         self.listen(kind, topic, profile, receive, batch=profile.depth)
@@ -166,7 +170,7 @@ class Recorder(StageNode):
         self._ended = True
 
     def _finish_when_quiet(self) -> None:
-        # A stall of this process is no silence: it takes a whole further round of messages to be sure.
+        # A stall of this process looks like silence too, so the silence must last through one more spin.
         quiet = self._ended and time.monotonic() - self._heard_at > _QUIET
         if quiet and self._quiet_since == self._heard_at:
             self.finished = True

@@ -12,7 +12,7 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import Estimates, People
 from kinegraph_core.method_choice import choose_method
 from kinegraph_ros import names
-from kinegraph_ros.messages.colour_crops import Canvases
+from kinegraph_ros.messages.colour_crops import CropCanvases
 from kinegraph_ros.messages.conversion import RESETS, encode_estimate, observation_from
 from kinegraph_ros.messages.point_clouds import encode_points
 from kinegraph_ros.node.stage_node import StageNode, run_node
@@ -42,7 +42,7 @@ class PoseEstimatorNode(StageNode):
 
         self._method = method = choose_method(self.settings, rig)
         self._stage = create_estimator_stage(self._config(), rig)
-        self._canvases = Canvases(rig) if method.uses_images else None
+        self._canvases = CropCanvases(rig) if method.uses_images else None
         self._resets, self._was_reset = 0, self.create_publisher(Empty, names.WAS_RESET, qos.RESULTS)
         self.create_service(Trigger, names.RESET, self._serve_reset)
         self.on_clock_jump.append(self._reset)

@@ -41,7 +41,7 @@ class SilhouetteNode(StageNode):
             self.create_publisher(Image, t, qos.FRAMES) for t in names.camera_topics(rig.names, "silhouette")
         ]
         flag = SettingType(bool, False)
-        follow = self.option("follow_estimates", flag, "Whether estimates settle doubtful pixels.")
+        follow = self.option("follow_estimates", flag, "Whether estimates settle ambiguous pixels.")
         remote = self.option("uplink", flag, "Whether to send compact silhouettes to a main host.")
         config = replace(
             SilhouetteConfig.from_settings(self.settings, method, live=True),

@@ -31,9 +31,9 @@ def floor_lines(rig: Rig) -> Floats:
 
 
 def frustum_lines(camera: Camera) -> Floats:
-    """(8, 2, 3): from the lens to the image's corners, and around them."""
+    """(8, 2, 3): from the optical centre to the image's corners, and around them."""
     pixels = np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * camera.size - 0.5
-    # Without the lens's distortion, which cannot always be undone as far out as the corners.
+    # Without lens distortion, which cannot always be undone as far out as the corners.
     directions = np.column_stack([pixels, np.ones(4)]) @ np.linalg.inv(camera.matrix).T @ camera.rotation
     corners = camera.position + _FRUSTUM_DEPTH * directions
     return np.array([(camera.position, c) for c in corners] + list(zip(corners, np.roll(corners, 1, 0), strict=True)))

@@ -59,7 +59,7 @@ def stage(start_node, filmed_take, tmp_path):
         deadline = time.monotonic() + 60
         while not condition():
             assert time.monotonic() < deadline
-            node.attend(0.01)
+            node.spin_once(0.01)
 
     def followed(stamp, frame):
         """Sends a frame set, and returns whose keypoints the observation holds."""

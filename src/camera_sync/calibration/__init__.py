@@ -1,1 +1,1 @@
-"""Finds the lenses and the places of cameras, from a board or a person that they all filmed."""
+"""Finds the intrinsics and extrinsics of cameras, from a board or a person that they all filmed."""

@@ -22,7 +22,7 @@ class Board:
     dictionary: str | None = None
     """OpenCV's name for the markers; None for a plain chessboard."""
     marker_share: float = 0.75
-    """A marker's side over a square's."""
+    """The side of a marker as a fraction of the side of a square."""
     inverted: bool = False
     legacy: bool = False
     """Whether the top left square holds a marker, as OpenCV before 4.6 drew boards with an even number of rows."""
@@ -55,7 +55,7 @@ class Board:
 
     @cached_property
     def turns(self) -> list[Ints]:
-        """The orders of the corners that cannot be told apart: a chessboard looks the same upside down."""
+        """The corner orderings that the board's symmetry leaves ambiguous: a chessboard looks the same upside down."""
         order = np.arange(len(self.grid)).reshape(self.rows - 1, self.columns - 1)
         quarters = (0,) if self.dictionary else (0, 1, 2, 3) if self.rows == self.columns else (0, 2)
         return [np.rot90(order, count).ravel() for count in quarters]

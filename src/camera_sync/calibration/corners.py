@@ -1,4 +1,8 @@
-"""Finds a board's corners in an image, to a fraction of a pixel."""
+"""Finds a board's corners in an image, to a fraction of a pixel.
+
+OpenCV's `CharucoDetector` is about as accurate, 0.06 px against 0.04 px (benchmarks/own_code_ros.py). But it is missing
+from OpenCV 4.6, which ROS 2 Jazzy comes with, so calibration would not work there.
+"""
 
 import cv2
 import numpy as np
@@ -9,9 +13,9 @@ from kinegraph_core.arrays import Floats, Image
 
 # Fewer corners than this fix a board's pose too loosely.
 LEAST_CORNERS = 6
-# A marker that lies further than this from where the others put it, in its own sides, is a misreading.
-_ASTRAY = 0.35
-# A corner that moves further than this from where its markers put it, in squares, is covered or blurred.
+# The RANSAC threshold for the board's homography, in marker side lengths. A marker beyond it is a false detection.
+_RANSAC_THRESHOLD = 0.35
+# A corner that sub-pixel refinement moves further than this, in squares, is occluded or blurred.
 _LARGEST_MOVE = 0.08
 # Chessboards are searched for in images of at most this side: the search is slow where there is none.
 _SEARCH_SIDE = 1280
@@ -39,13 +43,13 @@ def fixes_a_pose(board: Board, pixels: Floats) -> bool:
 
 
 def fitting_markers(board: Board, markers: Markers) -> Markers:
-    """Those of the markers that lie as the board's do."""
+    """The markers that are inliers of a homography from the board's layout."""
     ids = [marker for marker in markers if marker < len(board.marker_centres)]
     if len(ids) < 2:
         return {}
-    pixels, places = np.array([markers[marker] for marker in ids]), board.marker_corners[ids].reshape(-1, 2)
-    limit = _ASTRAY * float(np.median(np.linalg.norm(pixels - np.roll(pixels, 1, axis=1), axis=-1)))
-    homography, inliers = cv2.findHomography(places, pixels.reshape(-1, 2), cv2.RANSAC, limit, maxIters=60)
+    pixels, on_board = np.array([markers[marker] for marker in ids]), board.marker_corners[ids].reshape(-1, 2)
+    limit = _RANSAC_THRESHOLD * float(np.median(np.linalg.norm(pixels - np.roll(pixels, 1, axis=1), axis=-1)))
+    homography, inliers = cv2.findHomography(on_board, pixels.reshape(-1, 2), cv2.RANSAC, limit, maxIters=60)
     if homography is None:
         return {}
     return {marker: markers[marker] for marker, fits in zip(ids, inliers.reshape(-1, 4), strict=True) if fits.all()}
@@ -61,7 +65,7 @@ def _between_markers(board: Board, grey: Image, markers: Markers) -> Floats:
         near = np.argsort(distances)[:3]
         if distances[near[0]] > 1:
             continue
-        # From the nearest markers only, because a lens bends the whole board.
+        # From the nearest markers only, because lens distortion bends the whole board.
         homography = cv2.findHomography(board.marker_corners[ids[near]].reshape(-1, 2), pixels[near].reshape(-1, 2))[0]
         if homography is None:
             continue
@@ -74,8 +78,8 @@ def _between_markers(board: Board, grey: Image, markers: Markers) -> Floats:
     return found
 
 
-def _refined(grey: Image, guess: Floats, reach: float) -> Floats:
-    half = int(np.clip(round(reach), 2, 12))
+def _refined(grey: Image, guess: Floats, radius: float) -> Floats:
+    half = int(np.clip(round(radius), 2, 12))
     if not ((guess > half) & (guess < np.array(grey.shape[::-1]) - half - 1)).all():
         return np.full(2, np.nan)
     start = guess.astype(np.float32).reshape(1, 1, 2)

@@ -1,4 +1,4 @@
-"""An image of a calibrated rig, from above and from the side, to hold against the real room."""
+"""An image of a calibrated rig, from above and from the side, to compare with the real room."""
 
 import cv2
 import numpy as np
@@ -9,8 +9,8 @@ from kinegraph_core.arrays import Floats, Image
 
 _SIDE, _MARGIN = 720, 110
 _INK, _GRID, _SUBJECT, _CAMERA = (40, 40, 40), (228, 228, 228), (215, 175, 120), (30, 90, 210)
-# A camera's pyramid is this share of the scene's size long.
-_PYRAMID = 0.08
+# The length of a camera's frustum, as a fraction of the scene's size.
+_FRUSTUM = 0.08
 
 
 def draw_rig(bundle: Bundle) -> Image:
@@ -46,7 +46,7 @@ def _view(bundle: Bundle, axis: int, title: str) -> Image:
     for camera, quality in zip(bundle.rig, measure(bundle), strict=True):
         rays = camera.rays(np.array([(0.0, 0), (1, 0), (1, 1), (0, 1)]) * camera.size)
         x, y = pixel(camera.position)
-        base = [pixel(corner) for corner in camera.position + _PYRAMID * span * np.nan_to_num(rays)]
+        base = [pixel(corner) for corner in camera.position + _FRUSTUM * span * np.nan_to_num(rays)]
         for corner, following in zip(base, [*base[1:], base[0]], strict=True):
             cv2.polylines(image, [np.array([(x, y), corner, following], np.int32)], False, _CAMERA, 1, cv2.LINE_AA)
         label = f"{quality.pixels:.2f} px" if axis == 1 else f"{camera.position[2]:.2f} m"

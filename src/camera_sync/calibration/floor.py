@@ -1,4 +1,4 @@
-"""Turns and shifts a calibrated world so that z is up and the floor is at zero."""
+"""Rotates and translates a calibrated world so that z is up and the floor is at zero."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _UNDER = 0.15
 CARRYING_HEIGHT = 1.2
 """Metres: about how high people hold a board."""
 _FEET = [index for index, name in enumerate(KEYPOINT_NAMES) if name.endswith(("ankle", "heel", "toe"))]
-# Metres by which the lowest point of the feet scatters; radians by which a mean trunk leans, and a camera's horizon.
+# Sigmas: of the lowest point of the feet in metres, and of the trunk's lean and a camera's roll in radians.
 _FOOT_NOISE, _LEAN, _ROLL = 0.015, np.radians(6), np.radians(2)
 # Successive frames repeat the same footprints, so all of them count as no more than this many.
 _FOOTPRINTS = 30
@@ -90,7 +90,7 @@ def floor_from_cameras(bundle: Bundle) -> Bundle:
 
 
 def floor_from_feet(bundle: Bundle, height: float) -> Bundle:
-    """The plane on which the lower foot stands. Where footprints leave its tilt open, trunk and horizons decide."""
+    """Fits a plane to the lower foot. The trunk and the cameras' horizons settle any tilt that this leaves open."""
     points = bundle.points
     up = _unit(np.nanmean(points[:, SHOULDERS].mean(axis=1) - points[:, HIPS].mean(axis=1), axis=0))
     origin = np.nanmedian(points.reshape(-1, 3), axis=0)
@@ -100,14 +100,14 @@ def floor_from_feet(bundle: Bundle, height: float) -> Bundle:
     feet = feet[np.isfinite(feet[..., 0]).any(axis=1)]
     plane = np.array([0, 0, np.median(np.nanmin(feet[..., 2], axis=1))])
     horizons = np.array([camera.rotation[0] for camera in bundle.rig]) @ axes.T
-    for spread in np.geomspace(8 * _FOOT_NOISE, _FOOT_NOISE, 20):
+    for sigma in np.geomspace(8 * _FOOT_NOISE, _FOOT_NOISE, 20):
         above = feet[..., 2] - feet[..., :2] @ plane[:2]
         lowest = feet[np.arange(len(feet)), np.nanargmin(above, axis=1)]
         rows = np.r_[np.c_[lowest[:, :2], np.ones(len(feet))], horizons * (1, 1, 0)]
         targets = np.r_[lowest[:, 2], horizons[:, 2]]
         steps, rolls = np.split(targets - rows @ plane, [len(feet)])
-        footing = min(1, _FOOTPRINTS / len(feet)) / (spread**2 + steps**2)
-        weighted = rows.T * np.r_[footing, (_ROLL * (1 + (rolls / _LEVEL) ** 4)) ** -2]
+        foot_weights = min(1, _FOOTPRINTS / len(feet)) / (sigma**2 + steps**2)
+        weighted = rows.T * np.r_[foot_weights, (_ROLL * (1 + (rolls / _LEVEL) ** 4)) ** -2]
         plane = np.linalg.solve(weighted @ rows + np.diag([_LEAN**-2, _LEAN**-2, 0]), weighted @ targets)
     up = _unit(np.r_[-plane[:2], 1] @ axes)
     return _on_floor(bundle, up, float((origin + plane[2] * axes[2]) @ up))

@@ -1,4 +1,4 @@
-"""Lenses and places of cameras from the corners of a board.
+"""Intrinsics and extrinsics of cameras from the corners of a board.
 
 A corner in a view is four numbers: its pixel, and its speed in pixels a second. They are NaN where unknown.
 """
@@ -11,18 +11,18 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from camera_sync.calibration.board import Board
-from camera_sync.calibration.bundle import KNOWN_INTRINSICS, Bundle, adjust, plain_camera
+from camera_sync.calibration.bundle import KNOWN_INTRINSICS, Bundle, adjust, pinhole_camera
 from camera_sync.calibration.carried_board import CarriedBoard, placed
 from camera_sync.calibration.corners import fixes_a_pose
 from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.geometry.camera import Camera, Rig
 
-# How far real lenses lie from a plain one, in the order of `bundle`. Where the board has not been, this keeps the
-# distortion from running wild.
+# Prior standard deviations of the intrinsics about an ideal pinhole, in the order of `bundle`. They keep the distortion
+# bounded in the parts of the image that the board has not covered.
 _INTRINSICS = np.array([1.0, 0.003, 0.02, 0.02, 0.3, 0.2, 0.002, 0.002, 0.1])
 _FISHEYE = np.array([1.0, 0.003, 0.02, 0.02, 0.1, 0.03, 0.01, 0.003, 0.0])
-# Focal lengths to start from, in longer sides of the image.
+# Initial focal lengths, as multiples of the image's longer side.
 _FOCALS = np.geomspace(0.25, 3.0, 16)
 LEAST_VIEWS, LEAST_SHARED = 5, 3
 # More moments than this cost time and add little.
@@ -31,14 +31,14 @@ _MOST_MOMENTS = 200
 _FIRST_NOISE, _LEAST_NOISE = 1.0, 0.05
 # Seconds: the error of a frame's time at first, as in webcams.
 _FIRST_JITTER = 0.005
-# A corner that misses by this many times the noise is wrong.
+# A corner that is off by this many times the noise is an outlier.
 _OUTLIER = 8.0
-# A view that misses by more than this share of the image's longer side counts as no better than a wrong one.
-_WRONG = 0.05
+# Reprojection errors are truncated at this fraction of the image's longer side.
+_MAX_ERROR = 0.05
 
 
 def _poses(board: Board, camera: Camera, pixels: Floats) -> Floats:
-    """(2, 6): the two poses in the camera's frame that make a flat board look nearly alike, the better one first."""
+    """(2, 6): both solutions of planar PnP, in the camera's frame, the better one first."""
     seen = np.isfinite(pixels[:, 0])
     flat = camera.normalize(pixels[seen, :2])
     _, turns, shifts, _ = cv2.solvePnPGeneric(board.points[seen], flat, np.eye(3), np.zeros(4), flags=cv2.SOLVEPNP_IPPE)
@@ -47,9 +47,9 @@ def _poses(board: Board, camera: Camera, pixels: Floats) -> Floats:
     return np.c_[np.reshape(turns, (2, 3)), np.reshape(shifts, (2, 3))]
 
 
-def _misses(board: Board, camera: Camera, points: Floats, pixels: Floats) -> Floats:
-    """(turns, moments): the mean error in each order of the corners, up to `_WRONG`."""
-    projected, limit = camera.project(points), _WRONG * max(camera.size)
+def _reprojection_errors(board: Board, camera: Camera, points: Floats, pixels: Floats) -> Floats:
+    """(turns, moments): the mean error in each order of the corners, up to `_MAX_ERROR`."""
+    projected, limit = camera.project(points), _MAX_ERROR * max(camera.size)
     views = [pixels[:, order, :2] for order in board.turns]
     errors = np.fmin(np.linalg.norm(projected - np.array(views), axis=-1), limit)
     return np.asarray(np.mean(errors, axis=-1, where=np.isfinite(views)[..., 0]))
@@ -59,7 +59,7 @@ def _usable(board: Board, pixels: Floats) -> Floats:
     return np.array([fixes_a_pose(board, view) for view in pixels], dtype=bool)
 
 
-def _spread(indices: Floats, count: int) -> Floats:
+def _evenly_spaced(indices: Floats, count: int) -> Floats:
     return indices[np.linspace(0, len(indices) - 1, min(count, len(indices))).round().astype(int)]
 
 
@@ -67,7 +67,7 @@ def _distinct(pixels: Floats, count: int) -> Floats:
     """Indices of up to `count` moments of (cameras, moments, corners, 4). A board that rests counts once."""
     steps = np.nan_to_num(np.abs(np.diff(pixels[..., :2], axis=1, prepend=np.nan)), nan=-1.0).max(axis=(0, 2, 3))
     travelled = np.cumsum(np.where(steps < 0, 1.0, np.minimum(steps / 10, 1.0) ** 2))
-    return _spread(np.unique(travelled.astype(int), return_index=True)[1], count)
+    return _evenly_spaced(np.unique(travelled.astype(int), return_index=True)[1], count)
 
 
 def find_intrinsics(board: Board, name: str, size: tuple[int, int], pixels: Floats, *, fisheye: bool = False) -> Bundle:
@@ -76,16 +76,16 @@ def find_intrinsics(board: Board, name: str, size: tuple[int, int], pixels: Floa
     pixels = pixels[_distinct(pixels[None], _MOST_MOMENTS)] if len(pixels) else pixels
     if len(pixels) < LEAST_VIEWS:
         raise KinegraphError(
-            f"{name} shows the {board} in {len(pixels)} different poses, and its lens needs {LEAST_VIEWS}. "
+            f"{name} shows the {board} in {len(pixels)} different poses, and its intrinsics need {LEAST_VIEWS}. "
             "Film the board nearer, slowly and at many tilts, or pass --intrinsics."
         )
-    few = _spread(pixels, 12)
+    few = _evenly_spaced(pixels, 12)
 
-    def misfit(camera: Camera) -> float:
+    def mean_error(camera: Camera) -> float:
         poses = np.array([_poses(board, camera, view)[0] for view in few])
-        return float(_misses(board, camera, placed(board.points, poses), few)[0].mean())
+        return float(_reprojection_errors(board, camera, placed(board.points, poses), few)[0].mean())
 
-    camera = min((plain_camera(name, size, share * max(size), fisheye=fisheye) for share in _FOCALS), key=misfit)
+    camera = min((pinhole_camera(name, size, share * max(size), fisheye=fisheye) for share in _FOCALS), key=mean_error)
     for rough in (True, False):
         poses = np.array([_poses(board, camera, view)[0] for view in pixels])
         bundle = _adjusted(board, Rig((camera,)), pixels[None], poses, [False], rough=rough)
@@ -96,44 +96,44 @@ def find_intrinsics(board: Board, name: str, size: tuple[int, int], pixels: Floa
 def _adjusted(
     board: Board, rig: Rig, views: Floats, poses: Floats, known: Sequence[bool], *, rough: bool = False
 ) -> Bundle:
-    """Unless `rough`, a second pass drops the wrong corners, and weighs the others by what the first one left."""
-    lenses = [
+    """Unless `rough`, a second pass drops outliers, and weights the other corners by the first pass's residuals."""
+    sigmas = [
         KNOWN_INTRINSICS if k else _FISHEYE if c.fisheye else _INTRINSICS for c, k in zip(rig, known, strict=True)
     ]
     noise, jitter = np.full(len(rig), _FIRST_NOISE), np.full(len(rig), _FIRST_JITTER)
     for last in (True,) if rough else (False, True):
         subject = CarriedBoard(board, rig, views, noise, jitter)
-        bundle, poses, traits = adjust(rig, views[..., :2], subject, poses, lenses)
-        rig, bundle = bundle.rig, replace(bundle, pixels=bundle.pixels - subject.lags(traits))
+        bundle, poses, constants = adjust(rig, views[..., :2], subject, poses, sigmas)
+        rig, bundle = bundle.rig, replace(bundle, pixels=bundle.pixels - subject.lags(constants))
         if not last:
-            views, noise, jitter = _weighed(bundle, views)
+            views, noise, jitter = _without_outliers(bundle, views)
     return bundle
 
 
-def _weighed(bundle: Bundle, views: Floats) -> tuple[Floats, Floats, Floats]:
-    """The views without their wrong corners; and each camera's noise, and its jitter from how whole views shift."""
+def _without_outliers(bundle: Bundle, views: Floats) -> tuple[Floats, Floats, Floats]:
+    """The views without their outliers; and each camera's noise, and its jitter from how whole views shift."""
     views, noise, jitter = views.copy(), [], []
     for camera, pixels, own in zip(bundle.rig, bundle.pixels, views, strict=True):
         errors = camera.project(bundle.points) - pixels
         seen = np.isfinite(errors).any(axis=(1, 2))
         shifts = np.nanmedian(errors[seen], axis=1)
-        misses = np.linalg.norm(errors[seen] - shifts[:, None], axis=-1)
+        distances = np.linalg.norm(errors[seen] - shifts[:, None], axis=-1)
         speeds = np.nan_to_num(np.linalg.norm(own[seen, :, 2:], axis=-1)).max(axis=1)
-        noise.append(max(np.nanmedian(misses), _LEAST_NOISE))
+        noise.append(max(np.nanmedian(distances), _LEAST_NOISE))
         jitter.append(min(np.linalg.norm(shifts, axis=1).sum() / max(speeds.sum(), 1.0), 2 * _FIRST_JITTER))
-        own[seen] = np.where(misses[..., None] > _OUTLIER * noise[-1], np.nan, own[seen])
+        own[seen] = np.where(distances[..., None] > _OUTLIER * noise[-1], np.nan, own[seen])
     return views, np.array(noise), np.array(jitter)
 
 
-def _joined(board: Board, camera: Camera, poses: Floats, pixels: Floats) -> Camera:
-    """The camera at the place, of those that single moments suggest, that explains all the board's poses best."""
+def _registered(board: Board, camera: Camera, poses: Floats, pixels: Floats) -> Camera:
+    """The camera with the extrinsics, of those that single views suggest, that fit all the board's poses best."""
     points, options = placed(board.points, poses), []
-    for moment in _spread(np.arange(len(poses)), 25):
+    for moment in _evenly_spaced(np.arange(len(poses)), 25):
         for order in board.turns:
             for own in _poses(board, camera, pixels[moment, order]):
                 turn = (Rotation.from_rotvec(own[:3]) * Rotation.from_rotvec(poses[moment, :3]).inv()).as_matrix()
                 options.append(camera.moved(turn, poses[moment, 3:] - own[3:] @ turn))
-    return min(options, key=lambda option: _misses(board, option, points, pixels).min(axis=0).mean())
+    return min(options, key=lambda option: _reprojection_errors(board, option, points, pixels).min(axis=0).mean())
 
 
 def _in_world(board: Board, cameras: Sequence[Camera], pixels: Floats) -> Floats:
@@ -145,8 +145,10 @@ def _in_world(board: Board, cameras: Sequence[Camera], pixels: Floats) -> Floats
         turns = Rotation.from_matrix(camera.rotation.T) * Rotation.from_rotvec(own[:, :3])
         options += list(np.c_[turns.as_rotvec(), own[:, 3:] @ camera.rotation + camera.position])
     points = placed(board.points, np.array(options))
-    misses = [_misses(board, c, points, np.repeat(view[None], len(points), 0)).min(axis=0) for c, view in views]
-    return options[np.sum(misses, axis=0).argmin()]
+    distances = [
+        _reprojection_errors(board, c, points, np.repeat(view[None], len(points), 0)).min(axis=0) for c, view in views
+    ]
+    return options[np.sum(distances, axis=0).argmin()]
 
 
 def follow_board(board: Board, rig: Rig, pixels: Floats) -> Floats:
@@ -166,13 +168,13 @@ def _matched(board: Board, rig: Rig, pixels: Floats, points: Floats) -> Floats:
     pixels = pixels.copy()
     for camera, own in zip(rig, pixels, strict=True):
         seen = np.flatnonzero(np.isfinite(own).any(axis=(1, 2)))
-        orders = np.array(board.turns)[_misses(board, camera, points[seen], own[seen]).argmin(axis=0)]
+        orders = np.array(board.turns)[_reprojection_errors(board, camera, points[seen], own[seen]).argmin(axis=0)]
         own[seen] = own[seen[:, None], orders]
     return pixels
 
 
-def calibrate_from_board(board: Board, lenses: Rig, pixels: Floats, known: Sequence[bool]) -> Bundle:
-    """Place the cameras in the frame of one of them, and refine the lenses that are not `known`.
+def calibrate_from_board(board: Board, intrinsics: Rig, pixels: Floats, known: Sequence[bool]) -> Bundle:
+    """Find the extrinsics in the frame of one camera, and refine the intrinsics that are not `known`.
 
     Args:
         pixels: (cameras, moments, corners, 4); NaN where unseen.
@@ -180,27 +182,31 @@ def calibrate_from_board(board: Board, lenses: Rig, pixels: Floats, known: Seque
     pixels = _prepared(board, pixels)
     seen = np.asarray(np.isfinite(pixels).any(axis=(2, 3)))
     chosen = []
-    # Each camera brings its own share of moments, so that one that rarely sees the board keeps all that it has.
+    # Each camera brings its own quota of moments, so that one that rarely sees the board keeps all that it has.
     for own in seen:
         for moments in (np.flatnonzero(own & (seen.sum(axis=0) > 1)), np.flatnonzero(own & (seen.sum(axis=0) == 1))):
             if len(moments):
                 distinct = moments[_distinct(pixels[:, moments], _MOST_MOMENTS // len(seen))]
-                chosen += [*distinct, *_spread(moments, LEAST_SHARED)]
+                chosen += [*distinct, *_evenly_spaced(moments, LEAST_SHARED)]
     moments = np.unique(np.array(chosen, dtype=int))
     pixels, seen = pixels[:, moments], seen[:, moments]
     first = int((seen & (seen.sum(axis=0) > 1)).sum(axis=1).argmax())
-    joined = {first: replace(lenses[first], rotation=np.eye(3), translation=np.zeros(3))}
-    while rest := [view for view in range(len(lenses)) if view not in joined]:
-        shared = seen & seen[list(joined)].any(axis=0)
+    registered = {first: replace(intrinsics[first], rotation=np.eye(3), translation=np.zeros(3))}
+    while rest := [view for view in range(len(intrinsics)) if view not in registered]:
+        shared = seen & seen[list(registered)].any(axis=0)
         view = max(rest, key=lambda own: shared[own].sum())
         if shared[view].sum() < LEAST_SHARED:
             raise KinegraphError(
-                f"{', '.join(lenses[own].name for own in rest)} and {', '.join(c.name for c in joined.values())} "
+                f"{', '.join(intrinsics[own].name for own in rest)} and "
+                f"{', '.join(c.name for c in registered.values())} "
                 f"hardly ever see the {board} at the same time. Hold it where both see it, or lay it on the floor."
             )
-        poses = [_in_world(board, list(joined.values()), pixels[list(joined), m]) for m in np.flatnonzero(shared[view])]
-        joined[view] = _joined(board, lenses[view], np.array(poses), pixels[view, shared[view]])
-    rig = Rig(tuple(joined[view] for view in range(len(lenses))))
+        poses = [
+            _in_world(board, list(registered.values()), pixels[list(registered), m])
+            for m in np.flatnonzero(shared[view])
+        ]
+        registered[view] = _registered(board, intrinsics[view], np.array(poses), pixels[view, shared[view]])
+    rig = Rig(tuple(registered[view] for view in range(len(intrinsics))))
     for rough, fixed in ((True, [True] * len(rig)), (False, known)):
         blocks = np.array([_in_world(board, rig.cameras, pixels[:, moment]) for moment in range(len(moments))])
         bundle = _adjusted(

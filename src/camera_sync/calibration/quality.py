@@ -1,4 +1,4 @@
-"""How good a calibration is for each camera, and what to film otherwise where it is weak."""
+"""How good a calibration is for each camera, and what to film differently where it is weak."""
 
 from typing import NamedTuple
 
@@ -21,8 +21,8 @@ BOARD_LIMITS, PERSON_LIMITS = Limits(0.004, 0.02), Limits(0.025, 0.05)
 _FEW_MOMENTS = 15
 # Beyond the part of the image that the board visited, the distortion is a guess.
 _LEAST_COVERAGE = 0.4
-# The doubt of a focal length, as a share of it, that moves a camera by a hand's width or more.
-_FOCAL_DOUBT = 0.03
+# The relative standard deviation of a focal length that moves a camera by a hand's width or more.
+_MAX_FOCAL_SIGMA = 0.03
 # Rays that meet more sharply than this fix distances poorly.
 _NARROW = np.radians(15)
 
@@ -34,7 +34,7 @@ class Quality(NamedTuple):
     metres: float
     """The median reprojection error of those, in the image and at the subject."""
     coverage: float
-    """The share of the image within the outline of all that it saw."""
+    """The fraction of the image within the convex hull of all points that it saw."""
 
 
 def measure(bundle: Bundle) -> list[Quality]:
@@ -72,13 +72,13 @@ def weaknesses(bundle: Bundle, limits: Limits) -> list[str]:
         f"few moments shared with other cameras. Keep the {subject} in view of two or more for longer.": [
             own.moments < _FEW_MOMENTS for own in qualities
         ],
-        "the board covered little of the image, so the lens is uncertain, and with it the direction by a degree or "
-        "more. Bring the board close and into every corner, here or in videos for --intrinsics.": [
-            subject == "board" and doubt > 0 and own.coverage < _LEAST_COVERAGE
-            for own, doubt in zip(qualities, bundle.focal_doubt, strict=True)
+        "the board covered little of the image, so the intrinsics are uncertain, and with them the direction by a "
+        "degree or more. Bring the board close and into every corner, here or in videos for --intrinsics.": [
+            subject == "board" and sigma > 0 and own.coverage < _LEAST_COVERAGE
+            for own, sigma in zip(qualities, bundle.focal_sigma, strict=True)
         ],
         f"uncertain focal length. Show the {subject} both near and far, at many angles, or pass --intrinsics.": list(
-            bundle.focal_doubt > _FOCAL_DOUBT
+            bundle.focal_sigma > _MAX_FOCAL_SIGMA
         ),
     }
     names = np.array(bundle.rig.names)

@@ -44,10 +44,10 @@ def _layout(kind: Board, views: list[Markers]) -> Board | None:
     last = max(max(markers) for markers in fitting)
     board = replace(board, rows=max(int(board.marker_centres[last, 1]) + 1, SIDE_RANGE[0]))
     shares = (replace(board, marker_share=round(float(share), 2)) for share in _MARKER_SHARES)
-    return min(shares, key=lambda option: sum(_misfit(option, markers) for markers in fitting[:_VIEWS]))
+    return min(shares, key=lambda option: sum(_homography_residual(option, markers) for markers in fitting[:_VIEWS]))
 
 
-def _misfit(board: Board, markers: Markers) -> float:
-    places, pixels = board.marker_corners[list(markers)].reshape(-1, 2), np.concatenate(list(markers.values()))
-    homography = cv2.findHomography(places, pixels)[0]
-    return float(np.abs(cv2.perspectiveTransform(places[None], homography)[0] - pixels).mean())
+def _homography_residual(board: Board, markers: Markers) -> float:
+    on_board, pixels = board.marker_corners[list(markers)].reshape(-1, 2), np.concatenate(list(markers.values()))
+    homography = cv2.findHomography(on_board, pixels)[0]
+    return float(np.abs(cv2.perspectiveTransform(on_board[None], homography)[0] - pixels).mean())

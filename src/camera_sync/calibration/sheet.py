@@ -88,8 +88,8 @@ def _pdf(drawing: _Drawing) -> str:
 
 def write_sheet(path: Path, paper: str) -> Board:
     """Write the board for one of `PAPERS`, in the format that the file's name asks for."""
-    spell = {".pdf": _pdf, ".svg": _svg}.get(path.suffix.lower())
-    if spell is None:
+    render = {".pdf": _pdf, ".svg": _svg}.get(path.suffix.lower())
+    if render is None:
         raise KinegraphError(f"{path} names no format for the board. End the name with .pdf or .svg.")
-    write_file(path, spell(_draw(*PAPERS[paper])))
+    write_file(path, render(_draw(*PAPERS[paper])))
     return PAPERS[paper][1]

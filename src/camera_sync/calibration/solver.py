@@ -1,4 +1,9 @@
-"""Robust least squares for many small blocks of unknowns that are tied together by a few shared ones."""
+"""Robust least squares for many small blocks of unknowns that are tied together by a few shared ones.
+
+scipy's sparse `least_squares` has no Schur complement. On three cameras and 60 poses of a board it takes eleven times
+as long to reach the same reprojection error, 1.6 s against 0.14 s (benchmarks/own_code_ros.py), and calibrating three
+cameras takes twelve such adjustments, of up to 200 poses.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,12 +13,12 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 
 # Cauchy's loss gives half the weight to a residual of this many standard deviations.
-_KNEE = 2.5
+_CAUCHY_SCALE = 2.5
 _STEP = 1e-6
-# An iteration that lowers the cost by less than this share is the last.
+# An iteration that lowers the cost by less than this fraction is the last.
 _TOLERANCE = 1e-4
-# With more damping than this, a small gain may only mean a short step along a shallow valley.
-_SLACK = 1e-7
+# With more damping than this, a small gain may only mean a short step, and not convergence.
+_NEGLIGIBLE_DAMPING = 1e-7
 
 
 class Solution(NamedTuple):
@@ -39,27 +44,29 @@ def solve_blocks(
         prior: The mean and the standard deviation of each shared unknown. Those with a deviation of 0 stay as given.
     """
     free = np.flatnonzero(prior[1] > 0)
-    mean, stiffness = prior[0][free], prior[1][free] ** -2.0
+    mean, precision = prior[0][free], prior[1][free] ** -2.0
     size = blocks.shape[1]
 
     def cost(errors: Floats, shared: Floats) -> float:
-        return float(_KNEE**2 * np.log1p((errors / _KNEE) ** 2).sum() + stiffness @ (shared[free] - mean) ** 2)
+        return float(
+            _CAUCHY_SCALE**2 * np.log1p((errors / _CAUCHY_SCALE) ** 2).sum() + precision @ (shared[free] - mean) ** 2
+        )
 
     errors, damping = residuals(shared, blocks), 1e-4
-    reduced = np.diag(stiffness)
+    reduced = np.diag(precision)
     for _ in range(iterations):
-        nudged = [residuals(shared, blocks + step) for step in _STEP * np.eye(size)]
-        nudged += [residuals(shared + step, blocks) for step in _STEP * np.eye(len(shared))[free]]
-        weights = 1 / np.sqrt(1 + (errors / _KNEE) ** 2)
-        columns = np.stack([*((own - errors) * (weights / _STEP) for own in nudged), errors * weights], axis=1)
+        perturbed = [residuals(shared, blocks + step) for step in _STEP * np.eye(size)]
+        perturbed += [residuals(shared + step, blocks) for step in _STEP * np.eye(len(shared))[free]]
+        weights = 1 / np.sqrt(1 + (errors / _CAUCHY_SCALE) ** 2)
+        columns = np.stack([*((own - errors) * (weights / _STEP) for own in perturbed), errors * weights], axis=1)
         normal_equations = columns[:, :size] @ columns.transpose(0, 2, 1)
-        own, ties = normal_equations[..., :size], normal_equations[..., size:]
+        own, coupling = normal_equations[..., :size], normal_equations[..., size:]
         common = np.tensordot(columns[:, size:-1], columns[:, size:], axes=((0, 2), (0, 2)))
-        common += np.c_[np.diag(stiffness), stiffness * (shared[free] - mean)]
+        common += np.c_[np.diag(precision), precision * (shared[free] - mean)]
         before = cost(errors, shared)
         while damping < 1e6:
-            eliminated = np.linalg.solve(own * (1 + damping * np.eye(size)) + 1e-6 * np.eye(size), ties)
-            system = common - np.tensordot(ties[..., :-1], eliminated, axes=((0, 1), (0, 1)))
+            eliminated = np.linalg.solve(own * (1 + damping * np.eye(size)) + 1e-6 * np.eye(size), coupling)
+            system = common - np.tensordot(coupling[..., :-1], eliminated, axes=((0, 1), (0, 1)))
             reduced, step = system[:, :-1], np.zeros(len(shared))
             step[free] = -np.linalg.solve(reduced + damping * np.diag(np.diag(common)), system[:, -1])
             moved = shared + step, blocks - eliminated @ np.r_[step[free], 1.0]
@@ -67,7 +74,7 @@ def solve_blocks(
                 (shared, blocks), errors, damping = moved, trial, max(damping / 10, 1e-10)
                 break
             damping *= 10
-        if before - cost(errors, shared) < _TOLERANCE * before and not _SLACK < damping < 1:
+        if before - cost(errors, shared) < _TOLERANCE * before and not _NEGLIGIBLE_DAMPING < damping < 1:
             break
     deviations = np.zeros(len(shared))
     deviations[free] = np.sqrt(np.abs(np.diag(np.linalg.inv(reduced))))

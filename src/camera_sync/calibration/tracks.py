@@ -1,4 +1,4 @@
-"""What one camera saw over time, and how to bring several cameras' sightings to the same moments."""
+"""What one camera saw over time, and the interpolation of several cameras' detections to common times."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,15 +8,15 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
 
-# A sighting with no neighbour to interpolate with still stands for a moment that is this near, in seconds.
+# A detection with no neighbour to interpolate with still stands for a moment that is this near, in seconds.
 _SAME_MOMENT = 0.012
-# Sightings further apart than this, in seconds, say little of what lies between them.
+# Detections further apart than this, in seconds, say little of what lies between them.
 _LONGEST_GAP = 0.35
-# Matching points lie about this share of the image's diagonal from their epipolar lines, with the lens unknown.
+# Matching points lie about this fraction of the image's diagonal from their epipolar lines, if distortion is unknown.
 _EPIPOLAR_NOISE = 0.002
 # Another offset replaces the given one only if it explains this much more. Interpolation alone smooths a little.
 _CLEAR_GAIN = 1.1
-# Twice the eight that any epipolar geometry fits; and how many make a steady score.
+# Twice the eight matches that any fundamental matrix fits; and the number that gives a stable score.
 _LEAST_MATCHES, _ENOUGH_MATCHES = 16, 600
 
 

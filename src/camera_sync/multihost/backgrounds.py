@@ -10,8 +10,8 @@ from std_srvs.srv import Trigger
 from kinegraph_ros import names
 from kinegraph_ros.node.stage_node import StageNode
 
-# Seconds. A host gives up by itself after five.
-_PATIENCE = 8.0
+# Seconds to wait for the hosts. A host's own capture times out after five.
+_TIMEOUT = 8.0
 
 
 class HostBackgrounds:
@@ -32,7 +32,7 @@ class HostBackgrounds:
             host: client.call_async(request) for host, client in self._clients.items() if client.service_is_ready()
         }
         over = Future()
-        self._calls.append((list(asked.values()), time.monotonic() + _PATIENCE, over))
+        self._calls.append((list(asked.values()), time.monotonic() + _TIMEOUT, over))
         await over
         answers = [
             asked[host].result()

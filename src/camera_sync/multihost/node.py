@@ -1,4 +1,4 @@
-"""The camera_sync of a rig that is spread over hosts: it groups their silhouettes, where the usual one has images."""
+"""The camera_sync of a rig that is spread over hosts: it groups their silhouettes in place of images."""
 
 import math
 import sys
@@ -28,7 +28,7 @@ from kinegraph_ros.transport.uplink import LINK
 
 # Seconds without a silhouette before a camera is reported: at the start, when hosts take their time, and later.
 _FIRST_SILHOUETTE, _SILENCE = 10.0, 1.5
-# Seconds between looks at whether a set has waited long enough.
+# Seconds between checks of whether a set has waited long enough.
 _POLL_PERIOD = 0.01
 
 
@@ -53,7 +53,7 @@ class HostsNode(CameraSyncNode):
 
     def run(self) -> None:
         while not self.finished:
-            self.attend(_POLL_PERIOD)
+            self.spin_once(_POLL_PERIOD)
             self._grouper.follow_clock(self.now())
             while views := self._grouper.pop(self.now()):
                 if not self._awaited:

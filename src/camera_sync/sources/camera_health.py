@@ -11,7 +11,7 @@ class CameraHealth:
     """Says when a camera stops, and when it comes back.
 
     Args:
-        what: that the cameras deliver, in the plural.
+        what: What the cameras deliver, in the plural, such as "images".
         first, silence: seconds without a delivery before a camera is reported: from now, and after its last one.
     """
 

@@ -1,4 +1,4 @@
-"""Reads USB cameras and streams through FFmpeg, each in a thread. A stream's address is never put into words."""
+"""Reads USB cameras and streams with FFmpeg, a thread each. No message holds a URL, which may have a password."""
 
 import errno
 import sys
@@ -19,8 +19,8 @@ from kinegraph_core.frames import NANOSECONDS
 # Seconds: to connect and find a first key frame, and between images before the connection counts as dead.
 _TIMEOUTS = (8.0, 3.0)
 _RETRY_PERIOD = 1.0
-# FFmpeg would otherwise study five seconds of a stream first, and deliver those late.
-_AT_ONCE = {"fflags": "nobuffer", "analyzeduration": "100000", "fpsprobesize": "0"}
+# FFmpeg would otherwise probe five seconds of a stream first, and deliver those late.
+_LOW_LATENCY = {"fflags": "nobuffer", "analyzeduration": "100000", "fpsprobesize": "0"}
 # A playlist or a redirection must not lead to local files.
 _PROTOCOLS = "http,https,tls,tcp,udp,rtp,srtp,rtmp,rtmps,srt,crypto,httpproxy"
 # These carry no times, and FFmpeg counts their frames at 25 a second.
@@ -72,7 +72,7 @@ class CameraReader(threading.Thread):
     def _open(self) -> InputContainer:
         feed = self._feed
         if feed.url:
-            options = {**_AT_ONCE, "protocol_whitelist": _PROTOCOLS}
+            options = {**_LOW_LATENCY, "protocol_whitelist": _PROTOCOLS}
             if feed.url.startswith("rtsp"):
                 options["rtsp_flags"] = "prefer_tcp"
             return av.open(feed.url, container_options=options, timeout=_TIMEOUTS, metadata_errors="replace")
@@ -81,9 +81,9 @@ class CameraReader(threading.Thread):
             Path(device).stat()
         compressed, any_format = device_requests(feed, self._size)
         try:
-            return av.open(device, format="v4l2", container_options=_AT_ONCE | compressed, timeout=_TIMEOUTS)
+            return av.open(device, format="v4l2", container_options=_LOW_LATENCY | compressed, timeout=_TIMEOUTS)
         except av.FFmpegError:
-            return av.open(device, format="v4l2", container_options=_AT_ONCE | any_format, timeout=_TIMEOUTS)
+            return av.open(device, format="v4l2", container_options=_LOW_LATENCY | any_format, timeout=_TIMEOUTS)
 
     def _read(self, container: InputContainer) -> str:
         """Deliver images until they end, and say why they did."""
@@ -107,7 +107,7 @@ class CameraReader(threading.Thread):
                     return f"Its images are more than {SIDE_RANGE[1]} pixels wide or high. Choose a smaller size."
                 stamp = arrival
                 if timed and frame.time is not None:
-                    stamp = clock.place(round(frame.time * NANOSECONDS), arrival)
+                    stamp = clock.to_local(round(frame.time * NANOSECONDS), arrival)
                 image = np.ascontiguousarray(reformatter.reformat(frame, format="bgr24", threads=1).to_ndarray())
                 self._frame_queue.put(self._camera, stamp, arrival, image, stream.codec_context.name)
         return "Its stream has ended. Start it again."

@@ -32,19 +32,19 @@ from kinegraph_ros.transport.environment import OTHER_HOSTS
 _ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.VOLATILE)
 
 
-def _beside(topic: str) -> str:
+def _sibling_info_topic(topic: str) -> str:
     return f"{topic.removesuffix('/compressed').rpartition('/')[0]}/camera_info"
 
 
 def _info_topic(node: Node, feed: Feed) -> str:
     """Beside the images, as image_transport has it. It follows them when they are remapped, unless it is too."""
-    usual = feed.camera_info or _beside(str(feed.topic))
+    usual = feed.camera_info or _sibling_info_topic(str(feed.topic))
     if feed.camera_info or node.resolve_topic_name(usual) != usual:
         return usual
-    return _beside(node.resolve_topic_name(str(feed.topic)))
+    return _sibling_info_topic(node.resolve_topic_name(str(feed.topic)))
 
 
-def discover_rig(node: Node, listed: RigFile, patience: float) -> tuple[Rig, set[str]]:
+def discover_rig(node: Node, rig_file: RigFile, timeout: float) -> tuple[Rig, set[str]]:
     """The cameras in the rig file's world frame, and the names of all frames that were heard of."""
     receiver, tree = Receiver(node), FrameTree()
     infos: dict[str, CameraInfo] = {}
@@ -56,34 +56,38 @@ def discover_rig(node: Node, listed: RigFile, patience: float) -> tuple[Rig, set
         with suppress(MalformedMessage):
             tree.add(data)
 
-    topics = {feed.name: _info_topic(node, feed) for feed in listed.feeds}
+    topics = {feed.name: _info_topic(node, feed) for feed in rig_file.feeds}
     feeds = [
         replace(
             feed, topic=node.resolve_topic_name(str(feed.topic)), camera_info=node.resolve_topic_name(topics[feed.name])
         )
-        for feed in listed.feeds
+        for feed in rig_file.feeds
     ]
     for profile in (_ANY_PUBLISHER, qos.LATCHED_FROM_MANY):
         receiver.add(tf_message_type(), names.TF_STATIC, profile, on_transforms, profile.depth)
         for name, topic in topics.items():
             receiver.add(CameraInfo, topic, profile, partial(on_info, name))
     receiver.add(tf_message_type(), names.TF, _ANY_PUBLISHER, on_transforms, _ANY_PUBLISHER.depth)
-    deadline = time.monotonic() + patience
+    deadline = time.monotonic() + timeout
     while True:
         receiver.receive(0.1)
-        lacks = [lack for feed in feeds if (lack := _lack(feed, infos.get(feed.name), tree, listed.world_frame))]
-        if not lacks:
+        problems = [
+            problem
+            for feed in feeds
+            if (problem := _what_is_missing(feed, infos.get(feed.name), tree, rig_file.world_frame))
+        ]
+        if not problems:
             break
         if time.monotonic() > deadline:
-            raise KinegraphError(lacks[0])
-    return Rig(tuple(_camera(feed, infos[feed.name], tree, listed.world_frame) for feed in feeds)), tree.frames
+            raise KinegraphError(problems[0])
+    return Rig(tuple(_camera(feed, infos[feed.name], tree, rig_file.world_frame) for feed in feeds)), tree.frames
 
 
 def _frame(feed: Feed, info: CameraInfo) -> str:
     return (feed.frame or info.header.frame_id).lstrip("/")
 
 
-def _lack(feed: Feed, info: CameraInfo | None, tree: FrameTree, world: str) -> str | None:
+def _what_is_missing(feed: Feed, info: CameraInfo | None, tree: FrameTree, world: str) -> str | None:
     if info is None:
         return (
             f"No CameraInfo came on {feed.camera_info}. Start the driver of camera {feed.name!r}, name its "
@@ -108,13 +112,13 @@ def _camera(feed: Feed, info: CameraInfo, tree: FrameTree, world: str) -> Camera
     return camera_from(feed, info, frame, pose)
 
 
-def main(calibration: str, report: str, patience: str, rig_file: str, ros_arguments: str, *cameras: str) -> None:
+def main(calibration: str, report: str, timeout: str, rig_file: str, ros_arguments: str, *cameras: str) -> None:
     """Write the calibration, and a JSON report of the `frames` or of the `error`."""
     logging.basicConfig(format="kinegraph: %(message)s")
     answer: dict[str, object]
     try:
         with client_node("A camera on a topic", json.loads(ros_arguments)) as node:
-            rig, frames = discover_rig(node, read_rig_file(Path(rig_file)).select(cameras), float(patience))
+            rig, frames = discover_rig(node, read_rig_file(Path(rig_file)).select(cameras), float(timeout))
         write_calibration(Path(calibration), rig)
         answer = {"frames": sorted(frames)}
     except KinegraphError as error:

@@ -1,4 +1,4 @@
-"""What every kind of live camera delivers, and where it leaves that for the thread that reads them all."""
+"""The queue through which the frames of all live cameras reach the one thread that groups them."""
 
 import queue
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from kinegraph_core.frames import NANOSECONDS
 
 # A third of a second at 30 fps. Beyond it the oldest image is dropped, so overload builds no delay.
 _FRAMES_PER_CAMERA = 10
-_TURNS = {90: cv2.ROTATE_90_CLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_COUNTERCLOCKWISE}
+_ROTATIONS = {90: cv2.ROTATE_90_CLOCKWISE, 180: cv2.ROTATE_180, 270: cv2.ROTATE_90_COUNTERCLOCKWISE}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class CameraFrame:
 
 
 class FrameQueue:
-    """Takes shots from any thread, and keeps what is known about each camera.
+    """Takes frames from any thread, and keeps what is known about each camera.
 
     Attributes:
         encodings: What each camera sends, as in "mjpeg" or "rgb8, best effort".
@@ -46,7 +46,7 @@ class FrameQueue:
         """Add an image as the camera sent it. Its rotation and latency are corrected here."""
         feed = self.feeds[camera]
         if feed.rotation:
-            image = cv2.rotate(image, _TURNS[feed.rotation])
+            image = cv2.rotate(image, _ROTATIONS[feed.rotation])
         self.encodings[camera], self.problems[camera] = encoding, None
         if self._frames.qsize() >= _FRAMES_PER_CAMERA * len(self.feeds):
             with suppress(queue.Empty):

@@ -19,7 +19,7 @@ Sizes = Sequence[tuple[int, int] | None]
 
 @contextmanager
 def capturing(frame_queue: FrameQueue, sizes: Sizes | None, now: Callable[[], int]) -> Iterator[None]:
-    """Read the tray's devices and streams meanwhile. `sizes` are the upright ones to ask devices for."""
+    """Read the queue's devices and streams within the block. `sizes` are the upright ones to ask devices for."""
     threads = [
         CameraReader(frame_queue, camera, sizes[camera] if sizes else None, now)
         for camera, feed in enumerate(frame_queue.feeds)
@@ -41,7 +41,7 @@ def capturing(frame_queue: FrameQueue, sizes: Sizes | None, now: Callable[[], in
 def open_cameras(
     feeds: Sequence[Feed], sizes: Sizes | None = None
 ) -> Iterator[tuple[FrameQueue, Callable[[], list[CameraFrame]]]]:
-    """For use outside a node. Yields the tray, and a function that waits briefly and returns the new shots."""
+    """For use outside a node. Yields the queue, and a function that waits briefly and returns the new frames."""
     frame_queue = FrameQueue(feeds)
     with ExitStack() as stack:
         if not any(feed.topic for feed in feeds):

@@ -21,7 +21,7 @@ from kinegraph_core.frames import NANOSECONDS
 _TICKS = 90_000
 # The quickest preset, since all cameras share one thread. At this quality a board's corners stay sharp.
 _ENCODING = {"crf": "17", "preset": "ultrafast", "tune": "zerolatency", "g": "30"}
-# Written in pieces of a second, so that a crash or a full disk leaves a video that opens.
+# Written as fragments of one second, so that a crash or a full disk leaves a video that opens.
 _MUXING = {"movflags": "empty_moov", "frag_duration": "1000000", "flush_packets": "1"}
 # Seconds without an image before a camera is reported.
 _SILENCE = 1.5

@@ -6,12 +6,12 @@ from kinegraph_core.arrays import Image
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.geometry.camera import Camera
 
-# Scaling rounds a side by a pixel or two. Any other shape is a crop, whose place is unknown.
+# Scaling rounds a side by a pixel or two. Any other aspect ratio is a crop, whose offset is unknown.
 _SHAPE_TOLERANCE = 0.01
 
 
 def resize_to_calibration(image: Image, camera: Camera) -> Image:
-    """The image at the camera's size, if it has the same shape."""
+    """The image at the camera's size, if it has the same aspect ratio."""
     height, width = image.shape[:2]
     if (width, height) == camera.size:
         return image

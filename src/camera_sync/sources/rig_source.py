@@ -26,9 +26,9 @@ _MAX_BACKLOG = NANOSECONDS // 3
 class RigSource:
     """Goes on with whichever cameras deliver, and says when one stops or comes back."""
 
-    def __init__(self, node: StageNode, listed: RigFile, rig: Rig) -> None:
+    def __init__(self, node: StageNode, rig_file: RigFile, rig: Rig) -> None:
         self._node, self._rig = node, rig
-        self._frame_queue, self._grouper = FrameQueue(listed.feeds), Grouper(len(rig))
+        self._frame_queue, self._grouper = FrameQueue(rig_file.feeds), Grouper(len(rig))
         self._topics = TopicCameras(node, node.receiver, self._frame_queue, node.now)
         self._camera_health = CameraHealth(node, rig.names, "images", first=_FIRST_IMAGE, silence=_SILENCE)
         self._seen: set[int] = set()
@@ -41,13 +41,13 @@ class RigSource:
         node.add_periodic_task(self._watch)
         with capturing(self._frame_queue, [camera.size for camera in self._rig], node.now):
             while not node.finished:
-                node.attend(POLL_PERIOD)
-                shots, now = self._frame_queue.take(), node.now()
-                # A simulated time of 0 is no time yet.
+                node.spin_once(POLL_PERIOD)
+                arrived, now = self._frame_queue.take(), node.now()
+                # A simulated time of 0 means that /clock has not been received yet.
                 if self._grouper.follow_clock(now) or not now:
                     self._topics.forget_clocks()
                     continue
-                for frame in shots:
+                for frame in arrived:
                     self._accept(frame)
                 sets = list(iter(lambda: self._grouper.pop(node.now()), None))
                 for frames in sets if ready() else ():
@@ -76,8 +76,8 @@ class RigSource:
     def _watch(self) -> None:
         frame_queue, meter, names = self._frame_queue, self._node.meter, self._rig.names
         # A topic's publisher may be started later. Devices and streams that all fail are a mistake in the rig file.
-        hopeless = all(frame_queue.problems) and not any(feed.topic for feed in frame_queue.feeds)
-        if hopeless and not self._seen and not is_restarted():
+        all_failed = all(frame_queue.problems) and not any(feed.topic for feed in frame_queue.feeds)
+        if all_failed and not self._seen and not is_restarted():
             raise KinegraphError(f"No camera works. Camera {names[0]!r}: {frame_queue.problems[0]}")
         meter.rejected, self._rejected = meter.rejected + frame_queue.rejected - self._rejected, frame_queue.rejected
         self._camera_health.report(self._grouper, partial(problem_of, frame_queue), frame_queue.dropped)

@@ -10,7 +10,7 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import CompressedImage, Image
 
 from camera_sync.sources.frame_queue import FrameQueue
-from camera_sync.sync.clocks import HeaderClocks, StrayFilter
+from camera_sync.sync.clocks import HeaderClocks, StampOutlierFilter
 from kinegraph_ros.compat.receiver import Receiver
 from kinegraph_ros.messages.cdr import MalformedMessage, stamp_of
 from kinegraph_ros.messages.images import decode_compressed, decode_image, encoding_of
@@ -18,8 +18,8 @@ from kinegraph_ros.transport.environment import OTHER_HOSTS
 
 _KINDS = {"sensor_msgs/msg/Image": Image, "sensor_msgs/msg/CompressedImage": CompressedImage}
 _DEPTH = 5
-# Seconds between looks at who publishes.
-_LOOK_PERIOD = 0.25
+# Seconds between checks of who publishes.
+_POLL_PERIOD = 0.25
 
 Offer = tuple[str, type, bool]
 """A topic, its type, and whether all its publishers are reliable."""
@@ -30,18 +30,18 @@ class TopicCameras:
 
     def __init__(self, node: Node, receiver: Receiver, frame_queue: FrameQueue, now: Callable[[], int]) -> None:
         self._node, self._receiver, self._frame_queue, self._now = node, receiver, frame_queue, now
-        self._looked = -_LOOK_PERIOD
+        self._looked = -_POLL_PERIOD
         self.forget_clocks()
         self._subscribed: dict[int, tuple[Offer, Subscription]] = {}
 
     def forget_clocks(self) -> None:
         """For when the reader's own clock has jumped."""
         self._clocks = HeaderClocks(simulated=bool(self._node.get_parameter("use_sim_time").value))
-        self._filters = [StrayFilter() for _ in self._frame_queue.feeds]
+        self._filters = [StampOutlierFilter() for _ in self._frame_queue.feeds]
 
     def follow_publishers(self) -> None:
         """Call this often."""
-        if time.monotonic() - self._looked < _LOOK_PERIOD:
+        if time.monotonic() - self._looked < _POLL_PERIOD:
             return
         self._looked = time.monotonic()
         for camera, feed in enumerate(self._frame_queue.feeds):
@@ -76,8 +76,8 @@ class TopicCameras:
             self._frame_queue.problems[camera] = f"Cannot use the image on {topic}: {error}."
             self._frame_queue.rejected += 1
             return
-        if self._filters[camera].is_stray(stamp_of(data), arrival):
+        if self._filters[camera].is_outlier(stamp_of(data), arrival):
             self._frame_queue.rejected += 1
             return
         encoding += ", reliable" if reliable else ", best effort"
-        self._frame_queue.put(camera, self._clocks.place(stamp_of(data), arrival), arrival, image, encoding)
+        self._frame_queue.put(camera, self._clocks.to_local(stamp_of(data), arrival), arrival, image, encoding)

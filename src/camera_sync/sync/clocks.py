@@ -16,13 +16,13 @@ _REMEMBERED_CLOCKS = 16
 
 
 class StreamClock:
-    """For a stream's own timeline. The quickest image so far tells the offset, so the network's jitter drops out."""
+    """Converts a stream's own timestamps. The offset is that of the least delayed image, which removes jitter."""
 
     def __init__(self) -> None:
         self._offset: int | None = None
         self._arrival = 0
 
-    def place(self, time: int, arrival: int) -> int:
+    def to_local(self, time: int, arrival: int) -> int:
         offset = arrival - time
         if self._offset is not None and offset - self._offset < MAX_AGE:
             offset = min(offset, self._offset + round(_DRIFT * (arrival - self._arrival)))
@@ -31,7 +31,7 @@ class StreamClock:
 
 
 class HeaderClocks:
-    """For ROS headers. Stamps of the reader's own clock are kept.
+    """Converts the stamps of ROS headers. Stamps of the reader's own clock are kept.
 
     Others, as from a simulator or a replayed bag, are shifted: by one amount for all cameras that share a clock, so
     that they stay in step. A clock that jumps is a new clock.
@@ -41,7 +41,7 @@ class HeaderClocks:
         self._known: deque[int] = deque(maxlen=_REMEMBERED_CLOCKS)
         self._lead = _MAX_SIMULATED_LEAD if simulated else _MAX_LEAD
 
-    def place(self, stamp: int, arrival: int) -> int:
+    def to_local(self, stamp: int, arrival: int) -> int:
         if not stamp:
             return arrival
         for offset in (0, *self._known):
@@ -51,14 +51,14 @@ class HeaderClocks:
         return arrival
 
 
-class StrayFilter:
-    """For one camera's headers. A stamp far off the others is believed only once the next agrees with it."""
+class StampOutlierFilter:
+    """Rejects a stamp that is far from a camera's others, unless the next agrees with it."""
 
     def __init__(self) -> None:
         self._usual: int | None = None
         self._last = (0, 0)
 
-    def is_stray(self, stamp: int, arrival: int) -> bool:
+    def is_outlier(self, stamp: int, arrival: int) -> bool:
         age, (last_stamp, last_age) = arrival - stamp if stamp else 0, self._last
         self._last = stamp, age
         confirmed = abs(age - last_age) < MAX_AGE and (stamp > last_stamp or not stamp)

@@ -8,8 +8,8 @@ from camera_sync.sources.frame_queue import CameraFrame
 from camera_sync.sync.clocks import MAX_AGE
 from kinegraph_core.frames import NANOSECONDS, FrameSet
 
-# A set holds what lies within this share of a period of its stamp. Just over a half, so that a camera that runs exactly
-# between two sets keeps to one side despite jitter.
+# A set holds what lies within this fraction of a period of its stamp. Just over a half, so that a camera that runs
+# exactly between two sets keeps to one side despite jitter.
 REACH = 0.6
 # A set waits this much longer for an image than that camera's images usually take.
 PATIENCE = NANOSECONDS // 12
@@ -25,7 +25,7 @@ _CLOCK_JUMP = NANOSECONDS // 2
 
 
 class _Stream:
-    """One camera's waiting images, and its habits."""
+    """One camera's waiting images, and its usual period and latency."""
 
     def __init__(self) -> None:
         self.waiting: deque[CameraFrame] = deque(maxlen=_QUEUE)

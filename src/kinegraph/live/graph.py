@@ -82,15 +82,15 @@ def _resolved(settings: Settings, ros_config: RosConfig) -> tuple[Settings, set[
     return replace(settings, calibration=source.calibration), known_frames
 
 
-def _joined_to_tf(ros_config: RosConfig, listed: RigFile, known_frames: set[str]) -> RosConfig:
+def _joined_to_tf(ros_config: RosConfig, rig_file: RigFile, known_frames: set[str]) -> RosConfig:
     """For cameras that TF placed. The graph's world hangs from the rig file's, so it cannot have a parent already."""
-    if listed.world_frame == names.WORLD_FRAME:
+    if rig_file.world_frame == names.WORLD_FRAME:
         # A prefix must not cut the poses off from TF's own `world`.
         return replace(ros_config, world_frame=ros_config.world_frame or names.WORLD_FRAME)
-    if (world := ros_config.frames.world) != listed.world_frame and world in known_frames:
+    if (world := ros_config.frames.world) != rig_file.world_frame and world in known_frames:
         raise KinegraphError(
             f"TF has a frame {world!r} already, which is the one that poses are published in. "
-            f"Give --world-frame {listed.world_frame}, or a --frame-prefix."
+            f"Give --world-frame {rig_file.world_frame}, or a --frame-prefix."
         )
     return ros_config
 
@@ -128,8 +128,8 @@ def _whole_graph(settings: Settings, ros_config: RosConfig, record: Path | None,
     rig = open_source(settings.source_config).rig
     method = choose_method(settings, rig)
     namespace, hosts = ros_config.namespace, _cameras_by_host(settings)
-    spread = bool(hosts.keys() - {names.MAIN_HOST})
-    if spread and method.uses_markers:
+    multihost = bool(hosts.keys() - {names.MAIN_HOST})
+    if multihost and method.uses_markers:
         raise KinegraphError(
             f"The method {method.name} needs all its cameras on one machine. Remove `host` from the rig file."
         )
@@ -148,20 +148,20 @@ def _whole_graph(settings: Settings, ros_config: RosConfig, record: Path | None,
     ]
     if method.whole_clip:
         others = [node("clip_solver", "kinegraph.clip_node")]
-    beside = []
-    if spread:
+    auxiliary = []
+    if multihost:
         del others[0]
         local = _camera_host(settings, ros_config, names.MAIN_HOST) if names.MAIN_HOST in hosts else []
-        beside = [replace(process, name=f"{names.MAIN_HOST}_{process.name}") for process in local]
+        auxiliary = [replace(process, name=f"{names.MAIN_HOST}_{process.name}") for process in local]
     if viewer == "rerun":
         command, variables, url = rerun_viewer()
-        beside.append(Process("rerun", command, variables, is_node=False))
+        auxiliary.append(Process("rerun", command, variables, is_node=False))
         others.append(node("viz", "viz.node", 3 * pixels // 2, variables, rerun_url=url))
     else:
         others.append(node("viz", "viz.node", 3 * pixels // 2))
     if viewer == "rviz":
         command = (*rviz_command(rig, namespace, ros_config.frames.world), "--ros-args", *ros_config.ros_arguments)
-        beside.append(Process("rviz2", command, node_environment(0, ros_config.discovery_variables), is_node=False))
+        auxiliary.append(Process("rviz2", command, node_environment(0, ros_config.discovery_variables), is_node=False))
     if settings.rep155:
         others.append(node("rep155", "kinegraph_ros.rep155.node", 3 * pixels // max(len(rig), 1)))
     if record is not None:
@@ -169,13 +169,13 @@ def _whole_graph(settings: Settings, ros_config: RosConfig, record: Path | None,
     placed = [name for name in rig.names if ros_config.frames.optical(name) in known_frames]
     source = node(
         SOURCE_NODE,
-        "camera_sync.multihost.node" if spread else "camera_sync.node",
-        0 if spread else 3 * pixels,
+        "camera_sync.multihost.node" if multihost else "camera_sync.node",
+        0 if multihost else 3 * pixels,
         wait_for=[process.name for process in others],
         moving_camera=method.whole_clip,
         **dict[str, Any]({"placed_cameras": placed} if placed else {}),
     )
-    return [source, *others, *beside]
+    return [source, *others, *auxiliary]
 
 
 def _check_no_echo(settings: Settings, outputs: list[str]) -> None:

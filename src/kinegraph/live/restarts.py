@@ -13,7 +13,7 @@ from kinegraph_ros.node.supervision import NOTES_FOLDER, READY, RESTARTED, SHARE
 from kinegraph_ros.transport.shared_memory_cleanup import is_port, remove_abandoned
 
 # A node that dies this many times in a row, each within this many seconds of its start, is given up.
-MOST_DEATHS, _STEADY_LIFE = 5, 60.0
+MOST_DEATHS, _STABLE_UPTIME = 5, 60.0
 
 
 def describe_exit(name: str, status: int) -> str:
@@ -25,16 +25,16 @@ class Restarts:
 
     def __init__(self) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="kinegraph-"))
-        self._births: dict[str, float] = {}
+        self._start_times: dict[str, float] = {}
         self._deaths: Counter[str] = Counter()
         self._shared_memory: set[str] = set()
 
     def environment(self, name: str) -> dict[str, str]:
         """The variables to add for a node that is about to start."""
-        folder, again = self._folder / name, name in self._births
+        folder, again = self._folder / name, name in self._start_times
         folder.mkdir(parents=True, exist_ok=True)
         (folder / READY).unlink(missing_ok=True)
-        self._births[name] = time.monotonic()
+        self._start_times[name] = time.monotonic()
         return {NOTES_FOLDER: str(folder), RESTARTED: "1" if again else ""}
 
     def objection(self, name: str, status: int) -> str | None:
@@ -42,7 +42,7 @@ class Restarts:
         self._note_shared_memory(self._folder / name)
         segments = {one for one in self._shared_memory if not is_port(one)}
         self._shared_memory -= segments - remove_abandoned(segments)
-        steady = time.monotonic() - self._births[name] > _STEADY_LIFE
+        steady = time.monotonic() - self._start_times[name] > _STABLE_UPTIME
         self._deaths[name] = 1 if steady else self._deaths[name] + 1
         what = describe_exit(name, status)
         # A mistake of the user's would only happen again.
@@ -53,7 +53,7 @@ class Restarts:
         return f"{what}, and has died {MOST_DEATHS} times in a row" if self._deaths[name] >= MOST_DEATHS else None
 
     def close(self) -> None:
-        for name in self._births:
+        for name in self._start_times:
             self._note_shared_memory(self._folder / name)
         remove_abandoned(self._shared_memory)
         shutil.rmtree(self._folder, ignore_errors=True)

@@ -1,4 +1,4 @@
-"""How a graph joins the rest of ROS: its names, its frames, how far it discovers, and its tunable parameters."""
+"""How a graph joins the rest of ROS: its names, its frames, how far it discovers, and its dynamic parameters."""
 
 import argparse
 import re
@@ -63,7 +63,7 @@ class RosConfig:
 
 
 def add_ros_options(parser: argparse.ArgumentParser, *, starts_nodes: bool = True) -> None:
-    """A command that only visits a graph takes the options that it needs to find it."""
+    """A command that only calls a running graph takes just the options that it needs to find it."""
     add = parser.add_argument_group("ROS").add_argument
     many: dict[str, Any] = {"type": items, "action": "extend", "default": []}
     add("--namespace", default=names.NAMESPACE, help=f"of the graph's nodes and topics (default: {names.NAMESPACE})")

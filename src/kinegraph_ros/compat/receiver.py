@@ -1,8 +1,9 @@
 """Takes serialized messages from subscriptions, at a fraction of an executor's cost.
 
-rclpy's executor rebuilds its wait set from all of a node's entities on every wake, which takes longer than most stages'
-own work on a small message. This keeps one wait set, in the way of `rclpy.wait_for_message`, for the subscriptions that
-carry frames. The executor is left with the services.
+rclpy's executor rebuilds its wait set from all of a node's entities on every wake, which makes a small message cost
+0.26 ms against 0.02 ms here (benchmarks/own_code_ros.py). A frame set wakes the graph's nodes five times or more, and
+most of those lie on the pose's path. This keeps one wait set, in the way of `rclpy.wait_for_message`, for the
+subscriptions that carry frames. The executor is left with the services.
 """
 
 import time

@@ -1,4 +1,4 @@
-"""A camera, from its CameraInfo and its place in TF."""
+"""A camera, from its CameraInfo and its pose in TF."""
 
 import logging
 from dataclasses import replace

@@ -25,10 +25,10 @@ def camera_info(camera: Camera, tf_frames: TfFrames) -> CameraInfo:
 
 
 def encode_camera_transforms(stamp: int, rig: Rig, tf_frames: TfFrames, world_parent: str = WORLD_FRAME) -> bytes:
-    """A TFMessage that places each camera's optical frame in the world, and that on `world_parent` if it is another."""
+    """A TFMessage that poses each camera's optical frame in the world, and that on `world_parent` if it is another."""
     pairs = [(tf_frames.world, tf_frames.optical(name)) for name in rig.names]
-    places = [(*camera.position, *Rotation.from_matrix(camera.rotation.T).as_quat()) for camera in rig]
+    poses = [(*camera.position, *Rotation.from_matrix(camera.rotation.T).as_quat()) for camera in rig]
     if world_parent not in (WORLD_FRAME, tf_frames.world):
         pairs.append((world_parent, tf_frames.world))
-        places.append((0, 0, 0, 0, 0, 0, 1))
-    return TransformLayout(pairs).encode(stamp, np.array(places))
+        poses.append((0, 0, 0, 0, 0, 0, 1))
+    return TransformLayout(pairs).encode(stamp, np.array(poses))

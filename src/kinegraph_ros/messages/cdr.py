@@ -1,7 +1,8 @@
 """ROS 2's wire format, for the few messages that are sent with every frame.
 
-Generated message classes check and convert each field in Python, which costs milliseconds for a hundred transforms.
-Writing the bytes directly lets a publisher lay a message out once and then fill in only the numbers.
+Writing the bytes directly lets a publisher lay a message out once and then fill in only the numbers. One body's /tf
+takes 0.01 ms that way, 0.5 ms with rosbags and 0.9 ms with rclpy's message classes (benchmarks/own_code_ros.py). That
+time would be added to the delay of every pose, for each body.
 """
 
 import struct

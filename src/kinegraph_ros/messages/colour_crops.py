@@ -18,7 +18,7 @@ def colour_fields(observation: Observation, rig: Rig) -> Fields:
     }
 
 
-class Canvases:
+class CropCanvases:
     """Puts the crops back in their places, in images that are black elsewhere."""
 
     def __init__(self, rig: Rig) -> None:

@@ -21,7 +21,7 @@ _STEP = 85
 def compact_fields(observation: Observation, rig: Rig) -> list[Fields]:
     """For each camera. `<camera>/packed` is its mask, by zlib; empty if it shows nobody.
 
-    It runs down the columns, in which a standing person has the longer runs.
+    The mask is stored column by column, because a standing person gives longer runs that way.
     """
     fields = observation_fields(observation, rig)
     views: list[Fields] = []

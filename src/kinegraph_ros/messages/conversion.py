@@ -23,7 +23,7 @@ from kinegraph_ros.records import Fields, Record
 SOURCE_TIME = "source_time"
 """The field of a frame set's record that holds its time in the source, in nanoseconds from the first."""
 
-# No length, angle or pixel comes near this, and its powers are still finite.
+# Larger values are rejected. No length, angle or pixel comes near this, and its square does not overflow.
 _LARGEST = 1e6
 RESETS = "resets"
 """The field of an estimate's record that counts how often the tracker was reset."""
@@ -133,12 +133,12 @@ def skeleton_fields(frame: SkeletonFrame) -> Fields:
     return fields if frame.partner is None else {**fields, "partner": np.asarray(frame.partner, np.float64)}
 
 
-def skeleton_from(record: Record, bodies: BodyKeeper, lens: Camera | None = None) -> SkeletonFrame:
-    """A frame's own camera is read only if `lens` gives its name, size and distortion."""
+def skeleton_from(record: Record, bodies: BodyKeeper, intrinsics: Camera | None = None) -> SkeletonFrame:
+    """A frame's own camera is read only if `intrinsics` gives its name, size and distortion."""
     camera = None
-    if lens and "camera" in record:
+    if intrinsics and "camera" in record:
         values = _finite(record.array("camera", 21)).reshape(3, 7)
-        camera = replace(lens, matrix=values[:, :3], rotation=values[:, 3:6], translation=values[:, 6])
+        camera = replace(intrinsics, matrix=values[:, :3], rotation=values[:, 3:6], translation=values[:, 6])
     return SkeletonFrame(
         record.stamp,
         _finite(record.array("pose", POSE_SIZE)),

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from kinegraph_core.arrays import Image
 from kinegraph_ros.messages.cdr import CdrReader, CdrWriter, MalformedMessage
 
-# ROS names a mosaic by its first two rows, and OpenCV by the middle of its second.
-_MOSAICS = {
+# ROS names a Bayer pattern by its first two rows, and OpenCV by the middle of its second.
+_BAYER = {
     f"bayer_{pattern}{bits}": getattr(cv2, f"COLOR_Bayer{name}2BGR")
     for pattern, name in {"rggb": "BG", "bggr": "RG", "gbrg": "GR", "grbg": "GB"}.items()
     for bits in (8, 16)
@@ -20,7 +20,7 @@ _PACKED_YUV = {
     **dict.fromkeys(("yuv422_yuy2", "yuyv"), cv2.COLOR_YUV2BGR_YUY2),
 }
 _LAYOUTS = {
-    **{name: ("u1" if name.endswith("8") else "u2", 1) for name in _MOSAICS},
+    **{name: ("u1" if name.endswith("8") else "u2", 1) for name in _BAYER},
     **dict.fromkeys(_PACKED_YUV, ("u1", 2)),
     **dict.fromkeys(("bgr16", "rgb16"), ("u2", 3)),
     **dict.fromkeys(("mono8", "8UC1"), ("u1", 1)),
@@ -32,7 +32,7 @@ _TO_BGR = {
     **dict.fromkeys(("mono8", "8UC1", "mono16"), cv2.COLOR_GRAY2BGR),
     **dict.fromkeys(("rgb8", "rgb16"), cv2.COLOR_RGB2BGR),
     **dict.fromkeys(("bgra8", "8UC4", "bgr16"), cv2.COLOR_BGRA2BGR),
-    **_MOSAICS,
+    **_BAYER,
     **_PACKED_YUV,
     "rgba8": cv2.COLOR_RGBA2BGR,
 }
@@ -114,12 +114,12 @@ def decode_compressed(data: bytes) -> tuple[Image, str]:
     reader = CdrReader(data)
     reader.header()
     form, packed = reader.string(), np.frombuffer(reader.octets(), np.uint8)
-    # image_transport compresses a mosaic as a grey image, and names the original encoding first.
-    mosaic = _MOSAICS.get(form.partition(";")[0]) if "bgr" not in form.partition(";")[2] else None
-    flags = cv2.IMREAD_IGNORE_ORIENTATION | (cv2.IMREAD_COLOR if mosaic is None else cv2.IMREAD_GRAYSCALE)
+    # image_transport compresses a Bayer image as a grey image, and names the original encoding first.
+    bayer = _BAYER.get(form.partition(";")[0]) if "bgr" not in form.partition(";")[2] else None
+    flags = cv2.IMREAD_IGNORE_ORIENTATION | (cv2.IMREAD_COLOR if bayer is None else cv2.IMREAD_GRAYSCALE)
     try:
         if (image := cv2.imdecode(packed, flags)) is not None:
-            return image if mosaic is None else cv2.cvtColor(image, mosaic), form
+            return image if bayer is None else cv2.cvtColor(image, bayer), form
     except cv2.error:
         pass
     raise MalformedMessage(f"its data, said to be {form[:40]!r}, is no JPEG or PNG")

@@ -27,7 +27,7 @@ def keypoint_topics(pattern: str, cameras: Sequence[str]) -> list[str]:
 
 
 class KeypointDecoder:
-    """Given no layout, it tells it from the first people that it sees."""
+    """Given no layout, it infers one from the first people that it sees."""
 
     def __init__(self, layout: str | None = None) -> None:
         self._layout = layout

@@ -1,4 +1,4 @@
-"""Spots and labelled markers, as fields of a record and as the point cloud of the topic `markers`."""
+"""Marker detections and labelled markers, as fields of a record and as the point cloud of the topic `markers`."""
 
 import json
 from typing import Any

@@ -1,4 +1,4 @@
-"""A node for a command that only visits ROS. Importing this needs no ROS."""
+"""A node for a command that uses ROS briefly, such as to call a service. Importing this needs no ROS."""
 
 import os
 from collections.abc import Iterator, Sequence

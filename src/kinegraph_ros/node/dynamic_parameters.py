@@ -86,7 +86,7 @@ DYNAMIC_PARAMETERS = {
 def _checked(name: str, value: object) -> float | bool:
     if name not in DYNAMIC_PARAMETERS:
         raise KinegraphError(
-            f"{name!r} is no tunable parameter. Choose from {', '.join(DYNAMIC_PARAMETERS)}, or use its option."
+            f"{name!r} is no dynamic parameter. Choose from {', '.join(DYNAMIC_PARAMETERS)}, or use its option."
         )
     return DYNAMIC_PARAMETERS[name].checked(value)
 

@@ -1,4 +1,4 @@
-"""A node's signs of life: its reports on /diagnostics, and its notes for the supervisor."""
+"""A node's heartbeat on /diagnostics, and its list of shared memory for the supervisor to clean up."""
 
 import os
 import threading
@@ -15,8 +15,8 @@ from kinegraph_ros.node.supervision import SHARED_MEMORY, write_note
 from kinegraph_ros.transport import qos
 from kinegraph_ros.transport.shared_memory_cleanup import shared_memory_in_use
 
-# Seconds: between reports, and between looks for new trouble, which is reported at once.
-_PERIOD, _LOOK_PERIOD = 1.0, 0.1
+# Seconds: between reports, and between checks for a new warning, which is reported at once.
+_PERIOD, _POLL_PERIOD = 1.0, 0.1
 # Reports between two notes of the shared memory. Reading the memory map takes milliseconds.
 _NOTE_PERIOD = 10
 
@@ -48,7 +48,7 @@ class Heartbeat(threading.Thread):
 
     def run(self) -> None:
         due, trouble, reports = time.monotonic() + _PERIOD, None, 0
-        while not self._stopping.wait(min(_LOOK_PERIOD, due - time.monotonic())):
+        while not self._stopping.wait(min(_POLL_PERIOD, due - time.monotonic())):
             if time.monotonic() >= due or self._meter.trouble not in (None, trouble):
                 due, trouble, reports = time.monotonic() + _PERIOD, self._meter.trouble, reports + 1
                 self._report()

@@ -1,4 +1,4 @@
-"""Declares a node's tunable parameters, refuses bad values, and passes on good ones."""
+"""Declares a node's dynamic parameters, refuses bad values, and passes on good ones."""
 
 from collections.abc import Callable
 from typing import Any
@@ -23,7 +23,7 @@ class ParameterCallbacks:
 
     def __init__(self, node: Node, role: str) -> None:
         self.values: dict[str, Any] = {}
-        self._followers: dict[str, Callable[[Any], None]] = {}
+        self._callbacks: dict[str, Callable[[Any], None]] = {}
         node.add_on_set_parameters_callback(self._check)
         for name, dynamic in DYNAMIC_PARAMETERS.items():
             if role in dynamic.nodes:
@@ -39,7 +39,7 @@ class ParameterCallbacks:
 
     def follow(self, name: str, callback: Callable[[Any], None]) -> None:
         """Have each new value of the parameter passed to `callback`, between two frame sets."""
-        self._followers[name] = callback
+        self._callbacks[name] = callback
 
     def _check(self, parameters: list[Parameter]) -> SetParametersResult:
         for parameter in parameters:
@@ -58,5 +58,5 @@ class ParameterCallbacks:
                 and (value := DYNAMIC_PARAMETERS[name].checked(parameter.value)) != self.values[name]
             ):
                 self.values[name] = value
-                if name in self._followers:
-                    self._followers[name](value)
+                if name in self._callbacks:
+                    self._callbacks[name](value)

@@ -10,7 +10,7 @@ from kinegraph_ros.node.client_node import client_node
 from kinegraph_ros.node.dynamic_parameters import DYNAMIC_PARAMETERS
 
 # Seconds, to find a service and then for its answer. A reset loads the method again.
-_PATIENCE, _ANSWER_PATIENCE = 10.0, 60.0
+_TIMEOUT, _RESPONSE_TIMEOUT = 10.0, 60.0
 # Seconds for the rest of a graph to be discovered, once a part of it is.
 _SETTLING = 1.0
 _START_FIRST = "Start `kinegraph run` first, and give the same ROS_DOMAIN_ID, --namespace, --remap and --discovery."
@@ -20,12 +20,12 @@ def _call(node: Any, kind: type, service: str, request: Any, before: Callable[[]
     from rclpy.executors import SingleThreadedExecutor
 
     client, name = node.create_client(kind, service), node.resolve_service_name(service)
-    if not client.wait_for_service(_PATIENCE):
+    if not client.wait_for_service(_TIMEOUT):
         raise KinegraphError(f"Nobody offers {name}. {_START_FIRST}")
     before()
     executor, answer = SingleThreadedExecutor(context=node.context), client.call_async(request)
     executor.add_node(node)
-    executor.spin_until_future_complete(answer, _ANSWER_PATIENCE)
+    executor.spin_until_future_complete(answer, _RESPONSE_TIMEOUT)
     executor.remove_node(node)
     executor.shutdown()
     if not answer.done():
@@ -58,7 +58,7 @@ def set_parameters(namespace: str, values: Mapping[str, float | bool]) -> Iterat
                 and namespace in (space, space.rpartition(f"/{names.HOSTS}/")[0])
             ]
 
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _TIMEOUT
         while lacking := [name for name in values if not owners(name)]:
             if time.monotonic() > deadline:
                 raise KinegraphError(f"No node in {namespace} has the parameter {lacking[0]}. {_START_FIRST}")

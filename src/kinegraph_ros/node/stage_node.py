@@ -50,8 +50,8 @@ from kinegraph_ros.transport.environment import ERROR_FILE, avoid_dead_ports
 # Seconds. Python sees a signal only between waits, so this is also how long stopping can take.
 _TASK_PERIOD = 0.1
 # Seconds that a node waits, as it ends, for its last messages to arrive.
-_FAREWELL = 1.0
-# Seconds. Results that are played out at the end do not wait out a longer gap than this.
+_ACK_TIMEOUT = 1.0
+# Seconds. The longest pause between the results that are published at the end of the source.
 _LONGEST_PAUSE = 0.1
 _PARAMETER_TYPES = {bool: "BOOL", int: "INTEGER", float: "DOUBLE"}
 
@@ -146,10 +146,10 @@ class StageNode(Node):
     def run(self) -> None:
         """Work until `finished` is set, by the end of the input or by a signal."""
         while not self.finished:
-            self.attend(_TASK_PERIOD)
+            self.spin_once(_TASK_PERIOD)
 
-    def attend(self, timeout: float) -> None:
-        """Wait up to this many seconds for messages, handle them, and do the chores if they are due."""
+    def spin_once(self, timeout: float) -> None:
+        """Wait up to this many seconds for messages, handle them, and run the periodic tasks if they are due."""
         self.receiver.receive(min(timeout, self._tasks_due - time.monotonic()))
         if time.monotonic() >= self._tasks_due:
             self._tasks_due = time.monotonic() + _TASK_PERIOD
@@ -168,7 +168,7 @@ class StageNode(Node):
             self.get_logger().warning(f"Lost {self.meter.lost} of {self.meter.lost + self.meter.frames} frame sets.")
         self.meter.state = "finished"
         self._heartbeat.close()
-        deadline = time.monotonic() + _FAREWELL
+        deadline = time.monotonic() + _ACK_TIMEOUT
         for publisher in self.publishers:
             publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
         self._services_executor.shutdown()
@@ -185,7 +185,7 @@ class StageNode(Node):
             self._ready.publish(String(data=self.get_name()))
 
 
-class _Stopper:
+class _SignalHandler:
     """Turns SIGINT and SIGTERM into an exception while a node prepares, and into its orderly end afterwards."""
 
     def __init__(self) -> None:
@@ -218,11 +218,11 @@ def run_node(create: Callable[[], StageNode]) -> int:
         silence_notices()
     garbage_collection.collect_rarely()
     try:
-        stopper = _Stopper()
+        signals = _SignalHandler()
         if is_restarted():
             avoid_dead_ports()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-        stopper.node = node = create()
+        signals.node = node = create()
         garbage_collection.keep_for_good()
         node.meter.state = "waiting"
         write_note(READY)

@@ -1,4 +1,4 @@
-"""What a node leaves for its supervisor and for its successor, in a folder that lasts for one run. Needs no ROS."""
+"""Small files, called notes, in which a node keeps state for its supervisor and its own restart. Needs no ROS."""
 
 import os
 from contextlib import suppress

@@ -4,6 +4,7 @@ At zero the figure stands with its arms hanging, and every link has x forward an
 pitch at the waist, so it follows a twisted or bent back only as well as it can.
 """
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ from kinegraph_core.body.skeleton import JOINT_INDEX, POSE_SIZE
 ROOT = "body"
 _SIDES = (("l", "left", 1), ("r", "right", -1))
 _X, _Y, _Z = np.eye(3)
-# Two sets of angles give each turn of a shoulder. The one is taken whose yaw is nearer the middle of the model's range.
+# Two sets of angles give each rotation of a shoulder. The one whose yaw is nearer the middle of its range is taken.
 _MIDDLE_YAW = 0.4
 _LIMB_RADIUS = 0.035
 
@@ -86,7 +87,7 @@ class Human:
         waist = np.arctan2(-up[0], up[2])
         root = torso @ Rotation.from_rotvec(-waist * _Y).as_matrix()
         head = torso.T @ turn["head"]
-        angles = [waist, *_angles(head, 0, 2, 1) * (1, 1, -1)]
+        angles = [waist, *_euler_angles(head, "XZY") * (1, 1, -1)]
         for _, side, sign in _SIDES:
             shoulder = origin + torso @ (0, sign * self._shoulder, self._trunk)
             hanging = turn[f"{side}_shoulder"] @ np.column_stack([_X, sign * _Z, -sign * _Y])
@@ -97,14 +98,14 @@ class Human:
             hip, thigh = origin + root @ (0, sign * self._hip, 0), turn[f"{side}_hip"]
             leg = _aimed(thigh, at[f"{side}_ankle"] - at[f"{side}_hip"], at[f"{side}_ankle"] - hip)
             shin = thigh.T @ (at[f"{side}_ankle"] - at[f"{side}_knee"])
-            angles += [*_angles(root.T @ leg, 2, 0, 1) * (-1, sign, -1), np.arctan2(shin[0], -shin[2])]
+            angles += [*_euler_angles(root.T @ leg, "ZXY") * (-1, sign, -1), np.arctan2(shin[0], -shin[2])]
         remaining = iter(angles)
         vectors = [np.zeros(3) if link.axis is None else link.axis * next(remaining) for link in self.links]
         quaternions = np.vstack([Rotation.from_matrix(root).as_quat(), Rotation.from_rotvec(vectors).as_quat()])
         return np.array(angles), np.hstack([[origin, *(link.origin for link in self.links)], quaternions])
 
     def _torso(self, at: dict[str, Floats]) -> Floats:
-        """The turn about the pelvis that brings both shoulders and both hips nearest to their places."""
+        """The rotation about the pelvis that brings both shoulders and both hips nearest to their places."""
         across = self._shoulder * (at["left_shoulder"] - at["right_shoulder"])
         across += self._hip * (at["left_hip"] - at["right_hip"])
         up = self._trunk * (at["left_shoulder"] + at["right_shoulder"] - 2 * at["pelvis"])
@@ -121,39 +122,39 @@ class Human:
             if link.name != "head" and (length := np.linalg.norm(link.origin)):
                 shape = f'<cylinder radius="{_LIMB_RADIUS}" length="{length:.6g}"/>'
                 visuals[link.parent] += _visual(link.origin / 2, shape, np.pi / 2 if link.origin[1] else 0.0)
-            kind, axis = ("fixed", "") if link.axis is None else ("continuous", f'<axis xyz="{_spell(link.axis)}"/>')
+            kind, axis = (
+                ("fixed", "") if link.axis is None else ("continuous", f'<axis xyz="{_format_vector(link.axis)}"/>')
+            )
             joints.append(
                 f'<joint name="{link.joint}_{body_id}" type="{kind}"><parent link="{link.parent}_{body_id}"/>'
-                f'<child link="{link.name}_{body_id}"/><origin xyz="{_spell(link.origin)}"/>{axis}</joint>'
+                f'<child link="{link.name}_{body_id}"/><origin xyz="{_format_vector(link.origin)}"/>{axis}</joint>'
             )
         links = [f'<link name="{name}_{body_id}">{visual}</link>' for name, visual in visuals.items()]
         material = '<material name="figure"><color rgba="0.9 0.6 0.2 1"/></material>'
         return "\n".join([f'<robot name="human_{body_id}">', material, *links, *joints, "</robot>\n"])
 
 
-def _spell(vector: Floats) -> str:
+def _format_vector(vector: Floats) -> str:
     return " ".join(f"{value + 0.0:.9g}" for value in vector)
 
 
 def _visual(centre: Floats, shape: str, roll: float = 0.0) -> str:
-    origin = f'<origin xyz="{_spell(centre)}" rpy="{roll:.9g} 0 0"/>'
+    origin = f'<origin xyz="{_format_vector(centre)}" rpy="{roll:.9g} 0 0"/>'
     return f'<visual>{origin}<geometry>{shape}</geometry><material name="figure"/></visual>'
 
 
 def _aimed(limb: Floats, reach: Floats, wanted: Floats) -> Floats:
-    """A limb's frame after the least turn that brings `reach` into the direction of `wanted`. Its bend is kept."""
+    """A limb's frame after the smallest rotation that aligns `reach` with `wanted`. Its bend is kept."""
     one, other = reach / np.linalg.norm(reach), wanted / np.linalg.norm(wanted)
     middle = (one + other) / np.linalg.norm(one + other)
     return (np.eye(3) - 2 * np.outer(middle, middle)) @ (np.eye(3) - 2 * np.outer(one, one)) @ limb
 
 
-def _angles(turn: Floats, first: int, second: int, third: int) -> Floats:
-    """The turn as three in a row, about different axes. The last is what the first leaves, so all are exact."""
-    sign = 1 if (second - first) % 3 == 1 else -1
-    one = np.arctan2(-sign * turn[second, third], turn[third, third])
-    rest = Rotation.from_rotvec(-one * np.eye(3)[first]).as_matrix() @ turn
-    two = np.arctan2(sign * rest[first, third], rest[third, third])
-    return np.array([one, two, np.arctan2(sign * rest[second, first], rest[second, second])])
+def _euler_angles(matrix: Floats, axes: str) -> Floats:
+    with warnings.catch_warnings():
+        # scipy warns of gimbal lock, where its angles still give the right rotation.
+        warnings.simplefilter("ignore", UserWarning)
+        return Rotation.from_matrix(matrix).as_euler(axes)
 
 
 def _shoulder_angles(turn: Floats, sign: int) -> tuple[float, float, float]:

@@ -88,7 +88,7 @@ class _TrackedBody:
             tf.publish(self._frames.encode(frame.stamp, transforms))
             self.topics["joint_states"].publish(self._joints.encode(frame.stamp, angles))
 
-    def is_heard(self, leaf: str) -> bool:
+    def has_subscribers(self, leaf: str) -> bool:
         return leaf in self.topics and bool(self.topics[leaf].get_subscription_count())
 
     def close(self) -> None:
@@ -112,7 +112,7 @@ class Rep155Node(StageNode):
         self._tf = self.create_publisher(tf_message_type(), names.TF, qos.RESULTS)
         self._tracked = self.create_publisher(hri.IdsList, f"{BODIES}/tracked", qos.RESULTS) if hri else None
         Inbox(self, names.SKELETON, self._on_skeleton, self._on_end, profile=qos.RESULTS)
-        self.add_periodic_task(self._tend)
+        self.add_periodic_task(self._update_topics)
         # Compiles the kernels.
         standing = SkeletonFrame(0, np.zeros(POSE_SIZE), Body.of_height(), 1.0)
         Human(standing.body).state(standing.pose)
@@ -124,7 +124,9 @@ class Rep155Node(StageNode):
         body = self._body or _TrackedBody(self, frame, self.tf_frames.world, filmed=self._camera is not None)
         self._body = body
         body.publish(frame, self._tf)
-        if (camera := frame.camera or self._camera) and any(map(body.is_heard, ("roi", "cropped", "skeleton2d"))):
+        if (camera := frame.camera or self._camera) and any(
+            map(body.has_subscribers, ("roi", "cropped", "skeleton2d"))
+        ):
             self._publish_view(body, frame, camera)
         self._heard_at = self.now()
 
@@ -152,11 +154,11 @@ class Rep155Node(StageNode):
         if len(self._images) > self._capacity:
             del self._images[next(iter(self._images))]
 
-    def _tend(self) -> None:
+    def _update_topics(self) -> None:
         if self._body and abs(self.now() - self._heard_at) > _LOST_AFTER:
             self._body.close()
             self._body = None
-        wanted = self._body is not None and self._body.is_heard("cropped")
+        wanted = self._body is not None and self._body.has_subscribers("cropped")
         if wanted and self._camera and not self._subscription:
             (topic,) = names.camera_topics([self._camera.name], "image")
             self._subscription = self.listen(Image, topic, qos.FRAMES, self._keep_image, needed=False)

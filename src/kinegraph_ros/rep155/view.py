@@ -32,11 +32,11 @@ def body_box(frame: SkeletonFrame, camera: Camera) -> tuple[int, int, int, int] 
 
 def skeleton_2d(frame: SkeletonFrame, camera: Camera) -> Floats:
     """(18, 3): x and y from 0 to 1, and the confidence. All are 0 for the eyes, and for a point outside the image."""
-    places = dict(zip(KEYPOINT_INDEX, keypoint_positions(frame.body, frame.pose), strict=True))
-    places["neck"] = (places["left_shoulder"] + places["right_shoulder"]) / 2
-    shares = _pixels(np.array([places.get(name, places["nose"]) for name in SKELETON_2D]), camera) / camera.size
-    seen = ((shares >= 0) & (shares <= 1)).all(axis=1) & np.isin(SKELETON_2D, list(places))
-    return np.where(seen[:, None], np.column_stack([shares, np.full(len(shares), frame.confidence)]), 0.0)
+    points = dict(zip(KEYPOINT_INDEX, keypoint_positions(frame.body, frame.pose), strict=True))
+    points["neck"] = (points["left_shoulder"] + points["right_shoulder"]) / 2
+    normalized = _pixels(np.array([points.get(name, points["nose"]) for name in SKELETON_2D]), camera) / camera.size
+    seen = ((normalized >= 0) & (normalized <= 1)).all(axis=1) & np.isin(SKELETON_2D, list(points))
+    return np.where(seen[:, None], np.column_stack([normalized, np.full(len(normalized), frame.confidence)]), 0.0)
 
 
 def _pixels(points: Floats, camera: Camera) -> Floats:

@@ -1,4 +1,4 @@
-"""Where frames lie, from the messages of /tf and /tf_static."""
+"""The tree of TF frames, from /tf and /tf_static. It stands in for tf2, which the rclpy wheels lack."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

@@ -2,6 +2,9 @@
 
 URDF has no ball joint, so one becomes three hinges in a row, with two bare links between them. The last link bears the
 skeleton joint's name and has exactly its frame.
+
+scipy's `Rotation` would convert a pose fast enough, in 0.06 ms against 0.01 ms. But importing it adds 27 MB and up to a
+second to the start of motion_graph, which otherwise does without it (benchmarks/own_code_ros.py).
 """
 
 from dataclasses import dataclass

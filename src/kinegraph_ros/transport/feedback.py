@@ -1,4 +1,4 @@
-"""The way back from pose_estimator to an earlier stage."""
+"""The feedback from pose_estimator to silhouette_node."""
 
 from sensor_msgs.msg import Image, JointState
 

@@ -1,7 +1,7 @@
-"""Images in memory that two processes of one machine share, with a ticket that a message can carry.
+"""A ring buffer of images in shared memory. A message carries only a ticket, which says where its images lie.
 
 DDS copies an image about nine times on its way, in fragments of 64 kB, which costs more than decoding and segmenting
-it. Here it is copied in, and lent or copied out. The memory has no file, so no process leaves anything behind.
+it. Here it is copied in, and borrowed or copied out. The memory has no file, so no process leaves anything behind.
 """
 
 import mmap
@@ -26,8 +26,8 @@ _MOST_SLOTS, _FEWEST_SLOTS, _MEMORY = QUEUE_DEPTH + 2, 4, 128 << 20
 # Holds the stamp of each slot, and then the coding of each of its images.
 _HEADER = 4096
 _UNFINISHED = _BGR = -1
-# Images are lent only while the writer has so many other slots to fill first.
-_LENDING_MARGIN = 8
+# A reader may borrow images without a copy only while the writer has this many other slots to fill first.
+_BORROW_MARGIN = 8
 
 
 def _layout(rig: Rig) -> tuple[int, int]:
@@ -37,11 +37,11 @@ def _layout(rig: Rig) -> tuple[int, int]:
     return slots, _HEADER + slots * size
 
 
-def _planes_in(room: Image) -> tuple[Ints, Ints, Ints]:
-    """They take half of an image's room."""
-    rows, columns, _ = room.shape
-    chroma = room.reshape(12, rows // 2, columns // 2)
-    return room.reshape(3, rows, columns)[0], chroma[4], chroma[5]
+def _planes_in(buffer: Image) -> tuple[Ints, Ints, Ints]:
+    """The Y, U and V planes of a 4:2:0 image, which take half of a BGR image's buffer."""
+    rows, columns, _ = buffer.shape
+    chroma = buffer.reshape(12, rows // 2, columns // 2)
+    return buffer.reshape(3, rows, columns)[0], chroma[4], chroma[5]
 
 
 class ImageRing:
@@ -89,13 +89,13 @@ class ImageRing:
         """Store a frame set, and return its ticket."""
         slot = self._slot = (self._slot + 1) % len(self._stamps)
         self._stamps[slot] = _UNFINISHED
-        for camera, (pictures, image) in enumerate(zip(self._images, images, strict=True)):
+        for camera, (buffers, image) in enumerate(zip(self._images, images, strict=True)):
             if isinstance(image, PlanarImage):
                 self._codings[slot, camera] = image.coding
-                for room, plane in zip(_planes_in(pictures[slot]), image.planes, strict=True):
-                    room[:] = plane[:, : room.shape[1]]
+                for buffer, plane in zip(_planes_in(buffers[slot]), image.planes, strict=True):
+                    buffer[:] = plane[:, : buffer.shape[1]]
             elif image is not None:
-                self._codings[slot, camera], pictures[slot] = _BGR, image
+                self._codings[slot, camera], buffers[slot] = _BGR, image
         self._stamps[slot] = stamp
         return np.array([*self._address, slot], np.uint32)
 
@@ -111,10 +111,10 @@ class ImageRing:
         if self._stamps[slot] != stamp:
             return None
         images = tuple(self._image(slot, camera) if has else None for camera, has in enumerate(present))
-        if not (borrow and np.count_nonzero(self._stamps < stamp) >= _LENDING_MARGIN):
+        if not (borrow and np.count_nonzero(self._stamps < stamp) >= _BORROW_MARGIN):
             images = tuple(None if image is None else image.copy() for image in images)
         return images if self._stamps[slot] == stamp else None
 
     def _image(self, slot: int, camera: int) -> ImageLike:
-        room, coding = self._images[camera][slot], int(self._codings[slot, camera])
-        return room if coding == _BGR else PlanarImage(_planes_in(room), room.shape[1], coding)
+        buffer, coding = self._images[camera][slot], int(self._codings[slot, camera])
+        return buffer if coding == _BGR else PlanarImage(_planes_in(buffer), buffer.shape[1], coding)

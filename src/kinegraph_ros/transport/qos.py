@@ -2,7 +2,7 @@
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-# Rides out a third of a second's stall at 30 fps. Beyond it the oldest frame is dropped, so overload builds no delay.
+# Covers a stall of a third of a second at 30 fps. Beyond it the oldest frame is dropped, so overload builds no delay.
 QUEUE_DEPTH = 10
 
 FRAMES = QoSProfile(depth=QUEUE_DEPTH)

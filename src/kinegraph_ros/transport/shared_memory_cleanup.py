@@ -39,5 +39,5 @@ def remove_abandoned(names: Iterable[str]) -> set[str]:
 
 
 def is_port(name: str) -> bool:
-    """Ports are opened again by name, so Fast DDS mends a dead process's. Segments are never used again."""
+    """Ports are opened again by name, so Fast DDS recovers a dead process's. Segments are never used again."""
     return name.startswith("fastrtps_port")

@@ -20,14 +20,14 @@ from kinegraph_core.frames import NANOSECONDS
 from kinegraph_ros.messages.cdr import MalformedMessage, stamp_of
 from kinegraph_ros.node.stage_node import StageNode
 from kinegraph_ros.node.supervision import has_ended, is_restarted, note_end
-from kinegraph_ros.node.timeline import Step, Timeline
+from kinegraph_ros.node.timeline import StampOrder, Timeline
 from kinegraph_ros.records import END, PARTS, SEQUENCE, Fields, Record, decode_record, encode_record
 from kinegraph_ros.transport import qos
 
 # Seconds that a record waits for a part whose topic has gone silent.
-_PATIENCE = 1.0
+_TIMEOUT = 1.0
 # Seconds in which the last record of a stream arrives, if it ever does.
-_END_PATIENCE = 3.0
+_END_TIMEOUT = 3.0
 # Seconds in which a new publisher and its subscribers find each other.
 _DISCOVERY_TIME = 3.0
 
@@ -70,7 +70,7 @@ def watch_for_missed_end(node: StageNode, topic: str, on_end: Callable[[], None]
         nonlocal ended_at
         if has_ended(topic):
             ended_at = min(ended_at, time.monotonic())
-        if time.monotonic() - ended_at > _END_PATIENCE and not node.finished:
+        if time.monotonic() - ended_at > _END_TIMEOUT and not node.finished:
             on_end()
 
     if is_restarted():
@@ -96,7 +96,7 @@ class Inbox:
     ) -> None:
         self._node, self._topic, self._on_record, self._on_end = node, topic, on_record, on_end
         self._depth = profile.depth
-        self._records: deque[tuple[Record, list[bool], float, Step]] = deque()
+        self._records: deque[tuple[Record, list[bool], float, StampOrder]] = deque()
         self._parts: list[dict[int, bytes]] = [{} for _ in parts]
         self._sequence: int | None = None
         self._timeline = Timeline()
@@ -128,16 +128,18 @@ class Inbox:
         record = decode_record(data)
         if record.array(SEQUENCE, 1).dtype != np.uint32:
             raise MalformedMessage("its sequence number is no uint32")
-        sequence, wanted, step = int(record.number(SEQUENCE)), [False] * len(self._parts), Step.ONWARD
+        sequence, wanted, step = int(record.number(SEQUENCE)), [False] * len(self._parts), StampOrder.FORWARD
         if END not in record:
             if self._parts:
                 wanted = record.array(PARTS, len(self._parts)).astype(bool).tolist()
-            if (step := self._timeline.place(record.stamp, self._node.now(), time.monotonic_ns())) is Step.STRAY:
+            if (
+                step := self._timeline.classify(record.stamp, self._node.now(), time.monotonic_ns())
+            ) is StampOrder.OUTLIER:
                 raise MalformedMessage("it is repeated, out of order or from the future")
         if self._sequence is not None:
             self._node.meter.lost += max(sequence - self._sequence - 1, 0)
         self._sequence = sequence
-        self._records.append((record, wanted, time.monotonic() + _PATIENCE, step))
+        self._records.append((record, wanted, time.monotonic() + _TIMEOUT, step))
         self._deliver()
 
     def _deliver(self) -> None:
@@ -149,7 +151,7 @@ class Inbox:
             if missing and not overtaken and len(self._records) <= self._depth and time.monotonic() < deadline:
                 return
             self._records.popleft()
-            if step is Step.JUMP:
+            if step is StampOrder.JUMP:
                 self._start_over(record.stamp)
             parts = [held.pop(record.stamp, None) for held in self._parts]
             if missing:

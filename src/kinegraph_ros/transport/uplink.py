@@ -30,8 +30,8 @@ class Uplink:
         node.add_periodic_task(self._watch)
         self._heard = False
 
-    def send(self, observation: Observation, pictured: Sequence[bool]) -> None:
-        for fields, has_image in zip(compact_fields(observation, self._rig), pictured, strict=True):
+    def send(self, observation: Observation, has_images: Sequence[bool]) -> None:
+        for fields, has_image in zip(compact_fields(observation, self._rig), has_images, strict=True):
             if has_image:
                 clock = np.array([*self._ping, self._node.now()], np.float64)
                 record = encode_record(observation.stamp, {**fields, CLOCK: clock}, self._node.tf_frames.world)

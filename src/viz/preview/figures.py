@@ -14,11 +14,11 @@ from kinegraph_core.geometry.rendering import render_surface
 from viz.preview.overlay import SIDE_COLOURS
 
 TOWARDS_LIGHT = np.array([0.35, 0.25, 0.9]) / np.linalg.norm([0.35, 0.25, 0.9])
-# Shares of a surface's colour: lit from everywhere, from the lamp above, and from beside the camera.
+# The strengths of the ambient light, the key light above, and the fill light at the camera.
 _AMBIENT, _KEY_LIGHT, _FILL_LIGHT = 0.42, 0.38, 0.36
-# The share of the floor's light that a shadow takes away.
+# The fraction of the floor's light that a shadow takes away.
 _SHADOW_DEPTH = 0.28
-# The width of a shadow's soft edge, as a share of the image's height.
+# The width of a shadow's soft edge, as a fraction of the image's height.
 _PENUMBRA = 0.005
 
 PERFORMER_COLOURS = np.array([SIDE_COLOURS.get(part.partition("_")[0], (230,) * 3) for part in CAPSULE_PARTS], float)

@@ -80,8 +80,8 @@ class SceneMarkers:
             _lines(self._world, f"{prefix}skeleton", 0, rest, _BONE_COLOUR, _BONE_LINE) for prefix in _PREFIXES
         ]
         self._bodies: list[Marker] = []
-        self._dressed = (math.nan, 0)
-        self._spots: list[Marker] = []
+        self._body_key = (math.nan, 0)
+        self._marker_spheres: list[Marker] = []
 
     def place_markers(self, points: Floats, views: Floats) -> None:
         """Show these of the performer's markers with the poses from now on."""
@@ -90,7 +90,7 @@ class SceneMarkers:
         spheres.points = [_point(point) for point in points]
         spheres.colors = [ColorRGBA(r=r, g=g, b=b, a=1.0) for r, g, b in marker_colours(views).tolist()]
         spheres.action = Marker.ADD if len(points) else Marker.DELETE
-        self._spots = [spheres]
+        self._marker_spheres = [spheres]
 
     def skeletons(self, frame: SkeletonFrame) -> MarkerArray:
         """What changes with every pose."""
@@ -99,12 +99,12 @@ class SceneMarkers:
             ends = joint_positions(frame.body, pose)[self._bones, :].reshape(-1, 3).tolist()
             for point, end in zip(marker.points, ends, strict=True):
                 point.x, point.y, point.z = end
-        return _stamped([*self._skeletons[: len(poses)], *self._spots], frame.stamp)
+        return _stamped([*self._skeletons[: len(poses)], *self._marker_spheres], frame.stamp)
 
     def everything(self, frame: SkeletonFrame) -> MarkerArray:
         figures = 1 if frame.partner is None else 2
-        if (dressed := (round(float(frame.body.shape.sum()), 2), figures)) != self._dressed:
-            self._dressed = dressed
+        if (body_key := (round(float(frame.body.shape.sum()), 2), figures)) != self._body_key:
+            self._body_key = body_key
             self._bodies = [
                 marker for prefix in _PREFIXES[:figures] for marker in _body(frame.body, prefix, self._frame_prefix)
             ]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from camera_sync.sources.frame_queue import CameraFrame
-from camera_sync.sync.clocks import HeaderClocks, StrayFilter, StreamClock
+from camera_sync.sync.clocks import HeaderClocks, StampOutlierFilter, StreamClock
 from camera_sync.sync.grouping import Grouper
 
 MS = 1_000_000
@@ -68,19 +68,19 @@ def test_repeated_images_are_left_out():
 
 def test_a_foreign_clock_is_shifted_alike_for_all_cameras():
     clocks, now = HeaderClocks(), 10**18
-    assert clocks.place(now - 30 * MS, now) == now - 30 * MS
-    assert clocks.place(0, now) == now
-    assert clocks.place(5000 * MS, now) == clocks.place(5000 * MS, now + 20 * MS) == now
-    assert clocks.place(100 * MS, now + 50 * MS) == now + 50 * MS
+    assert clocks.to_local(now - 30 * MS, now) == now - 30 * MS
+    assert clocks.to_local(0, now) == now
+    assert clocks.to_local(5000 * MS, now) == clocks.to_local(5000 * MS, now + 20 * MS) == now
+    assert clocks.to_local(100 * MS, now + 50 * MS) == now + 50 * MS
 
 
 def test_a_stream_clock_drops_the_jitter_of_the_network():
     clock = StreamClock()
-    placed = [clock.place(40 * MS * i, (9000 + 40 * i + late) * MS) for i, late in enumerate((0, 25, 3, 30))]
+    placed = [clock.to_local(40 * MS * i, (9000 + 40 * i + late) * MS) for i, late in enumerate((0, 25, 3, 30))]
     assert np.diff(placed) == pytest.approx(40 * MS, rel=0.01)
 
 
 def test_a_stray_stamp_is_dropped_but_a_new_clock_is_believed():
-    stamps, strays = (100, 5, 102, 900, 900, 105, 10, 11, 12), StrayFilter()
-    verdicts = [strays.is_stray(stamp * 10**9, (100 + index) * 10**9) for index, stamp in enumerate(stamps)]
+    stamps, strays = (100, 5, 102, 900, 900, 105, 10, 11, 12), StampOutlierFilter()
+    verdicts = [strays.is_outlier(stamp * 10**9, (100 + index) * 10**9) for index, stamp in enumerate(stamps)]
     assert verdicts == [False, True, False, True, True, False, True, False, False]

@@ -32,7 +32,7 @@ def test_frames_follow_the_namespace_unless_they_are_named():
         ("--param", "smoothing:=nan", "from 0 to 0.2"),
         ("--param", "height:=0.2", "from 0.5 to 2.6, or 0"),
         ("--param", "foot_locking:=2", "true or false"),
-        ("--param", "cameras:=a", "no tunable parameter"),
+        ("--param", "cameras:=a", "no dynamic parameter"),
         ("--params-file", __file__, "no ROS parameter file"),
     ],
 )

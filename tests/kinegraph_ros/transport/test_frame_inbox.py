@@ -31,11 +31,11 @@ def link(start_node):
     topic, _ = (node.create_publisher(Image, name, qos.FRAMES) for name in names.camera_topics(RIG.names, "image"))
     FrameInbox(node, RIG, got.append, lambda: None)
 
-    def attend(until):
+    def spin_once(until):
         deadline = time.monotonic() + 10
         while not until():
             assert time.monotonic() < deadline
-            node.attend(0.01)
+            node.spin_once(0.01)
 
     def send(stamp, spoil=lambda ticket: None):
         """As camera_sync does, with no image from the second camera."""
@@ -44,21 +44,26 @@ def link(start_node):
         outbox.send(stamp, {TICKET: ticket}, [True, False])
         if topic.get_subscription_count():
             topic.publish(encode_image(stamp, "", image(stamp), "bgr8"))
-        attend(lambda: node.meter.frames + node.meter.lost > handled)
+        spin_once(lambda: node.meter.frames + node.meter.lost > handled)
 
     def received():
         assert all(np.array_equal(one.images[0], image(one.stamp)) and one.images[1] is None for one in got)
         return [one.stamp for one in got]
 
-    attend(topic.get_subscription_count)
+    spin_once(topic.get_subscription_count)
     return SimpleNamespace(
-        send=send, received=received, attend=attend, ring=ring, meter=node.meter, listeners=topic.get_subscription_count
+        send=send,
+        received=received,
+        spin_once=spin_once,
+        ring=ring,
+        meter=node.meter,
+        listeners=topic.get_subscription_count,
     )
 
 
 def test_it_leaves_the_topics_for_shared_memory_and_loses_nothing(link):
     link.send(1)
-    link.attend(lambda: not link.listeners())
+    link.spin_once(lambda: not link.listeners())
     for stamp in range(2, 30):
         link.send(stamp)
     assert link.received() == list(range(1, 30))
@@ -77,16 +82,16 @@ def test_it_stays_on_the_topics_when_the_memory_is_another_machines(link):
 
 def test_it_returns_to_the_topics_when_the_memory_is_gone(link):
     link.send(1)
-    link.attend(lambda: not link.listeners())
+    link.spin_once(lambda: not link.listeners())
     link.send(2, misname)
-    link.attend(link.listeners)
+    link.spin_once(link.listeners)
     link.send(3, misname)
     assert link.received() == [1, 3]
 
 
 def test_overwritten_images_count_as_lost(link):
     link.send(1)
-    link.attend(lambda: not link.listeners())
+    link.spin_once(lambda: not link.listeners())
     link.send(2, lambda _: [link.ring.write(100 + i, [image(0), None]) for i in range(20)])
     link.send(3)
     assert link.received() == [1, 3]

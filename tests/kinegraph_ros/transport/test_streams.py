@@ -25,22 +25,22 @@ def stream(start_node):
         parts=[(Image, "part")],
     )
 
-    def attend(seconds, until=lambda: False):
+    def spin_once(seconds, until=lambda: False):
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline and not until():
-            node.attend(0.01)
+            node.spin_once(0.01)
 
     def finish():
         outbox.end()
-        attend(10, lambda: "end" in got)
+        spin_once(10, lambda: "end" in got)
         return got
 
-    attend(10, parts.get_subscription_count)
+    spin_once(10, parts.get_subscription_count)
     return SimpleNamespace(
         meter=node.meter,
         record=lambda stamp, has_part: outbox.send(stamp, {}, [has_part]),
         part=lambda stamp: parts.publish(encode_image(stamp, "", np.zeros((2, 2), np.uint8), "mono8")),
-        attend=attend,
+        spin_once=spin_once,
         finish=finish,
     )
 
@@ -48,7 +48,7 @@ def stream(start_node):
 def test_later_records_wait_behind_one_whose_part_is_late(stream):
     stream.record(1, True)
     stream.record(2, False)
-    stream.attend(0.05)
+    stream.spin_once(0.05)
     stream.part(1)
     assert stream.finish() == [(1, True), (2, False), "end"]
     assert stream.meter.lost == 0
@@ -68,7 +68,7 @@ def test_overload_drops_the_oldest_and_counts_them(stream):
         stream.part(stamp)
         stream.record(stamp, True)
         if stamp == 1:
-            stream.attend(10, lambda: stream.meter.frames)
+            stream.spin_once(10, lambda: stream.meter.frames)
     *frames, _ = stream.finish()
     assert frames[-1] == (40, True)
     assert len(frames) <= 1 + qos.QUEUE_DEPTH

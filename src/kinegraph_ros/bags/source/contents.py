@@ -17,7 +17,7 @@ from kinegraph_ros.names import FRAME_SET
 from kinegraph_ros.tf.frame_tree import FrameTree
 
 RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
-# Cameras stand still, so /tf is read for this long only: a robot's would take longer than the images.
+# Cameras stand still, so /tf is read for this long only: reading all of a robot's would take longer than its images.
 _TF_SPAN = 5 * NANOSECONDS
 # The ends of a topic that say how a camera's images were processed, and not which camera it is.
 _PROCESSING = re.compile(r"(/(color|rgb))?(/image(_raw|_rect)?(_raw|_color|_mono)?)?(/compressed)?$")

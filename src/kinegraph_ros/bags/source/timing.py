@@ -37,10 +37,10 @@ def image_times(topics: Sequence[ImageTopic]) -> list[Ints]:
         if abs(lag - lags[0]) > _JUMP:
             _log.warning("%s has a clock of its own, which is set by the times of recording.", topic.name)
             own += lag - lags[0]
-    sound = [np.abs(own - _neighbourhood(own)) <= _JUMP for own in times]
-    kept = _spliced([own[good] for own, good in zip(times, sound, strict=True)])
+    inliers = [np.abs(own - _running_median(own)) <= _JUMP for own in times]
+    kept = _spliced([own[good] for own, good in zip(times, inliers, strict=True)])
     start, result = min(own.min() for own in kept), []
-    for own, good in zip(kept, sound, strict=True):
+    for own, good in zip(kept, inliers, strict=True):
         result.append(np.full(len(good), UNUSED))
         later = np.append(True, own[1:] > np.maximum.accumulate(own)[:-1])
         result[-1][good] = np.where(later, own - start, UNUSED)
@@ -55,18 +55,18 @@ def frame_rate(times: Ints) -> float:
     return round(NANOSECONDS / float(steps[steps < 1.6 * np.percentile(steps, 30)].mean()), 3)
 
 
-def _neighbourhood(times: Ints) -> Ints:
-    """A time that rises is the median of itself and its neighbours; a stray one is not."""
+def _running_median(times: Ints) -> Ints:
+    """A running median of three, which keeps rising times and removes a single outlier."""
     return np.sort(sliding_window_view(np.pad(times, 1, "edge"), 3))[:, 1]
 
 
 def _spliced(times: list[Ints]) -> list[Ints]:
     """Where the clock jumps back, as a simulator's does, what follows is put after what came before."""
-    pieces = [np.split(own, np.flatnonzero(np.diff(own) < -_JUMP) + 1) for own in times]
-    for number in range(1, max(map(len, pieces))):
-        going_on = [own for own in pieces if len(own) > number]
-        end = max(piece.max() for own in pieces for piece in own[:number])
+    segments = [np.split(own, np.flatnonzero(np.diff(own) < -_JUMP) + 1) for own in times]
+    for number in range(1, max(map(len, segments))):
+        going_on = [own for own in segments if len(own) > number]
+        end = max(segment.max() for own in segments for segment in own[:number])
         shift = end + round(NANOSECONDS / _ASSUMED_RATE) - min(own[number].min() for own in going_on)
         for own in going_on:
             own[number] = own[number] + shift
-    return [np.concatenate(own) for own in pieces]
+    return [np.concatenate(own) for own in segments]
