@@ -14,7 +14,7 @@ from kinegraph_core.body.skeleton import JOINT_INDEX, JOINT_NAMES, other_side
 
 STANDARD_HEIGHT = 1.75
 HEIGHT_LIMITS = (0.8, 2.3)
-"""Metres. A measured height beyond these is not that of a whole person."""
+"""The plausible heights of a whole person, in metres. A measurement outside them is rejected."""
 
 # Metres, for an adult of the standard height. Lengths run between joint centres.
 _LENGTHS = {

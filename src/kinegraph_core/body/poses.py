@@ -60,7 +60,7 @@ def mirrored(poses: Floats) -> Floats:
 
 
 def blend(start: Floats, end: Floats, share: Floats | float) -> Floats:
-    """The poses that lie `share` (...) of the way from `start` to `end`; the pelvis takes the shortest turn."""
+    """Interpolate from `start` to `end` by the fraction `share` (...). The pelvis takes the shortest rotation."""
     weight = np.broadcast_to(share, start.shape[:-1])[..., None]
     first, out = root_quaternions(start), np.array(start + weight * (end - start), dtype=float)
     turn = vectors_of(product(first * INVERSE, root_quaternions(end)))

@@ -13,7 +13,7 @@ from kinegraph_core.runtime.storage import atomic_path
 
 # BVH's X, Y and Z are our left, up and forward.
 _BVH_AXES = [1, 2, 0]
-# Below this cosine of the middle angle, the outer two axes coincide and only their sum is known.
+# Below this cosine of the middle angle the rotation is in gimbal lock, and only the sum of the other two is known.
 _GIMBAL_LOCK = 1e-7
 
 

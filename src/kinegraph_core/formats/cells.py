@@ -9,7 +9,7 @@ _GAPS = {"", "na", "n/a", "#n/a", "null", "none"}
 
 
 def cell_number(path: Path, line: int, cell: str) -> float:
-    """NaN for a gap. A decimal comma is read as a point."""
+    """The number in a cell, or NaN for a gap. A decimal comma is read as a point."""
     try:
         text = cell.strip().replace(",", ".").replace("\N{MINUS SIGN}", "-")
         return math.nan if text.lower() in _GAPS else float(text)

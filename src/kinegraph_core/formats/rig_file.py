@@ -25,7 +25,7 @@ SCHEMES = ("http", "https", "rtsp", "rtsps", "rtmp", "rtmps", "srt", "tcp", "udp
 _RIG_KEYS = ("camera", "calibration", "world_frame", "background", "background_delay")
 _OWN_KEYS = {"device": ("fps",), "url": (), "topic": ("camera_info", "frame")}
 _COMMON_KEYS = ("name", "size", "rotation", "latency", "host")
-# A name also names files.
+# A camera's name is also used in file names, which limits its characters.
 _NAME = re.compile(r"\w[\w .+-]{0,63}")
 
 Table = dict[str, Any]
@@ -40,7 +40,7 @@ class Feed:
     url: str | None = field(default=None, repr=False)
     topic: str | None = None
     camera_info: str | None = None
-    """None for the topic beside the images'."""
+    """The CameraInfo topic. None stands for the one beside the image topic."""
     frame: str | None = None
     """The optical frame; None for the one that CameraInfo names."""
     size: tuple[int, int] | None = None
@@ -77,7 +77,7 @@ class RigFile:
 
 
 def read_rig_file(path: Path) -> RigFile:
-    """Keys may be in any letter case. One that is unknown is refused, since it is most likely mistyped."""
+    """Parse a rig file. Keys may be in any letter case, and an unknown key is refused as a likely typing error."""
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise KinegraphError(f"{path} has more than {MAX_BYTES >> 10} kB, too much for a rig file. Check the path.")
     text = read_text(path, "rig file")

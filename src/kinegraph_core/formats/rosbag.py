@@ -29,7 +29,7 @@ else:
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 _MCAP_MAGIC, _ZSTD_MAGIC = b"\x89MCAP0\r\n", b"\x28\xb5\x2f\xfd"
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 0x02, 0x03, 0x04, 0x05, 0x06, 0x0F
-# Bytes. No image or chunk comes near this, so a longer record is damage.
+# The longest record, in bytes. No image or chunk comes near this, so a longer one means a damaged file.
 _LONGEST_RECORD = 1 << 30
 _UNPACKERS: dict[str, Callable[[bytes], bytes]] = {"": bytes, "zstd": zstd.decompress, "lz4": lz4.frame.decompress}
 # lz4 raises RuntimeError.

@@ -143,7 +143,7 @@ def read_video(path: ImageSource, *, step: int = 1, since: int = 0) -> Generator
 def read_images(
     path: ImageSource, *, since: int = 0, first: int = 1, burst: int = 1
 ) -> Generator[tuple[int, ImageLike], None, None]:
-    """As `read_video`, but planar where they can be. It decodes `first` frames, and then `burst` at a time."""
+    """Like `read_video`, but yields a `PlanarImage` where it can. It decodes `first` frames, then `burst` at a time."""
     np.empty(_LARGE_BLOCK, np.uint8)
     reformatter = VideoReformatter()
     with closing(_stamped_frames(path, since=since)) as frames:

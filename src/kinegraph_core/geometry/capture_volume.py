@@ -30,7 +30,7 @@ def _shared_points(rig: Rig) -> tuple[Floats, Floats]:
 
 
 def check_common_space(rig: Rig) -> None:
-    """Refuse a rig with a camera whose view meets no other's."""
+    """Raise a `KinegraphError` if a camera's view overlaps that of no other camera."""
     alone = [camera.name for camera, seen in zip(rig, _shared_points(rig)[1], strict=True) if not seen.any()]
     if alone:
         raise KinegraphError(

@@ -16,7 +16,7 @@ from kinegraph_core.motion.joint_matching import match_joints
 
 # A limb bent by less than this (rad) does not show its hinge, and the bone's own twist decides.
 STRAIGHT_LIMB = 0.15
-# In a T-pose or an A-pose the legs lie along the trunk, and the shoulders along the hips, to within this cosine.
+# In a T-pose or an A-pose the legs are parallel to the trunk, and the shoulders to the hips, to within this cosine.
 STANCE_COSINE = 0.8
 # A collarbone slopes, steeply where it starts low in the chest, but it always points outward.
 COLLARBONE_COSINE = 0.3

@@ -1,7 +1,7 @@
 """Nearest neighbours and representative subsets among a few thousand to a few hundred thousand points.
 
-scipy's `kmeans2` has no farthest-point seeding, and importing `scipy.cluster` for its nearest-centre search would add
-about half a second to a run (benchmarks/own_code.py).
+scipy's `kmeans2` has no farthest-point seeding, and its nearest-centre search `vq` is about as fast as `nearest`, while
+importing it would add half a second or more to a run (benchmarks/own_code.py).
 """
 
 import numpy as np

@@ -22,7 +22,7 @@ _SPAN_RANGE = (0.05, 30.0)
 _UNLABELLED = re.compile(r"(\*\d+|unlabell?ed.*)?", re.IGNORECASE)
 _LOW = re.compile(r"foot|toe|hee|ank", re.IGNORECASE)
 _HIGH = re.compile(r"sho(?!e)|head|[fb]hd|neck|c7|clav|acro", re.IGNORECASE)
-# Metres: a foot's marker is this near to the floor.
+# A foot's marker is at most this far from the floor, in metres.
 _NEAR_FLOOR = 0.25
 
 _log = logging.getLogger(__name__)

@@ -13,8 +13,9 @@ from pose_estimator.features.filters import Measure
 
 YAW_PAIRS = (4000, 6000)
 BODY_PAIRS = (3000, 5000)
-"""The paper's numbers of like and unlike pairs."""
-# Of this many unlike pairs for each one needed, resampling keeps those that the measure so far finds most alike.
+"""The paper's numbers of similar and dissimilar pairs."""
+# Hard negative mining draws this many dissimilar pairs for each one needed, and keeps those that the current measure
+# finds most similar.
 _SURPLUS = 4
 # A pose is similar to this fraction of its nearest neighbours, and dissimilar to those beyond the second fraction.
 _ALIKE_SHARE, _UNLIKE_SHARE = 0.006, 0.03

@@ -25,22 +25,23 @@ FOOT_KEYPOINTS = np.array(
 )
 # No step and no stance is shorter than this many seconds.
 BRIEFEST = 0.09
-# Seconds. A foot's track is smoothed over the first, and the ground's velocity over the second.
+# The smoothing time of a foot's track, and that of the ground's velocity, in seconds.
 _SMOOTHING, _GROUND_SPAN = 0.02, 0.3
-# Seconds over which a track counts as straight.
+# A track is taken to be straight over this many seconds.
 _STRAIGHT = 2.0
-# Seconds. A foot that stays up for longer than this has stepped away from the camera.
+# A foot that seems raised for more than this many seconds has stepped away from the camera.
 _LONGEST_LIFT = 0.9
-# Metres above the line of its track: the most for a planted foot, and for one that shows how the ground moves.
+# The greatest heights above the line of its track, in metres, of a planted foot and of a foot that is used to measure
+# the ground's velocity.
 _LOW, _DOWN = 0.08, 0.04
 _STANDING = keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))[FOOT_KEYPOINTS, 2] + STANDARD_BODY.hip_height
-# Metres a second. A foot this slow stands even if it seems raised, since the floor of a capture may slope.
+# A foot slower than this (m/s) counts as planted even if it seems raised, since a capture's floor may slope.
 _AT_REST = 0.15
 # The speed limit of a planted foot is multiplied by this where contact is expected, and divided by it where it is not.
 _EXPECTATION_FACTOR = 2.0
 # A track that is steeper in the image than this sine is a jump, or a walk at the camera: it shows no ground line.
 _STEEPEST = 0.75
-# Metres a second. Planted feet that drift faster than this show that the camera travels.
+# If planted feet drift faster than this (m/s) in the image, the camera is moving.
 _TRAVELLING = 0.3
 # Points whose velocities differ by less than this move together.
 _SHARED = 0.25

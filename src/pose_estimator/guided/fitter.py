@@ -41,7 +41,7 @@ _FIRST_OUTLIER, _OUTLIER = 8.0, 3.0
 _MEASURED_FRAMES, _EFFECTIVE_FRAMES = 16, 20.0
 # Keypoint noise is estimated from the residuals, but is at least this fraction of a detector's usual error.
 _LEAST_NOISE = 0.2
-# Standard deviations in metres: a planted foot from its place, the pelvis from its path, and that in flight.
+# The sigmas, in metres, of a planted foot from its footprint, of the pelvis from its path, and of the latter in flight.
 _FOOT, _PELVIS, _FLYING = 0.006, 0.05, 0.01
 # In the first and the last frame of a stance the foot still moves, and lies this far from its place.
 _LANDING = 0.02

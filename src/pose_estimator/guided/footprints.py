@@ -10,9 +10,9 @@ from kinegraph_core.body.soles import sole_heights
 from pose_estimator.guided.contacts import FOOT_KEYPOINTS
 from pose_estimator.guided.upright_view import UprightView
 
-# A planted foot's ankle or toe rests while it is this near to the floor (m), or this slow in the image (m/s).
+# The ankle or toe of a planted foot is at rest while it is this near to the floor (m), or this slow in the image (m/s).
 _ROLL, _STILL = 0.04, 0.3
-# Seconds over which that speed is measured, a footprint may creep, and the floor's height is found.
+# The smoothing times, in seconds, of that speed, of a footprint's position and of the floor's height.
 _SPEED_TIME, _CREEP, _FLOOR_SPAN = 0.05, 0.5, 2.0
 # A ray that falls less steeply than this sine says too little of where it meets the floor.
 _SHALLOWEST = 0.12

@@ -18,7 +18,7 @@ FPS = 30.0
 PASSAGE = 60
 """Votes go to passages of this many frames, so that a long clip counts as several short ones."""
 LONGEST_STRETCH = 4.0
-"""Seconds. No reference has to cover more of a video."""
+"""The longest segment of video, in seconds, that one reference has to cover."""
 # A cycle's two ends are poses that lie closer than this, in metres, and it ends this near to the clip's end, in frames.
 _CYCLE_GAP, _CYCLE_TAIL = 0.05, 30
 

@@ -12,7 +12,7 @@ from kinegraph_core.body.soles import sole_heights
 from kinegraph_core.optimization.banded import derivative_rows, penalized
 
 GRAVITY = 9.81
-# Seconds. Nobody stays in the air for longer: the feet rest on something else, or their contact was missed.
+# The longest flight phase, in seconds. After that, the feet rest on something else or their contact was missed.
 _LONGEST_FLIGHT = 1.0
 # These are the sigmas of a planted foot's speed (m/s) and height (m), and of the acceleration in flight and otherwise
 # (m/s²).

@@ -29,7 +29,7 @@ from pose_estimator.guided.viewpoint import adjusted
 _FEWEST_JOINTS, _LONGEST_GAP = 4, 0.5
 # The camera's elevation is voted on in this many windows of a clip, each this many seconds long.
 _VOTE_WINDOWS, _VOTE_SECONDS = 3, 0.8
-# Metres. A reference with a larger mismatch shows some other motion.
+# A reference whose mismatch is larger than this, in metres, shows a different motion from the video's.
 _MAX_MISMATCH = 0.1
 # With a calibrated camera, feet that are within this many metres of the floor are placed on it.
 _STEP = 0.15

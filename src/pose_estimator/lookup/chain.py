@@ -24,7 +24,7 @@ _FORWARDS, _BACKWARD_COST = 0.8, 6.0
 # A change of velocity costs as much as the distance that it covers in this many seconds. Without this term, legs that
 # cross in the image may seem to bounce apart.
 _INERTIA = 0.1
-# No jump costs more than this, so that a wrong track is left within a few frames.
+# No transition costs more than this, so that the path can leave a wrong track within a few frames.
 _MOST_MOTION = 0.6
 # The person's travel is measured over this many seconds.
 _TRAVEL_SECONDS = 0.45
@@ -41,7 +41,7 @@ def _motion_coordinates(poses: Floats) -> Floats:
 class _Step:
     candidates: Candidates
     states: Floats
-    """(candidates, 2, n): the inertial coordinates and their velocities, in the world's axes."""
+    """(candidates, 2, n): the inertial coordinates and their velocities, in the world frame."""
     totals: Floats
     sources: Ints
     """Each candidate's best predecessor in the link before."""

@@ -54,7 +54,7 @@ def _joint_fit(library: Floats, keypoints: Floats) -> tuple[Floats, Floats, Floa
 def retrieve(
     gallery: Gallery, camera: Camera, silhouette: Silhouette | None, keypoints: Floats | None, previous: Ints | None
 ) -> Candidates | None:
-    """`previous` holds the last frame's most promising entries. None where nothing of a person is seen."""
+    """One frame's candidates, or None if nobody is seen. `previous` holds the previous frame's best entries."""
     outline = None if silhouette is None else outline_of(silhouette.mask)
     if keypoints is not None and (keypoints[:, 2] > 0).sum() < _FEWEST_KEYPOINTS:
         keypoints = None

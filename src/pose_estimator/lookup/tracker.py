@@ -47,7 +47,7 @@ class _Visit:
     last_seen: int
     waiting: list[_Frame] = field(default_factory=list)
     soles: deque[float] = field(default_factory=lambda: deque(maxlen=_FLOOR_FRAMES))
-    """How far the standard-sized body's lowest point lay below the camera."""
+    """For recent frames, the distance from the camera down to the standard-sized body's lowest point."""
 
 
 class LookupTracker(Estimator):
@@ -116,7 +116,7 @@ class LookupTracker(Estimator):
         self._refiner.clear()
 
     def _advance(self, visit: _Visit, stretches: int | None) -> None:
-        """Refine and commit this many splines' frames, or all."""
+        """Refine and commit the frames of this many spline windows, or of all if `stretches` is None."""
         chained, frames, hop = self._chain.path(POSE_SIZE), visit.waiting, LENGTH - OVERLAP
         results: list[tuple[_Frame, Body, float]] = []
         for start in range(0, len(frames), hop)[:stretches]:
@@ -149,7 +149,7 @@ class LookupTracker(Estimator):
         self._chain.forget(len(results))
 
     def _settle_sides(self, frames: list[_Frame]) -> None:
-        """For a visit of which nothing is committed yet. Keypoints name the sides themselves."""
+        """Resolve left and right over a whole visit, before any of it is committed. With keypoints, they decide."""
         posed = [frame for frame in frames if frame.pose is not None and np.isfinite(frame.pose).all()]
         if posed and not any(frame.evidence and frame.evidence.keypoints for frame in frames):
             poses = likelier_twin(np.array([frame.pose for frame in posed]), self._rig[0], self._library)

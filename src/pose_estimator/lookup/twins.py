@@ -20,7 +20,7 @@ _MAX_DISTANCE_RATIO = 0.95
 
 
 def likelier_twin(poses: Floats, camera: Camera, library: MotionLibrary) -> Floats:
-    """A whole visit's poses, or their twins."""
+    """The poses of a whole visit or their mirrored twins, whichever is nearer to the library."""
     sights = poses[:, :3] - camera.position
     twins = turned(mirrored(poses), 2 * np.arctan2(sights[:, 1], sights[:, 0]) + np.pi)
     twins[:, :3] = poses[:, :3]

@@ -16,7 +16,7 @@ from pose_estimator.markers.control import ControlTerm, MarkerDetections
 from pose_estimator.markers.marker_set import MarkerSet
 from pose_estimator.markers.synthesis import MarkedBody
 
-# How exactly people place a marker, in metres.
+# The standard deviation, in metres, with which people place a marker.
 PLACEMENT = 0.008
 # The sigmas, in radians, of the angles that people hold least exactly in a T-pose: arms droop, and feet stand apart.
 _LOOSE = {"shoulder_rx": 0.15, "shoulder_rz": 0.08, "hip_rx": 0.08}

@@ -13,7 +13,7 @@ _POSES, _POOL = 120, 4000
 # Headings that are tried, around the one that faces the cameras: most markers are worn in front.
 _TURNS = np.radians(np.arange(-75, 76, 25))
 _FINALISTS = 4
-# A spot further than this from every marker of a guess, in metres, is a stray.
+# A spot further than this from every marker of a hypothesis, in metres, is an outlier.
 _NEAR = 0.2
 # What a spot without a label costs, in the units of a fit.
 UNLABELLED_COST = 20.0

@@ -25,7 +25,7 @@ _MIN_RETRY, _MAX_RETRY = 0.1, 1.6
 _CLAIM_PERIOD = 0.04
 # A marker stands still if it lies this near, in metres, to the running mean of its places.
 _STILL = 0.006
-# A left marker and its right one are exchanged on trial this often, in seconds.
+# Swapping a left marker's label with its right one's is tried at this interval, in seconds.
 _EXCHANGE_PERIOD = 0.4
 # If new detections raise the cost by this much, other labels are tried for up to this many of them in a frame.
 _COST_JUMP, _MOST_TRIALS = 6.0, 3

@@ -92,7 +92,7 @@ class PoseSynthesizer:
         return last.posed.pose + MOMENTUM * min(elapsed, 0.05) * last.velocity
 
     def follow(self, seen: MarkerDetections, last: Synthesis, elapsed: float, *, loosely: bool = False) -> Synthesis:
-        """`loosely` lets the pose jump, as it must when a hidden marker comes back."""
+        """Track from the last frame. `loosely` lets the pose jump, as it must when an occluded marker reappears."""
         return self._synthesize(seen, self.predict(last, elapsed), last, elapsed, 4.0 if loosely else 1.0)
 
     def _synthesize(

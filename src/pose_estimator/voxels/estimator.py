@@ -133,7 +133,7 @@ class VoxelEstimator(CausalEstimator):
         return carve(self._rig, silhouettes, centre_of(self._rig, silhouette_moments(silhouettes)), self._body.height)
 
     def _agreed_hull(self, silhouettes: Sequence[Silhouette | None]) -> tuple[Hull | None, list[int]]:
-        """The hull, and the views that it was carved without. If it is empty, the one that carves most is left out."""
+        """The hull, and the views left out of it. If it is empty, the view that carves away the most is left out."""
         seeing = [view for view, seen in enumerate(silhouettes) if seen is not None]
         excluded, hull = [view for view in range(len(silhouettes)) if view not in seeing], self._carved(silhouettes)
         if len(hull.cells) < _FEWEST_VOXELS and len(seeing) > 2:

@@ -31,7 +31,7 @@ _MAX_WEIGHT_FRAMES = 10
 _TRIALS = 40
 # The person's box is widened by this share of its longer side, for the head, the hands and the clothes.
 _MARGIN = 0.15
-# A camera is still if it never shifts its image by more than this.
+# The camera counts as still if its rotation never shifts the image by more than this.
 _STILL = 1.5
 # A guessed focal length is also tried at these multiples. One that is too short mistakes part of a pan for a roll.
 _ZOOMS = (1.7, 3.0, 12.0)

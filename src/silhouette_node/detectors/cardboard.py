@@ -90,7 +90,7 @@ class Cardboard:
         return [KEYPOINT_INDEX[name] for name in names if self.known[KEYPOINT_INDEX[name]]]
 
     def height(self, joints: Floats) -> float:
-        """The person's, in pixels. Foreshortening only ever shortens a part, so the longer ones count."""
+        """The person's height in pixels. Foreshortening only shortens a part, so the longer parts decide."""
         lengths = np.linalg.norm(self.axes[:, :KEYPOINTS] @ joints, axis=1)
         return float(np.percentile(lengths / self._lengths, 70))
 

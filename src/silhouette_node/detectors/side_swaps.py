@@ -8,13 +8,13 @@ import numpy as np
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body.keypoints import HIPS, IS_LEG, MISSING, OPPOSITE, SHOULDERS, SIDE_SWAPS
 
-# Costs are in lengths of the trunk. To overrule the detector for a second costs as much as a jerk of this size.
-# That is less for the legs, which it often exchanges as they cross, with hardly a jerk.
+# Costs are in trunk lengths. Overruling the detector for one second costs as much as a jerk of this size. The cost is
+# lower for the legs, which detectors often swap as they cross, with hardly a jerk.
 _OVERRULING_LEGS, _OVERRULING_UPPER = 0.3, 1.0
 # A joint that jerks by more than this is simply wrong, whichever side it is on.
 _LARGEST_JERK = 1.0
-# For a second, hips and shoulders that face opposite ways cost this much times the product of their widths, as
-# far as that exceeds the second. From the side, detectors exchange the legs and leave the hips as they were.
+# Hips and shoulders that face opposite ways cost the first value per second, times the amount by which the product of
+# their widths exceeds the second. In a side view, detectors swap the legs and leave the hips alone.
 _TWISTED, _NARROW = 30.0, 0.1
 # While it changes sides, a detector puts both limbs in between, which looks smooth without any swap. So the path may
 # skip frames: at most this many in a row, each at this cost.
@@ -92,7 +92,7 @@ def _jerks(apart: Floats, frames: Ints) -> Floats:
 
 
 def _cheapest(own: Floats, legs: Floats, upper: Floats) -> dict[int, int]:
-    """The rows on the shortest path, with their readings.
+    """The Viterbi path: the rows on it, each with its index in `SIDE_SWAPS`.
 
     A state is a row, how many rows were passed over before it, the reading before those, and its own.
     """

@@ -93,12 +93,12 @@ def number(table: Any, *keys: str) -> float:
 
 
 def word(value: Any) -> str:
-    """A value in lower case if it is text, a number or a truth value; otherwise nothing."""
+    """The value as lower-case text if it is a string, an integer or a boolean, and otherwise an empty string."""
     return str(value).strip().lower()[:40] if isinstance(value, str | int) else ""
 
 
 def is_fisheye(model: Any) -> bool:
-    """Whether a named model of distortion is OpenCV's for fisheyes, and not its usual one."""
+    """Whether the named distortion model is OpenCV's fisheye model. An unsupported model raises a `Flaw`."""
     if word(model) in ("equidistant", "equi", "fisheye", "kannala_brandt", "kannalabrandt8"):
         return True
     if word(model) in ("", "none", "plumb_bob", "rational_polynomial", "radtan", "radial-tangential"):

@@ -40,7 +40,7 @@ def rig_of_folder(config: SourceConfig, folder: Path) -> Rig:
         names = _chosen(entries, pairs, config.cameras)
     elif len(entries) == 1 and len(videos) > 1 and not has_floor(entries):
         raise KinegraphError(
-            f"The calibration {path} has one lens, and lacks the cameras' rotations and translations. "
+            f"The calibration {path} has intrinsics only, and lacks the cameras' rotations and translations. "
             "Find them with `kinegraph calibrate`, or give one video as the source."
         )
     elif len(entries) > _MOST_USED and 0 < len(pairs) < len(entries):
@@ -126,7 +126,7 @@ def _rig(path: Path, entries: Sequence[Entry], videos: Mapping[str, Path | None]
     # The unit and the up axis are inferred more reliably from the whole rig than from the chosen cameras.
     known = [entry for entry in entries if entry.placed or entry in chosen]
     if len(chosen) == 1 and not has_floor(known):
-        notice(f"{path} does not say where the camera stands above the floor. Its lens is used, and its place guessed.")
+        notice(f"{path} does not say where the camera stands above the floor, so only its intrinsics are used.")
         rig = Rig((chosen[0].with_guessed_extrinsics(),))
     else:
         rig = corrected_world(known, path).select(list(videos))

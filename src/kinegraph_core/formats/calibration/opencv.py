@@ -51,7 +51,7 @@ def _easymocap_entry(document: Table, name: str) -> Entry:
 
 
 def storage_entries(document: Table, stem: str) -> list[Entry]:
-    """One camera, named as the file, or a stereo pair in the first one's frame. None if there is no camera matrix."""
+    """One camera, named as the file, or a stereo pair in the first one's frame. Empty without a camera matrix."""
     table = {re.sub(r"[\W_]", "", key): value for key, value in document.items()}
     pose = field(table, *_ROTATION), field(table, *_TRANSLATION)
     for first, second in _STEREO_SUFFIXES:

@@ -1,4 +1,4 @@
-"""Restates Kalibr's other models of wide lenses in OpenCV's fisheye model, by fitting it over the image."""
+"""Converts Kalibr's other wide-angle camera models to OpenCV's fisheye model, by a fit over the image."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _TOLERANCE = 1.0
 
 
 def as_fisheye(model: str, shape: Floats, radtan: Floats, focal: float, corner: float) -> tuple[float, Floats]:
-    """The factor for the focal lengths, and the four coefficients.
+    """Fit the fisheye model, and return the factor for the focal lengths and the four distortion coefficients.
 
     Args:
         model: one of `PARAMETER_COUNTS`, or `fov`.

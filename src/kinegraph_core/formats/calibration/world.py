@@ -92,7 +92,7 @@ def _extrinsics(rig: Rig) -> tuple[Floats, Floats]:
 
 
 def _aim(rig: Rig) -> Floats | None:
-    """Where the cameras' axes meet, if they do so in front of them."""
+    """The point where the cameras' optical axes meet, or None unless it lies in front of them."""
     positions, (_, _, forward) = _extrinsics(rig)
     across = np.eye(3) - forward[:, :, None] * forward[:, None]
     if np.linalg.eigvalsh(across.mean(axis=0))[0] < _MIN_EIGENVALUE:

@@ -1,4 +1,4 @@
-"""Which routines the starter library holds, in how many styles, and who keeps the performer company."""
+"""The catalogue of the starter library: its routines, the number of styles of each, and each clip's partner."""
 
 import zlib
 from collections.abc import Callable, Iterator

@@ -21,7 +21,7 @@ _LONGEST_OFFSET = 3600.0
 
 
 def given_starts(text: str, names: Sequence[str]) -> tuple[float, ...]:
-    """From `together`, or from a list such as `cam1=0.2,cam2=1.5` in which a camera that is left out starts at 0."""
+    """Parse --starts: `together`, or a list such as `cam1=0.2,cam2=1.5` in which a missing camera starts at 0."""
     starts = dict.fromkeys(names, 0.0)
     for item in [] if text.strip().lower() == "together" else text.split(","):
         match = re.fullmatch(r"\s*(.+?)\s*=\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*", item)

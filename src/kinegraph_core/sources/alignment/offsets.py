@@ -50,7 +50,7 @@ class MotionComparison:
         self._curves: dict[tuple[float, ...], Floats] = {}
 
     def curve(self, first: int, second: int, span: float, quarters: Sequence[int]) -> Floats:
-        """See `motion_agreement`. Each video is turned by its entry in `quarters`."""
+        """The correlation of two videos at each lag, as in `motion_agreement`. Each is rotated by its `quarters`."""
         if first > second:
             return self.curve(second, first, span, quarters)[::-1]
         key = (first, second, span, quarters[first], quarters[second])
@@ -61,7 +61,7 @@ class MotionComparison:
         return self._curves[key]
 
     def offsets(self, quarters: Sequence[int]) -> Offsets:
-        """From the sound where all videos have one in common, and else from the motion."""
+        """The videos' offsets: from their audio if that aligns all of them, and otherwise from their motion."""
         if (heard := _by_sound(self.videos)) is not None:
             return heard
         if self.rig and self._plainly_together(quarters):

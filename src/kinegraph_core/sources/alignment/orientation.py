@@ -1,4 +1,4 @@
-"""Which way up each video has to be read to suit its calibration."""
+"""Finds the rotation that each video needs to match its calibration."""
 
 import math
 from itertools import product

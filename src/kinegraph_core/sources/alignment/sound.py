@@ -42,7 +42,7 @@ def read_onsets(video: Path) -> Onsets | None:
                     break
     except (av.FFmpegError, ValueError):
         return None
-    # The difference leaves out hum and wind.
+    # Differencing the samples is a high-pass filter, which removes hum and wind.
     samples = np.diff(np.concatenate([np.zeros(1), *parts]))
     power = (samples[: len(samples) // _HOP * _HOP].reshape(-1, _HOP) ** 2).mean(axis=1)
     if start is None or len(power) < _LEAST_OVERLAP * _RATE or not power.any():

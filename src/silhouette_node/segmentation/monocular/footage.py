@@ -33,7 +33,7 @@ _log = logging.getLogger(__name__)
 def video_background(
     video: ImageSource, background_file: ImageSource | None, *, has_keypoints: bool
 ) -> Background | None:
-    """The background of one video; None if it gives no silhouettes, but keypoints can stand in for them."""
+    """The background model of one video. None if the video gives no silhouettes but keypoints can replace them."""
     samples = sample_video(video, TAKE_SAMPLES)
     images = [working_image(image) for image in samples]
     if camera_moves(images):
