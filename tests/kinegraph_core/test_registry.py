@@ -8,9 +8,9 @@ import pytest
 from kinegraph.demo.filming import ring_of_cameras
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.geometry.camera import Camera, Rig
-from kinegraph_core.settings import Settings
-from kinegraph_core.registry import METHODS
 from kinegraph_core.method_choice import choose_method
+from kinegraph_core.registry import METHODS
+from kinegraph_core.settings import Settings
 
 GUESSED = Rig((Camera.guess("clip", (640, 480)),))
 

@@ -5,12 +5,12 @@ import pytest
 
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.body.skeleton import POSE_SIZE
+from kinegraph_core.config import LibraryConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.bvh_export import write_bvh
 from kinegraph_core.formats.motion_mapping import BESIDE_NAME, read_mapping
 from kinegraph_core.motion.importing import import_motion, load_clip
 from kinegraph_core.motion.library import load_library
-from kinegraph_core.settings import Settings
 from mangling import check_mangled, respellings
 
 MAPPING = "# rig\nleft_wrist = main gauche\nup = y\nfps = 30\nskip = 2\nunit = mm\nrest = pose\nrotation_order = zxy\n"
@@ -69,7 +69,7 @@ def test_a_mapping_overrides_the_order_of_rotations(path):
 
 def test_a_library_follows_its_mappings(path, tmp_path):
     def frames(**options):
-        return len(load_library(Settings(path, motions=(path,), **options)).poses)
+        return len(load_library(LibraryConfig(motions=(path,), **options)).poses)
 
     (tmp_path / "m.txt").write_text("skip = 10")
     assert (frames(), frames(mapping=tmp_path / "m.txt")) == (30, 20)

@@ -1,20 +1,19 @@
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.body.poses import placed
+from kinegraph_core.config import LibraryConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.bvh_export import write_bvh
 from kinegraph_core.motion.clip import Clip
 from kinegraph_core.motion.library import MotionLibrary, configurations, load_library
-from kinegraph_core.settings import Settings
 
 
 def library_of(*motions, partner=()):
-    return load_library(Settings(Path(), motions=motions, partner=partner))
+    return load_library(LibraryConfig(motions=motions, partner=partner))
 
 
 def test_clips_lie_end_to_end_at_one_rate(random_poses):

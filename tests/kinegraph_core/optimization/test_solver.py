@@ -19,8 +19,8 @@ def any_pose(seed, size=0.5):
     return np.random.default_rng(seed).normal(0, size, POSE_SIZE)
 
 
-def towards(body, pose, spread=0.001, **options):
-    return PointTerm(JOINTS, joint_positions(body, pose), np.full(len(JOINTS), spread), **options)
+def towards(body, pose, sigma=0.001, **options):
+    return PointTerm(JOINTS, joint_positions(body, pose), np.full(len(JOINTS), sigma), **options)
 
 
 def test_points_and_their_jacobian_by_pose_and_shape():

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 from kinegraph.demo.filming import ring_of_cameras
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import write_calibration
 from kinegraph_core.formats.video import VideoWriter
-from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
 
 
@@ -23,16 +23,16 @@ def folder(tmp_path):
 
 
 def test_files_follow_the_chosen_order(folder):
-    take = open_take(Settings(folder, cameras=("cam1", "cam0")))
+    take = open_take(SourceConfig(folder, cameras=("cam1", "cam0")))
     assert take.videos == (folder / "cam1.MP4", folder / "cam0.mp4")
     assert take.backgrounds == (folder / "background/cam1.png", None)
     assert (take.rig.names, take.fps, take.frames) == (("cam1", "cam0"), 25, 4)
 
 
 def test_a_single_video_finds_its_camera(folder):
-    assert open_take(Settings(folder / "cam1.MP4")).rig.names == ("cam1",)
+    assert open_take(SourceConfig(folder / "cam1.MP4")).rig.names == ("cam1",)
     with pytest.raises(KinegraphError, match="named after no camera"):
-        open_take(Settings((folder / "cam0.mp4").rename(folder / "dance.mp4")))
+        open_take(SourceConfig((folder / "cam0.mp4").rename(folder / "dance.mp4")))
 
 
 @pytest.mark.parametrize(
@@ -49,25 +49,25 @@ def test_a_single_video_finds_its_camera(folder):
 def test_a_mistake_is_named(folder, spoil, message):
     spoil(folder)
     with pytest.raises(KinegraphError, match=message):
-        open_take(Settings(folder))
+        open_take(SourceConfig(folder))
 
 
 def test_an_unknown_source_or_camera(folder):
     with pytest.raises(KinegraphError, match=r"There is no .*nowhere"):
-        open_take(Settings(folder / "nowhere"))
+        open_take(SourceConfig(folder / "nowhere"))
     with pytest.raises(KinegraphError, match=r"no camera 'top'.*cam0, cam1"):
-        open_take(Settings(folder, cameras=("top",)))
+        open_take(SourceConfig(folder, cameras=("top",)))
 
 
 def test_a_single_video_with_no_calibration_gets_an_upright_guessed_camera(folder):
-    assert not open_take(Settings(folder / "cam1.MP4")).rig[0].guessed
+    assert not open_take(SourceConfig(folder / "cam1.MP4")).rig[0].guessed
     (folder / "calibration.toml").unlink()
-    take = open_take(Settings(folder / "cam1.MP4"))
+    take = open_take(SourceConfig(folder / "cam1.MP4"))
     (camera,) = take.rig
     assert (camera.guessed, camera.name, camera.size) == (True, "cam1", (64, 48))
     assert take.backgrounds == (folder / "background/cam1.png",)
     assert np.allclose(camera.rotation[1], (0, 0, -1)) and camera.sees(np.array([[0, 0, 0.0], [0, 0, 2]])).all()
     with pytest.raises(KinegraphError, match="no camera 'top'"):
-        open_take(Settings(folder / "cam1.MP4", cameras=("top",)))
+        open_take(SourceConfig(folder / "cam1.MP4", cameras=("top",)))
     with pytest.raises(KinegraphError, match="Cannot read the calibration"):
-        open_take(Settings(folder / "cam1.MP4", calibration=folder / "nowhere.toml"))
+        open_take(SourceConfig(folder / "cam1.MP4", calibration=folder / "nowhere.toml"))

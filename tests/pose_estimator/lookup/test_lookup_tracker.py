@@ -1,5 +1,4 @@
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,12 +8,14 @@ from kinegraph_core.body.keypoints import keypoint_positions
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.poses import heading, mirrored, turned, wrap_angle
 from kinegraph_core.body.skeleton import LIMB_JOINTS, POSE_INDEX, POSE_SIZE
+from kinegraph_core.config import LibraryConfig
 from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.geometry.rendering import render_silhouette
 from kinegraph_core.motion.library import MotionLibrary, load_library
-from kinegraph_core.settings import Settings
+from kinegraph_core.registry import METHODS
 from pose_estimator import lookup
+from pose_estimator.config import EstimatorConfig
 from pose_estimator.lookup.distances import packed, rough_chamfer, symmetric_chamfer, turning_distances
 from pose_estimator.lookup.outlines import outline_of
 from pose_estimator.lookup.splines import fit_spline
@@ -29,9 +30,14 @@ def poses():
 
 
 @pytest.fixture(scope="module")
-def tracker(bvh_library):
-    settings = Settings(Path(), motions=(bvh_library[0],))
-    return lookup.create(settings, Rig((CAMERA,)), load_library(settings))
+def create(bvh_library):
+    library = load_library(LibraryConfig((bvh_library[0],)))
+    return lambda **options: lookup.create(EstimatorConfig(METHODS["lookup"], **options), Rig((CAMERA,)), library)
+
+
+@pytest.fixture(scope="module")
+def tracker(create):
+    return create()
 
 
 def observed(n, pose):
@@ -39,11 +45,9 @@ def observed(n, pose):
 
 
 def tracked(tracker, observations):
-    for observation in observations:
-        tracker.estimate(observation)
-    stamps, estimates = zip(*tracker.commit(last=True), strict=True)
-    assert list(stamps) == [observation.stamp for observation in observations]
-    return estimates
+    results = [one for observation in observations for one in tracker.push(observation)] + tracker.flush()
+    assert [one.stamp for one in results] == [observation.stamp for observation in observations]
+    return [one.main for one in results]
 
 
 def errors(estimates, poses):
@@ -107,20 +111,20 @@ def test_keypoints_alone_are_enough(tracker, poses):
     assert errors(tracked(tracker, observations), poses).mean() < 0.06
 
 
-def test_live_it_commits_within_half_a_second_and_starts_and_stops_with_the_person(tracker, poses):
-    done = []
+def test_live_it_commits_within_half_a_second_and_starts_and_stops_with_the_person(create, poses):
+    tracker, done = create(live=True, keypoints=True), []
     for n in range(90):
-        tracker.estimate(observed(n, poses[n - 10]) if 10 <= n < 60 else Observation(n * NANOSECONDS // 30, (None,)))
-        done += tracker.commit()
+        done += tracker.push(
+            observed(n, poses[n - 10]) if 10 <= n < 60 else Observation(n * NANOSECONDS // 30, (None,))
+        )
         assert n - len(done) <= 15
-    assert [estimate is not None for _, estimate in done] == [10 <= n < 60 for n in range(90)]
+    assert [one.main is not None for one in done + tracker.flush()] == [10 <= n < 60 for n in range(90)]
 
 
 @pytest.mark.parametrize("option", ["order=1", "mirrors=off"])
-def test_each_option_gives_another_track_of_the_same_dance(tracker, bvh_library, poses, option):
+def test_each_option_gives_another_track_of_the_same_dance(tracker, create, poses, option):
     poses = poses[:25]
-    settings = Settings(Path(), motions=(bvh_library[0],), option=(option,), keypoints=True)
     observations = [observed(n, pose) for n, pose in enumerate(poses)]
-    other = errors(tracked(lookup.create(settings, Rig((CAMERA,)), load_library(settings)), observations), poses)
+    other = errors(tracked(create(option=(option,)), observations), poses)
     assert other.mean() < 0.08
     assert np.abs(other - errors(tracked(tracker, observations), poses)).max() > 1e-4

@@ -3,14 +3,14 @@ import pytest
 
 from kinegraph.demo.run import DANCER, dancer_poses
 from kinegraph_core.body.poses import blend, centred
+from kinegraph_core.config import LibraryConfig
 from kinegraph_core.motion.clip import Clip
 from kinegraph_core.motion.library import load_library
-from kinegraph_core.settings import Settings
 
 
 @pytest.fixture(scope="session")
-def starter_library(tmp_path_factory):
-    return load_library(Settings(tmp_path_factory.mktemp("unused")))
+def starter_library():
+    return load_library(LibraryConfig())
 
 
 @pytest.fixture(scope="session")

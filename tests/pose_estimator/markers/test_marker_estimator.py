@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -12,8 +10,9 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, Observation
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.optimization.posed import Posed
-from kinegraph_core.settings import Settings
+from kinegraph_core.registry import METHODS
 from pose_estimator import markers
+from pose_estimator.config import EstimatorConfig
 from pose_estimator.markers.control import ControlTerm
 from pose_estimator.markers.labelling import SpotRays
 from pose_estimator.markers.marker_set import load_marker_set
@@ -35,12 +34,12 @@ def spots_of(points, rig=STEREO, seed=0):
 
 
 def tracked(library, points, rig=STEREO, **options):
-    estimator = markers.create(Settings(Path(), **options), rig, library)
+    estimator = markers.create(EstimatorConfig(METHODS["markers"], **options), rig, library)
     estimates = [
         estimator.estimate(Observation(n * NANOSECONDS // 60, (), spots=spots_of(p, rig, n)))
         for n, p in enumerate(points)
     ]
-    estimator.finish()
+    estimator.check_source()
     return estimates
 
 
@@ -125,13 +124,13 @@ def test_a_saved_performer_needs_no_t_pose(starter_library, performance, tmp_pat
 
 def test_labelled_markers_under_other_names_need_no_t_pose(starter_library, performance):
     names = tuple(f"Subject:{name}" for name in ("LSHO", "RSHO", "LFIN", "RFIN", "LFWT", "RFWT", "LTOE", "RTOE"))
-    estimator = markers.create(Settings(Path()), Rig(()), starter_library)
+    estimator = markers.create(EstimatorConfig(METHODS["markers"]), Rig(()), starter_library)
     given = [LabelledMarkers(names[::-1], points[::-1], np.full(8, 2)) for points in worn(performance[100:200])]
     estimates = [estimator.estimate(Observation(n * NANOSECONDS // 60, (), markers=one)) for n, one in enumerate(given)]
     assert joint_error(estimates, performance[100:200]) < 0.04
-    estimator = markers.create(Settings(Path()), Rig(()), starter_library)
+    estimator = markers.create(EstimatorConfig(METHODS["markers"]), Rig(()), starter_library)
     with pytest.raises(KinegraphError, match="No markers came"):
-        estimator.finish()
+        estimator.check_source()
     estimator.estimate(Observation(0, (), markers=LabelledMarkers(names[1:], np.zeros((7, 3)), np.full(7, 2))))
     with pytest.raises(KinegraphError, match="no marker for left_shoulder among its 7"):
-        estimator.finish()
+        estimator.check_source()

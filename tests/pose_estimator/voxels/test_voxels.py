@@ -1,5 +1,4 @@
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,14 +8,16 @@ from kinegraph.demo.run import DANCER, dancer_poses
 from kinegraph_core.body.kinematics import joint_positions, sphere_centres
 from kinegraph_core.body.poses import heading, wrap_angle
 from kinegraph_core.body.skeleton import LIMB_JOINTS
+from kinegraph_core.config import LibraryConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import Observation, Silhouette
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.geometry.rendering import render_silhouette
 from kinegraph_core.motion.library import load_library
+from kinegraph_core.registry import METHODS
 from kinegraph_core.runtime.storage import digest
-from kinegraph_core.settings import Settings
 from pose_estimator import voxels
+from pose_estimator.config import EstimatorConfig
 from pose_estimator.voxels.hull import carve
 from pose_estimator.voxels.mixture import Mixture
 from pose_estimator.voxels.model import FORMAT
@@ -42,10 +43,10 @@ def poses():
 
 @pytest.fixture(scope="module")
 def create(bvh_library, tmp_path_factory):
-    settings = Settings(Path(), motions=(bvh_library[0],), model=tmp_path_factory.mktemp("voxels") / "model.npz")
-    library = load_library(settings)
-    voxels.train(settings, ring(4), library, settings.model, 1200)
-    return lambda rig: voxels.create(settings, rig, library)
+    config = EstimatorConfig(METHODS["voxels"], model=tmp_path_factory.mktemp("voxels") / "model.npz")
+    library = load_library(LibraryConfig((bvh_library[0],)))
+    voxels.train(config, ring(4), library, config.model, 1200)
+    return lambda rig: voxels.create(config, rig, library)
 
 
 def test_the_hull_holds_the_body_in_spite_of_a_hole_in_one_view(poses):
@@ -114,16 +115,16 @@ def test_the_camera_that_empties_the_hull_is_named_and_left_out(create, poses, c
     estimator.reset()
     assert estimator.estimate(Observation(0, (*silhouettes(true, poses[0])[:2], None, None))) is None
     with pytest.raises(KinegraphError, match=r"always empty\. Camera 'c2'"):
-        estimator.finish()
+        estimator.check_source()
 
 
 def test_the_k_means_baseline_has_round_clusters_and_its_own_place_in_the_cache(bvh_library, poses):
-    settings, rig = Settings(Path(), motions=(bvh_library[0],), option=("clusters=k-means",)), ring(4)
-    library = load_library(settings)
-    voxels.train(settings, rig, library, None, 200)
+    config, rig = EstimatorConfig(METHODS["voxels"], option=("clusters=k-means",)), ring(4)
+    library = load_library(LibraryConfig((bvh_library[0],)))
+    voxels.train(config, rig, library, None, 200)
     path = FORMAT.cache_path(digest(library.key, "k-means"))
     assert np.ptp(FORMAT.load(path)["variances"]) == 0
-    found = voxels.create(settings, rig, library).estimate(Observation(0, silhouettes(rig, poses[0])))
+    found = voxels.create(config, rig, library).estimate(Observation(0, silhouettes(rig, poses[0])))
     assert np.linalg.norm(found.pose[:3] - poses[0][:3]) < 0.1
     with pytest.raises(KinegraphError, match="trained already"):
-        voxels.create(replace(settings, model=path), rig, library)
+        voxels.create(replace(config, model=path), rig, library)

@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import read_calibration, write_calibration
 from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.runtime.notices import each_notice_once
 
 PLACES = {
     "ring": [(5, 0, 1.5), (-2.3, 4.3, 2.3), (-2.3, -4.5, 2.2)],
@@ -76,11 +75,10 @@ def test_a_world_that_is_fixed_to_a_tilted_camera_is_levelled(tmp_path):
     np.testing.assert_allclose(heights, [0, 0.1, -0.7], atol=1e-9)
 
 
-def test_a_notice_is_not_repeated_here_or_by_a_process_started_from_here(tmp_path, caplog):
-    read_back(tmp_path, rig_at(PLACES["ring"]), 1000)
-    read_calibration(tmp_path / "c.toml")
+def test_a_notice_is_given_once_within_a_run_and_again_in_the_next(tmp_path, caplog):
+    with each_notice_once():
+        read_back(tmp_path, rig_at(PLACES["ring"]), 1000)
+        read_calibration(tmp_path / "c.toml")
     (message,) = caplog.messages
-    code = "import sys, runpy; [runpy.run_path(sys.argv[1])['notice'](text) for text in sys.argv[2:]]"
-    module = sys.modules["kinegraph_core.runtime.notices"].__file__
-    child = subprocess.run([sys.executable, "-c", code, module, message, "news"], capture_output=True, text=True)
-    assert child.stderr == "news\n"
+    read_calibration(tmp_path / "c.toml")
+    assert caplog.messages == [message, message]

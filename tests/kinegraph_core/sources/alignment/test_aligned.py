@@ -6,9 +6,9 @@ import pytest
 
 from camera_sync.sync.synchronizer import frame_sets
 from kinegraph.demo.filming import film_take
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.video import Turned, VideoWriter, read_video
-from kinegraph_core.settings import Settings
 from kinegraph_core.sources.alignment.offsets import find_offsets
 from kinegraph_core.sources.take import open_take
 from silhouette_node.background.model import read_empty_scene
@@ -27,15 +27,15 @@ def rewrite(video, *, first=0, step=1, quarters=0):
 
 
 def test_a_clean_take_is_left_alone(filmed_take, caplog):
-    offsets = open_take(Settings(filmed_take.folder)).offsets
+    offsets = open_take(SourceConfig(filmed_take.folder)).offsets
     assert (offsets.seconds, offsets.evidence, caplog.text) == ((0, 0, 0), ("motion",) * 3, "")
 
 
 @pytest.mark.parametrize(("late", "step"), [(0, 1), (2, 2)])
 def test_a_late_camera_is_found_and_reported(folder, filmed_take, caplog, late, step):
-    clean = open_take(Settings(filmed_take.folder))
+    clean = open_take(SourceConfig(filmed_take.folder))
     rewrite(folder / clean.videos[late].name, first=8, step=step)
-    take = open_take(Settings(folder))
+    take = open_take(SourceConfig(folder))
     assert take.offsets.seconds == pytest.approx(np.eye(3)[late] * 8 / 30, abs=0.01)
     assert f"{clean.videos[late].name} starts 0.267 s late" in caplog.text
     found, true = list(frame_sets(take)), list(frame_sets(clean))
@@ -47,9 +47,9 @@ def test_a_late_camera_is_found_and_reported(folder, filmed_take, caplog, late, 
 
 @pytest.mark.parametrize("quarters", [1, 2, 3])
 def test_a_turned_video_is_read_upright(folder, filmed_take, caplog, quarters):
-    clean = open_take(Settings(filmed_take.folder))
+    clean = open_take(SourceConfig(filmed_take.folder))
     rewrite(folder / clean.videos[1].name, quarters=quarters)
-    take = open_take(Settings(folder))
+    take = open_take(SourceConfig(folder))
     assert "is turned" in caplog.text
     assert np.abs(next(frame_sets(take)).images[1] - np.asarray(next(frame_sets(clean)).images[1], int)).mean() < 4
     assert np.array_equal(read_empty_scene(take.backgrounds[1])[0], read_empty_scene(clean.backgrounds[1])[0])
@@ -58,7 +58,7 @@ def test_a_turned_video_is_read_upright(folder, filmed_take, caplog, quarters):
 def test_a_glimpse_of_the_performer_changes_nothing(filmed_take, tmp_path):
     poses = np.pad(filmed_take.poses[:8], ((60, 52), (0, 0)), constant_values=np.nan)
     film_take(tmp_path, filmed_take.rig, filmed_take.body, poses, 30)
-    take = open_take(Settings(tmp_path))
+    take = open_take(SourceConfig(tmp_path))
     assert take.offsets.seconds == (0, 0, 0)
     assert not any(isinstance(video, Turned) for video in take.videos)
 
@@ -66,15 +66,15 @@ def test_a_glimpse_of_the_performer_changes_nothing(filmed_take, tmp_path):
 def test_one_turned_video_alone_is_refused(folder, filmed_take):
     rewrite(video := folder / f"{filmed_take.rig.names[0]}.mp4", quarters=1)
     with pytest.raises(KinegraphError, match="which way it was turned"):
-        open_take(Settings(video))
+        open_take(SourceConfig(video))
 
 
 def test_the_users_starts_count(filmed_take):
     first = filmed_take.rig.names[0]
-    assert open_take(Settings(filmed_take.folder, starts=f"{first}=-0.5")).offsets.seconds == (0, 0.5, 0.5)
+    assert open_take(SourceConfig(filmed_take.folder, starts=f"{first}=-0.5")).offsets.seconds == (0, 0.5, 0.5)
     for text in ("nobody=1", f"{first}=nan", f"{first}=1e9", first):
         with pytest.raises(KinegraphError, match="--starts"):
-            open_take(Settings(filmed_take.folder, starts=text))
+            open_take(SourceConfig(filmed_take.folder, starts=text))
 
 
 def with_sound(path, samples):
