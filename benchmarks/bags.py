@@ -50,8 +50,9 @@ def measure_videos(folder: Path, kills: int) -> None:
         (folder / "stream.toml").write_text(f'[[camera]]\nurl = "{address}/30"\n')
         for number in range(kills):
             out = folder / f"take_{number}"
-            command = [sys.executable, "-m", "kinegraph", "record", folder / "stream.toml", "--out", out]
+            command = [sys.executable, "-m", "kinegraph", "record", str(folder / "stream.toml"), "--out", str(out)]
             with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+                assert process.stdout
                 process.stdout.readline()
                 time.sleep(3 + number / kills)
                 moment = time.time()

@@ -2,11 +2,10 @@
 
     python benchmarks/calibration.py [board] [person] [TAKE ...]
 
-`person` needs the detector extra, and its model's path in POSE_MODEL. It uses `salsa` unless takes are named.
+`person` uses `salsa` unless takes are named.
 """
 
 import json
-import os
 import sys
 import tempfile
 import tomllib
@@ -57,7 +56,7 @@ def board(scratch: Path) -> None:
 def aligned_score(joints: Path, take: Path, *, scaled: bool) -> dict[str, float]:
     """The score after one alignment of the whole recording to the truth."""
     ours, truth = (np.genfromtxt(path, delimiter=",", names=True) for path in (joints, take / "truth.csv"))
-    names = [name for name in truth.dtype.names[1:] if name in ours.dtype.names]
+    names = [name for name in (truth.dtype.names or ())[1:] if name in (ours.dtype.names or ())]
     rows = np.abs(truth["time"] - ours["time"][:, None]).argmin(axis=1)
     points, target = (np.array([table[name] for name in names]).T.reshape(-1, 3) for table in (ours, truth[rows]))
     known = np.isfinite(points + target).all(axis=1)
@@ -73,10 +72,7 @@ def aligned_score(joints: Path, take: Path, *, scaled: bool) -> dict[str, float]
 def person(scratch: Path, name: str) -> None:
     take, found = SHARED / "takes" / name, scratch / "person.toml"
     height = json.loads((take / "about.json").read_text())["height_m"]
-    model = os.environ["POSE_MODEL"]
-    usage = kinegraph(
-        "calibrate", take, "--cameras", CAMERAS, "--height", height, "--keypoint-model", model, "--out", found
-    )
+    usage = kinegraph("calibrate", take, "--cameras", CAMERAS, "--height", height, "--out", found)
     print(f"{name}: calibrated in {usage.cpu:.0f} s of CPU", *FIGURES)
     for title, calibration in (("true", take / "calibration.toml"), ("board-less", found)):
         options = ("--cameras", CAMERAS, "--calibration", calibration, "--motions", SHARED / "motions")

@@ -2,7 +2,7 @@
 
     python benchmarks/compare.py [methods] [growth] [fast] [--takes salsa,walk] [--only fusion,lookup] [--keep-cache]
 
-POSE_MODEL names the detector's model, and PEER_PYTHON an interpreter that has mediapipe 0.10.21.
+PEER_PYTHON names an interpreter that has mediapipe 0.10.21.
 
 CPU is that of the whole command; "at work" leaves out what the same command takes on three frames. The peer's is its
 decoding and detection alone, from at most three cameras. Start-up is the wall time of the whole command on three
@@ -25,7 +25,7 @@ from typing import NamedTuple
 import av
 import cv2
 import numpy as np
-from fusion import MOTIONS, detector
+from fusion import MOTIONS
 from judging import SHARED, TAKES, kinegraph, score
 
 from kinegraph_core.formats.calibration import read_calibration, write_calibration
@@ -45,7 +45,14 @@ class Setup(NamedTuple):
 
     @property
     def options(self) -> tuple[object, ...]:
-        return ("--method", self.method, "--cameras", self.cameras, *MOTIONS, *(detector() if self.keypoints else ()))
+        return (
+            "--method",
+            self.method,
+            "--cameras",
+            self.cameras,
+            *MOTIONS,
+            *(("--keypoints",) if self.keypoints else ()),
+        )
 
     @property
     def peer_cameras(self) -> str:
@@ -93,7 +100,7 @@ def sped_up(take: Path, out: Path, factor: int) -> Path:
             stream = copy.add_stream_from_template(source.streams.video[0])
             for packet in (packet for packet in source.demux(video=0) if packet.size):
                 packet.pts, packet.dts, packet.duration = (
-                    t // factor for t in (packet.pts, packet.dts, packet.duration)
+                    (t or 0) // factor for t in (packet.pts, packet.dts, packet.duration)
                 )
                 packet.stream = stream
                 copy.mux(packet)
@@ -112,7 +119,9 @@ def peer(takes: list[Path], setup: Setup, scratch: Path) -> tuple[float, float]:
     errors, costs = [], []
     for take in takes:
         command = [os.environ["PEER_PYTHON"], SHARED / "tools/peer.py", take, setup.peer_cameras, scratch / "peer.csv"]
-        report = json.loads(subprocess.run(command, check=True, capture_output=True).stdout.splitlines()[-1])
+        report = json.loads(
+            subprocess.run(list(map(str, command)), check=True, capture_output=True).stdout.splitlines()[-1]
+        )
         errors.append(score(scratch / "peer.csv", take)[setup.figure])
         costs.append(report["cpu_ms_per_frame_set"])
     return float(np.mean(errors)), float(np.average(costs, weights=list(map(frames_of, takes))))

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+from assembly import estimator_config, observe, silhouette_stage
 from judging import SHARED, kinegraph, track_and_score
 
 from camera_sync.sync.synchronizer import frame_sets
@@ -25,7 +26,6 @@ from pose_estimator.features.crop import crop_views, windows
 from pose_estimator.features.examples import YAW_BINS, YAW_STEP, render_examples, training_positions
 from pose_estimator.features.training import PAPER_EXAMPLES
 from pose_estimator.features.yaw import yaw_candidates
-from silhouette_node.segmentation.segmenter import create_segmenter
 
 SALSA, LEADER, FOLLOWER = SHARED / "takes/salsa", SHARED / "motions/salsa/60", SHARED / "motions/salsa/61"
 OPTIONS = ("--method", "features", "--cameras", "cam0,cam2,cam4", "--motions", LEADER, "--partner", FOLLOWER)
@@ -54,11 +54,13 @@ def about_the_hips(joints: np.ndarray) -> np.ndarray:
 
 def hu() -> None:
     """The paper's comparison: each frame alone, the same examples, and the error of the body's configuration."""
-    settings = Settings(SALSA, cameras=("cam0", "cam2", "cam4"), motions=(LEADER,), partner=(FOLLOWER,))
-    take, library = open_take(settings), load_library(settings)
-    estimator, segmenter = create(settings, take.rig, library), create_segmenter(settings, take)
-    poses = centred(library.poses[library.nodes[load_model(settings, take.rig, library).prototypes]])
-    seen = np.array([crop_views(segmenter.segment(frames).silhouettes)[0] for frames in frame_sets(take)])
+    settings = Settings(SALSA, "features", cameras=("cam0", "cam2", "cam4"), motions=(LEADER,), partner=(FOLLOWER,))
+    take, library = open_take(settings.source_config), load_library(settings.library_config)
+    config = estimator_config(settings, take)
+    estimator, stage = create(config, take.rig, library), silhouette_stage(settings, take)
+    poses = centred(library.poses[library.nodes[load_model(config, take.rig, library).prototypes]])
+    views = (observe(stage, frames).silhouettes for frames in frame_sets(take))
+    seen = np.array([crop_views([one for one in own if one])[0] for own in views])
 
     random, count = np.random.default_rng(0), len(poses)
     examples = np.concatenate(

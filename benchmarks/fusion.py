@@ -2,10 +2,9 @@
 
     python benchmarks/fusion.py [three] [starter] [six] [keypoints] [real]
 
-`keypoints` needs the detector extra, and its model's path in POSE_MODEL.
+`keypoints` runs the detector on every frame set. The other parts leave it to `fusion`, which uses it when needed.
 """
 
-import os
 import sys
 
 import numpy as np
@@ -13,10 +12,6 @@ from judging import SHARED, TAKES, track_and_score
 
 THREE, MOTIONS = ("--cameras", "cam0,cam2,cam4"), ("--motions", SHARED / "motions")
 FIGURES = ("coverage", "absolute_mm", "worst_frames_mm", "jitter_m_s2", "foot_slide_mm_s")
-
-
-def detector() -> tuple[str, ...]:
-    return ("--keypoints", "--keypoint-model", os.environ["POSE_MODEL"])
 
 
 def over_the_takes(title: str, *options: object) -> None:
@@ -42,8 +37,8 @@ def six() -> None:
 
 
 def keypoints() -> None:
-    over_the_takes("keypoints", *THREE, *MOTIONS, *detector())
-    print("balancing, keypoints:", track_and_score(SHARED / "real/balancing", (*MOTIONS, *detector())))
+    over_the_takes("keypoints", *THREE, *MOTIONS, "--keypoints")
+    print("balancing, keypoints:", track_and_score(SHARED / "real/balancing", (*MOTIONS, "--keypoints")))
 
 
 def real() -> None:

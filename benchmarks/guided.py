@@ -1,8 +1,6 @@
 """The method `guided`: accuracy from detected joints, the paper's experiments on projected motion, and speed.
 
-    python benchmarks/guided.py [takes] [panning] [builds] [key_times] [kinds] [missing] [speed]
-
-`takes` and `panning` need POSE_MODEL, as in fusion.py.
+python benchmarks/guided.py [takes] [panning] [builds] [key_times] [kinds] [missing] [speed]
 """
 
 import sys
@@ -12,7 +10,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from fusion import MOTIONS, detector
+from fusion import MOTIONS
 from judging import SHARED, TAKES, kinegraph, score, track_and_score, truth_file
 from markers import without
 from scipy.ndimage import gaussian_filter1d
@@ -23,11 +21,11 @@ from kinegraph_core.body.kinematics import joint_frames
 from kinegraph_core.body.model import SHAPE_INDEX, STANDARD_BODY, STANDARD_SHAPE, Body
 from kinegraph_core.body.poses import heading
 from kinegraph_core.body.skeleton import JOINT_INDEX
+from kinegraph_core.config import LibraryConfig, SourceConfig
 from kinegraph_core.formats.video import VideoWriter, read_video
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.geometry.camera import Camera
 from kinegraph_core.motion.library import MotionLibrary, configurations, load_library
-from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
 from pose_estimator.guided import create_selector
 from pose_estimator.guided.contacts import motion_contacts, seen_contacts
@@ -44,7 +42,7 @@ KINDS = {"kick": ("kick", "geri"), "jump": ("jump",), "run": ("run",), "walk": (
 
 
 def library() -> MotionLibrary:
-    return load_library(Settings(SHARED, motions=(SHARED / "motions",)))
+    return load_library(LibraryConfig((SHARED / "motions",)))
 
 
 def held_out(motions: MotionLibrary, *names: str) -> MotionLibrary:
@@ -71,7 +69,7 @@ def synthesizer(motions: MotionLibrary) -> MotionSynthesizer:
 
 
 def takes() -> None:
-    options = ("--method", "guided", "--cameras", "cam0", *MOTIONS, *detector())
+    options = ("--method", "guided", "--cameras", "cam0", *MOTIONS)
     scores = {take: track_and_score(SHARED / "takes" / take, options) for take in TAKES}
     for figure in ("aligned_mm", "absolute_mm", "foot_slide_mm_s"):
         values = {take: own[figure] for take, own in scores.items()}
@@ -81,7 +79,7 @@ def takes() -> None:
 def panning() -> None:
     """A window of 320x400 pixels that follows the walker, with no calibration."""
     walk = SHARED / "takes/walk"
-    take = open_take(Settings(walk, cameras=("cam0",)))
+    take = open_take(SourceConfig(walk, cameras=("cam0",)))
     truth = np.genfromtxt(truth_file(walk), delimiter=",", names=True)
     hips = take.rig[0].project(np.transpose([truth[f"left_hip_{axis}"] for axis in "xyz"]))
     corners = (gaussian_filter1d(hips, 8, axis=0, mode="nearest") - (160, 200)).clip(0, (320, 80)).astype(int)
@@ -92,7 +90,7 @@ def panning() -> None:
         with VideoWriter(Path(folder, "pan.mp4"), (320, 400), take.fps) as video:
             for crop in crops:
                 video.write(np.ascontiguousarray(crop))
-        kinegraph("track", Path(folder, "pan.mp4"), "--out", folder, "--method", "guided", *MOTIONS, *detector())
+        kinegraph("track", Path(folder, "pan.mp4"), "--out", folder, "--method", "guided", *MOTIONS)
         figures = score(Path(folder, "joints.csv"), walk)
     print("panning:", {name: figures[name] for name in ("aligned_mm", "foot_slide_mm_s")})
 
@@ -107,9 +105,11 @@ def builds() -> None:
             shape = STANDARD_SHAPE.copy()
             shape[[SHAPE_INDEX[segment] for segment in SEGMENTS]] *= factors
             keypoints, rotation = filmed(poses, body := Body(shape))
-            found = list(solver.solve(keypoints).values())
+            found = [one for one in solver.solve(keypoints).values() if one]
             true = rotation @ joint_frames(body, poses)[1][:, joints]
-            seen = np.array([one.camera.rotation @ joint_frames(one.body, one.pose)[1][joints] for one in found])
+            seen = np.array(
+                [one.camera.rotation @ joint_frames(one.body, one.pose)[1][joints] for one in found if one.camera]
+            )
             errors = np.degrees(Rotation.from_matrix((true.swapaxes(-1, -2) @ seen).reshape(-1, 3, 3)).magnitude())
             ratios = [found[0].body[part] / found[0].body["trunk"] * body["trunk"] / body[part] for part in SEGMENTS]
             print(
@@ -148,7 +148,8 @@ def kinds() -> None:
         for row in rows
         if row[0].startswith(("locomotion", "sport"))
     }
-    names, right, total = [name for name, kind in kind_of.items() if kind], Counter(), Counter()
+    names = [name for name, kind in kind_of.items() if kind]
+    right, total = Counter[str | None](), Counter[str | None]()
     for fold in range(3):
         solver = synthesizer(held_out(motions, *names[fold::3]))
         for name in names[fold::3]:

@@ -17,6 +17,7 @@ import time
 from contextlib import ExitStack, suppress
 from itertools import count, islice
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import rclpy
@@ -27,7 +28,7 @@ from sensor_msgs.msg import Image, PointCloud2
 
 from kinegraph_core.formats.joints_csv import write_joints_csv
 from kinegraph_core.formats.video import read_video
-from kinegraph_core.frames import NANOSECONDS
+from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_ros import names
 from kinegraph_ros.messages.conversion import BodyKeeper, skeleton_from
 from kinegraph_ros.messages.images import encode_image
@@ -71,13 +72,17 @@ def listen(log: Path) -> None:
     with log.open("a", buffering=1) as file:
         topic = f"{names.NAMESPACE}/{names.SKELETON}"
         node.create_subscription(
-            PointCloud2, topic, lambda data: print(time.monotonic(), data.hex(), file=file), qos.RESULTS, raw=True
+            PointCloud2,
+            topic,
+            lambda data: print(time.monotonic(), cast(bytes, data).hex(), file=file),
+            qos.RESULTS,
+            raw=True,
         )
         with suppress(ExternalShutdownException):
             rclpy.spin(node)
 
 
-def poses(log: Path, since: float) -> list[tuple[float, float, object]]:
+def poses(log: Path, since: float) -> list[tuple[float, float, SkeletonFrame]]:
     """The monotonic time and the arrival of each measured pose since then, and its frame."""
     found, bodies, shift = [], BodyKeeper(), time.monotonic() - time.time()
     for arrival, data in (line.split() for line in log.read_text().split("\n")[:-1]):

@@ -24,7 +24,7 @@ def repeat(video: Path, out: Path, times: int) -> None:
                 source = reader.streams.video[0]
                 stream = writer.streams.video[0] if turn else writer.add_stream_from_template(source)
                 for packet in reader.demux(source):
-                    if packet.dts is not None:
+                    if packet.dts is not None and packet.pts is not None and source.duration:
                         packet.pts += turn * source.duration
                         packet.dts += turn * source.duration
                         packet.stream = stream

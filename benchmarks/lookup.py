@@ -1,37 +1,37 @@
 """The method `lookup`: accuracy from one camera, the paper's experiments, and real clips.
 
-    python benchmarks/lookup.py [silhouettes] [keypoints] [paper] [rejoining] [weizmann]
-
-`keypoints` needs POSE_MODEL, as in fusion.py.
+python benchmarks/lookup.py [silhouettes] [keypoints] [paper] [rejoining] [weizmann]
 """
 
 import sys
 
 import cv2
 import numpy as np
-from fusion import MOTIONS, detector
+from fusion import MOTIONS
 from judging import SHARED, TAKES, track_and_score
 from markers import without
 
-from camera_sync.sync.synchronizer import frame_sets
-from kinegraph.offline.tracking import estimate_all
+from kinegraph.offline.tracking import run_stages
+from kinegraph.stages import Stages
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.model import STANDARD_BODY, Body
 from kinegraph_core.body.poses import heading, turned, wrap_angle
 from kinegraph_core.body.skeleton import JOINT_INDEX, JOINT_NAMES, POSE_SIZE, other_side
-from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
+from kinegraph_core.config import LibraryConfig
+from kinegraph_core.frames import NANOSECONDS, Estimates, Observation, Silhouette
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.geometry.rendering import render_silhouette
 from kinegraph_core.motion.library import load_library
+from kinegraph_core.registry import METHODS
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
 from pose_estimator import lookup
+from pose_estimator.config import EstimatorConfig
 from pose_estimator.lookup.chain import Chain
 from pose_estimator.lookup.retrieval import Candidates, retrieve
-from silhouette_node.segmentation.segmenter import create_segmenter
 
 ONE = ("--cameras", "cam0", *MOTIONS)
-SETTINGS = Settings(SHARED, motions=(SHARED / "motions",), height=1.75)
+CONFIG = EstimatorConfig(METHODS["lookup"], library=LibraryConfig((SHARED / "motions",)), height=1.75)
 # As in the paper: level, nearly parallel rays, and a figure 150 pixels tall.
 PIXELS_PER_METRE, FAR = 150 / 1.75, 40.0
 SIDE_VIEW = Camera.looking_at("side", (0, -FAR, 0.9), (0, 0, 0.9), size=(640, 240), focal=FAR * PIXELS_PER_METRE)
@@ -47,12 +47,12 @@ def silhouettes() -> None:
 
 
 def keypoints() -> None:
-    aligned(TAKES, *detector())
+    aligned(TAKES, "--keypoints")
 
 
 def held_out_walk() -> tuple:
     """The library without one walk, and 100 frames of that walk across the image, at 30 a second."""
-    library = load_library(SETTINGS)
+    library = load_library(CONFIG.library)
     clip = library.names.index("35_02")
     poses = library.poses[library.clip_of_frame == clip][:200:2].astype(float)
     poses[:, :2] -= poses[:, :2].mean(axis=0)
@@ -61,7 +61,7 @@ def held_out_walk() -> tuple:
 
 def paper() -> None:
     library, poses = held_out_walk()
-    tracker, random = lookup.create(SETTINGS, Rig((SIDE_VIEW,)), library), np.random.default_rng(0)
+    tracker, random = lookup.create(CONFIG, Rig((SIDE_VIEW,)), library), np.random.default_rng(0)
     for name, girth, noise in (("normal", 1.0, 0), ("thin", 0.75, 0), ("heavy", 1.35, 0), ("noisy", 1.0, 70)):
         for n, pose in enumerate(poses):
             mask = render_silhouette(SIDE_VIEW, Body.of_height(girth=girth), pose)
@@ -70,8 +70,8 @@ def paper() -> None:
                 mask = 255 * (blurred + (blurred % 255 > 0) * random.normal(0, noise, mask.shape) > 127).astype(
                     np.uint8
                 )
-            tracker.estimate(Observation(n * NANOSECONDS // 30, (Silhouette.from_mask(mask),)))
-        found = np.array([joint_positions(e.body, e.pose) for _, e in tracker.commit(last=True)])
+            tracker.push(Observation(n * NANOSECONDS // 30, (Silhouette.from_mask(mask),)))
+        found = np.array([joint_positions(e.body, e.pose) for one in tracker.flush() for e in one.entries])
         truth = joint_positions(STANDARD_BODY, poses)
         # A level side view casts the same silhouettes as its kinetic twin: left for right, and near for far.
         twin = found[:, [JOINT_INDEX[other_side(joint)] for joint in JOINT_NAMES]]
@@ -97,7 +97,7 @@ def rejoining() -> None:
         chain = Chain(gallery)
         for n, mask in enumerate(masks):
             found = retrieve(gallery, SIDE_VIEW, mask, None, chain.promising())
-            if n == 0 and start is not None:
+            if n == 0 and start is not None and found:
                 found = Candidates(np.array([start]), np.zeros(1), random.uniform(0, 2 * np.pi, 1), found.places[:1])
             chain.push(n / 30, found)
         return joint_positions(STANDARD_BODY, chain.path(POSE_SIZE))
@@ -112,10 +112,10 @@ def rejoining() -> None:
 
 def weizmann() -> None:
     for name in ("ido_walk", "daria_run", "denis_skip"):
-        settings = Settings(SHARED / f"real/monocular/{name}.avi", motions=SETTINGS.motions)
-        take = open_take(settings)
-        tracker = lookup.create(settings, take.rig, load_library(settings))
-        estimates = [one for _, one in estimate_all(frame_sets(take), create_segmenter(settings, take), tracker)]
+        settings = Settings(SHARED / f"real/monocular/{name}.avi", motions=CONFIG.library.motions)
+        take, results = open_take(settings.source_config), list[Estimates]()
+        run_stages(Stages(settings, take, live=False, on_estimates=results.append), take)
+        estimates = [one.main for one in results]
         with np.load(SHARED / f"real/monocular/{name}_masks.npz") as file:
             masks = file[file.files[0]] > 0
         drawn = [render_silhouette(take.rig[0], e.body, e.pose) > 0 if e else ~masks[0] & masks[0] for e in estimates]

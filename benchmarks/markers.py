@@ -14,9 +14,9 @@ from judging import SHARED, kinegraph, score
 
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.body.skeleton import ROOT_SIZE
+from kinegraph_core.config import LibraryConfig, SourceConfig
 from kinegraph_core.motion.library import LIBRARY_FPS, MotionLibrary, load_library
 from kinegraph_core.numerics.clustering import k_means_representatives, nearest
-from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
 from pose_estimator.markers.control import MarkerDetections
 from pose_estimator.markers.marker_set import load_marker_set
@@ -39,7 +39,7 @@ def takes() -> None:
             )
             print(take.name, score(Path(out, "joints.csv"), take))
         gaps = np.min(
-            [np.linalg.norm(c.project(found) - c.project(truth), axis=2) for c in open_take(Settings(take)).rig], 0
+            [np.linalg.norm(c.project(found) - c.project(truth), axis=2) for c in open_take(SourceConfig(take)).rig], 0
         )
         print(f"  {(gaps[np.isfinite(gaps)] < RIGHT_PIXELS).mean():.2%} of {np.isfinite(gaps).sum()} labels right")
 
@@ -73,7 +73,7 @@ def baselines(examples: MarkerExamples, poses: np.ndarray) -> tuple[np.ndarray, 
 
 def angles() -> None:
     """Each clip in turn is left out. The error is the mean over the angles that the library moves at all."""
-    library = load_library(Settings(MOTIONS, motions=(MOTIONS,)))
+    library = load_library(LibraryConfig((MOTIONS,)))
     moving = library.poses[:, ROOT_SIZE:].std(axis=0) > np.radians(1)
     described = {Path(line.split("\t")[0]).stem: line.split("\t")[3] for line in (MOTIONS / "index.tsv").open()}
     for kind, every in (("walk", 4), ("salsa dance", 6)):
@@ -92,7 +92,7 @@ def angles() -> None:
 
 def dimensions() -> None:
     """Degrees per angle left after projecting a held-out clip's poses onto each kind of subspace."""
-    library, sizes = load_library(Settings(MOTIONS, motions=(MOTIONS,))), (1, 2, 4, 7, 10, 15, 20)
+    library, sizes = load_library(LibraryConfig((MOTIONS,))), (1, 2, 4, 7, 10, 15, 20)
     nodes = library.poses[library.nodes, ROOT_SIZE:]
     nodes, held = nodes[:, nodes.std(axis=0) > np.radians(1)], library.clip_of_frame[library.nodes] % 8 == 0
     known, queries = nodes[~held], nodes[held][::10]
@@ -117,7 +117,7 @@ def dimensions() -> None:
 
 def speed() -> None:
     """All of the library, against a tenth of it that holds salsa alone."""
-    library = load_library(Settings(MOTIONS, motions=(MOTIONS,)))
+    library = load_library(LibraryConfig((MOTIONS,)))
     clip = library.names.index("60_01")
     poses, large = library.poses[library.clip_of_frame == clip][:900].astype(float), without(library, clip)
     last = int(np.searchsorted(large.starts, large.starts[clip] + len(large.poses) // 10))

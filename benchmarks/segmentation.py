@@ -1,6 +1,6 @@
 """Measures segmentation: its outline on a staged scene, and its cost and its hold on the joints in given takes.
 
-With two or more cameras, `fusion` guides it as in `track`; the fit's own time is not counted.
+With two or more cameras, `fusion` guides it as in `track`; the fit's own time is not counted, and the detector is off.
 A take may be one video. If `<name>_masks.npz` lies beside it, the silhouettes are compared with its array `masks`.
 
 python benchmarks/segmentation.py [--cameras A,B,C] [--frames N] [TAKE...]
@@ -14,13 +14,13 @@ from pathlib import Path
 from time import process_time
 
 import numpy as np
+from assembly import estimator_config, observe, silhouette_stage
 
 from camera_sync.sync.synchronizer import frame_sets
-from kinegraph_core.motion.library import load_library
+from kinegraph_core.frames import People
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
-from kinegraph_core.method_choice import choose_method
-from silhouette_node.segmentation.segmenter import create_segmenter
+from pose_estimator.stage import create_estimator_stage
 
 JOINTS = [f"{side}_{joint}" for side in ("left", "right") for joint in ("elbow", "wrist", "knee", "ankle")]
 
@@ -42,13 +42,11 @@ def measure_outline() -> None:
 
 
 def measure_take(settings: Settings, count: int | None) -> None:
-    take = open_take(settings)
+    take = open_take(settings.source_config)
     start = process_time()
-    segmenter = create_segmenter(settings, take)
+    stage = silhouette_stage(settings, take)
     setup = process_time() - start
-    estimator = estimate = None
-    if len(take.rig) > 1:
-        estimator = choose_method(settings, take.rig).create(settings, take.rig, load_library(settings))
+    estimator = create_estimator_stage(estimator_config(settings, take), take.rig) if len(take.rig) > 1 else None
     truth = settings.source / "truth.csv"
     table = np.genfromtxt(truth, delimiter=",", names=True) if truth.exists() else None
     given = settings.source.with_name(f"{settings.source.stem}_masks.npz")
@@ -57,9 +55,11 @@ def measure_take(settings: Settings, count: int | None) -> None:
     start = process_time()
     for index, frames in enumerate(islice(frame_sets(take), count)):
         decoded = process_time()
-        observation = segmenter.segment(frames, estimate)
+        observation = observe(stage, frames, estimator.tracked if estimator else None)
         times.append((decoded - start, process_time() - decoded))
-        estimate, found = estimator and estimator.estimate(observation), observation.silhouettes
+        if estimator:
+            estimator.push(People.of(frames.stamp, observation))
+        found = observation.silhouettes
         missing += found.count(None)
         if index < len(masks):
             mask = found[0].to_mask(take.rig[0].size) > 127 if found[0] else np.zeros_like(masks[index])
@@ -88,7 +88,7 @@ def main() -> None:
     arguments = parser.parse_args()
     measure_outline()
     for take in arguments.takes:
-        measure_take(Settings(take, cameras=arguments.cameras), arguments.frames)
+        measure_take(Settings(take, cameras=arguments.cameras, keypoints=False), arguments.frames)
 
 
 if __name__ == "__main__":

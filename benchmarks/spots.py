@@ -5,12 +5,13 @@ import time
 from pathlib import Path
 
 import numpy as np
+from assembly import observe, silhouette_stage
 
 from camera_sync.sync.synchronizer import frame_sets
 from kinegraph_core.arrays import Floats
+from kinegraph_core.config import SourceConfig
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
-from silhouette_node.markers import create_spotter
 
 # A spot this near to a marker's true pixel is that marker's. Markers are about five pixels wide.
 NEAR = 4.0
@@ -18,19 +19,19 @@ NEAR = 4.0
 WHITE = 215
 
 
-def _spread(errors: list[float]) -> str:
+def _percentiles(errors: list[float]) -> str:
     return "median {:.2f}, 95% {:.2f}, most {:.2f}".format(*np.percentile(errors, [50, 95, 100]))
 
 
 def measure(folder: Path) -> None:
-    take = open_take(settings := Settings(folder))
-    marker_observer = create_spotter(settings, take)
+    take = open_take(SourceConfig(folder))
+    stage = silhouette_stage(Settings(folder, "markers"), take)
     truth: Floats = np.loadtxt(folder / "truth_markers.csv", delimiter=",", skiprows=1)[:, 1:]
     pixel_errors, point_errors, costs, found, matched, strays, matches = [], [], [], [], [], 0, 0
     start = time.thread_time()
     for frames, points in zip(frame_sets(take), truth.reshape(len(truth), -1, 3), strict=True):
         before = time.thread_time()
-        spots = marker_observer.segment(frames).spots
+        spots = observe(stage, frames).spots
         costs.append((before - start, time.thread_time() - before))
         assert spots is not None
         owners = []
@@ -53,9 +54,9 @@ def measure(folder: Path) -> None:
         start = time.thread_time()
     decoding, spotting = 1000 * np.mean(costs[1:], axis=0)
     print(f"{folder.name}: {np.mean(found):.2%} of {len(found)} markers in view found, {strays} stray spots")
-    print(f"  pixels: {_spread(pixel_errors)}, over {len(pixel_errors)} spots")
+    print(f"  pixels: {_percentiles(pixel_errors)}, over {len(pixel_errors)} spots")
     print(f"  {np.mean(matched):.2%} of true pairs matched, {matches / len(truth):.1f} matches a frame set")
-    print(f"  millimetres: {_spread(point_errors)}")
+    print(f"  millimetres: {_percentiles(point_errors)}")
     print(f"  {spotting:.2f} ms of CPU a frame set, {spotting / decoding:.2f} times that of decoding it")
 
 

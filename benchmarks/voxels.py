@@ -5,10 +5,12 @@ python benchmarks/voxels.py [training] [accuracy] [paper] [starts]
 
 import sys
 import time
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from assembly import estimator_config, observe, silhouette_stage
 from fusion import MOTIONS
 from judging import SHARED, kinegraph, track_and_score
 
@@ -16,6 +18,7 @@ from camera_sync.sync.synchronizer import frame_sets
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.body.poses import centred, heading, placed, rotation_vectors, wrap_angle
 from kinegraph_core.body.skeleton import JOINT_NAMES, LIMB_JOINTS, ROOT_SIZE
+from kinegraph_core.config import LibraryConfig
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.motion.clip import Clip
 from kinegraph_core.motion.library import LIBRARY_FPS, MotionLibrary, load_library
@@ -31,7 +34,6 @@ from pose_estimator.terms.evidence import Evidence
 from pose_estimator.voxels.examples import hull_of
 from pose_estimator.voxels.shape_context import shape_contexts
 from pose_estimator.voxels.training import fit_model, render_examples
-from silhouette_node.segmentation.segmenter import create_segmenter
 
 OPTIONS, TAKES = ("--method", "voxels", *MOTIONS), ("walk", "stroll", "jump", "salsa")
 PAPER_EXAMPLES = 8000
@@ -62,7 +64,7 @@ def accuracy() -> None:
 
 def paper() -> None:
     """Every fourth clip of each kind is held out, and seen by six cameras in a circle."""
-    library, random = load_library(Settings(SHARED, motions=MOTIONS[1:])), np.random.default_rng(0)
+    library, random = load_library(LibraryConfig(MOTIONS[1:])), np.random.default_rng(0)
     rows = [line.split("\t") for line in (SHARED / "motions/index.tsv").read_text().splitlines()]
     words = {Path(row[0]).stem: row[3] for row in rows if row[0].startswith("locomotion")}
     kinds: dict[str, list[Clip]] = {"running": [], "jumping": [], "turning": [], "walking": []}
@@ -96,17 +98,17 @@ def starts() -> None:
     """`fusion`'s first fit of single frames: from its own lookup, from this method, and from both."""
     results = []
     for name in ("stroll", "salsa", "ballet", "kicks"):
-        settings = Settings(SHARED / "takes" / name, motions=MOTIONS[1:])
-        take, library = open_take(settings), load_library(settings)
-        estimator, examples = voxels.create(settings, take.rig, library), PoseExamples(library)
-        fitter, initializer, segmenter = (
+        settings = Settings(SHARED / "takes" / name, "voxels", motions=MOTIONS[1:])
+        take, library = open_take(settings.source_config), load_library(settings.library_config)
+        estimator, examples = voxels.create(estimator_config(settings, take), take.rig, library), PoseExamples(library)
+        fitter, initializer, stage = (
             PoseFitter(examples),
             Initializer(take.rig, examples),
-            create_segmenter(settings, take),
+            silhouette_stage(replace(settings, method="fusion", keypoints=False), take),
         )
         table = np.genfromtxt(settings.source / "truth.csv", delimiter=",", names=True)
         for n, frames in islice(enumerate(frame_sets(take)), 0, 270, 18):
-            observation = segmenter.segment(frames)
+            observation = observe(stage, frames)
             if estimate := estimator.estimate(observation):
                 truth = [[table[f"{JOINT_NAMES[j]}_{axis}"][n] for axis in "xyz"] for j in LIMB_JOINTS]
                 evidence = Evidence.untraced(take.rig, observation, estimate.pose[:3]).coloured(Appearance())
