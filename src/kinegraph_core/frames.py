@@ -80,6 +80,20 @@ class Observation:
 
 
 @dataclass(frozen=True, eq=False)
+class RigReport:
+    """What the tracked body has shown of the rig so far. Arrays run over the cameras."""
+
+    agreement: Floats
+    """The share of each camera's evidence in this frame set that the body explains; NaN if it gave none."""
+    time_offsets: Floats
+    """Seconds by which each camera's images were taken later than their stamps say. The fit allows for them."""
+    corrections: Floats
+    """Radians by which each camera was turned from its calibration, to agree with the others."""
+    floor: float | None = None
+    """The height in metres of what the feet stand on; None until they have been seen well."""
+
+
+@dataclass(frozen=True, eq=False)
 class PoseEstimate:
     """A method's result for one person in one frame set."""
 
@@ -95,6 +109,12 @@ class PoseEstimate:
     camera: Camera | None = None
     """From a method that finds the pose of its one camera: that camera, in this frame."""
     person: int = MAIN_PERSON
+    sigmas: Floats | None = None
+    """(joints,): the RMS distance in metres by which each joint may be off."""
+    views: Ints | None = None
+    """(joints,): how many cameras see each joint; 0 where it is inferred."""
+    rig: RigReport | None = None
+    """From a method that fits the body to several views."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +136,11 @@ class SkeletonFrame:
     contacts: Bools | None = None
     """(2,): whether the left and the right foot are planted."""
     person: int = MAIN_PERSON
+    sigmas: Floats | None = None
+    """As `PoseEstimate.sigmas`."""
+    views: Ints | None = None
+    """As `PoseEstimate.views`."""
+    rig: RigReport | None = None
 
 
 Entry = TypeVar("Entry", Observation, PoseEstimate, SkeletonFrame)
