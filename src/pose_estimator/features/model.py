@@ -19,8 +19,8 @@ _SAME_RIG = 2e-3
 
 @dataclass(frozen=True, eq=False)
 class FeatureModel:
-    packed_cameras: Floats
-    """`Rig.packed` of the cameras that it was trained for."""
+    lenses: Floats
+    """`Rig.packed` of the cameras that it was trained for. Every field's name is a key of the stored file."""
     library_key: Ints
     yaw_filters: Ints
     """(YAW_BITS, 2 * TAPS + 1): cells, weights and threshold."""
@@ -48,7 +48,7 @@ class FeatureModel:
         if any(field.name not in arrays for field in fields(cls)):
             raise KinegraphError(f"{name} is incomplete. Train it again with `kinegraph train`.")
         model = cls(**{field.name: arrays[field.name] for field in fields(cls)})
-        if not np.allclose(model.packed_cameras, rig.packed, rtol=_SAME_RIG, atol=_SAME_RIG):
+        if not np.allclose(model.lenses, rig.packed, rtol=_SAME_RIG, atol=_SAME_RIG):
             raise KinegraphError(
                 f"{name} was trained for other cameras than {', '.join(rig.names)} as they stand now. "
                 "Train it again with `kinegraph train`, or leave out --model."

@@ -52,7 +52,7 @@ def train_model(rig: Rig, library: MotionLibrary, examples: int, scheduler: str 
     queries = measures[0].encode(source(YAW_BINS + 1).yaw_pairs(None).integrals)
     queries = queries[:: max(len(queries) // _TUNING_QUERIES, 1)]
     return FeatureModel(
-        packed_cameras=rig.packed,
+        lenses=rig.packed,
         library_key=np.array(library.key),
         yaw_filters=pack_measure(measures[0]),
         body_filters=np.array([pack_measure(measure) for measure in measures[1:]]),
