@@ -263,7 +263,6 @@ def test_a_pipeline_gives_the_poses_of_the_live_graph(scene, fused):
         (person,) = pushed[stamps.index(frame.stamp)].people
         joints = np.array([person.joints[name] for name in JOINT_INDEX])
         distances.append(np.linalg.norm(joints - joint_positions(frame.body, frame.pose), axis=1).mean())
-    print(f"{len(distances)} poses differ by {1000 * np.mean(distances):.2f} mm")
     assert len(distances) > PRESENT / 2
     # In the graph, the estimate that guides the segmentation may be a frame older.
     assert np.mean(distances) < 0.005
