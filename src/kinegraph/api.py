@@ -1,5 +1,6 @@
 """`track` for Python programs, and what it returns."""
 
+import logging
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,11 +10,14 @@ import numpy as np
 from kinegraph.offline import tracking
 from kinegraph.offline.exports import export_formats
 from kinegraph.options import flag, parsed, parsed_list, path, settings_of
+from kinegraph.quality.series import sigmas_of
 from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.body.joint_angles import joint_angles
 from kinegraph_core.body.kinematics import joint_positions, joint_quaternions
 from kinegraph_core.body.skeleton import JOINT_NAMES, POSE_SIZE
 from kinegraph_core.frames import NANOSECONDS
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +35,12 @@ class Result:
     """By joint: (frames, 4), its orientation in the world as x, y, z, w."""
     angles: dict[str, Floats] = field(default_factory=dict)
     """By name, as in angles.csv: (frames,) in degrees."""
+    sigmas: dict[str, Floats] = field(default_factory=dict)
+    """By joint: (frames,), the RMS distance in metres by which it may be off."""
+    verdict: str = "good"
+    """`good`, `doubtful` or `failed`, as in quality.json."""
+    warnings: tuple[str, ...] = ()
+    """Each names the times in doubt, the likely cause and the remedy."""
 
     def __repr__(self) -> str:
         seconds = self.times[-1] if len(self.times) else 0.0
@@ -56,6 +66,9 @@ def track(source: str | os.PathLike[str], out: str | os.PathLike[str], **options
     joints = np.array([joint_positions(frame.body, frame.pose) for frame in frames]).reshape(-1, len(JOINT_NAMES), 3)
     # scipy takes no empty set of rotations, so the rest pose stands in where nobody was seen at all.
     angles = joint_angles(poses if frames else np.zeros((1, POSE_SIZE)))
+    sigmas = np.array([sigmas_of(frame) for frame in frames]).reshape(-1, len(JOINT_NAMES))
+    for warning in tracked.quality.warnings:
+        _log.warning("warning: %s", warning)
     return Result(
         tuple(tracked.files),
         (stamps - stamps[0]) / NANOSECONDS,
@@ -63,6 +76,9 @@ def track(source: str | os.PathLike[str], out: str | os.PathLike[str], **options
         _with_gaps(np.array([frame.confidence for frame in frames]), seen),
         dict(zip(JOINT_NAMES, _with_gaps(joint_quaternions(poses), seen).swapaxes(0, 1), strict=True)),
         {name: _with_gaps(values[: len(frames)], seen) for name, values in angles.items()},
+        dict(zip(JOINT_NAMES, _with_gaps(sigmas, seen).T, strict=True)),
+        tracked.quality.verdict,
+        tracked.quality.warnings,
     )
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from kinegraph.quality.series import sigmas_of
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.kinematics import joint_frames, joint_quaternions
 from kinegraph_core.body.skeleton import JOINT_NAMES
@@ -33,6 +34,11 @@ class Person:
     def joints(self) -> dict[str, Floats]:
         """Each joint's position (3,), in metres."""
         return _by_joint(joint_frames(self._skeleton.body, self._skeleton.pose)[0])
+
+    @cached_property
+    def sigmas(self) -> dict[str, float]:
+        """The RMS distance by which each joint may be off, in metres."""
+        return dict(zip(JOINT_NAMES, sigmas_of(self._skeleton).tolist(), strict=True))
 
     @cached_property
     def rotations(self) -> dict[str, Floats]:

@@ -25,6 +25,20 @@ class Option:
 
 
 @dataclass(frozen=True)
+class TypicalError:
+    """A method's RMS errors in metres, measured on clean takes. They give sigmas where it has no covariance."""
+
+    trunk: float
+    """Of the spine, the head, the shoulders and the hips."""
+    middle: float
+    """Of the elbows and the knees."""
+    ends: float
+    """Of the wrists, the hands, the ankles and the toes."""
+    confidence: float
+    """Its usual confidence on those takes. The errors grow as the confidence falls below it."""
+
+
+@dataclass(frozen=True)
 class Method:
     """What a method needs and offers. Its estimator is in the sub-package of `pose_estimator` with the same name."""
 
@@ -48,6 +62,8 @@ class Method:
     has_model: bool = False
     """Whether `kinegraph train` has something to train."""
     options: tuple[Option, ...] = ()
+    typical_error: TypicalError | None = None
+    """None for a method that gives its own sigmas."""
 
     def chosen(self, given: Sequence[str]) -> dict[str, str]:
         """The value of each of its options, given some as NAME=VALUE; an error for one that it does not offer."""
@@ -71,11 +87,37 @@ METHODS = {
     method.name: method
     for method in (
         Method("fusion", (2, 8), uses_images=True, keypoints=KeypointUse.WHEN_NEEDED, guides_segmentation=True),
-        Method("lookup", (1, 1), uses_images=True, keypoints=KeypointUse.NEVER, delay=0.5, options=(_ORDER, _MIRRORS)),
-        Method("guided", (1, 1), keypoints=KeypointUse.ALWAYS, whole_clip=True),
-        Method("markers", (1, 8), uses_markers=True),
-        Method("voxels", (4, 8), has_model=True, options=(_CLUSTERS,)),
-        Method("features", (3, 3), has_model=True, shows_partner=True),
+        Method(
+            "lookup",
+            (1, 1),
+            uses_images=True,
+            keypoints=KeypointUse.NEVER,
+            delay=0.5,
+            options=(_ORDER, _MIRRORS),
+            typical_error=TypicalError(0.035, 0.10, 0.15, confidence=0.97),
+        ),
+        Method(
+            "guided",
+            (1, 1),
+            keypoints=KeypointUse.ALWAYS,
+            whole_clip=True,
+            typical_error=TypicalError(0.025, 0.065, 0.09, confidence=0.85),
+        ),
+        Method("markers", (1, 8), uses_markers=True, typical_error=TypicalError(0.03, 0.08, 0.05, confidence=0.99)),
+        Method(
+            "voxels",
+            (4, 8),
+            has_model=True,
+            options=(_CLUSTERS,),
+            typical_error=TypicalError(0.045, 0.095, 0.125, confidence=0.9),
+        ),
+        Method(
+            "features",
+            (3, 3),
+            has_model=True,
+            shows_partner=True,
+            typical_error=TypicalError(0.08, 0.11, 0.16, confidence=0.35),
+        ),
     )
 }
 # By the number of cameras. A source with none gives 3D markers.

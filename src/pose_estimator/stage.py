@@ -4,11 +4,16 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
+
 from kinegraph_core.arrays import Floats
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.frames import Estimates, Observation, Observations, People
+from kinegraph_core.frames import Estimates, Observation, Observations, People, PoseEstimate
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.motion.library import MotionLibrary, load_library
+from pose_estimator.common.uncertainty import with_typical_sigmas
 from pose_estimator.config import EstimatorConfig
 from pose_estimator.estimator import Estimator
 
@@ -25,6 +30,8 @@ class EstimatorStage:
         self._estimator = self._create(config)
         self.tracked: Estimates | None = None
         """The bodies in the last frame set, for the silhouette stage."""
+        if config.live:
+            self._with_sigmas(PoseEstimate(0, np.zeros(POSE_SIZE), STANDARD_BODY, 1.0))  # JIT warm-up.
 
     def push(self, observations: Observations) -> list[Estimates]:
         """The estimates that are now final, in order. In the end there is one for each frame set."""
@@ -56,7 +63,14 @@ class EstimatorStage:
 
     def _confident(self, results: list[Estimates]) -> list[Estimates]:
         least = self.config.least_confidence
-        return [People(one.stamp, tuple(e for e in one.entries if not e.confidence < least)) for one in results]
+        return [
+            People(one.stamp, tuple(self._with_sigmas(e) for e in one.entries if not e.confidence < least))
+            for one in results
+        ]
+
+    def _with_sigmas(self, estimate: PoseEstimate) -> PoseEstimate:
+        typical = self.config.method.typical_error
+        return estimate if typical is None else with_typical_sigmas(estimate, typical, self._rig)
 
 
 def create_estimator_stage(config: EstimatorConfig, rig: Rig, library: MotionLibrary | None = None) -> EstimatorStage:

@@ -18,6 +18,7 @@ STYLE = """
 .chart path { fill: none; vector-effect: non-scaling-stroke; stroke: var(--own); stroke-width: 1.7;
   stroke-linejoin: round; stroke-linecap: round }
 .chart path.grid { stroke: var(--line); stroke-width: 1 }
+.chart path.band { stroke: none; fill: #d55e00; opacity: .16 }
 .chart span { position: absolute; white-space: nowrap }
 .chart .y { right: calc(100% + 7px); transform: translateY(50%) }
 .chart .x { top: calc(100% + 4px); transform: translateX(-50%) }
@@ -52,8 +53,10 @@ def _path(x: Floats, y: Floats) -> str:
     )
 
 
-def line_chart(lines: Sequence[Line], span: tuple[float, float], label: str) -> str:
-    """Values over the seconds of `span`, on an axis that includes zero."""
+def line_chart(
+    lines: Sequence[Line], span: tuple[float, float], label: str, bands: Sequence[tuple[float, float]] = ()
+) -> str:
+    """Values over the seconds of `span`, on an axis that includes zero. The seconds of `bands` are shaded."""
     start, end = span
     shown = [(line, (line.times >= start) & (line.times <= end)) for line in lines]
     values = np.concatenate([[0.0], *(line.values[rows] for line, rows in shown)])
@@ -63,6 +66,10 @@ def line_chart(lines: Sequence[Line], span: tuple[float, float], label: str) -> 
     low, high = levels[0], levels[-1]
     grid = "".join(f"M0,{y:.0f}H{_SIZE}" for y in np.linspace(0, _SIZE, len(levels)))
     paths = [f'<path class="grid" d="{grid}"/>']
+    if bands:
+        edges = _SIZE * np.clip((np.array(bands) - start) / (end - start), 0, 1)
+        shaded = "".join(f"M{left:.1f},0H{right:.1f}V{_SIZE}H{left:.1f}z" for left, right in edges)
+        paths.append(f'<path class="band" d="{shaded}"/>')
     for line, rows in shown:
         x, y = (line.times[rows] - start) / (end - start), (high - line.values[rows]) / (high - low)
         paths.append(f'<path class="{escape(line.css_class)}" d="{_path(_SIZE * x, _SIZE * y)}"/>')

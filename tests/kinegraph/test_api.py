@@ -16,7 +16,7 @@ from kinegraph_core.formats.video import VideoWriter, read_video
 def test_track_returns_the_joints_that_it_wrote(filmed_take, tmp_path):
     names = list(filmed_take.rig.names)
     result = kinegraph.track(filmed_take.folder, tmp_path, cameras=names, export=["trc"], preview=False, height=None)
-    assert {path.name for path in result.files} == {"joints.csv", "motion.bvh", "motion.trc"}
+    assert {path.name for path in result.files} == {"joints.csv", "motion.bvh", "motion.trc", "quality.json"}
     assert result.times == pytest.approx(np.arange(len(filmed_take.poses)) / filmed_take.fps, abs=1e-3)
     true = joint_positions(filmed_take.body, filmed_take.poses)[:, JOINT_INDEX["left_knee"]]
     assert np.linalg.norm(result.joints["left_knee"] - true, axis=1).mean() < 0.03

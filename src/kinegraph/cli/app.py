@@ -23,6 +23,7 @@ from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
 from kinegraph_core.runtime import garbage_collection
 
 INTERRUPTED = 128 + signal.SIGINT
+_WARNING = "warning: "
 VIEWERS = ("auto", "rviz", "rerun", "none")
 # From one example for each of 36 yaws and 5 positions, to ten times the size that Ren et al. trained.
 EXAMPLES_RANGE = (180, 9_216_000)
@@ -40,20 +41,33 @@ def _report(paths: Sequence[Path]) -> None:
         print(f"Wrote {written}")
 
 
+def _report_quality(warnings: Sequence[str], summary: str, prefix: str = "") -> None:
+    sys.stdout.flush()
+    for warning in warnings:
+        print(f"kinegraph: {_WARNING}{printable(prefix + warning)}", file=sys.stderr)
+    print(printable(prefix + summary))
+
+
 def _track(arguments: argparse.Namespace) -> int:
     from kinegraph.offline.tracking import track
 
     settings, options = settings_from(arguments), {"preview": arguments.preview, "exports": arguments.export}
     if not (arguments.more or settings.scheduler):
-        _report(track(settings, arguments.out, **options).files)
+        tracked = track(settings, arguments.out, **options)
+        _report(tracked.files)
+        _report_quality(tracked.quality.warnings, tracked.quality.summary)
         return 0
     from kinegraph.offline.many_takes import track_all
 
     status = 0
     for outcome in track_all(settings, [settings.source, *arguments.more], arguments.out, **options):
         for line in (*outcome.notices, *filter(None, [outcome.error])):
-            print(f"kinegraph: {printable(outcome.source)}: {printable(line)}", file=sys.stderr)
+            # A warning's line begins alike for one take and for many, so that a script finds it.
+            kind, text = _WARNING * line.startswith(_WARNING), line.removeprefix(_WARNING)
+            print(f"kinegraph: {kind}{printable(outcome.source)}: {printable(text)}", file=sys.stderr)
         _report(outcome.written)
+        if outcome.quality:
+            _report_quality(outcome.quality.warnings, outcome.quality.summary, f"{outcome.source}: ")
         status = USER_ERROR if outcome.error else status
     return status
 

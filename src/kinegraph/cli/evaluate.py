@@ -7,7 +7,8 @@ from kinegraph.options import camera_names, path
 from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError, printable
 
-SUMMARY = "compare results with the truth, and write the errors as JSON and as a page"
+SUMMARY = "compare results with the truth, as JSON and as a page; with no truth, draw how far they can be trusted"
+_NEED_TRUTH = ("align", "time_offset", "resample", "mapping", "source", "cameras", "calibration", "starts")
 
 
 def _offset(text: str) -> float | str:
@@ -22,7 +23,7 @@ def _offset(text: str) -> float | str:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("results", type=path, nargs="+", metavar="RESULT", help="a folder that `track` wrote, a joints.csv, or a bag")
-    add("--truth", type=path, required=True, metavar="FILE", help="a CSV, BVH, TRC or C3D file, or a bag")
+    add("--truth", type=path, metavar="FILE", help="a CSV, BVH, TRC or C3D file, or a bag (default: none)")
     add("--out", type=path, required=True, metavar="DIR", help="the folder for evaluation.json and evaluation.html")
     add = parser.add_argument_group("truth from another system", "By default the truth is used as it is.").add_argument
     add(
@@ -49,6 +50,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _evaluate(arguments: argparse.Namespace) -> int:
+    for line in _against_truth(arguments) if arguments.truth else _without_truth(arguments):
+        print(printable(line))
+    return 0
+
+
+def _without_truth(arguments: argparse.Namespace) -> list[str]:
+    from kinegraph.evaluation.without_truth import evaluate_quality
+
+    given = {**vars(arguments), "align": arguments.align != "none", "time_offset": arguments.time_offset is not None}
+    for option in _NEED_TRUTH:
+        if given[option]:
+            raise KinegraphError(f"--{option.replace('_', '-')} is for a comparison. Give --truth, or leave it out.")
+    return evaluate_quality(arguments.results, arguments.out)
+
+
+def _against_truth(arguments: argparse.Namespace) -> list[str]:
     from kinegraph.evaluation.comparison import Matching
     from kinegraph.evaluation.evaluate import evaluate
 
@@ -59,7 +76,7 @@ def _evaluate(arguments: argparse.Namespace) -> int:
     )
     offset = arguments.time_offset
     matching = Matching(arguments.align, None if offset == "auto" else offset, offset == "auto", arguments.resample)
-    lines = evaluate(
+    return evaluate(
         arguments.results,
         arguments.truth,
         arguments.out,
@@ -68,6 +85,3 @@ def _evaluate(arguments: argparse.Namespace) -> int:
         source=source,
         cameras=arguments.cameras,
     )
-    for line in lines:
-        print(printable(line))
-    return 0

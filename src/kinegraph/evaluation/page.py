@@ -163,12 +163,7 @@ def page(truth_name: str, truth: Trajectory, results: Results, footage: TakeFoot
     )
     subject = escape(results[0].name) if len(results) == 1 else f"{len(results)} results"
     title = f"{subject} against {escape(truth_name)}"
-    return f"""<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
-<title>{title}</title><style>{style_sheet(len(results))}</style></head>
-<body><header><p class="brand">kinegraph evaluation</p><h1>{title}</h1>
+    body = f"""<header><p class="brand">kinegraph evaluation</p><h1>{title}</h1>
 <p>The truth has {len(truth.times):,} frames at {truth.rate:.4g} a second, over {np.ptp(truth.times):.1f} s.
 Shoulders, elbows, wrists, hips, knees and ankles are compared.</p></header>
 <nav aria-label="Results to show">{keys}</nav>
@@ -178,5 +173,16 @@ Shoulders, elbows, wrists, hips, knees and ankles are compared.</p></header>
 <h2>Worst frames</h2>
 <p>The estimate is in colour, and the truth broad and grey{", or white over the footage" * bool(footage)}.
 Left joints are filled, and right ones hollow.</p>
-{_worst(results, footage)}</main></body></html>
+{_worst(results, footage)}</main>"""
+    return document(title, style_sheet(len(results)), body)
+
+
+def document(title: str, style: str, body: str) -> str:
+    """A whole page. The title and the body are HTML, in which the caller has escaped the user's text."""
+    return f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
+<title>{title}</title><style>{style}</style></head>
+<body>{body}</body></html>
 """

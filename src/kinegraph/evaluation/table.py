@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -31,13 +32,18 @@ def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
 
 def read_points(path: Path) -> tuple[list[str], Floats, Floats]:
     """The points' names, the rising times (frames,), and the points (frames, names, 3) with NaN in gaps."""
+    return read_table(path)[:3]
+
+
+def read_table(path: Path, columns: Sequence[str] = ()) -> tuple[list[str], Floats, Floats, Floats]:
+    """As `read_points`, and then the values (frames, columns) of further columns; NaN for one that is missing."""
     try:
-        return _read(path, read_text(path, "table").split("\n"))
+        return _read(path, read_text(path, "table").split("\n"), columns)
     except csv.Error as error:
         raise KinegraphError(f"{path} is no CSV table: {error}. Check that it is the right file.") from error
 
 
-def _read(path: Path, lines: list[str]) -> tuple[list[str], Floats, Floats]:
+def _read(path: Path, lines: list[str], further: Sequence[str]) -> tuple[list[str], Floats, Floats, Floats]:
     start, delimiter, titles = _header(path, lines)
     axes: dict[str, dict[str, int]] = {}
     for column, title in enumerate(titles):
@@ -48,7 +54,8 @@ def _read(path: Path, lines: list[str]) -> tuple[list[str], Floats, Floats]:
     names = [name for name, columns in axes.items() if len(columns) == 3]
     wanted = [next(column for column, title in enumerate(titles) if _TIME.fullmatch(title))]
     wanted += [axes[name][axis] for name in names for axis in "xyz"]
-    rows, numbers, last = [], [], max(wanted)
+    rows, numbers, last, split = [], [], max(wanted), len(wanted)
+    wanted += [titles.index(title) if title in titles else len(titles) for title in further]
     for number, cells in enumerate(csv.reader(lines[start + 1 :], delimiter=delimiter), start + 2):
         filled = sum(bool(cell.strip()) for cell in cells)
         if not filled or cells[0].startswith("# ") or (filled == 1 and cells[0].startswith("#")):
@@ -65,4 +72,4 @@ def _read(path: Path, lines: list[str]) -> tuple[list[str], Floats, Floats]:
     if not rising.all():
         fault = "is missing" if np.isnan(table[rising.argmin(), 0]) else "does not rise"
         raise KinegraphError(f"The time on line {numbers[rising.argmin()]} of {path} {fault}. Correct it.")
-    return names, table[:, 0], table[:, 1:].reshape(len(table), len(names), 3)
+    return names, table[:, 0], table[:, 1:split].reshape(len(table), len(names), 3), table[:, split:]

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from kinegraph.offline.tracking import track
+from kinegraph.quality.report import Quality
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.motion.library import load_library
 from kinegraph_core.runtime.workers import workers
@@ -21,6 +22,7 @@ class Outcome:
     written: list[Path]
     notices: list[str]
     error: str | None
+    quality: Quality | None = None
 
 
 def result_folders(sources: Sequence[Path], out: Path) -> list[Path]:
@@ -82,7 +84,8 @@ def _track_one(options: dict[str, Any], job: tuple[Settings, Path]) -> Outcome:
     (settings, out), notices = job, _Notices()
     logging.getLogger().addHandler(notices)
     try:
-        return Outcome(settings.source, track(settings, out, **options).files, notices.messages, None)
+        tracked = track(settings, out, **options)
+        return Outcome(settings.source, tracked.files, notices.messages, None, tracked.quality)
     except KinegraphError as error:
         return Outcome(settings.source, [], notices.messages, str(error))
     finally:

@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from camera_sync.sync.synchronizer import frame_sets
 from kinegraph.offline.exports import EXPORTS
+from kinegraph.quality.report import QUALITY, Quality
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.model import Body
@@ -25,7 +26,7 @@ from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_core.sources.take import Take
 
 JOINTS, MARKERS, MOTION, PREVIEW = "joints.csv", "markers.csv", EXPORTS["bvh"][0], "preview.mp4"
-FILE_NAMES = (JOINTS, MARKERS, *(name for names in EXPORTS.values() for name in names), PREVIEW)
+FILE_NAMES = (JOINTS, MARKERS, *(name for names in EXPORTS.values() for name in names), PREVIEW, QUALITY)
 # A frame set stands for a frame of a steady rate that is less than this many frames from it.
 _NEAREST_FRAME = 0.75
 
@@ -59,6 +60,7 @@ class ResultWriter:
         self,
         frames: Sequence[SkeletonFrame],
         stamps: Sequence[int],
+        quality: Quality | None = None,
     ) -> list[Path]:
         """Write the results and return their paths.
 
@@ -70,8 +72,10 @@ class ResultWriter:
             raise KinegraphError("The source gave no frames, so there is nothing to write. Check that its videos play.")
         with staged(self._out_dir) as staging:
             self._write_into(staging, frames, stamps)
+            if quality:
+                (staging / QUALITY).write_text(quality.to_json(), encoding="utf-8")
             written = [self._out_dir / name for name in FILE_NAMES if (staging / name).exists()]
-        if not frames:
+        if not (frames or quality):
             _log.warning("Nobody was seen, so %s has empty rows and no %s was written.", JOINTS, MOTION)
         for path in (self._out_dir / name for name in FILE_NAMES):
             if path.exists() and path not in written:

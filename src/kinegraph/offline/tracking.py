@@ -12,6 +12,9 @@ from camera_sync.sources.resolving import resolve_rig
 from camera_sync.sync.synchronizer import frame_sets
 from kinegraph.offline.grounding import grounded
 from kinegraph.offline.results import ResultWriter
+from kinegraph.quality.report import Quality, assess
+from kinegraph.quality.series import Series
+from kinegraph.quality.setup import Setup
 from kinegraph.stages import Stages
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.writing import check_writable
@@ -32,6 +35,7 @@ class TrackedTake:
     """Of all frame sets."""
     frames: list[SkeletonFrame]
     """The main person's, for the frame sets that show them."""
+    quality: Quality
 
 
 def track(settings: Settings, out: Path, *, preview: bool = False, exports: Sequence[str] = ()) -> TrackedTake:
@@ -49,10 +53,11 @@ def track(settings: Settings, out: Path, *, preview: bool = False, exports: Sequ
         stages = Stages(settings, take, live=False)
         results = run_stages(stages, take)
     stamps, frames = [one.stamp for one in results], [one.main for one in results if one.main]
+    quality = assess(Series.of(frames, stamps, take.rig), Setup.of(settings, take, stages.method))
     if any(camera.guessed for camera in take.rig) and not any(frame.camera for frame in frames):
         rig, frames = grounded(take.rig, frames)
         writer = ResultWriter(out, replace(take, rig=rig), preview=preview, exports=exports)
-    return TrackedTake(writer.write(frames, stamps), stamps, frames)
+    return TrackedTake(writer.write(frames, stamps, quality), stamps, frames, quality)
 
 
 def run_stages(stages: Stages, take: Take) -> list[Skeletons]:

@@ -1,4 +1,4 @@
-"""Writes joints.csv: the joints' world positions, one row for each frame set."""
+"""Writes joints.csv: the joints' world positions and sigmas, one row for each frame set."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +8,9 @@ from kinegraph_core.body.skeleton import JOINT_NAMES
 from kinegraph_core.frames import SkeletonFrame
 from kinegraph_core.runtime.storage import atomic_path
 
-COLUMNS = ("time", *(f"{joint}_{axis}" for joint in JOINT_NAMES for axis in "xyz"), "confidence", "bridged")
+SIGMA_COLUMNS = tuple(f"{joint}_sigma" for joint in JOINT_NAMES)
+_POSITION_COLUMNS = tuple(f"{joint}_{axis}" for joint in JOINT_NAMES for axis in "xyz")
+COLUMNS = ("time", *_POSITION_COLUMNS, "confidence", "bridged", *SIGMA_COLUMNS)
 
 
 def write_joints_csv(path: Path, times: Sequence[float], frames: Sequence[SkeletonFrame | None]) -> None:
@@ -22,4 +24,5 @@ def write_joints_csv(path: Path, times: Sequence[float], frames: Sequence[Skelet
 
 def _cells(frame: SkeletonFrame) -> list[str]:
     positions = joint_positions(frame.body, frame.pose).ravel()
-    return [*map("{:.5f}".format, positions.tolist()), f"{frame.confidence:.3f}", str(int(frame.bridged))]
+    sigmas = [""] * len(SIGMA_COLUMNS) if frame.sigmas is None else map("{:.4f}".format, frame.sigmas.tolist())
+    return [*map("{:.5f}".format, positions.tolist()), f"{frame.confidence:.3f}", str(int(frame.bridged)), *sigmas]

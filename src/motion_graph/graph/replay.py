@@ -117,4 +117,7 @@ def _frame_of(estimate: PoseEstimate, pose: Floats) -> SkeletonFrame:
         camera=estimate.camera,
         markers=estimate.markers,
         person=estimate.person,
+        sigmas=estimate.sigmas,
+        views=estimate.views,
+        rig=estimate.rig,
     )

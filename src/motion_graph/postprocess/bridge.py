@@ -2,11 +2,14 @@
 
 import cmath
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body.model import STANDARD_BODY, Body
+from kinegraph_core.body.skeleton import JOINT_NAMES
+from kinegraph_core.frames import SkeletonFrame
 from kinegraph_core.motion.library import LIBRARY_FPS, NODE_STEP, configurations
 from motion_graph.coordinates import heading_of, stood_at, to_pose, to_series
 from motion_graph.graph.building import TICK
@@ -24,10 +27,21 @@ _CANDIDATES, _COMPARED_TICKS = 200, 2
 _MOTION_WEIGHT = 4.0
 # A bridged frame's confidence halves with every so many seconds from the nearest frame that was seen.
 _CONFIDENCE_HALF_LIFE = 0.1
+# A bridged joint drifts from the true one at about this speed, in m/s.
+_DRIFT = 0.6
 
 
-def bridged_confidence(confidence: float, seconds: float) -> float:
-    return float(confidence * 0.5 ** (seconds / _CONFIDENCE_HALF_LIFE))
+def bridged_frame(seen: SkeletonFrame, seconds: float) -> SkeletonFrame:
+    """What is still known of a frame that was seen, so many seconds from it. The caller sets the stamp and the pose."""
+    return replace(
+        seen,
+        bridged=True,
+        markers=None,
+        confidence=float(seen.confidence * 0.5 ** (seconds / _CONFIDENCE_HALF_LIFE)),
+        sigmas=None if seen.sigmas is None else np.hypot(seen.sigmas, _DRIFT * seconds),
+        views=np.zeros(len(JOINT_NAMES), np.int64),
+        rig=seen.rig and replace(seen.rig, agreement=np.full(len(seen.rig.agreement), np.nan)),
+    )
 
 
 class Bridge:

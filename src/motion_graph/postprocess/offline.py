@@ -14,7 +14,7 @@ from motion_graph.coordinates import QUATERNION, to_pose, to_series
 from motion_graph.graph.clip_features import ClipFeatures, ClipFeatureTable
 from motion_graph.graph.resources import LibraryResources
 from motion_graph.partner import Partner, PartnerSearch
-from motion_graph.postprocess.bridge import LONGEST_BRIDGE, Bridge, bridged_confidence
+from motion_graph.postprocess.bridge import LONGEST_BRIDGE, Bridge, bridged_frame
 from motion_graph.postprocess.foot_locking import foot_points, planted_paths
 from motion_graph.postprocess.inverse_kinematics import on_body, with_feet_at
 from motion_graph.postprocess.smoothing import smoothed
@@ -57,17 +57,10 @@ class OfflinePostProcessor:
             partners = _locked(
                 times, smoothed(times, to_series(placed)), body, [features.foot_speeds for features in all_features]
             )
-        confidences = np.interp(times, times[seen], [frame.confidence for frame in frames])
-        after = seen[np.searchsorted(seen, np.arange(len(times)))]
-        before = seen[np.searchsorted(seen, np.arange(len(times)), side="right") - 1]
-        unseen = np.minimum(times[after] - times, times - times[before])
+        nearest = np.rint(np.interp(times, times[seen], np.arange(len(seen)))).astype(int)
         for n, raw_frame in enumerate(raw_frames):
-            confidence = bridged_confidence(confidences[n], unseen[n])
-            # A bridged frame keeps the camera of the last frame that was seen.
-            frame = raw_frame.frame or replace(frames[np.searchsorted(seen, n) - 1], bridged=True, markers=None)
-            yield replace(
-                frame, stamp=raw_frame.stamp, pose=poses[n], body=body, confidence=confidence, partner=partners[n]
-            )
+            frame = raw_frame.frame or bridged_frame(frames[nearest[n]], abs(times[n] - times[seen[nearest[n]]]))
+            yield replace(frame, stamp=raw_frame.stamp, pose=poses[n], body=body, partner=partners[n])
 
     def _bridged(self, times: Floats, seen: Ints, known: Floats, body: Body) -> Floats:
         """The coordinates at all times, given those of the frames `seen`."""

@@ -12,7 +12,7 @@ from motion_graph.config import AnimationConfig
 from motion_graph.coordinates import to_coordinates, to_pose
 from motion_graph.graph.resources import LibraryResources
 from motion_graph.partner import Partner, PartnerSearch
-from motion_graph.postprocess.bridge import LONGEST_BRIDGE, Bridge, bridged_confidence
+from motion_graph.postprocess.bridge import LONGEST_BRIDGE, Bridge, bridged_frame
 from motion_graph.postprocess.foot_locking import ANIMATED, LIVE_REPLAY, MEASURED, FootLock, LockStrength, foot_points
 from motion_graph.postprocess.inverse_kinematics import with_feet_at
 from motion_graph.postprocess.smoothing import CausalFilter
@@ -57,8 +57,7 @@ class _Track:
         unseen, self.stamp = (raw_frame.stamp - self.seen.stamp) / NANOSECONDS, raw_frame.stamp
         if raw_frame.frame is None:
             self._bridge = self._bridge or Bridge(self._resources, self._output, self._filter.velocity, self.seen.body)
-            confidence = bridged_confidence(self.seen.confidence, unseen)
-            frame = replace(self.seen, stamp=raw_frame.stamp, confidence=confidence, bridged=True, markers=None)
+            frame = replace(bridged_frame(self.seen, unseen), stamp=raw_frame.stamp)
             self._output = self._bridge.at(unseen)
         else:
             frame = self.seen = raw_frame.frame

@@ -5,7 +5,7 @@ from itertools import chain
 
 from kinegraph.cli.options import add_source, settings_from
 
-SUMMARY = "check the install, and a source's cameras, calibration and synchronization, and say what to fix"
+SUMMARY = "check the install, and a source's cameras, calibration, synchronization and tracking, and say what to fix"
 FAULTS_FOUND = 1
 
 

@@ -36,9 +36,7 @@ def check_images(
     if not _DARK < grey.mean() < _BRIGHT:
         findings.append(Finding("FIX", f"{name} is too {'dark' if grey.mean() < 128 else 'bright'}. Change the light."))
     elif empty is None:
-        findings.append(
-            Finding("note", f"{name} has no background, so whoever stands still fades. Film the empty scene.")
-        )
+        findings.append(Finding("note", f"{name} has no background. A clip of the empty room helps, so film one."))
     elif empty[0].shape == images[0].shape:
         findings += _against_background(name, grey, _grey(empty))
     return [Finding("ok", f"{name}: {width}x{height}, {rate:.1f} frames a second."), *findings]

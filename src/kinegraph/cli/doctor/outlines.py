@@ -49,18 +49,15 @@ def _gap(origins: Floats, rays: Sequence[Floats], middle: Floats) -> float:
     )
 
 
-def check_outlines(rig: Rig, backgrounds: Sequence[Background], footage: Iterable[FrameSet]) -> list[Finding]:
+def check_outlines(rig: Rig, backgrounds: Sequence[Background | None], footage: Iterable[FrameSet]) -> list[Finding]:
+    """A camera with no background is left out, since its outline would be wrong whatever its calibration."""
     # Each camera is cut out by itself, since the usual segmenter would make the views agree.
-    segmenters = [Segmenter(Rig((camera,)), [own]) for camera, own in zip(rig, backgrounds, strict=True)]
+    segmenters = {n: Segmenter(Rig((rig[n],)), [own]) for n, own in enumerate(backgrounds) if own is not None}
     origins, heights = np.array([camera.position for camera in rig]), []
     gaps: dict[tuple[int, int], list[float]] = {pair: [] for pair in combinations(range(len(rig)), 2)}
-    for frames in footage:
-        found = [
-            one.segment(FrameSet(frames.stamp, (image,))) for one, image in zip(segmenters, frames.images, strict=True)
-        ]
-        seen = {
-            n: rays for n, one in enumerate(found) if (rays := _outline_rays(rig[n], one.silhouettes[0])) is not None
-        }
+    for frames in footage if len(segmenters) > 1 else ():
+        found = {n: one.segment(FrameSet(frames.stamp, (frames.images[n],))) for n, one in segmenters.items()}
+        seen = {n: rays for n, one in found.items() if (rays := _outline_rays(rig[n], one.silhouettes[0])) is not None}
         if len(seen) > 1:
             towards = np.array([(rays.min(axis=0) + rays.max(axis=0)) / 2 for rays in seen.values()])
             middle = intersect_rays(origins[list(seen)], (towards / np.linalg.norm(towards, axis=1)[:, None])[:, None])[
@@ -72,7 +69,10 @@ def check_outlines(rig: Rig, backgrounds: Sequence[Background], footage: Iterabl
                     gaps[a, b].append(gap)
     typical = {pair: float(np.median(own)) for pair, own in gaps.items() if len(own) >= _FEWEST_FRAMES}
     findings = [
-        _verdict(camera.name, [gap for pair, gap in typical.items() if n in pair]) for n, camera in enumerate(rig)
+        _verdict(camera.name, [gap for pair, gap in typical.items() if n in pair])
+        if n in segmenters
+        else Finding("note", f"{camera.name}'s outlines were not compared, since it has no background.")
+        for n, camera in enumerate(rig)
     ]
     if typical and not _MIDDLE[0] < (height := np.median(heights)) < _MIDDLE[1]:
         text = f"The performer's middle is {height:.2f} m above the floor. Calibrate with the board lying on the floor."
@@ -87,5 +87,7 @@ def _verdict(name: str, gaps: list[float]) -> Finding:
     gap = sorted(gaps)[(len(gaps) - 1) // 2]
     text = f"{name}'s outlines lie {1000 * gap:.0f} mm from the others'."
     if gap > _POOR:
-        return Finding("FIX", f"{text} Recalibrate if it was moved or zoomed; else look for shadows, or other people.")
+        return Finding(
+            "FIX", f"{text} Recalibrate if it was moved or zoomed; else look for furniture, shadows or other people."
+        )
     return Finding("ok", text) if gap < _GOOD else Finding("note", f"{text} A new calibration may do better.")

@@ -1,7 +1,8 @@
-"""Checks a source: first whether it opens, then its cameras, their synchronization and their calibration."""
+"""Checks a source: whether it opens, then its cameras, synchronization, calibration and tracking."""
 
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -13,6 +14,7 @@ from camera_sync.sync.synchronizer import frame_sets, synchronize
 from kinegraph.cli.doctor.findings import Finding
 from kinegraph.cli.doctor.images import check_images
 from kinegraph.cli.doctor.outlines import check_outlines
+from kinegraph.cli.doctor.tracking import check_tracking
 from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.video import read_thumbnails, sample_video
@@ -34,12 +36,13 @@ _UNEQUAL_AGE = 0.05
 
 def check_source(config: SourceConfig) -> Iterator[Section]:
     try:
-        yield from _live(config) if is_rig_file(config.source) else _recorded(open_source(config))
+        yield from _live(config) if is_rig_file(config.source) else _recorded(config)
     except KinegraphError as error:
         yield "Source", [Finding("FIX", str(error))]
 
 
-def _recorded(take: Take) -> Iterator[Section]:
+def _recorded(config: SourceConfig) -> Iterator[Section]:
+    take = open_source(config)
     if not take.videos:
         count = f"{len(take.markers.names)} markers in {take.frames} frames" if take.markers else "A topic of markers"
         yield "Source", [Finding("ok", f"{count}, and no cameras to check.")]
@@ -56,10 +59,10 @@ def _recorded(take: Take) -> Iterator[Section]:
         check_common_space(take.rig)
         last = min(take.frames or np.inf, _LONGEST * take.fps)
         footage = islice(frame_sets(take), 0, round(last), max(round(last / _OUTLINES), 1))
-        yield (
-            "Calibration",
-            check_outlines(take.rig, list(map(load_background, take.videos, take.backgrounds)), footage),
-        )
+        pairs = zip(take.videos, take.backgrounds, strict=True)
+        backgrounds = [load_background(video, empty) if empty else None for video, empty in pairs]
+        yield "Calibration", check_outlines(take.rig, backgrounds, footage)
+    yield "Tracking", check_tracking(config, take, islice(frame_sets(take), round(_LONGEST * take.fps)))
 
 
 def _offsets(take: Take) -> list[Finding]:
@@ -101,12 +104,15 @@ def _live(config: SourceConfig) -> Iterator[Section]:
     yield "Cameras", findings
     if refusal:
         raise refusal
-    if take and len(probes) > 1 and [probe.size for probe in probes] == sizes:
+    if not take or [probe.size for probe in probes] != sizes:
+        return
+    footage = list(synchronize([probe.frames for probe in probes], take.fps))
+    if len(probes) > 1:
         yield "Synchronization", _ages([(probe.name, probe.age) for probe in probes])
         check_common_space(take.rig)
-        if all(empties):
-            footage = synchronize([probe.frames for probe in probes], take.fps)
-            yield "Calibration", check_outlines(take.rig, [Background(empty or ()) for empty in empties], footage)
+        yield "Calibration", check_outlines(take.rig, [Background(one) if one else None for one in empties], footage)
+    # A check must not capture and store backgrounds, as a live rig that has none would.
+    yield "Tracking", check_tracking(config, replace(take, background_storage=None), footage)
 
 
 def _ages(ages: list[tuple[str, float]]) -> list[Finding]:

@@ -21,7 +21,7 @@ def test_a_good_take_has_nothing_to_fix(filmed_take, capsys):
     assert main(["doctor", str(filmed_take.folder)]) == 0
     out = capsys.readouterr().out
     assert out.count("outlines lie") == out.count("by its motion") == 3
-    assert out.endswith("Nothing to fix.\n")
+    assert "Verdict: good" in out and out.endswith("Nothing to fix.\n")
 
 
 def test_the_camera_that_was_knocked_is_named(filmed_take, tmp_path):
@@ -56,3 +56,10 @@ def test_faults_of_the_images(filmed_take, change, period, complaint):
     assert not faults(check_images("cam", stamps * 33, [image], [image]))
     (fault,) = faults(check_images("cam", stamps * period, [change(image)], [image]))
     assert complaint in fault
+
+
+def test_a_missing_background_is_not_blamed_on_the_calibration(filmed_take, tmp_path):
+    folder = shutil.copytree(filmed_take.folder, tmp_path / "take", ignore=shutil.ignore_patterns("background"))
+    sections = dict(check_source(SourceConfig(folder)))
+    assert [finding.text.endswith("no background.") for finding in sections["Calibration"]] == [True] * 3
+    assert sections["Tracking"] and not any("Recalibrate" in one.text for own in sections.values() for one in own)
