@@ -10,7 +10,7 @@ from kinegraph_core.frames import People, Skeletons
 from kinegraph_core.motion.library import NODE_STEP
 from kinegraph_ros import names
 from kinegraph_ros.messages.cdr import MalformedMessage
-from kinegraph_ros.messages.conversion import RESETS, BodyKeeper, decode_estimate, skeleton_fields
+from kinegraph_ros.messages.conversion import RESETS, BodyKeeper, decode_estimate, skeleton_fields, with_uncertainty
 from kinegraph_ros.node.stage_node import StageNode, run_node
 from kinegraph_ros.publishers.body import FigurePublisher
 from kinegraph_ros.records import Record
@@ -57,7 +57,7 @@ class MotionGraphNode(StageNode):
         estimate = None if pose is None else decode_estimate(pose, costs, self._bodies, self.tf_frames.world)
         if estimate and estimate.match_costs is not None and estimate.match_costs.shape != self._costs_shape:
             raise MalformedMessage("its match costs are for another motion library")
-        for skeletons in self._stage.push(People.of(record.stamp, estimate)):
+        for skeletons in self._stage.push(People.of(record.stamp, estimate and with_uncertainty(estimate, record))):
             self._publish(skeletons)
 
     def _publish(self, skeletons: Skeletons) -> None:

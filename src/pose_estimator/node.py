@@ -13,8 +13,9 @@ from kinegraph_core.frames import Estimates, People
 from kinegraph_core.method_choice import choose_method
 from kinegraph_ros import names
 from kinegraph_ros.messages.colour_crops import CropCanvases
-from kinegraph_ros.messages.conversion import RESETS, encode_estimate, observation_from
+from kinegraph_ros.messages.conversion import RESETS, encode_estimate, observation_from, uncertainty_fields
 from kinegraph_ros.messages.point_clouds import encode_points
+from kinegraph_ros.node.diagnostics import rig_details
 from kinegraph_ros.node.stage_node import StageNode, run_node
 from kinegraph_ros.publishers.markers import MarkerPublisher
 from kinegraph_ros.publishers.yaw import YawPublisher
@@ -90,8 +91,9 @@ class PoseEstimatorNode(StageNode):
         for publisher, data in zip((self._poses, self._costs), parts, strict=True):
             if data is not None:
                 publisher.publish(data)
-        fields = {RESETS: np.array([self._resets], np.uint32)}
+        fields = {RESETS: np.array([self._resets], np.uint32), **(uncertainty_fields(estimate) if estimate else {})}
         self._outbox.send(estimates.stamp, fields, [data is not None for data in parts])
+        self.meter.details = rig_details(self._rig.names, estimate.rig) if estimate and estimate.rig else {}
         if estimate is None:
             self.meter.state = "nobody in view"
         else:

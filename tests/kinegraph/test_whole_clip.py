@@ -20,7 +20,7 @@ from kinegraph_core.formats.video import VideoWriter, read_video
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_ros.bag_reading import read_skeleton_frames
 from marked_joints import marked, write_openpose
-from viz.preview.video import HEIGHT
+from viz.preview.video import TILE
 
 pytestmark = pytest.mark.live
 
@@ -31,7 +31,7 @@ DOMAIN = os.environ.get("ROS_DOMAIN_ID") or str(60 + os.getpid() % 40)
 
 @pytest.fixture(scope="module")
 def clip(tmp_path_factory, filmed_take, bvh_library):
-    """The video shows a grey pattern alone; the dancer is in the files of joints. It is tracked once."""
+    """The video shows a grey pattern and a green dot at each joint; the dancer is in the files of joints."""
     folder, poses = tmp_path_factory.mktemp("guided"), filmed_take.poses[:FRAMES]
     wall = cv2.resize(np.random.default_rng(0).integers(60, 200, (80, 100), np.uint8), (800, 640))
     flat, pixels = CAMERA.matrix.copy(), []
@@ -40,8 +40,10 @@ def clip(tmp_path_factory, filmed_take, bvh_library):
         for n, turn in enumerate(Rotation.from_rotvec(np.linspace(0, PAN, FRAMES)[:, None] * (0, 1, 0)).as_matrix()):
             camera = replace(CAMERA, rotation=turn @ CAMERA.rotation, translation=turn @ CAMERA.translation)
             grey = cv2.warpPerspective(wall, CAMERA.matrix @ turn @ np.linalg.inv(flat), CAMERA.size)
-            video.write(np.dstack([grey] * 3))
-            seen = marked(Rig((camera,)), STANDARD_BODY, poses[n])
+            seen, image = marked(Rig((camera,)), STANDARD_BODY, poses[n]), np.dstack([grey] * 3)
+            for pixel in np.rint(seen[0][: len(LIMB_JOINTS), :2]).astype(int).tolist():
+                cv2.circle(image, pixel, 3, (0, 255, 0), cv2.FILLED)
+            video.write(image)
             write_openpose(folder / f"pose/clip_json/clip_{n:012d}_keypoints.json", seen)
             pixels.append(seen[0][: len(LIMB_JOINTS), :2])
     options = [folder / "clip.mp4", "--method", "guided", "--keypoint-files", folder / "pose"]
@@ -60,11 +62,11 @@ def test_track_follows_the_dancer_and_not_the_pan(clip):
 
 
 def test_the_preview_draws_through_each_frames_camera(clip):
-    scale = HEIGHT / CAMERA.size[1]
     for (_, image), pixels in zip(read_video(clip.folder / "out/preview.mp4"), clip.pixels, strict=True):
-        footage = image[:, : round(scale * CAMERA.size[0])]
-        coloured = np.argwhere(cv2.absdiff(footage[..., 0], footage[..., 2]) > 80)[:, ::-1] / scale
-        assert np.linalg.norm(coloured[:, None] - pixels, axis=2).min(axis=0).mean() < 4
+        blue, green, red = np.moveaxis(image[:, : TILE[0]].astype(int), -1, 0)
+        bones, dots = np.argwhere(abs(blue - red) > 80), np.argwhere((green > blue + 120) & (green > red + 120))
+        scale = np.ptp(dots[:, 0]) / np.ptp(pixels[:, 1])
+        assert np.linalg.norm(bones[:, None] - dots[::8], axis=2).min(axis=0).mean() < 4 * scale
 
 
 def test_the_live_graph_publishes_the_same_result_in_step_with_a_camera_that_pans(clip, tmp_path):

@@ -14,6 +14,7 @@ from kinegraph_core.settings import Settings
 from motion_graph.config import AnimationConfig
 from motion_graph.postprocess.foot_locking import FOOT_JOINTS, foot_points
 from motion_graph.stage import create_animation_stage
+from reported_take import reported
 
 SOLO = Settings(Path("take"))
 COUPLE = Settings(Path("take"), partner=(Path("partner"),))
@@ -160,3 +161,18 @@ def test_contacts_tell_a_planted_foot_from_a_swinging_one_at_any_height(couple, 
     slowest = speeds(foot_points(DANCER, dance)).reshape(-1, 2, 2).min(axis=2)
     assert contacts[slowest < 0.02].mean() > 0.95
     assert contacts[slowest > 0.8].mean() < 0.05
+
+
+@both_ways
+def test_sigmas_pass_through_and_grow_in_a_bridge(couple, dance, offline):
+    stage, results = create_animation_stage(AnimationConfig.from_settings(SOLO, live=not offline), couple), []
+    seen = reported(0)
+    for n, pose in enumerate(dance[:30]):
+        stamp = n * NANOSECONDS // 30
+        estimate = PoseEstimate(stamp, pose, DANCER, 0.9, sigmas=seen.sigmas, views=seen.views, rig=seen.rig)
+        results += stage.push(People.of(stamp, None if 10 <= n < 20 else estimate))
+    frames = [one.main for one in results + stage.flush()]
+    assert [frame.views.max() for frame in frames] == [3] * 10 + [0] * 10 + [3] * 10
+    sigmas = np.array([frame.sigmas[0] for frame in frames])
+    assert (np.diff(sigmas[9:15]) > 0).all() and sigmas[14] > 0.08 and sigmas[20] == seen.sigmas[0]
+    assert frames[0].rig is seen.rig and np.isnan(frames[12].rig.agreement).all()

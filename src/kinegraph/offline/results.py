@@ -104,8 +104,7 @@ class ResultWriter:
             footage = tqdm(
                 frame_sets(take), "Drawing the preview", len(stamps), leave=False, unit="frame", disable=None
             )
-            moments = ((images, by_stamp.get(images.stamp)) for images in footage)
-            write_preview(folder / PREVIEW, take.rig, take.fps, moments)
+            write_preview(folder / PREVIEW, take.rig, take.fps, footage, frames)
 
     def _export(self, folder: Path, body: Body, times: Sequence[float], people: Sequence[Poses]) -> None:
         fps = self._take.fps

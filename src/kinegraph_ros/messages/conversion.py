@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.body.keypoints import KEYPOINT_NAMES, KEYPOINTS, from_layout
 from kinegraph_core.body.model import SHAPE_NAMES, Body
-from kinegraph_core.body.skeleton import POSE_NAMES, POSE_SIZE
-from kinegraph_core.frames import MAIN_PERSON, Observation, PoseEstimate, Silhouette, SkeletonFrame
+from kinegraph_core.body.skeleton import JOINT_NAMES, POSE_NAMES, POSE_SIZE
+from kinegraph_core.frames import MAIN_PERSON, Observation, PoseEstimate, RigReport, Silhouette, SkeletonFrame
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_ros.messages.cdr import MalformedMessage, stamp_of
 from kinegraph_ros.messages.images import decode_array, decode_image, encode_image
@@ -27,6 +27,10 @@ SOURCE_TIME = "source_time"
 _LARGEST = 1e6
 RESETS = "resets"
 """The field of an estimate's record that counts how often the tracker was reset."""
+# Stands for the agreement of a camera that gave no evidence, since every number in a record is finite.
+_NO_AGREEMENT = -1.0
+
+Result = TypeVar("Result", PoseEstimate, SkeletonFrame)
 
 
 @cache
@@ -118,6 +122,41 @@ def decode_estimate(pose: bytes, match_costs: bytes | None, bodies: BodyKeeper, 
     return PoseEstimate(stamp_of(pose), values[:POSE_SIZE], bodies(values[POSE_SIZE:-1]), float(values[-1]), costs)
 
 
+def uncertainty_fields(result: PoseEstimate | SkeletonFrame) -> Fields:
+    """The sigmas, the views and the report on the rig, as far as there are any."""
+    fields: dict[str, Any] = {}
+    if result.sigmas is not None:
+        fields["sigmas"] = np.asarray(result.sigmas, np.float64)
+    if result.views is not None:
+        fields["views"] = result.views.astype(np.uint8)
+    if rig := result.rig:
+        fields["rig/agreement"] = np.nan_to_num(np.asarray(rig.agreement, np.float64), nan=_NO_AGREEMENT)
+        fields["rig/time_offsets"] = np.asarray(rig.time_offsets, np.float64)
+        fields["rig/corrections"] = np.asarray(rig.corrections, np.float64)
+        if rig.floor is not None:
+            fields["rig/floor"] = np.array([rig.floor], np.float64)
+    return fields
+
+
+def with_uncertainty(result: Result, record: Record) -> Result:
+    """The result with what the record holds of `uncertainty_fields`. Each of them may be missing."""
+
+    def optional(name: str, size: int) -> Floats | None:
+        return _finite(record.array(name, size).astype(np.float64)) if name in record else None
+
+    rig, views = None, optional("views", len(JOINT_NAMES))
+    if cameras := len(record.fields.get("rig/agreement", ())):
+        agreement, offsets, corrections = (
+            _finite(record.array(f"rig/{name}", cameras).astype(np.float64))
+            for name in ("agreement", "time_offsets", "corrections")
+        )
+        floor = optional("rig/floor", 1)
+        agreement = np.where(agreement == _NO_AGREEMENT, np.nan, agreement)
+        rig = RigReport(agreement, offsets, corrections, None if floor is None else float(floor[0]))
+    sigmas = optional("sigmas", len(JOINT_NAMES))
+    return replace(result, sigmas=sigmas, views=None if views is None else views.astype(np.int64), rig=rig)
+
+
 def skeleton_fields(frame: SkeletonFrame) -> Fields:
     fields: dict[str, Any] = {
         "pose": np.asarray(frame.pose, np.float64),
@@ -125,6 +164,7 @@ def skeleton_fields(frame: SkeletonFrame) -> Fields:
         "confidence": np.array([frame.confidence], np.float64),
         "bridged": np.array([frame.bridged], np.uint8),
         "person": np.array([frame.person], np.uint32),
+        **uncertainty_fields(frame),
     }
     if frame.contacts is not None:
         fields["contacts"] = frame.contacts.astype(np.uint8)
@@ -139,7 +179,7 @@ def skeleton_from(record: Record, bodies: BodyKeeper, intrinsics: Camera | None 
     if intrinsics and "camera" in record:
         values = _finite(record.array("camera", 21)).reshape(3, 7)
         camera = replace(intrinsics, matrix=values[:, :3], rotation=values[:, 3:6], translation=values[:, 6])
-    return SkeletonFrame(
+    frame = SkeletonFrame(
         record.stamp,
         _finite(record.array("pose", POSE_SIZE)),
         bodies(record.array("body", len(SHAPE_NAMES))),
@@ -150,3 +190,4 @@ def skeleton_from(record: Record, bodies: BodyKeeper, intrinsics: Camera | None 
         contacts=record.array("contacts", 2).astype(bool) if "contacts" in record else None,
         person=int(_finite(record.array("person", 1))[0]) if "person" in record else MAIN_PERSON,
     )
+    return with_uncertainty(frame, record)

@@ -1,14 +1,27 @@
 """A node's rate, delay and losses, for /diagnostics."""
 
+import math
 import statistics
 import time
+from collections.abc import Sequence
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from kinegraph_core.frames import NANOSECONDS
+from kinegraph_core.frames import NANOSECONDS, RigReport
 
 # Seconds without a frame, for a node that has had some.
 _STARVED_AFTER = 1.0
+
+
+def rig_details(cameras: Sequence[str], report: RigReport) -> dict[str, str]:
+    """What the tracked body shows of each camera, for `Meter.details`. A value that is not known is empty."""
+    details = {"floor_m": "" if report.floor is None else f"{report.floor:.3f}"}
+    for index, name in enumerate(cameras):
+        agreement = report.agreement[index]
+        details[f"{name}/agreement"] = "" if math.isnan(agreement) else f"{agreement:.2f}"
+        details[f"{name}/time_offset_ms"] = f"{1000 * report.time_offsets[index]:.1f}"
+        details[f"{name}/correction_deg"] = f"{math.degrees(report.corrections[index]):.2f}"
+    return details
 
 
 class Meter:

@@ -1,22 +1,26 @@
 """The preview video: the skeleton over each camera's footage, beside a shaded 3D view."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image
+from kinegraph_core.body.model import CAPSULES, SPHERE_JOINTS
+from kinegraph_core.body.skeleton import PARENTS, POSE_SIZE
 from kinegraph_core.formats.video import VideoWriter
-from kinegraph_core.frames import FrameSet, SkeletonFrame
+from kinegraph_core.frames import NANOSECONDS, FrameSet, SkeletonFrame
 from kinegraph_core.geometry.camera import Camera, Rig
 from viz.preview.figures import PERFORMER_COLOURS, Figure, paint_figures
-from viz.preview.overlay import draw_grid, draw_overlay
+from viz.preview.framing import camera_in, plan_crops, whole_image
+from viz.preview.overlay import draw_grid, draw_overlay, unseen_joints
 
-HEIGHT = 540
-_SCENE_SIZE = (540, HEIGHT)
-_SCENE_FOCAL = 760.0
+TILE = (540, 640)
+_MOST_COLUMNS = 4
+_SCENE_FOCAL = 860.0
 # Metres: the 3D view stands this far from the performer and looks down at this point above the floor.
 _VIEW_DISTANCE, _VIEW_HEIGHT, _TARGET_HEIGHT = 3.9, 1.8, 0.95
 # Seconds in which the 3D view catches up: slow enough not to shake with each step.
@@ -29,12 +33,16 @@ _GRID_STEP, _GRID_LINES = 0.5, 5
 
 _SKY, _FLOOR, _GRID, _LABEL = (52, 44, 40), (120, 112, 106), (146, 138, 132), (255, 255, 255)
 _PARTNER = np.full_like(PERFORMER_COLOURS, (150, 110, 225))
+_UNSEEN = (95, 95, 95)
+# The joint at the far end of the bone that carries each capsule.
+_FAR_JOINTS = np.array([PARENTS.tolist().index(joint) for joint in SPHERE_JOINTS[CAPSULES[:, 1]]])
 
 
 class SceneView:
-    """A virtual camera that follows the performer, from the side of a real one."""
+    """A virtual camera that follows the performer, from the side of a real one. `floor` is a height in metres."""
 
-    def __init__(self, side: Camera | None, fps: float) -> None:
+    def __init__(self, side: Camera | None, fps: float, floor: float = 0.0) -> None:
+        self._to_floor = np.eye(POSE_SIZE)[2] * floor
         forward = side.rotation[2] if side else _WITHOUT_CAMERAS
         bearing = np.arctan2(-forward[1], -forward[0])
         self._offset = _VIEW_DISTANCE * np.array([np.cos(bearing), np.sin(bearing)])
@@ -45,13 +53,14 @@ class SceneView:
         """The next image; the bare floor if nobody is seen."""
         figures = []
         if frame is not None:
-            figures.append(Figure(frame.body, frame.pose, PERFORMER_COLOURS))
+            colours = np.where(unseen_joints(frame)[_FAR_JOINTS, None], _UNSEEN, PERFORMER_COLOURS)
+            figures.append(Figure(frame.body, frame.pose - self._to_floor, colours))
             if frame.partner is not None:
-                figures.append(Figure(frame.body, frame.partner, _PARTNER))
+                figures.append(Figure(frame.body, frame.partner - self._to_floor, _PARTNER))
             self._follow(np.mean([figure.pose[:2] for figure in figures], axis=0))
         target = np.zeros(2) if self._target is None else self._target
         position = (*(target + self._offset), _VIEW_HEIGHT)
-        camera = Camera.looking_at("scene", position, (*target, _TARGET_HEIGHT), size=_SCENE_SIZE, focal=_SCENE_FOCAL)
+        camera = Camera.looking_at("scene", position, (*target, _TARGET_HEIGHT), size=TILE, focal=_SCENE_FOCAL)
         image = _draw_floor(camera, target)
         paint_figures(image, camera, figures)
         return image
@@ -71,38 +80,53 @@ def _draw_floor(camera: Camera, around: Floats) -> Image:
 
 
 class Preview:
-    """Lays out one image of the preview: a grid of any cameras on the left, the 3D view on the right."""
+    """Lays out one image of the preview: a tile for each camera, cropped to the person, and then the 3D view.
 
-    def __init__(self, rig: Rig, fps: float) -> None:
-        aspect = max((camera.size[0] / camera.size[1] for camera in rig), default=1.0)
-        rows = max(round(math.sqrt(len(rig) * min(aspect, 1.0))), 1)
-        self._columns = math.ceil(len(rig) / rows)
-        self._tile = (2 * math.ceil(HEIGHT // rows * aspect / 2), HEIGHT // rows)
-        self._cameras = [
-            camera.resized((max(round(self._tile[1] * camera.size[0] / camera.size[1]), 1), self._tile[1]))
-            for camera in rig
-        ]
-        self._scene = SceneView(rig[0] if len(rig) else None, fps)
-        self.size = (self._columns * self._tile[0] + _SCENE_SIZE[0], HEIGHT)
+    Args:
+        frames: All of the take's results, from which the crops and the floor are planned.
+    """
+
+    def __init__(self, rig: Rig, fps: float, frames: Sequence[SkeletonFrame] = ()) -> None:
+        rows = math.ceil((len(rig) + 1) / _MOST_COLUMNS)
+        self._rig, self._columns = rig, math.ceil((len(rig) + 1) / rows)
+        self._crops = [plan_crops(camera, frames, fps, TILE) for camera in rig]
+        floors = [frame.rig.floor for frame in frames if frame.rig and frame.rig.floor is not None]
+        self._scene = SceneView(rig[0] if len(rig) else None, fps, floors[-1] if floors else 0.0)
+        self.size = (self._columns * TILE[0], rows * TILE[1])
 
     def draw(self, footage: FrameSet, frame: SkeletonFrame | None) -> Image:
-        """The next image. A camera that has no image for this moment stays black."""
-        out = np.zeros((HEIGHT, self.size[0], 3), np.uint8)
-        for index, (camera, image) in enumerate(zip(self._cameras, footage.images, strict=True)):
-            row, column = divmod(index, self._columns)
-            left, top = column * self._tile[0], row * self._tile[1]
+        """The next image. A camera that does not show the person is not cropped, and one with no image stays black."""
+        out = np.zeros((*self.size[::-1], 3), np.uint8)
+        for index, (camera, image) in enumerate(zip(self._rig, footage.images, strict=True)):
+            tile = self._tile(out, index)
             if image is not None:
-                reduced = cv2.resize(np.asarray(image), camera.size, interpolation=cv2.INTER_AREA)
-                tile = draw_overlay(reduced, camera, frame)
-                out[top : top + camera.size[1], left : left + camera.size[0]] = tile
-            cv2.putText(out, camera.name, (left + 8, top + 20), cv2.FONT_HERSHEY_SIMPLEX, 0.5, _LABEL, 1, cv2.LINE_AA)
-        out[:, -_SCENE_SIZE[0] :] = self._scene.draw(frame)
+                crop = self._crops[index].get(footage.stamp) or whole_image(camera, TILE)
+                seen_by = crop.camera(camera_in(frame, camera))
+                tile[:] = draw_overlay(crop.image(np.asarray(image)), seen_by, frame and replace(frame, camera=None))
+            _label(tile, camera.name)
+        scene = self._tile(out, len(self._rig))
+        scene[:] = self._scene.draw(frame)
+        _label(
+            scene, f"{footage.stamp / NANOSECONDS:.2f} s" + (f"   confidence {frame.confidence:.2f}" if frame else "")
+        )
         return out
 
+    def _tile(self, out: Image, index: int) -> Image:
+        (row, column), (width, height) = divmod(index, self._columns), TILE
+        return out[row * height : (row + 1) * height, column * width : (column + 1) * width]
 
-def write_preview(path: Path, rig: Rig, fps: float, moments: Iterable[tuple[FrameSet, SkeletonFrame | None]]) -> None:
-    """Write one image for each frame set and its result."""
-    preview = Preview(rig, fps)
+
+def _label(tile: Image, text: str) -> None:
+    (width, height), _ = cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, 0.6, 1)
+    tile[: height + 16, : width + 16] //= 3
+    cv2.putText(tile, text, (8, height + 8), cv2.FONT_HERSHEY_SIMPLEX, 0.6, _LABEL, 1, cv2.LINE_AA)
+
+
+def write_preview(
+    path: Path, rig: Rig, fps: float, footage: Iterable[FrameSet], frames: Sequence[SkeletonFrame]
+) -> None:
+    """Write one image for each frame set, with the result of the same stamp."""
+    preview, by_stamp = Preview(rig, fps, frames), {frame.stamp: frame for frame in frames}
     with VideoWriter(path, preview.size, fps) as video:
-        for footage, frame in moments:
-            video.write(preview.draw(footage, frame))
+        for images in footage:
+            video.write(preview.draw(images, by_stamp.get(images.stamp)))

@@ -6,6 +6,7 @@ from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.frames import Silhouette, SkeletonFrame
 from kinegraph_core.geometry.camera import Camera
+from reported_take import reported
 from viz.preview.overlay import BRIDGED_COLOUR, LEFT_COLOUR, OUTLINE_COLOUR, RIGHT_COLOUR, draw_overlay
 
 CAMERA = Camera.looking_at("cam", (3, 0, 1), (0, 0, 1), size=(640, 480), focal=500)
@@ -40,3 +41,14 @@ def test_the_outline_follows_the_silhouette():
     rows, columns = np.nonzero((image == OUTLINE_COLOUR).all(axis=-1))
     assert (rows.min(), rows.max(), columns.min(), columns.max()) == (50, 69, 100, 109)
     assert not image[60, 105].any()
+
+
+def test_an_unseen_or_uncertain_joint_is_drawn_differently():
+    def left_shin(frame):
+        image = draw_overlay(BLACK, CAMERA, frame)
+        return np.mean([colour_at(image, (0, 0.111, z)) == LEFT_COLOUR for z in np.linspace(0.15, 0.45, 30)])
+
+    seen, hidden = reported(0), reported(0, hidden=("left_ankle",))
+    assert left_shin(seen) == 1
+    assert left_shin(replace(seen, views=hidden.views)) < 0.7 and left_shin(replace(seen, sigmas=hidden.sigmas)) < 0.7
+    assert left_shin(replace(seen, sigmas=seen.sigmas + 1, rig=None)) == 1
