@@ -59,7 +59,7 @@ def test_the_result_agrees_with_the_files_and_has_gaps_where_nobody_is(filmed_ta
         np.genfromtxt(tmp_path / f"{name}.csv", delimiter=",", names=True) for name in ("joints", "angles")
     )
 
-    assert repr(result) == f"Result(30 frames, 1.0 s, {len(JOINT_INDEX)} joints, 3 files)"
+    assert repr(result) == f"Result(30 frames, 1.0 s, {len(JOINT_INDEX)} joints, 4 files)"
     assert np.isnan(result.confidence).tolist() == [True] * 5 + [False] * 25
     assert result.confidence[5:] == pytest.approx(joints["confidence"][5:], abs=1e-3)
     assert result.joints["head"][:, 2] == pytest.approx(joints["head_z"], abs=1e-4, nan_ok=True)

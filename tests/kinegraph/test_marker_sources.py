@@ -65,7 +65,7 @@ def test_track_writes_the_markers_and_a_preview_of_the_3d_view(tmp_path, trc, po
     written = table[:, 1:].reshape(FRAMES, -1, 4)
     np.testing.assert_allclose(written[..., :3], points, atol=1e-4)
     np.testing.assert_equal(written[..., 3], 2 * np.isfinite(points[..., 0]))
-    assert probe_video(tmp_path / "preview.mp4").size == (540, 540)
+    assert probe_video(tmp_path / "preview.mp4").size == (540, 640)
 
 
 @pytest.mark.parametrize(
