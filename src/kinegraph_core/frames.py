@@ -36,12 +36,21 @@ class Silhouette:
     mask: Mask
     left: int
     top: int
+    unknown: Mask | None = None
+    """Not 0 for the pixels of the box that are neither person nor background, as where something hides the person."""
 
     @classmethod
-    def from_mask(cls, mask: Mask, left: int = 0, top: int = 0) -> "Silhouette | None":
-        """Cut a mask to the box around its foreground; None if it has none."""
+    def from_mask(cls, mask: Mask, left: int = 0, top: int = 0, unknown: Mask | None = None) -> "Silhouette | None":
+        """Cut a mask to the box around its foreground and its unknown pixels; None if it has no foreground."""
         x, y, width, height = cv2.boundingRect(mask)
-        return cls(mask[y : y + height, x : x + width].copy(), left + x, top + y) if width else None
+        if not width:
+            return None
+        if unknown is not None and not cv2.countNonZero(unknown):
+            unknown = None
+        if unknown is not None:
+            x, y, width, height = cv2.boundingRect(mask | unknown)
+        box = slice(y, y + height), slice(x, x + width)
+        return cls(mask[box].copy(), left + x, top + y, None if unknown is None else unknown[box].copy())
 
     @property
     def box(self) -> tuple[slice, slice]:

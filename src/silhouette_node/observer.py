@@ -1,8 +1,7 @@
-"""From frame sets to silhouettes and keypoints."""
+"""From frame sets to one person's silhouettes and keypoints."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -12,32 +11,34 @@ from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, Observatio
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.geometry.capture_volume import stage_centre
 from silhouette_node.association.keypoint_matching import Chosen, agreed_on, followed, nearest_to, pixels_per_metre
-from silhouette_node.association.silhouette_check import GOOD, Trust, agreement
 from silhouette_node.background.rig_backgrounds import RigBackgrounds
-from silhouette_node.detectors.on_demand import SilhouetteDoubt
 from silhouette_node.detectors.source import Detections, KeypointRequest, KeypointSource
+from silhouette_node.modes import Mode, ModeSelector
+from silhouette_node.segmentation.guided import GuidedSegmenter, overlap_of
+from silhouette_node.segmentation.occlusion import checked_by_keypoints
 from silhouette_node.segmentation.segmenter import AnySegmenter, check_sizes
 
-# An estimate says where the performer is for this many seconds.
+# All in seconds. An estimate says where the person is for this long.
 _FRESH = 0.4
-# If the views that were looked at have not shown anybody at the estimate for this long, it follows something else.
+# If the views that were looked at have shown nobody at the estimate for this long, it follows something else.
 _UNCONFIRMED = 0.5
-# A silhouette that agrees this well with the tracked body is good, whatever a detector says.
-_BEYOND_DOUBT = 0.98
-# One that agrees less than this with it is withheld at once, unless keypoints vouch for it.
-_STRAY = 0.7
-
-
-# Live, the detector skips a frame set that is older than this, in seconds, so that the node catches up. But it rests
-# no longer than the second value, since delay upstream would silence it for good.
+# Blobs are not searched for while the detector has seen the person this recently.
+_GUIDING = 0.25
+# Live, a detector that runs in the call skips a frame set that is older than this, so that the node catches up. But
+# it rests no longer than the second value, since delay upstream would silence it for good.
 _LATE, _LONGEST_PAUSE = 0.05, 0.1
+# With less confidence than this, an estimate does not say where to look.
+_LEAST_CONFIDENCE = 0.1
+# Occluders are marked this many metres around the tracked body.
+_OCCLUDER_MARGIN = 0.2
+# Occluders are learned from a body that is tracked with more confidence than this.
+_WELL_SEEN = 0.5
 
 
 class Observer:
-    """Segments each frame set, adds the person's keypoints, and withholds the silhouettes that contradict them.
+    """Segments by background subtraction alone while that can be trusted, and else with the detector's help.
 
     Args:
-        source: Makes the source of keypoints when they are first wanted; it gives None if there is none.
         on_demand: Whether keypoints are wanted only while the silhouettes cannot be trusted.
         clock: The time that stamps are counted in, in nanoseconds, if late frame sets must be hurried.
     """
@@ -47,15 +48,17 @@ class Observer:
         rig: Rig,
         backgrounds: RigBackgrounds,
         segmenter: AnySegmenter,
-        source: Callable[[], KeypointSource | None],
+        source: KeypointSource | None,
         *,
         on_demand: bool = False,
         clock: Callable[[], int] | None = None,
     ) -> None:
         self._rig, self._backgrounds, self._segmenter, self._clock = rig, backgrounds, segmenter, clock
-        self._source, self._doubt = cache(source), SilhouetteDoubt() if on_demand else None
-        self._trust = [Trust() for _ in rig]
+        self._source, self._on_demand, self._modes = source, on_demand, ModeSelector()
+        self._centre = stage_centre(rig) if source and len(rig) > 1 else np.zeros(2)
+        self._guided: dict[int, GuidedSegmenter] = {}
         self._latest: PoseEstimate | None = None
+        self._before: PoseEstimate | None = None
         self._alone: Floats | None = None
         self._confirmed = self._missed = self._worked = -np.inf
 
@@ -69,17 +72,89 @@ class Observer:
     def observe(self, frames: FrameSet, tracked: PoseEstimate | None = None) -> Observation:
         """`tracked` is the latest estimate, of an earlier frame set."""
         check_sizes(self._rig, frames)
-        backgrounds, self._latest = self._backgrounds, tracked or self._latest
+        if self._source is None:
+            return self._subtracted(frames, tracked)
+        time = frames.stamp / NANOSECONDS
+        if tracked and (self._latest is None or tracked.stamp != self._latest.stamp):
+            self._before, self._latest = self._latest, tracked
+        guiding = self._mode(time) is Mode.GUIDED and self._guided and 0 <= time - self._confirmed < _GUIDING
+        blank = Observation(frames.stamp, (None,) * len(self._rig), frames.images)
+        observation = blank if guiding else self._subtracted(frames, tracked)
+        self._modes.note_fit(time, tracked, anything_seen=not observation.is_empty or any(self._segmenter.blind))
+        if (mode := self._mode(time)) is Mode.SUBTRACTION and observation.is_empty:
+            return observation
+
+        points = self._expected_points(time)
+        source_time = frames.stamp if frames.source_time is None else frames.source_time
+        detections = self._detect(self._source, KeypointRequest(observation, source_time, points, mode))
+        chosen = self._choose(detections, points, time)
+        if any(person is not None for person in chosen):
+            self._confirmed = time
+        elif any(people is not None for people in detections):
+            self._missed = time
+        if len(self._rig) == 1:
+            # With no second view, nothing says which of the two is wrong where they disagree.
+            return replace(observation, keypoints=tuple(chosen))
+        place = triangulate_person(self._rig, chosen)[0] if points is None and self._confirmed == time else points
+        if place is None or not np.isfinite(place).any():
+            return replace(observation, keypoints=tuple(chosen))
+        views = range(len(self._rig))
+        guided = [self._guided_silhouette(self._source, view, observation, chosen[view], place) for view in views]
+        # A new mask may just have changed the mode.
+        if self._mode(time) is not Mode.GUIDED or not any(guided):
+            guided = [self._checked_silhouette(self._source, view, observation, chosen[view], place) for view in views]
+        return replace(observation, silhouettes=tuple(guided), keypoints=tuple(chosen))
+
+    def _mode(self, time: float) -> Mode:
+        mode = self._modes.mode(time) if self._backgrounds.prepared else Mode.GUIDED
+        return Mode.ASSISTED if mode is Mode.SUBTRACTION and not self._on_demand else mode
+
+    def _subtracted(self, frames: FrameSet, tracked: PoseEstimate | None) -> Observation:
+        backgrounds = self._backgrounds
         images = tuple(None if view in backgrounds.lacking else one for view, one in enumerate(frames.images))
         usable = replace(frames, images=images)
         backgrounds.follow_light(usable)
         observation = replace(self._segmenter.segment(usable, tracked), images=frames.images)
         backgrounds.warn_of_blindness(self._segmenter.blind, frames.stamp)
-        suspect = not backgrounds.prepared or any(self._segmenter.blind) or not all(t.trusted for t in self._trust)
-        if self._doubt and not self._doubt.update(observation, tracked, suspect=suspect):
-            return observation
-        source = self._source()
-        return observation if source is None else self._with_keypoints(source, frames, observation)
+        return observation
+
+    def _guided_silhouette(
+        self, source: KeypointSource, view: int, observation: Observation, keypoints: Floats | None, place: Floats
+    ) -> Silhouette | None:
+        """By the detector's mask, if there is one. A new mask also puts background subtraction to the test."""
+        image, camera, backgrounds = observation.images[view], self._rig[view], self._backgrounds
+        if keypoints is None or image is None or (person := source.person_view(view)) is None:
+            return None
+        if view not in self._guided:
+            models = backgrounds.empty_room(view), backgrounds.learned(view, image)
+            self._guided[view] = GuidedSegmenter(*models, backgrounds.occluders[view])
+        well_seen = self._latest is not None and self._latest.confidence > _WELL_SEEN
+        tracked = camera.project(place) if np.isfinite(place).all() else None
+        guided, overlap, hidden = self._guided[view].segment(
+            image, person, tracked, pixels_per_metre(camera, place), well_seen=well_seen
+        )
+        time = observation.stamp / NANOSECONDS
+        if guided and person.fresh and self._mode(time) is not Mode.GUIDED:
+            # Subtraction may be right around the person, and yet have taken something else for them.
+            overlap = min(overlap, overlap_of(observation.silhouettes[view], guided, camera.size))
+        self._modes.note_mask(time, overlap, hidden)
+        return guided
+
+    def _checked_silhouette(
+        self, source: KeypointSource, view: int, observation: Observation, keypoints: Floats | None, place: Floats
+    ) -> Silhouette | None:
+        """Subtraction's silhouette, with its unknown pixels."""
+        if (silhouette := observation.silhouettes[view]) is None:
+            return None
+        camera, occluders = self._rig[view], self._backgrounds.occluders[view]
+        if keypoints is not None and source.person_view(view) is None:
+            skeletons = [keypoints, camera.project(place)]
+            return checked_by_keypoints(silhouette, skeletons, pixels_per_metre(camera, place), camera.size)
+        if not occluders.found:
+            return silhouette
+        return occluders.marked_in(
+            silhouette, camera.project(place), _OCCLUDER_MARGIN * pixels_per_metre(camera, place)
+        )
 
     def _detect(self, source: KeypointSource, request: KeypointRequest) -> Detections:
         if self._clock is None:
@@ -90,75 +165,25 @@ class Observer:
         detections, self._worked = source.people(request), self._clock() / NANOSECONDS
         return detections
 
-    def _with_keypoints(self, source: KeypointSource, frames: FrameSet, observation: Observation) -> Observation:
-        time = frames.stamp / NANOSECONDS
-        points = self._expected_points(time)
-        strays = self._strays(observation, points)
-        needy = [
-            view
-            for view, (trust, silhouette) in enumerate(zip(self._trust, observation.silhouettes, strict=True))
-            if frames.images[view] is not None and (silhouette is None or trust.in_doubt or view in strays)
-        ]
-        source_time = frames.stamp if frames.source_time is None else frames.source_time
-        detections = self._detect(source, KeypointRequest(observation, source_time, points, needy))
-        chosen = self._choose(detections, points, time)
-        if any(person is not None for person in chosen):
-            self._confirmed = time
-        elif any(people is not None for people in detections):
-            self._missed = time
-        if len(self._rig) == 1:
-            # With no second view, nothing says which of the two is wrong where they disagree.
-            return replace(observation, keypoints=tuple(chosen))
-        for view, good in self._verdicts(observation, chosen, points).items():
-            self._trust[view].record(good)
-            if good:
-                strays.discard(view)
-        kept = [
-            silhouette if trust.trusted and view not in strays else None
-            for view, (trust, silhouette) in enumerate(zip(self._trust, observation.silhouettes, strict=True))
-        ]
-        # What is left when all other views have failed is seldom sound, and would outweigh the keypoints.
-        if sum(seen is not None for seen in kept) == 1 and sum(person is not None for person in chosen) > 1:
-            kept = [None] * len(kept)
-        return replace(observation, silhouettes=tuple(kept), keypoints=tuple(chosen))
-
     def _expected_points(self, time: float) -> Floats | None:
-        latest = self._latest
-        if latest is None or abs(time - latest.stamp / NANOSECONDS) > _FRESH:
+        """The tracked body's keypoints, carried on with its pelvis."""
+        latest, before = self._latest, self._before
+        if latest is None or abs(age := time - latest.stamp / NANOSECONDS) > _FRESH:
             return None
-        if self._missed - self._confirmed > _UNCONFIRMED:
+        if self._missed - self._confirmed > _UNCONFIRMED or latest.confidence < _LEAST_CONFIDENCE:
             return None
-        return keypoint_positions(latest.body, latest.pose)
+        points = keypoint_positions(latest.body, latest.pose)
+        if before and 0 < (step := (latest.stamp - before.stamp) / NANOSECONDS) < _FRESH:
+            points = points + np.clip((latest.pose[:3] - before.pose[:3]) * age / step, -0.3, 0.3) * (1, 1, 0)
+        return points
 
     def _choose(self, detections: Detections, points: Floats | None, time: float) -> Chosen:
         if len(self._rig) == 1:
             person = followed(detections[0], self._alone if time - self._confirmed < _UNCONFIRMED else None)
             self._alone = self._alone if person is None else person
             return [person]
-        return (
-            agreed_on(self._rig, detections, stage_centre(self._rig))
-            if points is None
-            else nearest_to(self._rig, detections, points)
-        )
-
-    def _agreement(self, view: int, silhouette: Silhouette, points: Floats, pixels: Floats | None = None) -> float:
-        camera = self._rig[view]
-        seen = camera.project(points) if pixels is None else pixels
-        return agreement(silhouette, seen, pixels_per_metre(camera, points), camera.size)
-
-    def _strays(self, observation: Observation, points: Floats | None) -> set[int]:
-        """The views whose silhouettes are far from the tracked body, while keypoints confirm that body."""
-        if points is None or abs(observation.stamp / NANOSECONDS - self._confirmed) > _FRESH:
-            return set()
-        seen = enumerate(observation.silhouettes)
-        return {view for view, silhouette in seen if silhouette and self._agreement(view, silhouette, points) < _STRAY}
-
-    def _verdicts(self, observation: Observation, chosen: Chosen, points: Floats | None) -> dict[int, bool]:
-        """Whether the silhouette is good, for each view that has keypoints too."""
-        place = points if points is not None else triangulate_person(self._rig, chosen)[0]
-        return {
-            view: self._agreement(view, silhouette, place, person[:, :2]) >= GOOD
-            or self._agreement(view, silhouette, place) >= _BEYOND_DOUBT
-            for view, (silhouette, person) in enumerate(zip(observation.silhouettes, chosen, strict=True))
-            if silhouette is not None and person is not None and np.isfinite(place).any()
-        }
+        if not any(detections):
+            return [None] * len(detections)
+        if points is None:
+            return agreed_on(self._rig, detections, self._centre)
+        return nearest_to(self._rig, detections, points)

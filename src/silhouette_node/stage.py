@@ -1,34 +1,36 @@
 """The stage that turns frame sets into observations, and its factory."""
 
 import copy
+import logging
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Protocol
 
 import numpy as np
 
-from kinegraph_core.body.keypoints import keypoint_positions
-from kinegraph_core.body.model import STANDARD_BODY
-from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.config import KeypointUse
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.frames import NANOSECONDS, Estimates, FrameSet, Observations, People, PoseEstimate
-from kinegraph_core.images import load_kernels
+from kinegraph_core.frames import Estimates, FrameSet, Observations, People, PoseEstimate
 from kinegraph_core.sources.take import Take
 from silhouette_node.background.capture import BackgroundRecorder
 from silhouette_node.background.loading import load_backgrounds
 from silhouette_node.background.rig_backgrounds import RigBackgrounds
 from silhouette_node.config import SilhouetteConfig
-from silhouette_node.detectors.detector import Detector
 from silhouette_node.detectors.files import KeypointFiles
-from silhouette_node.detectors.landmarks import load_model
-from silhouette_node.detectors.on_demand import OptionalModel
+from silhouette_node.detectors.landmarks import Roi, load_model
+from silhouette_node.detectors.model_file import ModelUnavailableError
+from silhouette_node.detectors.monocular import MonocularDetector
+from silhouette_node.detectors.multi_view import MultiViewDetector
 from silhouette_node.detectors.source import KeypointSource
 from silhouette_node.markers.observer import MarkerObserver
 from silhouette_node.observer import Observer
 from silhouette_node.segmentation.segmenter import AnySegmenter, Segmenter, VideoSegmenter
+from silhouette_node.warm_up import warm_up
 
 SourceFactory = Callable[[], KeypointSource | None]
+
+_log = logging.getLogger(__name__)
 
 
 class AnyObserver(Protocol):
@@ -66,12 +68,18 @@ class SilhouetteStage:
         Args:
             tracked: The latest bodies, of an earlier frame set.
         """
-        if self.recorder and self.recorder.capture:
-            self.recorder.collect(frames)
-            if self.recorder.capture:
+        recorder = self.recorder
+        if recorder and recorder.capture:
+            recorder.collect(frames)
+            if recorder.capture is None:
+                self.reset()
+            elif recorder.capture.samples:
                 return [People(frames.stamp)]
-            self.reset()
-        return self._observer.push(frames, tracked.main if tracked else None)
+        observed = self._observer.push(frames, tracked.main if tracked else None)
+        people = [person for one in observed for person in one.entries]
+        if recorder and any(found is not None for person in people for found in person.keypoints):
+            recorder.postpone(frames.stamp)
+        return observed
 
     def flush(self) -> list[Observations]:
         return self._observer.flush()
@@ -95,7 +103,7 @@ class SilhouetteStage:
         on_demand = self.config.keypoints.use is KeypointUse.WHEN_NEEDED
         segmenter = create_segmenter(self.config, self._take, self.backgrounds)
         rig = self._take.rig
-        return Observer(rig, self.backgrounds, segmenter, self._keypoints, on_demand=on_demand, clock=self._clock)
+        return Observer(rig, self.backgrounds, segmenter, self._keypoints(), on_demand=on_demand, clock=self._clock)
 
 
 def create_silhouette_stage(
@@ -111,10 +119,16 @@ def create_silhouette_stage(
         keypoint_topics: The source for `KeypointConfig.topic`, which only a node can make.
         clock: The time that stamps are counted in, if the detector must skip frame sets that are late.
     """
-    source = _source_factory(config, take, keypoint_topics)
+    source = _source_factory(config, take, keypoint_topics, real_time=clock is not None)
     stage = SilhouetteStage(config, take, load_backgrounds(config, take), source, clock)
     if config.live and len(take.rig) and not config.method.whole_clip:
-        _warm_up(config, take, stage.backgrounds)
+        backgrounds = copy.deepcopy(stage.backgrounds)
+        warm_up(
+            take,
+            backgrounds,
+            create_segmenter(config, take, backgrounds),
+            with_masks=isinstance(source(), MultiViewDetector),
+        )
     return stage
 
 
@@ -127,7 +141,9 @@ def create_segmenter(config: SilhouetteConfig, take: Take, backgrounds: RigBackg
     return Segmenter(rig, backgrounds.models, guided=config.follow_estimates)
 
 
-def _source_factory(config: SilhouetteConfig, take: Take, topics: KeypointSource | None) -> SourceFactory:
+def _source_factory(
+    config: SilhouetteConfig, take: Take, topics: KeypointSource | None, *, real_time: bool
+) -> SourceFactory:
     """The detector remembers where the person was, so each reset makes a new one around the same model."""
     keypoints = config.keypoints
     if keypoints.use is KeypointUse.NEVER or config.method.whole_clip:
@@ -136,24 +152,17 @@ def _source_factory(config: SilhouetteConfig, take: Take, topics: KeypointSource
         raise KinegraphError("--keypoint-topic needs the live graph. Use `kinegraph run`, or --keypoint-files.")
     if given := topics or (keypoints.files and KeypointFiles(keypoints.files, take, keypoints.layout)):
         return lambda: given
-    if keypoints.use is KeypointUse.ALWAYS:
-        return partial(Detector, take.rig, load_model(keypoints.model))
-    optional = OptionalModel()
-    if config.live and optional.model is None:
+    try:
+        model = load_model(keypoints.model, masks=len(take.rig) > 1)
+    except ModelUnavailableError as error:
+        if keypoints.use is KeypointUse.ALWAYS:
+            raise
+        _log.warning("warning: going on without the keypoint detector, so poses may be far off. %s", error)
         return lambda: None
-    return lambda: Detector(take.rig, optional.model) if optional.model else None
-
-
-def _warm_up(config: SilhouetteConfig, take: Take, backgrounds: RigBackgrounds) -> None:
-    """Compile the kernels on a throwaway segmenter, which sees each background with a marked figure painted in."""
-    images = []
-    for camera, model in zip(take.rig, backgrounds.models, strict=True):
-        image, (width, height) = model.image(camera.size), camera.size
-        image[height // 4 : 3 * height // 4, 7 * width // 16 : 9 * width // 16] ^= 128
-        image[height // 2 - 2 : height // 2 + 2, width // 2 - 2 : width // 2 + 2] = 255
-        images.append(image)
-    throwaway = create_segmenter(config, take, copy.deepcopy(backgrounds))
-    for index in range(3):
-        throwaway.segment(FrameSet(round(index * NANOSECONDS / take.fps), tuple(images)))
-    take.rig[0].rays(take.rig[0].project(keypoint_positions(STANDARD_BODY, np.zeros(POSE_SIZE))))
-    load_kernels()
+    if config.live:
+        # The runtime prepares itself in its first run.
+        model.look(np.zeros((8, 8, 3), np.uint8), Roi.upright(4, 4, 8))
+    if len(take.rig) == 1:
+        return partial(MonocularDetector, take.rig, model)
+    # The one worker outlasts a reset, so that two detectors never run the model at once.
+    return partial(MultiViewDetector, take.rig, model, ThreadPoolExecutor(1, "detector") if real_time else None)

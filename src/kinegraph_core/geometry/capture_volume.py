@@ -7,8 +7,9 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.geometry.triangulation import intersect_rays
 
-# Each camera's view is sampled at these distances, in metres. Nearer, no person fits; further, none is large enough.
-_DISTANCES = np.geomspace(1.0, 20.0, 14)
+# Each camera's view is sampled at so many distances between these two, in metres. Nearer, no person fits. Further,
+# none is large enough, unless the cameras themselves stand further apart than that.
+_SAMPLES, _NEAREST, _FURTHEST = 14, 1.0, 20.0
 _GRID = 7
 # Rays that meet at a smaller angle than this, in radians, give no depth.
 _LEAST_PARALLAX = np.radians(5)
@@ -19,13 +20,14 @@ def _shared_points(rig: Rig) -> tuple[Floats, Floats]:
     shares = (np.stack(np.meshgrid(*[np.arange(_GRID)] * 2), axis=-1).reshape(-1, 2) + 0.5) / _GRID
     rays = np.array([camera.rays(shares * camera.size) for camera in rig])
     origins = np.array([camera.position for camera in rig])
-    points = origins[:, None, None] + rays[:, None] * _DISTANCES[:, None, None]
+    furthest = max(_FURTHEST, 1.5 * float(np.linalg.norm(np.ptp(origins, axis=0))))
+    points = origins[:, None, None] + rays[:, None] * np.geomspace(_NEAREST, furthest, _SAMPLES)[:, None, None]
     seen = []
     for camera in rig:
         away = points - camera.position
         distances = np.linalg.norm(away, axis=-1) + 1e-9
         apart = np.abs((away * rays[:, None]).sum(axis=-1)) / distances < np.cos(_LEAST_PARALLAX)
-        seen.append(camera.sees(points) & apart & (distances > _DISTANCES[0]) & (distances < _DISTANCES[-1]))
+        seen.append(camera.sees(points) & apart & (distances > _NEAREST) & (distances < furthest))
     return points.reshape(-1, 3), np.reshape(seen, (len(rig), -1))
 
 
@@ -41,11 +43,15 @@ def check_common_space(rig: Rig) -> None:
 
 def stage_centre(rig: Rig) -> Floats:
     """The floor position (2,) that the cameras look at: where their axes meet, or else the capture volume's centre."""
-    origins, axes = (np.array(part) for part in zip(*((c.position, c.rotation[2]) for c in rig), strict=True))
-    meeting = intersect_rays(origins, axes[:, None])[0]
-    crossing = np.linalg.eigvalsh(len(rig) * np.eye(2) - axes[:, :2].T @ axes[:, :2] / (axes[:, :2] ** 2).sum(1).mean())
-    if crossing[0] > 0.05 and all(c.sees(meeting) and np.linalg.norm(meeting - c.position) > 1.0 for c in rig):
-        return meeting[:2]
+    origins = np.array([camera.position for camera in rig])
+    # Where an image is cropped, its optical axis may pass far from what it shows.
+    for axes in np.array([(camera.rotation[2], camera.rays(np.array(camera.size) / 2)) for camera in rig]).swapaxes(
+        0, 1
+    ):
+        meeting, level = intersect_rays(origins, axes[:, None])[0], axes[:, :2]
+        crossing = np.linalg.eigvalsh(len(rig) * np.eye(2) - level.T @ level / (level**2).sum(1).mean())
+        if crossing[0] > 0.05 and all(c.sees(meeting) and np.linalg.norm(meeting - c.position) > 1.0 for c in rig):
+            return meeting[:2]
     points, seen = _shared_points(rig)
     counts = seen.sum(axis=0)
     return np.median(points[counts == counts.max(), :2], axis=0)

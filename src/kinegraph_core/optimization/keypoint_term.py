@@ -64,27 +64,33 @@ class KeypointTerm:
     """(KEYPOINTS, 2), on the camera's plane z = 1."""
     scales: Floats
     """(KEYPOINTS,): one over each standard deviation on that plane; zero for a missing joint."""
+    confidences: Floats
     distance: float
     """From the camera to the person, in metres."""
     strength: float = 1.0
     outlier: float = 2.0
     """Beyond this many standard deviations a keypoint loses its hold."""
+    shift: Floats | float = 0.0
+    """(KEYPOINTS, 3): how far the body's keypoints have moved by the time of this image."""
 
     @classmethod
     def of(cls, camera: Camera, keypoints: Floats, target: Floats, *, strength: float = 1.0) -> "KeypointTerm":
         """`target` is about where the person is."""
         distance = float(np.linalg.norm(target - camera.position))
         scales = distance * np.sqrt(keypoints[:, 2]) / SIGMAS
-        return cls(camera, camera.normalize(keypoints[:, :2]), scales, distance, strength)
+        return cls(camera, camera.normalize(keypoints[:, :2]), scales, keypoints[:, 2], distance, strength)
 
     def add_to(self, posed: Posed, normal_equations: Floats) -> float:
         points, jacobian = posed.attached(CARRIERS, keypoint_offsets(posed.body))
+        points += self.shift
         matches, cost = _match(self.camera.packed, points, self.seen, self.scales, self.outlier)
         _add_matches(self.camera.packed, points, jacobian, matches, self.strength, normal_equations)
         return self.strength * cost
 
     def misses(self, posed: Posed) -> Floats:
-        """How far each keypoint that was seen lies from the body's, in metres across the line of sight."""
-        points = posed.attached(CARRIERS, keypoint_offsets(posed.body))[0]
-        matches = _match(self.camera.packed, points, self.seen, self.scales, self.outlier)[0]
-        return self.distance * np.hypot(*matches[self.scales > 0, 1:3].T)
+        """(KEYPOINTS,): how far each lies from the body's, in metres across the line of sight; 0 if it is missing."""
+        points = posed.attached(CARRIERS, keypoint_offsets(posed.body))[0] + self.shift
+        matches, out = _match(self.camera.packed, points, self.seen, self.scales, self.outlier)[0], np.zeros(KEYPOINTS)
+        seen = matches[self.scales > 0]
+        out[seen[:, 0].astype(int)] = self.distance * np.hypot(seen[:, 1], seen[:, 2])
+        return out

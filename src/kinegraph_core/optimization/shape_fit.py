@@ -17,6 +17,9 @@ _SIZE, _THICKNESS, _LENGTH, _GIRTH = 0.1, 0.12, 0.03, 0.09
 _WIDER = {"ankle_height": 0.12, "head": 0.08, "foot": 0.08, "hand": 0.15, "shoulder_width": 0.05, "forearm": 0.05}
 # The standard deviation of a height that the user gives, in metres.
 _GIVEN_HEIGHT = 0.002
+# Long legs go with a short trunk. This is the relative standard deviation of that exchange.
+_LEG_SHARE = 0.05
+_LEGS_FOR_TRUNK = np.array([{"thigh": 1.0, "shin": 1.0, "trunk": -1.5}.get(name, 0.0) for name in SHAPE_NAMES])
 _DAMPING = 20.0
 # No step takes a measurement beyond these multiples of the standard.
 _RANGE = (0.3, 2.2)
@@ -30,13 +33,17 @@ class ShapePrior:
     whitening: Floats
 
 
-def human_shapes(height: float, *, given: bool = False) -> ShapePrior:
-    """The prior over bodies of about this height, or of just this height if it was given."""
+def human_shapes(height: float, *, given: bool = False, free_hips: bool = False) -> ShapePrior:
+    """The prior over bodies of about this height, or of just this height if it was given.
+
+    Args:
+        free_hips: Whether the evidence shows how high the hips are, which an outline does not.
+    """
     mean = STANDARD_SHAPE * height / STANDARD_HEIGHT
     alone = np.array(
         [_WIDER.get(name, _GIRTH if girth else _LENGTH) for name, girth in zip(SHAPE_NAMES, IS_GIRTH, strict=True)]
     )
-    together = np.array([_SIZE * mean, _THICKNESS * mean * IS_GIRTH])
+    together = np.array([_SIZE * mean, _THICKNESS * mean * IS_GIRTH, free_hips * _LEG_SHARE * mean * _LEGS_FOR_TRUNK])
     whitening = np.linalg.inv(np.linalg.cholesky(together.T @ together + np.diag((alone * mean) ** 2)))
     if given:
         whitening = np.vstack([whitening, [Body(unit).height / _GIVEN_HEIGHT for unit in np.eye(len(mean))]])

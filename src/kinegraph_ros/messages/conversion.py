@@ -64,6 +64,8 @@ def observation_fields(observation: Observation, rig: Rig) -> Fields:
             token = camera_token(camera.name)
             fields[f"{token}/box"] = np.array([silhouette.left, silhouette.top, *silhouette.mask.shape[::-1]], np.int32)
             fields[f"{token}/mask"] = silhouette.mask
+            if silhouette.unknown is not None:
+                fields[f"{token}/unknown"] = np.packbits(silhouette.unknown)
     for camera, keypoints in zip(rig, observation.keypoints, strict=False):
         if keypoints is not None:
             fields[f"{camera_token(camera.name)}/keypoints"] = keypoints.astype(np.float32)
@@ -93,7 +95,11 @@ def _silhouette_from(record: Record, camera: Camera) -> Silhouette | None:
     if not (0 <= left < left + width <= camera.size[0] and 0 <= top < top + height <= camera.size[1]):
         raise MalformedMessage(f"the silhouette of {camera.name!r} lies outside its image")
     mask = record.array(f"{token}/mask", width * height).astype(np.uint8, copy=False)
-    return Silhouette(mask.reshape(height, width), left, top)
+    unknown = None
+    if f"{token}/unknown" in record:
+        bits = record.array(f"{token}/unknown", -(width * height // -8)).astype(np.uint8, copy=False)
+        unknown = np.uint8(255) * np.unpackbits(bits, count=width * height).reshape(height, width)
+    return Silhouette(mask.reshape(height, width), left, top, unknown)
 
 
 def encode_estimate(estimate: PoseEstimate, world: str) -> tuple[bytes, bytes | None]:

@@ -11,7 +11,7 @@ from kinegraph_core.body.poses import mirrored
 from kinegraph_core.body.skeleton import JOINT_INDEX, POSE_NAMES
 from kinegraph_core.optimization.local_model import LocalPrior, PoseExamples
 from kinegraph_core.optimization.posed import Posed
-from kinegraph_core.optimization.solver import Term, approach, solve
+from kinegraph_core.optimization.solver import Fit, Term, approach, evaluate, solve
 from kinegraph_core.optimization.terms import JointLimits, PointTerm
 from pose_estimator.fusion.limb_search import Limb, limb_proposals, limbs_of, with_foot_tipped
 from pose_estimator.terms.evidence import FAR, Evidence, all_terms
@@ -38,6 +38,13 @@ class FittedPose:
     cost: float
     """Of the evidence and the priors, without smoothness, so that rival answers compare."""
     prior: LocalPrior
+    fit: Fit
+    smoothness: Sequence[Term]
+
+    @property
+    def information(self) -> Floats:
+        """The inverse covariance of the pose, from this frame's evidence and the priors alone."""
+        return (self.fit.normal_equations - evaluate(self.posed, self.smoothness).normal_equations)[:-1, :-1]
 
 
 class PoseFitter:
@@ -52,7 +59,7 @@ class PoseFitter:
         own, rough = all_terms(evidence, prior), [*all_terms(evidence, prior, FAR), *smoothness]
         posed = approach(posed, rough, iterations=4, enough=APPROACH)
         fit = solve(posed, [*own, *smoothness], iterations=4, tolerance=TOLERANCE)
-        return FittedPose(fit.posed, sum(fit.costs[: len(own)]), prior)
+        return FittedPose(fit.posed, sum(fit.costs[: len(own)]), prior, fit, smoothness)
 
     def best_of(self, evidence: Evidence, starts: Sequence[Posed], *, finalists: int) -> FittedPose:
         """Fit every start roughly, and the most promising fully."""
@@ -76,7 +83,7 @@ class PoseFitter:
 
     def with_limb_moved(self, evidence: Evidence, fitted: FittedPose, limb: Limb, *, tries: int = 1) -> FittedPose:
         """A clearly better answer with the limb elsewhere, or else the same answer."""
-        for start in limb_proposals(limb, fitted.posed, evidence.views, evidence.tones, tries):
+        for start in limb_proposals(limb, fitted.posed, evidence, tries):
             fitted = self._challenged(evidence, fitted, start)
         if limb.ankle and evidence.residuals(fitted.posed).by_capsule[limb.capsules].sum() >= _FOOT_DOUBT:
             fitted = self._challenged(evidence, fitted, with_foot_tipped(limb, fitted.posed.pose))

@@ -1,12 +1,12 @@
 """Finds a lost arm or leg again, by trying every direction that the library knows against what is unexplained."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
+from kinegraph_core.body.keypoints import KEYPOINT_INDEX
 from kinegraph_core.body.kinematics import joint_frames, joint_positions
 from kinegraph_core.body.model import CAPSULE_PARTS, STANDARD_BODY
 from kinegraph_core.body.skeleton import (
@@ -23,6 +23,7 @@ from kinegraph_core.optimization.local_model import PoseExamples
 from kinegraph_core.optimization.posed import Posed
 from kinegraph_core.runtime.compiled import float32, leaf
 from kinegraph_core.runtime.storage import ArrayFormat, Arrays, digest
+from pose_estimator.terms.evidence import Evidence
 from pose_estimator.terms.matching import DARK, LIGHT, associate, is_hidden, project_discs
 from pose_estimator.terms.views import OUTSIDE, View, to_view, tone_at
 
@@ -36,6 +37,8 @@ _RADIUS = 0.04
 _COARSENESS = 0.06
 # A sample of the limb in the wrong place costs as much as this many unexplained points.
 _STRAY_COST = 1.5
+# A keypoint that is missed by well over the first value, in metres, costs as much as so many unexplained points.
+_KEYPOINT_COARSENESS, _KEYPOINT_COST = 0.09, 3.0
 # Of the unexplained points, every so many are used.
 _THINNING = 2
 # The ankle's angle in a pointed foot, in radians.
@@ -154,7 +157,28 @@ def _add_costs(
                     costs[n] += _STRAY_COST * distance / (distance + scale * scale)
 
 
-def limb_proposals(limb: Limb, posed: Posed, views: Sequence[View], tones: Floats, count: int) -> list[Floats]:
+def _keypoint_costs(limb: Limb, limbs: Floats, evidence: Evidence) -> Floats:
+    """What the keypoints of the middle and the end joint, and the floor, say of each of the limbs (n, 3, 3)."""
+    joints = limbs[:, 1:].copy()
+    joints[:, 1] += (1 / limb.overhang - 1) * (joints[:, 1] - joints[:, 0])
+    costs, rows = np.zeros(len(limbs)), [KEYPOINT_INDEX[JOINT_NAMES[joint]] for joint in limb.joints[1:]]
+    for term in evidence.keypoints:
+        local = joints.reshape(-1, 3) @ term.camera.rotation.T + term.camera.translation
+        offsets = (local[:, :2] / local[:, 2:]).reshape(-1, 2, 2) - np.nan_to_num(term.seen[rows])
+        squares = (term.distance / _KEYPOINT_COARSENESS) ** 2 * (offsets[..., 0] ** 2 + offsets[..., 1] ** 2)
+        costs += _KEYPOINT_COST * squares / (1 + squares) @ term.confidences[rows]
+    if limb.ankle and evidence.floor:
+        squares = ((joints[:, 1, 2] - STANDARD_BODY["ankle_height"] - evidence.floor.level) / _COARSENESS) ** 2
+        costs += (
+            _KEYPOINT_COST
+            * evidence.floor.weights[int("right" in JOINT_NAMES[limb.joints[0]])]
+            * squares
+            / (1 + squares)
+        )
+    return costs
+
+
+def limb_proposals(limb: Limb, posed: Posed, evidence: Evidence, count: int) -> list[Floats]:
     """Up to `count` poses, each with the limb somewhere else, that promise to fit the views better."""
     now = posed.joints[limb.joints]
     lengths = np.linalg.norm(np.diff(now, axis=0), axis=1) * (1.0, limb.overhang)
@@ -168,15 +192,18 @@ def limb_proposals(limb: Limb, posed: Posed, views: Sequence[View], tones: Float
     bones = (limb.bones.reshape(-1, 3) @ rotations[PARENTS[limb.joints[0]]].T).reshape(-1, 2, 3)
     limbs[:-1, 1] = limbs[0, 0] + lengths[0] * bones[:, 0]
     limbs[:-1, 2] = limbs[:-1, 1] + lengths[1] * bones[:, 1]
-    rest, costs = tones.copy(), np.zeros(len(limbs))
+    tones, costs = evidence.tones, _keypoint_costs(limb, limbs, evidence)
+    rest = tones.copy()
     rest[limb.capsules] = np.nan
     light, others = bool(tones[limb.capsules[2]] > LIGHT), np.where(rest > DARK, 0.5, np.nan)
-    for view in views:
+    for view in evidence.views:
         discs = project_discs(view.frame, posed.spheres, posed.body.radii)
         free = _unexplained(view.outline, discs, rest)
         if light:
             free = np.hstack([free, _unexplained(view.edges, discs, others)])
-        _add_costs(view, discs, rest, light, np.ascontiguousarray(free), limbs, np.empty((3, 2), np.float32), costs)
+        own = np.zeros(len(limbs))
+        _add_costs(view, discs, rest, light, np.ascontiguousarray(free), limbs, np.empty((3, 2), np.float32), own)
+        costs += view.weights[limb.capsules].min() * own
     proposals: list[Floats] = []
     bar, best = np.inf if limb.is_strained(posed.pose) else costs[-1], len(limbs) - 1
     while len(proposals) < count:

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import partial
 from itertools import takewhile
@@ -11,7 +11,8 @@ from itertools import takewhile
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.frames import NANOSECONDS, Estimates, Observation, People, PoseEstimate
+from kinegraph_core.body.skeleton import LIMB_JOINTS
+from kinegraph_core.frames import NANOSECONDS, Estimates, Observation, People, PoseEstimate, RigReport
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.optimization.local_model import PoseExamples
 from kinegraph_core.optimization.posed import Posed
@@ -19,9 +20,13 @@ from kinegraph_core.optimization.solver import Term
 from pose_estimator.estimator import Estimator
 from pose_estimator.fusion.fitter import FittedPose, PoseFitter
 from pose_estimator.fusion.initialization import Initializer
+from pose_estimator.fusion.limb_weights import LimbWeights
 from pose_estimator.fusion.performer import Performer
 from pose_estimator.fusion.prediction import predicted
-from pose_estimator.terms.evidence import Evidence, Residuals
+from pose_estimator.fusion.rig_refinement import RigRefiner
+from pose_estimator.fusion.uncertainty import confidence_of, joint_sigmas
+from pose_estimator.terms.evidence import MISSED, Evidence, Residuals
+from pose_estimator.terms.floor_term import FloorLevel
 
 # After a gap this long, in seconds, the last pose is only one guess among others.
 _LOST_AFTER = 0.2
@@ -36,24 +41,20 @@ _BAD_FIT, _CHALLENGE_PERIOD = 0.04, 0.2
 _LASTING_PERIOD = 2.0
 # A challenger must lower the cost by this share.
 _CHALLENGE_MARGIN = 0.06
+# If its joints lie this far from the track's on average, in metres, the body was measured in a wrong pose.
+_ANOTHER_POSE = 0.12
 # A limb is searched for when this share of the points is unexplained, beyond what is usual.
 SUSPICIOUS = 0.012
 # Even in a good fit, one limb, or the order of the legs or the hands, is checked this often, in seconds.
 _ROUTINE_PERIOD = 0.2
 # A view is taken to be partly blocked when it costs this many times as much as any other.
 _BLOCKED = 2.5
-# With this share of the points unexplained the confidence is zero, and nobody is reported.
+# With this share of the points unexplained nobody is reported.
 _HOPELESS = 0.6
-# Nothing is learned from a fit below this confidence, or from one that is unusually bad.
-_GOOD = 0.35
+# Nothing is learned from a fit that leaves this share unexplained, or from one that is unusually bad.
+_POOR_FIT = 0.39
 # Where this share of the points is usually unexplained, the silhouettes count half as much against the other terms.
 _CLUTTER = 0.12
-# An arm would be drawn to the leg of a chair. So what is thinner than a wrist, as a share of the height, is left out.
-# That costs the hands, so it takes a first frame with more unexplained than a ragged outline has, and with only so much
-# of that left afterwards.
-_THINNEST, _CROWDED, _FURNISHED = 0.028, 0.25, 0.75
-# The whole silhouettes are tried this often, in seconds, and used again once they fit about as well.
-_FURNITURE_PERIOD = 0.3
 # Frames that `look_back` can reach.
 _HISTORY = 45
 
@@ -62,11 +63,7 @@ _HISTORY = 45
 class _Frame:
     evidence: Evidence
     fitted: FittedPose
-    confidence: float
-
-    @property
-    def estimate(self) -> PoseEstimate:
-        return PoseEstimate(self.evidence.stamp, self.fitted.posed.pose, self.fitted.posed.body, self.confidence)
+    estimate: PoseEstimate
 
 
 class TrackState(Enum):
@@ -98,13 +95,14 @@ class Tracker(Estimator):
     def reset(self) -> None:
         """Forget the performer."""
         self._performer = Performer(self._height)
+        self._refiner, self._floor, self._weights = RigRefiner(self._rig), FloorLevel(), LimbWeights()
         self._fitter.priors.forget()
         self._history: deque[_Frame] = deque(maxlen=_HISTORY)
         self.state, self.latest, self._revised_start = TrackState.SEARCHING, None, False
         self._held: dict[int, PoseEstimate | None] = {}
         self._checks: list[float] = []
-        self._usual, self._turn, self._last_stamp, self._time, self._thinnest = 0.0, 0, 0, 0.0, 0.0
-        self._last_challenge = self._last_routine = self._last_relief = self._last_whole = -np.inf
+        self._usual, self._turn, self._last_stamp, self._time = 0.0, 0, 0, 0.0
+        self._last_challenge = self._last_routine = self._last_relief = -np.inf
 
     def push(self, observation: Observation) -> list[Estimates]:
         self._held[observation.stamp] = self.latest = self.estimate(observation)
@@ -132,23 +130,39 @@ class Tracker(Estimator):
             self.state = TrackState.SEARCHING
         searching = self.state is TrackState.SEARCHING
         found = None if observation.is_empty else (self._start if searching else self._follow)(observation, time)
-        confidence = (1 - found[2].share / _HOPELESS) * min(0.5 * found[0].cameras, 1.0) if found else 0.0
-        if not (found and confidence > 0 and np.isfinite(found[1].cost)):
+        if not (found and found[2].share < _HOPELESS and np.isfinite(found[1].cost)):
             self.state = TrackState.SEARCHING if searching else TrackState.COASTING
             return None
         evidence, fitted, residuals = found
         self._usual += (0.02 if residuals.share > self._usual else 0.1) * (residuals.share - self._usual)
-        if self._thinnest and time - self._last_whole > _FURNITURE_PERIOD:
-            self._last_whole = time
-            whole = Evidence.untraced(self._rig, observation, fitted.posed.pose[:3]).coloured(
-                self._performer.appearance
-            )
-            if whole.residuals(fitted.posed).share < residuals.share + _BAD_FIT:
-                self._thinnest = 0.0
-        if confidence > _GOOD and residuals.share < self._usual + _BAD_FIT:
-            self._performer.learn(evidence, fitted)
-        self._history.append(_Frame(evidence, fitted, confidence))
-        return self._history[-1].estimate
+        frame = self._frame(evidence, fitted, residuals)
+        self._weights.learn(evidence, residuals)
+        if evidence.cameras > 1 and residuals.share < min(_POOR_FIT, self._usual + _BAD_FIT):
+            self._learn(frame, residuals, time)
+        self._history.append(frame)
+        return frame.estimate
+
+    def _frame(self, evidence: Evidence, fitted: FittedPose, residuals: Residuals) -> _Frame:
+        posed, views, refiner = fitted.posed, evidence.views_of(fitted.posed), self._refiner
+        sigmas, agreement = joint_sigmas(evidence, fitted, residuals), np.full(len(self._rig), np.nan)
+        for term in evidence.keypoints if len(evidence.crops) < len(self._rig) else ():
+            agreement[self._rig.names.index(term.camera.name)] = 1 - np.count_nonzero(
+                term.misses(posed) > MISSED
+            ) / max(np.count_nonzero(term.scales), 1)
+        for crop, (points, _, far) in zip(evidence.crops, residuals.counts.sum(axis=2), strict=True):
+            agreement[self._rig.names.index(crop.camera.name)] = 1 - far / max(points, 1)
+        report = RigReport(agreement, refiner.time_offsets, refiner.corrections, self._floor.level)
+        estimate = PoseEstimate(evidence.stamp, posed.pose, posed.body, confidence_of(sigmas))
+        return _Frame(evidence, fitted, replace(estimate, sigmas=sigmas, views=views.astype(np.uint8), rig=report))
+
+    def _learn(self, frame: _Frame, residuals: Residuals, time: float) -> None:
+        """Learn the person, the floor and the rig from a good fit."""
+        posed, views = frame.fitted.posed, np.asarray(frame.estimate.views)
+        seen = np.minimum(views[LIMB_JOINTS], 3).mean() / 3
+        self._floor.learn(posed, views)
+        if self.state is TrackState.TRACKING and self._performer.key_frames > 1:
+            self._refiner.learn(time, frame.evidence, posed, _velocities(self._history[-1], frame))
+        self._performer.learn(frame.evidence, frame.fitted, seen * (1 - residuals.share / _POOR_FIT))
 
     def look_back(self, *, last: bool = False) -> list[PoseEstimate]:
         """Better estimates of earlier frames, for use offline: call it after each frame.
@@ -170,41 +184,36 @@ class Tracker(Estimator):
                     break
                 again = self._fitter.fit(evidence, performer.body, frame.fitted.posed.pose)
                 fitted = again if again.cost < (1 - _CHALLENGE_MARGIN) * fitted.cost else fitted
-            self._history[index] = _Frame(evidence, fitted, frame.confidence)
+            self._history[index] = self._frame(evidence, fitted, evidence.residuals(fitted.posed))
             later.append(self._history[index])
             revised.append(later[-1].estimate)
         if revised and self.state is TrackState.RECOVERED:
             self.state = TrackState.TRACKING
         return revised
 
-    def _scene(self, observation: Observation, pose: Floats, trust: float = 1.0) -> Evidence:
-        evidence = Evidence.untraced(self._rig, observation, pose[:3], trust)
-        if self._thinnest:
-            evidence = evidence.without_thinner_than(self._thinnest)
-        return evidence.coloured(self._performer.appearance)
+    def _evidence(self, observation: Observation, pose: Floats, velocities: Floats | None = None) -> Evidence:
+        """`pose` is about the person's, and `velocities` are those of their points, if they are being followed."""
+        trust, shifts = 1.0, None
+        if velocities is not None:
+            trust, shifts = 1 / (1 + (self._usual / _CLUTTER) ** 2), self._refiner.shifts(velocities)
+        evidence = Evidence.untraced(self._refiner.rig, observation, pose[:3], trust, shifts)
+        evidence = self._weights.applied_to(evidence).coloured(self._performer.appearance)
+        return evidence.on_floor(self._floor.level or 0.0, evidence.views_of(Posed(self._performer.body, pose)))
 
     def _best_start(self, observation: Observation, guesses: list[Posed]) -> tuple[Evidence, FittedPose, Residuals]:
-        evidence = self._scene(observation, guesses[0].pose)
+        evidence = self._evidence(observation, guesses[0].pose)
         fitted = self._fitter.best_of(evidence, guesses, finalists=3)
         return evidence, fitted, evidence.residuals(fitted.posed)
 
     def _start(self, observation: Observation, time: float) -> tuple[Evidence, FittedPose, Residuals] | None:
         performer, last = self._performer, self._history[-1].fitted.posed.pose if self._history else None
-        any_height = not (performer.key_frames or self._height)
+        any_height = not (performer.measured or self._height)
         if not (
             guesses := self._initializer.guesses(observation, performer.body, 12, any_height=any_height, last=last)
         ):
             return None
-        self._thinnest = 0.0
         evidence, fitted, residuals = self._best_start(observation, guesses)
-        if residuals.share > _CROWDED:
-            self._thinnest = _THINNEST * fitted.posed.body.height
-            bare = self._best_start(observation, guesses)
-            if bare[2].share < _FURNISHED * residuals.share:
-                evidence, fitted, residuals = bare
-            else:
-                self._thinnest = 0.0
-        if not performer.key_frames:
+        if not performer.measured:
             performer.start_over(fitted.posed.body.height)
             self._usual = residuals.share
         self._history.clear()
@@ -215,7 +224,7 @@ class Tracker(Estimator):
     def _follow(self, observation: Observation, time: float) -> tuple[Evidence, FittedPose, Residuals]:
         recent = [self._history[-2], self._history[-1]] if self.state is TrackState.TRACKING else [self._history[-1]]
         start, smoothness = _predict(recent, observation.stamp)
-        evidence = self._scene(observation, start, 1 / (1 + (self._usual / _CLUTTER) ** 2))
+        evidence = self._evidence(observation, start, _velocities(recent[0], recent[-1]))
         fitted = self._fitter.fit(evidence, self._performer.body, start, smoothness)
         residuals = evidence.residuals(fitted.posed)
         if len(evidence.views) > 2 and (costs := sorted(residuals.by_view.tolist()))[-1] > _BLOCKED * costs[-2]:
@@ -232,7 +241,7 @@ class Tracker(Estimator):
             self._checks, self._last_challenge = self._checks[due:], time
             rival = self._fitter.best_of(evidence, guesses, finalists=1)
             if rival.cost < (1 - _CHALLENGE_MARGIN) * better.cost:
-                if rival.posed.rotations[0, :, 0] @ better.posed.rotations[0, :, 0] < 0.5:
+                if np.linalg.norm(rival.posed.joints - better.posed.joints, axis=1).mean() > _ANOTHER_POSE:
                     self._performer.distrust()
                 better, residuals = rival, evidence.residuals(rival.posed)
         self.state = TrackState.TRACKING if better is fitted else TrackState.RECOVERED
@@ -258,3 +267,9 @@ class Tracker(Estimator):
 
 def _predict(recent: list[_Frame], stamp: int) -> tuple[Floats, list[Term]]:
     return predicted([(frame.evidence.stamp, frame.fitted.posed) for frame in recent], stamp)
+
+
+def _velocities(earlier: _Frame, later: _Frame) -> Floats:
+    """Of the body's points, in metres a second; zero if both frames are the same."""
+    seconds = (later.evidence.stamp - earlier.evidence.stamp) / NANOSECONDS
+    return (later.fitted.posed.points - earlier.fitted.posed.points) / (seconds or 1.0)

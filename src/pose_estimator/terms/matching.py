@@ -103,7 +103,7 @@ def _match_outline(
     associate(discs, view.outline, tones, 1.0, scores[0], owners[0])
     cost = 0.0
     for n in range(view.outline.shape[1]):
-        cost += _match(discs, owners[0, n], view.outline[:, n], 1.0, 1.0, reach, matches[n])
+        cost += _match(discs, owners[0, n], view.outline[:, n], 1.0, view.weights[owners[0, n]], reach, matches[n])
     return cost
 
 
@@ -123,13 +123,14 @@ def _match_edges(
         hidden = abs(scores[1, n]) < 0.025 and _on_axis(discs, owners[1, n], point[0], point[1])[4] < depth - 0.03
         near = np.sqrt(dx * dx + dy * dy) < radius + 0.01 / depth
         if hidden and near:
-            cost += _match(discs, owners[1, n], point, -1.0, _EDGE_WEIGHT, reach, matches[n])
+            cost += _match(
+                discs, owners[1, n], point, -1.0, _EDGE_WEIGHT * view.weights[owners[1, n]], reach, matches[n]
+            )
         else:
             # A hem, a collar or a hairline crosses its part, and does not outline it.
             crossing = near and (facing < 0.6 or not _LIMBS[owners[0, n]] or tones[owners[0, n]] < LIGHT)
-            cost += _match(
-                discs, owners[0, n], point, 1.0, _EDGE_WEIGHT * (0.3 if crossing else 1.0), reach, matches[n]
-            )
+            weight = _EDGE_WEIGHT * view.weights[owners[0, n]] * (0.3 if crossing else 1.0)
+            cost += _match(discs, owners[0, n], point, 1.0, weight, reach, matches[n])
             if crossing:
                 matches[n, 6] = 0.0
     return cost
@@ -172,7 +173,7 @@ def _match_strays(
             if not (tone == OUTSIDE or (coloured and 0 <= tone < 255 * DARK)):
                 continue
             x, y, depth = to_view(view.frame, wx, wy, wz)
-            weight = _STRAY_WEIGHT
+            weight = _STRAY_WEIGHT * view.weights[capsule]
             if tone == OUTSIDE:
                 distance, ex, ey = _nearest(view.outline, x, y, -1.0)
             elif is_hidden(discs, tones, x, y, depth):

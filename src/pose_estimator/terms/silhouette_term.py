@@ -89,13 +89,22 @@ class SilhouetteTerm:
     reach: float
     """Edges further off than this, in metres, lose their pull."""
     weight: float = 1.0
+    shifts: Sequence[Floats | None] = ()
+    """For each view, how far the spheres have moved by the time of its image."""
     _latest: tuple[Floats | None, list[tuple[Floats, float]]] = field(default=(None, []), init=False)
 
     def matches(self, posed: Posed) -> list[tuple[Floats, float]]:
         """For each view, the result of `match_view`. Asking again about the latest pose costs nothing."""
         if self._latest[0] is not posed.points:
             spheres, radii = posed.spheres, posed.body.radii
-            self._latest = posed.points, [match_view(v, spheres, radii, self.tones, self.reach) for v in self.views]
+            moved = [spheres if shift is None else spheres + shift for shift in self.shifts or [None] * len(self.views)]
+            self._latest = (
+                posed.points,
+                [
+                    match_view(view, own, radii, self.tones, self.reach)
+                    for view, own in zip(self.views, moved, strict=True)
+                ],
+            )
         return self._latest[1]
 
     def add_to(self, posed: Posed, normal_equations: Floats) -> float:

@@ -1,13 +1,12 @@
 """What one camera shows of the performer, in the form that the fit reads."""
 
-import copy
 import math
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from kinegraph_core.arrays import Floats, Image, Ints, Mask
+from kinegraph_core.arrays import Bools, Floats, Image, Ints, Mask
 from kinegraph_core.frames import Silhouette
 from kinegraph_core.geometry.camera import Camera, distort, to_camera, undistort
 from kinegraph_core.images import ImageLike
@@ -23,11 +22,12 @@ _LEAST_SLOPE = 330.0
 # Several times what a person's outline needs.
 _MOST_POINTS = 1000
 _MARGIN = 4
+_NOTHING_UNKNOWN = np.zeros((1, 1), np.uint8)
 _NO_POINTS = np.empty((5, 0), np.float32)
 # The weights of a slope, by a pixel's distance across and along the edge.
 _SLOPE = np.array([[u / (1.0 + u * u + v * v) for v in range(3)] for u in range(3)])
 OUTSIDE, UNSEEN = -1, -2
-"""What `tone_at` gives off the silhouette, and off the image."""
+"""What `tone_at` gives off the silhouette, and off the image or on an unknown pixel."""
 
 
 class View(NamedTuple):
@@ -39,8 +39,12 @@ class View(NamedTuple):
     window: Floats
     """The left and top of the arrays below in the real image, their reduction, and the image's width and height."""
     mask: Mask
+    unknown: Mask
+    """Not 0 where a pixel is neither person nor background. It is a single pixel if there is none."""
     tone: Mask
     """How surely each pixel has the forearms' colour and not the trunk's, from 0 to 255."""
+    weights: Floats
+    """(capsules,): how much this view counts for each, from 0 to 1."""
     outline: Floats
     """(5, points): x, y, the outward normal's x and y, and the tone just inside, from 0 to 1."""
     edges: Floats
@@ -95,6 +99,10 @@ def _edge_point(view: View, region: Mask, flat: Mask, at: int, across: bool, inn
     x, y = column + shift * nx, row + shift * ny
     beyond_x, beyond_y = window[0] + (x + 2 * nx) * window[2], window[1] + (y + 2 * ny) * window[2]
     if not (1 < beyond_x < window[3] - 1 and 1 < beyond_y < window[4] - 1):
+        return 0
+    if view.unknown.size > 1 and max(
+        _sample(view.unknown, x + 1.5 * nx, y + 1.5 * ny), _sample(view.unknown, x + 3 * nx, y + 3 * ny)
+    ):
         return 0
     if inner and min(_sample(view.mask, x + nx, y + ny), _sample(view.mask, x + 3 * nx, y + 3 * ny)) < 0.9:
         return 0
@@ -175,7 +183,16 @@ def tone_at(view: View, x: float, y: float, z: float) -> int:
     column, row = (u + 0.5 - view.window[0]) / view.window[2], (v + 0.5 - view.window[1]) / view.window[2]
     if not (0 <= column < view.mask.shape[1] and 0 <= row < view.mask.shape[0]):
         return OUTSIDE
+    if view.unknown.size > 1 and view.unknown[int(row), int(column)]:
+        return UNSEEN
     return int64(view.tone[int(row), int(column)]) if view.mask[int(row), int(column)] > 100 else OUTSIDE
+
+
+@leaf
+def count_seen(view: View, points: Floats, wanted: Bools, counts: Floats) -> None:
+    """Add one to the count of each wanted world point that lies on a known pixel of the image."""
+    for n in range(len(points)):
+        counts[n] += wanted[n] and tone_at(view, points[n, 0], points[n, 1], points[n, 2]) != UNSEEN
 
 
 @leaf
@@ -216,22 +233,14 @@ class Crop:
         self.reduction = math.ceil(pixels_per_metre / _MOST_PIXELS_PER_METRE)
         self.pixels_per_metre = pixels_per_metre / self.reduction
         self.left, self.top = (corner - _MARGIN * self.reduction for corner in (silhouette.left, silhouette.top))
-        rows, columns = silhouette.box
-        self.whole = min(rows.start, columns.start) > 0 and columns.stop < camera.size[0] and rows.stop < camera.size[1]
         self.mask = self._framed(silhouette.mask)
+        self.unknown = _NOTHING_UNKNOWN if silhouette.unknown is None else self._framed(silhouette.unknown)
         self.image = None if image is None else self._framed(image[silhouette.box])
 
-    def without_thinner_than(self, metres: float) -> "Crop":
-        side, out = 2 * round(metres * self.pixels_per_metre / 2) + 1, copy.copy(self)
-        out.mask = cv2.morphologyEx(
-            self.mask, cv2.MORPH_OPEN, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side))
-        )
-        return out
-
-    def view(self, tone: Mask | None) -> View:
+    def view(self, tone: Mask | None, weights: Floats) -> View:
         window = np.array([self.left, self.top, self.reduction, *self.camera.size], dtype=float)
         known = np.full_like(self.mask, 128) if tone is None else tone
-        seen = self._frame, self.camera.packed, window, self.mask, known
+        seen = self._frame, self.camera.packed, window, self.mask, self.unknown, known, weights
         step = max(SPACING * self.pixels_per_metre, 1.0)
         return View(*seen, *_traced(View(*seen, _NO_POINTS, _NO_POINTS), step, tone is not None))
 

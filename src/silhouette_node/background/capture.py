@@ -58,6 +58,11 @@ class BackgroundRecorder:
             self.capture.start = None
         return self.capture
 
+    def postpone(self, stamp: int) -> None:
+        """Somebody is in view. A capture that nobody asked for waits until the room has been empty for its delay."""
+        if self.capture and self.capture.delay:
+            self.capture.start = stamp + self.capture.delay
+
     def collect(self, frames: FrameSet) -> None:
         """Give the frame set to the pending capture, if there is one."""
         if (capture := self.capture) is None:
@@ -68,7 +73,9 @@ class BackgroundRecorder:
             capture.start = frames.stamp + capture.delay
             if capture.delay:
                 seconds = capture.delay / NANOSECONDS
-                _log.warning("Step out of view: the background is captured in %g s.", seconds)
+                _log.warning(
+                    "Step out of view to have the background captured in %g s. Tracking costs less with one.", seconds
+                )
         if frames.stamp < capture.start:
             return
         for camera in capture.cameras:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from kinegraph_core.arrays import Floats, Image, Ints
+from kinegraph_core.arrays import Bools, Floats, Image, Ints
 from kinegraph_core.formats.video import (
     ImageSource,
     first_images,
@@ -28,6 +28,8 @@ TAKE_SAMPLES = 21
 MAX_DRIFT = 6
 # The model moves by one grey level in so many images, in so many bands.
 REFRESH_PERIOD, _BANDS = 60, 12
+# A smaller difference than this, in grey levels, is noise, and is not learned.
+_NOISE = 3
 
 
 class Background:
@@ -57,6 +59,16 @@ class Background:
     def image(self, size: tuple[int, int]) -> Image:
         """The empty scene at this width and height."""
         return cv2.resize(cv2.merge(list(self.pixels[:3])), size)
+
+    def learn(self, crop: Image, gain: Floats, uncovered: Bools, left: int, top: int) -> None:
+        """Take over the pixels of a box that show no person, if they have changed. `crop` is in working pixels."""
+        box = slice(top, top + crop.shape[0]), slice(left, left + crop.shape[1])
+        known = cv2.merge([plane[box] for plane in self.pixels[:3]])
+        seen = cv2.multiply(crop, (*(1 / gain.clip(0.1)).tolist(), 1.0))
+        changed = uncovered & (cv2.cvtColor(cv2.absdiff(seen, known), cv2.COLOR_BGR2GRAY) > _NOISE)
+        cv2.copyTo(seen, changed.view(np.uint8), known)
+        self.pixels[(slice(None), *box)] = [*cv2.split(known), *_tolerances(known, np.zeros(known.shape[:2], np.uint8))]
+        self.cells[:] = self.pixels[:, SPOT::CELL, SPOT::CELL]
 
     def refresh(self, image: ImageLike, gain: Floats, spared: CellBox | None) -> None:
         """Follow slow changes of light, outside the window that holds the performer."""

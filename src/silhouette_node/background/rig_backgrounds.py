@@ -1,5 +1,6 @@
 """The backgrounds of all cameras. They belong to the room, and so outlast a reset."""
 
+import copy
 import logging
 import math
 from collections.abc import Sequence
@@ -9,8 +10,11 @@ import numpy as np
 from kinegraph_core.arrays import Image
 from kinegraph_core.frames import NANOSECONDS, FrameSet
 from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.images import ImageLike
+from silhouette_node.background.grid import CELL
 from silhouette_node.background.model import Background
 from silhouette_node.background.relighting import Relighter
+from silhouette_node.segmentation.occlusion import OccluderMap
 
 # Somebody who walks past a lens covers it for less than this.
 _LONGEST_BLINDNESS = 3 * NANOSECONDS
@@ -36,6 +40,11 @@ class RigBackgrounds:
         self._estimated = set(estimated)
         self.models = [model or Background([blank_image(camera)]) for model, camera in zip(models, rig, strict=True)]
         self._relighters = [Relighter(model) for model in self.models]
+        self.occluders = [
+            OccluderMap(model.whole, CELL * model.scale, camera.size)
+            for model, camera in zip(self.models, rig, strict=True)
+        ]
+        self._learned: dict[int, Background] = {}
         self._blind_since: dict[int, float] = {}
 
     @property
@@ -47,8 +56,20 @@ class RigBackgrounds:
         """`model` is of the empty room."""
         self.models[camera].assign(model)
         self._relighters[camera] = Relighter(model)
+        self._learned.pop(camera, None)
         self.lacking.discard(camera)
         self._estimated.discard(camera)
+
+    def empty_room(self, camera: int) -> Background | None:
+        return None if camera in self.lacking | self._estimated else self.models[camera]
+
+    def learned(self, camera: int, image: ImageLike) -> Background:
+        """A second model, which is learned around the person. It starts from the first, or else from this image."""
+        if camera not in self._learned:
+            start = Background([np.asarray(image)]) if camera in self.lacking else copy.deepcopy(self.models[camera])
+            self._learned[camera] = start
+        self._learned[camera].sensitivity = self.models[camera].sensitivity
+        return self._learned[camera]
 
     def follow_light(self, frames: FrameSet) -> None:
         for image, model, relighter in zip(frames.images, self.models, self._relighters, strict=True):

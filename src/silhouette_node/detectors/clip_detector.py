@@ -13,8 +13,8 @@ from kinegraph_core.body.keypoints import LIMB_BONES, OPPOSITE, TRUNK_BONES
 from kinegraph_core.formats.frame_store import FrameStore
 from kinegraph_core.geometry.camera import Rig
 from silhouette_node.association.keypoint_matching import PATIENCE
-from silhouette_node.detectors.detector import SEARCH_SIDES, search_windows, settled
 from silhouette_node.detectors.landmarks import Detection, LandmarkModel, Roi
+from silhouette_node.detectors.search import SEARCH_SIDES, search_windows, settled
 
 # Between frames, a person moves by less than this fraction of the side of their region of interest, and grows by less
 # than this factor.

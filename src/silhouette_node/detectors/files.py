@@ -11,7 +11,7 @@ from kinegraph_core.formats.video import ImageSource, probe_video
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.geometry.camera import Camera
 from kinegraph_core.sources.take import Take
-from silhouette_node.detectors.source import Detections, KeypointRequest
+from silhouette_node.detectors.source import Detections, KeypointRequest, KeypointSource
 
 _TABLES = (".csv", ".tsv")
 
@@ -58,7 +58,7 @@ def _open(
     return _open(tables[0], camera, video, layout, alone) if tables and tables[0].is_file() else None
 
 
-class KeypointFiles:
+class KeypointFiles(KeypointSource):
     def __init__(self, path: Path, take: Take, layout: str | None = None) -> None:
         self._clips = open_keypoint_files(path, take, layout)
         self._rates, self._starts = take.rates, take.offsets.seconds if take.offsets else (0.0,) * len(take.rates)

@@ -1,10 +1,12 @@
 """What every source of keypoints is asked, and answers."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.frames import Observation
+from silhouette_node.detectors.propagation import PersonView
+from silhouette_node.modes import Mode
 
 Detections = list[list[Floats] | None]
 """For each camera, the keypoints of everybody found; None where the source did not look."""
@@ -13,17 +15,22 @@ Detections = list[list[Floats] | None]
 @dataclass(frozen=True, eq=False)
 class KeypointRequest:
     observation: Observation
-    """With the images, and with all silhouettes, good or bad."""
+    """With the images, and with whatever silhouettes background subtraction has found."""
     source_time: int
     """Nanoseconds from the source's first frame set."""
-    expected: Floats | None
-    """(KEYPOINTS, 3): about where the performer's are in the world; None if that is unknown."""
-    needy: list[int]
-    """The cameras that have an image but no trusted silhouette."""
+    expected: Floats | None = None
+    """(KEYPOINTS, 3): about where the person's are in the world; None if that is unknown."""
+    mode: Mode = Mode.GUIDED
+    """Tells a slow source how often to look."""
     hurried: bool = False
     """Whether the frame set is already late, so that there is no time for slow work."""
 
 
-class KeypointSource(Protocol):
+class KeypointSource(ABC):
+    @abstractmethod
     def people(self, request: KeypointRequest) -> Detections:
         """Requests come in order of time."""
+
+    def person_view(self, view: int) -> PersonView | None:
+        """For the last request, the mask of the one person that was found in a view, if the source has masks."""
+        return None

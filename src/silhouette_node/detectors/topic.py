@@ -14,7 +14,7 @@ from kinegraph_ros.compat.receiver import Receiver
 from kinegraph_ros.messages.cdr import MalformedMessage
 from kinegraph_ros.messages.keypoints import KeypointDecoder, keypoint_topics
 from kinegraph_ros.node.stage_node import StageNode
-from silhouette_node.detectors.source import Detections, KeypointRequest
+from silhouette_node.detectors.source import Detections, KeypointRequest, KeypointSource
 
 # A frame set waits for its keypoints until it is this old, in seconds.
 PATIENCE = 0.15
@@ -27,7 +27,7 @@ _KEPT = 32
 _PROFILE = QoSProfile(depth=_KEPT, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-class KeypointTopics:
+class KeypointTopics(KeypointSource):
     def __init__(self, node: StageNode, rig: Rig, config: KeypointConfig) -> None:
         self._node, self._decoder = node, KeypointDecoder(config.layout)
         self._topics = keypoint_topics(config.topic or "", rig.names)

@@ -14,7 +14,7 @@ from kinegraph_core.runtime.storage import ArrayFormat, Arrays, digest
 from kinegraph_core.sources.alignment.offsets import MotionComparison, Offsets
 from kinegraph_core.sources.alignment.orientation import find_turns, lies_sideways, possible_turns, undecided
 
-_FORMAT = ArrayFormat("alignment", 1)
+_FORMAT = ArrayFormat("alignment", 2)
 _WAYS = ("", "a quarter anticlockwise", "upside down", "a quarter clockwise")
 # Seconds. No two recordings of one performance start further apart.
 _LONGEST_OFFSET = 3600.0

@@ -25,6 +25,9 @@ _CALIBRATED, _UNCALIBRATED = (0.15, 1.3), (0.5, 1.3)
 _PEAK_SEPARATION = 0.15
 # A video starts together with another unless an offset correlates this many times better.
 _MIN_OFFSET_GAIN = 1.1
+# An offset of one frame needs more. If zero correlates nearly as well, the truth lies between the two frames, as it
+# does for slow cameras that run freely, and a shift would gain nothing.
+_ONE_FRAME_GAIN = 1.7
 
 
 @dataclass(frozen=True)
@@ -90,7 +93,8 @@ class MotionComparison:
             """A video's agreement with others, from the earliest lag on, and the index of its best lag."""
             curve = np.mean([np.roll(self.curve(n, video, span, quarters), lags[n]) for n in others], axis=0)
             together = max((len(curve) // 2 + lags[others]).clip(0, len(curve) - 1), key=curve.__getitem__)
-            return curve, int(curve.argmax() if curve.max() > _MIN_OFFSET_GAIN * curve[together] else together)
+            gain = _MIN_OFFSET_GAIN if abs(curve.argmax() - together) > 1 else _ONE_FRAME_GAIN
+            return curve, int(curve.argmax() if curve.max() > gain * curve[together] else together)
 
         while len(placed) < count:
             options = {n: against(n, placed) for n in range(count) if n not in placed}
