@@ -48,7 +48,7 @@ class Silhouette:
         if unknown is not None and not cv2.countNonZero(unknown):
             unknown = None
         if unknown is not None:
-            x, y, width, height = cv2.boundingRect(mask | unknown)
+            x, y, width, height = cv2.boundingRect(cv2.max(mask, unknown))
         box = slice(y, y + height), slice(x, x + width)
         return cls(mask[box].copy(), left + x, top + y, None if unknown is None else unknown[box].copy())
 

@@ -146,9 +146,9 @@ class Tracker(Estimator):
         posed, views, refiner = fitted.posed, evidence.views_of(fitted.posed), self._refiner
         sigmas, agreement = joint_sigmas(evidence, fitted, residuals), np.full(len(self._rig), np.nan)
         for term in evidence.keypoints if len(evidence.crops) < len(self._rig) else ():
-            agreement[self._rig.names.index(term.camera.name)] = 1 - np.count_nonzero(
-                term.misses(posed) > MISSED
-            ) / max(np.count_nonzero(term.scales), 1)
+            agreement[self._rig.names.index(term.camera.name)] = 1 - np.count_nonzero(term.misses(posed) > MISSED) / (
+                np.count_nonzero(term.scales) or 1
+            )
         for crop, (points, _, far) in zip(evidence.crops, residuals.counts.sum(axis=2), strict=True):
             agreement[self._rig.names.index(crop.camera.name)] = 1 - far / max(points, 1)
         report = RigReport(agreement, refiner.time_offsets, refiner.corrections, self._floor.level)

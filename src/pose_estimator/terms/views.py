@@ -233,6 +233,8 @@ class Crop:
         self.reduction = math.ceil(pixels_per_metre / _MOST_PIXELS_PER_METRE)
         self.pixels_per_metre = pixels_per_metre / self.reduction
         self.left, self.top = (corner - _MARGIN * self.reduction for corner in (silhouette.left, silhouette.top))
+        rows, columns = silhouette.box
+        self.whole = min(rows.start, columns.start) > 0 and columns.stop < camera.size[0] and rows.stop < camera.size[1]
         self.mask = self._framed(silhouette.mask)
         self.unknown = _NOTHING_UNKNOWN if silhouette.unknown is None else self._framed(silhouette.unknown)
         self.image = None if image is None else self._framed(image[silhouette.box])

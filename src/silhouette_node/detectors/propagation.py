@@ -66,10 +66,10 @@ class CarriedDetection:
     def view(self, image: ImageLike) -> PersonView:
         """The detection in the next image."""
         now, (keypoints, logits, affine, *_) = _halved(self._region.cut(image, grey=True)[self._box]), self.own_view
-        moved, found, errors = cv2.calcOpticalFlowPyrLK(
+        moved, status, errors = cv2.calcOpticalFlowPyrLK(
             self._previous, now, self._points, self._points.copy(), **_LUCAS_KANADE
         )
-        found = found.ravel() > 0
+        found = status.ravel() > 0
         self._previous, self._points[found] = now, moved[found]
         self._errors = np.hypot(self._errors, np.where(found, errors.ravel(), _LOST))
         points, count = 2.0 * self._points + 0.5, len(keypoints)

@@ -79,7 +79,7 @@ class GuidedSegmenter:
             hidden_limbs(mask_cells, skeletons[0], per_cell),
             within_reach(mask_cells.shape, skeletons, per_cell),
         )
-        unknown, overlap, in_room = (hidden > 0) | self._occluders.occluded(box), 1.0, None
+        unseen, overlap, in_room = (hidden > 0) | self._occluders.occluded(box), 1.0, None
         if self._room and (person.fresh or self._overlap > _GOOD_OVERLAP):
             in_room = self._subtracted(crop, self._room, measure_exposure(image, self._room), mask_cells, box)
             if person.fresh:
@@ -87,16 +87,16 @@ class GuidedSegmenter:
                 self._overlap += (_OVERLAP_RATE if self._overlap else 1.0) * (overlap - self._overlap)
         exposure = measure_exposure(image, self._learned)
         if in_room is not None and self._overlap > _GOOD_OVERLAP:
-            merged, unknown = _merged(in_room, in_room, in_room, in_room, np.ones_like(unknown), reach, unknown)
+            merged, unknown = _merged(in_room, in_room, in_room, in_room, np.ones_like(unseen), reach, unseen)
         else:
             subtracted = self._subtracted(crop, self._learned, exposure, mask_cells, box)
             sharp = _agreeing(subtracted, mask, round(_NEIGHBOURHOOD * per_cell) | 1)
             if person.flow_error is not None:
                 affine = _in_grid(person.affine @ _FROM_FLOW_CELLS, side, box.left, box.top)
-                unknown |= (cv2.warpAffine(person.flow_error, affine, sharp.shape[::-1]) > _FLOW_ERROR) & ~sharp
+                unseen |= (cv2.warpAffine(person.flow_error, affine, sharp.shape[::-1]) > _FLOW_ERROR) & ~sharp
             band = np.ones((2 * round(_BAND * per_metre) + 1,) * 2, np.uint8)
             merged, unknown = _merged(
-                mask, subtracted, cv2.erode(mask, band), cv2.dilate(mask, band), sharp, reach, unknown
+                mask, subtracted, cv2.erode(mask, band), cv2.dilate(mask, band), sharp, reach, unseen
             )
         if person.fresh:
             shown = cv2.max(_cells(merged), mask_cells)
