@@ -1,5 +1,7 @@
 """Images of a performer whose exact coverage of every pixel is known."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 
@@ -8,6 +10,7 @@ from kinegraph_core.body.model import Body
 from kinegraph_core.body.skeleton import POSE_INDEX, POSE_SIZE
 from kinegraph_core.formats.video import VideoWriter, read_video
 from kinegraph_core.frames import NANOSECONDS, FrameSet
+from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.geometry.rendering import render_silhouette
 from silhouette_node.background.model import Background
 from silhouette_node.segmentation.segmenter import Segmenter
@@ -23,6 +26,19 @@ def standing(x=0.0, y=0.0):
     pose[:3] = x, y, BODY.hip_height
     pose[[POSE_INDEX["left_shoulder_rx"], POSE_INDEX["right_shoulder_rx"]]] = np.radians([-70, 70])
     return pose
+
+
+def far_cropped_cameras(focal):
+    """Three cameras 30 m away. Each image is cut around the origin, and its principal point lies outside it."""
+    cameras, hips = [], np.array([0, 0, 0.95])
+    for camera in ring_of_cameras(radius=30.0):
+        far = Camera.looking_at(
+            camera.name, camera.position, hips + 4 * camera.rotation[0], size=camera.size, focal=focal
+        )
+        matrix = far.matrix.copy()
+        matrix[:2, 2] += np.array(far.size) / 2 - far.project(hips)
+        cameras.append(replace(far, matrix=matrix))
+    return Rig(tuple(cameras))
 
 
 def coverage(camera, pose):

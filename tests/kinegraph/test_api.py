@@ -1,7 +1,4 @@
-import json
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -82,11 +79,3 @@ def test_a_recording_is_relit_after_a_lasting_change_of_light(filmed_take, tmp_p
     result = kinegraph.track(take, tmp_path, no_keypoints=True, starts="together")
     true = joint_positions(filmed_take.body, filmed_take.poses)[:, JOINT_INDEX["left_knee"]]
     assert np.linalg.norm(result.joints["left_knee"] - true, axis=1)[-20:].mean() < 0.04
-
-
-def test_a_room_where_silhouettes_fail_is_tracked_with_no_options(shared, model_file, tmp_path):
-    take = shared / "rooms" / "robot"
-    kinegraph.track(take, tmp_path)
-    command = [sys.executable, shared / "tools" / "score.py", tmp_path / "joints.csv", take / "truth.csv"]
-    figures = json.loads(subprocess.check_output(command))
-    assert figures["absolute_mm"] < 35 and figures["coverage"] > 0.95

@@ -200,7 +200,7 @@ def test_with_no_backgrounds_the_detector_finds_the_person(shared, model_file):
 )
 def test_the_detector_is_loaded_unless_it_is_off(create, footage, rooms, model_file, monkeypatch, options, runs):
     loaded, load = [], LandmarkModel.__init__
-    monkeypatch.setattr(LandmarkModel, "__init__", lambda *arguments: loaded.append(load(*arguments)))
+    monkeypatch.setattr(LandmarkModel, "__init__", lambda *given, **named: loaded.append(load(*given, **named)))
     assert run(create(**options), footage[:3])[-1].people
     assert bool(loaded) == runs
     if not runs:

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
@@ -7,6 +5,7 @@ from kinegraph_core.frames import NANOSECONDS, FrameSet, PoseEstimate
 from marked_joints import marked
 from silhouette_node.background.model import Background
 from silhouette_node.background.rig_backgrounds import RigBackgrounds
+from silhouette_node.detectors.source import KeypointSource
 from silhouette_node.observer import Observer
 from silhouette_node.segmentation.segmenter import Segmenter
 from staged_scene import BODY, Stage, coverage, overlap, standing
@@ -15,14 +14,21 @@ STAGE = Stage(size=(320, 240))
 PERFORMER, BYSTANDER = (marked(STAGE.rig, BODY, pose) for pose in (standing(0.2), standing(-1.0, 0.8)))
 
 
+class FixedKeypoints(KeypointSource):
+    def __init__(self, *people):
+        self._detections = [list(views) for views in zip(*people, strict=True)]
+
+    def people(self, request):
+        return self._detections
+
+
 def observer_in(stage, source):
     backgrounds = RigBackgrounds(stage.rig, [Background([room]) for room in stage.rooms])
-    return Observer(stage.rig, backgrounds, Segmenter(stage.rig, backgrounds.models), lambda: source)
+    return Observer(stage.rig, backgrounds, Segmenter(stage.rig, backgrounds.models), source)
 
 
 def observer_of(*people):
-    detections = [list(views) for views in zip(*people, strict=True)]
-    return observer_in(STAGE, SimpleNamespace(people=lambda request: detections))
+    return observer_in(STAGE, FixedKeypoints(*people))
 
 
 def test_from_cold_it_takes_the_person_nearest_the_centre():
@@ -36,17 +42,24 @@ def test_it_stays_with_the_tracked_person():
     assert np.array(observation.keypoints) == pytest.approx(np.array(BYSTANDER))
 
 
-def test_silhouettes_are_withheld_while_they_keep_contradicting_the_keypoints():
-    observer, kept = observer_of(PERFORMER), []
-    right, wrong = (tuple(STAGE.images(pose)) for pose in (standing(0.2), standing(0.45, 0.25)))
-    for frame, images in enumerate([right] * 2 + [wrong] * 4 + [right] * 16):
-        kept.append(all(observer.observe(FrameSet(frame * NANOSECONDS // 30, images)).silhouettes))
-    assert kept == [True] * 4 + [False] * 16 + [True] * 2
+def test_a_silhouette_counts_only_as_far_as_the_keypoints_bear_it_out():
+    right, wrong = standing(0.2), standing(0.75, 0.55)
+    observer = observer_of(PERFORMER)
+    seen = [
+        observer.observe(FrameSet(frame * NANOSECONDS // 30, tuple(STAGE.images(pose)))).silhouettes
+        for frame, pose in enumerate([right, wrong, wrong, right, right])
+    ]
+    for silhouettes in (seen[0], seen[-1]):
+        for silhouette, camera in zip(silhouettes, STAGE.rig, strict=True):
+            assert overlap(silhouette, coverage(camera, right)) > 0.85
+    # The first camera looks along the line between the two places, and so cannot tell them apart.
+    for silhouette, camera in zip(seen[2][1:], STAGE.rig[1:], strict=True):
+        assert silhouette is None or overlap(silhouette, coverage(camera, wrong)) < 0.2
 
 
 def test_a_single_camera_keeps_its_silhouette_whatever_the_keypoints_say():
     stage = Stage(1, size=(320, 240))
-    source = SimpleNamespace(people=lambda request: [marked(stage.rig, BODY, standing(-1.0, 0.8))])
+    source = FixedKeypoints(marked(stage.rig, BODY, standing(-1.0, 0.8)))
     observer, images = observer_in(stage, source), tuple(stage.images(standing(0.2)))
     for frame in range(6):
         observation = observer.observe(FrameSet(frame * NANOSECONDS // 30, images))

@@ -4,6 +4,7 @@ import pytest
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.geometry.capture_volume import check_common_space, stage_centre
+from staged_scene import far_cropped_cameras
 
 
 def rig_of(*views):
@@ -23,6 +24,14 @@ def test_every_camera_sees_the_centre(views):
     rig = rig_of(*views)
     check_common_space(rig)
     assert all(camera.sees(np.r_[stage_centre(rig), 1.0]) for camera in rig)
+
+
+@pytest.mark.parametrize("focal", [3000, 4000])
+def test_cropped_cameras_thirty_metres_away_are_accepted(focal):
+    rig = far_cropped_cameras(focal)
+    assert all(camera.matrix[0, 2] > camera.size[0] for camera in rig)
+    assert stage_centre(rig) == pytest.approx([0, 0], abs=0.2)
+    check_common_space(rig)
 
 
 def test_a_camera_that_looks_away_is_named():

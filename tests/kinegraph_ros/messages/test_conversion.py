@@ -41,6 +41,14 @@ def test_an_observation_keeps_its_soft_edges_and_its_empty_views():
     assert np.array_equal(second.mask, mask)
 
 
+def test_unknown_pixels_survive():
+    unknown = np.uint8(255) * (np.arange(35).reshape(5, 7) % 3 == 0)
+    sent = Observation(12, (Silhouette(~unknown, 30, 40, unknown), Silhouette(~unknown, 30, 40), None))
+    data = through_rclpy(encode_record(12, observation_fields(sent, RIG)), PointCloud2)
+    first, second, _ = observation_from(decode_record(data), RIG).silhouettes
+    assert np.array_equal(first.unknown, unknown) and second.unknown is None
+
+
 def test_a_silhouette_outside_its_image_is_refused():
     outside = Observation(0, (Silhouette(np.ones((5, 7), np.uint8), 635, 0), None, None))
     with pytest.raises(MalformedMessage, match="outside"):

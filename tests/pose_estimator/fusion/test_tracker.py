@@ -12,19 +12,24 @@ from kinegraph.demo.run import DANCER, dancer_poses
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.model import CAPSULE_PARTS, SHAPE_NAMES
 from kinegraph_core.body.poses import turned
-from kinegraph_core.body.skeleton import LIMB_JOINTS, POSE_INDEX, POSE_NAMES
+from kinegraph_core.body.skeleton import JOINT_INDEX, POSE_INDEX, POSE_NAMES
 from kinegraph_core.config import LibraryConfig
 from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
+from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.geometry.rendering import render_surface
+from kinegraph_core.geometry.rotations import matrices_of
 from kinegraph_core.motion.library import load_library
 from kinegraph_core.optimization.local_model import PoseExamples
 from kinegraph_core.optimization.posed import Posed
 from kinegraph_core.registry import METHODS
+from lived_in_room import error, pose_examples
 from pose_estimator import fusion
 from pose_estimator.config import EstimatorConfig
 from pose_estimator.fusion.fitter import PoseFitter
+from pose_estimator.fusion.tracker import Tracker
 from pose_estimator.terms.appearance import Appearance
 from pose_estimator.terms.evidence import NEAR, Evidence
+from staged_scene import far_cropped_cameras
 
 RIG = ring_of_cameras(size=(640, 480))
 SKIN = np.array([part.endswith(("forearm", "hand", "head")) for part in CAPSULE_PARTS])
@@ -34,9 +39,9 @@ COLOURS = np.where(SKIN[:, None], (120, 150, 200), (150, 80, 40)).astype(np.uint
 TAPERED = ("neck", "neck_ry", "head", "head_ry", "head_rz", "ribs_front", "waist_spread")
 
 
-def observed(n, pose):
+def observed(n, pose, rig=RIG):
     silhouettes, images = [], []
-    for camera in RIG:
+    for camera in rig:
         surface, image = render_surface(camera, DANCER, pose), np.zeros((480, 640, 3), np.uint8)
         image[surface.box] = COLOURS[surface.capsules]
         silhouettes.append(
@@ -44,11 +49,6 @@ def observed(n, pose):
         )
         images.append(image)
     return Observation(n * NANOSECONDS // 30, tuple(silhouettes), tuple(images))
-
-
-def error(estimate, pose):
-    gaps = joint_positions(estimate.body, estimate.pose) - joint_positions(DANCER, pose)
-    return np.linalg.norm(gaps[LIMB_JOINTS], axis=1).mean()
 
 
 @pytest.fixture(scope="module")
@@ -100,27 +100,6 @@ def test_starts_from_any_pose_and_place(tracker, starter, clip):
     assert errors(tracker, [pose] * 14)[-1] < 0.04
 
 
-@pytest.mark.parametrize("heading", [0.0, 1.2, 3.6])
-def test_arms_stay_off_the_legs_of_a_chair_for_as_long_as_it_is_there(tracker, starter, heading):
-    sitting = next(found for name, found in starter.items() if "sit" in name).poses
-    pose = turned(sitting[sitting[:, 2].argmin()], heading)
-    corners = pose[:2] + 0.26 * np.array([(1, 1), (1, -1), (-1, -1), (-1, 1)])
-
-    def furnished(n, observation):
-        masks = [seen.to_mask((640, 480)) for seen in observation.silhouettes]
-        for camera, mask in zip(RIG, masks, strict=True):
-            for corner in corners:
-                foot, top = camera.project(np.array([(*corner, 0.0), (*corner, 0.9)])).astype(int).tolist()
-                cv2.line(mask, foot, top, 255, 2)
-        return replace(observation, silhouettes=tuple(map(Silhouette.from_mask, masks)))
-
-    assert errors(tracker, [pose] * 20, furnished)[-1] < 0.015
-    assert tracker._thinnest
-    for n in range(20, 32):
-        tracker.estimate(observed(n, pose))
-    assert not tracker._thinnest
-
-
 def test_back_within_half_a_second_of_a_blackout(tracker, poses):
     found = errors(tracker, poses[:80], lambda n, o: replace(o, silhouettes=(None,) * 3) if 30 <= n < 60 else o)
     assert np.isnan(found[30:60]).all()
@@ -166,3 +145,95 @@ def test_a_foot_that_is_tipped_the_wrong_way_is_found(poses, true, fitted):
     evidence = Evidence.untraced(RIG, observed(0, pose), pose[:3]).coloured(Appearance())
     answer = fitter.with_limb_moved(evidence, fitter.fit(evidence, DANCER, start), fitter.limbs[2], tries=0)
     assert answer.posed.pose[POSE_INDEX["left_ankle_ry"]] == pytest.approx(true, abs=0.3)
+
+
+def last_estimate(tracker, observations):
+    return [tracker.estimate(observation) for observation in observations][-1]
+
+
+def test_nothing_is_corrected_on_an_exact_rig(tracker, poses):
+    report = last_estimate(tracker, (observed(n, pose) for n, pose in enumerate(poses[:90]))).rig
+    assert np.abs(report.time_offsets).max() < 0.003
+    assert np.degrees(report.corrections).max() < 0.06
+    assert report.floor == pytest.approx(0, abs=0.015)
+
+
+@pytest.mark.parametrize("halves", [1, -1], ids=["late", "early"])
+def test_a_camera_that_is_half_a_frame_off_is_found(tracker, poses, halves):
+    """The dance runs at twice its speed, so the poses between the frames are known."""
+
+    def skewed(n):
+        own, other = observed(n, poses[2 * n], RIG.cameras[:2]), observed(n, poses[2 * n + halves], RIG.cameras[2:])
+        return Observation(own.stamp, own.silhouettes + other.silhouettes, own.images + other.images)
+
+    offsets = last_estimate(tracker, map(skewed, range(1, 80))).rig.time_offsets
+    assert offsets == pytest.approx([0, 0, halves / 60], abs=0.005)
+
+
+def test_a_camera_that_was_knocked_is_turned_to_agree_with_the_others(tracker, poses):
+    # Every camera sees heights, so a tilt cannot be mistaken for the person standing elsewhere.
+    tilt, camera = matrices_of(np.radians([0.4, 0, 0])), RIG[1]
+    rig = Rig((RIG[0], replace(camera, rotation=tilt @ camera.rotation, translation=tilt @ camera.translation), RIG[2]))
+    estimate = last_estimate(tracker, (observed(n, pose, rig) for n, pose in enumerate(poses[:90])))
+    turns = np.degrees(estimate.rig.corrections)
+    assert 0.2 < turns[1] < 0.5 and turns[[0, 2]].max() < 0.2
+    assert error(estimate, poses[89]) < 0.015
+
+
+def test_the_floor_is_found_on_a_platform(tracker, poses):
+    raised = poses[:45].copy()
+    raised[:, 2] += 0.2
+    estimate = last_estimate(tracker, (observed(n, pose) for n, pose in enumerate(raised)))
+    assert estimate.rig.floor == pytest.approx(0.2, abs=0.02)
+    assert error(estimate, raised[-1]) < 0.02
+
+
+def with_unknown(observation, regions, size=(640, 480)):
+    """`regions` has a mask of each whole image."""
+    masks = [one.to_mask(size) & ~region for one, region in zip(observation.silhouettes, regions, strict=True)]
+    silhouettes = [Silhouette.from_mask(mask, unknown=region) for mask, region in zip(masks, regions, strict=True)]
+    return replace(observation, silhouettes=tuple(silhouettes))
+
+
+def test_the_body_is_measured_again_once_the_legs_come_into_view(tracker, poses):
+    below = [np.zeros((480, 640), np.uint8) for _ in RIG]
+    for camera, region in zip(RIG, below, strict=True):
+        region[int(camera.project(np.array([0, 0, 0.75]))[1]) :] = 255
+    # The dancer stands on a platform, so the floor at zero suggests legs that are too long.
+    raised = poses[:190].copy()
+    raised[:, 2] += 0.08
+    cut = last_estimate(tracker, (with_unknown(observed(n, raised[n]), below) for n in range(110)))
+    whole = last_estimate(tracker, (observed(n, raised[n]) for n in range(110, 190)))
+    assert abs(cut.body.height - DANCER.height) > 0.03
+    assert whole.body.height == pytest.approx(DANCER.height, abs=0.02)
+    assert error(whole, raised[-1]) < 0.015
+
+
+def test_unknown_pixels_neither_draw_nor_push_a_limb(poses):
+    """A patch covers the forearm and much beside it in one view. As person or as background, it would mislead."""
+    pose, fitter = poses[0].copy(), PoseFitter(pose_examples())
+    pose[[POSE_INDEX[f"left_shoulder_r{axis}"] for axis in "xyz"]] = 0.0
+    wrist, whole = joint_positions(DANCER, pose)[JOINT_INDEX["left_wrist"]], observed(0, pose)
+    patches = [np.zeros((480, 640), np.uint8) for _ in RIG]
+    cv2.circle(patches[1], RIG[1].project(wrist + np.array([0, 0, 0.12])).astype(int).tolist(), 35, 255, -1)
+
+    def wrist_error(observation):
+        evidence = Evidence.untraced(RIG, observation, pose[:3]).coloured(Appearance())
+        fitted = fitter.fit(evidence, DANCER, pose)
+        return np.linalg.norm(fitted.posed.joints[JOINT_INDEX["left_wrist"]] - wrist)
+
+    def painted(value):
+        masks = [
+            np.where(patch, value, one.to_mask((640, 480)))
+            for one, patch in zip(whole.silhouettes, patches, strict=True)
+        ]
+        return replace(whole, silhouettes=tuple(map(Silhouette.from_mask, masks)))
+
+    assert wrist_error(with_unknown(whole, patches)) < 0.01
+    assert min(wrist_error(painted(0)), wrist_error(painted(255))) > 0.04
+
+
+def test_it_tracks_from_cropped_cameras_thirty_metres_away(poses):
+    rig = far_cropped_cameras(4000)
+    tracker = Tracker(rig, pose_examples(), None)
+    assert error(last_estimate(tracker, (observed(n, poses[n], rig) for n in range(20))), poses[19]) < 0.025

@@ -8,7 +8,9 @@ from kinegraph_core.frames import FrameSet
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.registry import default_method
 from kinegraph_core.sources.take import Take
+from marked_joints import marked
 from silhouette_node.config import SilhouetteConfig
+from silhouette_node.detectors.source import KeypointSource
 from silhouette_node.stage import create_silhouette_stage
 
 PERIOD = 33_333_333
@@ -41,6 +43,30 @@ def test_the_background_is_captured_after_the_delay_and_kept(filmed_take, scenes
     show(stage, empty, 30, 20)
     assert all(show(stage, occupied, 50, 3))
     assert all(show(start(filmed_take.rig, tmp_path), occupied, 0, 3))
+
+
+class SwitchedKeypoints(KeypointSource):
+    """Reports a person's keypoints while it has any."""
+
+    def __init__(self, keypoints):
+        self.keypoints = keypoints
+
+    def people(self, request):
+        return [[one] for one in self.keypoints] or [[] for _ in request.observation.images]
+
+
+def test_an_automatic_capture_waits_until_nobody_is_detected(filmed_take, scenes, tmp_path):
+    (empty, occupied), rig = scenes, filmed_take.rig
+    source = SwitchedKeypoints(marked(rig, filmed_take.body, filmed_take.poses[0]))
+    config = SilhouetteConfig(default_method(len(rig)), KeypointConfig(KeypointUse.WHEN_NEEDED), follow_estimates=False)
+    take = Take(rig, 30.0, (), (None,) * len(rig), background_storage=(tmp_path, 0.5))
+    stage = create_silhouette_stage(config, take, keypoint_topics=source)
+    assert all(stage.push(FrameSet(index * PERIOD, tuple(occupied)))[0].main for index in range(60))
+    assert not list(tmp_path.iterdir())
+    source.keypoints = []
+    show(stage, empty, 60, 40)
+    assert stage.backgrounds.prepared
+    assert all(show(start(rig, tmp_path), occupied, 0, 3))
 
 
 def test_a_silent_camera_is_left_out_until_the_next_capture(filmed_take, scenes, tmp_path):

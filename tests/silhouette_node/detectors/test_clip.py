@@ -12,12 +12,21 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.marks import Marks, write_marks
 from kinegraph_core.formats.video import VideoWriter, read_video
 from kinegraph_core.frames import FrameSet
+from kinegraph_core.registry import METHODS
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
-from silhouette_node.detectors.clip import clip_keypoints
+from silhouette_node.detectors.clip import ClipObserver
 from stick_figure import SIZE, image, keypoints_at, marks_of
 
 PEOPLE = [keypoints_at(frame) for frame in range(4)]
+
+
+def clip_keypoints(settings, *, step=1, count=None):
+    """(frames, KEYPOINTS, 3), of the first `count` of every `step`-th frame."""
+    observer = ClipObserver(settings.keypoint_config(METHODS["guided"]), open_take(settings.source_config))
+    for stamp, frame in islice(read_video(settings.source, step=step), count):
+        observer.push(FrameSet(stamp, (frame,)), None)
+    return np.array([one.main.keypoints[0] for one in observer.flush()])
 
 
 @pytest.fixture
@@ -29,7 +38,7 @@ def run(tmp_path):
     def run(joints=None, **options):
         write_marks(tmp_path / "marks", Marks(joints or {}))
         settings = Settings(video, "guided", marks=tmp_path / "marks", **options)
-        return np.array(list(clip_keypoints(settings, open_take(settings)).values()))
+        return clip_keypoints(settings)
 
     return run
 
@@ -73,7 +82,6 @@ def test_the_detector_finds_one_of_two_people_and_stays_on_them(shared):
     if not (model := Path(sys.prefix, "pose_landmark_full.tflite")).exists():
         pytest.skip("needs the model that `make test` puts into the environment")
     settings = Settings(shared / "real/monocular/sports2d_demo.mp4", "guided", keypoint_model=model)
-    footage = (FrameSet(stamp, (image,)) for stamp, image in islice(read_video(settings.source, step=9), 8))
-    people = np.array(list(clip_keypoints(settings, open_take(settings), footage).values()))
+    people = clip_keypoints(settings, step=9, count=8)
     # He stands on a roof, and she walks in below it.
     assert (np.nanmean(people[..., 1], axis=1) < 450).all()
