@@ -8,9 +8,9 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import FrameSet
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
-from silhouette_node.background.model import Background
-from silhouette_node.markers import MarkerObserver, create_spotter
+from silhouette_node.background.model import Background, load_background
 from silhouette_node.markers.matching import match_spots
+from silhouette_node.markers.observer import MarkerObserver
 
 WHITE, NAVY, SKIN = (252, 252, 252), (90, 45, 25), (165, 190, 225)
 PLACES = np.array([(300.3, 150.6), (330.8, 190.1), (305.5, 260.4), (339.6, 300.2)])
@@ -119,8 +119,9 @@ def test_colour_settles_markers_on_one_epipolar_line():
 
 def test_the_t_pose_of_a_filmed_take_is_triangulated_within_millimetres(shared):
     settings = Settings(shared / "takes" / "exercise_markers")
-    take = open_take(settings)
+    take = open_take(settings.source_config)
     truth = np.loadtxt(settings.source / "truth_markers.csv", delimiter=",", skiprows=1, max_rows=1)[1:].reshape(-1, 3)
-    spots = create_spotter(settings, take).segment(next(frame_sets(take))).spots
+    observer = MarkerObserver(take.rig, list(map(load_background, take.videos, take.backgrounds)))
+    spots = observer.segment(next(frame_sets(take))).spots
     assert [len(seen) for seen in spots.pixels] == [8, 8]
     assert np.linalg.norm(truth[:, None] - spots.points, axis=-1).min(axis=1).max() < 0.005

@@ -7,7 +7,9 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.video import VideoWriter
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
-from silhouette_node.segmentation.segmenter import create_segmenter
+from silhouette_node.background.loading import load_backgrounds
+from silhouette_node.config import SilhouetteConfig
+from silhouette_node.stage import create_segmenter
 from staged_scene import Stage, coverage, overlap, standing
 
 STAGE = Stage(1, size=(480, 360))
@@ -32,8 +34,9 @@ def filmed(folder, images):
 
 def segmented(video, **options):
     settings = Settings(video, **options)
-    take = open_take(settings)
-    segmenter = create_segmenter(settings, take)
+    take = open_take(settings.source_config)
+    config = SilhouetteConfig.from_settings(settings, settings.method_for(1))
+    segmenter = create_segmenter(config, take, load_backgrounds(config, take))
     return [segmenter.segment(frames).silhouettes[0] for frames in frame_sets(take)]
 
 
