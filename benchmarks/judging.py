@@ -17,9 +17,17 @@ def truth_file(take: Path) -> Path:
     return next(path for path in (take / "truth.csv", take / "reference.csv") if path.exists())
 
 
-def score(joints: Path, take: Path) -> dict[str, float]:
-    command = [sys.executable, str(SHARED / "tools/score.py"), str(joints), str(truth_file(take))]
+def _judged(tool: str, joints: Path, take: Path, *options: str) -> dict[str, float]:
+    command = [sys.executable, str(SHARED / "tools" / tool), str(joints), str(truth_file(take)), *options]
     return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+
+def score(joints: Path, take: Path, *, arms: bool = False) -> dict[str, float]:
+    return _judged("score.py", joints, take, *["arms"] * arms)
+
+
+def score_trust(joints: Path, take: Path) -> dict[str, float]:
+    return _judged("score_trust.py", joints, take)
 
 
 class Usage(NamedTuple):

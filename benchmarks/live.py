@@ -1,31 +1,39 @@
 """Lost frames, delay, CPU time and memory of the live graph, for any method.
 
-    python benchmarks/live.py SOURCE [any options of `kinegraph run`]
+    python benchmarks/live.py SOURCE [--score] [any options of `kinegraph run`]
 
 It runs `kinegraph run --viewer none` and listens from outside. Delay runs from a frame set's stamp, which is when its
 decoded images are due to be sent, to the arrival of its /tf. Memory is the proportional set size of all the graph's
 processes, so shared libraries and shared memory count once. A frame set is lost if it does not reach
 motion_graph, with or without a pose. Linux only.
+
+With --score, the graph also records a bag, whose poses are scored against the take's truth. The recorder costs CPU too,
+so take the other figures from a run without it.
 """
 
+import argparse
 import json
 import os
 import struct
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from judging import score, score_trust
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import PointCloud2
 
+from kinegraph_core.formats.joints_csv import write_joints_csv
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_ros import names
+from kinegraph_ros.bag_reading import read_skeleton_frames
 from kinegraph_ros.records import END, decode_record
 from kinegraph_ros.tf.transforms import tf_message_type
 from kinegraph_ros.transport.environment import node_environment
@@ -126,5 +134,28 @@ def measure(options: list[str]) -> dict[str, object]:
     }
 
 
+def score_bag(bag: Path, take: Path) -> dict[str, float]:
+    frames, stamps = read_skeleton_frames(bag)
+    by_stamp = {frame.stamp: frame for frame in frames}
+    with tempfile.TemporaryDirectory() as folder:
+        joints = Path(folder, "joints.csv")
+        write_joints_csv(joints, [stamp / NANOSECONDS for stamp in stamps], [by_stamp.get(stamp) for stamp in stamps])
+        return score(joints, take) | score_trust(joints, take)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+    parser.add_argument("source")
+    parser.add_argument("--score", action="store_true")
+    parser.add_argument("--record", type=Path, metavar="BAG", help="keep the bag here")
+    given, options = parser.parse_known_args()
+    with tempfile.TemporaryDirectory() as folder:
+        bag = given.record or Path(folder, "bag")
+        report = measure([given.source, *options, *(["--record", str(bag)] if given.score or given.record else [])])
+        if given.score:
+            report["score"] = score_bag(bag, Path(given.source))
+    print(json.dumps(report, indent=2))
+
+
 if __name__ == "__main__":
-    print(json.dumps(measure(sys.argv[1:]), indent=2))
+    main()
