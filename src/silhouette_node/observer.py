@@ -22,6 +22,8 @@ from silhouette_node.segmentation.segmenter import AnySegmenter, check_sizes
 _FRESH = 0.4
 # If the views that were looked at have shown nobody at the estimate for this long, it follows something else.
 _UNCONFIRMED = 0.5
+# An estimate lags if it is this much older than the frame set before the present one.
+_LAGGING = 0.08
 # Blobs are not searched for while the detector has seen the person this recently.
 _GUIDING = 0.25
 # Live, a detector that runs in the call skips a frame set that is older than this, so that the node catches up. But
@@ -59,8 +61,9 @@ class Observer:
         self._guided: dict[int, GuidedSegmenter] = {}
         self._latest: PoseEstimate | None = None
         self._before: PoseEstimate | None = None
+        self._lagging = False
         self._alone: Floats | None = None
-        self._confirmed = self._missed = self._worked = -np.inf
+        self._previous = self._confirmed = self._missed = self._worked = -np.inf
 
     def push(self, frames: FrameSet, tracked: PoseEstimate | None) -> list[Observations]:
         observation = self.observe(frames, tracked)
@@ -85,9 +88,16 @@ class Observer:
             return observation
 
         points = self._expected_points(time)
+        # Under load the estimate lags. The detector then follows the person better by itself.
+        lagging = guiding and self._latest and self._previous - self._latest.stamp / NANOSECONDS > _LAGGING
+        self._previous, self._lagging = time, bool(lagging)
         source_time = frames.stamp if frames.source_time is None else frames.source_time
-        detections = self._detect(self._source, KeypointRequest(observation, source_time, points, mode))
-        chosen = self._choose(detections, points, time)
+        detections = self._detect(
+            self._source, KeypointRequest(observation, source_time, None if lagging else points, mode)
+        )
+        chosen = (
+            [found[0] if found else None for found in detections] if lagging else self._choose(detections, points, time)
+        )
         if any(person is not None for person in chosen):
             self._confirmed = time
         elif any(people is not None for people in detections):
@@ -128,12 +138,12 @@ class Observer:
         if view not in self._guided:
             models = backgrounds.empty_room(view), backgrounds.learned(view, image)
             self._guided[view] = GuidedSegmenter(*models, backgrounds.occluders[view])
-        well_seen = self._latest is not None and self._latest.confidence > _WELL_SEEN
+        latest, time = self._latest, observation.stamp / NANOSECONDS
+        well_seen = latest is not None and latest.confidence > _WELL_SEEN and not self._lagging
         tracked = camera.project(place) if np.isfinite(place).all() else None
         guided, overlap, hidden = self._guided[view].segment(
             image, person, tracked, pixels_per_metre(camera, place), well_seen=well_seen
         )
-        time = observation.stamp / NANOSECONDS
         if guided and person.fresh and self._mode(time) is not Mode.GUIDED:
             # Subtraction may be right around the person, and yet have taken something else for them.
             overlap = min(overlap, overlap_of(observation.silhouettes[view], guided, camera.size))

@@ -200,25 +200,25 @@ class Tracker(Estimator):
         evidence = self._weights.applied_to(evidence).coloured(self._performer.appearance)
         return evidence.on_floor(self._floor.level or 0.0, evidence.views_of(Posed(self._performer.body, pose)))
 
-    def _best_start(self, observation: Observation, guesses: list[Posed]) -> tuple[Evidence, FittedPose, Residuals]:
-        evidence = self._evidence(observation, guesses[0].pose)
-        fitted = self._fitter.best_of(evidence, guesses, finalists=3)
-        return evidence, fitted, evidence.residuals(fitted.posed)
-
     def _start(self, observation: Observation, time: float) -> tuple[Evidence, FittedPose, Residuals] | None:
         performer, last = self._performer, self._history[-1].fitted.posed.pose if self._history else None
+        # Keypoints leave little doubt of the pose or of its front and back, so fewer guesses and checks will do.
+        named = sum(found is not None for found in observation.keypoints) > 1
+        count, finalists, checks = (4, 2, _CHECKS[-1:]) if named else (12, 3, _CHECKS)
         any_height = not (performer.measured or self._height)
         if not (
-            guesses := self._initializer.guesses(observation, performer.body, 12, any_height=any_height, last=last)
+            guesses := self._initializer.guesses(observation, performer.body, count, any_height=any_height, last=last)
         ):
             return None
-        evidence, fitted, residuals = self._best_start(observation, guesses)
+        evidence = self._evidence(observation, guesses[0].pose)
+        fitted = self._fitter.best_of(evidence, guesses, finalists=finalists)
+        residuals = evidence.residuals(fitted.posed)
         if not performer.measured:
             performer.start_over(fitted.posed.body.height)
             self._usual = residuals.share
         self._history.clear()
         self.state = TrackState.INITIALIZED
-        self._checks = [time + delay for delay in _CHECKS]
+        self._checks = [time + delay for delay in checks]
         return evidence, fitted, residuals
 
     def _follow(self, observation: Observation, time: float) -> tuple[Evidence, FittedPose, Residuals]:

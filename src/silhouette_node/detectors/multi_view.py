@@ -118,7 +118,7 @@ class MultiViewDetector(KeypointSource):
             return partial(self._found_anew, request.observation.silhouettes, not checking)
         if expected is None:
             # No body is tracked yet, or none comes back to this machine.
-            windows = {view: one.window for view, one in recent.items() if view in images}
+            windows = {view: one.carried.moved(one.window) for view, one in recent.items() if view in images}
         else:
             self._last_place = expected[HIPS].mean(axis=0)
             shown = {view: self._rig[view].sees(expected).mean() for view in images}

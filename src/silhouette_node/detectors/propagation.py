@@ -9,7 +9,7 @@ from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.body.keypoints import LEAST_CONFIDENCE, MISSING
 from kinegraph_core.images import ImageLike
 from kinegraph_core.runtime.compiled import kernel
-from silhouette_node.detectors.landmarks import PersonMask
+from silhouette_node.detectors.landmarks import PersonMask, Roi
 
 # The flow is computed this many of the model's pixels around the person, who moves less between two detections.
 _MARGIN = 32
@@ -62,6 +62,11 @@ class CarriedDetection:
         self._starts = np.concatenate([joints, _SPACING * np.argwhere(logits[::_SPACING, ::_SPACING] > 0)[:, ::-1]])
         self._points, self._previous = (self._starts / 2 - 0.25).astype(np.float32), _halved(mask.grey[self._box])
         self._errors = np.zeros(len(self._points))
+
+    def moved(self, window: Roi) -> Roi:
+        """A window of the detection's own image, moved along with the person."""
+        shift = np.median(2.0 * self._points + 0.5 - self._starts, axis=0)
+        return Roi(window.centre + self.own_view.affine[:, :2] @ shift, window.up)
 
     def view(self, image: ImageLike) -> PersonView:
         """The detection in the next image."""
