@@ -7,8 +7,10 @@ from kinegraph_core.frames import NANOSECONDS, PoseEstimate
 
 # A fit to good silhouettes keeps its mean confidence above this. The mean covers about this many seconds.
 _TRUSTED_CONFIDENCE, _CONFIDENCE_TIME = 0.88, 0.15
+# Below this one, keypoints have not been help enough, and the silhouettes hold something that is no person.
+_POOR_CONFIDENCE = 0.8
 # Good silhouettes overlap this much with the detector's masks, and hidden limbs take no more than this share of one.
-_TRUSTED_OVERLAP, _MOST_HIDDEN = 0.78, 0.1
+_TRUSTED_OVERLAP, _MOST_HIDDEN = 0.8, 0.1
 # Something is in view, but has had no pose for so many seconds and so many frame sets. Live, poses may merely be late.
 _UNEXPLAINED_TIME, _UNEXPLAINED_FRAMES = 0.4, 8
 # A mode lasts for this many seconds after its last reason. Each return to GUIDED doubles its time, up to the second.
@@ -40,9 +42,12 @@ class ModeSelector:
     def note_mask(self, time: float, overlap: float, hidden: float) -> None:
         """Take in how a new mask compares with subtraction, and the share of the person that is hidden."""
         if overlap < _TRUSTED_OVERLAP or hidden > _MOST_HIDDEN:
-            if self.mode(time) is not Mode.GUIDED:
-                self._guided_hold = min(2 * self._guided_hold, _LONGEST_HOLD)
-            self._guided_at = time
+            self._guide(time)
+
+    def _guide(self, time: float) -> None:
+        if self.mode(time) is not Mode.GUIDED:
+            self._guided_hold = min(2 * self._guided_hold, _LONGEST_HOLD)
+        self._guided_at = time
 
     def note_fit(self, time: float, tracked: PoseEstimate | None, *, anything_seen: bool) -> None:
         """Call it for each frame set, with the latest estimate."""
@@ -51,6 +56,8 @@ class ModeSelector:
             kept = math.exp(-abs(estimated_at - self._estimated_at) / _CONFIDENCE_TIME)
             self._confidence = kept * self._confidence + (1 - kept) * tracked.confidence
             self._estimated_at, self._explained_at, self._unexplained = estimated_at, time, 0
+            if self._confidence < _POOR_CONFIDENCE and self.mode(time) is Mode.ASSISTED:
+                self._guide(time)
             if self._confidence < _TRUSTED_CONFIDENCE:
                 self._assisted_at = time
         if not anything_seen:

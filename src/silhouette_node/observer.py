@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body.keypoints import keypoint_positions, triangulate_person
+from kinegraph_core.body.keypoints import triangulate_person
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, Observations, People, PoseEstimate, Silhouette
 from kinegraph_core.geometry.camera import Rig
-from kinegraph_core.geometry.capture_volume import stage_centre
-from silhouette_node.association.keypoint_matching import Chosen, agreed_on, followed, nearest_to, pixels_per_metre
+from silhouette_node.association.following import PersonFollower
+from silhouette_node.association.keypoint_matching import pixels_per_metre
 from silhouette_node.background.rig_backgrounds import RigBackgrounds
 from silhouette_node.detectors.source import Detections, KeypointRequest, KeypointSource
 from silhouette_node.modes import Mode, ModeSelector
@@ -18,19 +18,11 @@ from silhouette_node.segmentation.guided import GuidedSegmenter, overlap_of
 from silhouette_node.segmentation.occlusion import checked_by_keypoints
 from silhouette_node.segmentation.segmenter import AnySegmenter, check_sizes
 
-# All in seconds. An estimate says where the person is for this long.
-_FRESH = 0.4
-# If the views that were looked at have shown nobody at the estimate for this long, it follows something else.
-_UNCONFIRMED = 0.5
-# An estimate lags if it is this much older than the frame set before the present one.
-_LAGGING = 0.08
-# Blobs are not searched for while the detector has seen the person this recently.
+# Blobs are not searched for while the detector has seen the person within so many seconds.
 _GUIDING = 0.25
 # Live, a detector that runs in the call skips a frame set that is older than this, so that the node catches up. But
 # it rests no longer than the second value, since delay upstream would silence it for good.
 _LATE, _LONGEST_PAUSE = 0.05, 0.1
-# With less confidence than this, an estimate does not say where to look.
-_LEAST_CONFIDENCE = 0.1
 # Occluders are marked this many metres around the tracked body.
 _OCCLUDER_MARGIN = 0.2
 # Occluders are learned from a body that is tracked with more confidence than this.
@@ -57,13 +49,9 @@ class Observer:
     ) -> None:
         self._rig, self._backgrounds, self._segmenter, self._clock = rig, backgrounds, segmenter, clock
         self._source, self._on_demand, self._modes = source, on_demand, ModeSelector()
-        self._centre = stage_centre(rig) if source and len(rig) > 1 else np.zeros(2)
+        self._follower = PersonFollower(rig if source else Rig(()))
         self._guided: dict[int, GuidedSegmenter] = {}
-        self._latest: PoseEstimate | None = None
-        self._before: PoseEstimate | None = None
-        self._lagging = False
-        self._alone: Floats | None = None
-        self._previous = self._confirmed = self._missed = self._worked = -np.inf
+        self._worked = -np.inf
 
     def push(self, frames: FrameSet, tracked: PoseEstimate | None) -> list[Observations]:
         observation = self.observe(frames, tracked)
@@ -77,35 +65,24 @@ class Observer:
         check_sizes(self._rig, frames)
         if self._source is None:
             return self._subtracted(frames, tracked)
-        time = frames.stamp / NANOSECONDS
-        if tracked and (self._latest is None or tracked.stamp != self._latest.stamp):
-            self._before, self._latest = self._latest, tracked
-        guiding = self._mode(time) is Mode.GUIDED and self._guided and 0 <= time - self._confirmed < _GUIDING
+        time, follower = frames.stamp / NANOSECONDS, self._follower
+        follower.advance(time, tracked)
+        guiding = self._mode(time) is Mode.GUIDED and self._guided and 0 <= time - follower.confirmed < _GUIDING
         blank = Observation(frames.stamp, (None,) * len(self._rig), frames.images)
         observation = blank if guiding else self._subtracted(frames, tracked)
         self._modes.note_fit(time, tracked, anything_seen=not observation.is_empty or any(self._segmenter.blind))
         if (mode := self._mode(time)) is Mode.SUBTRACTION and observation.is_empty:
             return observation
 
-        points = self._expected_points(time)
         # Under load the estimate lags. The detector then follows the person better by itself.
-        lagging = guiding and self._latest and self._previous - self._latest.stamp / NANOSECONDS > _LAGGING
-        self._previous, self._lagging = time, bool(lagging)
+        points, lagging = follower.expected(), bool(guiding and follower.lagging)
         source_time = frames.stamp if frames.source_time is None else frames.source_time
-        detections = self._detect(
-            self._source, KeypointRequest(observation, source_time, None if lagging else points, mode)
-        )
-        chosen = (
-            [found[0] if found else None for found in detections] if lagging else self._choose(detections, points, time)
-        )
-        if any(person is not None for person in chosen):
-            self._confirmed = time
-        elif any(people is not None for people in detections):
-            self._missed = time
+        request = KeypointRequest(observation, source_time, None if lagging else points, mode)
+        chosen = follower.choose(self._detect(self._source, request), points, preselected=lagging)
         if len(self._rig) == 1:
             # With no second view, nothing says which of the two is wrong where they disagree.
             return replace(observation, keypoints=tuple(chosen))
-        place = triangulate_person(self._rig, chosen)[0] if points is None and self._confirmed == time else points
+        place = triangulate_person(self._rig, chosen)[0] if points is None and follower.confirmed == time else points
         if place is None or not np.isfinite(place).any():
             return replace(observation, keypoints=tuple(chosen))
         views = range(len(self._rig))
@@ -138,8 +115,8 @@ class Observer:
         if view not in self._guided:
             models = backgrounds.empty_room(view), backgrounds.learned(view, image)
             self._guided[view] = GuidedSegmenter(*models, backgrounds.occluders[view])
-        latest, time = self._latest, observation.stamp / NANOSECONDS
-        well_seen = latest is not None and latest.confidence > _WELL_SEEN and not self._lagging
+        latest, time = self._follower.latest, observation.stamp / NANOSECONDS
+        well_seen = latest is not None and latest.confidence > _WELL_SEEN and not self._follower.lagging
         tracked = camera.project(place) if np.isfinite(place).all() else None
         guided, overlap, hidden = self._guided[view].segment(
             image, person, tracked, pixels_per_metre(camera, place), well_seen=well_seen
@@ -174,26 +151,3 @@ class Observer:
             return source.people(replace(request, hurried=True))
         detections, self._worked = source.people(request), self._clock() / NANOSECONDS
         return detections
-
-    def _expected_points(self, time: float) -> Floats | None:
-        """The tracked body's keypoints, carried on with its pelvis."""
-        latest, before = self._latest, self._before
-        if latest is None or abs(age := time - latest.stamp / NANOSECONDS) > _FRESH:
-            return None
-        if self._missed - self._confirmed > _UNCONFIRMED or latest.confidence < _LEAST_CONFIDENCE:
-            return None
-        points = keypoint_positions(latest.body, latest.pose)
-        if before and 0 < (step := (latest.stamp - before.stamp) / NANOSECONDS) < _FRESH:
-            points = points + np.clip((latest.pose[:3] - before.pose[:3]) * age / step, -0.3, 0.3) * (1, 1, 0)
-        return points
-
-    def _choose(self, detections: Detections, points: Floats | None, time: float) -> Chosen:
-        if len(self._rig) == 1:
-            person = followed(detections[0], self._alone if time - self._confirmed < _UNCONFIRMED else None)
-            self._alone = self._alone if person is None else person
-            return [person]
-        if not any(detections):
-            return [None] * len(detections)
-        if points is None:
-            return agreed_on(self._rig, detections, self._centre)
-        return nearest_to(self._rig, detections, points)

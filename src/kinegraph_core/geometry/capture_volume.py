@@ -21,7 +21,9 @@ def _shared_points(rig: Rig) -> tuple[Floats, Floats]:
     rays = np.array([camera.rays(shares * camera.size) for camera in rig])
     origins = np.array([camera.position for camera in rig])
     furthest = max(_FURTHEST, 1.5 * float(np.linalg.norm(np.ptp(origins, axis=0))))
-    points = origins[:, None, None] + rays[:, None] * np.geomspace(_NEAREST, furthest, _SAMPLES)[:, None, None]
+    # Far cameras have long lenses, and the little space that they share must not fall between two samples.
+    steps = np.r_[np.geomspace(_NEAREST, _FURTHEST, _SAMPLES), np.arange(_FURTHEST + 1, furthest)]
+    points = origins[:, None, None] + rays[:, None] * steps[:, None, None]
     seen = []
     for camera in rig:
         away = points - camera.position

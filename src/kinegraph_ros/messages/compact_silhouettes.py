@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from kinegraph_core.arrays import Mask
 from kinegraph_core.frames import Observation
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_ros.messages.cdr import MalformedMessage
@@ -33,6 +34,8 @@ def compact_fields(observation: Observation, rig: Rig) -> list[Fields]:
             packer = zlib.compressobj(strategy=zlib.Z_RLE)
             packed = packer.compress(((mask.astype(np.uint16) + _STEP // 2) // _STEP).astype(np.uint8).T.tobytes())
             packed += packer.flush()
+        if (unknown := own.pop(f"{token}/unknown", None)) is not None:
+            own[f"{token}/packed_unknown"] = np.frombuffer(zlib.compress(unknown.tobytes()), np.uint8)
         views.append({**own, f"{token}/packed": np.frombuffer(packed, np.uint8)})
     return views
 
@@ -42,10 +45,9 @@ def expanded_fields(record: Record, camera: Camera) -> Fields | None:
     token = camera_token(camera.name)
     if f"{token}/packed" not in record:
         return None
-    try:
-        levels = zlib.decompressobj().decompress(record.fields[f"{token}/packed"].tobytes(), int(np.prod(camera.size)))
-    except zlib.error:
-        raise MalformedMessage(f"the silhouette of {camera.name!r} is damaged") from None
+    fields, levels = dict(record.fields), _unpacked(record.fields[f"{token}/packed"], camera)
+    if f"{token}/packed_unknown" in record:
+        fields[f"{token}/unknown"] = np.frombuffer(_unpacked(fields[f"{token}/packed_unknown"], camera), np.uint8)
     mask = np.frombuffer(levels, np.uint8) * np.uint8(_STEP)
     if f"{token}/box" in record:
         width, height = record.array(f"{token}/box", 4)[2:].astype(np.int32).tolist()
@@ -53,6 +55,11 @@ def expanded_fields(record: Record, camera: Camera) -> Fields | None:
             raise MalformedMessage(f"the silhouette of {camera.name!r} does not fill its box")
         mask = mask.reshape(width, height).T.ravel()
     rig = Rig((camera,))
-    return observation_fields(
-        observation_from(Record(record.stamp, {**record.fields, f"{token}/mask": mask}), rig), rig
-    )
+    return observation_fields(observation_from(Record(record.stamp, {**fields, f"{token}/mask": mask}), rig), rig)
+
+
+def _unpacked(packed: Mask, camera: Camera) -> bytes:
+    try:
+        return zlib.decompressobj().decompress(packed.tobytes(), int(np.prod(camera.size)))
+    except zlib.error:
+        raise MalformedMessage(f"the silhouette of {camera.name!r} is damaged") from None

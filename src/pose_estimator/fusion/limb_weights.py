@@ -8,7 +8,7 @@ from kinegraph_core.arrays import Floats
 from kinegraph_core.body.model import CAPSULE_PARTS
 from kinegraph_core.frames import NANOSECONDS
 from pose_estimator.terms.evidence import Evidence, Residuals
-from pose_estimator.terms.visibility import IS_LIMB, capsule_weights
+from pose_estimator.terms.visibility import IS_LIMB, SEEN, capsule_weights
 
 # What a view's keypoints say of hidden limbs holds for this many seconds, or until its next keypoints.
 _VISIBILITY_LIFE = 0.5
@@ -16,7 +16,7 @@ _VISIBILITY_LIFE = 0.5
 # each frame has this weight.
 _HALF_SHARE, _RATE = 0.4, 0.3
 # Clothes hang loosest on the trunk, so its outline has this weight where keypoints can stand in.
-_LOOSENESS = np.where(IS_LIMB, 1.0, 0.6)
+_LOOSENESS = np.where(IS_LIMB, 1.0, 0.5)
 _SAME_PART = np.equal.outer(CAPSULE_PARTS, CAPSULE_PARTS).astype(float)
 
 
@@ -33,6 +33,10 @@ class LimbWeights:
             self._visible[term.camera.name] = evidence.stamp, capsule_weights(term.confidences)
         life = _VISIBILITY_LIFE * NANOSECONDS
         weights = {name: own for name, (stamp, own) in self._visible.items() if 0 <= evidence.stamp - stamp < life}
+        if len(weights) > 1:
+            # A limb that no view shows explains no edge. Its low weight would make it the cheapest owner of any.
+            shown = np.max(list(weights.values()), axis=0) > SEEN
+            weights = {name: own * shown for name, own in weights.items()}
         # Without keypoints from two views, nothing could take over from an outline that disagrees.
         if len(evidence.keypoints) > 1:
             weights = {

@@ -14,10 +14,12 @@ from pose_estimator.terms.evidence import Evidence
 
 # The standard deviations, before any frame, of a camera's pitch and yaw in radians, and of its time offset in seconds.
 _PRIOR = np.array([0.004, 0.004, 0.02])
+# Earlier frames are forgotten, and with them the prior, but for this share. It keeps an untold value at zero.
+_LASTING = np.array([1.0, 1.0, 0.1])
 # Neighbouring points and frames share their errors, so each point counts as this share of an independent one.
 _WORTH = 0.02
 # The values are renewed this often in seconds, and earlier frames then keep this share of their weight.
-_PERIOD, _KEEP = 0.25, 0.5
+_PERIOD, _KEEP = 0.25, 0.65
 # An error is allowed for only beyond these, which the body model's own errors explain: in metres at the person, and
 # in seconds.
 _LEAST_SHIFT, _LEAST_OFFSET = 0.003, 0.002
@@ -52,7 +54,10 @@ class RigRefiner:
     def __init__(self, rig: Rig) -> None:
         self._calibrated = self.rig = rig
         self._values, self._applied = np.zeros((2, len(rig), 3))
-        self._sums, self._information = np.zeros((len(rig), 4, 4)), np.zeros((len(rig), 3, 3))
+        self._sums, self._information = (
+            np.zeros((len(rig), 4, 4)),
+            np.tile(np.diag((1 - _LASTING) / _PRIOR**2), (len(rig), 1, 1)),
+        )
         self._renewed = 0.0
 
     @property
@@ -81,7 +86,9 @@ class RigRefiner:
         new, gradient = _WORTH * self._sums[:, :3, :3], _WORTH * self._sums[:, :3, 3]
         known = (self._information @ self._values[..., None] + new @ self._applied[..., None])[..., 0]
         self._information = self._information + new
-        self._values = np.linalg.solve(self._information + np.diag(_PRIOR**-2), (known - gradient)[..., None])[..., 0]
+        self._values = np.linalg.solve(
+            self._information + np.diag(_LASTING / _PRIOR**2), (known - gradient)[..., None]
+        )[..., 0]
         self._values = self._values.clip(-_LIMITS, _LIMITS)
         self._values[:, 2] -= np.median(self._values[:, 2])
         self._information *= _KEEP

@@ -2,10 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from functools import partial
 from itertools import takewhile
 
 import numpy as np
@@ -23,9 +21,10 @@ from pose_estimator.fusion.initialization import Initializer
 from pose_estimator.fusion.limb_weights import LimbWeights
 from pose_estimator.fusion.performer import Performer
 from pose_estimator.fusion.prediction import predicted
+from pose_estimator.fusion.recovery import LimbRecovery
 from pose_estimator.fusion.rig_refinement import RigRefiner
-from pose_estimator.fusion.uncertainty import confidence_of, joint_sigmas
-from pose_estimator.terms.evidence import MISSED, Evidence, Residuals
+from pose_estimator.fusion.uncertainty import agreements, confidence_of, joint_sigmas
+from pose_estimator.terms.evidence import Evidence, Residuals
 from pose_estimator.terms.floor_term import FloorLevel
 
 # After a gap this long, in seconds, the last pose is only one guess among others.
@@ -33,20 +32,16 @@ _LOST_AFTER = 0.2
 # If frames were only dropped, the gap may be this long, and counts as no more than this on the clock of the searches.
 # Otherwise overload would make every frame due for all of them.
 _LONGEST_DROP, _LONGEST_TICK = 10.0, 0.1
-# A lookup challenges the track at these times after a start, in seconds: one frame may hide a front-back flip.
+# A new lookup competes with the track at these times after a start, in seconds: one frame may hide a front-back flip.
 _CHECKS = (0.1, 0.3, 0.8)
 # It also does when this share of the points is unexplained, beyond what is usual, but no more often than this (s).
 _BAD_FIT, _CHALLENGE_PERIOD = 0.04, 0.2
 # A poor fit that has become usual may be the footage's fault, and is challenged less often.
 _LASTING_PERIOD = 2.0
-# A challenger must lower the cost by this share.
+# Re-initialization replaces the tracked pose only if it lowers the cost by this fraction.
 _CHALLENGE_MARGIN = 0.06
 # If its joints lie this far from the track's on average, in metres, the body was measured in a wrong pose.
 _ANOTHER_POSE = 0.12
-# A limb is searched for when this share of the points is unexplained, beyond what is usual.
-SUSPICIOUS = 0.012
-# Even in a good fit, one limb, or the order of the legs or the hands, is checked this often, in seconds.
-_ROUTINE_PERIOD = 0.2
 # A view is taken to be partly blocked when it costs this many times as much as any other.
 _BLOCKED = 2.5
 # With this share of the points unexplained nobody is reported.
@@ -87,9 +82,6 @@ class Tracker(Estimator):
     def __init__(self, rig: Rig, examples: PoseExamples, height: float | None, *, revising: bool = False) -> None:
         self._rig, self._height, self._revising = rig, height, revising
         self._fitter, self._initializer = PoseFitter(examples), Initializer(rig, examples)
-        moves = [partial(self._fitter.with_limb_moved, limb=limb) for limb in self._fitter.limbs]
-        hands, legs = self._fitter.with_hands_swapped, self._fitter.with_legs_swapped
-        self._routine: list[Callable[[Evidence, FittedPose], FittedPose]] = [*moves[:2], hands, *moves[2:], legs, hands]
         self.reset()
 
     def reset(self) -> None:
@@ -101,8 +93,8 @@ class Tracker(Estimator):
         self.state, self.latest, self._revised_start = TrackState.SEARCHING, None, False
         self._held: dict[int, PoseEstimate | None] = {}
         self._checks: list[float] = []
-        self._usual, self._turn, self._last_stamp, self._time = 0.0, 0, 0, 0.0
-        self._last_challenge = self._last_routine = self._last_relief = -np.inf
+        self._usual, self._last_stamp, self._time = 0.0, 0, 0.0
+        self._recovery, self._last_challenge = LimbRecovery(self._fitter), -np.inf
 
     def push(self, observation: Observation) -> list[Estimates]:
         self._held[observation.stamp] = self.latest = self.estimate(observation)
@@ -144,13 +136,10 @@ class Tracker(Estimator):
 
     def _frame(self, evidence: Evidence, fitted: FittedPose, residuals: Residuals) -> _Frame:
         posed, views, refiner = fitted.posed, evidence.views_of(fitted.posed), self._refiner
-        sigmas, agreement = joint_sigmas(evidence, fitted, residuals), np.full(len(self._rig), np.nan)
-        for term in evidence.keypoints if len(evidence.crops) < len(self._rig) else ():
-            agreement[self._rig.names.index(term.camera.name)] = 1 - np.count_nonzero(term.misses(posed) > MISSED) / (
-                np.count_nonzero(term.scales) or 1
-            )
-        for crop, (points, _, far) in zip(evidence.crops, residuals.counts.sum(axis=2), strict=True):
-            agreement[self._rig.names.index(crop.camera.name)] = 1 - far / max(points, 1)
+        sigmas, agreement = (
+            joint_sigmas(evidence, fitted, residuals),
+            agreements(self._rig, evidence, fitted, residuals),
+        )
         report = RigReport(agreement, refiner.time_offsets, refiner.corrections, self._floor.level)
         estimate = PoseEstimate(evidence.stamp, posed.pose, posed.body, confidence_of(sigmas))
         return _Frame(evidence, fitted, replace(estimate, sigmas=sigmas, views=views.astype(np.uint8), rig=report))
@@ -198,13 +187,13 @@ class Tracker(Estimator):
             trust, shifts = 1 / (1 + (self._usual / _CLUTTER) ** 2), self._refiner.shifts(velocities)
         evidence = Evidence.untraced(self._refiner.rig, observation, pose[:3], trust, shifts)
         evidence = self._weights.applied_to(evidence).coloured(self._performer.appearance)
-        return evidence.on_floor(self._floor.level or 0.0, evidence.views_of(Posed(self._performer.body, pose)))
+        return evidence.with_unseen_held(Posed(self._performer.body, pose), self._floor.level or 0.0)
 
     def _start(self, observation: Observation, time: float) -> tuple[Evidence, FittedPose, Residuals] | None:
         performer, last = self._performer, self._history[-1].fitted.posed.pose if self._history else None
-        # Keypoints leave little doubt of the pose or of its front and back, so fewer guesses and checks will do.
+        # Keypoints leave little doubt of the pose or of its front and back, so live, fewer guesses will do.
         named = sum(found is not None for found in observation.keypoints) > 1
-        count, finalists, checks = (4, 2, _CHECKS[-1:]) if named else (12, 3, _CHECKS)
+        count, finalists, checks = (4, 2, _CHECKS[-1:]) if named and not self._revising else (12, 3, _CHECKS)
         any_height = not (performer.measured or self._height)
         if not (
             guesses := self._initializer.guesses(observation, performer.body, count, any_height=any_height, last=last)
@@ -231,7 +220,9 @@ class Tracker(Estimator):
             evidence = evidence.without(int(residuals.by_view.argmax()))
             fitted = self._fitter.fit(evidence, self._performer.body, start, smoothness)
             residuals = evidence.residuals(fitted.posed)
-        better = self._with_limbs_recovered(evidence, fitted, residuals, time) if len(evidence.views) > 1 else fitted
+        better = fitted
+        if len(evidence.views) > 1:
+            better = self._recovery.improved(evidence, fitted, residuals, self._usual, time)
         if better is not fitted:
             residuals = evidence.residuals(better.posed)
         due = bool(self._checks) and time >= self._checks[0]
@@ -246,23 +237,6 @@ class Tracker(Estimator):
                 better, residuals = rival, evidence.residuals(rival.posed)
         self.state = TrackState.TRACKING if better is fitted else TrackState.RECOVERED
         return evidence, better, residuals
-
-    def _with_limbs_recovered(
-        self, evidence: Evidence, fitted: FittedPose, residuals: Residuals, time: float
-    ) -> FittedPose:
-        """Look for the limb that fits worst if something is unexplained, and for each of the others in its turn."""
-        suspicious = residuals.share > self._usual + SUSPICIOUS
-        if suspicious:
-            worst = max(self._fitter.limbs, key=lambda limb: residuals.by_capsule[limb.capsules].sum())
-            fitted = self._fitter.with_limb_moved(evidence, fitted, worst)
-        due = abs(time - self._last_relief) > _ROUTINE_PERIOD
-        if strained := [limb for limb in self._fitter.limbs if due and limb.is_strained(fitted.posed.pose)]:
-            self._last_relief = time
-            return self._fitter.with_limb_moved(evidence, fitted, strained[self._turn % len(strained)], tries=3)
-        if abs(time - self._last_routine) > _ROUTINE_PERIOD * (0.25 if suspicious else 1.0):
-            self._last_routine, self._turn = time, (self._turn + 1) % len(self._routine)
-            return self._routine[self._turn](evidence, fitted)
-        return fitted
 
 
 def _predict(recent: list[_Frame], stamp: int) -> tuple[Floats, list[Term]]:

@@ -4,10 +4,11 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.skeleton import LIMB_JOINTS
+from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.optimization.posed import FIRST_SPHERE
 from kinegraph_core.optimization.solver import cholesky
 from pose_estimator.fusion.fitter import FittedPose
-from pose_estimator.terms.evidence import Evidence, Residuals
+from pose_estimator.terms.evidence import MISSED, Evidence, Residuals
 from pose_estimator.terms.visibility import CAPSULES_OF_JOINT, KEYPOINT_OF_JOINT
 
 # The confidence is one half where the limb joints' mean sigma is this, in metres.
@@ -52,3 +53,15 @@ def _variances(information: Floats, jacobian: Floats) -> Floats:
 
 def confidence_of(sigmas: Floats) -> float:
     return float(1 / (1 + (sigmas[LIMB_JOINTS].mean() / _HALF_CONFIDENCE) ** 2))
+
+
+def agreements(rig: Rig, evidence: Evidence, fitted: FittedPose, residuals: Residuals) -> Floats:
+    """See `RigReport.agreement`. A camera is judged by its outline, or without one by its keypoints."""
+    shares = {
+        crop.camera.name: 1 - far / max(points, 1)
+        for crop, (points, _, far) in zip(evidence.crops, residuals.counts.sum(axis=2).tolist(), strict=True)
+    }
+    for term in evidence.keypoints:
+        if term.camera.name not in shares and term.scales.any():
+            shares[term.camera.name] = np.mean(term.misses(fitted.posed)[term.scales > 0] < MISSED)
+    return np.array([shares.get(name, np.nan) for name in rig.names])

@@ -16,10 +16,10 @@ from kinegraph_core.optimization.keypoint_term import KeypointTerm
 from kinegraph_core.optimization.local_model import LocalPrior
 from kinegraph_core.optimization.posed import FIRST_SPHERE, Posed
 from kinegraph_core.optimization.solver import Term
-from kinegraph_core.optimization.terms import HUMAN
+from kinegraph_core.optimization.terms import HUMAN, PointTerm
 from kinegraph_core.runtime.compiled import leaf
 from pose_estimator.terms.appearance import Appearance
-from pose_estimator.terms.floor_term import FloorTerm
+from pose_estimator.terms.floor_term import LEG_JOINTS, FloorTerm, resting_legs
 from pose_estimator.terms.silhouette_term import SilhouetteTerm
 from pose_estimator.terms.views import Crop, View, count_seen
 from pose_estimator.terms.visibility import CAPSULES_OF_JOINT, KEYPOINT_OF_JOINT, SEEN
@@ -71,6 +71,8 @@ class Evidence:
     shifts: Mapping[str, Floats] = field(default_factory=dict)
     """By camera, how far the body's points have moved by the time of its image, where that is not the stamp."""
     floor: FloorTerm | None = None
+    at_rest: PointTerm | None = None
+    """Holds a lower body that no camera shows."""
 
     @classmethod
     def untraced(
@@ -127,7 +129,7 @@ class Evidence:
     def terms(self, reach: float) -> list[Term]:
         keypoints = [replace(term, outlier=term.outlier * reach / NEAR) for term in self.keypoints]
         silhouettes = self.near if reach == NEAR else self._silhouettes(reach)
-        return [silhouettes, *keypoints, *([self.floor] if self.floor else [])]
+        return [silhouettes, *keypoints, *(term for term in (self.floor, self.at_rest) if term)]
 
     def views_of(self, posed: Posed) -> Floats:
         """(joints,): how many cameras show each joint: it lies in the image, on no unknown pixel, and is not hidden."""
@@ -138,10 +140,13 @@ class Evidence:
             count_seen(view, posed.joints, CAPSULES_OF_JOINT @ (view.weights < SEEN) == 0, counts)
         return counts + sum(one > SEEN for one in confidences.values())
 
-    def on_floor(self, level: float, views: Floats) -> "Evidence":
-        """The same, with the floor holding each foot that fewer than two cameras show. `views` is from `views_of`."""
-        unseen = (views[FEET].min(axis=1) < 2).astype(float)
-        return replace(self, floor=FloorTerm(level, unseen)) if unseen.any() else self
+    def with_unseen_held(self, posed: Posed, floor_level: float) -> "Evidence":
+        """The same, with the floor holding each foot that fewer than two cameras show, and unseen legs at rest."""
+        views = self.views_of(posed)
+        if not (unseen := (views[FEET].min(axis=1) < 2).astype(float)).any():
+            return self
+        at_rest = resting_legs(posed, floor_level) if views[LEG_JOINTS].max() < 1 else None
+        return replace(self, floor=FloorTerm(floor_level, unseen), at_rest=at_rest)
 
     def residuals(self, posed: Posed) -> Residuals:
         found = self.near.matches(posed)

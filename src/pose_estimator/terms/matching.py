@@ -202,10 +202,12 @@ def match_view(view: View, spheres: Floats, radii: Floats, tones: Floats, reach:
     matches = np.empty((second + len(CAPSULES) * len(_AXIS_SHARES), 7))
     room = (2, max(first, second - first))
     scores, owners, kinds = np.empty(room, np.float32), np.zeros(room, np.int32), np.empty_like(tones)
-    cost = _match_outline(view, discs, tones, reach, scores, owners, matches)
+    for capsule in range(len(tones)):
+        kinds[capsule] = tones[capsule] if view.weights[capsule] > 0 else np.nan
+    cost = _match_outline(view, discs, kinds, reach, scores, owners, matches)
     for dark in range(2):
         for capsule in range(len(tones)):
-            kinds[capsule] = 0.5 if (tones[capsule] <= DARK) == dark else np.nan
+            kinds[capsule] = 0.5 if (tones[capsule] <= DARK) == dark and view.weights[capsule] > 0 else np.nan
         associate(discs, view.edges, kinds, 1.0 - 2 * dark, scores[dark], owners[dark])
     cost += _match_edges(view, discs, tones, reach, scores, owners, matches[first:])
     strays, stray_cost = _match_strays(view, spheres, discs, tones, reach, matches[second:])

@@ -44,7 +44,7 @@ class View(NamedTuple):
     tone: Mask
     """How surely each pixel has the forearms' colour and not the trunk's, from 0 to 255."""
     weights: Floats
-    """(capsules,): how much this view counts for each, from 0 to 1."""
+    """(capsules,): how much this view counts for each, from 0 to 1. A capsule with 0 explains none of its edges."""
     outline: Floats
     """(5, points): x, y, the outward normal's x and y, and the tone just inside, from 0 to 1."""
     edges: Floats

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body.keypoints import HIPS, SHOULDERS
+from kinegraph_core.body.keypoints import HIPS, KEYPOINT_INDEX, SHOULDERS
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.frames import NANOSECONDS, Silhouette
 from kinegraph_core.geometry.camera import Camera, Rig
@@ -39,6 +39,7 @@ _IN_VIEW, _WHOLE = 0.2, 0.55
 _FIRST_TRIES, _TRIES = 40, 1
 # The floor is searched outwards from the stage's centre, on a spiral with so many places of so many square metres.
 _PLACES, _AREA, _GOLDEN_ANGLE = 120, 0.8, 2.39996
+_KNEES = [KEYPOINT_INDEX[name] for name in ("left_knee", "right_knee")]
 
 Found = dict[int, Detection | None]
 """For each view that was looked at, the person, or None if they were not there."""
@@ -49,6 +50,10 @@ class _Latest(NamedTuple):
     time: float
     window: Roi
     carried: CarriedDetection
+
+    @property
+    def has_legs(self) -> bool:
+        return bool(self.carried.own_view.keypoints[_KNEES, 2].any())
 
 
 class MultiViewDetector(KeypointSource):
@@ -124,7 +129,7 @@ class MultiViewDetector(KeypointSource):
             shown = {view: self._rig[view].sees(expected).mean() for view in images}
             windows = {
                 view: Roi.around(self._rig[view].project(expected))
-                if share > _WHOLE
+                if share > _WHOLE and (view not in recent or recent[view].has_legs)
                 else _window_on_trunk(self._rig[view], expected)
                 for view, share in shown.items()
                 if share > _IN_VIEW

@@ -81,7 +81,9 @@ class CarriedDetection:
         confidences = keypoints[:, 2] / (1 + (self._errors[:count] / _HALF_ERROR) ** 2)
         self.loss = 1 - confidences.sum() / (keypoints[:, 2].sum() + 1e-9)
         carried = np.column_stack([points[:count] @ affine[:, :2].T + affine[:, 2], confidences])
-        carried[confidences < LEAST_CONFIDENCE] = MISSING
+        # Only what the detector did not find is missing. What the flow has lost is merely doubtful.
+        carried[:, 2] = np.maximum(confidences, 1.01 * LEAST_CONFIDENCE)
+        carried[keypoints[:, 2] == 0] = MISSING
         field = _interpolated(
             points, self._starts, self._errors, len(logits) // FLOW_CELL, logits.shape[1] // FLOW_CELL
         )

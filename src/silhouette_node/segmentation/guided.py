@@ -38,7 +38,7 @@ _EDGE_LOGIT, _LOGIT_RAMP = 0.5, 3.0
 _FLOW_ERROR = 22.0
 # Subtraction from the empty room is used as it is while its mean overlap with the masks exceeds this. Each new mask
 # has the second value as its weight in that mean.
-_GOOD_OVERLAP, _OVERLAP_RATE = 0.8, 0.5
+_GOOD_OVERLAP, _OVERLAP_RATE = 0.9, 0.5
 _FROM_FLOW_CELLS = np.array([(FLOW_CELL, 0, (FLOW_CELL - 1) / 2), (0, FLOW_CELL, (FLOW_CELL - 1) / 2), (0, 0, 1)])
 
 
