@@ -16,9 +16,15 @@ def after(selector, start, seconds, confidence, *, anything_seen=True):
 def test_a_doubtful_fit_calls_for_keypoints_until_it_has_been_good_for_a_while():
     selector = ModeSelector()
     assert after(selector, 0, 1, 0.97) is Mode.SUBTRACTION
-    assert after(selector, 1, 0.3, 0.6) is Mode.ASSISTED
+    assert after(selector, 1, 0.3, 0.83) is Mode.ASSISTED
     assert after(selector, 1.3, 1, 0.97) is Mode.ASSISTED
     assert after(selector, 2.3, 3, 0.97) is Mode.SUBTRACTION
+
+
+def test_a_fit_that_stays_poor_in_spite_of_keypoints_calls_for_masks():
+    selector = ModeSelector()
+    after(selector, 0, 1, 0.97)
+    assert after(selector, 1, 0.3, 0.6) is Mode.GUIDED
 
 
 @pytest.mark.parametrize(("anything_seen", "mode"), [(True, Mode.ASSISTED), (False, Mode.SUBTRACTION)])

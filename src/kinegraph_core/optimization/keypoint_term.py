@@ -33,7 +33,7 @@ def _match(packed_camera: Floats, points: Floats, seen: Floats, scales: Floats, 
     for k in range(KEYPOINTS):
         if costs[1, int(IS_LEG[k])] < costs[0, int(IS_LEG[k])]:
             options[0, k] = options[1, k]
-    return options[0], costs[:, 0].min() + costs[:, 1].min()
+    return options[0], min(costs[0, 0], costs[1, 0]) + min(costs[0, 1], costs[1, 1])
 
 
 @kernel

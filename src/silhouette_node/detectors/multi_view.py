@@ -61,8 +61,8 @@ class MultiViewDetector(KeypointSource):
 
     Args:
         worker: Runs the model beside the caller, who then never waits for it, and gets each detection a frame or two
-            late. Only the first search runs in the call, so that a track does not start on something else. With None
-            the model always does.
+            late. Only the first search is waited for, so that a track does not start on something else. With None
+            the model runs in the call.
     """
 
     def __init__(self, rig: Rig, model: LandmarkModel, worker: Executor | None = None) -> None:
@@ -84,7 +84,8 @@ class MultiViewDetector(KeypointSource):
             if self._worker and (self._turn or request.expected is not None):
                 self._pending = time, self._worker.submit(job, {view: one.copy() for view, one in images.items()})
             else:
-                looked = self._keep(time, job(images))
+                # The worker may still be running the model for the detector that this one has replaced.
+                looked = self._keep(time, self._worker.submit(job, images).result() if self._worker else job(images))
         self._latest = {view: one for view, one in self._latest.items() if 0 <= time - one.time <= _LONGEST_CARRY}
         self._views = {}
         for view, (at, _, carried) in self._latest.items():

@@ -104,7 +104,7 @@ def test_takes_of_one_name_are_refused(takes, capsys):
 
 
 def test_a_missing_scheduler_is_named(monkeypatch):
-    monkeypatch.setattr("kinegraph_core.runtime.workers._PATIENCE", 0.2)
+    monkeypatch.setattr("kinegraph_core.runtime.workers._DASK_TIMEOUT", 0.2)
     with pytest.raises(KinegraphError, match="No Dask scheduler answers"), workers(free_address()):
         pass
 
