@@ -9,7 +9,6 @@ from kinegraph.options import items, path
 from kinegraph_core.errors import KinegraphError
 from kinegraph_ros import names
 from kinegraph_ros.node.dynamic_parameters import DYNAMIC_PARAMETERS, parse_assignment, read_parameter_file
-from kinegraph_ros.transport.environment import discovery_variables
 
 DISCOVERY = ("localhost", "subnet")
 _TOKENS = r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
@@ -54,6 +53,9 @@ class RosConfig:
 
     @property
     def discovery_variables(self) -> dict[str, str]:
+        # It imports numpy, which must wait until the command has limited numpy's threads.
+        from kinegraph_ros.transport.environment import discovery_variables
+
         return discovery_variables(self.discovery, self.peers)
 
     @property

@@ -79,6 +79,8 @@ def test_help_loads_nothing_heavy():
     )
     assert result.returncode == 0 and "track" in result.stdout
     assert "argparse" in result.stderr and "numba" not in result.stderr and "rclpy" not in result.stderr
+    # If numpy is loaded before `main` has limited its threads, they spin, and tracking costs a third more CPU.
+    assert "numpy" not in result.stderr
 
 
 def test_with_warm_caches_tracking_imports_neither_scipys_parts_nor_numbas_compiler(workspace):
