@@ -11,6 +11,8 @@ from pose_estimator.terms.evidence import Evidence, Residuals
 _SUSPICIOUS = 0.012
 # Even in a good fit, one limb, or the order of the legs or the hands, is checked this often, in seconds.
 _ROUTINE_PERIOD = 0.2
+# Clothes and clutter leave points unexplained for long, so a limb that was not found elsewhere rests for so many seconds.
+_REST = 0.12
 
 
 class LimbRecovery:
@@ -20,6 +22,7 @@ class LimbRecovery:
         hands, legs = fitter.with_hands_swapped, fitter.with_legs_swapped
         self._routine: list[Callable[[Evidence, FittedPose], FittedPose]] = [*moves[:2], hands, *moves[2:], legs, hands]
         self._last_routine = self._last_relief = -math.inf
+        self._searched_in_vain = [-math.inf] * len(fitter.limbs)
 
     def improved(
         self, evidence: Evidence, fitted: FittedPose, residuals: Residuals, usual: float, time: float
@@ -31,8 +34,7 @@ class LimbRecovery:
         """
         suspicious = residuals.share > usual + _SUSPICIOUS
         if suspicious:
-            worst = max(self._fitter.limbs, key=lambda limb: residuals.by_capsule[limb.capsules].sum())
-            fitted = self._fitter.with_limb_moved(evidence, fitted, worst)
+            fitted = self._with_worst_limb_moved(evidence, fitted, residuals, time)
         due = abs(time - self._last_relief) > _ROUTINE_PERIOD
         if strained := [limb for limb in self._fitter.limbs if due and limb.is_strained(fitted.posed.pose)]:
             self._last_relief = time
@@ -41,3 +43,15 @@ class LimbRecovery:
             self._last_routine, self._turn = time, (self._turn + 1) % len(self._routine)
             return self._routine[self._turn](evidence, fitted)
         return fitted
+
+    def _with_worst_limb_moved(
+        self, evidence: Evidence, fitted: FittedPose, residuals: Residuals, time: float
+    ) -> FittedPose:
+        limbs = self._fitter.limbs
+        worst = max(range(len(limbs)), key=lambda index: residuals.by_capsule[limbs[index].capsules].sum())
+        if abs(time - self._searched_in_vain[worst]) < _REST:
+            return fitted
+        moved = self._fitter.with_limb_moved(evidence, fitted, limbs[worst])
+        if moved is fitted:
+            self._searched_in_vain[worst] = time
+        return moved
