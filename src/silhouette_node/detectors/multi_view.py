@@ -117,7 +117,11 @@ class MultiViewDetector(KeypointSource):
         period, checking = _PERIODS[request.mode], request.mode is Mode.SUBTRACTION
         idle = abs(time - self._looked.max())
         recent = {view: one for view, one in self._latest.items() if 0 <= time - one.time <= _LONGEST_CARRY}
-        if (expected := request.expected) is None and len(recent) < 2:
+        if (expected := request.expected) is not None:
+            self._last_place = expected[HIPS].mean(axis=0)
+            if checking and idle * len(self._rig) / period + _EARLY < 1:
+                return None
+        elif len(recent) < 2:
             if len(images) < 2 or idle < period / len(self._rig):
                 return None
             self._looked[:] = time
@@ -126,7 +130,6 @@ class MultiViewDetector(KeypointSource):
             # No body is tracked yet, or none comes back to this machine.
             windows = {view: one.carried.moved(one.window) for view, one in recent.items() if view in images}
         else:
-            self._last_place = expected[HIPS].mean(axis=0)
             shown = {view: self._rig[view].sees(expected).mean() for view in images}
             windows = {
                 view: Roi.around(self._rig[view].project(expected))
