@@ -11,7 +11,7 @@ from pose_estimator.terms.evidence import Evidence, Residuals
 _SUSPICIOUS = 0.012
 # Even in a good fit, one limb, or the order of the legs or the hands, is checked this often, in seconds.
 _ROUTINE_PERIOD = 0.2
-# Clothes and clutter leave points unexplained for long, so a limb that was not found elsewhere rests for so many seconds.
+# Clothes and clutter leave points unexplained for long, so a limb that was searched for in vain rests so many seconds.
 _REST = 0.12
 
 

@@ -24,8 +24,9 @@ from silhouette_node.modes import Mode
 
 # Each view is looked at about this often, in seconds.
 _PERIODS = {Mode.SUBTRACTION: 6.0, Mode.ASSISTED: 0.35, Mode.GUIDED: 0.3}
-# A detection is carried on for at most this many seconds.
-_LONGEST_CARRY = 0.45
+# A detection is carried on for at most this many seconds. If the flow has cost its keypoints this share of their
+# confidence, the person is no longer there.
+_LONGEST_CARRY, _MOST_LOSS = 0.45, 0.85
 # A view whose keypoints have lost all confidence in the flow is due this many times sooner. A look may come this share
 # of its interval early, since frames seldom fall on the very moment.
 _HASTE, _EARLY = 2.0, 0.15
@@ -91,7 +92,8 @@ class MultiViewDetector(KeypointSource):
         for view, (at, _, carried) in self._latest.items():
             if view in images and (request.mode is Mode.GUIDED or looked.get(view)):
                 seen = carried.own_view if at == time else carried.view(images[view])
-                self._views[view] = seen._replace(fresh=bool(looked.get(view)))
+                if carried.loss < _MOST_LOSS:
+                    self._views[view] = seen._replace(fresh=bool(looked.get(view)))
         return [
             [self._views[view].keypoints] if view in self._views else [] if view in looked else None
             for view in range(len(self._rig))
