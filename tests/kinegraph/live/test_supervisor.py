@@ -75,7 +75,7 @@ def running(scene, *options):
     command = [sys.executable, "-m", "kinegraph", "run", *map(str, options)]
     environment = {**os.environ, "ROS_DOMAIN_ID": str(DOMAIN), "ROS_LOG_DIR": str(scene.folder / "log")}
     with (scene.folder / "stderr").open("w+") as stderr:
-        graph = subprocess.Popen(command, env=environment, stderr=stderr, start_new_session=True)
+        graph = subprocess.Popen(command, env=environment, stderr=stderr, process_group=0)
         graph.said = lambda: (scene.folder / "stderr").read_text()
         try:
             yield graph
