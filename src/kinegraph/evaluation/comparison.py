@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from kinegraph.evaluation.errors import Metric, measure, summarize
 from kinegraph.evaluation.registration import find_offset, rigid_motion
 from kinegraph.evaluation.trajectory import NEAR, Trajectory
+from kinegraph.quality.series import runs
 from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.errors import KinegraphError
 
@@ -84,11 +85,10 @@ def _offset(name: str, result: Trajectory, truth: Trajectory, matching: Matching
 
 
 def _live_figures(result: Trajectory, lost: Bools, expected: int) -> dict[str, float]:
-    edges = np.flatnonzero(np.diff(lost, prepend=False, append=False))
     figures = {
         "frames": expected,
         "lost_frames": int(lost.sum()),
-        "longest_loss_s": float((edges[1::2] - edges[::2]).max(initial=0) * result.step),
+        "longest_loss_s": float(max((run.stop - run.start for run in runs(lost)), default=0) * result.step),
     }
     if result.delays is not None and len(delays := 1000 * result.delays[np.isfinite(result.delays)]):
         figures |= {"delay_ms": np.median(delays), "delay_95_ms": np.percentile(delays, 95)}

@@ -9,6 +9,7 @@ from kinegraph.evaluation.comparison import Comparison
 from kinegraph.evaluation.drawings import TakeFootage, drawings
 from kinegraph.evaluation.style import style_sheet
 from kinegraph.evaluation.trajectory import JOINTS, Trajectory
+from kinegraph.quality.series import runs
 from viz.charts import Line, line_chart
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -79,12 +80,11 @@ def _summary(results: Results) -> str:
 def _losses(results: Results, span: tuple[float, float]) -> str:
     strips, length = [], span[1] - span[0]
     for index, one in enumerate(results):
-        edges = np.flatnonzero(np.diff(one.lost, prepend=False, append=False))
-        starts, ends = one.own_times[edges[::2]], one.own_times[edges[1::2] - 1] + one.result.step
+        lost = [(one.own_times[run.start], one.own_times[run.stop - 1] + one.result.step) for run in runs(one.lost)]
         marks = "".join(
             f"M{1000 * (start - span[0]) / length:.1f},0h{max(1000 * (end - start) / length, 2):.1f}v1H"
             f"{1000 * (start - span[0]) / length:.1f}z"
-            for start, end in zip(starts, ends, strict=True)
+            for start, end in lost
         )
         strips.append(
             f'<div class="strip r{index}">{escape(one.name)} <small>{one.figures["lost_frames"]} of '

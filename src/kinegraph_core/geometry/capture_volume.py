@@ -47,9 +47,9 @@ def stage_centre(rig: Rig) -> Floats:
     """The floor position (2,) that the cameras look at: where their axes meet, or else the capture volume's centre."""
     origins = np.array([camera.position for camera in rig])
     # Where an image is cropped, its optical axis may pass far from what it shows.
-    for axes in np.array([(camera.rotation[2], camera.rays(np.array(camera.size) / 2)) for camera in rig]).swapaxes(
-        0, 1
-    ):
+    optical = np.array([camera.rotation[2] for camera in rig])
+    central = np.array([camera.rays(np.array(camera.size) / 2) for camera in rig])
+    for axes in (optical, central):
         meeting, level = intersect_rays(origins, axes[:, None])[0], axes[:, :2]
         crossing = np.linalg.eigvalsh(len(rig) * np.eye(2) - level.T @ level / (level**2).sum(1).mean())
         if crossing[0] > 0.05 and all(c.sees(meeting) and np.linalg.norm(meeting - c.position) > 1.0 for c in rig):

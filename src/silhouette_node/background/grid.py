@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from kinegraph_core.arrays import Image, Ints
+from kinegraph_core.arrays import Floats, Image, Ints
 from kinegraph_core.images import ImageLike, sample_colours
 from kinegraph_core.runtime.compiled import kernel
 
@@ -24,6 +24,11 @@ class CellBox(NamedTuple):
     top: int
     right: int
     bottom: int
+
+    def around(self, points: Floats, margin: float, side: int) -> "CellBox":
+        """The part of this box within `margin` of the points' bounds. All are in pixels, `side` of them to a cell."""
+        low, high = (np.nanmin(points, axis=0) - margin) // side, (np.nanmax(points, axis=0) + margin) // side + 1
+        return CellBox(*map(int, (*low, *high))).grown(0, self)
 
     def grown(self, margin: int, within: "CellBox") -> "CellBox":
         return CellBox(

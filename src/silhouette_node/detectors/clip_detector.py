@@ -1,9 +1,9 @@
 """Follows one person through every frame of a clip with the landmark model, whatever the camera does."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import closing
-from itertools import cycle, islice
+from itertools import islice
 
 import cv2
 import numpy as np
@@ -14,7 +14,7 @@ from kinegraph_core.formats.frame_store import FrameStore
 from kinegraph_core.geometry.camera import Rig
 from silhouette_node.association.keypoint_matching import PATIENCE
 from silhouette_node.detectors.landmarks import Detection, LandmarkModel, Roi
-from silhouette_node.detectors.search import SEARCH_SIDES, search_windows, settled
+from silhouette_node.detectors.search import endless_search, settled
 
 # Between frames, a person moves by less than this fraction of the side of their region of interest, and grows by less
 # than this factor.
@@ -110,8 +110,7 @@ class ClipDetector:
         self, model: LandmarkModel, rig: Rig, fps: float, poses: Mapping[int, Floats], store: FrameStore
     ) -> None:
         self._model, self._poses, self._store = model, poses, store
-        sizes = [cycle(search_windows(rig, share)) for share in SEARCH_SIDES]
-        self._search: Iterator[Roi] = (next(size)[1] for size in cycle(sizes))
+        self._search = (window for _, window in endless_search(rig))
         self._patience, self._tries, self._first_marked = PATIENCE * fps, _FIRST_TRIES, min(poses, default=0)
         self._follower: _Follower | None = None
         self._colours: Floats | None = None

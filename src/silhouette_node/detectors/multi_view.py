@@ -81,13 +81,13 @@ class MultiViewDetector(KeypointSource):
         images = {view: image for view, image in enumerate(request.observation.images) if image is not None}
         self._step, self._time = time - self._time, time
         looked = self._collect()
+        self._latest = {view: one for view, one in self._latest.items() if 0 <= time - one.time <= _LONGEST_CARRY}
         if self._pending is None and (job := self._plan(request, images, time)):
             if self._worker and (self._turn or request.expected is not None):
                 self._pending = time, self._worker.submit(job, {view: one.copy() for view, one in images.items()})
             else:
                 # The worker may still be running the model for the detector that this one has replaced.
                 looked = self._keep(time, self._worker.submit(job, images).result() if self._worker else job(images))
-        self._latest = {view: one for view, one in self._latest.items() if 0 <= time - one.time <= _LONGEST_CARRY}
         self._views = {}
         for view, (at, _, carried) in self._latest.items():
             if view in images and (request.mode is Mode.GUIDED or looked.get(view)):
@@ -117,8 +117,7 @@ class MultiViewDetector(KeypointSource):
     def _plan(self, request: KeypointRequest, images: Images, time: float) -> Callable[[Images], Found] | None:
         """The work that is due. Views take turns, evenly spread over the period."""
         period, checking = _PERIODS[request.mode], request.mode is Mode.SUBTRACTION
-        idle = abs(time - self._looked.max())
-        recent = {view: one for view, one in self._latest.items() if 0 <= time - one.time <= _LONGEST_CARRY}
+        idle, recent = abs(time - self._looked.max()), self._latest
         if (expected := request.expected) is not None:
             self._last_place = expected[HIPS].mean(axis=0)
             if checking and idle * len(self._rig) / period + _EARLY < 1:

@@ -19,10 +19,10 @@ _MOVES, _SETTLED = 3, 0.06
 # The side of the window that suits an upright adult, in metres.
 ADULT_WINDOW = 2.3
 # A search of the images tries windows of these sizes, as shares of the image's height, this far apart.
-SEARCH_SIDES, _SEARCH_STRIDE = (1.1, 0.65, 0.35), 0.35
+_SEARCH_SIDES, _SEARCH_STRIDE = (1.1, 0.65, 0.35), 0.35
 
 
-def search_windows(rig: Rig, share: float) -> list[tuple[int, Roi]]:
+def _search_windows(rig: Rig, share: float) -> list[tuple[int, Roi]]:
     """Each view with its windows of one size, from the middle of the images outwards."""
     windows = []
     for view, camera in enumerate(rig):
@@ -59,5 +59,5 @@ def settled(model: LandmarkModel, image: ImageLike, window: Roi, *, partly: bool
 
 
 def endless_search(rig: Rig) -> Iterator[tuple[int, Roi]]:
-    """The windows of `search_windows`, taking each size in turn."""
-    return map(next, cycle([cycle(search_windows(rig, share)) for share in SEARCH_SIDES]))
+    """The windows of `_search_windows`, taking each size in turn."""
+    return map(next, cycle([cycle(_search_windows(rig, share)) for share in _SEARCH_SIDES]))

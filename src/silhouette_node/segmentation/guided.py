@@ -30,7 +30,7 @@ _NEIGHBOURHOOD = 0.12
 _BAND = 0.02
 # The background is learned from the pixels that lie at least this far from the person.
 _CLEARANCE = 0.05
-# There it must find this share of the mask, and at most this share of what lies outside.
+# In such a square, subtraction must find this share of the mask, and at most this share of the rest.
 _LEAST_RECALL, _MOST_FALSE = 0.7, 0.25
 # The mask's edge lies where its logit has this value; at 0 it is too wide. This much more is a whole pixel.
 _EDGE_LOGIT, _LOGIT_RAMP = 0.5, 3.0
@@ -85,10 +85,11 @@ class GuidedSegmenter:
             if person.fresh:
                 overlap = _overlap(_cells(in_room), mask_cells)
                 self._overlap += (_OVERLAP_RATE if self._overlap else 1.0) * (overlap - self._overlap)
-        exposure = measure_exposure(image, self._learned)
+        exposure = None
         if in_room is not None and self._overlap > _GOOD_OVERLAP:
             merged, unknown = _merged(in_room, in_room, in_room, in_room, np.ones_like(unseen), reach, unseen)
         else:
+            exposure = measure_exposure(image, self._learned)
             subtracted = self._subtracted(crop, self._learned, exposure, mask_cells, box)
             sharp = _agreeing(subtracted, mask, round(_NEIGHBOURHOOD * per_cell) | 1)
             if person.flow_error is not None:
@@ -105,7 +106,8 @@ class GuidedSegmenter:
                 self._occluders.learn(box, shown, missing)
                 # The detector may fold hidden legs into what it sees. The tracked body then reaches behind an occluder.
                 hidden = hidden | (missing * self._occluders.occluded(box))
-            if not self._overlap > _GOOD_OVERLAP:
+            if exposure is not None:
+                # The learned background was needed, so it is kept up to date.
                 clearance = np.ones((2 * round(_CLEARANCE * per_cell) + 1,) * 2, np.uint8)
                 covered = cv2.resize(
                     cv2.dilate(shown, clearance) | hidden, mask.shape[::-1], interpolation=cv2.INTER_NEAREST
@@ -120,9 +122,7 @@ class GuidedSegmenter:
         x, y, width, height = cv2.boundingRect((person.logits > 0).view(np.uint8))
         corners = np.array([(x, y, 1), (x + width, y, 1), (x, y + height, 1), (x + width, y + height, 1)])
         points = np.concatenate([corners @ person.affine.T, *skeletons])
-        side, margin = CELL * self._learned.scale, _MARGIN * pixels_per_metre
-        low, high = (np.nanmin(points, axis=0) - margin) // side, (np.nanmax(points, axis=0) + margin) // side + 1
-        return CellBox(*map(int, (*low, *high))).grown(0, self._learned.whole)
+        return self._learned.whole.around(points, _MARGIN * pixels_per_metre, CELL * self._learned.scale)
 
     def _subtracted(self, crop: Image, background: Background, exposure: Exposure, cells: Mask, box: CellBox) -> Mask:
         """A darkened pixel counts as the person within the mask's `cells`, and as a shadow elsewhere."""

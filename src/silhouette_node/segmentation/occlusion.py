@@ -102,8 +102,7 @@ class OccluderMap:
         """The silhouette, with the occluders within `margin` pixels of it and of these keypoints as unknown."""
         (rows, columns), side = silhouette.box, self._side
         points = np.r_[keypoints, [(columns.start, rows.start), (columns.stop, rows.stop)]]
-        low, high = (np.nanmin(points, axis=0) - margin) // side, (np.nanmax(points, axis=0) + margin) // side + 1
-        box = CellBox(*map(int, (*low, *high))).grown(0, self._cells)
+        box = self._cells.around(points, margin, side)
         if not (occluded := self.occluded(box)).any():
             return silhouette
         unknown = cv2.resize(np.uint8(255) * occluded, None, fx=side, fy=side, interpolation=cv2.INTER_NEAREST)

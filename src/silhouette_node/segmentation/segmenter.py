@@ -22,7 +22,7 @@ from silhouette_node.segmentation.prediction import BodyPredictor, Bounds, in_gr
 
 # While the performer is followed, whole images are searched once in this many frame sets, for a better candidate.
 FULL_SEARCH_PERIOD = 15
-# A tracked body says where to look, so its cells are surveyed again only after this many seconds.
+# A tracked body says where to look, so its cells are searched again only after this many seconds.
 SEARCH_LIFE = 0.06
 
 
