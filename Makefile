@@ -1,5 +1,7 @@
 # make demo   set up .venv, then run the live graph on a built-in scene; DEMO_ARGS go to `kinegraph demo`
 # make test   set up .venv, then lint, check types and run the tests; with PYTEST_ARGS, run only pytest
+# make workspace   set up .venv, and build the ament package into install/ for `ros2 launch` and `ros2 run`
+# make test-kilted   run the live tests in .venv-kilted, on the wheels of ROS 2 Kilted
 # make test-oldest   run the tests in .venv-oldest, on Python 3.12 and the oldest releases that pyproject.toml allows
 
 # Modules are compiled as they are first imported, which is far fewer than are installed.
@@ -10,6 +12,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST_PYTHON ?= python3.12
 OLDEST_VENV ?= .venv-oldest
+ROS_EXTRA := ros
 # Of several pins for one package, the first counts.
 PIN_FILES := constraints.txt
 ALL_PINS := awk -F== '!seen[$$1]++' $(PIN_FILES)
@@ -24,13 +27,13 @@ ifdef ROS_DISTRO
 # one stays, and pip chooses the releases of the numerical packages that suit it.
 FLAVOUR := ros-$(ROS_DISTRO)
 VENV_FLAGS := --system-site-packages
-EXTRAS := dask,test
+EXTRAS := dask,robots,test
 PINS := { $(ALL_PINS) | grep -viE '^(numpy|scipy|opencv-python-headless|ml_dtypes|pyyaml|empy)=='; \
 	$(PYTHON) -c "import numpy; print('numpy==' + numpy.__version__)"; }
 install_packages = $(PIP) $(1)
 else
 FLAVOUR := wheels
-EXTRAS := dask,ros,viewer,test
+EXTRAS := dask,robots,$(ROS_EXTRA),viewer,test
 PINS := $(ALL_PINS)
 # uv takes a quarter of pip's time, but reads none of pip's settings. So pip takes over where uv fails.
 UV := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint $(VENV)/constraints.txt
@@ -48,10 +51,14 @@ PYTEST := env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
 TEST_CACHE := $(abspath $(VENV))/test-cache
 LINT := lint
 
-.PHONY: demo test test-oldest live-tests other-checks lint install constraints
+.PHONY: demo workspace test test-kilted test-oldest live-tests other-checks lint install constraints
 
 demo: install
 	$(BIN)/kinegraph demo $(DEMO_ARGS)
+
+# The executables get the Python that runs colcon, which therefore is the one that has the libraries.
+workspace: install
+	$(BIN)/python -m colcon build --paths .
 
 # Live graphs keep real time, so their tests run one by one, and all else takes the CPU that they leave.
 test: install
@@ -62,6 +69,10 @@ else
 	KINEGRAPH_CACHE="$${KINEGRAPH_CACHE:-$(TEST_CACHE)}" \
 		$(MAKE) --jobs --output-sync --no-print-directory live-tests other-checks
 endif
+
+test-kilted:
+	grep -iv '^ros[-_]\|^rosidl\|^rosgraph\|_msgs==\|_interfaces==\|_srvs==\|^rcl\|^rcutils\|^rmw' constraints.txt > .kilted-pins
+	$(MAKE) --no-print-directory install live-tests VENV=.venv-kilted ROS_EXTRA=kilted PIN_FILES=.kilted-pins
 
 # Types are checked against the current libraries only.
 test-oldest:

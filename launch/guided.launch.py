@@ -1,9 +1,9 @@
 """A hand-held or broadcast clip gives clean animation: ros2 launch kinegraph guided.launch.py source:=VIDEO"""
 
-from launch import LaunchDescription
+import runpy
+from pathlib import Path
 
-from kinegraph.launch_description import launch_description
 
-
-def generate_launch_description() -> LaunchDescription:
-    return launch_description(method="guided")
+def generate_launch_description():
+    general = runpy.run_path(str(Path(__file__).with_name("kinegraph.launch.py")))
+    return general["generate_launch_description"](method="guided")

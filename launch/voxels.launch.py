@@ -1,9 +1,9 @@
 """Pose from the visual hull of four to eight cameras: ros2 launch kinegraph voxels.launch.py source:=TAKE"""
 
-from launch import LaunchDescription
+import runpy
+from pathlib import Path
 
-from kinegraph.launch_description import launch_description
 
-
-def generate_launch_description() -> LaunchDescription:
-    return launch_description(method="voxels")
+def generate_launch_description():
+    general = runpy.run_path(str(Path(__file__).with_name("kinegraph.launch.py")))
+    return general["generate_launch_description"](method="voxels")

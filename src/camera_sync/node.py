@@ -18,6 +18,7 @@ from kinegraph_core import images
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, FrameSet
 from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.runtime.progress import WaitNotice
 from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file
 from kinegraph_ros import names
 from kinegraph_ros.messages.cameras import camera_info, encode_camera_transforms
@@ -78,6 +79,8 @@ class CameraSyncNode(StageNode):
         self.listen(
             String, names.READY, qos.LATCHED_FROM_MANY, lambda data: self._awaited.discard(CdrReader(data).string())
         )
+        self._notice = WaitNotice("The source")
+        self.add_periodic_task(self._say_whom_it_awaits)
         self._started, started = read_number(_STARTED) or time.time_ns(), Header()
         write_note(_STARTED, self._started)
         started.stamp.sec, started.stamp.nanosec = divmod(self._started, NANOSECONDS)
@@ -100,6 +103,14 @@ class CameraSyncNode(StageNode):
             MarkerTopic(self, topic, self._relay)
             super().run()
         self._outbox.end()
+
+    def _say_whom_it_awaits(self) -> None:
+        if self._awaited:
+            space = self.get_namespace()
+            found = {name for name, namespace in self.get_node_names_and_namespaces() if namespace == space}
+            self._notice.waiting_for(
+                ", ".join(f"{name} ({'preparing' if name in found else 'not found'})" for name in sorted(self._awaited))
+            )
 
     def _relay(self, frames: FrameSet) -> None:
         self.meter.state = "running"

@@ -8,13 +8,13 @@ from std_srvs.srv import Trigger
 
 from kinegraph.offline.tracking import one_opencv_thread, run_stages
 from kinegraph.stages import Stages
-from kinegraph_core.frames import Estimates, PoseEstimate
+from kinegraph_core.frames import Estimates, People, PoseEstimate
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_ros import names
 from kinegraph_ros.messages.cameras import encode_camera_transforms
 from kinegraph_ros.messages.conversion import SOURCE_TIME, encode_estimate, skeleton_fields
 from kinegraph_ros.node.stage_node import StageNode, run_node
-from kinegraph_ros.publishers.body import FigurePublisher
+from kinegraph_ros.publishers.people import PeoplePublisher
 from kinegraph_ros.publishers.yaw import YawPublisher
 from kinegraph_ros.records import Record
 from kinegraph_ros.sources import open_source
@@ -30,7 +30,7 @@ class ClipNode(StageNode):
         super().__init__("clip_solver")
         self._poses = self.create_publisher(JointState, names.POSE_ESTIMATE, qos.RESULTS)
         self._tf = self.create_publisher(tf_message_type(), names.TF, qos.RESULTS)
-        self._yaws, self._figures = YawPublisher(self), FigurePublisher(self)
+        self._yaws, self._people = YawPublisher(self), PeoplePublisher(self)
         self._outbox = Outbox(self, names.SKELETON, qos.RESULTS)
         take = open_source(self.settings.source_config)
         self._estimates: dict[int, PoseEstimate | None] = {}
@@ -55,12 +55,12 @@ class ClipNode(StageNode):
             frame = replace(frame, stamp=record.stamp)
             if frame.camera:
                 self._tf.publish(encode_camera_transforms(frame.stamp, Rig((frame.camera,)), self.tf_frames))
-            self._figures.publish(frame)
             self._outbox.send(frame.stamp, skeleton_fields(frame))
-        else:
-            self.meter.state = "nobody in view"
+        self.meter.state = "running" if frame else "nobody in view"
+        self._people.publish(People.of(record.stamp, frame))
 
     def _on_end(self) -> None:
+        self._people.end()
         self._outbox.end()
         self.finished = True
 

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from kinegraph.quality.series import sigmas_of
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.kinematics import joint_frames, joint_quaternions
 from kinegraph_core.body.skeleton import JOINT_NAMES
-from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.body.twists import twists_between
+from kinegraph_core.frames import SkeletonFrame
 
 
 class Person:
@@ -48,12 +47,7 @@ class Person:
     @cached_property
     def velocities(self) -> dict[str, Floats]:
         """Each joint's velocity (3,) since the frame before, in metres a second; zero in a person's first frame."""
-        now, before = self._skeleton, self._previous
-        if before is None:
-            return _by_joint(np.zeros((len(JOINT_NAMES), 3)))
-        # Both with the present body, so that a new measurement of it is no motion.
-        earlier, later = joint_frames(now.body, np.array([before.pose, now.pose]))[0]
-        return _by_joint((later - earlier) * NANOSECONDS / (now.stamp - before.stamp))
+        return _by_joint(twists_between(self._previous, self._skeleton)[:, :3])
 
     @property
     def contacts(self) -> dict[str, bool]:

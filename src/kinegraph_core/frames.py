@@ -27,6 +27,8 @@ class FrameSet:
     """Where a file or a topic gives them in place of cameras."""
     source_time: int | None = None
     """Nanoseconds from the source's first frame set, where the stamp is a clock's and so does not tell."""
+    ignored: tuple[Mask | None, ...] = ()
+    """For each camera, not 0 on the pixels that say nothing of people, such as a robot's. It may be empty."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +126,8 @@ class PoseEstimate:
     """(joints,): how many cameras see each joint; 0 where it is inferred."""
     rig: RigReport | None = None
     """From a method that fits the body to several views."""
+    depth_error: Floats | None = None
+    """(3,): from one camera, the RMS error along its line of sight, which all joints share. The sigmas include it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +154,7 @@ class SkeletonFrame:
     views: Ints | None = None
     """As `PoseEstimate.views`."""
     rig: RigReport | None = None
+    depth_error: Floats | None = None
 
 
 Entry = TypeVar("Entry", Observation, PoseEstimate, SkeletonFrame)
@@ -162,6 +167,8 @@ class People(Generic[Entry]):
     stamp: int
     entries: tuple[Entry, ...] = ()
     """The main person's comes first."""
+    untracked: int = 0
+    """How many more people are in view, for whom there is no entry."""
 
     @classmethod
     def of(cls, stamp: int, entry: Entry | None) -> "People[Entry]":

@@ -6,21 +6,29 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import QuaternionStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import NodeNameNonExistentError
 from rclpy.qos import QoSProfile
-from sensor_msgs.msg import CameraInfo, Image, JointState, PointCloud2
-from std_msgs.msg import String
+from rclpy.subscription import Subscription
+from sensor_msgs.msg import CameraInfo, Image, JointState, MultiDOFJointState, PointCloud2
+from std_msgs.msg import Int32MultiArray, String
+from visualization_msgs.msg import MarkerArray
 
+from kinegraph_core.body.twists import END_EFFECTORS
 from kinegraph_core.errors import KinegraphError, printable
+from kinegraph_core.formats.text import read_bytes
+from kinegraph_core.formats.writing import write_file
 from kinegraph_ros import names
 from kinegraph_ros.bags.backgrounds import BagBackgrounds
-from kinegraph_ros.bags.writing import BagWriter, Channel, describe_type
+from kinegraph_ros.bags.writing import BagWriter, Channel, describe_type, register_type
 from kinegraph_ros.messages.cdr import CdrReader
 from kinegraph_ros.messages.images import decode_image, encode_jpeg
 from kinegraph_ros.node.parameters import SettingType
@@ -41,8 +49,13 @@ _IMAGES = QoSProfile(depth=30)
 # Seconds of silence, after the last skeleton, by which every other topic has been written too.
 _QUIET = 0.3
 _EARLY_MESSAGES = 100
+_WITH_CHANGING_TOPICS = ("motion_graph", "rep155")
+RVIZ_CONFIG = "kinegraph.rviz"
 # Seconds; the most that a kill or a full disk takes from what has arrived.
 _FLUSH_PERIOD = 0.4
+
+# These repeat themselves while the graph waits for its first frame set.
+_IDLE = (f"/{names.SCENE}", "/tracked")
 
 _log = logging.getLogger(__name__)
 
@@ -80,12 +93,19 @@ class Recorder(StageNode):
             for topic in names.camera_topics(cameras, "silhouette"):
                 self._record(Image, topic, qos.FRAMES)
             self._record(PointCloud2, names.MARKERS)
+            self._record(PointCloud2, names.VOXELS, qos.FRAMES)
             self._record(String, names.MARKER_NAMES, qos.LATCHED)
         for topic in names.camera_topics(cameras, "camera_info"):
             self._record(CameraInfo, topic)
         for prefix in ("", names.PARTNER):
             self._record(JointState, prefix + names.JOINT_STATES)
             self._record(String, prefix + names.ROBOT_DESCRIPTION, qos.LATCHED)
+        self._record(MultiDOFJointState, names.BODY)
+        self._record(PointCloud2, names.JOINTS)
+        for joint in END_EFFECTORS:
+            self._record(Odometry, joint)
+        self._record(Int32MultiArray, names.PEOPLE)
+        self._record(MarkerArray, names.SCENE)
         self._record(JointState, names.POSE_ESTIMATE)
         self._record(QuaternionStamped, names.YAW)
         self._record(tf_message_type(), names.TF)
@@ -94,6 +114,9 @@ class Recorder(StageNode):
         self._record(PointCloud2, names.FRAME_SET, on_message=self._on_frame_set)
         self._record(PointCloud2, names.SKELETON, on_message=self._on_skeleton)
         watch_for_missed_end(self, names.SKELETON, self._on_end)
+        self._followed: dict[str, Subscription] = {}
+        self._rviz_config = self.option("rviz_config", SettingType(Path, False), "A file to copy into the bag.")
+        self.add_periodic_task(self._follow_topics)
         self.add_periodic_task(self._flush)
         self.add_periodic_task(self._finish_when_quiet)
 
@@ -103,10 +126,10 @@ class Recorder(StageNode):
         topic: str,
         profile: QoSProfile = _DEEP_QUEUE,
         on_message: Callable[[bytes], None] | None = None,
-    ) -> None:
-        package = "tf2_msgs" if kind is tf_message_type() else kind.__module__.partition(".")[0]
+    ) -> Subscription:
+        type_name = "tf2_msgs/msg/TFMessage" if kind is tf_message_type() else register_type(kind)
         latched = profile.durability == qos.LATCHED.durability
-        channel = Channel(self.resolve_topic_name(topic), f"{package}/msg/{kind.__name__}", latched)
+        channel = Channel(self.resolve_topic_name(topic), type_name, latched)
         describe_type(channel.type_name)
 
         def receive(data: bytes) -> None:
@@ -114,7 +137,23 @@ class Recorder(StageNode):
                 on_message(data)
             self._write(channel, data)
 
-        self.listen(kind, topic, profile, receive, batch=profile.depth)
+        return self.listen(kind, topic, profile, receive, batch=profile.depth)
+
+    def _follow_topics(self) -> None:
+        """Record the topics that come and go with people, as far as this graph's nodes publish them."""
+        space, offered = self.get_namespace(), dict[str, list[str]]()
+        for node in _WITH_CHANGING_TOPICS:
+            with suppress(NodeNameNonExistentError):
+                offered |= dict(self.get_publisher_names_and_types_by_node(node, space))
+        starts = (f"{names.HUMANS}/", f"{space}/{names.PEOPLE}/")
+        for topic in offered.keys() - self._followed.keys():
+            if topic.startswith(starts):
+                package, _, leaf = offered[topic][0].split("/")
+                kind = getattr(import_module(f"{package}.msg"), leaf)
+                profile = qos.LATCHED if kind is String else qos.FRAMES if kind is Image else _DEEP_QUEUE
+                self._followed[topic] = self._record(kind, topic, profile)
+        for topic in self._followed.keys() - offered.keys():
+            self.stop_listening(self._followed.pop(topic))
 
     def _write_image(self, channel: Channel, data: bytes) -> None:
         if not self._failed:
@@ -122,13 +161,17 @@ class Recorder(StageNode):
             self._images += 1
 
     def _write(self, channel: Channel, data: bytes) -> None:
-        if channel.topic.startswith(self.get_namespace()):
+        if channel.topic.startswith(self.get_namespace()) and not channel.topic.endswith(_IDLE):
             self._heard_at = time.monotonic()
         if self._bag:
             with self._writing():
                 self._bag.write(channel, self.now(), data)
         # A robot's own /tf would crowd out the latched messages.
-        elif not self._failed and channel.topic not in (names.DIAGNOSTICS, names.TF):
+        elif (
+            not self._failed
+            and channel.topic not in (names.DIAGNOSTICS, names.TF)
+            and not channel.topic.endswith(_IDLE)
+        ):
             self._early.append((channel, data))
 
     def _on_frame_set(self, data: bytes) -> None:
@@ -141,6 +184,8 @@ class Recorder(StageNode):
             self.meter.state = "running"
             with self._writing():
                 self._bag = BagWriter(self._path, resume=self._resume)
+                if self._rviz_config:
+                    write_file(self._path / RVIZ_CONFIG, read_bytes(Path(self._rviz_config), "RViz configuration"))
                 while self._early:
                     channel, early = self._early.popleft()
                     self._bag.write(channel, self.now(), early)

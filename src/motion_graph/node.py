@@ -12,7 +12,7 @@ from kinegraph_ros import names
 from kinegraph_ros.messages.cdr import MalformedMessage
 from kinegraph_ros.messages.conversion import RESETS, BodyKeeper, decode_estimate, skeleton_fields, with_uncertainty
 from kinegraph_ros.node.stage_node import StageNode, run_node
-from kinegraph_ros.publishers.body import FigurePublisher
+from kinegraph_ros.publishers.people import PeoplePublisher
 from kinegraph_ros.records import Record
 from kinegraph_ros.transport import qos
 from kinegraph_ros.transport.streams import Inbox, Outbox, Parts
@@ -25,7 +25,7 @@ class MotionGraphNode(StageNode):
 
     def __init__(self) -> None:
         super().__init__("motion_graph")
-        self._figures = FigurePublisher(self)
+        self._people = PeoplePublisher(self)
         self._outbox = Outbox(self, names.SKELETON, qos.RESULTS)
         self._bodies = BodyKeeper()
         self._stage = create_animation_stage(self._config())
@@ -38,7 +38,8 @@ class MotionGraphNode(StageNode):
             self.dynamic_parameters.follow(name, self._configure)
 
     def _config(self) -> AnimationConfig:
-        return replace(AnimationConfig.from_settings(self.settings, live=True), **self.dynamic_parameters.values)
+        values = {name: self.dynamic_parameters.values[name] for name in ("smoothing", "foot_locking", "look_ahead")}
+        return replace(AnimationConfig.from_settings(self.settings, live=True), **values)
 
     def _configure(self, _: object) -> None:
         for skeletons in self._stage.configure(self._config()):
@@ -48,6 +49,7 @@ class MotionGraphNode(StageNode):
         for skeletons in self._stage.flush():
             self._publish(skeletons)
         self._stage.reset()
+        self._people.end()
 
     def _on_estimate(self, record: Record, parts: Parts) -> None:
         pose, costs = parts
@@ -61,16 +63,17 @@ class MotionGraphNode(StageNode):
             self._publish(skeletons)
 
     def _publish(self, skeletons: Skeletons) -> None:
-        for frame in skeletons.entries:
-            fields = skeleton_fields(frame)
-            if all(np.isfinite(values).all() for values in fields.values()):
-                self._figures.publish(frame)
-                self._outbox.send(frame.stamp, fields)
-            else:
-                self.reject(names.SKELETON, "it holds a number that is not finite")
+        records = [skeleton_fields(frame) for frame in skeletons.entries]
+        if not all(np.isfinite(values).all() for fields in records for values in fields.values()):
+            self.reject(names.SKELETON, "it holds a number that is not finite")
+            return
+        self._people.publish(skeletons)
+        for fields in records:
+            self._outbox.send(skeletons.stamp, fields)
 
     def _on_end(self) -> None:
         self.play_out([skeletons for skeletons in self._stage.flush() if skeletons.entries], self._publish)
+        self._people.end()
         self._outbox.end()
         self.finished = True
 

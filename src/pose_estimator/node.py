@@ -13,9 +13,9 @@ from kinegraph_core.frames import Estimates, People
 from kinegraph_core.method_choice import choose_method
 from kinegraph_ros import names
 from kinegraph_ros.messages.colour_crops import CropCanvases
-from kinegraph_ros.messages.conversion import RESETS, encode_estimate, observation_from, uncertainty_fields
+from kinegraph_ros.messages.conversion import RESETS, UNTRACKED, encode_estimate, observation_from, uncertainty_fields
 from kinegraph_ros.messages.point_clouds import encode_points
-from kinegraph_ros.node.diagnostics import rig_details
+from kinegraph_ros.node.diagnostics import UNTRACKED_PERSON, rig_details
 from kinegraph_ros.node.stage_node import StageNode, run_node
 from kinegraph_ros.publishers.markers import MarkerPublisher
 from kinegraph_ros.publishers.yaw import YawPublisher
@@ -77,7 +77,8 @@ class PoseEstimatorNode(StageNode):
         observation = observation_from(record, self._rig)
         if self._canvases:
             observation = replace(observation, images=self._canvases.paint(record, observation))
-        results = self._stage.push(People.of(record.stamp, None if observation.is_empty else observation))
+        untracked = int(record.number(UNTRACKED)) if UNTRACKED in record else 0
+        results = self._stage.push(People(record.stamp, () if observation.is_empty else (observation,), untracked))
         if self._voxels.get_subscription_count() and (voxels := self._stage.voxels()) is not None:
             self._voxels.publish(encode_points(record.stamp, self.tf_frames.world, voxels))
         for estimates in results:
@@ -94,9 +95,11 @@ class PoseEstimatorNode(StageNode):
         fields = {RESETS: np.array([self._resets], np.uint32), **(uncertainty_fields(estimate) if estimate else {})}
         self._outbox.send(estimates.stamp, fields, [data is not None for data in parts])
         self.meter.details = rig_details(self._rig.names, estimate.rig) if estimate and estimate.rig else {}
+        self.meter.details |= {"people": str(len(estimates.entries)), "untracked": str(estimates.untracked)}
         if estimate is None:
-            self.meter.state = "nobody in view"
+            self.meter.state = UNTRACKED_PERSON if estimates.untracked else "nobody in view"
         else:
+            self.meter.state = "running"
             self._yaws.publish(estimate)
 
     def _on_end(self) -> None:

@@ -28,6 +28,7 @@ class EstimatorStage:
     def __init__(self, config: EstimatorConfig, rig: Rig, library: MotionLibrary) -> None:
         self.config, self._rig, self._library = config, rig, library
         self._estimator = self._create(config)
+        self._in_view: dict[int, int] = {}
         self.tracked: Estimates | None = None
         """The bodies in the last frame set, for the silhouette stage."""
         if config.live:
@@ -36,6 +37,7 @@ class EstimatorStage:
     def push(self, observations: Observations) -> list[Estimates]:
         """The estimates that are now final, in order. In the end there is one for each frame set."""
         nobody = Observation(observations.stamp, (None,) * len(self._rig))
+        self._in_view[observations.stamp] = len(observations.entries) + observations.untracked
         results = self._estimator.push(observations.main or nobody)
         self.tracked = People.of(observations.stamp, self._estimator.latest)
         return self._confident(results)
@@ -52,7 +54,7 @@ class EstimatorStage:
 
     def reset(self) -> None:
         """Forget everybody, and drop what is held back. The estimator is made anew, so none of its state can last."""
-        self._estimator, self.tracked = self._create(self.config), None
+        self._estimator, self.tracked, self._in_view = self._create(self.config), None, {}
 
     def configure(self, config: EstimatorConfig) -> None:
         """A new least confidence holds at once, and all else from the next `reset`."""
@@ -62,11 +64,11 @@ class EstimatorStage:
         return _package(config).create(config, self._rig, self._library)
 
     def _confident(self, results: list[Estimates]) -> list[Estimates]:
-        least = self.config.least_confidence
-        return [
-            People(one.stamp, tuple(self._with_sigmas(e) for e in one.entries if not e.confidence < least))
-            for one in results
-        ]
+        confident = []
+        for one in results:
+            kept = tuple(self._with_sigmas(e) for e in one.entries if not e.confidence < self.config.least_confidence)
+            confident.append(People(one.stamp, kept, max(self._in_view.pop(one.stamp, 0) - len(kept), 0)))
+        return confident
 
     def _with_sigmas(self, estimate: PoseEstimate) -> PoseEstimate:
         typical = self.config.method.typical_error

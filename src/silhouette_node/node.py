@@ -9,10 +9,10 @@ from sensor_msgs.msg import Image
 from std_msgs.msg import Empty
 
 from kinegraph_core.config import KeypointUse
-from kinegraph_core.frames import FrameSet, Observation, People
+from kinegraph_core.frames import FrameSet, Observation, Observations, People
 from kinegraph_ros import names
 from kinegraph_ros.messages.colour_crops import colour_fields
-from kinegraph_ros.messages.conversion import observation_fields
+from kinegraph_ros.messages.conversion import UNTRACKED, observation_fields
 from kinegraph_ros.messages.images import encode_image
 from kinegraph_ros.node.parameters import SettingType
 from kinegraph_ros.node.stage_node import StageNode, run_node
@@ -25,6 +25,7 @@ from kinegraph_ros.transport.uplink import Uplink
 from silhouette_node.background.service import BackgroundService
 from silhouette_node.config import SilhouetteConfig
 from silhouette_node.detectors.topic import KeypointTopics
+from silhouette_node.ignored.topics import IgnoredPixels
 from silhouette_node.stage import create_silhouette_stage
 
 
@@ -56,6 +57,7 @@ class SilhouetteNode(StageNode):
         self.dynamic_parameters.follow("sensitivity", lambda to: self._stage.configure(replace(config, sensitivity=to)))
         self._uplink = Uplink(self, rig) if remote else None
         self._feedback = LatestEstimate(self) if method.guides_segmentation else None
+        self._ignored = IgnoredPixels(self, take)
         # Only the segmenter for several cameras is sure to keep no image.
         borrow = len(rig) > 1 and not method.uses_markers and config.keypoints.use is not KeypointUse.ALWAYS
         FrameInbox(self, rig, self._on_frames, self._on_end, borrow=borrow)
@@ -67,12 +69,14 @@ class SilhouetteNode(StageNode):
 
     def _on_frames(self, frames: FrameSet) -> None:
         tracked = self._feedback.read() if self._feedback else None
+        frames = replace(frames, ignored=self._ignored.at(frames.stamp))
         for observations in self._stage.push(frames, People.of(tracked.stamp, tracked) if tracked else None):
-            self._publish(frames, observations.main or Observation(frames.stamp, (None,) * len(self._rig)))
+            self._publish(frames, observations)
 
-    def _publish(self, frames: FrameSet, observation: Observation) -> None:
+    def _publish(self, frames: FrameSet, observations: Observations) -> None:
+        observation = observations.main or Observation(frames.stamp, (None,) * len(self._rig))
         fields = {**observation_fields(observation, self._rig), **colour_fields(observation, self._rig)}
-        self._outbox.send(frames.stamp, fields)
+        self._outbox.send(frames.stamp, {**fields, UNTRACKED: np.array([observations.untracked], np.uint8)})
         if self._uplink:
             self._uplink.send(observation, [image is not None for image in frames.images])
         if self._method.uses_markers:

@@ -13,6 +13,7 @@ from silhouette_node.association.following import PersonFollower
 from silhouette_node.association.keypoint_matching import pixels_per_metre
 from silhouette_node.background.rig_backgrounds import RigBackgrounds
 from silhouette_node.detectors.source import Detections, KeypointRequest, KeypointSource
+from silhouette_node.ignored.masks import painted_over, with_unknown
 from silhouette_node.modes import Mode, ModeSelector
 from silhouette_node.segmentation.guided import GuidedSegmenter, overlap_of
 from silhouette_node.segmentation.occlusion import checked_by_keypoints
@@ -27,6 +28,8 @@ _LATE, _LONGEST_PAUSE = 0.05, 0.1
 _OCCLUDER_MARGIN = 0.2
 # Occluders are learned from a body that is tracked with more confidence than this.
 _WELL_SEEN = 0.5
+# Somebody whom the detector has found in any view is taken to be there for this many seconds.
+_GLIMPSE = 1.5
 
 
 class Observer:
@@ -51,11 +54,17 @@ class Observer:
         self._source, self._on_demand, self._modes = source, on_demand, ModeSelector()
         self._follower = PersonFollower(rig if source else Rig(()))
         self._guided: dict[int, GuidedSegmenter] = {}
-        self._worked = -np.inf
+        self._worked = self._glimpsed = -np.inf
 
     def push(self, frames: FrameSet, tracked: PoseEstimate | None) -> list[Observations]:
         observation = self.observe(frames, tracked)
-        return [People.of(frames.stamp, None if observation.is_empty else observation)]
+        if any(mask is not None for mask in frames.ignored):
+            pairs = zip(observation.silhouettes, frames.ignored, strict=True)
+            known = [one if one is None or mask is None else with_unknown(one, mask) for one, mask in pairs]
+            observation = replace(observation, silhouettes=tuple(known))
+        if observation.is_empty:
+            return [People(frames.stamp, untracked=int(0 <= frames.stamp / NANOSECONDS - self._glimpsed < _GLIMPSE))]
+        return [People.of(frames.stamp, observation)]
 
     def flush(self) -> list[Observations]:
         return []
@@ -79,6 +88,7 @@ class Observer:
         source_time = frames.stamp if frames.source_time is None else frames.source_time
         request = KeypointRequest(observation, source_time, None if lagging else points, mode)
         chosen = follower.choose(self._detect(self._source, request), points, preselected=lagging)
+        self._glimpsed = max(self._glimpsed, self._source.last_detection)
         if len(self._rig) == 1:
             # With no second view, nothing says which of the two is wrong where they disagree.
             return replace(observation, keypoints=tuple(chosen))
@@ -99,6 +109,11 @@ class Observer:
     def _subtracted(self, frames: FrameSet, tracked: PoseEstimate | None) -> Observation:
         backgrounds = self._backgrounds
         images = tuple(None if view in backgrounds.lacking else one for view, one in enumerate(frames.images))
+        if frames.ignored:
+            images = tuple(
+                image if image is None or mask is None else painted_over(image, mask, model)
+                for image, mask, model in zip(images, frames.ignored, backgrounds.models, strict=True)
+            )
         usable = replace(frames, images=images)
         backgrounds.follow_light(usable)
         observation = replace(self._segmenter.segment(usable, tracked), images=frames.images)

@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 from rclpy.subscription import Subscription
-from sensor_msgs.msg import Image, PointCloud2
+from sensor_msgs.msg import CompressedImage, Image, PointCloud2
 from visualization_msgs.msg import MarkerArray
 
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.frames import SkeletonFrame
 from kinegraph_ros import names
-from kinegraph_ros.messages.cdr import stamp_of
+from kinegraph_ros.messages.cdr import CdrReader
 from kinegraph_ros.messages.conversion import BodyKeeper, skeleton_from
-from kinegraph_ros.messages.images import encode_image
+from kinegraph_ros.messages.images import decode_image, encode_image, encode_jpeg
 from kinegraph_ros.messages.markers import decode_cloud
 from kinegraph_ros.node.parameters import SettingType
 from kinegraph_ros.node.stage_node import StageNode, run_node
@@ -25,6 +25,8 @@ from kinegraph_ros.transport.streams import Inbox, Parts
 from viz.config import VizConfig
 from viz.rviz.markers import SceneMarkers
 from viz.stage import POSE_TIMEOUT, create_viz_stage
+
+_JPEG_QUALITY = 80
 
 
 class VizNode(StageNode):
@@ -40,6 +42,10 @@ class VizNode(StageNode):
         self._scenes = self.create_publisher(MarkerArray, names.SCENE, qos.FRAMES)
         self._overlays = [
             self.create_publisher(Image, t, qos.FRAMES) for t in names.camera_topics(rig.names, "overlay")
+        ]
+        self._jpegs = [
+            self.create_publisher(CompressedImage, topic, qos.FRAMES)
+            for topic in names.camera_topics(rig.names, names.COMPRESSED_IMAGE)
         ]
         for name in self.dynamic_parameters.values:
             self.dynamic_parameters.follow(name, lambda _: self._stage.configure(self._config()))
@@ -91,7 +97,7 @@ class VizNode(StageNode):
     def _update_subscriptions(self) -> None:
         subscriptions = self._image_subscriptions
         for view, topic in enumerate(names.camera_topics(self._rig.names, "image")):
-            wanted = self._rerun or self._overlays[view].get_subscription_count()
+            wanted = self._rerun or any(one[view].get_subscription_count() for one in (self._overlays, self._jpegs))
             if wanted and view not in subscriptions:
                 subscriptions[view] = self.listen(Image, topic, qos.FRAMES, partial(self._on_image, view), needed=False)
             elif not wanted and view in subscriptions:
@@ -99,7 +105,11 @@ class VizNode(StageNode):
                 self._stage.drop_images(view)
 
     def _on_image(self, view: int, data: bytes) -> None:
-        stamp = stamp_of(data)
+        stamp, frame = CdrReader(data).header()
+        if self._jpegs[view].get_subscription_count():
+            self._jpegs[view].publish(encode_jpeg(stamp, frame, decode_image(data), _JPEG_QUALITY))
+        if not (self._rerun or self._overlays[view].get_subscription_count()):
+            return
         self._stage.push_image(view, stamp, data, only_for_rerun=not self._overlays[view].get_subscription_count())
         self._publish_overlays(stamp)
 

@@ -42,7 +42,12 @@ def choose_viewer(wish: str) -> str:
 
 
 def rviz_command(rig: Rig, namespace: str, world: str = WORLD_FRAME) -> tuple[str, ...]:
-    return ("rviz2", "-d", str(cached_file("kinegraph.rviz", rviz_config(rig.names, namespace, world))))
+    return ("rviz2", "-d", str(cached_file("kinegraph.rviz", rviz_config(rig.names, namespace, world, live=True))))
+
+
+def replay_config(rig: Rig, namespace: str, world: str) -> Path:
+    """The file of RViz's configuration for a recording."""
+    return cached_file("kinegraph.rviz", rviz_config(rig.names, namespace, world))
 
 
 def rerun_viewer() -> tuple[tuple[str, ...], dict[str, str], str]:

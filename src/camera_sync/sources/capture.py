@@ -3,7 +3,8 @@
 import errno
 import sys
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import av
@@ -20,7 +21,12 @@ from kinegraph_core.frames import NANOSECONDS
 _TIMEOUTS = (8.0, 3.0)
 _RETRY_PERIOD = 1.0
 # FFmpeg would otherwise probe five seconds of a stream first, and deliver those late.
-_LOW_LATENCY = {"fflags": "nobuffer", "analyzeduration": "100000", "fpsprobesize": "0"}
+# The flag `nobuffer` would discard what was probed, and with it the first key frame.
+_LOW_LATENCY = {"analyzeduration": "100000", "fpsprobesize": "0"}
+# AVFMT_FLAG_NONBLOCK, which has no name among FFmpeg's options. No timeout interrupts a device's blocking read.
+_NON_BLOCKING = {"fflags": "+4"}
+# Seconds between two looks at a device that has no image yet.
+_DEVICE_POLL = 0.002
 # A playlist or a redirection must not lead to local files.
 _PROTOCOLS = "http,https,tls,tcp,udp,rtp,srtp,rtmp,rtmps,srt,crypto,httpproxy"
 # These carry no times, and FFmpeg counts their frames at 25 a second.
@@ -28,6 +34,7 @@ _UNTIMED_FORMATS = ("mpjpeg", "mjpeg", "jpeg_pipe", "image2", "h264", "hevc")
 _DEVICE_REMEDIES = {
     errno.ENOENT: "Plug it in, or choose one from /dev/v4l/by-id",
     errno.EACCES: "Add your user to the group video",
+    errno.ETIMEDOUT: "Check its cable and its power",
     errno.EBUSY: "Close the program that is using it",
     errno.ENOSPC: "Its USB bus is full: use another port, or a smaller size",
 }
@@ -61,7 +68,7 @@ class CameraReader(threading.Thread):
         while not self.stopping.is_set():
             try:
                 with self._open() as container:
-                    problem = self._read(container)
+                    problem = self._read_to_end(container)
             except (av.FFmpegError, OSError) as error:
                 problem = self._explain(error)
             except ValueError:
@@ -79,11 +86,39 @@ class CameraReader(threading.Thread):
         device = str(feed.device)
         if sys.platform == "linux":
             Path(device).stat()
-        compressed, any_format = device_requests(feed, self._size)
+        compressed, any_format = (_LOW_LATENCY | _NON_BLOCKING | own for own in device_requests(feed, self._size))
         try:
-            return av.open(device, format="v4l2", container_options=_LOW_LATENCY | compressed, timeout=_TIMEOUTS)
+            return av.open(device, format="v4l2", container_options=compressed, timeout=_TIMEOUTS)
         except av.FFmpegError:
-            return av.open(device, format="v4l2", container_options=_LOW_LATENCY | any_format, timeout=_TIMEOUTS)
+            return av.open(device, format="v4l2", container_options=any_format, timeout=_TIMEOUTS)
+
+    def _read_to_end(self, container: InputContainer) -> str:
+        """A device's packets lie in its mapped memory, so none may outlive the container, as in a traceback."""
+        try:
+            return self._read(container)
+        except (av.FFmpegError, OSError) as error:
+            return self._explain(error)
+        finally:
+            for stream in container.streams.video[:1]:
+                if stream.codec_context is not None:
+                    stream.codec_context.flush_buffers()
+
+    def _packets(self, container: InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:
+        """Those that hold data. A device gives an empty one for a corrupt image, which would end the decoder."""
+        heard = time.monotonic()
+        while not self.stopping.is_set():
+            try:
+                for packet in container.demux(stream):
+                    if self.stopping.is_set():
+                        return
+                    if packet.size:
+                        heard = time.monotonic()
+                        yield packet
+                return
+            except BlockingIOError:
+                if time.monotonic() - heard > _TIMEOUTS[1]:
+                    raise TimeoutError(errno.ETIMEDOUT, "it has stopped sending images") from None
+                time.sleep(_DEVICE_POLL)
 
     def _read(self, container: InputContainer) -> str:
         """Deliver images until they end, and say why they did."""
@@ -94,10 +129,8 @@ class CameraReader(threading.Thread):
         stream.codec_context.thread_count = 1
         reformatter, clock = VideoReformatter(), StreamClock()
         timed = container.format.name not in _UNTIMED_FORMATS
-        for packet in container.demux(stream):
+        for packet in self._packets(container, stream):
             arrival = self._now()
-            if self.stopping.is_set():
-                break
             try:
                 frames = packet.decode()
             except av.InvalidDataError:
@@ -108,7 +141,9 @@ class CameraReader(threading.Thread):
                 stamp = arrival
                 if timed and frame.time is not None:
                     stamp = clock.to_local(round(frame.time * NANOSECONDS), arrival)
-                image = np.ascontiguousarray(reformatter.reformat(frame, format="bgr24", threads=1).to_ndarray())
+                converted = reformatter.reformat(frame, format="bgr24", threads=1)
+                # A frame that needed no conversion is still the device's memory.
+                image = (np.array if converted is frame else np.ascontiguousarray)(converted.to_ndarray())
                 self._frame_queue.put(self._camera, stamp, arrival, image, stream.codec_context.name)
         return "Its stream has ended. Start it again."
 
@@ -117,6 +152,9 @@ class CameraReader(threading.Thread):
         if device := self._feed.device:
             remedy = _DEVICE_REMEDIES.get(error.errno or 0, "Check that it is a camera; most have a second, idle entry")
             return f"Cannot read {device}: {error.strerror}. {remedy}."
+        if isinstance(error, av.ProtocolNotFoundError):
+            scheme = str(self._feed.url).partition(":")[0]
+            return f"This build of PyAV lacks {scheme}://. Relay the stream to udp:// with FFmpeg or srt-live-transmit."
         if isinstance(error, av.ExitError):
             return "Its stream does not answer. Check the address and the network."
         if isinstance(error, av.HTTPUnauthorizedError | av.HTTPForbiddenError):

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import sys
 import time
 from contextlib import suppress
@@ -17,10 +18,11 @@ from sensor_msgs.msg import CameraInfo
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import write_calibration
 from kinegraph_core.formats.rig_file import Feed, RigFile, read_rig_file
-from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.runtime.progress import WaitNotice, show_progress
 from kinegraph_ros import names
 from kinegraph_ros.compat.receiver import Receiver
-from kinegraph_ros.messages.camera_info import camera_from
+from kinegraph_ros.messages.camera_info import cameras_from, unplaced_camera
 from kinegraph_ros.messages.cdr import MalformedMessage
 from kinegraph_ros.node.client_node import client_node
 from kinegraph_ros.tf.frame_tree import FrameTree
@@ -30,6 +32,10 @@ from kinegraph_ros.transport.environment import OTHER_HOSTS
 
 # A best-effort reader hears any publisher, but only a latched one gets what was sent once, earlier.
 _ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.VOLATILE)
+# Seconds that a lone camera waits for TF, once its CameraInfo has come. Discovery takes up to three.
+_TF_PATIENCE = 4.0
+
+_log = logging.getLogger(__name__)
 
 
 def _sibling_info_topic(topic: str) -> str:
@@ -48,8 +54,11 @@ def discover_rig(node: Node, rig_file: RigFile, timeout: float) -> tuple[Rig, se
     """The cameras in the rig file's world frame, and the names of all frames that were heard of."""
     receiver, tree = Receiver(node), FrameTree()
     infos: dict[str, CameraInfo] = {}
+    first_info = math.inf
 
     def on_info(name: str, data: bytes) -> None:
+        nonlocal first_info
+        first_info = min(first_info, time.monotonic())
         infos[name] = deserialize_message(data, CameraInfo)
 
     def on_transforms(data: bytes) -> None:
@@ -68,19 +77,18 @@ def discover_rig(node: Node, rig_file: RigFile, timeout: float) -> tuple[Rig, se
         for name, topic in topics.items():
             receiver.add(CameraInfo, topic, profile, partial(on_info, name))
     receiver.add(tf_message_type(), names.TF, _ANY_PUBLISHER, on_transforms, _ANY_PUBLISHER.depth)
-    deadline = time.monotonic() + timeout
-    while True:
-        receiver.receive(0.1)
-        problems = [
-            problem
-            for feed in feeds
-            if (problem := _what_is_missing(feed, infos.get(feed.name), tree, rig_file.world_frame))
-        ]
-        if not problems:
-            break
+    deadline, notice, world = time.monotonic() + timeout, WaitNotice("The calibration"), rig_file.world_frame
+    while problems := [one for feed in feeds if (one := _what_is_missing(feed, infos.get(feed.name), tree, world))]:
+        if len(feeds) == 1 and infos and time.monotonic() > min(first_info + _TF_PATIENCE, deadline):
+            _log.warning("%s Going on with its intrinsics alone, so distances and the floor are guessed.", problems[0])
+            return Rig((unplaced_camera(feeds[0], infos[feeds[0].name]),)), set()
         if time.monotonic() > deadline:
             raise KinegraphError(problems[0])
-    return Rig(tuple(_camera(feed, infos[feed.name], tree, rig_file.world_frame) for feed in feeds)), tree.frames
+        lacking = [str(feed.camera_info) for feed in feeds if feed.name not in infos]
+        notice.waiting_for(", ".join(lacking) or f"TF from {world} to the cameras")
+        receiver.receive(0.1)
+    described = [(feed, infos[feed.name], _frame(feed, infos[feed.name])) for feed in feeds]
+    return Rig(tuple(cameras_from(described, tree, world))), tree.frames
 
 
 def _frame(feed: Feed, info: CameraInfo) -> str:
@@ -106,15 +114,10 @@ def _what_is_missing(feed: Feed, info: CameraInfo | None, tree: FrameTree, world
     )
 
 
-def _camera(feed: Feed, info: CameraInfo, tree: FrameTree, world: str) -> Camera:
-    pose = tree.pose_of(frame := _frame(feed, info), world)
-    assert pose is not None
-    return camera_from(feed, info, frame, pose)
-
-
 def main(calibration: str, report: str, timeout: str, rig_file: str, ros_arguments: str, *cameras: str) -> None:
     """Write the calibration, and a JSON report of the `frames` or of the `error`."""
     logging.basicConfig(format="kinegraph: %(message)s")
+    show_progress()
     answer: dict[str, object]
     try:
         with client_node("A camera on a topic", json.loads(ros_arguments)) as node:

@@ -1,5 +1,6 @@
 """Reads cameras that other ROS nodes publish, in whatever way each is offered."""
 
+import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -10,6 +11,7 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import CompressedImage, Image
 
 from camera_sync.sources.frame_queue import FrameQueue
+from camera_sync.sources.image_loss import ImageLoss, segment_remedy
 from camera_sync.sync.clocks import HeaderClocks, StampOutlierFilter
 from kinegraph_ros.compat.receiver import Receiver
 from kinegraph_ros.messages.cdr import MalformedMessage, stamp_of
@@ -20,6 +22,8 @@ _KINDS = {"sensor_msgs/msg/Image": Image, "sensor_msgs/msg/CompressedImage": Com
 _DEPTH = 5
 # Seconds between checks of who publishes.
 _POLL_PERIOD = 0.25
+# Seconds within which the first image of a publisher that was found arrives.
+_FIRST_IMAGE = 2.5
 
 Offer = tuple[str, type, bool]
 """A topic, its type, and whether all its publishers are reliable."""
@@ -33,6 +37,8 @@ class TopicCameras:
         self._looked = -_POLL_PERIOD
         self.forget_clocks()
         self._subscribed: dict[int, tuple[Offer, Subscription]] = {}
+        self._losses: dict[int, ImageLoss] = {}
+        self._silent_since: dict[int, float] = {}
 
     def forget_clocks(self) -> None:
         """For when the reader's own clock has jumped."""
@@ -60,7 +66,13 @@ class TopicCameras:
                 policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
                 profile, callback = QoSProfile(depth=_DEPTH, reliability=policy), partial(self._receive, camera, offer)
                 self._subscribed[camera] = offer, self._receiver.add(kind, topic, profile, callback)
-                self._frame_queue.problems[camera] = None
+                self._frame_queue.problems[camera], self._losses[camera] = None, ImageLoss()
+                self._silent_since[camera] = time.monotonic()
+            elif offer[1] is Image and time.monotonic() - self._silent_since.get(camera, math.inf) > _FIRST_IMAGE:
+                del self._silent_since[camera]
+                self._frame_queue.problems[camera] = (
+                    f"{offer[0]} has a publisher, but no image arrives. If it is sending: {segment_remedy()}"
+                )
 
     def _offer(self, topic: str) -> Offer | None:
         found = [one for one in self._node.get_publishers_info_by_topic(topic) if one.topic_type in _KINDS]
@@ -70,6 +82,9 @@ class TopicCameras:
     def _receive(self, camera: int, offer: Offer, data: bytes) -> None:
         topic, kind, reliable = offer
         arrival = self._now()
+        self._silent_since.pop(camera, None)
+        if kind is Image and (lost := self._losses[camera].note(self._receiver.sequence_number, len(data))):
+            self._node.get_logger().warning(f"{lost:.0%} of the images on {topic} are lost. {segment_remedy()}")
         try:
             image, encoding = (decode_image(data), encoding_of(data)) if kind is Image else decode_compressed(data)
         except MalformedMessage as error:

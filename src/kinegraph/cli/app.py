@@ -21,6 +21,7 @@ from kinegraph.offline.exports import export_formats
 from kinegraph.options import number_within, path
 from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
 from kinegraph_core.runtime import garbage_collection
+from kinegraph_core.runtime.progress import show_progress
 
 INTERRUPTED = 128 + signal.SIGINT
 _WARNING = "warning: "
@@ -168,6 +169,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ.setdefault(variable, "1")
     garbage_collection.collect_rarely()
     logging.basicConfig(format="kinegraph: %(message)s")
+    if sys.stdout.isatty():
+        show_progress()
     try:
         arguments = build_parser().parse_args(argv)
         return arguments.command(arguments)

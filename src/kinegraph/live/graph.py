@@ -3,12 +3,13 @@
 import os
 import re
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from camera_sync.sources.resolving import resolve_rig
+from camera_sync.sources.resolving import PATIENCE, resolve_rig
+from kinegraph.live.executables import NODE_MODULES
 from kinegraph.live.ros_config import RosConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rig_file import RigFile
@@ -21,9 +22,9 @@ from kinegraph_ros import names
 from kinegraph_ros.node.parameters import parameter_arguments, to_parameters
 from kinegraph_ros.sources import open_source
 from kinegraph_ros.transport.environment import node_environment
-from viz.viewers import choose_viewer, rerun_viewer, rviz_command
+from viz.viewers import choose_viewer, replay_config, rerun_viewer, rviz_command
 
-SOURCE_NODE = "camera_sync"
+SOURCE_NODE, _HUB = "camera_sync", "camera_hub"
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,24 @@ class Process:
     """One process of the graph. A node ends by itself when the source does; a viewer has to be closed."""
 
     name: str
-    command: tuple[str, ...]
+    program: tuple[str, ...]
     environment: dict[str, str]
     """Variables to add."""
-    is_node: bool = True
+    ros_config: RosConfig | None = None
+    """None for a program that is no ROS node."""
+    parameters: dict[str, Any] = field(default_factory=dict)
+    executable: str | None = None
+    """For a node of the graph, its name for `ros2 run`."""
+
+    @property
+    def is_node(self) -> bool:
+        return self.executable is not None
+
+    @property
+    def command(self) -> tuple[str, ...]:
+        if self.ros_config is None:
+            return self.program
+        return (*self.program, "--ros-args", *self.ros_config.ros_arguments, *parameter_arguments(self.parameters))
 
 
 def describe_graph(
@@ -44,38 +59,46 @@ def describe_graph(
     viewer: str = "none",
     ros_config: RosConfig | None = None,
     host: str | None = None,
+    patience: float = PATIENCE,
 ) -> list[Process]:
     """The processes to start, the source first. Mistakes that are quick to find are raised here.
 
     Args:
         host: A label in the rig file, to start only what reads and segments its cameras.
+        patience: Seconds to wait for the calibration of cameras that ROS describes.
     """
     ros_config = ros_config or RosConfig()
     with each_notice_once():
-        return _camera_host(settings, ros_config, host) if host else _whole_graph(settings, ros_config, record, viewer)
+        if host:
+            return _camera_host(settings, ros_config, host)
+        return _whole_graph(*_resolved(settings, ros_config, patience), ros_config, record, viewer)
 
 
 def _node(
     settings: Settings,
     ros_config: RosConfig,
-    name: str,
-    module: str,
+    executable: str,
     sends: int = 0,
     variables: dict[str, str] | None = None,
     **own: Any,
 ) -> Process:
     frames = {"frame_prefix": ros_config.frames.prefix, "world_frame": ros_config.frames.world}
-    parameters = parameter_arguments({**to_parameters(settings), **ros_config.parameters, **frames, **own})
+    parameters = {**to_parameters(settings), **ros_config.parameters, **frames, **own}
+    parameter_arguments(parameters)  # Refuses text that ROS cannot take.
     # -P keeps the working folder off the module path, where a user's own `viz` would hide the stage.
-    command = (sys.executable, "-P", "-m", module, "--ros-args", *ros_config.ros_arguments, *parameters)
-    return Process(name, command, {**node_environment(sends, ros_config.discovery_variables), **(variables or {})})
+    program = (sys.executable, "-P", "-m", NODE_MODULES[executable])
+    environment = {**node_environment(sends, ros_config.discovery_variables), **(variables or {})}
+    return Process(
+        SOURCE_NODE if executable == _HUB else executable, program, environment, ros_config, parameters, executable
+    )
 
 
-def _resolved(settings: Settings, ros_config: RosConfig) -> tuple[Settings, set[str]]:
+def _resolved(settings: Settings, ros_config: RosConfig, patience: float = PATIENCE) -> tuple[Settings, set[str]]:
     """As `resolve_rig`, under the remapping rules that hold for the source's node."""
     own = [re.sub(rf"^{SOURCE_NODE}:(?!=)", "", rule) for rule in ros_config.remaps]
     source, known_frames = resolve_rig(
         settings.source_config,
+        patience,
         ros_arguments=replace(ros_config, remaps=tuple(own)).ros_arguments,
         variables=ros_config.discovery_variables,
     )
@@ -118,13 +141,14 @@ def _camera_host(settings: Settings, ros_config: RosConfig, host: str) -> list[P
         frame_prefix=ros_config.frames.prefix,
     )
     return [
-        _node(settings, ros_config, SOURCE_NODE, "camera_sync.node", 3 * pixels, wait_for=["silhouette_node"]),
-        _node(settings, ros_config, "silhouette_node", "silhouette_node.node", pixels, uplink=True),
+        _node(settings, ros_config, SOURCE_NODE, 3 * pixels, wait_for=["silhouette_node"]),
+        _node(settings, ros_config, "silhouette_node", pixels, uplink=True),
     ]
 
 
-def _whole_graph(settings: Settings, ros_config: RosConfig, record: Path | None, viewer: str) -> list[Process]:
-    settings, known_frames = _resolved(settings, ros_config)
+def _whole_graph(
+    settings: Settings, known_frames: set[str], ros_config: RosConfig, record: Path | None, viewer: str
+) -> list[Process]:
     rig = open_source(settings.source_config).rig
     method = choose_method(settings, rig)
     namespace, hosts = ros_config.namespace, _cameras_by_host(settings)
@@ -138,16 +162,16 @@ def _whole_graph(settings: Settings, ros_config: RosConfig, record: Path | None,
     _check_no_echo(settings, [f"{namespace}/{topic}" for topic in names.camera_topics(rig.names, "image")])
     if record is not None:
         _check_new_bag(record)
-    viewer = choose_viewer(viewer)
+    viewer, world = choose_viewer(viewer), ros_config.frames.world
     pixels = sum(camera.size[0] * camera.size[1] for camera in rig)
     node = partial(_node, settings, ros_config)
     others = [
-        node("silhouette_node", "silhouette_node.node", pixels, follow_estimates=method.guides_segmentation),
-        node("pose_estimator", "pose_estimator.node"),
-        node("motion_graph", "motion_graph.node"),
+        node("silhouette_node", pixels, follow_estimates=method.guides_segmentation),
+        node("pose_estimator"),
+        node("motion_graph"),
     ]
     if method.whole_clip:
-        others = [node("clip_solver", "kinegraph.clip_node")]
+        others = [node("clip_solver")]
     auxiliary = []
     if multihost:
         del others[0]
@@ -155,21 +179,22 @@ def _whole_graph(settings: Settings, ros_config: RosConfig, record: Path | None,
         auxiliary = [replace(process, name=f"{names.MAIN_HOST}_{process.name}") for process in local]
     if viewer == "rerun":
         command, variables, url = rerun_viewer()
-        auxiliary.append(Process("rerun", command, variables, is_node=False))
-        others.append(node("viz", "viz.node", 3 * pixels // 2, variables, rerun_url=url))
+        auxiliary.append(Process("rerun", command, variables))
+        others.append(node("viz", 3 * pixels // 2, variables, rerun_url=url))
     else:
-        others.append(node("viz", "viz.node", 3 * pixels // 2))
+        others.append(node("viz", 3 * pixels // 2))
     if viewer == "rviz":
-        command = (*rviz_command(rig, namespace, ros_config.frames.world), "--ros-args", *ros_config.ros_arguments)
-        auxiliary.append(Process("rviz2", command, node_environment(0, ros_config.discovery_variables), is_node=False))
+        command, variables = rviz_command(rig, namespace, world), node_environment(0, ros_config.discovery_variables)
+        clock = {"use_sim_time": True} if settings.use_sim_time else {}
+        auxiliary.append(Process("rviz2", command, variables, ros_config, clock))
     if settings.rep155:
-        others.append(node("rep155", "kinegraph_ros.rep155.node", 3 * pixels // max(len(rig), 1)))
+        others.append(node("rep155", 3 * pixels // max(len(rig), 1)))
     if record is not None:
-        others.append(node("recorder", "kinegraph_ros.recorder", bag=str(record), whole_clip=method.whole_clip))
+        view = str(replay_config(rig, namespace, world))
+        others.append(node("recorder", bag=str(record), whole_clip=method.whole_clip, rviz_config=view))
     placed = [name for name in rig.names if ros_config.frames.optical(name) in known_frames]
     source = node(
-        SOURCE_NODE,
-        "camera_sync.multihost.node" if multihost else "camera_sync.node",
+        _HUB if multihost else SOURCE_NODE,
         0 if multihost else 3 * pixels,
         wait_for=[process.name for process in others],
         moving_camera=method.whole_clip,

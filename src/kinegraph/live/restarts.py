@@ -4,8 +4,8 @@ import shutil
 import signal
 import tempfile
 import time
-from collections import Counter
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 from kinegraph_core.errors import USER_ERROR
@@ -14,6 +14,7 @@ from kinegraph_ros.transport.shared_memory_cleanup import is_port, remove_abando
 
 # A node that dies this many times in a row, each within this many seconds of its start, is given up.
 MOST_DEATHS, _STABLE_UPTIME = 5, 60.0
+_STARTED_AT, _DEATHS, _LEFT_BEHIND = "started_at", "deaths", "left_behind"
 
 
 def describe_exit(name: str, status: int) -> str:
@@ -21,43 +22,46 @@ def describe_exit(name: str, status: int) -> str:
 
 
 class Restarts:
-    """Keeps the notes of one run. Call `close` once all its nodes have ended."""
+    """Keeps the notes of one run in a folder, so that any process can take over. Call `close` at the run's end."""
 
-    def __init__(self) -> None:
-        self._folder = Path(tempfile.mkdtemp(prefix="kinegraph-"))
-        self._start_times: dict[str, float] = {}
-        self._deaths: Counter[str] = Counter()
-        self._shared_memory: set[str] = set()
+    def __init__(self, folder: Path | None = None) -> None:
+        self._folder = folder or Path(tempfile.mkdtemp(prefix="kinegraph-"))
 
     def environment(self, name: str) -> dict[str, str]:
         """The variables to add for a node that is about to start."""
-        folder, again = self._folder / name, name in self._start_times
+        folder = self._folder / name
+        again = folder.is_dir()
         folder.mkdir(parents=True, exist_ok=True)
         (folder / READY).unlink(missing_ok=True)
-        self._start_times[name] = time.monotonic()
+        self._write(name, _STARTED_AT, time.monotonic())
         return {NOTES_FOLDER: str(folder), RESTARTED: "1" if again else ""}
 
     def objection(self, name: str, status: int) -> str | None:
         """Why a node that ended with this status, which is not 0, stops the graph; None to start it again."""
-        self._note_shared_memory(self._folder / name)
-        segments = {one for one in self._shared_memory if not is_port(one)}
-        self._shared_memory -= segments - remove_abandoned(segments)
-        steady = time.monotonic() - self._start_times[name] > _STABLE_UPTIME
-        self._deaths[name] = 1 if steady else self._deaths[name] + 1
+        used = {*self._read(name, SHARED_MEMORY).split(), *self._read(name, _LEFT_BEHIND).split()}
+        ports = set(filter(is_port, used))
+        self._write(name, _LEFT_BEHIND, " ".join(ports | remove_abandoned(used - ports)))
+        steady = time.monotonic() - float(self._read(name, _STARTED_AT) or 0) > _STABLE_UPTIME
+        deaths = 1 if steady else int(self._read(name, _DEATHS) or 0) + 1
+        self._write(name, _DEATHS, deaths)
         what = describe_exit(name, status)
         # A mistake of the user's would only happen again.
         if status == USER_ERROR:
             return what
         if status != -signal.SIGKILL and not (self._folder / name / READY).exists():
             return f"{what} at start-up"
-        return f"{what}, and has died {MOST_DEATHS} times in a row" if self._deaths[name] >= MOST_DEATHS else None
+        return f"{what}, and has died {MOST_DEATHS} times in a row" if deaths >= MOST_DEATHS else None
 
     def close(self) -> None:
-        for name in self._start_times:
-            self._note_shared_memory(self._folder / name)
-        remove_abandoned(self._shared_memory)
+        notes = product((folder.name for folder in self._folder.glob("*/")), (SHARED_MEMORY, _LEFT_BEHIND))
+        remove_abandoned({one for name, note in notes for one in self._read(name, note).split()})
         shutil.rmtree(self._folder, ignore_errors=True)
 
-    def _note_shared_memory(self, folder: Path) -> None:
+    def _read(self, name: str, note: str) -> str:
         with suppress(OSError):
-            self._shared_memory.update((folder / SHARED_MEMORY).read_text(encoding="utf-8").split())
+            return (self._folder / name / note).read_text(encoding="utf-8")
+        return ""
+
+    def _write(self, name: str, note: str, value: object) -> None:
+        with suppress(OSError):
+            (self._folder / name / note).write_text(str(value), encoding="utf-8")

@@ -3,9 +3,8 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats
-from kinegraph_core.body.model import SPHERE_JOINTS, Body
+from kinegraph_core.body.model import SPHERE_JOINTS, STANDARD_BODY, Body
 from kinegraph_core.body.skeleton import PARENTS, POSE_SIZE, ROTATION_SLOTS
-from kinegraph_core.geometry.rotations import product, quaternions_of
 from kinegraph_core.runtime.compiled import kernel, leaf
 
 # Poses are processed in batches of this size, so that their rotations stay in the processor's cache.
@@ -94,9 +93,29 @@ def lowest_point(body: Body, centres: Floats) -> Floats:
     return (centres[..., 2] - body.radii).min(axis=-1)
 
 
+@leaf
+def _fill_quaternions(matrices: Floats, out: Floats) -> None:
+    for n in range(len(out)):
+        m, q = matrices[n], out[n]
+        trace = m[0, 0] + m[1, 1] + m[2, 2]
+        i = 0 if m[0, 0] >= max(m[1, 1], m[2, 2]) else 1 if m[1, 1] >= m[2, 2] else 2
+        j, k = (i + 1) % 3, (i + 2) % 3
+        if trace >= m[i, i]:
+            q[0], q[1], q[2], q[3] = m[2, 1] - m[1, 2], m[0, 2] - m[2, 0], m[1, 0] - m[0, 1], 1 + trace
+        else:
+            q[i], q[j], q[k], q[3] = 1 + 2 * m[i, i] - trace, m[j, i] + m[i, j], m[k, i] + m[i, k], m[k, j] - m[j, k]
+        scale = (1.0 if q[3] >= 0 else -1.0) / np.sqrt(q[0] ** 2 + q[1] ** 2 + q[2] ** 2 + q[3] ** 2)
+        for axis in range(4):
+            q[axis] *= scale
+
+
+def quaternions_of_matrices(matrices: Floats) -> Floats:
+    """(..., 4) as x, y, z, w, with w never negative, from rotations (..., 3, 3)."""
+    out = np.empty((*matrices.shape[:-2], 4))
+    _fill_quaternions(np.ascontiguousarray(matrices, np.float64).reshape(-1, 3, 3), out.reshape(-1, 4))
+    return out
+
+
 def joint_quaternions(poses: Floats) -> Floats:
-    """(..., joints, 4): each joint's orientation in the world as x, y, z, w, with w never negative."""
-    local = quaternions_of(np.where(ROTATION_SLOTS < 0, 0.0, np.asarray(poses)[..., ROTATION_SLOTS]))
-    for joint in range(1, len(PARENTS)):
-        local[..., joint, :] = product(local[..., PARENTS[joint], :], local[..., joint, :])
-    return np.where(local[..., 3:] < 0, -local, local)
+    """(..., joints, 4): each joint's orientation in the world."""
+    return quaternions_of_matrices(joint_frames(STANDARD_BODY, np.asarray(poses))[1])

@@ -1,5 +1,6 @@
 """The rig file: a TOML list of live cameras. No message here repeats a value, since one may hold a password."""
 
+import operator
 import re
 import tomllib
 import unicodedata
@@ -22,13 +23,17 @@ DELAY_RANGE = (0, 600)
 BACKGROUND_DELAY = 5.0
 SCHEMES = ("http", "https", "rtsp", "rtsps", "rtmp", "rtmps", "srt", "tcp", "udp")
 
-_RIG_KEYS = ("camera", "calibration", "world_frame", "background", "background_delay")
+ROBOT_DESCRIPTION = "/robot_description"
+MAX_BOXES = 64
+
+_RIG_KEYS = ("camera", "calibration", "world_frame", "background", "background_delay", "ignore", "robots")
 _OWN_KEYS = {"device": ("fps",), "url": (), "topic": ("camera_info", "frame")}
-_COMMON_KEYS = ("name", "size", "rotation", "latency", "host")
+_COMMON_KEYS = ("name", "size", "rotation", "latency", "host", "ignore")
 # A camera's name is also used in file names, which limits its characters.
 _NAME = re.compile(r"\w[\w .+-]{0,63}")
 
 Table = dict[str, Any]
+Box = tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,8 @@ class Feed:
     """Seconds to take off each stamp."""
     host: str | None = None
     """A label for the machine that reads and segments it; None for the main one."""
+    ignore: tuple[Box, ...] = ()
+    """Boxes of the upright image that say nothing of people, in pixels: left, top, right, bottom."""
 
     def turned(self, size: tuple[int, int]) -> tuple[int, int]:
         """Convert between an image's size as the camera sends it and its upright size, in either direction."""
@@ -69,6 +76,10 @@ class RigFile:
     background: Path
     """The folder of the stored backgrounds."""
     background_delay: float
+    ignore: tuple[Box, ...] = ()
+    """Boxes in the world, in metres: the least x, y and z, and then the greatest."""
+    robots: tuple[str, ...] = (ROBOT_DESCRIPTION,)
+    """The topics that describe robots whose links say nothing of people."""
 
     def select(self, names: Sequence[str]) -> "RigFile":
         """With the named cameras only, in the order given; with all, if none is named."""
@@ -129,6 +140,8 @@ def _rig(path: Path, document: Table) -> RigFile:
         (_text(document, "world_frame") or "world").lstrip("/"),
         _beside(path, _text(document, "background") or f"{path.stem}-background"),
         BACKGROUND_DELAY if delay is None else delay,
+        _boxes(document, "[x0, y0, z0, x1, y1, z1], in metres", 3),
+        _robots(document),
     )
 
 
@@ -167,7 +180,27 @@ def _feed(table: Table, default_name: str) -> Feed:
         int(rotation) % 360,
         _number(table, "latency", LATENCY_RANGE, " of seconds") or 0.0,
         host,
+        _boxes(table, "[left, top, right, bottom], in pixels", 2),
     )
+
+
+def _boxes(table: Table, form: str, dimensions: int) -> tuple[Box, ...]:
+    boxes = table.get("ignore", [])
+    if isinstance(boxes, list) and boxes and not isinstance(boxes[0], list):
+        boxes = [boxes]
+
+    def is_box(box: Any) -> bool:
+        numbers = isinstance(box, list) and all(type(n) in (int, float) and abs(n) < 1e5 for n in box)
+        return numbers and len(box) == 2 * dimensions and all(map(operator.lt, box, box[dimensions:]))
+
+    if not (isinstance(boxes, list) and len(boxes) <= MAX_BOXES and all(map(is_box, boxes))):
+        raise ValueError(f"needs up to {MAX_BOXES} boxes {form}, each with its lesser corner first, as its ignore")
+    return tuple(tuple(map(float, box)) for box in boxes)
+
+
+def _robots(document: Table) -> tuple[str, ...]:
+    listed = document.get("robots", [ROBOT_DESCRIPTION])
+    return tuple(str(_topic({"robots": one}, "robots")) for one in (listed if isinstance(listed, list) else [listed]))
 
 
 def _lowered(table: Table) -> Table:

@@ -1,12 +1,15 @@
 """The numba settings of every kernel."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
+
+from kinegraph_core.runtime.progress import progress
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -24,9 +27,17 @@ class _QuickCache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)
         try:
-            return self._load_overload(sig, target_context)
+            loaded = self._load_overload(sig, target_context)
         except (AttributeError, OSError):  # Another release of numba, or a file that its own way passes over.
-            return super().load_overload(sig, target_context)
+            loaded = super().load_overload(sig, target_context)
+        if loaded is None:
+            _announce_compilation()
+        return loaded
+
+
+@cache
+def _announce_compilation() -> None:
+    progress("Compiling for this machine. That happens once after an install, and can take a minute.")
 
 
 def _compiled(function: Function, **options: Any) -> Function:

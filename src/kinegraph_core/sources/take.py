@@ -12,6 +12,7 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.c3d import read_c3d
 from kinegraph_core.formats.calibration.for_take import fitted_to_video, rig_of_folder, rig_of_video
 from kinegraph_core.formats.folders import files_by_stem
+from kinegraph_core.formats.rig_file import RigFile
 from kinegraph_core.formats.trc import read_trc
 from kinegraph_core.formats.video import (
     IMAGE_SUFFIXES,
@@ -55,6 +56,7 @@ class Take:
     """For a rig file: the folder of its captured backgrounds, and the seconds to wait before a first capture."""
     empty_scenes: Mapping[str, Sequence[Image]] = field(default_factory=dict)
     """Images of the empty scene that a program has passed, by camera."""
+    rig_file: RigFile | None = None
 
 
 def open_take(config: SourceConfig) -> Take:
@@ -68,7 +70,9 @@ def open_take(config: SourceConfig) -> Take:
     if is_rig_file(config.source):
         rig, fps, stored = open_live_rig(config)
         listed = chosen_feeds(config)
-        return Take(rig, fps, (), stored, background_storage=(listed.background, listed.background_delay))
+        return Take(
+            rig, fps, (), stored, background_storage=(listed.background, listed.background_delay), rig_file=listed
+        )
     source = config.source
     try:
         if source.is_dir():

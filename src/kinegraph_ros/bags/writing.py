@@ -3,16 +3,18 @@
 rosbags does the writing. This module adds what it lacks: flushing, splitting into files, and resuming a bag.
 """
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from itertools import count
 from pathlib import Path
 
 from rosbags.interfaces import Connection, Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer, WriterError
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from ruamel.yaml import YAML
 
 from kinegraph_core.errors import KinegraphError
@@ -20,6 +22,8 @@ from kinegraph_ros.compat.mcap_flush import flush_mcap
 
 # A file's index stays in memory until it is closed. This many chunks are half a megabyte of it, and some minutes.
 _CHUNKS_PER_FILE = 1000
+# Where a message class names a type as IDL does.
+_MSG_NAMES = {"boolean": "bool", "float": "float32", "double": "float64", "octet": "byte"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,22 @@ def describe_type(name: str) -> tuple[str, str]:
     """A type's definition and hash. The first call takes as long as several frames, so a recorder makes it early."""
     types = _typestore(Stores.ROS2_JAZZY)
     return types.generate_msgdef(name, ros_version=2)[0], types.hash_rihs01(name)
+
+
+def register_type(kind: type) -> str:
+    """Returns the type's name. One that is not standard, such as those of hri_msgs, is learned from its class."""
+    name, types = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}", _typestore(Stores.ROS2_JAZZY)
+    if name not in types.types:
+        lines = []
+        for field, declared in kind.get_fields_and_field_types().items():  # type: ignore[attr-defined]
+            declared = re.sub(r"sequence<(.+?)>", r"\1[]", re.sub(r"sequence<(.+), (\d+)>", r"\1[<=\2]", declared))
+            item, bracket, size = declared.partition("[")
+            if "/" in item:
+                package, _, leaf = item.partition("/")
+                register_type(getattr(import_module(f"{package}.msg"), leaf))
+            lines.append(f"{_MSG_NAMES.get(item, item)}{bracket}{size} {field}")
+        types.register(get_types_from_msg("\n".join(lines), name))
+    return name
 
 
 def _offered(channel: Channel) -> Qos:

@@ -33,6 +33,8 @@ class Receiver:
         self._node, self._group = node, _HiddenFromExecutor()
         self._batches: dict[Subscription, int] = {}
         self._wait_set: Any = None
+        self.sequence_number: int | None = None
+        """The publisher's count of the message that is being handled, where the middleware gives it."""
 
     def mailbox(self, kind: type, topic: str) -> Callable[[], bytes | None]:
         """Subscribe without being woken. The returned function takes the newest message, if there is one."""
@@ -80,4 +82,5 @@ class Receiver:
             for _ in range(self._batches.get(subscription, 0)):
                 if (taken := subscription.handle.take_message(subscription.msg_type, True)) is None:
                     break
+                self.sequence_number = taken[1].get("publication_sequence_number")
                 subscription.callback(taken[0])

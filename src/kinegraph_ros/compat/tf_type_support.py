@@ -2,7 +2,7 @@
 
 To send serialized bytes, the middleware needs only a type's name, hash and description. This module copies the type
 support of geometry_msgs/TransformStamped and replaces those three. The result serves raw publishers and
-subscriptions on Fast DDS, and nothing else. The structures mirror rosidl_runtime_c's of ROS 2 Jazzy.
+subscriptions on Fast DDS, and nothing else. The structures mirror rosidl_runtime_c's of Jazzy and Kilted.
 """
 
 import ctypes

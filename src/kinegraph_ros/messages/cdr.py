@@ -6,11 +6,12 @@ time would be added to the delay of every pose, for each body.
 """
 
 import struct
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from kinegraph_core.arrays import Ints
+from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.frames import NANOSECONDS
 
 _LITTLE_ENDIAN_CDR = b"\0\1\0\0"
@@ -53,6 +54,19 @@ class CdrWriter:
         self._align(8)
         self.data += bytes(8 * count)
         return np.arange(len(self.data) - 8 * count, len(self.data))
+
+
+class CdrLayout:
+    """A message that was laid out once, and whose stamps and float64 values are filled in for each use."""
+
+    def __init__(self, laid_out: CdrWriter, stamps: Sequence[Ints], numbers: Sequence[Ints]) -> None:
+        self._data = np.frombuffer(laid_out.data, np.uint8)
+        self._stamps, self._numbers = np.array(stamps), np.concatenate(numbers)
+
+    def encode(self, stamp: int, values: Floats) -> bytes:
+        self._data[self._stamps] = np.frombuffer(stamp_bytes(stamp), np.uint8)
+        self._data[self._numbers] = np.ascontiguousarray(values, "<f8").view(np.uint8).ravel()
+        return self._data.tobytes()
 
 
 class CdrReader:

@@ -27,6 +27,8 @@ SOURCE_TIME = "source_time"
 _LARGEST = 1e6
 RESETS = "resets"
 """The field of an estimate's record that counts how often the tracker was reset."""
+UNTRACKED = "untracked"
+"""The field of an observation's record that holds `People.untracked`."""
 # Stands for the agreement of a camera that gave no evidence, since every number in a record is finite.
 _NO_AGREEMENT = -1.0
 
@@ -135,6 +137,8 @@ def uncertainty_fields(result: PoseEstimate | SkeletonFrame) -> Fields:
         fields["sigmas"] = np.asarray(result.sigmas, np.float64)
     if result.views is not None:
         fields["views"] = result.views.astype(np.uint8)
+    if result.depth_error is not None:
+        fields["depth_error"] = np.asarray(result.depth_error, np.float64)
     if rig := result.rig:
         fields["rig/agreement"] = np.nan_to_num(np.asarray(rig.agreement, np.float64), nan=_NO_AGREEMENT)
         fields["rig/time_offsets"] = np.asarray(rig.time_offsets, np.float64)
@@ -160,7 +164,8 @@ def with_uncertainty(result: Result, record: Record) -> Result:
         agreement = np.where(agreement == _NO_AGREEMENT, np.nan, agreement)
         rig = RigReport(agreement, offsets, corrections, None if floor is None else float(floor[0]))
     sigmas = optional("sigmas", len(JOINT_NAMES))
-    return replace(result, sigmas=sigmas, views=None if views is None else views.astype(np.int64), rig=rig)
+    views = None if views is None else views.astype(np.int64)
+    return replace(result, sigmas=sigmas, views=views, rig=rig, depth_error=optional("depth_error", 3))
 
 
 def skeleton_fields(frame: SkeletonFrame) -> Fields:

@@ -1,5 +1,6 @@
 """sensor_msgs/JointState, for a fixed list of names."""
 
+import struct
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from kinegraph_ros.messages.cdr import CdrReader, CdrWriter, MalformedMessage, s
 
 
 class JointStateLayout:
-    """Serializes positions under these names, with no velocity or effort."""
+    """Serializes positions under these names, with velocities or without."""
 
     def __init__(self, names: Sequence[str], frame: str = "") -> None:
         self.names = tuple(names)
@@ -25,9 +26,12 @@ class JointStateLayout:
         self._opening, self._closing = data[: stamp[0]], data[positions[-1] + 1 :]
         self._names = data[stamp[-1] + 1 : positions[0]]
 
-    def encode(self, stamp: int, positions: Floats) -> bytes:
-        values = np.asarray(positions, "<f8").reshape(len(self.names)).tobytes()
-        return b"".join([self._opening, stamp_bytes(stamp), self._names, values, self._closing])
+    def encode(self, stamp: int, positions: Floats, velocities: Floats | None = None) -> bytes:
+        values, closing = np.asarray(positions, "<f8").reshape(len(self.names)).tobytes(), self._closing
+        if velocities is not None:
+            # Their count is followed by four bytes of padding, and they by the count of efforts.
+            closing = struct.pack("<I4x", len(self.names)) + np.asarray(velocities, "<f8").tobytes() + bytes(4)
+        return b"".join([self._opening, stamp_bytes(stamp), self._names, values, closing])
 
     def decode(self, data: bytes) -> Floats:
         """The positions in this layout's order, whatever the message's."""

@@ -10,7 +10,7 @@ from kinegraph_core.arrays import Floats
 from kinegraph_ros.messages.cdr import CdrReader, CdrWriter, MalformedMessage
 
 # By sensor_msgs/PointField's constants.
-_TYPES = {4: "u2", 7: "f4", 8: "f8"}
+_TYPES = {4: "u2", 6: "u4", 7: "f4", 8: "f8"}
 _CODES = {name: code for code, name in _TYPES.items()}
 
 

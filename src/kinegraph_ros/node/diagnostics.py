@@ -11,6 +11,8 @@ from kinegraph_core.frames import NANOSECONDS, RigReport
 
 # Seconds without a frame, for a node that has had some.
 _STARVED_AFTER = 1.0
+UNTRACKED_PERSON = "somebody in view, not tracked"
+"""A state, and a warning: a robot must not take the room for empty."""
 
 
 def rig_details(cameras: Sequence[str], report: RigReport) -> dict[str, str]:
@@ -52,6 +54,8 @@ class Meter:
             state = "paused"
         elif now - self._counted_at > _STARVED_AFTER and self.frames and state != "finished":
             state, trouble = "starved", trouble or "no frames"
+        elif state == UNTRACKED_PERSON:
+            trouble = trouble or state
         values = {
             "state": state,
             "rate_hz": f"{len(delays) / (now - self._since):.1f}",

@@ -70,6 +70,16 @@ DYNAMIC_PARAMETERS = {
         ),
         DynamicParameter("foot_locking", ("motion_graph",), True, None, "Whether planted feet are held still."),
         DynamicParameter(
+            "bridged_tf", ("motion_graph",), True, None, "Whether bridged poses go to /tf and joint_states too."
+        ),
+        DynamicParameter(
+            "centred_twist",
+            ("motion_graph",),
+            True,
+            None,
+            "Whether the wrists' and the head's odometry waits one frame, for a more accurate twist.",
+        ),
+        DynamicParameter(
             "look_ahead",
             ("motion_graph", "viz"),
             PAPER_LOOK_AHEAD,

@@ -11,7 +11,7 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_ros.node.dynamic_parameters import DYNAMIC_PARAMETERS
 
 
-def _initial_value(node: Node, name: str, default: object) -> object:
+def initial_value(node: Node, name: str, default: object) -> Any:
     """The value from the node's arguments, or the default. Declaring it with no limits keeps rclpy from refusing it."""
     value = node.declare_parameter(name, default, ParameterDescriptor(dynamic_typing=True)).value
     node.undeclare_parameter(name)
@@ -33,7 +33,7 @@ class ParameterCallbacks:
                 if dynamic.limits:
                     low, high = min(dynamic.limits[0], dynamic.default), dynamic.limits[1]
                     descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
-                self.values[name] = dynamic.checked(_initial_value(node, name, dynamic.default))
+                self.values[name] = dynamic.checked(initial_value(node, name, dynamic.default))
                 node.declare_parameter(name, self.values[name], descriptor, ignore_override=True)
         node.add_post_set_parameters_callback(self._apply)
 

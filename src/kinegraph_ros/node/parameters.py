@@ -9,6 +9,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 from kinegraph_core.body.keypoint_layouts import LAYOUTS
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.registry import METHODS
 from kinegraph_core.settings import Settings
 
 
@@ -31,7 +32,7 @@ SETTING_TYPES = {name: _setting_type(hint) for name, hint in get_type_hints(Sett
 
 SETTING_DESCRIPTIONS = {
     "source": "A video, a take folder, a bag, a rig file of live cameras, a C3D or TRC file, or topic:NAME.",
-    "method": "One of those that pose_estimator lists. Unset: fusion, lookup for one camera, markers for 3D markers.",
+    "method": "How to estimate poses. Unset: fusion, lookup for one camera, markers for 3D markers.",
     "option": "The method's own options, each as NAME=VALUE.",
     "cameras": "The names of the cameras to use. Unset: all.",
     "calibration": "A calibration file to use in place of the source's.",
@@ -41,8 +42,8 @@ SETTING_DESCRIPTIONS = {
     "mapping": "A file that overrides the joints, axes and rate detected in motion files.",
     "starter_partner": "Whether to animate the starter library's partner.",
     "transitions": "A file of transitions to add to the motion graph.",
-    "height": "The performer's height in metres, at the start. Tune it on pose_estimator.",
-    "look_ahead": "The seconds that the graph search may delay its output, at the start. Tune it on motion_graph.",
+    "height": "The performer's height in metres. Unset: measured.",
+    "look_ahead": "The seconds that the graph search may delay its output.",
     "model": "A file from `kinegraph train`. Unset: trained on first use.",
     "scheduler": "The address of a Dask scheduler to train on. Unset: local processes.",
     "use_sim_time": "Whether to follow /clock.",
@@ -57,7 +58,7 @@ SETTING_DESCRIPTIONS = {
     "marker_set": "The name of a built-in marker set, or the file of one.",
     "performer": "A file of the body and the marker offsets: read if it exists, else written after the T-pose.",
 }
-SETTING_CHOICES = {"keypoint_layout": tuple(sorted(LAYOUTS))}
+SETTING_CHOICES = {"method": tuple(METHODS), "keypoint_layout": tuple(sorted(LAYOUTS))}
 
 
 def to_parameters(settings: Settings) -> dict[str, Any]:

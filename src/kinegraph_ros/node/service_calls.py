@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.runtime.progress import WaitNotice
 from kinegraph_ros import names
 from kinegraph_ros.node.client_node import client_node
 from kinegraph_ros.node.dynamic_parameters import DYNAMIC_PARAMETERS
@@ -20,8 +21,11 @@ def _call(node: Any, kind: type, service: str, request: Any, before: Callable[[]
     from rclpy.executors import SingleThreadedExecutor
 
     client, name = node.create_client(kind, service), node.resolve_service_name(service)
-    if not client.wait_for_service(_TIMEOUT):
-        raise KinegraphError(f"Nobody offers {name}. {_START_FIRST}")
+    deadline, notice = time.monotonic() + _TIMEOUT, WaitNotice("The command")
+    while not client.wait_for_service(0.5):
+        notice.waiting_for(name)
+        if time.monotonic() > deadline:
+            raise KinegraphError(f"Nobody offers {name}. {_START_FIRST}")
     before()
     executor, answer = SingleThreadedExecutor(context=node.context), client.call_async(request)
     executor.add_node(node)

@@ -14,7 +14,7 @@ from typing import Any
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.duration import Duration
-from rclpy.exceptions import InvalidParameterTypeException
+from rclpy.exceptions import ParameterUninitializedException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -25,9 +25,9 @@ from std_msgs.msg import String
 
 from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
 from kinegraph_core.frames import NANOSECONDS, Entry, People
-from kinegraph_core.registry import METHODS
 from kinegraph_core.runtime import garbage_collection
 from kinegraph_core.runtime.notices import silence_notices
+from kinegraph_core.runtime.progress import WaitNotice, show_progress
 from kinegraph_ros import names
 from kinegraph_ros.compat.receiver import Receiver
 from kinegraph_ros.messages.cdr import MalformedMessage
@@ -35,7 +35,7 @@ from kinegraph_ros.node.clock import NodeClock
 from kinegraph_ros.node.diagnostics import Meter
 from kinegraph_ros.node.dynamic_parameters import DYNAMIC_PARAMETERS
 from kinegraph_ros.node.heartbeat import Heartbeat, stop_reporting
-from kinegraph_ros.node.parameter_callbacks import ParameterCallbacks
+from kinegraph_ros.node.parameter_callbacks import ParameterCallbacks, initial_value
 from kinegraph_ros.node.parameters import (
     SETTING_CHOICES,
     SETTING_DESCRIPTIONS,
@@ -53,6 +53,8 @@ _TASK_PERIOD = 0.1
 _ACK_TIMEOUT = 1.0
 # Seconds. The longest pause between the results that are published at the end of the source.
 _LONGEST_PAUSE = 0.1
+# Seconds after which a node says what it lacks. The source says sooner which nodes it waits for.
+_LONG_PREPARATION = 30.0
 _PARAMETER_TYPES = {bool: "BOOL", int: "INTEGER", float: "DOUBLE"}
 
 
@@ -61,7 +63,6 @@ class StageNode(Node):
 
     def __init__(self, name: str) -> None:
         super().__init__(name, namespace=names.NAMESPACE)
-        self._choices = {**SETTING_CHOICES, "method": tuple(METHODS)}
         self.dynamic_parameters = ParameterCallbacks(self, name)
         self.settings = from_parameters({setting: self._setting(setting) for setting in SETTING_TYPES})
         text = SettingType(str, False)
@@ -72,7 +73,7 @@ class StageNode(Node):
         self.finished = False
         self._inputs: list[Subscription] = []
         self._periodic_tasks: list[Callable[[], None]] = [self._announce]
-        self._announced = False
+        self._announced, self._wait_notice = False, WaitNotice(name, after=_LONG_PREPARATION)
         self.on_clock_jump: list[Callable[[], None]] = []
         """Called before the first record whose stamp has gone back with the clock."""
         self._ready = self.create_publisher(String, names.READY, qos.LATCHED)
@@ -95,14 +96,25 @@ class StageNode(Node):
             return self.get_parameter(name).value
         ros_type = Parameter.Type[_PARAMETER_TYPES.get(kind.item, "STRING") + "_ARRAY" * kind.many]
         choices = (
-            DYNAMIC_PARAMETERS[name].choices if name in DYNAMIC_PARAMETERS else ", ".join(self._choices.get(name, ()))
+            DYNAMIC_PARAMETERS[name].choices if name in DYNAMIC_PARAMETERS else ", ".join(SETTING_CHOICES.get(name, ()))
         )
         descriptor = ParameterDescriptor(description=description, additional_constraints=choices, read_only=True)
+        value = initial_value(self, name, None)
+        # `ros2 param dump` writes null for a parameter that is not set, which a parameter file reads back as text.
+        if value is None or value == "null":
+            self.declare_parameter(name, ros_type, descriptor, ignore_override=True)
+            return None
+        value = float(value) if kind.item is float and type(value) is int else value
+        if Parameter.Type.from_parameter_value(value) is not ros_type:
+            raise KinegraphError(f"The parameter {name} has the wrong type. Give a {ros_type.name}.")
+        return self.declare_parameter(name, value, descriptor, ignore_override=True).value
+
+    def get_parameter(self, name: str) -> Parameter:
+        """As rclpy's, but with no error for a parameter that is not set, which would empty a whole batch of them."""
         try:
-            self.declare_parameter(name, ros_type, descriptor)
-        except InvalidParameterTypeException:
-            raise KinegraphError(f"The parameter {name} has the wrong type. Give a {ros_type.name}.") from None
-        return self.get_parameter_or(name).value
+            return super().get_parameter(name)
+        except ParameterUninitializedException:
+            return Parameter(name, Parameter.Type.NOT_SET)
 
     def listen(
         self,
@@ -179,10 +191,14 @@ class StageNode(Node):
             task()
 
     def _announce(self) -> None:
-        if not self._announced and all(subscription.get_publisher_count() for subscription in self._inputs):
-            self._announced = True
-            self._heartbeat.note_shared_memory()
-            self._ready.publish(String(data=self.get_name()))
+        if self._announced:
+            return
+        if silent := [one.topic_name for one in self._inputs if not one.get_publisher_count()]:
+            self._wait_notice.waiting_for(f"a publisher of {', '.join(silent[:3])}")
+            return
+        self._announced = True
+        self._heartbeat.note_shared_memory()
+        self._ready.publish(String(data=self.get_name()))
 
 
 class _SignalHandler:
@@ -190,7 +206,7 @@ class _SignalHandler:
 
     def __init__(self) -> None:
         self.node: StageNode | None = None
-        self.stopping = False
+        self.stopping = self.interrupted = False
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._stop)
         sys.unraisablehook = self._on_swallowed
@@ -200,6 +216,7 @@ class _SignalHandler:
         if self.node is not None:
             self.node.finished = True
         elif not again:
+            self.interrupted = True
             raise KeyboardInterrupt
 
     def _on_swallowed(self, unraisable: Any) -> None:
@@ -214,11 +231,12 @@ class _SignalHandler:
 def run_node(create: Callable[[], StageNode]) -> int:
     """The whole life of a node's process. Returns its exit status."""
     logging.basicConfig(format="kinegraph: %(message)s")
+    show_progress()
     if is_supervised():
         silence_notices()
     garbage_collection.collect_rarely()
+    signals = _SignalHandler()
     try:
-        signals = _SignalHandler()
         if is_restarted():
             avoid_dead_ports()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
@@ -234,8 +252,10 @@ def run_node(create: Callable[[], StageNode]) -> int:
     except KinegraphError as error:
         _tell_user(error)
         return USER_ERROR
-    except KeyboardInterrupt:
-        pass
+    except BaseException:
+        # numba's compiler turns an interruption into errors of its own.
+        if not signals.interrupted:
+            raise
     finally:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)

@@ -46,14 +46,19 @@ class FigurePublisher:
         self._described, self._described_at = 0, 0
         robot_state(np.zeros(POSE_SIZE), self._offsets)  # Compiles the kernels.
 
-    def publish(self, frame: SkeletonFrame) -> None:
+    def publish(self, frame: SkeletonFrame, previous: SkeletonFrame | None) -> None:
         poses = [frame.pose] if frame.partner is None else [frame.pose, frame.partner]
         if len(poses) > self._described or self._has_changed(frame):
             self._describe(frame, max(len(poses), self._described))
         angles, transforms = zip(*(robot_state(pose, self._offsets) for pose in poses), strict=True)
         self._tf.publish(self._tf_layouts[len(poses)].encode(frame.stamp, np.concatenate(transforms)))
-        for publisher, positions in zip(self._joint_states, angles, strict=False):
-            publisher.publish(self._joint_layout.encode(frame.stamp, positions))
+        earlier = (previous.pose, previous.partner) if previous else (None, None)
+        for publisher, positions, before in zip(self._joint_states, angles, earlier, strict=False):
+            velocities = np.zeros_like(positions)
+            if previous and before is not None:
+                turned = (positions - robot_state(before, self._offsets)[0] + np.pi) % (2 * np.pi) - np.pi
+                velocities = turned * NANOSECONDS / (frame.stamp - previous.stamp)
+            publisher.publish(self._joint_layout.encode(frame.stamp, positions, velocities))
 
     def _has_changed(self, frame: SkeletonFrame) -> bool:
         due = abs(frame.stamp - self._described_at) >= _DESCRIPTION_PERIOD

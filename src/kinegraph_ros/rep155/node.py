@@ -35,7 +35,6 @@ try:
 except ImportError:
     hri = None
 
-BODIES = "/humans/bodies"
 # Time without a pose after which the body is gone. Whoever comes next may be someone else, and gets a new ID.
 _LOST_AFTER = 2 * NANOSECONDS
 # Seconds that a pose may come after its image, beyond the look-ahead.
@@ -61,7 +60,7 @@ class _TrackedBody:
             kinds |= {"skeleton2d": hri.Skeleton2D} if hri else {}
         profiles = {"urdf": qos.LATCHED, "cropped": qos.FRAMES}
         self.topics = {
-            leaf: node.create_publisher(kind, f"{BODIES}/{self.id}/{leaf}", profiles.get(leaf, qos.RESULTS))
+            leaf: node.create_publisher(kind, f"{names.HUMANS}/{self.id}/{leaf}", profiles.get(leaf, qos.RESULTS))
             for leaf, kind in kinds.items()
         }
         self._describe(frame)
@@ -102,6 +101,11 @@ class Rep155Node(StageNode):
 
     def __init__(self) -> None:
         super().__init__("rep155")
+        if hri is None:
+            self.get_logger().warning(
+                "hri_msgs is not installed, so there is no /humans/bodies/tracked, and ROS4HRI's tools will find "
+                "nobody. Install ros-$ROS_DISTRO-hri-msgs."
+            )
         take = open_source(self.settings.source_config)
         self._camera = take.rig[0] if len(take.rig) else None
         self._capacity = round((self.settings.look_ahead + _PIPELINE_DELAY) * take.fps)
@@ -110,7 +114,7 @@ class Rep155Node(StageNode):
         self._images: dict[int, bytes] = {}
         self._subscription: Subscription | None = None
         self._tf = self.create_publisher(tf_message_type(), names.TF, qos.RESULTS)
-        self._tracked = self.create_publisher(hri.IdsList, f"{BODIES}/tracked", qos.RESULTS) if hri else None
+        self._tracked = self.create_publisher(hri.IdsList, f"{names.HUMANS}/tracked", qos.RESULTS) if hri else None
         Inbox(self, names.SKELETON, self._on_skeleton, self._on_end, profile=qos.RESULTS)
         self.add_periodic_task(self._update_topics)
         # Compiles the kernels.

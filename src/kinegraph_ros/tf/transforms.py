@@ -2,10 +2,7 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from kinegraph_core.arrays import Floats
-from kinegraph_ros.messages.cdr import CdrWriter, stamp_bytes
+from kinegraph_ros.messages.cdr import CdrLayout, CdrWriter
 
 
 def tf_message_type() -> type:
@@ -19,8 +16,8 @@ def tf_message_type() -> type:
     return TFMessage
 
 
-class TransformLayout:
-    """Serializes the transforms between fixed pairs of parent and child frames."""
+class TransformLayout(CdrLayout):
+    """For fixed pairs of parent and child frames. Its values are (pairs, 7): each child's position and quaternion."""
 
     def __init__(self, pairs: Sequence[tuple[str, str]]) -> None:
         out = CdrWriter()
@@ -30,11 +27,4 @@ class TransformLayout:
             stamps.append(out.header(0, parent))
             out.string(child)
             numbers.append(out.doubles(7))
-        self._data = np.frombuffer(out.data, np.uint8)
-        self._stamps, self._numbers = np.array(stamps), np.concatenate(numbers)
-
-    def encode(self, stamp: int, transforms: Floats) -> bytes:
-        """`transforms` is (pairs, 7): each child's position and quaternion in its parent's frame."""
-        self._data[self._stamps] = np.frombuffer(stamp_bytes(stamp), np.uint8)
-        self._data[self._numbers] = np.ascontiguousarray(transforms, "<f8").view(np.uint8).ravel()
-        return self._data.tobytes()
+        super().__init__(out, stamps, numbers)

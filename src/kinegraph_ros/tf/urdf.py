@@ -5,6 +5,7 @@ from html import escape
 
 from kinegraph_core.body.model import Body
 from kinegraph_core.body.skeleton import JOINT_NAMES
+from kinegraph_core.formats.urdf import Robot
 from kinegraph_ros.tf.robot_model import LINKS, ROOT_LINK, link_offsets
 from kinegraph_ros.tf.solids import Solid, body_solids, joint_colour
 
@@ -15,11 +16,13 @@ def _numbers(values: Iterable[float]) -> str:
     return " ".join([f"{value:.9g}" for value in values])
 
 
-def _visual(solid: Solid, material: str) -> str:
+def _shapes(solid: Solid, material: str) -> str:
+    """The solid, to be drawn and to be avoided."""
     radius = f'radius="{solid.radius:.9g}"'
     shape = f'<cylinder {radius} length="{solid.length:.9g}"/>' if solid.length else f"<sphere {radius}/>"
     origin = f'<origin xyz="{_numbers(solid.centre.tolist())}" rpy="0 {solid.pitch:.9g} {solid.yaw:.9g}"/>'
-    return f'<visual>{origin}<geometry>{shape}</geometry><material name="{material}"/></visual>'
+    placed = f"{origin}<geometry>{shape}</geometry>"
+    return f'<visual>{placed}<material name="{material}"/></visual><collision>{placed}</collision>'
 
 
 def body_urdf(body: Body, prefix: str = "", graph_prefix: str = "") -> str:
@@ -33,7 +36,7 @@ def body_urdf(body: Body, prefix: str = "", graph_prefix: str = "") -> str:
     materials = {colour: f"colour_{index}" for index, colour in enumerate(dict.fromkeys(colours))}
     visuals = dict.fromkeys((ROOT_LINK, *(link.name for link in LINKS)), "")
     for solid in body_solids(body):
-        visuals[JOINT_NAMES[solid.joint]] += _visual(solid, materials[colours[solid.joint]])
+        visuals[JOINT_NAMES[solid.joint]] += _shapes(solid, materials[colours[solid.joint]])
 
     lines = [f'<robot name="{prefix.strip("/") or "performer"}">']
     prefix = escape(graph_prefix) + prefix
@@ -48,3 +51,8 @@ def body_urdf(body: Body, prefix: str = "", graph_prefix: str = "") -> str:
             f'<child link="{prefix}{link.name}"/><origin xyz="{_numbers(offset)}"/>{axis}</joint>'
         )
     return "\n".join([*lines, "</robot>\n"])
+
+
+def is_body(robot: Robot) -> bool:
+    """Whether a description is one of `body_urdf`'s, as it is when the body's topic was remapped to a robot's."""
+    return {link.joint for link in LINKS} == {joint.name for joint in robot.joints}

@@ -12,7 +12,7 @@ from pathlib import Path
 
 _FOLDER = Path("/dev/shm")
 _LOCK_SUFFIXES = ("_el", "_sl")
-_MAPPED = re.compile(r"/dev/shm/(fastrtps_\w+)$", re.MULTILINE)
+_MAPPED = re.compile(r"/dev/shm/(fast(?:rtps|dds)_\w+)$", re.MULTILINE)
 
 
 def shared_memory_in_use(process: int) -> set[str]:
@@ -40,4 +40,4 @@ def remove_abandoned(names: Iterable[str]) -> set[str]:
 
 def is_port(name: str) -> bool:
     """Ports are opened again by name, so Fast DDS recovers a dead process's. Segments are never used again."""
-    return name.startswith("fastrtps_port")
+    return name.startswith(("fastrtps_port", "fastdds_port"))

@@ -171,7 +171,8 @@ class Inbox:
     def _handle(self, record: Record, parts: Parts) -> None:
         node = self._node
         try:
-            node.meter.state = "running"
+            if node.meter.state == "waiting":
+                node.meter.state = "running"
             self._on_record(record, parts)
             node.meter.count(record.stamp, node.now())
         except RecordLost:

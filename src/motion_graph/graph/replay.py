@@ -120,4 +120,5 @@ def _frame_of(estimate: PoseEstimate, pose: Floats) -> SkeletonFrame:
         sigmas=estimate.sigmas,
         views=estimate.views,
         rig=estimate.rig,
+        depth_error=estimate.depth_error,
     )

@@ -7,7 +7,7 @@ import numpy as np
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.skeleton import JOINT_NAMES
 from kinegraph_core.frames import PoseEstimate
-from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.registry import TypicalError
 
 # Each joint's place in (trunk, middle, ends).
@@ -35,7 +35,11 @@ def with_typical_sigmas(estimate: PoseEstimate, typical: TypicalError, rig: Rig)
     joints = joint_positions(estimate.body, estimate.pose)
     views = np.sum([camera.sees(joints) for camera in cameras], axis=0)
     sigmas = np.hypot(sigmas, _UNSEEN_SIGMA * (views == 0))
-    if len(cameras) == 1:
-        share = _GUESSED_DEPTH_SHARE if rig[0].guessed else _DEPTH_SHARE
-        sigmas = np.hypot(sigmas, share * np.linalg.norm(joints[0] - cameras[0].position))
-    return replace(estimate, sigmas=sigmas, views=views)
+    estimate = replace(estimate, sigmas=sigmas, views=views)
+    return with_depth_error(estimate, cameras[0], guessed=rig[0].guessed) if len(cameras) == 1 else estimate
+
+
+def with_depth_error(estimate: PoseEstimate, camera: Camera, *, guessed: bool) -> PoseEstimate:
+    """An estimate from one camera, with the doubt about its distance added to its sigmas."""
+    error = (_GUESSED_DEPTH_SHARE if guessed else _DEPTH_SHARE) * (estimate.pose[:3] - camera.position)
+    return replace(estimate, sigmas=np.hypot(np.asarray(estimate.sigmas), np.linalg.norm(error)), depth_error=error)

@@ -170,6 +170,7 @@ class MultiViewDetector(KeypointSource):
             ray = camera.rays(lead.window.centre)
             place = camera.position + ray * ADULT_WINDOW * camera.focal / lead.window.side / (ray @ camera.rotation[2])
             candidates[view].append(lead)
+            self.last_detection = self._time
             for other in images.keys() - {view}:
                 windows = [
                     window_on(seen) if (seen := silhouettes[other]) else None,

@@ -1,5 +1,6 @@
 """What every source of keypoints is asked, and answers."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -27,6 +28,9 @@ class KeypointRequest:
 
 
 class KeypointSource(ABC):
+    last_detection = -math.inf
+    """When it last found anybody in a search, even in one view alone, in seconds."""
+
     @abstractmethod
     def people(self, request: KeypointRequest) -> Detections:
         """Requests come in order of time."""

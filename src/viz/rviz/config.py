@@ -26,18 +26,24 @@ def _display(kind: str, name: str, enabled: bool, properties: dict[str, Any]) ->
     return {"Class": _PLUGINS + kind, "Name": name, "Enabled": enabled, "Value": enabled, **properties}
 
 
-def rviz_config(cameras: Sequence[str], namespace: str = names.NAMESPACE, world: str = names.WORLD_FRAME) -> str:
-    """The scene and each camera's overlay. The robot models repeat the scene's bodies, so they start switched off."""
+def rviz_config(
+    cameras: Sequence[str], namespace: str = names.NAMESPACE, world: str = names.WORLD_FRAME, *, live: bool = False
+) -> str:
+    """The scene, and each camera's overlay if `live`, or else its JPEG images, which a bag holds too.
+
+    The robot models repeat the scene's bodies, so they start switched off.
+    """
     displays = [_display("MarkerArray", "Scene", True, {"Topic": _topic(f"{namespace}/{names.SCENE}", depth=10)})]
     for title, prefix in (("Performer", ""), ("Partner", names.PARTNER)):
         description = _topic(f"{namespace}/{prefix}{names.ROBOT_DESCRIPTION}", latched=True)
         properties = {"Description Source": "Topic", "Description Topic": description}
         displays.append(_display("RobotModel", f"{title} (URDF)", False, properties))
     hull = {"Style": "Boxes", "Size (m)": 0.028, "Alpha": 0.4, "Color Transformer": "AxisColor", "Axis": "Z"}
-    displays.append(_display("PointCloud2", "Hull", True, {"Topic": _topic(f"{namespace}/{names.VOXELS}"), **hull}))
+    displays.append(_display("PointCloud2", "Hull", live, {"Topic": _topic(f"{namespace}/{names.VOXELS}"), **hull}))
     displays.append(_display("TF", "TF", False, {"Marker Scale": 0.3, "Show Names": False}))
-    for topic in names.camera_topics(cameras, "overlay"):
-        displays.append(_display("Image", topic, True, {"Topic": _topic(f"{namespace}/{topic}")}))
+    for leaf, enabled in (("overlay", live), (names.COMPRESSED_IMAGE, not live)):
+        for topic in names.camera_topics(cameras, leaf):
+            displays.append(_display("Image", topic, enabled, {"Topic": _topic(f"{namespace}/{topic}")}))
     view = {"Distance": 7.0, "Pitch": 0.35, "Yaw": 0.6, "Focal Point": {"X": 0.0, "Y": 0.0, "Z": 0.9}}
     config = {
         "Panels": [{"Class": "rviz_common/Displays", "Name": "Displays"}],

@@ -2,13 +2,14 @@
 
 import math
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Quaternion, Vector3
 from scipy.spatial.transform import Rotation
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from kinegraph_core.arrays import Floats
+from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.model import Body
 from kinegraph_core.body.skeleton import JOINT_NAMES, PARENTS
@@ -16,6 +17,7 @@ from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_ros.names import PARTNER, TfFrames
 from kinegraph_ros.tf.solids import Colour, body_solids, joint_colour
+from viz.preview.overlay import unseen_joints
 from viz.scenery import MARKER_RADIUS, floor_lines, frustum_lines, marker_colours
 
 _FLOOR_COLOUR, _CAMERA_COLOUR, _BONE_COLOUR = (0.45, 0.47, 0.5), (0.35, 0.86, 0.35), (1.0, 1.0, 1.0)
@@ -23,6 +25,8 @@ _FLOOR_COLOUR, _CAMERA_COLOUR, _BONE_COLOUR = (0.45, 0.47, 0.5), (0.35, 0.86, 0.
 _BODY_OPACITY = 0.75
 # Metres.
 _THIN_LINE, _BONE_LINE, _LABEL_HEIGHT = 0.008, 0.025, 0.15
+_DOUBT_COLOUR, _DOUBT_OPACITY, _DOUBT_RADII = (1.0, 0.15, 0.15), 0.3, (0.04, 0.25)
+_JOINT_COLOURS = [ColorRGBA(r=r, g=g, b=b, a=1.0) for r, g, b in (_BONE_COLOUR, _DOUBT_COLOUR)]
 _PREFIXES = ("", PARTNER)
 
 
@@ -79,6 +83,11 @@ class SceneMarkers:
         self._skeletons = [
             _lines(self._world, f"{prefix}skeleton", 0, rest, _BONE_COLOUR, _BONE_LINE) for prefix in _PREFIXES
         ]
+        self._unseen = np.zeros(len(JOINT_NAMES), bool)
+        self._balls = [
+            _marker(self._world, "uncertain", joint, Marker.SPHERE, _DOUBT_COLOUR, _DOUBT_OPACITY)
+            for joint in range(len(JOINT_NAMES))
+        ]
         self._bodies: list[Marker] = []
         self._body_key = (math.nan, 0)
         self._marker_spheres: list[Marker] = []
@@ -99,7 +108,21 @@ class SceneMarkers:
             ends = joint_positions(frame.body, pose)[self._bones, :].reshape(-1, 3).tolist()
             for point, end in zip(marker.points, ends, strict=True):
                 point.x, point.y, point.z = end
-        return _stamped([*self._skeletons[: len(poses)], *self._marker_spheres], frame.stamp)
+        unseen = unseen_joints(frame)
+        self._skeletons[0].colors = [_JOINT_COLOURS[flag] for flag in unseen[np.ravel(self._bones)].tolist()]
+        doubts = self._doubts(frame, unseen)
+        return _stamped([*self._skeletons[: len(poses)], *doubts, *self._marker_spheres], frame.stamp)
+
+    def _doubts(self, frame: SkeletonFrame, unseen: Bools) -> list[Marker]:
+        """A ball as large as its sigma around each inferred joint, and the removal of the others' balls."""
+        changed, self._unseen = np.flatnonzero(unseen | self._unseen).tolist(), unseen
+        positions = joint_positions(frame.body, frame.pose)
+        sigmas = np.full(len(unseen), _DOUBT_RADII[0]) if frame.sigmas is None else frame.sigmas.clip(*_DOUBT_RADII)
+        for joint in changed:
+            ball = self._balls[joint]
+            ball.action, ball.pose.position = Marker.ADD if unseen[joint] else Marker.DELETE, _point(positions[joint])
+            ball.scale.x = ball.scale.y = ball.scale.z = 2 * float(sigmas[joint])
+        return [self._balls[joint] for joint in changed]
 
     def everything(self, frame: SkeletonFrame) -> MarkerArray:
         figures = 1 if frame.partner is None else 2
@@ -114,6 +137,7 @@ class SceneMarkers:
 
     def empty(self, stamp: int) -> MarkerArray:
         """The floor and the cameras, with the figures taken away."""
+        self._unseen[:] = False
         return _stamped([Marker(action=Marker.DELETEALL), *self._scenery], stamp)
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rig_file import Feed
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_ros.bags.source.contents import Contents, ImageTopic
-from kinegraph_ros.messages.camera_info import camera_from
+from kinegraph_ros.messages.camera_info import cameras_from
 
 # Frames on the floor with z up, by REP-105 and REP-120; the likeliest first. Each may have a prefix.
 _FLOOR_FRAMES = ("world", "map", "odom", "base_footprint")
@@ -26,7 +27,7 @@ def rig_in(contents: Contents, cameras: dict[str, ImageTopic]) -> Rig | None:
     if len(cameras) == 1 and _says_nothing(*infos.values()):
         return None
     tree, world = contents.tree, None
-    rig: list[Camera] = []
+    described = []
     for name, topic in cameras.items():
         if (info := infos[name]) is None:
             raise KinegraphError(
@@ -35,14 +36,19 @@ def rig_in(contents: Contents, cameras: dict[str, ImageTopic]) -> Rig | None:
             )
         frame = info.header.frame_id.lstrip("/")
         world = world or _world(contents, frame)
-        if (pose := tree.pose_of(frame, world)) is None:
+        if tree.pose_of(frame, world) is None:
             raise KinegraphError(
                 f"The TF in {contents.bag} does not lead from {world!r} to {frame!r}, for camera {name!r}. "
                 "Record /tf_static too, or pass --calibration."
             )
-        if len(cameras) > 1 and any(np.allclose(pose[:3, 3], other.position) for other in rig):
-            raise KinegraphError(f"Two cameras in {contents.bag} are at {frame!r}. Choose --cameras or --calibration.")
-        rig.append(camera_from(Feed(name, topic=topic.name), info, "optical" if frame == world else frame, pose))
+        described.append((Feed(name, topic=topic.name), info, frame))
+    rig = cameras_from(described, tree, world or "")
+    for one, other in combinations(rig, 2):
+        if np.allclose(one.position, other.position):
+            raise KinegraphError(
+                f"The cameras {one.name} and {other.name} in {contents.bag} are at one place. Choose --cameras or "
+                "--calibration."
+            )
     return Rig(tuple(rig))
 
 

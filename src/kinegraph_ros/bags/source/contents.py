@@ -21,7 +21,10 @@ RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 _TF_SPAN = 5 * NANOSECONDS
 # The ends of a topic that say how a camera's images were processed, and not which camera it is.
 _PROCESSING = re.compile(r"(/(color|rgb))?(/image(_raw|_rect)?(_raw|_color|_mono)?)?(/compressed)?$")
-_NO_CAMERA = re.compile(r"(^|[/_])depth([/_]|$)|/compressedDepth$|/(silhouette|overlay|match_costs|background)(/|$)")
+_NO_CAMERA = re.compile(
+    r"(^|[/_])depth([/_]|$)|/compressedDepth$|/(silhouette|overlay|match_costs|background|mask)(/|$)"
+    r"|/humans/(bodies|faces)/"
+)
 
 
 @dataclass

@@ -1,0 +1,70 @@
+"""Publishes one person's joints for other nodes: their poses, twists and uncertainty."""
+
+import numpy as np
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import MultiDOFJointState, PointCloud2
+
+from kinegraph_core.arrays import Floats
+from kinegraph_core.body.kinematics import joint_frames, quaternions_of_matrices
+from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.skeleton import JOINT_INDEX, POSE_SIZE
+from kinegraph_core.body.twists import END_EFFECTORS, covariances, twists_between
+from kinegraph_core.frames import SkeletonFrame
+from kinegraph_ros import names
+from kinegraph_ros.messages.body_states import body_layout, encode_joints, odometry_layout
+from kinegraph_ros.node.stage_node import StageNode
+from kinegraph_ros.transport import qos
+
+# In metres a second, and radians a second: the doubt about the twist of a frame that has no neighbour.
+_UNKNOWN_SPEED = 2.0
+
+
+def _poses(frame: SkeletonFrame) -> tuple[Floats, Floats]:
+    """Each joint's position and quaternion (joints, 7), and its rotation."""
+    positions, rotations = joint_frames(frame.body, frame.pose)
+    return np.hstack([positions, quaternions_of_matrices(rotations)]), rotations
+
+
+class StatePublisher:
+    """Builds a message only while someone listens. `topics` and `frames` come before those names."""
+
+    def __init__(self, node: StageNode, topics: str = "", frames: str = "") -> None:
+        self._world = world = node.tf_frames.world
+        self._body = node.create_publisher(MultiDOFJointState, topics + names.BODY, qos.RESULTS)
+        self._joints = node.create_publisher(PointCloud2, topics + names.JOINTS, qos.RESULTS)
+        self._ends = {joint: node.create_publisher(Odometry, topics + joint, qos.RESULTS) for joint in END_EFFECTORS}
+        self.publishers = [self._body, self._joints, *self._ends.values()]
+        self._body_layout = body_layout(world)
+        self._end_layouts = {end: odometry_layout(world, node.tf_frames.prefix + frames + end) for end in END_EFFECTORS}
+        self._held: tuple[SkeletonFrame | None, SkeletonFrame] | None = None
+        standing = [SkeletonFrame(stamp, np.zeros(POSE_SIZE), STANDARD_BODY, 1.0) for stamp in (0, 1)]
+        _poses(standing[0]), twists_between(*standing)  # JIT warm-up.
+
+    def publish(self, frame: SkeletonFrame, previous: SkeletonFrame | None, *, centred: bool) -> None:
+        """If `centred`, the wrists and the head wait for the next frame, and their twist is a central difference."""
+        if self._body.get_subscription_count() or self._joints.get_subscription_count():
+            poses = _poses(frame)[0]
+            self._body.publish(self._body_layout.encode(frame.stamp, np.append(poses, twists_between(previous, frame))))
+            self._joints.publish(encode_joints(frame, poses[:, :3], self._world))
+        self.flush(frame if previous else None)
+        self._held = previous, frame
+        if not centred:
+            self.flush()
+
+    def flush(self, following: SkeletonFrame | None = None) -> None:
+        """Publish the wrists and the head of the frame that is held back."""
+        held, self._held = self._held, None
+        wanted = [joint for joint, publisher in self._ends.items() if publisher.get_subscription_count()]
+        if held is None or not wanted:
+            return
+        previous, frame = held
+        (poses, rotations), twists = _poses(frame), twists_between(previous or frame, following or frame)
+        for joint in wanted:
+            index, to_own = JOINT_INDEX[joint], np.zeros((6, 6))
+            of_pose, of_twist = covariances(frame, joint, rotations[index], twists[index])
+            if previous is None and following is None:
+                of_twist += _UNKNOWN_SPEED**2 * np.eye(6)
+            # Odometry has its twist in the child's frame.
+            to_own[:3, :3] = to_own[3:, 3:] = rotations[index].T
+            parts = poses[index], of_pose, to_own @ twists[index], to_own @ of_twist @ to_own.T
+            self._ends[joint].publish(self._end_layouts[joint].encode(frame.stamp, np.concatenate(parts, axis=None)))

@@ -1,0 +1,1 @@
+"""Pixels that say nothing of people: masks from topics, boxes of the rig file, and robots."""
