@@ -57,8 +57,9 @@ demo: install
 	$(BIN)/kinegraph demo $(DEMO_ARGS)
 
 # The executables get the Python that runs colcon, which therefore is the one that has the libraries.
+# With links, the nodes use the kernels that are compiled in src/, and that `install` keeps fresh.
 workspace: install
-	$(BIN)/python -m colcon build --paths .
+	$(BIN)/python -m colcon build --paths . --symlink-install
 
 # Live graphs keep real time, so their tests run one by one, and all else takes the CPU that they leave.
 test: install
@@ -71,8 +72,8 @@ else
 endif
 
 test-kilted:
-	grep -iv '^ros[-_]\|^rosidl\|^rosgraph\|_msgs==\|_interfaces==\|_srvs==\|^rcl\|^rcutils\|^rmw' constraints.txt > .kilted-pins
-	$(MAKE) --no-print-directory install live-tests VENV=.venv-kilted ROS_EXTRA=kilted PIN_FILES=.kilted-pins
+	$(MAKE) --no-print-directory install live-tests VENV=.venv-kilted ROS_EXTRA=kilted \
+		PIN_FILES='constraints-kilted.txt constraints.txt'
 
 # Types are checked against the current libraries only.
 test-oldest:

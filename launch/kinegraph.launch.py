@@ -48,7 +48,9 @@ def helper():
 
 
 def ask(*words):
-    answer = subprocess.run([helper(), *map(str, words)], capture_output=True, text=True, check=False)
+    # In a session of its own, Ctrl-C does not cut its answer short.
+    command = [helper(), *map(str, words)]
+    answer = subprocess.run(command, capture_output=True, text=True, check=False, start_new_session=True)
     if answer.returncode:
         cause = (answer.stderr.strip().splitlines() or [f"status {answer.returncode}"])[-1]
         raise RuntimeError(f"{helper()} failed: {cause}. Build kinegraph with `make workspace`.")
@@ -82,7 +84,8 @@ class Graph:
             return None
         plan = Path(self.folder, "plan.json")
         if not plan.is_file():
-            return self.fail("kinegraph_launch failed")
+            # With status 0, it was interrupted.
+            return self.fail("kinegraph_launch failed") if event.returncode else None
         return [action for process in json.loads(plan.read_text()) for action in self.actions(process)]
 
     def actions(self, process):

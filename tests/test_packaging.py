@@ -1,6 +1,7 @@
 """What pip and colcon make of the project's root, each from a copy of it."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,8 @@ from zipfile import ZipFile
 import pytest
 from packaging.requirements import Requirement
 from packaging.version import Version
+
+from kinegraph.live.executables import NODE_MODULES
 
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -69,6 +72,10 @@ def test_colcon_puts_everything_where_ros_looks(copy, tmp_path, options):
     for folder in ("launch", "config"):
         assert files_in(prefix / "share/kinegraph" / folder) == files_in(copy / folder) != set()
     assert "track" in sourced(prefix / "lib/kinegraph/kinegraph", "--help")
+    assert files_in(prefix / "lib/kinegraph") == {"kinegraph", "kinegraph_launch", *NODE_MODULES}
+    assert '"source"' in sourced(prefix / "lib/kinegraph/kinegraph_launch", "arguments")
+    # Whichever Python runs `ros2`, a node gets the one that has the libraries.
+    assert Path(sys.executable).parent.as_posix() in (prefix / "lib/kinegraph/viz").read_text()
     modules = Path(sourced(sys.executable, "-c", "import kinegraph; print(kinegraph.__file__)")).resolve().parents[1]
     assert modules.is_relative_to(copy if options else prefix)
     assert sources - files_in(modules) == set()
@@ -78,6 +85,14 @@ def test_pip_and_ros_are_told_of_the_same_release():
     manifest = ElementTree.parse(ROOT / "package.xml")
     for field in ("name", "version", "description"):
         assert manifest.findtext(field) == PROJECT["project"][field]
+
+
+def test_the_manifest_declares_the_messages_that_the_nodes_import():
+    text = "".join(path.read_text() for path in (ROOT / "src").rglob("*.py"))
+    imported = set(re.findall(r"^ *(?:from|import) (\w+_(?:msgs|srvs|interfaces))\b", text, re.MULTILINE))
+    declared = {one.text for one in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
+    assert "sensor_msgs" in imported
+    assert {*imported, "hri_msgs", "launch_ros"} - declared == set()
 
 
 def test_the_oldest_pins_are_the_declared_lower_bounds():

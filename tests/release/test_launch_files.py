@@ -3,12 +3,15 @@
 import ast
 import json
 import runpy
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 
 from kinegraph.launch_arguments import launch_arguments, parse_launch_arguments
+from kinegraph.live.ros_config import RosConfig
+from kinegraph_core.settings import Settings
 
 ROOT = Path(__file__).resolve().parents[2]
 DEFAULTS = json.loads((Path(__file__).with_name("files") / "launch_arguments.json").read_text())
@@ -53,9 +56,14 @@ def test_a_launch_file_starts_its_method(name):
     assert "generate_launch_description" in [node.name for node in nodes if isinstance(node, ast.FunctionDef)]
     fixed = [node.value.value for node in nodes if isinstance(node, ast.keyword) and node.arg == "method"]
     assert fixed == [name] * (name in METHODS)
-    for node in nodes:
-        if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] != "launch":
-            assert {one.name for one in node.names} <= top_level_names(node.module)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("launch/*.py")), ids=lambda path: path.name)
+def test_a_launch_file_imports_only_what_a_stock_ros_has(path):
+    nodes = list(ast.walk(ast.parse(path.read_text())))
+    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    modules += [one.name for node in nodes if isinstance(node, ast.Import) for one in node.names]
+    assert {name.partition(".")[0] for name in modules} <= {"launch", "launch_ros", *sys.stdlib_module_names}
 
 
 def test_a_users_copy_of_a_launch_file_finds_what_it_imports(released):
@@ -72,8 +80,17 @@ def test_a_launch_file_declares_the_released_arguments(name):
 
 def test_launch_arguments_keep_their_defaults():
     defaults = {argument.name: argument.default for argument in launch_arguments()}
-    assert DEFAULTS.items() <= defaults.items()
+    assert DEFAULTS.keys() <= defaults.keys()
+    released = parse_launch_arguments({**DEFAULTS, "source": "take"})
+    assert parse_launch_arguments({**defaults, "source": "take"}) == released
+    assert released == (Settings(Path("take")), {"record": None, "viewer": "auto", "ros_config": RosConfig()})
     assert [name for name, default in defaults.items() if default is None] == ["source"]
+
+
+def test_released_defaults_are_among_the_choices():
+    for argument in launch_arguments():
+        if argument.choices:
+            assert {argument.default, DEFAULTS.get(argument.name, "")} <= set(argument.choices)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

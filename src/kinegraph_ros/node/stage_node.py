@@ -53,7 +53,7 @@ _TASK_PERIOD = 0.1
 _ACK_TIMEOUT = 1.0
 # Seconds. The longest pause between the results that are published at the end of the source.
 _LONGEST_PAUSE = 0.1
-# Seconds after which a node says what it lacks. The source says sooner which nodes it waits for.
+# Seconds after which a node of a graph says what it lacks. The source says sooner which nodes it waits for.
 _LONG_PREPARATION = 30.0
 _PARAMETER_TYPES = {bool: "BOOL", int: "INTEGER", float: "DOUBLE"}
 
@@ -73,7 +73,8 @@ class StageNode(Node):
         self.finished = False
         self._inputs: list[Subscription] = []
         self._periodic_tasks: list[Callable[[], None]] = [self._announce]
-        self._announced, self._wait_notice = False, WaitNotice(name, after=_LONG_PREPARATION)
+        self._announced = False
+        self._wait_notice = WaitNotice(name, after=_LONG_PREPARATION) if is_supervised() else WaitNotice(name)
         self.on_clock_jump: list[Callable[[], None]] = []
         """Called before the first record whose stamp has gone back with the clock."""
         self._ready = self.create_publisher(String, names.READY, qos.LATCHED)

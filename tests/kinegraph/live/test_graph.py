@@ -9,6 +9,7 @@ from kinegraph.live.graph import describe_graph
 from kinegraph.live.ros_config import RosConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.settings import Settings
+from kinegraph_ros.compat.distribution import fast_dds
 
 STAGES = ["camera_sync", "silhouette_node", "pose_estimator", "motion_graph", "viz"]
 
@@ -21,15 +22,16 @@ def test_the_source_waits_for_every_other_node(filmed_take, tmp_path):
 
 def test_discovery_is_local_unless_the_user_chose(filmed_take, monkeypatch):
     monkeypatch.delenv("FASTRTPS_DEFAULT_PROFILES_FILE", raising=False)
+    monkeypatch.delenv("FASTDDS_DEFAULT_PROFILES_FILE", raising=False)
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
     monkeypatch.setenv("ROS_STATIC_PEERS", "robot")
     for process in describe_graph(Settings(filmed_take.folder)):
         assert process.environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
-        assert "127.0.0.1" in Path(process.environment["FASTRTPS_DEFAULT_PROFILES_FILE"]).read_text()
+        assert "127.0.0.1" in Path(process.environment[fast_dds().profiles_variable]).read_text()
         assert process.environment["ROS_STATIC_PEERS"] == ""
     for process in describe_graph(Settings(filmed_take.folder), ros_config=RosConfig(discovery="subnet")):
         assert process.environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "SUBNET"
-        assert "127.0.0.1" not in Path(process.environment["FASTRTPS_DEFAULT_PROFILES_FILE"]).read_text()
+        assert "127.0.0.1" not in Path(process.environment[fast_dds().profiles_variable]).read_text()
 
 
 def test_mistakes_are_refused_before_anything_starts(filmed_take, tmp_path):

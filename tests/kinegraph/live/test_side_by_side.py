@@ -15,9 +15,9 @@ import pytest
 
 rclpy = pytest.importorskip("rclpy", reason="needs ROS 2")
 
-from rcl_interfaces.srv import DescribeParameters, ListParameters, SetParameters
+from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.parameter import Parameter
+from rclpy.parameter import Parameter, parameter_value_to_python
 from sensor_msgs.msg import Image, JointState, PointCloud2
 from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
@@ -131,6 +131,10 @@ def test_parameters_are_described_and_bad_values_refused(lab):
     assert "voxels" in by_name["method"].additional_constraints
     assert {name for name, one in by_name.items() if not one.read_only} == {"height", "least_confidence"}
     assert by_name["height"].floating_point_range[0].to_value == 2.6
+    # `ros2 param dump` asks for all in one batch, in which some are not set.
+    values = lab.call("/b/pose_estimator/get_parameters", GetParameters, names=listed).values
+    dump = dict(zip(listed, map(parameter_value_to_python, values), strict=True))
+    assert (dump["world_frame"], dump["marks"]) == ("map", None)
     wishes = [("height", 0.2), ("height", 175.0), ("least_confidence", "high"), ("method", "lookup")]
     request = [Parameter(name, value=value).to_parameter_msg() for name, value in wishes]
     results = lab.call("/b/pose_estimator/set_parameters", SetParameters, parameters=request).results
