@@ -57,6 +57,7 @@ def open_cameras(
 
         def poll() -> list[CameraFrame]:
             topics.follow_publishers()
+            topics.next_turn()
             receiver.receive(POLL_PERIOD)
             return frame_queue.take()
 

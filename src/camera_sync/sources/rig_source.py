@@ -41,6 +41,7 @@ class RigSource:
         node.add_periodic_task(self._watch)
         with capturing(self._frame_queue, [camera.size for camera in self._rig], node.now):
             while not node.finished:
+                self._topics.next_turn()
                 node.spin_once(POLL_PERIOD)
                 arrived, now = self._frame_queue.take(), node.now()
                 # A simulated time of 0 means that /clock has not been received yet.

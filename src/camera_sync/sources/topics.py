@@ -45,6 +45,11 @@ class TopicCameras:
         self._clocks = HeaderClocks(simulated=bool(self._node.get_parameter("use_sim_time").value))
         self._filters = [StampOutlierFilter() for _ in self._frame_queue.feeds]
 
+    def next_turn(self) -> None:
+        """Call this before each turn of the receiver."""
+        for loss in self._losses.values():
+            loss.next_turn()
+
     def follow_publishers(self) -> None:
         """Call this often."""
         if time.monotonic() - self._looked < _POLL_PERIOD:

@@ -1,11 +1,16 @@
-"""Streams against a server on loopback. With no camera at hand, devices only as far as asking and failing."""
+"""Streams against a server on loopback. Devices only as far as asking and failing: test_devices.py reads them."""
 
+import io
+import socket
+import time
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 
-from camera_sync.sources.capture import device_requests
+from camera_sync.sources.capture import CameraReader, device_requests
+from camera_sync.sources.frame_queue import FrameQueue
 from camera_sync.sources.probing import probe_cameras
 from kinegraph.cli import main
 from kinegraph_core.formats.rig_file import Feed, RigFile
@@ -98,3 +103,28 @@ def test_mistakes_get_one_line_without_the_password(address, tmp_path, capfd):
         said = capfd.readouterr().err
         assert cause in said and said.count("\n") == 1 and PASSWORD not in said
     assert not Path(out).exists()
+
+
+def test_the_first_key_frame_of_a_stream_is_kept():
+    with av.open(data := io.BytesIO(), "w", format="mpegts") as container:
+        stream = container.add_stream("libx264", 30, {"g": "250", "sc_threshold": "0", "bf": "0"}, width=64, height=48)
+        for level in range(40, 200, 20):
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(np.full((48, 64, 3), level, np.uint8))))
+        container.mux(stream.encode())
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(10)
+        queue = FrameQueue([Feed("a", url=f"tcp://127.0.0.1:{server.getsockname()[1]}")])
+        (reader := CameraReader(queue, 0, None, time.time_ns)).start()
+        with server.accept()[0] as connection:
+            connection.sendall(data.getvalue())
+        frames = queue.take(5)
+        reader.stopping.set()
+    assert frames and frames[0].image.mean() == pytest.approx(40, abs=4)
+
+
+def test_srt_is_explained_where_pyav_lacks_it():
+    with socket.socket(type=socket.SOCK_DGRAM) as own:
+        own.bind(("127.0.0.1", 0))
+        feeds = (Feed("a", url=f"srt://127.0.0.1:{own.getsockname()[1]}"),)
+        (probe,) = probe_cameras(RigFile(Path(), feeds, None, "world", Path(), 0), 0)
+    assert "lacks srt://. Relay the stream" in probe.problem

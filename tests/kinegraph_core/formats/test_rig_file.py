@@ -78,3 +78,28 @@ def test_mangled_files_load_or_are_refused_without_the_password(tmp_path):
             raise
 
     assert all(listed.feeds for listed in check_mangled(read, tmp_path / "rig.toml", RIG, 600))
+
+
+BESIDE_A_ROBOT = """robots = ["left/robot_description", "/right/robot_description"]
+ignore = [[1, -0.5, 0, 2, 0.5, 1.2]]
+[[camera]]
+device = 0
+ignore = [0, 10, 200, 120]
+"""
+
+
+def test_boxes_and_robots_are_read(tmp_path):
+    (path := tmp_path / "rig.toml").write_text(BESIDE_A_ROBOT)
+    listed = read_rig_file(path)
+    assert (listed.ignore, listed.feeds[0].ignore) == (((1, -0.5, 0, 2, 0.5, 1.2),), ((0, 10, 200, 120),))
+    assert listed.robots == ("/left/robot_description", "/right/robot_description")
+    check_mangled(read_rig_file, path, BESIDE_A_ROBOT, 300)
+
+
+@pytest.mark.parametrize(
+    "box", ["[200, 10, 0, 120]", "[0, 10, 200]", "[0, 10, nan, 120]", '"all"', "[[0, 0, 9, 9], 1]"]
+)
+def test_a_wrong_box_is_refused(tmp_path, box):
+    (path := tmp_path / "rig.toml").write_text(BESIDE_A_ROBOT.replace("[0, 10, 200, 120]", box))
+    with pytest.raises(KinegraphError, match="left, top, right, bottom"):
+        read_rig_file(path)
