@@ -19,21 +19,25 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from judging import score, score_trust
+from judging import score, score_trust, truth_file
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rosbags.highlevel import AnyReader
+from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import PointCloud2
 
 from kinegraph_core.formats.joints_csv import write_joints_csv
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_ros import names
 from kinegraph_ros.bag_reading import read_skeleton_frames
+from kinegraph_ros.messages.cdr import stamp_of
 from kinegraph_ros.records import END, decode_record
 from kinegraph_ros.tf.transforms import tf_message_type
 from kinegraph_ros.transport.environment import node_environment
@@ -140,7 +144,31 @@ def score_bag(bag: Path, take: Path) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         joints = Path(folder, "joints.csv")
         write_joints_csv(joints, [stamp / NANOSECONDS for stamp in stamps], [by_stamp.get(stamp) for stamp in stamps])
-        return score(joints, take) | score_trust(joints, take)
+        return score(joints, take) | score_trust(joints, take) | wrist_velocity_errors(bag, take)
+
+
+def wrist_velocity_errors(bag: Path, take: Path) -> dict[str, float]:
+    """The medians in m/s, against central differences of the truth: of the wrists' odometry, and of `body`."""
+    truth, origin, errors = np.genfromtxt(truth_file(take), delimiter=",", names=True), 0, defaultdict(list)
+    velocities = {
+        wrist: np.gradient(np.column_stack([truth[f"{wrist}_{axis}"] for axis in "xyz"]), truth["time"], axis=0)
+        for wrist in ("left_wrist", "right_wrist")
+    }
+    with AnyReader([bag]) as reader:
+        for connection, _, data in reader.messages():
+            if (leaf := connection.topic.removeprefix(f"{names.NAMESPACE}/")) not in (*velocities, "body", "frame_set"):
+                continue
+            message, origin = reader.deserialize(data, connection.msgtype), origin or stamp_of(data)
+            row = np.abs(truth["time"] - (stamp_of(data) - origin) / NANOSECONDS).argmin()
+            for wrist, true in velocities.items():
+                if leaf == "body":
+                    v = message.twist[message.joint_names.index(wrist)].linear
+                    errors["body_wrist_velocity_m_s"].append(np.linalg.norm((v.x, v.y, v.z) - true[row]))
+                elif leaf == wrist:
+                    q, v = message.pose.pose.orientation, message.twist.twist.linear
+                    found = Rotation.from_quat([q.x, q.y, q.z, q.w]).apply([v.x, v.y, v.z])
+                    errors["wrist_velocity_m_s"].append(np.linalg.norm(found - true[row]))
+    return {name: round(float(np.nanmedian(values)), 3) for name, values in errors.items()}
 
 
 def main() -> None:

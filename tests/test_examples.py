@@ -24,7 +24,10 @@ def output_of(monkeypatch, capsys):
 
 
 def test_every_example_has_a_test():
-    assert {f"test_{path.stem}" for path in EXAMPLES.glob("*.py")} <= globals().keys()
+    """The nodes' tests share a graph with others."""
+    live = (Path(__file__).parent / "kinegraph" / "live" / "test_supervisor.py").read_text()
+    tests = globals().keys() | set(re.findall(r"def (test_\w+)", live))
+    assert {f"test_{path.stem}" for path in EXAMPLES.glob("*.py")} <= tests
 
 
 def test_track_take(output_of, filmed_take, tmp_path):

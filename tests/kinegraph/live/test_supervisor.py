@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -9,6 +10,8 @@ import sys
 import time
 from collections import defaultdict
 from contextlib import contextmanager
+from importlib.util import find_spec
+from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,10 +19,12 @@ import numpy as np
 import pytest
 import yourdfpy
 from rosbags.highlevel import AnyReader
+from ruamel.yaml import YAML
 from scipy.spatial.transform import Rotation
 
 rclpy = pytest.importorskip("rclpy", reason="needs ROS 2")
 
+from geometry_msgs.msg import PointStamped
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import Image
@@ -29,7 +34,7 @@ from cyclone_tf import CycloneTf
 from kinegraph import Pipeline
 from kinegraph.cli import main
 from kinegraph.demo.filming import film_take
-from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.kinematics import joint_positions, sphere_centres
 from kinegraph_core.body.skeleton import JOINT_INDEX
 from kinegraph_core.formats.video import read_video
 from kinegraph_core.motion.library import load_library
@@ -47,6 +52,7 @@ BEFORE, PRESENT, AFTER = 12, 45, 24
 DOMAIN = int(os.environ.get("ROS_DOMAIN_ID") or 60 + os.getpid() % 40)
 # Seconds; enough to compile every kernel on a busy machine.
 PATIENCE = 240
+EXAMPLES, POINT = Path(__file__).resolve().parents[3] / "examples", (1.5, 0.0, 1.2)
 
 
 def nanoseconds(header):
@@ -233,11 +239,107 @@ def test_the_scene_and_the_overlays_show_the_dancer_and_then_nobody(scene, playe
 
 
 @pytest.fixture(scope="module")
-def fused(scene):
-    """The skeleton frames of a run with no options, and the stamps of its frame sets."""
-    with running(scene, scene.folder / "take", "--viewer", "none", "--record", scene.folder / "fused") as graph:
-        assert graph.wait(PATIENCE) == 0, graph.said()
+def used(scene):
+    """A run with no options but REP-155, beside the two example nodes: its bag, their goals and their output."""
+    environment = {**os.environ, "ROS_DOMAIN_ID": str(DOMAIN), "ROS_LOG_DIR": str(scene.folder / "log")}
+    commands = [["distance_to_person.py", *map(str, POINT)], ["follow_wrist.py"]]
+    nodes = [
+        subprocess.Popen([sys.executable, *words], cwd=EXAMPLES, env=environment, stdout=subprocess.PIPE, text=True)
+        for words in commands
+    ]
+    context, goals = rclpy.Context(), []
+    rclpy.init(context=context, domain_id=DOMAIN, signal_handler_options=rclpy.SignalHandlerOptions.NO)
+    node, executor = rclpy.create_node("listener", context=context), SingleThreadedExecutor(context=context)
+    executor.add_node(node)
+    node.create_subscription(PointStamped, "/goal", goals.append, 100)
+    options = "--viewer", "none", "--rep155", "--record", scene.folder / "fused"
+    try:
+        with running(scene, scene.folder / "take", *options) as graph:
+            wait_for(lambda: graph.poll() is not None, lambda: executor.spin_once(0.05))
+            assert graph.returncode == 0, graph.said()
+    finally:
+        for one in nodes:
+            one.terminate()
+        printed = [one.communicate()[0] for one in nodes][0]  # noqa: RUF015
+        executor.shutdown()
+        rclpy.shutdown(context=context)
+    bag = read_bag(scene.folder / "fused")
+    start = nanoseconds(bag["frame_set"][0].header)
+
+    def index(message):
+        return round((nanoseconds(message.header) - start) * FPS / 1e9)
+
+    truth = joint_positions(scene.body, scene.poses)
+    return SimpleNamespace(bag=bag, goals=goals, printed=printed, said=graph.said(), index=index, truth=truth)
+
+
+@pytest.fixture(scope="module")
+def fused(scene, used):
+    """The skeleton frames of that run, and the stamps of its frame sets."""
     return read_skeleton_frames(scene.folder / "fused")
+
+
+def vector(value):
+    return np.array([getattr(value, axis) for axis in "xyzw" if hasattr(value, axis)])
+
+
+def test_body_joints_and_tf_agree_and_mark_a_bridge(used):
+    trees = {
+        used.index(m.transforms[0]): m.transforms for m in used.bag["/tf"] if m.transforms[0].child_frame_id == "pelvis"
+    }
+    assert len(used.bag["body"]) == len(used.bag["joints"]) == len(trees) > PRESENT
+    for body, cloud in zip(used.bag["body"], used.bag["joints"], strict=True):
+        layout = [(field.name, {6: "<u4", 7: "<f4"}[field.datatype]) for field in cloud.fields]
+        points, tree = np.frombuffer(cloud.data, layout), in_world(trees[used.index(body)])
+        for name, pose, point in zip(body.joint_names, body.transforms, points, strict=True):
+            assert vector(pose.translation) == pytest.approx(list(point)[:3], abs=1e-5)
+            assert Rotation.from_quat(vector(pose.rotation)).as_matrix() == pytest.approx(tree[name][:3, :3], abs=1e-6)
+        assert points["views"].any() == (used.index(body) < BEFORE + PRESENT) and (points["sigma"] > 0).all()
+    listed = [list(message.data) for message in used.bag["people"]]
+    assert listed[0] == listed[-1] == [] and 0.8 * PRESENT < listed.count([1]) <= PRESENT
+
+
+@pytest.mark.parametrize("joint", ["left_wrist", "right_wrist", "head"])
+def test_odometry_has_the_true_velocity_and_an_honest_covariance(used, joint):
+    true, errors, speeds, scores = used.truth[:, JOINT_INDEX[joint]], [], [], []
+    for one in used.bag[joint]:
+        if BEFORE < (at := used.index(one)) < BEFORE + PRESENT - 1:
+            turn, covariance = Rotation.from_quat(vector(one.pose.pose.orientation)), one.pose.covariance.reshape(6, 6)
+            speeds.append(np.linalg.norm(velocity := (true[at + 1] - true[at - 1]) * FPS / 2))
+            errors.append(np.linalg.norm(turn.apply(vector(one.twist.twist.linear)) - velocity))
+            miss, bone = vector(one.pose.pose.position) - true[at], turn.apply([0, joint != "head", joint == "head"])
+            scores.append(miss @ np.linalg.solve(covariance[:3, :3], miss))
+            assert bone @ covariance[3:, 3:] @ bone >= 0.249 and one.child_frame_id == joint
+    assert np.median(errors) < 0.4 * np.median(speeds) and 0.05 < np.median(scores) < 9
+
+
+def test_joint_velocities_add_up_to_the_angles(used):
+    for before, state in pairwise(used.bag["joint_states"]):
+        seconds = (nanoseconds(state.header) - nanoseconds(before.header)) / 1e9
+        assert np.sin(before.position + seconds * state.velocity) == pytest.approx(np.sin(state.position), abs=1e-6)
+
+
+def test_distance_to_person(scene, used):
+    distances, margins = np.array(re.findall(r": (\S+) m, margin (\S+) m", used.printed), float).T
+    centres = sphere_centres(scene.body, scene.poses[BEFORE : BEFORE + PRESENT])
+    true = (np.linalg.norm(centres - POINT, axis=-1) - scene.body.radii).min(axis=1)
+    assert abs(np.median(distances) - np.median(true)) < 0.1 and 0.03 < np.median(margins) < 0.3
+
+
+def test_follow_wrist(used):
+    misses = [vector(goal.point) - used.truth[used.index(goal), JOINT_INDEX["right_wrist"]] for goal in used.goals]
+    assert len(misses) > PRESENT / 2 and np.nanmedian(misses, axis=0) == pytest.approx((0, 0, 0.3), abs=0.04)
+
+
+def test_a_bag_holds_what_rviz_shows_and_the_bodies_of_rep155(scene, used):
+    for config in (EXAMPLES.parent / "config" / "kinegraph.rviz", scene.folder / "fused" / "kinegraph.rviz"):
+        displays = YAML(typ="safe").load(config)["Visualization Manager"]["Displays"]
+        shown = [display["Topic"]["Value"].removeprefix("/kinegraph/") for display in displays if display["Enabled"]]
+        assert len(shown) == 4 and all(used.bag[topic] for topic in shown)
+    drawn = {marker.ns for message in used.bag["scene"] for marker in message.markers if marker.action == Marker.ADD}
+    assert {"skeleton", "body", "floor", "cameras", "uncertain"} <= drawn
+    assert {"urdf", "joint_states", "cropped"} <= {t.rpartition("/")[2] for t in used.bag if t.startswith("/humans/")}
+    assert ("hri_msgs is not installed" in used.said) == (find_spec("hri_msgs") is None)
 
 
 def test_fusion_is_the_default_and_follows_the_limbs(scene, fused):
