@@ -77,7 +77,7 @@ class PoseEstimatorNode(StageNode):
         observation = observation_from(record, self._rig)
         if self._canvases:
             observation = replace(observation, images=self._canvases.paint(record, observation))
-        untracked = int(record.number(UNTRACKED)) if UNTRACKED in record else 0
+        untracked = int(record.array(UNTRACKED, 1).view(np.uint8)[0]) if UNTRACKED in record else 0
         results = self._stage.push(People(record.stamp, () if observation.is_empty else (observation,), untracked))
         if self._voxels.get_subscription_count() and (voxels := self._stage.voxels()) is not None:
             self._voxels.publish(encode_points(record.stamp, self.tf_frames.world, voxels))
