@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from kinegraph_core.body.keypoint_layouts import LAYOUTS
-from kinegraph_core.config import HEIGHT_RANGE, LOOK_AHEAD_RANGE, KeypointUse
+from kinegraph_core.config import HEIGHT_RANGE, LOOK_AHEAD_RANGE, MOST_PEOPLE, KeypointUse
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.registry import METHODS, methods_that
 from kinegraph_core.settings import Settings
@@ -27,6 +27,14 @@ def number_within(limits: tuple[float, float], unit: str, kind: type = float) ->
         raise argparse.ArgumentTypeError(f"{text!r} is not a number of {unit} from {limits[0]} to {limits[1]}")
 
     return parse
+
+
+def people_count(text: str) -> int:
+    if text.lower() == "all":
+        return MOST_PEOPLE
+    if text.isdecimal() and 1 <= int(text) <= MOST_PEOPLE:
+        return int(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is neither `all` nor a number of people from 1 to {MOST_PEOPLE}")
 
 
 def path(text: str) -> Path:
@@ -71,7 +79,8 @@ _SINGLE: dict[str, Callable[[str], object]] = {
     "height": number_within(HEIGHT_RANGE, "metres"),
     "look_ahead": number_within(LOOK_AHEAD_RANGE, "seconds"),
     **dict.fromkeys(("starts", "scheduler"), str),
-    **dict.fromkeys(("keypoint_topic", "marker_set"), name),
+    **dict.fromkeys(("keypoint_topic", "marker_set", "main"), name),
+    "people": people_count,
     **dict.fromkeys(("calibration", "mapping", "transitions", "model", "marks", "performer"), path),
     **dict.fromkeys(("keypoint_model", "keypoint_files"), path),
 }

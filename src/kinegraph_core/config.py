@@ -16,6 +16,10 @@ PAPER_LOOK_AHEAD = 13 / 15
 HEIGHT_RANGE = (0.5, 2.6)
 # The graph search holds every frame of its look-ahead, and gains nothing from more than a few seconds.
 LOOK_AHEAD_RANGE = (0.0, 10.0)
+MOST_PEOPLE = 8
+"""So many are tracked at once. It is what `--people all` stands for."""
+# In seconds: somebody who returns within this time gets their ID and their body back.
+MEMORY = 60.0
 MARKER_SUFFIXES = (".c3d", ".trc")
 TOPIC_PREFIX = "topic:"
 
@@ -66,6 +70,27 @@ class LibraryConfig:
     """The partner's clips, paired with those of `motions` in name order."""
     mapping: Path | None = None
     """A file that overrides what is detected in the files of `motions` and `partner`."""
+
+
+@dataclass(frozen=True)
+class Pointer:
+    """Says who the main person is: by a point on the floor in metres, or with a `camera` by a pixel."""
+
+    x: float
+    y: float
+    camera: str | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "Pointer":
+        """From `X,Y` or `CAMERA:X,Y`."""
+        camera, _, point = text.rpartition(":")
+        try:
+            x, y = map(float, point.split(","))
+            if abs(x) + abs(y) < 1e6:
+                return cls(x, y, camera or None)
+        except ValueError:
+            pass
+        raise KinegraphError(f"--main cannot be {text!r}. Give X,Y on the floor in metres, or a pixel as cam0:320,240.")
 
 
 class KeypointUse(Enum):

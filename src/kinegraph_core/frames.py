@@ -84,6 +84,8 @@ class Observation:
     camera_rotation: Floats | None = None
     """For one camera that turns: the rotation from its axes in the first frame to its axes in this one."""
     person: int = MAIN_PERSON
+    tentative: bool = False
+    """Whether it may be no person at all. Its estimate is then fed back, and not reported."""
 
     @property
     def is_empty(self) -> bool:
@@ -166,9 +168,13 @@ class People(Generic[Entry]):
 
     stamp: int
     entries: tuple[Entry, ...] = ()
-    """The main person's comes first."""
+    """The main person's comes first, if they are in view."""
     untracked: int = 0
-    """How many more people are in view, for whom there is no entry."""
+    """How many more people are in view, who have no pose."""
+    main_id: int | None = None
+    """Who the main person is, in view or not; None where that is the first entry's."""
+    unreported: tuple[int, ...] = ()
+    """The IDs of those who are tracked only to keep them out of the others' fits."""
 
     @classmethod
     def of(cls, stamp: int, entry: Entry | None) -> "People[Entry]":
@@ -177,7 +183,10 @@ class People(Generic[Entry]):
 
     @property
     def main(self) -> Entry | None:
-        return self.entries[0] if self.entries else None
+        return self.entries[0] if self.entries and self.main_id in (None, self.entries[0].person) else None
+
+    def entry_of(self, person: int) -> Entry | None:
+        return next((entry for entry in self.entries if entry.person == person), None)
 
 
 Observations = People[Observation]

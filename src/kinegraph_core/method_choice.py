@@ -1,5 +1,6 @@
 """Chooses the method, and refuses settings and cameras that do not suit it."""
 
+from kinegraph_core.config import Pointer
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.geometry.capture_volume import check_common_space
@@ -14,6 +15,13 @@ def choose_method(settings: Settings, rig: Rig) -> Method:
     method.chosen(settings.option)
     if not len(rig) and settings.asks_for_keypoints and method.keypoints is None:
         raise KinegraphError(f"{settings.source} has no images to find keypoints in. Leave the keypoints out.")
+    if (settings.people > 1 or settings.main) and not method.several_people:
+        raise KinegraphError(
+            f"The method {method.name} follows one person. Leave out --people and --main, or use --method "
+            f"{methods_that(lambda other: other.several_people)}."
+        )
+    if settings.main and (camera := Pointer.parse(settings.main).camera) and camera not in rig.names:
+        raise KinegraphError(f"--main names the camera {camera!r}. Choose from {', '.join(rig.names)}.")
     if not method.uses_markers:
         remedy = f"--method {methods_that(lambda other: other.uses_markers)}"
         if not len(rig):

@@ -53,6 +53,8 @@ class Method:
     guides_segmentation: bool = False
     """Whether its estimates are fed back to classify ambiguous pixels. Only a fit to the silhouettes is exact enough.
     """
+    several_people: bool = False
+    """Whether it tracks everybody in view, each with an estimator of their own. That needs `guides_segmentation`."""
     whole_clip: bool = False
     """Whether it solves all frames at once, from keypoints that the user may correct with marks."""
     delay: float = 0.0
@@ -86,7 +88,14 @@ _CLUSTERS = Option("clusters", ("mixture", "k-means"), "what the shape contexts 
 METHODS = {
     method.name: method
     for method in (
-        Method("fusion", (2, 8), uses_images=True, keypoints=KeypointUse.WHEN_NEEDED, guides_segmentation=True),
+        Method(
+            "fusion",
+            (2, 8),
+            uses_images=True,
+            keypoints=KeypointUse.WHEN_NEEDED,
+            guides_segmentation=True,
+            several_people=True,
+        ),
         Method(
             "lookup",
             (1, 1),

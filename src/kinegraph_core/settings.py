@@ -53,6 +53,10 @@ class Settings:
     patch_tracker: bool = False
     marker_set: str | None = None
     performer: Path | None = None
+    people: int = 1
+    """How many people to report at most."""
+    main: str | None = None
+    """A `Pointer` at the main person."""
 
     @property
     def source_config(self) -> SourceConfig:

@@ -32,6 +32,8 @@ class EstimatorConfig:
     """The name of a marker set that is built in, or the path of a file; None for the default."""
     performer: Path | None = None
     """A file of the performer's body and marker offsets: read if it exists, else written after the T-pose."""
+    people: int = 1
+    """How many to report. All are tracked."""
 
     @classmethod
     def from_settings(cls, settings: Settings, method: Method, *, live: bool = False) -> "EstimatorConfig":
@@ -47,6 +49,7 @@ class EstimatorConfig:
             marks=settings.marks,
             marker_set=settings.marker_set,
             performer=settings.performer,
+            people=settings.people,
         )
 
     @property

@@ -1,6 +1,7 @@
 """The one interface that every method implements."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.frames import Estimates, Observation, People, PoseEstimate
@@ -11,6 +12,13 @@ class Estimator(ABC):
 
     latest: PoseEstimate | None = None
     """The estimate for the last observation, even if it is not final. It flows back to guide the segmentation."""
+
+    neighbours: Sequence[PoseEstimate] = ()
+    """The other people's latest bodies. They are set before each `push`."""
+
+    def another(self) -> "Estimator":
+        """An estimator for a further person, from a method that declares `several_people`."""
+        raise NotImplementedError
 
     @abstractmethod
     def push(self, observation: Observation) -> list[Estimates]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from kinegraph_core.config import KeypointConfig
+from kinegraph_core.config import KeypointConfig, Pointer
 from kinegraph_core.registry import Method
 from kinegraph_core.settings import Settings
 
@@ -17,7 +17,9 @@ class SilhouetteConfig:
     """Whether all is loaded and compiled beforehand, so that no frame set waits for it."""
     sensitivity: float = 1.0
     """Divides the difference from the background that is taken for noise."""
+    main: Pointer | None = None
 
     @classmethod
     def from_settings(cls, settings: Settings, method: Method, *, live: bool = False) -> "SilhouetteConfig":
-        return cls(method, settings.keypoint_config(method), method.guides_segmentation, live)
+        main = Pointer.parse(settings.main) if settings.main else None
+        return cls(method, settings.keypoint_config(method), method.guides_segmentation, live, main=main)

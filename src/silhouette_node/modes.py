@@ -44,19 +44,24 @@ class ModeSelector:
         if overlap < _TRUSTED_OVERLAP or hidden > _MOST_HIDDEN:
             self._guide(time)
 
+    def assist(self, time: float) -> None:
+        self._assisted_at = time
+
     def _guide(self, time: float) -> None:
         if self.mode(time) is not Mode.GUIDED:
             self._guided_hold = min(2 * self._guided_hold, _LONGEST_HOLD)
         self._guided_at = time
 
-    def note_fit(self, time: float, tracked: PoseEstimate | None, *, anything_seen: bool) -> None:
-        """Call it for each frame set, with the latest estimate."""
+    def note_fit(
+        self, time: float, tracked: PoseEstimate | None, *, anything_seen: bool, crowded: bool = False
+    ) -> None:
+        """Call it for each frame set, with the latest estimate. Among people a poor fit is no fault of the masks."""
         self._unexplained += 1
         if tracked and (estimated_at := tracked.stamp / NANOSECONDS) != self._estimated_at:
             kept = math.exp(-abs(estimated_at - self._estimated_at) / _CONFIDENCE_TIME)
             self._confidence = kept * self._confidence + (1 - kept) * tracked.confidence
             self._estimated_at, self._explained_at, self._unexplained = estimated_at, time, 0
-            if self._confidence < _POOR_CONFIDENCE and self.mode(time) is Mode.ASSISTED:
+            if self._confidence < _POOR_CONFIDENCE and self.mode(time) is Mode.ASSISTED and not crowded:
                 self._guide(time)
             if self._confidence < _TRUSTED_CONFIDENCE:
                 self._assisted_at = time

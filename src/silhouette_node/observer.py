@@ -7,8 +7,18 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.keypoints import triangulate_person
-from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, Observations, People, PoseEstimate, Silhouette
+from kinegraph_core.frames import (
+    NANOSECONDS,
+    Estimates,
+    FrameSet,
+    Observation,
+    Observations,
+    People,
+    PoseEstimate,
+    Silhouette,
+)
 from kinegraph_core.geometry.camera import Rig
+from silhouette_node.association.company import Company
 from silhouette_node.association.following import PersonFollower
 from silhouette_node.association.keypoint_matching import pixels_per_metre
 from silhouette_node.background.rig_backgrounds import RigBackgrounds
@@ -17,7 +27,7 @@ from silhouette_node.ignored.masks import painted_over, with_unknown
 from silhouette_node.modes import Mode, ModeSelector
 from silhouette_node.segmentation.guided import GuidedSegmenter, overlap_of
 from silhouette_node.segmentation.occlusion import checked_by_keypoints
-from silhouette_node.segmentation.segmenter import AnySegmenter, check_sizes
+from silhouette_node.segmentation.segmenter import AnySegmenter, Segmenter, check_sizes
 
 # Blobs are not searched for while the detector has seen the person within so many seconds.
 _GUIDING = 0.25
@@ -52,43 +62,77 @@ class Observer:
     ) -> None:
         self._rig, self._backgrounds, self._segmenter, self._clock = rig, backgrounds, segmenter, clock
         self._source, self._on_demand, self._modes = source, on_demand, ModeSelector()
-        self._follower = PersonFollower(rig if source else Rig(()))
+        self.follower = PersonFollower(rig if source else Rig(()))
         self._guided: dict[int, GuidedSegmenter] = {}
-        self._worked = self._glimpsed = -np.inf
+        self._worked = -np.inf
 
-    def push(self, frames: FrameSet, tracked: PoseEstimate | None) -> list[Observations]:
-        observation = self.observe(frames, tracked)
-        if any(mask is not None for mask in frames.ignored):
-            pairs = zip(observation.silhouettes, frames.ignored, strict=True)
-            known = [one if one is None or mask is None else with_unknown(one, mask) for one, mask in pairs]
-            observation = replace(observation, silhouettes=tuple(known))
+    def push(self, frames: FrameSet, tracked: Estimates | None) -> list[Observations]:
+        """For a method that follows one person, whoever else is there."""
+        observation = self.observe(frames, tracked.main if tracked else None)
         if observation.is_empty:
-            return [People(frames.stamp, untracked=int(0 <= frames.stamp / NANOSECONDS - self._glimpsed < _GLIMPSE))]
+            return [People(frames.stamp, untracked=int(self.has_glimpsed(frames.stamp)))]
         return [People.of(frames.stamp, observation)]
 
     def flush(self) -> list[Observations]:
         return []
 
-    def observe(self, frames: FrameSet, tracked: PoseEstimate | None = None) -> Observation:
-        """`tracked` is the latest estimate, of an earlier frame set."""
+    def has_glimpsed(self, stamp: int) -> bool:
+        """Whether a search has lately found somebody, if only in one view."""
+        return self._source is not None and 0 <= stamp / NANOSECONDS - self._source.last_detection < _GLIMPSE
+
+    def centre(self, observation: Observation) -> Floats:
+        """About where the person of the last observation is in the world; NaN if no two views agree."""
+        points = triangulate_person(self._rig, observation.keypoints)[0]
+        if len(known := points[np.isfinite(points[:, 0])]):
+            return np.asarray(known.mean(axis=0))
+        return self._segmenter.centre if isinstance(self._segmenter, Segmenter) else np.full(3, np.nan)
+
+    def start_at(self, stamp: int, centre: Floats, points: Floats | None) -> None:
+        """Say where a newcomer is: their centre in the world, and their keypoints if the detector has found them."""
+        if isinstance(self._segmenter, Segmenter):
+            self._segmenter.start_at(stamp, centre)
+        if points is not None:
+            self.follower.start_at(stamp / NANOSECONDS, points)
+            self._modes.assist(stamp / NANOSECONDS)
+
+    def observe(
+        self, frames: FrameSet, tracked: PoseEstimate | None = None, company: Company | None = None
+    ) -> Observation:
+        """`tracked` is the latest estimate, of an earlier frame set. In company, silhouettes may hold others too."""
         check_sizes(self._rig, frames)
+        self.follower.advance(frames.stamp / NANOSECONDS, tracked)
+        observation = self._observed(frames, tracked, company)
+        if any(mask is not None for mask in frames.ignored):
+            pairs = zip(observation.silhouettes, frames.ignored, strict=True)
+            known = [one if one is None or mask is None else with_unknown(one, mask) for one, mask in pairs]
+            observation = replace(observation, silhouettes=tuple(known))
+        return observation
+
+    def _observed(self, frames: FrameSet, tracked: PoseEstimate | None, company: Company | None) -> Observation:
         if self._source is None:
-            return self._subtracted(frames, tracked)
-        time, follower = frames.stamp / NANOSECONDS, self._follower
-        follower.advance(time, tracked)
+            return self._subtracted(frames, tracked, company)
+        time, follower = frames.stamp / NANOSECONDS, self.follower
+        crowded = company.crowded_views if company else []
         guiding = self._mode(time) is Mode.GUIDED and self._guided and 0 <= time - follower.confirmed < _GUIDING
         blank = Observation(frames.stamp, (None,) * len(self._rig), frames.images)
-        observation = blank if guiding else self._subtracted(frames, tracked)
-        self._modes.note_fit(time, tracked, anything_seen=not observation.is_empty or any(self._segmenter.blind))
+        observation = blank if guiding and not crowded else self._subtracted(frames, tracked, company)
+        anything = not observation.is_empty or any(self._segmenter.blind)
+        self._modes.note_fit(time, tracked, anything_seen=anything, crowded=bool(crowded))
         if (mode := self._mode(time)) is Mode.SUBTRACTION and observation.is_empty:
             return observation
 
         # Under load the estimate lags. The detector then follows the person better by itself.
-        points, lagging = follower.expected(), bool(guiding and follower.lagging)
+        points, lagging = (
+            follower.expected(among_people=bool(crowded)),
+            bool(guiding and follower.lagging and not crowded),
+        )
         source_time = frames.stamp if frames.source_time is None else frames.source_time
         request = KeypointRequest(observation, source_time, None if lagging else points, mode)
+        if company:
+            request = replace(request, alone=company.image_without_others, hidden=company.hidden_views)
         chosen = follower.choose(self._detect(self._source, request), points, preselected=lagging)
-        self._glimpsed = max(self._glimpsed, self._source.last_detection)
+        if company and points is not None:
+            chosen = company.with_hidden_doubted(chosen, points)
         if len(self._rig) == 1:
             # With no second view, nothing says which of the two is wrong where they disagree.
             return replace(observation, keypoints=tuple(chosen))
@@ -96,17 +140,22 @@ class Observer:
         if place is None or not np.isfinite(place).any():
             return replace(observation, keypoints=tuple(chosen))
         views = range(len(self._rig))
-        guided = [self._guided_silhouette(self._source, view, observation, chosen[view], place) for view in views]
+        guided = [
+            self._guided_silhouette(self._source, view, observation, chosen[view], place, view in crowded)
+            for view in views
+        ]
         # A new mask may just have changed the mode.
         if self._mode(time) is not Mode.GUIDED or not any(guided):
             guided = [self._checked_silhouette(self._source, view, observation, chosen[view], place) for view in views]
+        for view in crowded if self._backgrounds.prepared else ():
+            guided[view] = guided[view] or observation.silhouettes[view]
         return replace(observation, silhouettes=tuple(guided), keypoints=tuple(chosen))
 
     def _mode(self, time: float) -> Mode:
         mode = self._modes.mode(time) if self._backgrounds.prepared else Mode.GUIDED
         return Mode.ASSISTED if mode is Mode.SUBTRACTION and not self._on_demand else mode
 
-    def _subtracted(self, frames: FrameSet, tracked: PoseEstimate | None) -> Observation:
+    def _subtracted(self, frames: FrameSet, tracked: PoseEstimate | None, company: Company | None) -> Observation:
         backgrounds = self._backgrounds
         images = tuple(None if view in backgrounds.lacking else one for view, one in enumerate(frames.images))
         if frames.ignored:
@@ -116,12 +165,20 @@ class Observer:
             )
         usable = replace(frames, images=images)
         backgrounds.follow_light(usable)
+        if company and (latest := self.follower.latest) and isinstance(self._segmenter, Segmenter):
+            return replace(self._segmenter.around(usable, latest, company.own_spheres), images=frames.images)
         observation = replace(self._segmenter.segment(usable, tracked), images=frames.images)
         backgrounds.warn_of_blindness(self._segmenter.blind, frames.stamp)
         return observation
 
     def _guided_silhouette(
-        self, source: KeypointSource, view: int, observation: Observation, keypoints: Floats | None, place: Floats
+        self,
+        source: KeypointSource,
+        view: int,
+        observation: Observation,
+        keypoints: Floats | None,
+        place: Floats,
+        crowded: bool,
     ) -> Silhouette | None:
         """By the detector's mask, if there is one. A new mask also puts background subtraction to the test."""
         image, camera, backgrounds = observation.images[view], self._rig[view], self._backgrounds
@@ -130,12 +187,14 @@ class Observer:
         if view not in self._guided:
             models = backgrounds.empty_room(view), backgrounds.learned(view, image)
             self._guided[view] = GuidedSegmenter(*models, backgrounds.occluders[view])
-        latest, time = self._follower.latest, observation.stamp / NANOSECONDS
-        well_seen = latest is not None and latest.confidence > _WELL_SEEN and not self._follower.lagging
+        latest, time = self.follower.latest, observation.stamp / NANOSECONDS
+        well_seen = latest is not None and latest.confidence > _WELL_SEEN and not self.follower.lagging
         tracked = camera.project(place) if np.isfinite(place).all() else None
         guided, overlap, hidden = self._guided[view].segment(
-            image, person, tracked, pixels_per_metre(camera, place), well_seen=well_seen
+            image, person, tracked, pixels_per_metre(camera, place), well_seen=well_seen, crowded=crowded
         )
+        if crowded:
+            return guided
         if guided and person.fresh and self._mode(time) is not Mode.GUIDED:
             # Subtraction may be right around the person, and yet have taken something else for them.
             overlap = min(overlap, overlap_of(observation.silhouettes[view], guided, camera.size))

@@ -11,8 +11,10 @@ import numpy as np
 
 from kinegraph_core.config import KeypointUse
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.frames import Estimates, FrameSet, Observations, People, PoseEstimate
+from kinegraph_core.frames import Estimates, FrameSet, Observations, People
 from kinegraph_core.sources.take import Take
+from silhouette_node.association.associator import Associator
+from silhouette_node.association.scout import Scout
 from silhouette_node.background.capture import BackgroundRecorder
 from silhouette_node.background.loading import load_backgrounds
 from silhouette_node.background.rig_backgrounds import RigBackgrounds
@@ -36,7 +38,7 @@ _log = logging.getLogger(__name__)
 class AnyObserver(Protocol):
     """Holds all that the stage knows about people."""
 
-    def push(self, frames: FrameSet, tracked: PoseEstimate | None) -> list[Observations]: ...
+    def push(self, frames: FrameSet, tracked: Estimates | None) -> list[Observations]: ...
 
     def flush(self) -> list[Observations]: ...
 
@@ -75,7 +77,7 @@ class SilhouetteStage:
                 self.reset()
             elif recorder.capture.samples:
                 return [People(frames.stamp)]
-        observed = self._observer.push(frames, tracked.main if tracked else None)
+        observed = self._observer.push(frames, tracked)
         people = [person for one in observed for person in one.entries]
         if recorder and any(found is not None for person in people for found in person.keypoints):
             recorder.postpone(frames.stamp)
@@ -100,6 +102,15 @@ class SilhouetteStage:
             from silhouette_node.detectors.clip import ClipObserver
 
             return ClipObserver(self.config.keypoints, self._take)
+        if not (self.config.method.several_people and self.config.follow_estimates):
+            return self._observer_of_one()
+        rig, source, worker = self._take.rig, self._keypoints(), None
+        if isinstance(source, MultiViewDetector):
+            source, worker = source.without_worker()
+        scout = Scout(rig, self.backgrounds, source, worker)
+        return Associator(rig, self.backgrounds, self._observer_of_one, scout, self.config.main)
+
+    def _observer_of_one(self) -> Observer:
         on_demand = self.config.keypoints.use is KeypointUse.WHEN_NEEDED
         segmenter = create_segmenter(self.config, self._take, self.backgrounds)
         rig = self._take.rig

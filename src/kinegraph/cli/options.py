@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
-from kinegraph.options import camera_names, checked, items, name, number_within, path, without_detector
+from kinegraph.options import camera_names, checked, items, name, number_within, path, people_count, without_detector
 from kinegraph_core.body.keypoint_layouts import LAYOUTS
 from kinegraph_core.config import HEIGHT_RANGE, LOOK_AHEAD_RANGE, PAPER_LOOK_AHEAD
 from kinegraph_core.registry import METHODS
@@ -75,6 +75,13 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
         help="a Dask scheduler for training and for many takes (default: local processes)",
     )
     if tracking:
+        add("--people", type=people_count, metavar="N|all", help="how many people to report (default: 1)")
+        add(
+            "--main",
+            type=name,
+            metavar="[CAMERA:]X,Y",
+            help="the main person is the one at this pixel, or at this point of the floor (default: the first found)",
+        )
         add("--starter-partner", action="store_true", help="animate the starter library's partner")
         add("--transitions", type=path, metavar="FILE", help="a list of transitions to add to the motion graph")
         add(

@@ -1,12 +1,13 @@
 """Terms that any fit may use: target points and angles, joint limits and self-collision."""
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Ints
-from kinegraph_core.body.model import CAPSULE_PARTS, CAPSULES
+from kinegraph_core.body.model import CAPSULE_PARTS, CAPSULES, SPHERE_NAMES
 from kinegraph_core.body.skeleton import LOWER_LIMITS, ROOT_SIZE, UPPER_LIMITS
 from kinegraph_core.optimization.posed import FIRST_SPHERE, Posed
 from kinegraph_core.optimization.solver import Term, add_row
@@ -129,10 +130,13 @@ def _closest_shares(p: Floats, a: int, b: int, c: int, d: int) -> tuple[float, f
 
 
 @kernel
-def _add_collisions(p: Floats, jacobian: Floats, radii: Floats, sigma: float, normal_equations: Floats) -> float:
+def _add_collisions(
+    pairs: Ints, p: Floats, jacobian: Floats, radii: Floats, sigma: float, normal_equations: Floats
+) -> float:
+    """Each pair holds the spheres of two capsules. Spheres beyond the Jacobian's are fixed."""
     cost, gap, row = 0.0, np.empty(3), np.empty(len(normal_equations))
-    for pair in range(len(_COLLIDING)):
-        a, b, c, d = _COLLIDING[pair, 0], _COLLIDING[pair, 1], _COLLIDING[pair, 2], _COLLIDING[pair, 3]
+    for pair in range(len(pairs)):
+        a, b, c, d = pairs[pair, 0], pairs[pair, 1], pairs[pair, 2], pairs[pair, 3]
         s, t = _closest_shares(p, a, b, c, d)
         for i in range(3):
             gap[i] = (1 - s) * p[a, i] + s * p[b, i] - (1 - t) * p[c, i] - t * p[d, i]
@@ -145,7 +149,8 @@ def _add_collisions(p: Floats, jacobian: Floats, radii: Floats, sigma: float, no
             for i in range(3):
                 for k in range(jacobian.shape[2]):
                     moved = (1 - s) * jacobian[a, i, k] + s * jacobian[b, i, k]
-                    moved -= (1 - t) * jacobian[c, i, k] + t * jacobian[d, i, k]
+                    if c < len(jacobian):
+                        moved -= (1 - t) * jacobian[c, i, k] + t * jacobian[d, i, k]
                     row[k] -= gap[i] / distance / sigma * moved
             row[-1] = depth / sigma
             add_row(normal_equations, row)
@@ -161,8 +166,29 @@ class SelfCollision:
 
     def add_to(self, posed: Posed, normal_equations: Floats) -> float:
         return _add_collisions(
-            posed.spheres, posed.jacobian[FIRST_SPHERE:], posed.body.radii, self.sigma, normal_equations
+            _COLLIDING, posed.spheres, posed.jacobian[FIRST_SPHERE:], posed.body.radii, self.sigma, normal_equations
         )
+
+
+@cache
+def _pairs_with(bodies: int) -> Ints:
+    others = np.concatenate([CAPSULES + len(SPHERE_NAMES) * (1 + body) for body in range(bodies)])
+    return np.c_[np.repeat(CAPSULES, len(others), axis=0), np.tile(others, (len(CAPSULES), 1))]
+
+
+@dataclass(frozen=True, eq=False)
+class BodyCollision:
+    """Keeps the body out of other people's, whose spheres are given one body after another."""
+
+    centres: Floats
+    radii: Floats
+    sigma: float = 0.03
+    """It is soft, since the others' poses are a frame old."""
+
+    def add_to(self, posed: Posed, normal_equations: Floats) -> float:
+        centres, radii = np.concatenate([posed.spheres, self.centres]), np.concatenate([posed.body.radii, self.radii])
+        pairs = _pairs_with(len(self.radii) // len(SPHERE_NAMES))
+        return _add_collisions(pairs, centres, posed.jacobian[FIRST_SPHERE:], radii, self.sigma, normal_equations)
 
 
 HUMAN: tuple[Term, ...] = (JointLimits(), SelfCollision())

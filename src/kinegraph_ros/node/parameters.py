@@ -8,6 +8,7 @@ from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 from kinegraph_core.body.keypoint_layouts import LAYOUTS
+from kinegraph_core.config import MOST_PEOPLE
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.registry import METHODS
 from kinegraph_core.settings import Settings
@@ -55,6 +56,8 @@ SETTING_DESCRIPTIONS = {
     "keypoint_layout": "The order of joints in keypoint files or topics. Unset: detected.",
     "marks": "A file of corrected 2D joints and key times, for the method guided.",
     "patch_tracker": "Whether to follow the joints in `marks` through the video, in place of the detector.",
+    "people": f"How many people to report, up to {MOST_PEOPLE}, for which a launch argument may say `all`.",
+    "main": "The main person is at X,Y on the floor, or at the pixel CAMERA:X,Y. Unset: the first who is found.",
     "marker_set": "The name of a built-in marker set, or the file of one.",
     "performer": "A file of the body and the marker offsets: read if it exists, else written after the T-pose.",
 }

@@ -1,5 +1,6 @@
 """Fits one scene: from a prediction, from several guesses, or with a limb moved elsewhere."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -52,6 +53,12 @@ class PoseFitter:
         self._examples = examples
         self.priors = RecentPrior(examples)
         self.limbs = limbs_of(examples)
+
+    def another(self) -> "PoseFitter":
+        """For a further person."""
+        other = copy.copy(self)
+        other.priors = RecentPrior(self._examples)
+        return other
 
     def fit(self, evidence: Evidence, body: Body, start: Floats, smoothness: Sequence[Term] = ()) -> FittedPose:
         posed = Posed(body, start)

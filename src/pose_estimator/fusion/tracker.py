@@ -1,5 +1,6 @@
 """Follows the performer from frame to frame, and starts again by lookup when the fit goes bad."""
 
+import copy
 import math
 from collections import deque
 from dataclasses import dataclass, replace
@@ -9,12 +10,14 @@ from itertools import takewhile
 import numpy as np
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.body.kinematics import sphere_centres
 from kinegraph_core.body.skeleton import LIMB_JOINTS
 from kinegraph_core.frames import NANOSECONDS, Estimates, Observation, People, PoseEstimate, RigReport
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.optimization.local_model import PoseExamples
 from kinegraph_core.optimization.posed import Posed
 from kinegraph_core.optimization.solver import Term
+from kinegraph_core.optimization.terms import BodyCollision
 from pose_estimator.estimator import Estimator
 from pose_estimator.fusion.fitter import FittedPose, PoseFitter
 from pose_estimator.fusion.initialization import Initializer
@@ -50,6 +53,8 @@ _HOPELESS = 0.6
 _POOR_FIT = 0.39
 # Where this share of the points is usually unexplained, the silhouettes count half as much against the other terms.
 _CLUTTER = 0.12
+# Two people whose pelvises are further apart than this, in metres, cannot touch.
+_WITHIN_REACH = 1.6
 # Frames that `look_back` can reach.
 _HISTORY = 45
 
@@ -84,6 +89,13 @@ class Tracker(Estimator):
         self._fitter, self._initializer = PoseFitter(examples), Initializer(rig, examples)
         self.reset()
 
+    def another(self) -> "Tracker":
+        """It shares the tables, which take long to load. A height that the user gave is the first person's alone."""
+        other = copy.copy(self)
+        other._height, other._fitter = None, self._fitter.another()
+        other.reset()
+        return other
+
     def reset(self) -> None:
         """Forget the performer."""
         self._performer = Performer(self._height)
@@ -106,6 +118,7 @@ class Tracker(Estimator):
     def flush(self) -> list[Estimates]:
         if self._revising:
             self._held.update((revised.stamp, revised) for revised in self.look_back(last=True))
+        self.state = TrackState.SEARCHING
         return self._released()
 
     def _released(self, before: float = math.inf) -> list[Estimates]:
@@ -187,6 +200,11 @@ class Tracker(Estimator):
             trust, shifts = 1 / (1 + (self._usual / _CLUTTER) ** 2), self._refiner.shifts(velocities)
         evidence = Evidence.untraced(self._refiner.rig, observation, pose[:3], trust, shifts)
         evidence = self._weights.applied_to(evidence).coloured(self._performer.appearance)
+        if near := [one for one in self.neighbours if np.linalg.norm(one.pose[:3] - pose[:3]) < _WITHIN_REACH]:
+            centres = np.concatenate([sphere_centres(one.body, one.pose) for one in near])
+            evidence = replace(
+                evidence, others=BodyCollision(centres, np.concatenate([one.body.radii for one in near]))
+            )
         return evidence.with_unseen_held(Posed(self._performer.body, pose), self._floor.level or 0.0)
 
     def _start(self, observation: Observation, time: float) -> tuple[Evidence, FittedPose, Residuals] | None:

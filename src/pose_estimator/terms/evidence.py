@@ -16,7 +16,7 @@ from kinegraph_core.optimization.keypoint_term import KeypointTerm
 from kinegraph_core.optimization.local_model import LocalPrior
 from kinegraph_core.optimization.posed import FIRST_SPHERE, Posed
 from kinegraph_core.optimization.solver import Term
-from kinegraph_core.optimization.terms import HUMAN, PointTerm
+from kinegraph_core.optimization.terms import HUMAN, BodyCollision, PointTerm
 from kinegraph_core.runtime.compiled import leaf
 from pose_estimator.terms.appearance import Appearance
 from pose_estimator.terms.floor_term import LEG_JOINTS, FloorTerm, resting_legs
@@ -73,6 +73,7 @@ class Evidence:
     floor: FloorTerm | None = None
     at_rest: PointTerm | None = None
     """Holds a lower body that no camera shows."""
+    others: BodyCollision | None = None
 
     @classmethod
     def untraced(
@@ -129,7 +130,7 @@ class Evidence:
     def terms(self, reach: float) -> list[Term]:
         keypoints = [replace(term, outlier=term.outlier * reach / NEAR) for term in self.keypoints]
         silhouettes = self.near if reach == NEAR else self._silhouettes(reach)
-        return [silhouettes, *keypoints, *(term for term in (self.floor, self.at_rest) if term)]
+        return [silhouettes, *keypoints, *(term for term in (self.floor, self.at_rest, self.others) if term)]
 
     def views_of(self, posed: Posed) -> Floats:
         """(joints,): how many cameras show each joint: it lies in the image, on no unknown pixel, and is not hidden."""

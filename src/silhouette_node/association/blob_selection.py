@@ -31,9 +31,13 @@ class PerformerSelector:
     def __init__(self, rig: Rig) -> None:
         self._packed_cameras = rig.packed
         self._origins = np.array([camera.position for camera in rig])
-        self._centre: Floats = np.full(3, np.nan)
+        self.centre: Floats = np.full(3, np.nan)
         self._stamp = 0
         self._last: list[Floats | None] = [None] * len(rig)
+
+    def place(self, stamp: int, centre: Floats) -> None:
+        """Say where the person is, when that is known otherwise."""
+        self.centre, self._stamp = centre, stamp
 
     def select(self, stamp: int, views: Sequence[Floats | None]) -> tuple[list[Floats | None], Floats | None]:
         """The performer's row of each view's `BlobSearch.blobs`, and their centre in the world if two views agree.
@@ -43,22 +47,25 @@ class PerformerSelector:
         """
         elapsed = abs(stamp - self._stamp) / NANOSECONDS
         if elapsed > MEMORY:
-            self._centre, self._last = np.full(3, np.nan), [None] * len(views)
-        blobs = np.concatenate([np.empty((0, 8)), *(view for view in views if view is not None)])
-        owners = np.array([i for i, view in enumerate(views) if view is not None for _ in view], np.int64)
-        centre, rows = _best_meeting(
-            self._packed_cameras, self._origins, blobs, owners, self._centre, STEP + SPEED * elapsed
-        )
-        met = bool((rows >= 0).any())
-        if met:
-            chosen = [blobs[row] if row >= 0 else None for row in rows]
-            self._centre = centre
+            self.centre, self._last = np.full(3, np.nan), [None] * len(views)
+        chosen, centre = self.meeting(views, np.empty((0, 4)), STEP + SPEED * elapsed)
+        if centre is not None:
+            self.centre = centre
         else:
             alone = sum(view is not None for view in views) == 1
             chosen = [_follow(view, last, alone) for view, last in zip(views, self._last, strict=True)]
         if any(blob is not None for blob in chosen):
             self._stamp, self._last = stamp, chosen
-        return chosen, centre if met else None
+        return chosen, centre
+
+    def meeting(
+        self, views: Sequence[Floats | None], avoided: Floats, reach: float = STEP
+    ) -> tuple[list[Floats | None], Floats | None]:
+        """As `select`, but only what two views agree on, outside the balls `avoided` (n, 4). It remembers nothing."""
+        blobs = np.concatenate([np.empty((0, 8)), *(view for view in views if view is not None)])
+        owners = np.array([i for i, view in enumerate(views) if view is not None for _ in view], np.int64)
+        centre, rows = _best_meeting(self._packed_cameras, self._origins, blobs, owners, self.centre, reach, avoided)
+        return [blobs[row] if row >= 0 else None for row in rows], centre if (rows >= 0).any() else None
 
 
 def _follow(blobs: Floats | None, last: Floats | None, alone: bool) -> Floats | None:
@@ -75,7 +82,7 @@ def _follow(blobs: Floats | None, last: Floats | None, alone: bool) -> Floats | 
 
 @kernel
 def _best_meeting(
-    packed_cameras: Floats, origins: Floats, blobs: Floats, owners: Ints, last: Floats, reach: float
+    packed_cameras: Floats, origins: Floats, blobs: Floats, owners: Ints, last: Floats, reach: float, avoided: Floats
 ) -> tuple[Floats, Ints]:
     """The best supported of the points where a blob's central ray passes another's, or passes the last centre."""
     rays = np.empty((len(blobs), 3))
@@ -102,6 +109,10 @@ def _best_meeting(
             moved = ((point[0] - last[0]) ** 2 + (point[1] - last[1]) ** 2 + (point[2] - last[2]) ** 2) / reach**2
             if moved < 1:
                 score *= 1 + (LOYALTY - 1) * (1 - moved)
+            for ball in avoided:
+                score *= (point[0] - ball[0]) ** 2 + (point[1] - ball[1]) ** 2 + (point[2] - ball[2]) ** 2 > ball[
+                    3
+                ] ** 2
             if score > best and views > 1 and rows[owners[i]] == i and rows[owners[j]] == j:
                 best, centre, point, chosen, rows = score, point, centre, rows, chosen
     return centre, chosen

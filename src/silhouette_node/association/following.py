@@ -4,6 +4,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.keypoints import keypoint_positions
+from kinegraph_core.body.kinematics import sphere_centres
 from kinegraph_core.frames import NANOSECONDS, PoseEstimate
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.geometry.capture_volume import stage_centre
@@ -20,6 +21,8 @@ _LAGGING = 0.08
 _LEAST_CONFIDENCE = 0.1
 # The pelvis is carried on by at most this many metres.
 _LONGEST_STEP = 0.3
+# A limb keeps this share of its last velocity.
+_MOMENTUM = 0.75
 
 
 class PersonFollower:
@@ -36,20 +39,50 @@ class PersonFollower:
         self.latest: PoseEstimate | None = None
         self._before: PoseEstimate | None = None
         self._alone: Floats | None = None
+        self._hint: tuple[float, Floats] | None = None
+        self._first_look = np.inf
         self.lagging, self._time, self.confirmed, self._missed = False, -np.inf, -np.inf, -np.inf
 
     def advance(self, time: float, tracked: PoseEstimate | None) -> None:
+        """A second call for the same time changes nothing."""
+        if time == self._time:
+            return
         if tracked and (self.latest is None or tracked.stamp != self.latest.stamp):
             self._before, self.latest = self.latest, tracked
         self.lagging = self.latest is not None and self._time - self.latest.stamp / NANOSECONDS > _LAGGING
         self._time = time
 
-    def expected(self) -> Floats | None:
-        """The tracked body's keypoints in the world, carried on with its pelvis; None if it cannot be relied on."""
+    def start_at(self, time: float, points: Floats) -> None:
+        """Say where the person's keypoints are in the world, until they have a tracked body."""
+        self._hint = time, points
+
+    @property
+    def denied(self) -> bool:
+        """Whether the detector has looked for some time, and has found nobody."""
+        return self._missed - max(self.confirmed, self._first_look) > _UNCONFIRMED
+
+    def spheres(self) -> Floats | None:
+        """Those of the tracked body, carried on to the present; None if there is no recent one."""
         latest, before = self.latest, self._before
         if latest is None or abs(age := self._time - latest.stamp / NANOSECONDS) > _FRESH:
             return None
-        if self._missed - self.confirmed > _UNCONFIRMED or latest.confidence < _LEAST_CONFIDENCE:
+        centres = sphere_centres(latest.body, latest.pose)
+        if before and 0 < (step := (latest.stamp - before.stamp) / NANOSECONDS) < _FRESH:
+            moved = (centres - sphere_centres(latest.body, before.pose)) * _MOMENTUM * min(age / step, 3.0)
+            centres += moved.clip(-_LONGEST_STEP / 2, _LONGEST_STEP / 2)
+        return centres
+
+    def expected(self, *, among_people: bool = False) -> Floats | None:
+        """The tracked body's keypoints in the world, carried on with its pelvis; None if it cannot be relied on.
+
+        Among people the detector often fails, and a search would only find a neighbour.
+        """
+        latest, before = self.latest, self._before
+        if latest is None and self._hint and self._time - self._hint[0] < _FRESH:
+            return self._hint[1]
+        if latest is None or abs(age := self._time - latest.stamp / NANOSECONDS) > _FRESH:
+            return None
+        if (self._missed - self.confirmed > _UNCONFIRMED and not among_people) or latest.confidence < _LEAST_CONFIDENCE:
             return None
         points = keypoint_positions(latest.body, latest.pose)
         if before and 0 < (step := (latest.stamp - before.stamp) / NANOSECONDS) < _FRESH:
@@ -70,5 +103,5 @@ class PersonFollower:
         if any(person is not None for person in chosen):
             self.confirmed = self._time
         elif any(people is not None for people in detections):
-            self._missed = self._time
+            self._missed, self._first_look = self._time, min(self._first_look, self._time)
         return chosen

@@ -38,6 +38,20 @@ class CellBox(NamedTuple):
             min(self.bottom + margin, within.bottom),
         )
 
+    def overlaps(self, other: "CellBox") -> bool:
+        return (
+            self.left < other.right and other.left < self.right and self.top < other.bottom and other.top < self.bottom
+        )
+
+    def inside(self, other: "CellBox") -> "CellBox":
+        """The same cells, counted from the corner of another box."""
+        return CellBox(self.left - other.left, self.top - other.top, self.right - other.left, self.bottom - other.top)
+
+    def pixels(self, scale: int) -> tuple[slice, slice]:
+        """Indexes an image that has `scale` pixels to a working pixel."""
+        side = CELL * scale
+        return slice(self.top * side, self.bottom * side), slice(self.left * side, self.right * side)
+
     def crop(self, image: ImageLike, scale: int) -> Image:
         """The working pixels of a camera's image that lie in the window, contiguous."""
         side = CELL * scale

@@ -46,6 +46,7 @@ class RigBackgrounds:
         ]
         self._learned: dict[int, Background] = {}
         self._blind_since: dict[int, float] = {}
+        self._lit_at: int | None = None
 
     @property
     def prepared(self) -> bool:
@@ -72,6 +73,10 @@ class RigBackgrounds:
         return self._learned[camera]
 
     def follow_light(self, frames: FrameSet) -> None:
+        """Only the first call for a frame set counts."""
+        if frames.stamp == self._lit_at:
+            return
+        self._lit_at = frames.stamp
         for image, model, relighter in zip(frames.images, self.models, self._relighters, strict=True):
             if image is not None and (relit := relighter.relight(frames.stamp, image, model)):
                 model.assign(relit)

@@ -10,7 +10,7 @@ from kinegraph_core.config import KeypointConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.frame_store import FrameStore
 from kinegraph_core.formats.marks import Marks, read_marks
-from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, Observations, People, PoseEstimate
+from kinegraph_core.frames import NANOSECONDS, Estimates, FrameSet, Observation, Observations, People
 from kinegraph_core.sources.take import Take
 from silhouette_node.association.keypoint_matching import followed_through
 from silhouette_node.detectors.camera_rotation import CameraTurns
@@ -97,7 +97,7 @@ class ClipObserver:
                 f"First {_HOW_TO_MARK}."
             )
 
-    def push(self, frames: FrameSet, tracked: PoseEstimate | None) -> list[Observations]:
+    def push(self, frames: FrameSet, tracked: Estimates | None) -> list[Observations]:
         check_sizes(self._take.rig, frames)
         if frames.images[0] is not None:
             image = np.asarray(frames.images[0])

@@ -11,7 +11,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.keypoints import HIPS, KEYPOINT_INDEX, SHOULDERS
 from kinegraph_core.body.model import STANDARD_BODY
-from kinegraph_core.frames import NANOSECONDS, Silhouette
+from kinegraph_core.frames import NANOSECONDS, Observation, Silhouette
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.geometry.capture_volume import stage_centre
 from kinegraph_core.images import ImageLike
@@ -82,12 +82,14 @@ class MultiViewDetector(KeypointSource):
         self._step, self._time = time - self._time, time
         looked = self._collect()
         self._latest = {view: one for view, one in self._latest.items() if 0 <= time - one.time <= _LONGEST_CARRY}
-        if self._pending is None and (job := self._plan(request, images, time)):
+        if self._pending is None and (planned := self._plan(request, images, time)):
+            job, views = planned
+            shown = {view: request.alone(view) if request.alone else images[view] for view in views}
             if self._worker and (self._turn or request.expected is not None):
-                self._pending = time, self._worker.submit(job, {view: one.copy() for view, one in images.items()})
+                self._pending = time, self._worker.submit(job, {view: one.copy() for view, one in shown.items()})
             else:
                 # The worker may still be running the model for the detector that this one has replaced.
-                looked = self._keep(time, self._worker.submit(job, images).result() if self._worker else job(images))
+                looked = self._keep(time, self._worker.submit(job, shown).result() if self._worker else job(shown))
         self._views = {}
         for view, (at, _, carried) in self._latest.items():
             if view in images and (request.mode is Mode.GUIDED or looked.get(view)):
@@ -98,6 +100,17 @@ class MultiViewDetector(KeypointSource):
             [self._views[view].keypoints] if view in self._views else [] if view in looked else None
             for view in range(len(self._rig))
         ]
+
+    def without_worker(self) -> tuple["MultiViewDetector", Executor | None]:
+        """A new detector whose `search` the caller must run on this one's worker, if it has one; and that worker."""
+        return MultiViewDetector(self._rig, self._model), self._worker
+
+    def search(self, observation: Observation, *, thorough: bool) -> Detections:
+        """Look for anybody at once: at the silhouettes, and if `thorough` also in windows all over the images."""
+        images = {view: image for view, image in enumerate(observation.images) if image is not None}
+        self._time = observation.stamp / NANOSECONDS
+        found = self._found_anew(observation.silhouettes, thorough, images)
+        return [[one.keypoints] if (one := found.get(view)) else [] for view in range(len(self._rig))]
 
     def person_view(self, view: int) -> PersonView | None:
         return self._views.get(view)
@@ -114,8 +127,10 @@ class MultiViewDetector(KeypointSource):
                 self._latest[view] = _Latest(time, one.window, CarriedDetection(one.keypoints, one.mask))
         return found
 
-    def _plan(self, request: KeypointRequest, images: Images, time: float) -> Callable[[Images], Found] | None:
-        """The work that is due. Views take turns, evenly spread over the period."""
+    def _plan(
+        self, request: KeypointRequest, images: Images, time: float
+    ) -> tuple[Callable[[Images], Found], list[int]] | None:
+        """The work that is due, and the views that it needs. Views take turns, evenly spread over the period."""
         period, checking = _PERIODS[request.mode], request.mode is Mode.SUBTRACTION
         idle, recent = abs(time - self._looked.max()), self._latest
         if (expected := request.expected) is not None:
@@ -126,7 +141,7 @@ class MultiViewDetector(KeypointSource):
             if len(images) < 2 or idle < period / len(self._rig):
                 return None
             self._looked[:] = time
-            return partial(self._found_anew, request.observation.silhouettes, not checking)
+            return partial(self._found_anew, request.observation.silhouettes, not checking), list(images)
         if expected is None:
             # No body is tracked yet, or none comes back to this machine.
             windows = {view: one.carried.moved(one.window) for view, one in recent.items() if view in images}
@@ -139,7 +154,9 @@ class MultiViewDetector(KeypointSource):
                 for view, share in shown.items()
                 if share > _IN_VIEW
             }
-        windows = {view: window for view, window in windows.items() if np.isfinite(window).all()}
+        windows = {
+            view: window for view, window in windows.items() if np.isfinite(window).all() and view not in request.hidden
+        }
         # A detection ages faster where the flow has lost the person, as in quick motion or a turn.
         haste = {view: 1 + _HASTE * recent[view].carried.loss if view in recent else 1.0 for view in windows}
         ages = {view: abs(time - self._looked[view]) * haste[view] for view in windows}
@@ -150,7 +167,7 @@ class MultiViewDetector(KeypointSource):
         turns = int(min(idle * rate + _EARLY, 1 if self._worker else len(windows)))
         due = sorted(ages, key=lambda view: -ages[view])[:turns]
         self._looked[due] = time
-        return partial(self._found_at, {view: windows[view] for view in due}, expected) if due else None
+        return (partial(self._found_at, {view: windows[view] for view in due}, expected), due) if due else None
 
     def _found_at(self, windows: dict[int, Roi], expected: Floats | None, images: Images) -> Found:
         found: Found = {view: self._model.look(images[view], window) for view, window in windows.items()}

@@ -2,10 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.frames import Observation
+from kinegraph_core.images import ImageLike
 from silhouette_node.detectors.propagation import PersonView
 from silhouette_node.modes import Mode
 
@@ -25,6 +27,10 @@ class KeypointRequest:
     """Tells a slow source how often to look."""
     hurried: bool = False
     """Whether the frame set is already late, so that there is no time for slow work."""
+    alone: Callable[[int], ImageLike] | None = None
+    """Gives a view's image without the other people. It is slow, so ask only for a view that is looked at."""
+    hidden: Collection[int] = ()
+    """The views in which other people hide too much of this one for a look."""
 
 
 class KeypointSource(ABC):

@@ -7,19 +7,22 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image, Ints
 from kinegraph_core.frames import Silhouette
+from kinegraph_core.geometry.rendering import fill_capsules
 from kinegraph_core.images import ImageLike
 from silhouette_node.background.grid import CELL, CellBox
 from silhouette_node.background.model import Background
 from silhouette_node.background.subtraction import STRONG, Exposure, classify, measure_exposure
 from silhouette_node.segmentation.blobs import BOTTOM, LEFT, RIGHT, TOP, find_blobs
-from silhouette_node.segmentation.colour_model import SHADOW, ColourModel, accept, count_false_alarms
+from silhouette_node.segmentation.colour_model import BODY, SHADOW, UNKNOWN, ColourModel, accept, count_false_alarms
 from silhouette_node.segmentation.fine_mask import carried_on, covered_shares, region_of
-from silhouette_node.segmentation.prediction import Bounds
+from silhouette_node.segmentation.prediction import Bounds, in_grid
 
 # An image in which more than this share has changed shows something other than a person in the known scene.
 MAX_CHANGED_SHARE = 0.45
 # The search covers this many cells around the last silhouette, and the whole image if a blob comes near that bound.
 SEARCH_MARGIN, BOUND_MARGIN = 10, 3
+# Among people, foreground this many metres from a predicted body may be that person's.
+NEAR_BODY = 0.28
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +41,8 @@ class BlobSearch:
 class CameraSegmenter:
     """Holds what one camera has learned: its background, the performer's colours, and where they last were."""
 
-    def __init__(self, background: Background) -> None:
-        self.background = background
+    def __init__(self, background: Background, focal: float) -> None:
+        self.background, self._focal = background, focal
         self._colour_model = ColourModel()
         self._window = background.whole
         self._judged: tuple[CellBox, Ints] | None = None
@@ -79,6 +82,23 @@ class CameraSegmenter:
         (window, verdicts), self._unsearched = self._judged, self._unsearched + 1
         verdicts = carried_on(verdicts, bounds, CELL * self.background.scale, window.left, window.top)
         return self._extract(image, exposure, window, verdicts, bounds)
+
+    def around(self, image: ImageLike | None, discs: Floats, knees: Floats, bounds: Bounds) -> Silhouette | None:
+        """All foreground near a predicted body, with no search for blobs, which merge where people meet.
+
+        Args:
+            discs: The body's in this view, and `knees` its spheres that lie higher than a shadow can.
+        """
+        self._judged, whole, side = None, self.background.whole, CELL * self.background.scale
+        if image is None or not discs[:, 2].all() or (exposure := measure_exposure(image, self.background)).blind:
+            return None
+        verdicts = np.zeros((whole.bottom, whole.right), np.uint8)
+        for verdict, metres, chosen in ((SHADOW, NEAR_BODY, True), (UNKNOWN, NEAR_BODY / 2, knees), (BODY, 0.0, True)):
+            grown, marks = in_grid(discs, side, 0, 0), np.zeros_like(verdicts)
+            grown[:, 2] = (grown[:, 2] + metres * self._focal / side / discs[:, 3]) * chosen
+            fill_capsules(grown, marks)
+            verdicts[marks > 0] = verdict
+        return self._extract(image, exposure, whole, verdicts, bounds)
 
     def _extract(
         self, image: ImageLike, exposure: Exposure, window: CellBox, verdicts: Ints, bounds: Bounds

@@ -58,9 +58,19 @@ class GuidedSegmenter:
         self._colours, self._overlap = ColourModel(), 0.0
 
     def segment(
-        self, image: ImageLike, person: PersonView, tracked: Floats | None, pixels_per_metre: float, *, well_seen: bool
+        self,
+        image: ImageLike,
+        person: PersonView,
+        tracked: Floats | None,
+        pixels_per_metre: float,
+        *,
+        well_seen: bool,
+        crowded: bool = False,
     ) -> GuidedResult:
-        """`tracked` holds the pixels of the tracked body's keypoints. Occluders are learned if it is `well_seen`."""
+        """`tracked` holds the pixels of the tracked body's keypoints. Occluders are learned if it is `well_seen`.
+
+        Nothing is learned from a view that is `crowded`, where other people would pass for furniture.
+        """
         scale, per_metre = self._learned.scale, pixels_per_metre / self._learned.scale
         skeletons = [person.keypoints[:, :2]] + ([] if tracked is None else [tracked])
         box = self._box(person, skeletons, pixels_per_metre)
@@ -82,7 +92,7 @@ class GuidedSegmenter:
         unseen, overlap, in_room = (hidden > 0) | self._occluders.occluded(box), 1.0, None
         if self._room and (person.fresh or self._overlap > _GOOD_OVERLAP):
             in_room = self._subtracted(crop, self._room, measure_exposure(image, self._room), mask_cells, box)
-            if person.fresh:
+            if person.fresh and not (crowded and self._overlap):
                 overlap = _overlap(_cells(in_room), mask_cells)
                 self._overlap += (_OVERLAP_RATE if self._overlap else 1.0) * (overlap - self._overlap)
         exposure = None
@@ -99,7 +109,7 @@ class GuidedSegmenter:
             merged, unknown = _merged(
                 mask, subtracted, cv2.erode(mask, band), cv2.dilate(mask, band), sharp, reach, unseen
             )
-        if person.fresh:
+        if person.fresh and not crowded:
             shown = cv2.max(_cells(merged), mask_cells)
             if tracked is not None and well_seen:
                 missing = hidden_limbs(shown, skeletons[1], per_cell)

@@ -5,25 +5,28 @@ from typing import Protocol
 
 import numpy as np
 
+from kinegraph_core.arrays import Floats
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate, Silhouette
 from kinegraph_core.geometry.camera import Rig
-from kinegraph_core.geometry.rendering import fill_capsules
+from kinegraph_core.geometry.rendering import fill_capsules, project_spheres
 from kinegraph_core.images import ImageLike
 from silhouette_node.association.blob_selection import PerformerSelector
 from silhouette_node.background.model import Background
-from silhouette_node.segmentation.camera_segmenter import CameraSegmenter
+from silhouette_node.segmentation.camera_segmenter import BlobSearch, CameraSegmenter
 from silhouette_node.segmentation.cross_view import Agreement
 from silhouette_node.segmentation.fine_mask import carried_on
 from silhouette_node.segmentation.monocular.extractor import ForegroundExtractor
-from silhouette_node.segmentation.prediction import BodyPredictor, Bounds, in_grid
+from silhouette_node.segmentation.prediction import UNBOUNDED, BodyPredictor, Bounds, in_grid
 
 # While the performer is followed, whole images are searched once in this many frame sets, for a better candidate.
 FULL_SEARCH_PERIOD = 15
 # A tracked body says where to look, so its cells are searched again only after this many seconds.
 SEARCH_LIFE = 0.06
+# Around a sphere that is this many metres above the floor, a darkened pixel is not taken for a shadow.
+_ABOVE_SHADOWS = 0.6
 
 
 class AnySegmenter(Protocol):
@@ -38,7 +41,7 @@ class Segmenter:
 
     def __init__(self, rig: Rig, backgrounds: Sequence[Background], *, guided: bool = True) -> None:
         self._rig, self._guided = rig, guided
-        self._views = [CameraSegmenter(background) for background in backgrounds]
+        self._views = [CameraSegmenter(model, camera.focal) for model, camera in zip(backgrounds, rig, strict=True)]
         self._selector = PerformerSelector(rig)
         self._agreement = Agreement(rig, self._views)
         self._predictor = BodyPredictor(rig)
@@ -73,6 +76,42 @@ class Segmenter:
             silhouettes = self._searched(frames.stamp, images, predicted)
         return Observation(frames.stamp, tuple(silhouettes), frames.images)
 
+    def around(self, frames: FrameSet, expected: PoseEstimate, centres: Floats) -> Observation:
+        """The foreground near a body whose spheres are predicted at `centres`. It may hold parts of other people."""
+        predicted = self._predictor.predicted(frames.stamp, expected)
+        self._selector.place(frames.stamp, centres.mean(axis=0))
+        high, silhouettes = centres[:, 2] > self._predictor.floor + _ABOVE_SHADOWS, []
+        for camera, view, image, bounds in zip(self._rig, self._views, frames.images, predicted, strict=True):
+            discs = np.empty((len(centres), 4))
+            project_spheres(camera.packed, centres, expected.body.radii, discs)
+            image = np.ascontiguousarray(image) if isinstance(image, np.ndarray) else image
+            silhouettes.append(view.around(image, discs, high, bounds))
+        return Observation(frames.stamp, tuple(silhouettes), frames.images)
+
+    def anywhere(self, frames: FrameSet, avoided: Floats) -> tuple[Observation, Floats | None]:
+        """Whatever two views agree on, and its centre, with no memory of earlier frame sets.
+
+        Args:
+            avoided: (n, 4): the centres and radii of balls that are passed over.
+        """
+        searches = [
+            view.search_blobs(image, everywhere=True) for view, image in zip(self._views, frames.images, strict=True)
+        ]
+        blobs, centre = self._selector.meeting([found.blobs if found else None for found in searches], avoided)
+        if centre is None:
+            return Observation(frames.stamp, (None,) * len(self._rig), frames.images), None
+        silhouettes = self._extracted(searches, blobs, centre, [UNBOUNDED] * len(self._rig))
+        return Observation(frames.stamp, tuple(silhouettes), frames.images), centre
+
+    @property
+    def centre(self) -> Floats:
+        """Where the views last agreed that the person is; NaN if they have not."""
+        return self._selector.centre
+
+    def start_at(self, stamp: int, centre: Floats) -> None:
+        """Prefer the blobs that meet at this point of the world."""
+        self._selector.place(stamp, centre)
+
     def _searched(self, stamp: int, images: list[ImageLike | None], predicted: list[Bounds]) -> list[Silhouette | None]:
         everywhere, self._searched_at = self._since_full_search >= FULL_SEARCH_PERIOD, stamp
         self._since_full_search *= not everywhere
@@ -83,6 +122,15 @@ class Segmenter:
             if image is not None:
                 self.blind[index] = found is None
         blobs, centre = self._selector.select(stamp, [found.blobs if found else None for found in searches])
+        return self._extracted(searches, blobs, centre, predicted)
+
+    def _extracted(
+        self,
+        searches: list[BlobSearch | None],
+        blobs: list[Floats | None],
+        centre: Floats | None,
+        predicted: list[Bounds],
+    ) -> list[Silhouette | None]:
         judged = self._agreement.judge(searches, blobs, centre, predicted, self._predictor.floor)
         return [
             view.extract(found, verdicts, bounds) if found and verdicts is not None else None
