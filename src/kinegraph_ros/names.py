@@ -16,6 +16,7 @@ FRAME_SET = "frame_set"
 OBSERVATION = "observation"
 ESTIMATED = "estimated"
 SKELETON = "skeleton"
+TRACKED = "tracked_bodies"
 
 POSE_ESTIMATE = "pose_estimate"
 MATCH_COSTS = "match_costs"
@@ -55,6 +56,11 @@ class TfFrames:
     def optical(self, camera: str) -> str:
         """The camera's frame: x right, y down, z forward (REP-103)."""
         return f"{self.prefix}{camera_token(camera)}_optical_frame"
+
+
+def person_prefix(person: int) -> str:
+    """Comes before a person's frames and fields, and under `people/` before their topics."""
+    return f"person_{person}/"
 
 
 def camera_token(camera: str) -> str:

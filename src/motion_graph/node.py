@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 from sensor_msgs.msg import Image, JointState
 
-from kinegraph_core.frames import People, Skeletons
+from kinegraph_core.frames import Skeletons
 from kinegraph_core.motion.library import NODE_STEP
 from kinegraph_ros import names
 from kinegraph_ros.messages.cdr import MalformedMessage
-from kinegraph_ros.messages.conversion import RESETS, BodyKeeper, decode_estimate, skeleton_fields, with_uncertainty
+from kinegraph_ros.messages.conversion import RESETS
+from kinegraph_ros.messages.people import PeopleReader, skeletons_fields
 from kinegraph_ros.node.stage_node import StageNode, run_node
 from kinegraph_ros.publishers.people import PeoplePublisher
 from kinegraph_ros.records import Record
@@ -21,13 +22,13 @@ from motion_graph.stage import create_animation_stage
 
 
 class MotionGraphNode(StageNode):
-    """Publishes the performer and the partner as robots, and as a stream of skeleton frames."""
+    """Publishes the people and the partner as robots, and as a stream of skeleton frames."""
 
     def __init__(self) -> None:
         super().__init__("motion_graph")
         self._people = PeoplePublisher(self)
         self._outbox = Outbox(self, names.SKELETON, qos.RESULTS)
-        self._bodies = BodyKeeper()
+        self._reader = PeopleReader()
         self._stage = create_animation_stage(self._config())
         self._costs_shape = (len(self._stage.library.nodes), NODE_STEP)
         parts = [(JointState, names.POSE_ESTIMATE), (Image, names.MATCH_COSTS)]
@@ -56,19 +57,20 @@ class MotionGraphNode(StageNode):
         if RESETS in record and record.number(RESETS) != self._resets:
             self._resets = record.number(RESETS)
             self._reset()
-        estimate = None if pose is None else decode_estimate(pose, costs, self._bodies, self.tf_frames.world)
+        estimates = self._reader.estimates(record, pose, costs, self.tf_frames.world)
+        estimate = estimates.main
         if estimate and estimate.match_costs is not None and estimate.match_costs.shape != self._costs_shape:
             raise MalformedMessage("its match costs are for another motion library")
-        for skeletons in self._stage.push(People.of(record.stamp, estimate and with_uncertainty(estimate, record))):
+        for skeletons in self._stage.push(estimates):
             self._publish(skeletons)
 
     def _publish(self, skeletons: Skeletons) -> None:
-        records = [skeleton_fields(frame) for frame in skeletons.entries]
-        if not all(np.isfinite(values).all() for fields in records for values in fields.values()):
+        fields = skeletons_fields(skeletons)
+        if not all(np.isfinite(values).all() for values in fields.values()):
             self.reject(names.SKELETON, "it holds a number that is not finite")
             return
         self._people.publish(skeletons)
-        for fields in records:
+        if skeletons.entries:
             self._outbox.send(skeletons.stamp, fields)
 
     def _on_end(self) -> None:

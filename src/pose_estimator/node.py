@@ -1,6 +1,7 @@
 """The node that turns observations into pose estimates."""
 
 import sys
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -9,26 +10,30 @@ from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.frames import Estimates, People
+from kinegraph_core.frames import Estimates
 from kinegraph_core.method_choice import choose_method
 from kinegraph_ros import names
 from kinegraph_ros.messages.colour_crops import CropCanvases
-from kinegraph_ros.messages.conversion import RESETS, UNTRACKED, encode_estimate, observation_from, uncertainty_fields
+from kinegraph_ros.messages.conversion import RESETS, encode_estimate
+from kinegraph_ros.messages.people import estimates_fields, observations_from, tracked_fields
 from kinegraph_ros.messages.point_clouds import encode_points
-from kinegraph_ros.node.diagnostics import UNTRACKED_PERSON, rig_details
+from kinegraph_ros.node.diagnostics import UNTRACKED_PERSON, people_details, rig_details
 from kinegraph_ros.node.stage_node import StageNode, run_node
 from kinegraph_ros.publishers.markers import MarkerPublisher
 from kinegraph_ros.publishers.yaw import YawPublisher
-from kinegraph_ros.records import Record
+from kinegraph_ros.records import Record, encode_record
 from kinegraph_ros.sources import open_source
 from kinegraph_ros.transport import qos
 from kinegraph_ros.transport.streams import Inbox, Outbox, Parts
 from pose_estimator.config import EstimatorConfig
 from pose_estimator.stage import create_estimator_stage
 
+# Seconds for which a change of the main person is a warning on /diagnostics, which reports once a second.
+_CHANGE_NOTICE = 5.0
+
 
 class PoseEstimatorNode(StageNode):
-    """Publishes a pose for each observation that shows somebody."""
+    """Publishes the poses of each frame set, and feeds the tracked bodies back."""
 
     def __init__(self) -> None:
         super().__init__("pose_estimator")
@@ -37,6 +42,10 @@ class PoseEstimatorNode(StageNode):
         self._outbox = Outbox(self, names.ESTIMATED)
         self._poses = self.create_publisher(JointState, names.POSE_ESTIMATE, qos.RESULTS)
         self._costs = self.create_publisher(Image, names.MATCH_COSTS, qos.FRAMES)
+        self._tracked = self.create_publisher(PointCloud2, names.TRACKED, qos.FRAMES)
+        self._main_id: int | None = None
+        self._unreported: tuple[int, ...] = ()
+        self._main_changed_at = 0.0
         self._yaws = YawPublisher(self)
         self._voxels = self.create_publisher(PointCloud2, names.VOXELS, qos.RESULTS)
         self._markers = MarkerPublisher(self)
@@ -62,7 +71,7 @@ class PoseEstimatorNode(StageNode):
             self._publish(estimates)
         self._stage.configure(self._config())
         self._stage.reset()
-        self._resets += 1
+        self._resets, self._main_id = self._resets + 1, None
         self._was_reset.publish(Empty())
 
     def _serve_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -74,11 +83,11 @@ class PoseEstimatorNode(StageNode):
         return response
 
     def _on_observation(self, record: Record, _: Parts) -> None:
-        observation = observation_from(record, self._rig)
-        if self._canvases:
-            observation = replace(observation, images=self._canvases.paint(record, observation))
-        untracked = int(record.array(UNTRACKED, 1).view(np.uint8)[0]) if UNTRACKED in record else 0
-        results = self._stage.push(People(record.stamp, () if observation.is_empty else (observation,), untracked))
+        results = self._stage.push(observations_from(record, self._rig, self._canvases))
+        self._unreported = results[-1].unreported if results else self._unreported
+        if (tracked := self._stage.tracked) and self._method.guides_segmentation:
+            fields = tracked_fields(replace(tracked, unreported=self._unreported))
+            self._tracked.publish(encode_record(tracked.stamp, fields, self.tf_frames.world))
         if self._voxels.get_subscription_count() and (voxels := self._stage.voxels()) is not None:
             self._voxels.publish(encode_points(record.stamp, self.tf_frames.world, voxels))
         for estimates in results:
@@ -92,15 +101,30 @@ class PoseEstimatorNode(StageNode):
         for publisher, data in zip((self._poses, self._costs), parts, strict=True):
             if data is not None:
                 publisher.publish(data)
-        fields = {RESETS: np.array([self._resets], np.uint32), **(uncertainty_fields(estimate) if estimate else {})}
+        fields = {RESETS: np.array([self._resets], np.uint32), **estimates_fields(estimates)}
         self._outbox.send(estimates.stamp, fields, [data is not None for data in parts])
-        self.meter.details = rig_details(self._rig.names, estimate.rig) if estimate and estimate.rig else {}
-        self.meter.details |= {"people": str(len(estimates.entries)), "untracked": str(estimates.untracked)}
-        if estimate is None:
-            self.meter.state = UNTRACKED_PERSON if estimates.untracked else "nobody in view"
-        else:
-            self.meter.state = "running"
+        if estimate:
             self._yaws.publish(estimate)
+        self._report(estimates)
+
+    def _report(self, estimates: Estimates) -> None:
+        main, meter = estimates.main, self.meter
+        if main and main.person != self._main_id:
+            if self._main_id is not None:
+                meter.trouble = f"the main person is now {main.person}, and was {self._main_id}"
+                self._main_changed_at = time.monotonic()
+                self.get_logger().warning(f"The main person is now person {main.person}, and was {self._main_id}.")
+            self._main_id = main.person
+        elif time.monotonic() - self._main_changed_at > _CHANGE_NOTICE:
+            meter.trouble = None
+        meter.details = {
+            **(rig_details(self._rig.names, main.rig) if main and main.rig else {}),
+            **people_details(estimates, self._main_id),
+        }
+        if estimates.entries:
+            meter.state = "running"
+        else:
+            meter.state = UNTRACKED_PERSON if estimates.untracked or estimates.unreported else "nobody in view"
 
     def _on_end(self) -> None:
         self.play_out(self._stage.flush(), self._publish)

@@ -9,16 +9,15 @@ from sensor_msgs.msg import Image
 from std_msgs.msg import Empty
 
 from kinegraph_core.config import KeypointUse
-from kinegraph_core.frames import FrameSet, Observation, Observations, People
+from kinegraph_core.frames import Estimates, FrameSet, Observation, Observations
 from kinegraph_ros import names
-from kinegraph_ros.messages.colour_crops import colour_fields
-from kinegraph_ros.messages.conversion import UNTRACKED, observation_fields
 from kinegraph_ros.messages.images import encode_image
+from kinegraph_ros.messages.people import observations_fields
 from kinegraph_ros.node.parameters import SettingType
 from kinegraph_ros.node.stage_node import StageNode, run_node
 from kinegraph_ros.sources import open_source
 from kinegraph_ros.transport import qos
-from kinegraph_ros.transport.feedback import LatestEstimate
+from kinegraph_ros.transport.feedback import LatestBodies
 from kinegraph_ros.transport.frame_inbox import FrameInbox
 from kinegraph_ros.transport.streams import Outbox
 from kinegraph_ros.transport.uplink import Uplink
@@ -56,7 +55,8 @@ class SilhouetteNode(StageNode):
         self.on_clock_jump.append(self._reset)
         self.dynamic_parameters.follow("sensitivity", lambda to: self._stage.configure(replace(config, sensitivity=to)))
         self._uplink = Uplink(self, rig) if remote else None
-        self._feedback = LatestEstimate(self) if method.guides_segmentation else None
+        self._feedback = LatestBodies(self) if method.guides_segmentation else None
+        self._tracked: Estimates | None = None
         self._ignored = IgnoredPixels(self, take)
         # Only the segmenter for several cameras is sure to keep no image.
         borrow = len(rig) > 1 and not method.uses_markers and config.keypoints.use is not KeypointUse.ALWAYS
@@ -68,25 +68,31 @@ class SilhouetteNode(StageNode):
             self._feedback.reset()
 
     def _on_frames(self, frames: FrameSet) -> None:
-        tracked = self._feedback.read() if self._feedback else None
+        self._tracked = self._feedback.read() if self._feedback else None
         frames = replace(frames, ignored=self._ignored.at(frames.stamp))
-        for observations in self._stage.push(frames, People.of(tracked.stamp, tracked) if tracked else None):
+        for observations in self._stage.push(frames, self._tracked):
             self._publish(frames, observations)
 
     def _publish(self, frames: FrameSet, observations: Observations) -> None:
-        observation = observations.main or Observation(frames.stamp, (None,) * len(self._rig))
-        fields = {**observation_fields(observation, self._rig), **colour_fields(observation, self._rig)}
-        self._outbox.send(frames.stamp, {**fields, UNTRACKED: np.array([observations.untracked], np.uint8)})
+        self._outbox.send(frames.stamp, observations_fields(observations, self._rig))
         if self._uplink:
+            observation = observations.main or Observation(frames.stamp, (None,) * len(self._rig))
             self._uplink.send(observation, [image is not None for image in frames.images])
         if self._method.uses_markers:
             return
-        for publisher, camera, seen, image in zip(
-            self._masks, self._rig, observation.silhouettes, frames.images, strict=True
-        ):
+        for view, (publisher, camera, image) in enumerate(zip(self._masks, self._rig, frames.images, strict=True)):
             if image is not None and publisher.get_subscription_count():
-                mask = seen.to_mask(camera.size) if seen else np.zeros(camera.size[::-1], np.uint8)
+                mask = np.zeros(camera.size[::-1], np.uint8)
+                for one in self._shown(observations):
+                    if seen := one.silhouettes[view]:
+                        np.maximum(mask[seen.box], seen.mask, out=mask[seen.box])
                 publisher.publish(encode_image(frames.stamp, self.tf_frames.optical(camera.name), mask, "mono8"))
+
+    def _shown(self, observations: Observations) -> list[Observation]:
+        """Those whom pose_estimator reports, as far as its last feedback tells."""
+        main, hidden = observations.main, self._tracked.unreported if self._tracked else ()
+        others = [one for one in observations.entries if not (one is main or one.tentative or one.person in hidden)]
+        return ([main] if main else []) + others[: self.settings.people - 1]
 
     def _on_end(self) -> None:
         self._outbox.end()

@@ -26,9 +26,9 @@ class CropCanvases:
         self._images = [np.zeros((*camera.size[::-1], 3), np.uint8) for camera in rig]
         self._painted: list[Image] = []
 
-    def paint(self, record: Record, observation: Observation) -> tuple[Image | None, ...]:
-        """The images of the record's observation. The next call paints over them."""
-        while self._painted:
+    def paint(self, record: Record, observation: Observation, *, clear: bool = True) -> tuple[Image | None, ...]:
+        """The images of the record's observation. The next call wipes them, or without `clear` adds to them."""
+        while clear and self._painted:
             self._painted.pop().fill(0)
         images: list[Image | None] = [None] * len(self._images)
         for view, (field, silhouette) in enumerate(zip(self._fields, observation.silhouettes, strict=True)):

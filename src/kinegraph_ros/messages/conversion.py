@@ -28,7 +28,7 @@ _LARGEST = 1e6
 RESETS = "resets"
 """The field of an estimate's record that counts how often the tracker was reset."""
 UNTRACKED = "untracked"
-"""The field of an observation's record that holds `People.untracked`."""
+"""The field of a record that holds `People.untracked`."""
 # Stands for the agreement of a camera that gave no evidence, since every number in a record is finite.
 _NO_AGREEMENT = -1.0
 
@@ -40,7 +40,8 @@ def _estimate_layout(world: str) -> JointStateLayout:
     return JointStateLayout((*POSE_NAMES, *(f"body/{name}" for name in SHAPE_NAMES), "confidence"), world)
 
 
-def _finite(values: Floats) -> Floats:
+def finite(values: Floats) -> Floats:
+    """The values as they are, if a message may hold them."""
     if not (np.abs(values) < _LARGEST).all():
         raise MalformedMessage("it holds a number that is not finite, or absurdly large")
     return values
@@ -93,7 +94,7 @@ def _silhouette_from(record: Record, camera: Camera) -> Silhouette | None:
     token = camera_token(camera.name)
     if f"{token}/box" not in record:
         return None
-    left, top, width, height = map(int, _finite(record.array(f"{token}/box", 4)))
+    left, top, width, height = map(int, finite(record.array(f"{token}/box", 4)))
     if not (0 <= left < left + width <= camera.size[0] and 0 <= top < top + height <= camera.size[1]):
         raise MalformedMessage(f"the silhouette of {camera.name!r} lies outside its image")
     mask = record.array(f"{token}/mask", width * height).astype(np.uint8, copy=False)
@@ -120,12 +121,12 @@ class BodyKeeper:
 
     def __call__(self, shape: Floats) -> Body:
         if not np.array_equal(shape, self._body.shape):
-            self._body = Body(_finite(shape).astype(np.float64))
+            self._body = Body(finite(shape).astype(np.float64))
         return self._body
 
 
 def decode_estimate(pose: bytes, match_costs: bytes | None, bodies: BodyKeeper, world: str) -> PoseEstimate:
-    values = _finite(_estimate_layout(world).decode(pose))
+    values = finite(_estimate_layout(world).decode(pose))
     costs = None if match_costs is None else decode_array(match_costs, "16UC1")
     return PoseEstimate(stamp_of(pose), values[:POSE_SIZE], bodies(values[POSE_SIZE:-1]), float(values[-1]), costs)
 
@@ -152,12 +153,12 @@ def with_uncertainty(result: Result, record: Record) -> Result:
     """The result with what the record holds of `uncertainty_fields`. Each of them may be missing."""
 
     def optional(name: str, size: int) -> Floats | None:
-        return _finite(record.array(name, size).astype(np.float64)) if name in record else None
+        return finite(record.array(name, size).astype(np.float64)) if name in record else None
 
     rig, views = None, optional("views", len(JOINT_NAMES))
     if cameras := len(record.fields.get("rig/agreement", ())):
         agreement, offsets, corrections = (
-            _finite(record.array(f"rig/{name}", cameras).astype(np.float64))
+            finite(record.array(f"rig/{name}", cameras).astype(np.float64))
             for name in ("agreement", "time_offsets", "corrections")
         )
         floor = optional("rig/floor", 1)
@@ -188,17 +189,17 @@ def skeleton_from(record: Record, bodies: BodyKeeper, intrinsics: Camera | None 
     """A frame's own camera is read only if `intrinsics` gives its name, size and distortion."""
     camera = None
     if intrinsics and "camera" in record:
-        values = _finite(record.array("camera", 21)).reshape(3, 7)
+        values = finite(record.array("camera", 21)).reshape(3, 7)
         camera = replace(intrinsics, matrix=values[:, :3], rotation=values[:, 3:6], translation=values[:, 6])
     frame = SkeletonFrame(
         record.stamp,
-        _finite(record.array("pose", POSE_SIZE)),
+        finite(record.array("pose", POSE_SIZE)),
         bodies(record.array("body", len(SHAPE_NAMES))),
         record.number("confidence"),
-        _finite(record.array("partner", POSE_SIZE)) if "partner" in record else None,
+        finite(record.array("partner", POSE_SIZE)) if "partner" in record else None,
         bool(record.number("bridged")),
         camera,
         contacts=record.array("contacts", 2).astype(bool) if "contacts" in record else None,
-        person=int(_finite(record.array("person", 1))[0]) if "person" in record else MAIN_PERSON,
+        person=int(finite(record.array("person", 1))[0]) if "person" in record else MAIN_PERSON,
     )
     return with_uncertainty(frame, record)

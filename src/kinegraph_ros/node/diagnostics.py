@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from kinegraph_core.frames import NANOSECONDS, RigReport
+from kinegraph_core.frames import NANOSECONDS, Estimates, RigReport
 
 # Seconds without a frame, for a node that has had some.
 _STARVED_AFTER = 1.0
@@ -24,6 +24,17 @@ def rig_details(cameras: Sequence[str], report: RigReport) -> dict[str, str]:
         details[f"{name}/time_offset_ms"] = f"{1000 * report.time_offsets[index]:.1f}"
         details[f"{name}/correction_deg"] = f"{math.degrees(report.corrections[index]):.2f}"
     return details
+
+
+def people_details(estimates: Estimates, main: int | None) -> dict[str, str]:
+    """Who is in view, for `Meter.details`. `main` is the main person, in view or not."""
+    return {
+        "people": str(len(estimates.entries)),
+        "main_person": "" if main is None else str(main),
+        "reported_ids": ",".join(str(one.person) for one in estimates.entries),
+        "followed_ids": ",".join(map(str, estimates.unreported)),
+        "untracked": str(estimates.untracked),
+    }
 
 
 class Meter:

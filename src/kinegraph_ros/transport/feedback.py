@@ -1,36 +1,33 @@
 """The feedback from pose_estimator to silhouette_node."""
 
-from sensor_msgs.msg import Image, JointState
+from sensor_msgs.msg import PointCloud2
 
-from kinegraph_core.frames import PoseEstimate
+from kinegraph_core.frames import Estimates
 from kinegraph_ros import names
 from kinegraph_ros.messages.cdr import MalformedMessage
-from kinegraph_ros.messages.conversion import BodyKeeper, decode_estimate
+from kinegraph_ros.messages.people import PeopleReader
 from kinegraph_ros.node.stage_node import StageNode
+from kinegraph_ros.records import decode_record
 
 
-class LatestEstimate:
-    """The newest pose estimate, fetched on demand. The node never waits for one."""
+class LatestBodies:
+    """Everybody's newest tracked body, fetched on demand. The node never waits for them."""
 
     def __init__(self, node: StageNode) -> None:
-        self._node, self._bodies = node, BodyKeeper()
-        self._take_pose = node.receiver.mailbox(JointState, names.POSE_ESTIMATE)
-        self._take_costs = node.receiver.mailbox(Image, names.MATCH_COSTS)
-        self._costs: bytes | None = None
-        self._estimate: PoseEstimate | None = None
+        self._node, self._reader = node, PeopleReader()
+        self._take = node.receiver.mailbox(PointCloud2, names.TRACKED)
+        self._tracked: Estimates | None = None
 
     def reset(self) -> None:
-        """Drop what has arrived so far: it describes somebody whom the tracker has forgotten."""
-        self._take_pose()
-        self._estimate = None
+        """Drop what has arrived so far: it describes people whom the tracker has forgotten."""
+        self._take()
+        self._tracked = None
 
-    def read(self) -> PoseEstimate | None:
-        """It may be old: see its stamp. Its match costs only tell that the method retrieves, and may be older."""
-        if (pose := self._take_pose()) is not None:
-            self._costs = self._take_costs() or self._costs
+    def read(self) -> Estimates | None:
+        """They may be old: see their stamps."""
+        if (data := self._take()) is not None:
             try:
-                self._estimate = decode_estimate(pose, self._costs, self._bodies, self._node.tf_frames.world)
+                self._tracked = self._reader.tracked(decode_record(data))
             except MalformedMessage as error:
-                self._costs = None
-                self._node.reject(names.POSE_ESTIMATE, error)
-        return self._estimate
+                self._node.reject(names.TRACKED, error)
+        return self._tracked
