@@ -2,20 +2,22 @@
 
 import logging
 import os
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from kinegraph.offline import tracking
 from kinegraph.offline.exports import export_formats
+from kinegraph.offline.results import PEOPLE
 from kinegraph.options import flag, parsed, parsed_list, path, settings_of
 from kinegraph.quality.series import sigmas_of
 from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.body.joint_angles import joint_angles
 from kinegraph_core.body.kinematics import joint_positions, joint_quaternions
 from kinegraph_core.body.skeleton import JOINT_NAMES, POSE_SIZE
-from kinegraph_core.frames import NANOSECONDS
+from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 
 _log = logging.getLogger(__name__)
 
@@ -41,6 +43,8 @@ class Result:
     """`good`, `doubtful` or `failed`, as in quality.json."""
     warnings: tuple[str, ...] = ()
     """Each names the times in doubt, the likely cause and the remedy."""
+    people: dict[int, "Result"] = field(default_factory=dict)
+    """Each reported person's own result, by ID. The fields above are the main person's."""
 
     def __repr__(self) -> str:
         seconds = self.times[-1] if len(self.times) else 0.0
@@ -59,26 +63,35 @@ def track(source: str | os.PathLike[str], out: str | os.PathLike[str], **options
     preview = bool(flag("preview", options.pop("preview", None)))
     exports = parsed_list("export", options.pop("export", None), export_formats)
     settings = settings_of(parsed("source", source, path), options)
-    tracked = tracking.track(settings, parsed("out", out, path), preview=preview, exports=exports)
-    frames, stamps = tracked.frames, np.array(tracked.stamps)
+    folder = parsed("out", out, path)
+    tracked = tracking.track(settings, folder, preview=preview, exports=exports)
+    quality, people = tracked.quality, {}
+    for warning in quality.warnings:
+        _log.warning("warning: %s", warning)
+    for one in sorted(quality.people, key=lambda one: one.id):
+        files = [file for file in tracked.files if file.parent == folder / PEOPLE / str(one.id)]
+        own = _result(files, tracked.people[one.id], tracked.stamps)
+        people[one.id] = replace(own, verdict=one.verdict or quality.verdict, warnings=one.warnings)
+    main = _result(tracked.files, tracked.frames, tracked.stamps)
+    return replace(main, verdict=quality.verdict, warnings=quality.warnings, people=people)
+
+
+def _result(files: Sequence[Path], frames: Sequence[SkeletonFrame], all_stamps: Sequence[int]) -> Result:
+    stamps = np.array(all_stamps)
     seen = np.isin(stamps, [frame.stamp for frame in frames])
     poses = np.array([frame.pose for frame in frames]).reshape(-1, POSE_SIZE)
     joints = np.array([joint_positions(frame.body, frame.pose) for frame in frames]).reshape(-1, len(JOINT_NAMES), 3)
     # scipy takes no empty set of rotations, so the rest pose stands in where nobody was seen at all.
     angles = joint_angles(poses if frames else np.zeros((1, POSE_SIZE)))
     sigmas = np.array([sigmas_of(frame) for frame in frames]).reshape(-1, len(JOINT_NAMES))
-    for warning in tracked.quality.warnings:
-        _log.warning("warning: %s", warning)
     return Result(
-        tuple(tracked.files),
+        tuple(files),
         (stamps - stamps[0]) / NANOSECONDS,
         dict(zip(JOINT_NAMES, _with_gaps(joints, seen).swapaxes(0, 1), strict=True)),
         _with_gaps(np.array([frame.confidence for frame in frames]), seen),
         dict(zip(JOINT_NAMES, _with_gaps(joint_quaternions(poses), seen).swapaxes(0, 1), strict=True)),
         {name: _with_gaps(values[: len(frames)], seen) for name, values in angles.items()},
         dict(zip(JOINT_NAMES, _with_gaps(sigmas, seen).T, strict=True)),
-        tracked.quality.verdict,
-        tracked.quality.warnings,
     )
 
 

@@ -63,7 +63,11 @@ class Frame:
     time: float
     """As it was pushed, in seconds."""
     people: tuple[Person, ...] = ()
-    """Empty if nobody is in view."""
+    """Those who are in view and reported. The first is the main person only while that person is in view."""
+    main: Person | None = None
+    """The main person, or None while they are not in view."""
+    others: tuple[int, ...] = ()
+    """The IDs of those who are followed but not reported, because the option `people` allows no more."""
 
 
 def _by_joint(values: Floats) -> dict[str, Floats]:

@@ -1,5 +1,6 @@
 """The streaming API: a program pushes its own images, and gets people."""
 
+import logging
 import os
 from collections import deque
 from collections.abc import Iterable, Mapping
@@ -9,6 +10,7 @@ from pathlib import Path
 from kinegraph.image_source import Backgrounds, checked_backgrounds, checked_image, take_of
 from kinegraph.options import parsed, path, settings_of
 from kinegraph.people import Frame, Person
+from kinegraph.quality.presence import main_id_of
 from kinegraph.stages import Stages
 from kinegraph_core.arrays import Image
 from kinegraph_core.errors import KinegraphError
@@ -23,6 +25,8 @@ _FOR_OTHER_SOURCES = ("starts", "keypoint_files", "keypoint_topic")
 _FOR_FILES = ("out", "export", "preview")
 # Stamps are nanoseconds in 64 bits.
 _LATEST_TIME = 9e9
+
+_log = logging.getLogger(__name__)
 
 
 class Pipeline:
@@ -57,6 +61,7 @@ class Pipeline:
         self._times: deque[tuple[int, float]] = deque()
         self._previous: dict[int, SkeletonFrame] = {}
         self._last_stamp: int | None = None
+        self._main_id: int | None = None
         self._flushed = False
         if calibration is not None:
             rig = read_calibration(parsed("calibration", calibration, path))
@@ -100,7 +105,7 @@ class Pipeline:
         if self._stages:
             self._stages.reset()
         self._times.clear()
-        self._previous, self._last_stamp, self._flushed = {}, None, False
+        self._previous, self._last_stamp, self._main_id, self._flushed = {}, None, None, False
 
     def _assemble(self, rig: Rig) -> Stages:
         self._stages = Stages(self._settings, take_of(rig, self._backgrounds), live=True)
@@ -132,5 +137,9 @@ class Pipeline:
                 frames.append(Frame(pushed[1]))
             people = tuple(Person(one, self._previous.get(one.person)) for one in skeletons.entries)
             self._previous = {one.person: one for one in skeletons.entries}
-            frames.append(Frame(pushed[1], people))
+            frames.append(Frame(pushed[1], people, people[0] if skeletons.main else None, skeletons.unreported))
+            before, self._main_id = self._main_id, main_id_of(skeletons) or self._main_id
+            if before not in (None, self._main_id):
+                text = "warning: The main person changes from person %d to person %d at %.1f s. Choose one with `main`."
+                _log.warning(text, before, self._main_id, pushed[1])
         return frames

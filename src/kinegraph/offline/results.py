@@ -1,7 +1,9 @@
 """The files that a tracked take leaves in its output folder."""
 
 import logging
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ from tqdm import tqdm
 
 from camera_sync.sync.synchronizer import frame_sets
 from kinegraph.offline.exports import EXPORTS
+from kinegraph.quality.presence import frames_by_person
 from kinegraph.quality.report import QUALITY, Quality
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.kinematics import joint_positions
@@ -17,16 +20,18 @@ from kinegraph_core.body.skeleton import JOINT_NAMES, POSE_SIZE
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.bvh_export import write_bvh
 from kinegraph_core.formats.c3d import write_c3d
-from kinegraph_core.formats.gltf import write_glb
+from kinegraph_core.formats.gltf import Actor, partner_actor, write_glb, write_scene
 from kinegraph_core.formats.joints_csv import write_joints_csv
 from kinegraph_core.formats.markers_csv import write_markers_csv
 from kinegraph_core.formats.trc import write_trc
 from kinegraph_core.formats.writing import check_writable, staged
-from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.frames import MAIN_PERSON, NANOSECONDS, People, SkeletonFrame, Skeletons
 from kinegraph_core.sources.take import Take
+from viz.preview.overlay import person_colour
 
 JOINTS, MARKERS, MOTION, PREVIEW = "joints.csv", "markers.csv", EXPORTS["bvh"][0], "preview.mp4"
 FILE_NAMES = (JOINTS, MARKERS, *(name for names in EXPORTS.values() for name in names), PREVIEW, QUALITY)
+PEOPLE = "people"
 # A frame set stands for a frame of a steady rate that is less than this many frames from it.
 _NEAREST_FRAME = 0.75
 
@@ -46,8 +51,15 @@ class ResultWriter:
         preview: bool = False,
         exports: Sequence[str] = (),
         source: Path | None = None,
+        several: bool = False,
     ) -> None:
-        """`exports` are keys of `EXPORTS`; BVH is always written. No result may replace the `source`."""
+        """`exports` are keys of `EXPORTS`; BVH is always written. No result may replace the `source`.
+
+        With `several`, each person gets a folder, and the glTF scene and the preview show everybody.
+        """
+        self._several = several
+        if several:
+            check_writable([out_dir / PEOPLE / str(MAIN_PERSON) / JOINTS])
         self._exports = [kind for kind in EXPORTS if kind == "bvh" or kind in exports]
         if source and source.resolve() in {(out_dir / n).resolve() for kind in self._exports for n in EXPORTS[kind]}:
             raise KinegraphError(f"A result would replace the source {source}. Choose another --out.")
@@ -62,49 +74,73 @@ class ResultWriter:
         stamps: Sequence[int],
         quality: Quality | None = None,
     ) -> list[Path]:
-        """Write the results and return their paths.
+        """Write one person's results and return their paths.
 
         Args:
             frames: the results, for those frame sets that have one.
             stamps: of all frame sets, in order, counted as the take counts them.
         """
-        if not stamps:
+        by_stamp = {frame.stamp: frame for frame in frames}
+        return self.write_people([People.of(stamp, by_stamp.get(stamp)) for stamp in stamps], quality)
+
+    def write_people(self, results: Sequence[Skeletons], quality: Quality | None = None) -> list[Path]:
+        """Write the results of all frame sets, and return the paths. The files at the top are the main person's."""
+        if not results:
             raise KinegraphError("The source gave no frames, so there is nothing to write. Check that its videos play.")
-        with staged(self._out_dir) as staging:
-            self._write_into(staging, frames, stamps)
+        times = [(one.stamp - results[0].stamp) / NANOSECONDS for one in results]
+        people = frames_by_person(results) if self._several else {}
+        with ExitStack() as stack:
+            top = stack.enter_context(staged(self._out_dir))
+            stagings = {self._out_dir: top}
+            self._write_person(top, times, [one.main for one in results])
+            if people and "glb" in self._exports:
+                write_scene(top / EXPORTS["glb"][0], self._actors(times, results), self._take.fps)
+            if self._preview:
+                self._write_preview(top / PREVIEW, results)
             if quality:
-                (staging / QUALITY).write_text(quality.to_json(), encoding="utf-8")
-            written = [self._out_dir / name for name in FILE_NAMES if (staging / name).exists()]
-        if not (frames or quality):
+                (top / QUALITY).write_text(quality.to_json(), encoding="utf-8")
+            for person in people:
+                folder = self._out_dir / PEOPLE / str(person)
+                check_writable([folder / name for name in FILE_NAMES])
+                stagings[folder] = stack.enter_context(staged(folder))
+                self._write_person(stagings[folder], times, [one.entry_of(person) for one in results])
+            written = [
+                folder / name for folder, own in stagings.items() for name in FILE_NAMES if (own / name).exists()
+            ]
+        if not (quality or any(one.entries for one in results)):
             _log.warning("Nobody was seen, so %s has empty rows and no %s was written.", JOINTS, MOTION)
-        for path in (self._out_dir / name for name in FILE_NAMES):
-            if path.exists() and path not in written:
-                _log.warning("%s is from an earlier run.", path)
+        stale = [folder / name for folder in stagings for name in FILE_NAMES if folder / name not in written]
+        stale += [folder for folder in person_folders(self._out_dir).values() if folder not in stagings]
+        for path in filter(Path.exists, stale):
+            _log.warning("%s is from an earlier run.", path)
         return written
 
-    def _write_into(
-        self,
-        folder: Path,
-        frames: Sequence[SkeletonFrame],
-        stamps: Sequence[int],
-    ) -> None:
-        take = self._take
-        by_stamp = {frame.stamp: frame for frame in frames}
-        rows = [by_stamp.get(stamp) for stamp in stamps]
-        times = [(stamp - stamps[0]) / NANOSECONDS for stamp in stamps]
+    def _write_person(self, folder: Path, times: Sequence[float], rows: Sequence[SkeletonFrame | None]) -> None:
         write_joints_csv(folder / JOINTS, times, rows)
-        if any(frame.markers for frame in frames):
+        if any(row and row.markers for row in rows):
             write_markers_csv(folder / MARKERS, times, [row.markers if row else None for row in rows])
         people = [[row.pose if row else None for row in rows], [row.partner if row else None for row in rows]]
         if people := [poses for poses in people if any(pose is not None for pose in poses)]:
-            self._export(folder, frames[-1].body, times, people)
-        if self._preview:
-            from viz.preview.video import write_preview
+            self._export(folder, _body_of(rows), times, people)
 
-            footage = tqdm(
-                frame_sets(take), "Drawing the preview", len(stamps), leave=False, unit="frame", disable=None
-            )
-            write_preview(folder / PREVIEW, take.rig, take.fps, footage, frames)
+    def _actors(self, times: Sequence[float], results: Sequence[Skeletons]) -> list[Actor]:
+        actors, fps, mains = [], self._take.fps, [one.main for one in results]
+        for person, frames in frames_by_person(results).items():
+            rows = [one.entry_of(person) for one in results]
+            poses = _at_even_rate(times, [row.pose if row else None for row in rows], fps)
+            colour = (*(round((value / 255) ** 2.2, 3) for value in person_colour(person)[::-1]), 1.0)
+            actors.append(Actor(f"person_{person}", f"person_{person}_", frames[-1].body, poses, colour, vanishes=True))
+        partner = [row.partner if row else None for row in mains]
+        if any(pose is not None for pose in partner):
+            actors.append(partner_actor(_body_of(mains), _at_even_rate(times, partner, fps)))
+        return actors
+
+    def _write_preview(self, path: Path, results: Sequence[Skeletons]) -> None:
+        from viz.preview.video import write_preview
+
+        take = self._take
+        footage = tqdm(frame_sets(take), "Drawing the preview", len(results), leave=False, unit="frame", disable=None)
+        write_preview(path, take.rig, take.fps, footage, results)
 
     def _export(self, folder: Path, body: Body, times: Sequence[float], people: Sequence[Poses]) -> None:
         fps = self._take.fps
@@ -122,6 +158,18 @@ class ResultWriter:
                 else:
                     write_points = write_c3d if kind == "c3d" else write_trc
                     write_points(folder / name, JOINT_NAMES, joint_positions(body, steady), fps)
+
+
+def person_folders(out_dir: Path) -> dict[int, Path]:
+    """The folders people/<id> of a result, in the order of their IDs."""
+    tables = out_dir.glob(f"{PEOPLE}/*/{JOINTS}")
+    return dict(sorted((int(path.parent.name), path.parent) for path in tables if path.parent.name.isdecimal()))
+
+
+def _body_of(rows: Sequence[SkeletonFrame | None]) -> Body:
+    """The last measured body of the person who has the most rows."""
+    ((person, _),) = Counter(row.person for row in rows if row).most_common(1)
+    return next(row.body for row in reversed(rows) if row and row.person == person)
 
 
 def _at_even_rate(times: Sequence[float], poses: Poses, fps: float) -> Floats:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -12,8 +13,8 @@ from camera_sync.sources.resolving import resolve_rig
 from camera_sync.sync.synchronizer import frame_sets
 from kinegraph.offline.grounding import grounded
 from kinegraph.offline.results import ResultWriter
-from kinegraph.quality.report import Quality, assess
-from kinegraph.quality.series import Series
+from kinegraph.quality.presence import frames_by_person
+from kinegraph.quality.report import Quality, assess_people
 from kinegraph.quality.setup import Setup
 from kinegraph.stages import Stages
 from kinegraph_core.errors import KinegraphError
@@ -36,6 +37,8 @@ class TrackedTake:
     frames: list[SkeletonFrame]
     """The main person's, for the frame sets that show them."""
     quality: Quality
+    people: dict[int, list[SkeletonFrame]] = field(default_factory=dict)
+    """Everybody's frames, by ID."""
 
 
 def track(settings: Settings, out: Path, *, preview: bool = False, exports: Sequence[str] = ()) -> TrackedTake:
@@ -48,16 +51,20 @@ def track(settings: Settings, out: Path, *, preview: bool = False, exports: Sequ
             "Use `kinegraph run`, or film a take with `kinegraph record` and track its folder."
         )
     take = open_source(settings.source_config)
-    writer = ResultWriter(out, take, preview=preview, exports=exports, source=settings.source)
+    create_writer = partial(ResultWriter, out, preview=preview, exports=exports, several=settings.people > 1)
+    writer = create_writer(take, source=settings.source)
     with one_opencv_thread():
         stages = Stages(settings, take, live=False)
         results = run_stages(stages, take)
+    quality = assess_people(results, take.rig, Setup.of(settings, take, stages.method))
+    everybody = [frame for one in results for frame in one.entries]
+    if any(camera.guessed for camera in take.rig) and not any(frame.camera for frame in everybody):
+        rig, frames = grounded(take.rig, everybody)
+        moved = dict(zip(everybody, frames, strict=True))
+        results = [replace(one, entries=tuple(moved[frame] for frame in one.entries)) for one in results]
+        writer = create_writer(replace(take, rig=rig))
     stamps, frames = [one.stamp for one in results], [one.main for one in results if one.main]
-    quality = assess(Series.of(frames, stamps, take.rig), Setup.of(settings, take, stages.method))
-    if any(camera.guessed for camera in take.rig) and not any(frame.camera for frame in frames):
-        rig, frames = grounded(take.rig, frames)
-        writer = ResultWriter(out, replace(take, rig=rig), preview=preview, exports=exports)
-    return TrackedTake(writer.write(frames, stamps, quality), stamps, frames, quality)
+    return TrackedTake(writer.write_people(results, quality), stamps, frames, quality, frames_by_person(results))
 
 
 def run_stages(stages: Stages, take: Take) -> list[Skeletons]:

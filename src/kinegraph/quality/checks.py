@@ -101,7 +101,7 @@ def _doubtful_poses(series: Series, setup: Setup, judged: Bools) -> Iterator[Con
     if frames.any():
         sigma = median(series.sigmas[frames][:, LIMB_JOINTS].mean(axis=1))
         size = f", and may be off by {100 * sigma:.0f} cm" if np.isfinite(sigma) else ""
-        text = f"The pose is doubtful {_when(series, frames)}{size}. {_cause(series, setup, frames)}"
+        text = f"The pose is doubtful {when(series, frames)}{size}. {_cause(series, setup, frames)}"
         yield Concern("pose", text, frames)
 
 
@@ -115,7 +115,7 @@ def _losses(series: Series, setup: Setup) -> Iterator[Concern]:
         frames[run] = in_view[ends].all() and end - start >= shortest
     if frames.any():
         cause = _setup_cause(setup) or "If they were there, something hid them. Move it, or add a camera."
-        text = f"Nobody was tracked {_when(series, frames)}, though the person was not seen to come or go. {cause}"
+        text = f"Nobody was tracked {when(series, frames)}, though the person was not seen to come or go. {cause}"
         yield Concern("lost", text, frames)
 
 
@@ -140,7 +140,7 @@ def _uncertain_limbs(series: Series, setup: Setup, judged: Bools) -> Iterator[Co
         else:
             cause = _setup_cause(setup) or f"The cameras do not tell {pronoun} from the surroundings. {remedy}"
         subject = f"The {_listed(list(found))} {verb} uncertain"
-        yield Concern("limb", f"{subject} {_when(series, frames)}, by about {100 * sigma:.0f} cm. {cause}", frames)
+        yield Concern("limb", f"{subject} {when(series, frames)}, by about {100 * sigma:.0f} cm. {cause}", frames)
 
 
 def _disagreeing_cameras(series: Series, judged: Bools) -> Iterator[Concern]:
@@ -150,14 +150,14 @@ def _disagreeing_cameras(series: Series, judged: Bools) -> Iterator[Concern]:
     for name, agreement, in_image in zip(series.cameras, series.agreement.T, series.in_image.T, strict=True):
         if (frames := _for_long(series, judged & (agreement < _LEAST_AGREEMENT))).any():
             text = (
-                f"{name} disagrees with the tracked body {_when(series, frames)}: only "
+                f"{name} disagrees with the tracked body {when(series, frames)}: only "
                 f"{median(agreement[frames]):.0%} of what it shows is explained. Clear its view of things that move, "
                 "recalibrate if it was moved, or leave it out with --cameras."
             )
             yield Concern("camera", text, none)
         elif (frames := judged & np.isnan(agreement) & (in_image == 1)).sum() > 0.8 * judged.sum():
             text = (
-                f"{name} showed nobody {_when(series, series.lasting(frames, 0.0, pause=_LONG_TIME))}, though the "
+                f"{name} showed nobody {when(series, series.lasting(frames, 0.0, pause=_LONG_TIME))}, though the "
                 "person was within its image. Check its video and its calibration, or leave it out with --cameras."
             )
             yield Concern("camera", text, none)
@@ -222,7 +222,8 @@ def _setup_cause(setup: Setup) -> str | None:
     return " ".join(causes) or None
 
 
-def _when(series: Series, frames: Bools) -> str:
+def when(series: Series, frames: Bools) -> str:
+    """The times of these frames, in words."""
     spans: list[Span] = series.spans(frames)
     longest = sorted(sorted(spans, key=lambda span: span[0] - span[1])[:_LISTED_SPANS])
     texts = [f"from {start:.1f} to {max(end, start + 0.1):.1f} s" for start, end in longest]

@@ -1,19 +1,23 @@
 """The verdict on a result, and quality.json."""
 
 import json
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 import numpy as np
 
-from kinegraph.quality.checks import find_concerns, least_confidence
+from kinegraph.quality.checks import Concern, find_concerns, least_confidence
+from kinegraph.quality.presence import Presence, frames_by_person
 from kinegraph.quality.series import Series, median
 from kinegraph.quality.setup import Setup
 from kinegraph_core.body.model import IS_GIRTH, SHAPE_NAMES, Body
 from kinegraph_core.body.skeleton import LIMB_JOINTS
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_text
+from kinegraph_core.frames import Skeletons
+from kinegraph_core.geometry.camera import Rig
 
 QUALITY = "quality.json"
 FORMAT_VERSION = 1
@@ -47,6 +51,23 @@ class PersonQuality:
     id: int
     height: float
     segments: dict[str, float]
+    verdict: Verdict | None = None
+    """On this person's own frames; None in a report that does not judge each person."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class OtherPerson:
+    """Somebody who was followed only to keep them out of the others' fits."""
+
+    id: int
+    spans: tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class MainPersonSpan:
+    id: int
+    start: float
 
 
 @dataclass(frozen=True)
@@ -68,6 +89,9 @@ class Quality:
     floor_height: float | None
     cameras: tuple[CameraQuality, ...]
     people: tuple[PersonQuality, ...]
+    """Those who have poses in the results. The first main person comes first."""
+    others: tuple[OtherPerson, ...] = ()
+    main_person: tuple[MainPersonSpan, ...] = ()
 
     def to_json(self) -> str:
         return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=1, allow_nan=False) + "\n"
@@ -111,14 +135,59 @@ def _parsed(document: dict[str, Any]) -> Quality:
         _rounded(document["floor_height"]),
         cameras,
         tuple(
-            PersonQuality(int(one["id"]), float(one["height"]), {k: float(v) for k, v in one["segments"].items()})
+            PersonQuality(
+                int(one["id"]),
+                float(one["height"]),
+                {name: float(length) for name, length in one["segments"].items()},
+                one.get("verdict"),
+                tuple(map(str, one.get("warnings", ()))),
+            )
             for one in document["people"]
         ),
+        tuple(
+            OtherPerson(int(one["id"]), tuple((float(start), float(end)) for start, end in one["spans"]))
+            for one in document.get("others", ())
+        ),
+        tuple(MainPersonSpan(int(one["id"]), float(one["start"])) for one in document.get("main_person", ())),
     )
 
 
+def assess_people(results: Sequence[Skeletons], rig: Rig, setup: Setup) -> Quality:
+    """The verdict on the main person, with an entry for everybody. `results` are those of all frame sets."""
+    stamps, presence, people = [one.stamp for one in results], Presence.of(results), frames_by_person(results)
+    series = Series.of([one.main for one in results if one.main], stamps, rig)
+    concerns = [*find_concerns(series, setup), *presence.concerns(series)]
+    if setup.pointer and not presence.mains and (people or presence.unreported):
+        text = (
+            f"--main {setup.pointer} points at nobody in the whole {series.duration:.1f} s, so joints.csv is empty. "
+            "Give a place where the person stands or a pixel on them, or leave it out."
+        )
+        concerns = [Concern("nobody", text, ~series.tracked), *presence.concerns(series)]
+    quality, mains = _judged(series, setup, concerns), [person for _, person in presence.mains]
+    entries = []
+    for person in sorted(people, key=lambda person: [person] != mains[:1]):
+        own = quality if mains == [person] else assess(Series.of(people[person], stamps, rig), setup)
+        entries.append(replace(own.people[0], verdict=own.verdict, warnings=own.warnings))
+    others = tuple(
+        OtherPerson(person, tuple((round(start, 3), round(end, 3)) for start, end in series.spans(rows)))
+        for person, rows in presence.unreported.items()
+    )
+    summary = quality.summary if mains or not (people or others) else f"Verdict: {quality.verdict}. No main person."
+    if rest := [f"{one.id} ({one.verdict})" for one in entries if one.id not in mains]:
+        summary += f" Also tracked: person {', '.join(rest)}."
+    if left_out := [str(one.id) for one in others if one.id not in people]:
+        summary += f" Also in view: person {', '.join(left_out)}; --people all writes everybody."
+    spans = tuple(MainPersonSpan(person, round(float(series.times[row]), 3)) for row, person in presence.mains)
+    return replace(quality, summary=summary, people=tuple(entries), others=others, main_person=spans)
+
+
 def assess(series: Series, setup: Setup) -> Quality:
-    concerns, tracked = find_concerns(series, setup), series.tracked
+    """The verdict on one person."""
+    return _judged(series, setup, find_concerns(series, setup))
+
+
+def _judged(series: Series, setup: Setup, concerns: Sequence[Concern]) -> Quality:
+    tracked = series.tracked
     spans = [
         DoubtfulSpan(round(start, 3), round(end, 3), concern.kind)
         for concern in concerns

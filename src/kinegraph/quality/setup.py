@@ -19,6 +19,8 @@ class Setup:
     detector: Literal["off", "unavailable"] | None = None
     """Why a method that could use keypoints had none."""
     calibrated: bool = True
+    pointer: str | None = None
+    """The value of `--main`."""
 
     @classmethod
     def of(cls, settings: Settings, take: Take, method: Method) -> "Setup":
@@ -29,4 +31,5 @@ class Setup:
         elif use is KeypointUse.WHEN_NEEDED and not present_model():
             detector = "unavailable"
         lacking = tuple(name for name, own in zip(take.rig.names, take.backgrounds, strict=True) if own is None)
-        return cls(method, () if method.whole_clip else lacking, detector, not any(one.guessed for one in take.rig))
+        calibrated = not any(one.guessed for one in take.rig)
+        return cls(method, () if method.whole_clip else lacking, detector, calibrated, settings.main)

@@ -3,6 +3,7 @@
 import json
 import struct
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,34 +24,63 @@ _AXES = [1, 2, 0]
 _COMPONENTS = {"u1": 5121, "<u2": 5123, "<f4": 5126}
 _SHAPES = {1: "SCALAR", 3: "VEC3", 4: "VEC4", 16: "MAT4"}
 _VERTEX_BUFFER, _INDEX_BUFFER = 34962, 34963
-# Each person's name, the prefix of their joints' names, and their colour in linear RGBA.
-_PEOPLE = (("performer", "", (0.25, 0.45, 0.75, 1.0)), ("partner", "partner_", (0.75, 0.16, 0.31, 1.0)))
+# In linear RGBA.
+_PERFORMER_COLOUR, _PARTNER_COLOUR = (0.25, 0.45, 0.75, 1.0), (0.75, 0.16, 0.31, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Actor:
+    """One body of a scene."""
+
+    name: str
+    prefix: str
+    """Of the joints' names."""
+    body: Body
+    poses: Floats
+    """(frames, POSE_SIZE). A row of NaN holds the last pose, or the first at the start. One row must be known."""
+    colour: tuple[float, ...]
+    """In linear RGBA."""
+    vanishes: bool = False
+    """Whether the body is scaled to nothing in its rows of NaN, so that it does not stand in the others' way."""
+
+
+def partner_actor(body: Body, poses: Floats) -> Actor:
+    return Actor("partner", "partner_", body, poses, _PARTNER_COLOUR)
 
 
 def write_glb(path: Path, body: Body, people: Sequence[Floats], fps: float) -> None:
-    """Write the poses (frames, POSE_SIZE) of the performer, and perhaps of a partner, atomically.
+    """Write the poses of the performer, and perhaps of a partner, atomically. See `Actor.poses`."""
+    performer = Actor("performer", "", body, people[0], _PERFORMER_COLOUR)
+    write_scene(path, [performer, *(partner_actor(body, poses) for poses in people[1:2])], fps)
 
-    A row of NaN holds the last pose, or the first at the start. Each person needs one row that is known.
-    """
-    file, mesh = _File(), body_mesh(body)
-    surface = _surface(file, mesh)
-    inverse_bind_matrices = np.tile(np.eye(4), (len(mesh.rest), 1, 1))
-    inverse_bind_matrices[:, 3, :3] = -mesh.rest[:, _AXES]  # Matrices are stored by columns.
-    inverse_binds = file.array(inverse_bind_matrices.reshape(-1, 16))
-    times = file.array(np.arange(len(people[0]))[:, None] / fps)
+
+def write_scene(path: Path, actors: Sequence[Actor], fps: float) -> None:
+    """Write one scene with one animation, atomically. All actors have the same number of frames."""
+    file = _File()
+    times = file.array(np.arange(len(actors[0].poses))[:, None] / fps)
     samplers: list[dict[str, Any]] = []
     roots, channels = [], []
-    for poses, (name, prefix, colour) in zip(people, _PEOPLE, strict=False):
-        joints = _skeleton(file, body, prefix)
+    skins: dict[int, tuple[dict[str, Any], int]] = {}
+    for actor in actors:
+        name, body, colour = actor.name, actor.body, actor.colour
+        if id(body) not in skins:
+            mesh = body_mesh(body)
+            skins[id(body)] = _surface(file, mesh), _inverse_binds(file, mesh)
+        surface, inverse_binds = skins[id(body)]
+        joints = _skeleton(file, body, actor.prefix)
         pbr = {"baseColorFactor": colour, "metallicFactor": 0.0, "roughnessFactor": 0.7}
         material = file.add("materials", name=name, pbrMetallicRoughness=pbr)
         shape = file.add("meshes", name=name, primitives=[{**surface, "material": material}])
         skin = file.add("skins", name=name, joints=joints, skeleton=joints[0], inverseBindMatrices=inverse_binds)
         roots.append(file.add("nodes", name=name, children=joints[:1]))
         roots.append(file.add("nodes", name=f"{name}_body", mesh=shape, skin=skin))
-        for joint, kind, values in _curves(hold_gaps(poses)):
+        curves, known = _curves(hold_gaps(actor.poses)), np.isfinite(actor.poses).all(axis=1)
+        if actor.vanishes and not known.all():
+            curves.append((0, "scale", known[:, None] * np.ones(3)))
+        for joint, kind, values in curves:
+            interpolation = "STEP" if kind == "scale" else "LINEAR"
             channels.append({"sampler": len(samplers), "target": {"node": joints[joint], "path": kind}})
-            samplers.append({"input": times, "output": file.array(values), "interpolation": "LINEAR"})
+            samplers.append({"input": times, "output": file.array(values), "interpolation": interpolation})
     file.add("animations", name="motion", samplers=samplers, channels=channels)
     file.add("scenes", nodes=roots)
     with atomic_path(path) as temporary:
@@ -100,6 +130,12 @@ def _surface(file: _File, mesh: BodyMesh) -> dict[str, Any]:
         "WEIGHTS_0": file.array(first_of_four, target=_VERTEX_BUFFER),
     }
     return {"attributes": attributes, "indices": file.array(mesh.triangles.reshape(-1, 1), "<u2", target=_INDEX_BUFFER)}
+
+
+def _inverse_binds(file: _File, mesh: BodyMesh) -> int:
+    matrices = np.tile(np.eye(4), (len(mesh.rest), 1, 1))
+    matrices[:, 3, :3] = -mesh.rest[:, _AXES]  # Matrices are stored by columns.
+    return file.array(matrices.reshape(-1, 16))
 
 
 def _skeleton(file: _File, body: Body, prefix: str) -> list[int]:

@@ -61,14 +61,14 @@ def camera_in(frame: SkeletonFrame | None, camera: Camera) -> Camera:
 
 
 def plan_crops(camera: Camera, frames: Sequence[SkeletonFrame], fps: float, tile: Size) -> dict[int, Crop]:
-    """By stamp, for the frames in which a joint lies within the camera's image."""
-    stamps, boxes = [], []
+    """By stamp, around everybody who has a joint within the camera's image. `frames` are in the order of time."""
+    points: dict[int, list[Floats]] = {}
     for frame in frames:
         own, joints = camera_in(frame, camera), joint_positions(frame.body, frame.pose)
         if own.sees(joints).any():
-            pixels = np.clip(own.project(joints), 0, camera.size)
-            stamps.append(frame.stamp)
-            boxes.append([np.nanmin(pixels, axis=0), np.nanmax(pixels, axis=0)])
+            points.setdefault(frame.stamp, []).append(np.clip(own.project(joints), 0, camera.size))
+    stamps = list(points)
+    boxes = [[np.nanmin(pixels, axis=(0, 1)), np.nanmax(pixels, axis=(0, 1))] for pixels in points.values()]
     crops: dict[int, Crop] = {}
     if stamps:
         breaks = 1 + np.flatnonzero(np.diff(stamps) > _LONGEST_GAP * NANOSECONDS + NANOSECONDS / fps)

@@ -12,11 +12,11 @@ from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.body.model import CAPSULES, SPHERE_JOINTS
 from kinegraph_core.body.skeleton import PARENTS, POSE_SIZE
 from kinegraph_core.formats.video import VideoWriter
-from kinegraph_core.frames import NANOSECONDS, FrameSet, SkeletonFrame
+from kinegraph_core.frames import NANOSECONDS, FrameSet, People, SkeletonFrame, Skeletons
 from kinegraph_core.geometry.camera import Camera, Rig
 from viz.preview.figures import PERFORMER_COLOURS, Figure, paint_figures
 from viz.preview.framing import camera_in, plan_crops, whole_image
-from viz.preview.overlay import draw_grid, draw_overlay, unseen_joints
+from viz.preview.overlay import draw_grid, draw_id, draw_people, person_colour, unseen_joints
 
 TILE = (540, 640)
 _MOST_COLUMNS = 4
@@ -27,6 +27,8 @@ _VIEW_DISTANCE, _VIEW_HEIGHT, _TARGET_HEIGHT = 3.9, 1.8, 0.95
 _FOLLOW_TIME = 0.5
 # Metres that the performer may get ahead of the 3D view, and still be in its image.
 _MAX_LAG = 0.6
+# The 3D view steps back by this many metres for each metre that somebody is from the middle of the group.
+_STEP_BACK = 2.6
 # With no real camera, the 3D view looks this way: at the front of somebody who faces x or -y.
 _WITHOUT_CAMERAS = np.array([-1.0, 1.0, 0.0])
 _GRID_STEP, _GRID_LINES = 0.5, 5
@@ -48,21 +50,32 @@ class SceneView:
         self._offset = _VIEW_DISTANCE * np.array([np.cos(bearing), np.sin(bearing)])
         self._catch_up = 1 - math.exp(-1 / (fps * _FOLLOW_TIME))
         self._target: Floats | None = None
+        self._reach = 0.0
 
-    def draw(self, frame: SkeletonFrame | None) -> Image:
-        """The next image; the bare floor if nobody is seen."""
-        figures = []
-        if frame is not None:
-            colours = np.where(unseen_joints(frame)[_FAR_JOINTS, None], _UNSEEN, PERFORMER_COLOURS)
-            figures.append(Figure(frame.body, frame.pose - self._to_floor, colours))
+    def draw(self, *frames: SkeletonFrame | None, labelled: bool = False) -> Image:
+        """The next image; the bare floor if nobody is seen. If `labelled`, each person has a colour and an ID."""
+        figures, people = [], [replace(one, pose=one.pose - self._to_floor, camera=None) for one in frames if one]
+        for frame in people:
+            own = person_colour(frame.person) if labelled else PERFORMER_COLOURS
+            colours = np.where(unseen_joints(frame)[_FAR_JOINTS, None], _UNSEEN, own)
+            figures.append(Figure(frame.body, frame.pose, colours))
             if frame.partner is not None:
                 figures.append(Figure(frame.body, frame.partner - self._to_floor, _PARTNER))
+        if people:
             self._follow(np.mean([figure.pose[:2] for figure in figures], axis=0))
-        target = np.zeros(2) if self._target is None else self._target
-        position = (*(target + self._offset), _VIEW_HEIGHT)
+            places = np.array([frame.pose[:2] for frame in people])
+            reach = float(np.linalg.norm(places - places.mean(axis=0), axis=1).max())
+            self._reach = max(reach, self._reach + self._catch_up * (reach - self._reach))
+        target, zoom = (
+            np.zeros(2) if self._target is None else self._target,
+            1 + _STEP_BACK * self._reach / _VIEW_DISTANCE,
+        )
+        position = (*(target + zoom * self._offset), zoom * _VIEW_HEIGHT)
         camera = Camera.looking_at("scene", position, (*target, _TARGET_HEIGHT), size=TILE, focal=_SCENE_FOCAL)
         image = _draw_floor(camera, target)
         paint_figures(image, camera, figures)
+        for frame in people if labelled else ():
+            draw_id(image, camera, frame)
         return image
 
     def _follow(self, place: Floats) -> None:
@@ -83,29 +96,36 @@ class Preview:
     """Lays out one image of the preview: a tile for each camera, cropped to the person, and then the 3D view.
 
     Args:
-        frames: All of the take's results, from which the crops and the floor are planned.
+        frames: All of the take's results, from which the crops and the floor are planned. If they hold several
+            people, each has a colour and an ID throughout.
     """
 
     def __init__(self, rig: Rig, fps: float, frames: Sequence[SkeletonFrame] = ()) -> None:
         rows = math.ceil((len(rig) + 1) / _MOST_COLUMNS)
         self._rig, self._columns = rig, math.ceil((len(rig) + 1) / rows)
         self._crops = [plan_crops(camera, frames, fps, TILE) for camera in rig]
+        self._labelled = len({frame.person for frame in frames}) > 1
         floors = [frame.rig.floor for frame in frames if frame.rig and frame.rig.floor is not None]
         self._scene = SceneView(rig[0] if len(rig) else None, fps, floors[-1] if floors else 0.0)
         self.size = (self._columns * TILE[0], rows * TILE[1])
 
-    def draw(self, footage: FrameSet, frame: SkeletonFrame | None) -> Image:
+    def draw(self, footage: FrameSet, shown: Skeletons | SkeletonFrame | None) -> Image:
         """The next image. A camera that does not show the person is not cropped, and one with no image stays black."""
+        people = shown if isinstance(shown, People) else People.of(footage.stamp, shown)
+        frame, in_tile = (
+            people.main,
+            replace(people, entries=tuple(replace(one, camera=None) for one in people.entries)),
+        )
         out = np.zeros((*self.size[::-1], 3), np.uint8)
         for index, (camera, image) in enumerate(zip(self._rig, footage.images, strict=True)):
             tile = self._tile(out, index)
             if image is not None:
                 crop = self._crops[index].get(footage.stamp) or whole_image(camera, TILE)
                 seen_by = crop.camera(camera_in(frame, camera))
-                tile[:] = draw_overlay(crop.image(np.asarray(image)), seen_by, frame and replace(frame, camera=None))
+                tile[:] = draw_people(crop.image(np.asarray(image)), seen_by, in_tile, labelled=self._labelled)
             _label(tile, camera.name)
         scene = self._tile(out, len(self._rig))
-        scene[:] = self._scene.draw(frame)
+        scene[:] = self._scene.draw(*people.entries, labelled=self._labelled)
         _label(
             scene, f"{footage.stamp / NANOSECONDS:.2f} s" + (f"   confidence {frame.confidence:.2f}" if frame else "")
         )
@@ -122,11 +142,10 @@ def _label(tile: Image, text: str) -> None:
     cv2.putText(tile, text, (8, height + 8), cv2.FONT_HERSHEY_SIMPLEX, 0.6, _LABEL, 1, cv2.LINE_AA)
 
 
-def write_preview(
-    path: Path, rig: Rig, fps: float, footage: Iterable[FrameSet], frames: Sequence[SkeletonFrame]
-) -> None:
+def write_preview(path: Path, rig: Rig, fps: float, footage: Iterable[FrameSet], results: Sequence[Skeletons]) -> None:
     """Write one image for each frame set, with the result of the same stamp."""
-    preview, by_stamp = Preview(rig, fps, frames), {frame.stamp: frame for frame in frames}
+    preview = Preview(rig, fps, [frame for one in results for frame in one.entries])
+    by_stamp = {one.stamp: one for one in results}
     with VideoWriter(path, preview.size, fps) as video:
         for images in footage:
             video.write(preview.draw(images, by_stamp.get(images.stamp)))
