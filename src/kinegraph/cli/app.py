@@ -95,7 +95,7 @@ def _train(arguments: argparse.Namespace) -> int:
 def _demo(arguments: argparse.Namespace) -> int:
     from kinegraph.demo.run import run_demo
 
-    status, written = run_demo(arguments.out, viewer=arguments.viewer)
+    status, written = run_demo(arguments.out, viewer=arguments.viewer, people=arguments.people)
     _report(written)
     return status
 
@@ -154,6 +154,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "run the live graph on a built-in dancer, and animate a partner")
     demo.add_argument("--out", type=path, metavar="DIR", help="the folder for the results (default: a new one in out/)")
+    demo.add_argument("--people", type=int, choices=(1, 2), default=1, help="2 films a couple, and tracks both dancers")
     demo.set_defaults(command=_demo)
 
     for live in (run, demo):

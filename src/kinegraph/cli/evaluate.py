@@ -23,7 +23,13 @@ def _offset(text: str) -> float | str:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("results", type=path, nargs="+", metavar="RESULT", help="a folder that `track` wrote, a joints.csv, or a bag")
-    add("--truth", type=path, metavar="FILE", help="a CSV, BVH, TRC or C3D file, or a bag (default: none)")
+    add(
+        "--truth",
+        type=path,
+        action="append",
+        metavar="FILE",
+        help="a CSV, BVH, TRC or C3D file, or a bag; repeat it for several people, or name a folder with truth_<n>.csv",
+    )
     add("--out", type=path, required=True, metavar="DIR", help="the folder for evaluation.json and evaluation.html")
     add = parser.add_argument_group("truth from another system", "By default the truth is used as it is.").add_argument
     add(

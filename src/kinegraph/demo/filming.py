@@ -1,9 +1,9 @@
-"""Films a performer in a virtual room, into a take folder like one from real cameras."""
+"""Films performers in a virtual room, into a take folder like one from real cameras."""
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
@@ -18,15 +18,32 @@ from viz.preview.figures import Figure, paint_figures
 
 BACKGROUND_FRAMES = 10
 # In BGR order.
-_SKIN, _SHIRT, _TROUSERS, _SHOES = (95, 130, 190), (55, 50, 190), (120, 65, 35), (40, 40, 45)
-_CLOTHES = {"trunk": _SHIRT, "upper_arm": _SHIRT, "pelvis": _TROUSERS, "thigh": _TROUSERS, "shin": _TROUSERS}
-_CLOTHES |= {"foot": _SHOES}
-_COLOURS = np.array([_CLOTHES.get(part.removeprefix("left_").removeprefix("right_"), _SKIN) for part in CAPSULE_PARTS])
+_SKIN, _SHOES = (95, 130, 190), (40, 40, 45)
+_SHIRTS_AND_TROUSERS = (((55, 50, 190), (120, 65, 35)), ((40, 190, 225), (50, 85, 40)), ((185, 95, 30), (45, 50, 95)))
 _FLOOR, _WALL = np.array([150, 158, 150]), np.array([200, 198, 188])
 # Metres: the side of a floor tile, of a wall panel and of a blotch in either, and from a camera to the wall behind it.
 _TILE, _PANEL, _BLOTCH, _WALL_MARGIN = 0.5, 0.9, 0.07, 1.0
 # Rows by which the sheet of sensor noise exceeds an image: each frame gets another cut of it.
 _SPARE_NOISE_ROWS = 256
+
+
+def _outfit(shirt: tuple[int, ...], trousers: tuple[int, ...]) -> Floats:
+    clothes = {"trunk": shirt, "upper_arm": shirt, "pelvis": trousers, "thigh": trousers, "shin": trousers}
+    clothes |= {"foot": _SHOES}
+    return np.array([clothes.get(part.removeprefix("left_").removeprefix("right_"), _SKIN) for part in CAPSULE_PARTS])
+
+
+OUTFITS = tuple(_outfit(*clothes) for clothes in _SHIRTS_AND_TROUSERS)
+"""For `Performer.colours`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Performer:
+    body: Body
+    poses: Floats
+    """(frames, POSE_SIZE), of this body; NaN while they are not in the room."""
+    colours: Floats
+    """As `Figure.colours`."""
 
 
 def ring_of_cameras(count: int = 3, *, size: tuple[int, int] = (640, 480), radius: float = 3.8) -> Rig:
@@ -43,10 +60,17 @@ def ring_of_cameras(count: int = 3, *, size: tuple[int, int] = (640, 480), radiu
 def film_take(
     folder: Path, rig: Rig, body: Body, poses: Floats, fps: float, *, noise: float = 2.0, seed: int = 0
 ) -> None:
+    """Film one performer. See `film_people`."""
+    film_people(folder, rig, [Performer(body, poses, OUTFITS[0])], fps, noise=noise, seed=seed)
+
+
+def film_people(
+    folder: Path, rig: Rig, people: Sequence[Performer], fps: float, *, noise: float = 2.0, seed: int = 0
+) -> None:
     """Write a video and a background clip for each camera, and the calibration, which comes last.
 
     Args:
-        poses: (frames, POSE_SIZE), of this body; a row of NaN films the empty room.
+        people: each with the same number of frames. Nearer parts hide farther ones.
         noise: the sensors' standard deviation, in grey levels.
         seed: chooses the room's textures and the noise.
     """
@@ -55,10 +79,10 @@ def film_take(
     abandoned = threading.Event()
 
     def images(camera: Camera, room: Image) -> Iterator[Image]:
-        for pose in poses:
+        for frame in range(len(people[0].poses)):
             if abandoned.is_set():
                 raise CancelledError
-            yield _with_performer(room, camera, body, pose)
+            yield _with_people(room, camera, people, frame)
 
     def film(index: int) -> None:
         camera, rng = rig[index], np.random.default_rng([seed, index])
@@ -74,10 +98,9 @@ def film_take(
     write_calibration(folder / "calibration.toml", rig)
 
 
-def _with_performer(room: Image, camera: Camera, body: Body, pose: Floats) -> Image:
-    image = room.copy()
-    if np.isfinite(pose).all():
-        paint_figures(image, camera, [Figure(body, pose, _COLOURS)])
+def _with_people(room: Image, camera: Camera, people: Sequence[Performer], frame: int) -> Image:
+    image, present = room.copy(), [one for one in people if np.isfinite(one.poses[frame]).all()]
+    paint_figures(image, camera, [Figure(one.body, one.poses[frame], one.colours) for one in present])
     return image
 
 

@@ -1,9 +1,10 @@
-"""Compares results with a truth, and writes both files or neither."""
+"""Compares results with one truth or several, and writes both files or neither."""
 
 import json
 import logging
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,9 @@ import numpy as np
 from kinegraph.evaluation.comparison import Comparison, Matching, compare
 from kinegraph.evaluation.drawings import TakeFootage
 from kinegraph.evaluation.page import page
+from kinegraph.evaluation.pairing import pair, read_everybody, truth_files
 from kinegraph.evaluation.reading import read_trajectory
+from kinegraph.evaluation.trajectory import Trajectory
 from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError, printable
 from kinegraph_core.formats.writing import check_writable, staged
@@ -68,9 +71,26 @@ def _entry(one: Comparison, path: Path) -> dict[str, Any]:
     return entry
 
 
+def _paired(
+    results: Sequence[Path], truths: Sequence[Trajectory], truth_paths: Sequence[Path], matching: Matching
+) -> list[tuple[Comparison, dict[str, Any]]]:
+    """A comparison and its JSON entry for each result and each truth."""
+    rows = []
+    for name, path in zip(short_names(results), results, strict=True):
+        people = read_everybody(path)
+        pairs = pair(people, truths, matching)
+        for (person, one), truth_path, truth_name in zip(pairs, truth_paths, short_names(truth_paths), strict=True):
+            who = "nobody" if person is None else f"person {person}"
+            named = replace(one, name=f"{name}, {who} for {truth_name}")
+            rows.append((named, _entry(named, path) | {"person": person, "truth": printable(truth_path)}))
+        for person in sorted(people.keys() - {person for person, _ in pairs}):
+            _log.warning("%s: Person %d has no truth.", name, person)
+    return rows
+
+
 def evaluate(
     results: Sequence[Path],
-    truth_path: Path,
+    truth_path: Path | Sequence[Path],
     out: Path,
     *,
     matching: Matching,
@@ -80,31 +100,41 @@ def evaluate(
 ) -> list[str]:
     """Write the JSON and the page into the folder `out`, and return the lines of a summary."""
     check_writable([out / JSON, out / PAGE])
-    truth = read_trajectory(truth_path, mapping)
-    if not truth.complete.any():
-        raise KinegraphError(f"{truth_path} has no frame with all twelve joints. Fill its gaps, or give another truth.")
+    paths = truth_files([truth_path] if isinstance(truth_path, Path) else truth_path)
+    truths = [read_trajectory(path, mapping) for path in paths]
+    for path, truth in zip(paths, truths, strict=True):
+        if not truth.complete.any():
+            raise KinegraphError(f"{path} has no frame with all twelve joints. Fill its gaps, or give another truth.")
     footage = TakeFootage(source, cameras) if source else None
-    comparisons = [
-        compare(name, read_trajectory(path), truth, matching)
-        for name, path in zip(short_names(results), results, strict=True)
+    if len(truths) > 1:
+        rows = _paired(results, truths, paths, matching)
+    else:
+        named = zip(short_names(results), results, strict=True)
+        rows = [
+            (one := compare(name, read_trajectory(path), truths[0], matching), _entry(one, path))
+            for name, path in named
+        ]
+    comparisons = [one for one, _ in rows]
+    names = [printable(Path(*path.absolute().parts[-2:])) for path in paths]
+    described = [
+        {"path": printable(path), "frames": len(truth.times), "fps": round(truth.rate, 2), "notes": truth.notes}
+        for path, truth in zip(paths, truths, strict=True)
     ]
-    truth_name = printable(Path(*truth_path.absolute().parts[-2:]))
-    entries = [_entry(one, path) for one, path in zip(comparisons, results, strict=True)]
     document = {
         "format_version": FORMAT_VERSION,
-        "truth": {
-            "path": printable(truth_path),
-            "frames": len(truth.times),
-            "fps": round(truth.rate, 2),
-            "notes": truth.notes,
-        },
-        "results": entries,
+        "truth": described[0],
+        "truths": described,
+        "results": [entry for _, entry in rows],
     }
-    html = page(truth_name, truth, comparisons, footage)
+    all_notes = tuple(dict.fromkeys(note for truth in truths for note in truth.notes))
+    html = page(", ".join(names), replace(truths[0], notes=all_notes), comparisons, footage)
     with staged(out) as staging:
         (staging / JSON).write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", encoding="utf-8")
         (staging / PAGE).write_text(html, encoding="utf-8")
-    for name, notes in [(truth_name, truth.notes), *((one.name, one.notes) for one in comparisons)]:
+    for name, notes in [
+        *zip(names, (truth.notes for truth in truths), strict=True),
+        *((one.name, one.notes) for one in comparisons),
+    ]:
         for note in notes:
             _log.warning("%s: %s", name, note)
     lines = [
