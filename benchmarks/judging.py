@@ -30,6 +30,11 @@ def score_trust(joints: Path, take: Path) -> dict[str, float]:
     return _judged("score_trust.py", joints, take)
 
 
+def score_people(out: Path, take: Path) -> dict[str, float]:
+    command = [sys.executable, str(SHARED / "tools" / "score_people.py"), str(out), str(take)]
+    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+
 class Usage(NamedTuple):
     cpu: float
     """Seconds."""

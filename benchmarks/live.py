@@ -5,10 +5,11 @@
 It runs `kinegraph run --viewer none` and listens from outside. Delay runs from a frame set's stamp, which is when its
 decoded images are due to be sent, to the arrival of its /tf. Memory is the proportional set size of all the graph's
 processes, so shared libraries and shared memory count once. A frame set is lost if it does not reach
-motion_graph, with or without a pose. Linux only.
+motion_graph, with or without a pose. One that camera_sync skips for being late shows only under `lost_by_node`.
+Linux only.
 
-With --score, the graph also records a bag, whose poses are scored against the take's truth. The recorder costs CPU too,
-so take the other figures from a run without it.
+With --score, the graph also records a bag, whose poses are scored against the take's truth, or with several people
+against its truth_<n>.csv. The recorder costs CPU too, so take the other figures from a run without it.
 """
 
 import argparse
@@ -25,7 +26,7 @@ from pathlib import Path
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from judging import score, score_trust, truth_file
+from judging import score, score_people, score_trust, truth_file
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
@@ -36,14 +37,16 @@ from sensor_msgs.msg import PointCloud2
 from kinegraph_core.formats.joints_csv import write_joints_csv
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_ros import names
-from kinegraph_ros.bag_reading import read_skeleton_frames
+from kinegraph_ros.bag_reading import read_people, read_skeleton_frames
 from kinegraph_ros.messages.cdr import stamp_of
-from kinegraph_ros.records import END, decode_record
+from kinegraph_ros.records import END, SEQUENCE, decode_record
 from kinegraph_ros.tf.transforms import tf_message_type
 from kinegraph_ros.transport.environment import node_environment
 
 # Seconds. Reading a process's memory map takes milliseconds, from the cores that are being measured.
 SAMPLE_PERIOD = 2.0
+# Seconds to listen on after the graph has ended, for the reports that are still queued.
+LAST_REPORTS = 0.5
 
 
 class Listener(Node):
@@ -55,7 +58,8 @@ class Listener(Node):
         self.arrivals: dict[int, int] = {}
         self.lost: dict[str, int] = {}
         self.handled: dict[str, int] = {}
-        self.playing = False
+        self.finished: set[str] = set()
+        self.sent, self.playing = 0, False
         deep = QoSProfile(depth=1000)
         self.create_subscription(PointCloud2, f"{names.NAMESPACE}/{names.FRAME_SET}", self._on_set, deep, raw=True)
         self.create_subscription(tf_message_type(), names.TF, self._on_tf, deep, raw=True)
@@ -65,6 +69,8 @@ class Listener(Node):
     def _on_set(self, data: bytes) -> None:
         record = decode_record(data)
         self.playing = END not in record
+        # The sequence also counts those that were sent before this node had been discovered.
+        self.sent = round(record.number(SEQUENCE)) + self.playing
         if self.playing:
             self.stamps.append(record.stamp)
 
@@ -77,6 +83,15 @@ class Listener(Node):
             if status.name.startswith(names.NAMESPACE):
                 node, values = status.name.rpartition("/")[2], {pair.key: pair.value for pair in status.values}
                 self.lost[node], self.handled[node] = int(values["lost"]), int(values["frames"])
+                if values["state"] == "finished":
+                    self.finished.add(node)
+
+    def lost_percent(self) -> float | None:
+        """Of the frame sets that were sent. None unless the end of both counts has been heard."""
+        last = "clip_solver" if "clip_solver" in self.handled else "motion_graph"
+        if self.playing or last not in self.finished:
+            return None
+        return round(100 * (self.sent - self.handled[last]) / self.sent, 2)
 
 
 def sample(parent: int) -> dict[str, tuple[float, float]]:
@@ -112,6 +127,9 @@ def measure(options: list[str]) -> dict[str, object]:
             if listener.playing and time.monotonic() - sampled_at > SAMPLE_PERIOD:
                 sampled_at = time.monotonic()
                 samples.append((len(listener.stamps), sample(graph.pid)))
+        deadline = time.monotonic() + LAST_REPORTS
+        while time.monotonic() < deadline:
+            executor.spin_once()
     finally:
         graph.terminate()
         graph.wait()
@@ -124,9 +142,9 @@ def measure(options: list[str]) -> dict[str, object]:
     delays = np.array([arrival - stamp for stamp, arrival in listener.arrivals.items()]) / 1e6
     cpu = {name: 1e3 * (last[name][0] - first[name][0]) / (last_count - first_count) for name in last}
     return {
-        "frame_sets": len(stamps),
+        "frame_sets": listener.sent,
         "fps": round((len(stamps) - 1) * NANOSECONDS / (stamps[-1] - stamps[0]), 1),
-        "lost_percent": round(100 * (1 - listener.handled["motion_graph"] / len(stamps)), 2),
+        "lost_percent": listener.lost_percent(),
         "lost_by_node": listener.lost,
         "without_tf_percent": round(100 * len(set(stamps) - set(listener.arrivals)) / len(stamps), 2),
         "delay_ms": {f"p{share}": round(float(np.percentile(delays, share)), 1) for share in (50, 95, 100)},
@@ -138,7 +156,19 @@ def measure(options: list[str]) -> dict[str, object]:
     }
 
 
+def score_everybody(bag: Path, take: Path) -> dict[str, float]:
+    results = read_people(bag)
+    times = [one.stamp / NANOSECONDS for one in results]
+    with tempfile.TemporaryDirectory() as folder:
+        for person in {frame.person for one in results for frame in one.entries}:
+            (own := Path(folder, "people", str(person))).mkdir(parents=True)
+            write_joints_csv(own / "joints.csv", times, [one.entry_of(person) for one in results])
+        return score_people(Path(folder), take)
+
+
 def score_bag(bag: Path, take: Path) -> dict[str, float]:
+    if any(take.glob("truth_[0-9]*.csv")) or any(take.glob("reference_[0-9]*.csv")):
+        return score_everybody(bag, take)
     frames, stamps = read_skeleton_frames(bag)
     by_stamp = {frame.stamp: frame for frame in frames}
     with tempfile.TemporaryDirectory() as folder:

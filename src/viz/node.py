@@ -10,12 +10,12 @@ from visualization_msgs.msg import MarkerArray
 
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.body.skeleton import POSE_SIZE
-from kinegraph_core.frames import SkeletonFrame
+from kinegraph_core.frames import People, SkeletonFrame
 from kinegraph_ros import names
 from kinegraph_ros.messages.cdr import CdrReader
-from kinegraph_ros.messages.conversion import BodyKeeper, skeleton_from
 from kinegraph_ros.messages.images import decode_image, encode_image, encode_jpeg
 from kinegraph_ros.messages.markers import decode_cloud
+from kinegraph_ros.messages.people import PeopleReader
 from kinegraph_ros.node.parameters import SettingType
 from kinegraph_ros.node.stage_node import StageNode, run_node
 from kinegraph_ros.records import Record
@@ -37,8 +37,9 @@ class VizNode(StageNode):
         take = open_source(self.settings.source_config)
         self._rig = rig = take.rig
         self._fps, self._estimator_delay = take.fps, self.settings.method_for(len(rig)).delay
+        self._labelled = self.settings.people > 1
         self._stage = create_viz_stage(self._config(), rig)
-        self._bodies, self._scene = BodyKeeper(), SceneMarkers(rig, self.tf_frames)
+        self._reader, self._scene = PeopleReader(), SceneMarkers(rig, self.tf_frames, labelled=self._labelled)
         self._scenes = self.create_publisher(MarkerArray, names.SCENE, qos.FRAMES)
         self._overlays = [
             self.create_publisher(Image, t, qos.FRAMES) for t in names.camera_topics(rig.names, "overlay")
@@ -54,8 +55,8 @@ class VizNode(StageNode):
         if url := self.option("rerun_url", SettingType(str, False), "The Rerun viewer to send the scene to."):
             from viz.rerun_view import RerunView
 
-            self._rerun = RerunView(rig, url)
-        self._scene.skeletons(SkeletonFrame(0, np.zeros(POSE_SIZE), STANDARD_BODY, 1.0))  # JIT warm-up.
+            self._rerun = RerunView(rig, url, labelled=self._labelled)
+        self._scene.skeletons(People.of(0, SkeletonFrame(0, np.zeros(POSE_SIZE), STANDARD_BODY, 1.0)))  # JIT warm-up.
         self._newest_markers = self.receiver.mailbox(PointCloud2, names.MARKERS)
         Inbox(self, names.SKELETON, self._on_skeleton, self._on_end, profile=qos.RESULTS)
         self.add_periodic_task(self._update_subscriptions)
@@ -64,27 +65,29 @@ class VizNode(StageNode):
 
     def _config(self) -> VizConfig:
         values = self.dynamic_parameters.values
-        return VizConfig(self._fps, values["look_ahead"] + self._estimator_delay, values["overlay_rate"])
+        return VizConfig(
+            self._fps, values["look_ahead"] + self._estimator_delay, values["overlay_rate"], self._labelled
+        )
 
     def _on_skeleton(self, record: Record, _: Parts) -> None:
-        frame = skeleton_from(record, self._bodies, next(iter(self._rig), None))
-        appeared, subscribers = self._stage.push_pose(frame, self.now()), self._scenes.get_subscription_count()
+        skeletons = self._reader.skeletons(record, next(iter(self._rig), None))
+        changed, subscribers = self._stage.push_pose(skeletons, self.now()), self._scenes.get_subscription_count()
         if self._rerun or subscribers:
-            self._show_markers(frame)
-        if self._stage.static_scene_due(subscribers, self.now(), changed=appeared):
-            self._scenes.publish(self._scene.everything(frame))
+            self._show_markers(skeletons.stamp)
+        if self._stage.static_scene_due(subscribers, self.now(), changed=changed):
+            self._scenes.publish(self._scene.everything(skeletons))
         elif subscribers:
-            self._scenes.publish(self._scene.skeletons(frame))
+            self._scenes.publish(self._scene.skeletons(skeletons))
         if self._rerun:
-            self._rerun.show_frame(frame)
-        self._publish_overlays(frame.stamp)
+            self._rerun.show_people(skeletons)
+        self._publish_overlays(skeletons.stamp)
 
-    def _show_markers(self, frame: SkeletonFrame) -> None:
+    def _show_markers(self, stamp: int) -> None:
         if (cloud := self._newest_markers()) is not None:
             points, views = decode_cloud(cloud)
             self._scene.place_markers(points, views)
             if self._rerun:
-                self._rerun.show_markers(frame.stamp, points, views)
+                self._rerun.show_markers(stamp, points, views)
 
     def _show_empty_scene(self) -> None:
         if self._stage.is_empty(now := self.now()):

@@ -10,11 +10,11 @@ import rerun.blueprint as rrb
 from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.body.kinematics import sphere_centres
 from kinegraph_core.body.model import CAPSULES, SPHERE_JOINTS, Body
-from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.frames import NANOSECONDS, Skeletons
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_ros.names import camera_token
 from kinegraph_ros.tf.solids import joint_colour
-from viz.scenery import MARKER_RADIUS, floor_lines, frustum_lines, marker_colours
+from viz.scenery import MARKER_RADIUS, floor_lines, frustum_lines, id_position, marker_colours, person_rgb
 
 _FLOOR_COLOUR, _CAMERA_COLOUR, _SKY_COLOUR = (115, 120, 128), (90, 220, 90), (40, 44, 52)
 _JPEG_QUALITY = 80
@@ -22,13 +22,15 @@ _JPEG_QUALITY = 80
 _FLUSH_TIME = 1.0
 
 
-def _capsules(body: Body, pose: Floats, partner: bool) -> rr.Capsules3D:
+def _capsules(body: Body, pose: Floats, partner: bool, person: int | None = None) -> rr.Capsules3D:
     starts, ends = sphere_centres(body, pose)[CAPSULES.T]
     lengths = np.linalg.norm(ends - starts, axis=1)
     x, y, z = ((ends - starts) / lengths[:, None]).T
     # The shortest turn from the z axis to each capsule's; the small term settles one that points straight down.
     turns = np.column_stack([-y + 1e-9, x, np.zeros_like(z), 1 + z])
     colours = [joint_colour(joint, partner=partner) for joint in SPHERE_JOINTS[CAPSULES].min(axis=1)]
+    if person is not None:
+        colours = [person_rgb(person)] * len(colours)
     return rr.Capsules3D(
         lengths=lengths,
         radii=body.radii[CAPSULES].mean(axis=1),
@@ -42,7 +44,8 @@ def _capsules(body: Body, pose: Floats, partner: bool) -> rr.Capsules3D:
 class RerunView:
     """The 3D scene, beside a column of the cameras' overlays."""
 
-    def __init__(self, rig: Rig, url: str) -> None:
+    def __init__(self, rig: Rig, url: str, *, labelled: bool = False) -> None:
+        self._labelled, self._shown = labelled, set[str]()
         self._images = [f"overlays/{camera_token(name)}" for name in rig.names]
         self._start: int | None = None
         self._stream = stream = rr.RecordingStream("kinegraph")
@@ -67,13 +70,24 @@ class RerunView:
         self._start = self._start or stamp
         self._stream.set_time("time", duration=(stamp - self._start) / NANOSECONDS)
 
-    def show_frame(self, frame: SkeletonFrame) -> None:
-        self._set_time(frame.stamp)
-        self._stream.log("world/figures/performer", _capsules(frame.body, frame.pose, False))
-        if frame.camera:
-            self._show_camera(frame.camera)
-        if frame.partner is not None:
-            self._stream.log("world/figures/partner", _capsules(frame.body, frame.partner, True))
+    def show_people(self, skeletons: Skeletons) -> None:
+        self._set_time(skeletons.stamp)
+        figures: dict[str, rr.AsComponents] = {}
+        for frame in skeletons.entries:
+            if self._labelled:
+                name, colour = f"person_{frame.person}", [round(255 * part) for part in person_rgb(frame.person)]
+                figures[name] = _capsules(frame.body, frame.pose, False, frame.person)
+                figures[f"{name}/id"] = rr.Points3D([id_position(frame)], colors=[colour], labels=[str(frame.person)])
+            else:
+                figures["performer"] = _capsules(frame.body, frame.pose, False)
+            if frame.camera:
+                self._show_camera(frame.camera)
+            if frame.partner is not None:
+                figures["partner"] = _capsules(frame.body, frame.partner, True)
+        figures |= dict.fromkeys(gone := self._shown - figures.keys(), rr.Clear(recursive=False))
+        self._shown = figures.keys() - gone
+        for name, figure in figures.items():
+            self._stream.log(f"world/figures/{name}", figure)
 
     def show_markers(self, stamp: int, points: Floats, views: Floats) -> None:
         self._set_time(stamp)

@@ -1,9 +1,12 @@
-"""What stands for the floor, the cameras and the markers in a 3D view."""
+"""What stands for the floor, the cameras, the markers and the IDs in a 3D view."""
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.frames import SkeletonFrame
 from kinegraph_core.geometry.camera import Camera, Rig
+from viz.preview.overlay import person_colour
 
 # Metres.
 _GRID_STEP, _FRUSTUM_DEPTH = 0.5, 0.4
@@ -12,6 +15,19 @@ _FLOOR_REACH = 15.0
 # Metres: larger than life, so that a marker shows through the body.
 MARKER_RADIUS = 0.03
 _TRIANGULATED, _FROM_ONE_CAMERA = (1.0, 0.95, 0.2), (1.0, 0.3, 0.8)
+# Metres from a person's highest joint up to their ID.
+_ID_LIFT = 0.35
+
+
+def person_rgb(person: int) -> tuple[float, float, float]:
+    """The colour that the overlays give this ID: red, green and blue from 0 to 1."""
+    blue, green, red = person_colour(person)
+    return red / 255, green / 255, blue / 255
+
+
+def id_position(frame: SkeletonFrame) -> Floats:
+    joints = joint_positions(frame.body, frame.pose)
+    return np.append(joints[0, :2], joints[:, 2].max() + _ID_LIFT)
 
 
 def marker_colours(views: Floats) -> Floats:

@@ -9,11 +9,11 @@ import numpy as np
 from kinegraph_core.arrays import Image
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.body.skeleton import POSE_SIZE
-from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
+from kinegraph_core.frames import NANOSECONDS, People, SkeletonFrame, Skeletons
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_ros.messages.conversion import decode_camera_image
 from viz.config import VizConfig
-from viz.preview.overlay import draw_overlay
+from viz.preview.overlay import draw_people
 
 # Nobody is in view if no pose has come for this long. An image waits this much longer than the pose's usual delay.
 POSE_TIMEOUT = NANOSECONDS // 2
@@ -33,7 +33,8 @@ class VizStage:
     """
 
     def __init__(self, config: VizConfig, rig: Rig) -> None:
-        self._rig, self._in_view = rig, False
+        self._rig = rig
+        self._in_view: list[int] = []
         self._subscribers = self._pose_arrival = 0
         self.configure(config)
         self.reset()
@@ -44,19 +45,19 @@ class VizStage:
 
     def reset(self) -> None:
         """Forget all images, poses and stamps, as when the clock has gone back."""
-        self._poses: dict[int, SkeletonFrame] = {}
+        self._poses: dict[int, Skeletons] = {}
         self._images: list[deque[tuple[int, bytes]]] = [deque() for _ in self._rig]
         self._overlays_due, self._rerun_stamps = [0] * len(self._rig), [0] * len(self._rig)
         self.latest = self._static_scene_at = 0
 
-    def push_pose(self, frame: SkeletonFrame, now: int) -> bool:
-        """Returns whether the person has just come into view."""
-        self._poses[frame.stamp] = frame
+    def push_pose(self, skeletons: Skeletons, now: int) -> bool:
+        """Returns whether somebody has just come or gone."""
+        self._poses[skeletons.stamp] = skeletons
         while len(self._poses) > self._capacity:
             del self._poses[next(iter(self._poses))]
-        appeared, self._in_view = not self._in_view, True
-        self.latest, self._pose_arrival = frame.stamp, now
-        return appeared
+        before, self._in_view = self._in_view, [one.person for one in skeletons.entries]
+        self.latest, self._pose_arrival = skeletons.stamp, now
+        return before != self._in_view
 
     def push_image(self, view: int, stamp: int, data: bytes, *, only_for_rerun: bool = False) -> None:
         """Queue a serialized image for its overlay, unless that would exceed the rate."""
@@ -83,16 +84,17 @@ class VizStage:
             while images and images[0][0] <= until:
                 stamp, data = images.popleft()
                 if (image := decode_camera_image(data, camera)) is not None:
-                    yield view, stamp, draw_overlay(image, camera, self._poses.get(stamp))
+                    skeletons = self._poses.get(stamp) or People(stamp)
+                    yield view, stamp, draw_people(image, camera, skeletons, labelled=self._config.labelled)
 
     def is_empty(self, now: int) -> bool:
         """Whether the poses have stopped."""
         return now - self._pose_arrival > POSE_TIMEOUT
 
     def mark_empty(self) -> bool:
-        """Returns whether the person has just left the view."""
-        left, self._in_view = self._in_view, False
-        return left
+        """Returns whether the last person has just left the view."""
+        left, self._in_view = self._in_view, []
+        return bool(left)
 
     def static_scene_due(self, subscribers: int, now: int, *, changed: bool) -> bool:
         """Whether to send the whole scene now: after a change, to a new subscriber, or because its period is over."""
@@ -107,5 +109,6 @@ def create_viz_stage(config: VizConfig, rig: Rig) -> VizStage:
     """The stage, with its kernels compiled."""
     if len(rig):
         standing = SkeletonFrame(0, np.zeros(POSE_SIZE), STANDARD_BODY, 1.0)
-        draw_overlay(np.zeros((*rig[0].size[::-1], 3), np.uint8), rig[0], standing)
+        image = np.zeros((*rig[0].size[::-1], 3), np.uint8)
+        draw_people(image, rig[0], People.of(0, standing), labelled=config.labelled)
     return VizStage(config, rig)

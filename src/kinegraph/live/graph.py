@@ -128,6 +128,7 @@ def _camera_host(settings: Settings, ros_config: RosConfig, host: str) -> list[P
     """The first two stages, in a namespace of their own, from which only the link to the main host leads out."""
     if not (cameras := _cameras_by_host(settings).get(host)):
         raise KinegraphError(f'{settings.source} has no camera with host = "{host}". See docs/hosts.md.')
+    _check_one_person(settings)
     # No estimate comes back to a camera host, so it cannot tell when the detector is needed.
     settings, _ = _resolved(replace(settings, cameras=cameras, keypoints=bool(settings.keypoints)), ros_config)
     pixels = sum(camera.size[0] * camera.size[1] for camera in open_source(settings.source_config).rig)
@@ -157,6 +158,8 @@ def _whole_graph(
         raise KinegraphError(
             f"The method {method.name} needs all its cameras on one machine. Remove `host` from the rig file."
         )
+    if multihost:
+        _check_one_person(settings)
     if known_frames:
         ros_config = _joined_to_tf(ros_config, chosen_feeds(settings.source_config), known_frames)
     _check_no_echo(settings, [f"{namespace}/{topic}" for topic in names.camera_topics(rig.names, "image")])
@@ -201,6 +204,14 @@ def _whole_graph(
         **dict[str, Any]({"placed_cameras": placed} if placed else {}),
     )
     return [source, *others, *auxiliary]
+
+
+def _check_one_person(settings: Settings) -> None:
+    if settings.people > 1 or settings.main:
+        raise KinegraphError(
+            "Camera hosts send one person's silhouette, so --people and --main need all cameras on one machine. "
+            "Leave them out, or give the remote cameras as `topic` without `host` in the rig file."
+        )
 
 
 def _check_no_echo(settings: Settings, outputs: list[str]) -> None:

@@ -1,6 +1,7 @@
 """Publishes skeleton frames as ROS publishes any robot: URDF, JointState and /tf."""
 
 import numpy as np
+from rclpy.publisher import Publisher
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
@@ -10,8 +11,9 @@ from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_ros import names
 from kinegraph_ros.messages.joint_states import JointStateLayout
 from kinegraph_ros.node.stage_node import StageNode
+from kinegraph_ros.publishers.deferred import PublisherFactory
 from kinegraph_ros.tf.robot_model import HINGE_NAMES, LINKS, ROOT_LINK, link_offsets, robot_state
-from kinegraph_ros.tf.transforms import TransformLayout, tf_message_type
+from kinegraph_ros.tf.transforms import TransformLayout
 from kinegraph_ros.tf.urdf import body_urdf
 from kinegraph_ros.transport import qos
 
@@ -29,17 +31,19 @@ def _frame_pairs(tf_frames: names.TfFrames, prefix: str) -> list[tuple[str, str]
 
 
 class FigurePublisher:
-    """/tf always has the bone lengths of the latest description, so that the three agree."""
+    """/tf always has the bone lengths of the latest description, so that the three agree.
 
-    def __init__(self, node: StageNode) -> None:
-        self._frame_prefix = node.tf_frames.prefix
-        self._descriptions = [
-            node.create_publisher(String, p + names.ROBOT_DESCRIPTION, qos.LATCHED) for p in _PREFIXES
-        ]
-        self._joint_states = [node.create_publisher(JointState, p + names.JOINT_STATES, qos.RESULTS) for p in _PREFIXES]
-        self._tf = node.create_publisher(tf_message_type(), names.TF, qos.RESULTS)
+    Args:
+        frames: Comes before the names of frames. A figure that has it is shown without a partner.
+    """
+
+    def __init__(self, node: StageNode, tf: Publisher, create: PublisherFactory, frames: str = "") -> None:
+        tf_frames = names.TfFrames(node.tf_frames.prefix + frames, node.tf_frames.world)
+        self._tf, self._frame_prefix, prefixes = tf, tf_frames.prefix, _PREFIXES[: 1 if frames else 2]
+        self._descriptions = [create(String, prefix + names.ROBOT_DESCRIPTION, qos.LATCHED) for prefix in prefixes]
+        self._joint_states = [create(JointState, prefix + names.JOINT_STATES, qos.RESULTS) for prefix in prefixes]
         self._joint_layout = JointStateLayout(HINGE_NAMES)
-        performer, partner = (_frame_pairs(node.tf_frames, prefix) for prefix in _PREFIXES)
+        performer, partner = (_frame_pairs(tf_frames, prefix) for prefix in _PREFIXES)
         self._tf_layouts = {1: TransformLayout(performer), 2: TransformLayout(performer + partner)}
         self._body = Body.of_height()
         self._offsets = link_offsets(self._body)
@@ -47,7 +51,7 @@ class FigurePublisher:
         robot_state(np.zeros(POSE_SIZE), self._offsets)  # Compiles the kernels.
 
     def publish(self, frame: SkeletonFrame, previous: SkeletonFrame | None) -> None:
-        poses = [frame.pose] if frame.partner is None else [frame.pose, frame.partner]
+        poses = [frame.pose] if frame.partner is None else [frame.pose, frame.partner][: len(self._joint_states)]
         if len(poses) > self._described or self._has_changed(frame):
             self._describe(frame, max(len(poses), self._described))
         angles, transforms = zip(*(robot_state(pose, self._offsets) for pose in poses), strict=True)

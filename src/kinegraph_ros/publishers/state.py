@@ -16,6 +16,7 @@ from kinegraph_core.frames import SkeletonFrame
 from kinegraph_ros import names
 from kinegraph_ros.messages.body_states import body_layout, encode_joints, odometry_layout
 from kinegraph_ros.node.stage_node import StageNode
+from kinegraph_ros.publishers.deferred import PublisherFactory
 from kinegraph_ros.transport import qos
 
 # In metres a second, and radians a second: the doubt about the twist of a frame that has no neighbour.
@@ -32,14 +33,13 @@ def _poses(frame: SkeletonFrame) -> tuple[Floats, Floats]:
 
 
 class StatePublisher:
-    """Builds a message only while someone listens. `topics` and `frames` come before those names."""
+    """Builds a message only while someone listens. `frames` comes before the names of frames."""
 
-    def __init__(self, node: StageNode, topics: str = "", frames: str = "") -> None:
+    def __init__(self, node: StageNode, create: PublisherFactory, frames: str = "") -> None:
         self._world = world = node.tf_frames.world
-        self._body = node.create_publisher(MultiDOFJointState, topics + names.BODY, qos.RESULTS)
-        self._joints = node.create_publisher(PointCloud2, topics + names.JOINTS, qos.RESULTS)
-        self._ends = {joint: node.create_publisher(Odometry, topics + joint, qos.RESULTS) for joint in END_EFFECTORS}
-        self.publishers = [self._body, self._joints, *self._ends.values()]
+        self._body = create(MultiDOFJointState, names.BODY, qos.RESULTS)
+        self._joints = create(PointCloud2, names.JOINTS, qos.RESULTS)
+        self._ends = {joint: create(Odometry, joint, qos.RESULTS) for joint in END_EFFECTORS}
         self._body_layout = body_layout(world)
         self._end_layouts = {end: odometry_layout(world, node.tf_frames.prefix + frames + end) for end in END_EFFECTORS}
         self._held: SkeletonFrame | None = None

@@ -1,4 +1,4 @@
-"""The node that follows the final poses, and publishes the performer under /humans/bodies."""
+"""The node that follows the final poses, and publishes each person under /humans/bodies."""
 
 import secrets
 import string
@@ -17,9 +17,10 @@ from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 from kinegraph_core.geometry.camera import Camera
 from kinegraph_ros import names
 from kinegraph_ros.messages.cdr import stamp_of
-from kinegraph_ros.messages.conversion import BodyKeeper, decode_camera_image, skeleton_from
+from kinegraph_ros.messages.conversion import decode_camera_image
 from kinegraph_ros.messages.images import encode_image
 from kinegraph_ros.messages.joint_states import JointStateLayout
+from kinegraph_ros.messages.people import PeopleReader
 from kinegraph_ros.node.stage_node import StageNode, run_node
 from kinegraph_ros.publishers.body import NOTICEABLE_CHANGE
 from kinegraph_ros.records import Record
@@ -53,6 +54,7 @@ class _TrackedBody:
     def __init__(self, node: StageNode, frame: SkeletonFrame, world: str, *, filmed: bool) -> None:
         # Letters only, since no part of a topic's name may start with a digit.
         self.id = "".join(secrets.choice(string.ascii_lowercase) for _ in range(5))
+        self.heard_at = node.now()
         self._node, self._parameter = node, f"human_description_{self.id}"
         kinds: dict[str, Any] = {"urdf": String, "joint_states": JointState}
         if filmed:
@@ -109,8 +111,8 @@ class Rep155Node(StageNode):
         take = open_source(self.settings.source_config)
         self._camera = take.rig[0] if len(take.rig) else None
         self._capacity = round((self.settings.look_ahead + _PIPELINE_DELAY) * take.fps)
-        self._bodies, self._heard_at = BodyKeeper(), 0
-        self._body: _TrackedBody | None = None
+        self._reader = PeopleReader()
+        self._bodies: dict[int, _TrackedBody] = {}
         self._images: dict[int, bytes] = {}
         self._subscription: Subscription | None = None
         self._tf = self.create_publisher(tf_message_type(), names.TF, qos.RESULTS)
@@ -124,15 +126,16 @@ class Rep155Node(StageNode):
             body_box(standing, self._camera)
 
     def _on_skeleton(self, record: Record, _: Parts) -> None:
-        frame = skeleton_from(record, self._bodies, self._camera)
-        body = self._body or _TrackedBody(self, frame, self.tf_frames.world, filmed=self._camera is not None)
-        self._body = body
-        body.publish(frame, self._tf)
-        if (camera := frame.camera or self._camera) and any(
-            map(body.has_subscribers, ("roi", "cropped", "skeleton2d"))
-        ):
-            self._publish_view(body, frame, camera)
-        self._heard_at = self.now()
+        for frame in self._reader.skeletons(record, self._camera).entries:
+            if frame.person not in self._bodies:
+                filmed = self._camera is not None
+                self._bodies[frame.person] = _TrackedBody(self, frame, self.tf_frames.world, filmed=filmed)
+            body, camera = self._bodies[frame.person], frame.camera or self._camera
+            body.publish(frame, self._tf)
+            if camera and any(map(body.has_subscribers, ("roi", "cropped", "skeleton2d"))):
+                self._publish_view(body, frame, camera)
+            body.heard_at = self.now()
+        self._images.pop(record.stamp, None)
 
     def _publish_view(self, body: _TrackedBody, frame: SkeletonFrame, camera: Camera) -> None:
         if (box := body_box(frame, camera)) is None:
@@ -149,7 +152,7 @@ class Rep155Node(StageNode):
         else:
             roi = RegionOfInterest(x_offset=left, y_offset=top, width=right - left, height=bottom - top)
         body.topics["roi"].publish(roi)
-        if (image := decode_camera_image(self._images.pop(frame.stamp, None), camera)) is not None:
+        if (image := decode_camera_image(self._images.get(frame.stamp), camera)) is not None:
             cropped = encode_image(frame.stamp, header.frame_id, image[top:bottom, left:right], "bgr8")
             body.topics["cropped"].publish(cropped)
 
@@ -159,17 +162,16 @@ class Rep155Node(StageNode):
             del self._images[next(iter(self._images))]
 
     def _update_topics(self) -> None:
-        if self._body and abs(self.now() - self._heard_at) > _LOST_AFTER:
-            self._body.close()
-            self._body = None
-        wanted = self._body is not None and self._body.has_subscribers("cropped")
+        for person in [one for one, body in self._bodies.items() if abs(self.now() - body.heard_at) > _LOST_AFTER]:
+            self._bodies.pop(person).close()
+        wanted = any(body.has_subscribers("cropped") for body in self._bodies.values())
         if wanted and self._camera and not self._subscription:
             (topic,) = names.camera_topics([self._camera.name], "image")
             self._subscription = self.listen(Image, topic, qos.FRAMES, self._keep_image, needed=False)
         elif self._subscription and not wanted:
             self.stop_listening(self._subscription)
             self._subscription, self._images = None, {}
-        self._list([self._body.id] if self._body and not self.finished else [])
+        self._list([] if self.finished else [body.id for body in self._bodies.values()])
 
     def _list(self, ids: list[str]) -> None:
         if self._tracked:

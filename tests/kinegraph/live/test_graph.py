@@ -7,6 +7,7 @@ import pytest
 from kinegraph.launch_arguments import launch_arguments, parse_launch_arguments
 from kinegraph.live.graph import describe_graph
 from kinegraph.live.ros_config import RosConfig
+from kinegraph_core.config import MOST_PEOPLE
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.settings import Settings
 from kinegraph_ros.compat.distribution import fast_dds
@@ -43,6 +44,20 @@ def test_mistakes_are_refused_before_anything_starts(filmed_take, tmp_path):
     ):
         with pytest.raises(KinegraphError, match=cause):
             describe_graph(Settings(filmed_take.folder), **options)
+
+
+def test_camera_hosts_refuse_several_people(filmed_take, tmp_path):
+    cameras = "".join(f'[[camera]]\nname = "{n}"\ntopic = "/{n}"\nhost = "east"\n' for n in filmed_take.rig.names)
+    rig = tmp_path / "rig.toml"
+    rig.write_text(f"calibration = {json.dumps(str(filmed_take.folder / 'calibration.toml'))}\n{cameras}")
+    for host in (None, "east"):
+        with pytest.raises(KinegraphError, match="--people and --main need all cameras on one machine"):
+            describe_graph(Settings(rig, people=2), host=host)
+
+
+def test_launch_arguments_choose_the_people():
+    settings, _ = parse_launch_arguments({"source": "take", "people": "all", "main": "-1,0.5"})
+    assert (settings.people, settings.main) == (MOST_PEOPLE, "-1,0.5")
 
 
 def test_every_setting_is_a_launch_argument():
