@@ -1,6 +1,6 @@
 """What a `Pipeline` gives for each frame set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from kinegraph.quality.series import sigmas_of
@@ -64,7 +64,7 @@ class Frame:
     """As it was pushed, in seconds."""
     people: tuple[Person, ...] = ()
     """Those who are in view and reported. The first is the main person only while that person is in view."""
-    main: Person | None = None
+    main: Person | None = field(default=None, repr=False)
     """The main person, or None while they are not in view."""
     others: tuple[int, ...] = ()
     """The IDs of those who are followed but not reported, because the option `people` allows no more."""
