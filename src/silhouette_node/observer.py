@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import zip_longest
 
+import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats
@@ -18,6 +20,7 @@ from kinegraph_core.frames import (
     Silhouette,
 )
 from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.geometry.triangulation import intersect_rays
 from silhouette_node.association.company import Company
 from silhouette_node.association.following import PersonFollower
 from silhouette_node.association.keypoint_matching import pixels_per_metre
@@ -64,7 +67,7 @@ class Observer:
         self._source, self._on_demand, self._modes = source, on_demand, ModeSelector()
         self.follower = PersonFollower(rig if source else Rig(()))
         self._guided: dict[int, GuidedSegmenter] = {}
-        self._worked = -np.inf
+        self._worked, self._has_had_company = -np.inf, False
 
     def push(self, frames: FrameSet, tracked: Estimates | None) -> list[Observations]:
         """For a method that follows one person, whoever else is there."""
@@ -81,11 +84,16 @@ class Observer:
         return self._source is not None and 0 <= stamp / NANOSECONDS - self._source.last_detection < _GLIMPSE
 
     def centre(self, observation: Observation) -> Floats:
-        """About where the person of the last observation is in the world; NaN if no two views agree."""
-        points = triangulate_person(self._rig, observation.keypoints)[0]
-        if len(known := points[np.isfinite(points[:, 0])]):
-            return np.asarray(known.mean(axis=0))
-        return self._segmenter.centre if isinstance(self._segmenter, Segmenter) else np.full(3, np.nan)
+        """About where the observed person is in the world; NaN if fewer than two views show them."""
+        seen = [
+            (camera, np.nanmean(points[:, :2], axis=0) if points is not None else _middle(silhouette))
+            for camera, silhouette, points in zip_longest(self._rig, observation.silhouettes, observation.keypoints)
+            if silhouette or points is not None
+        ]
+        if len(seen) < 2:
+            return np.full(3, np.nan)
+        rays = np.array([camera.rays(pixel[None]) for camera, pixel in seen])
+        return np.asarray(intersect_rays(np.array([camera.position for camera, _ in seen]), rays)[0])
 
     def start_at(self, stamp: int, centre: Floats, points: Floats | None) -> None:
         """Say where a newcomer is: their centre in the world, and their keypoints if the detector has found them."""
@@ -101,6 +109,10 @@ class Observer:
         """`tracked` is the latest estimate, of an earlier frame set. In company, silhouettes may hold others too."""
         check_sizes(self._rig, frames)
         self.follower.advance(frames.stamp / NANOSECONDS, tracked)
+        if company and not self._has_had_company:
+            # The silhouettes were judged while somebody else was in them, or was painted over them.
+            self._has_had_company, self._modes = True, ModeSelector()
+            self._modes.assist(frames.stamp / NANOSECONDS)
         observation = self._observed(frames, tracked, company)
         if any(mask is not None for mask in frames.ignored):
             pairs = zip(observation.silhouettes, frames.ignored, strict=True)
@@ -115,7 +127,7 @@ class Observer:
         crowded = company.crowded_views if company else []
         guiding = self._mode(time) is Mode.GUIDED and self._guided and 0 <= time - follower.confirmed < _GUIDING
         blank = Observation(frames.stamp, (None,) * len(self._rig), frames.images)
-        observation = blank if guiding and not crowded else self._subtracted(frames, tracked, company)
+        observation = blank if guiding else self._subtracted(frames, tracked, company)
         anything = not observation.is_empty or any(self._segmenter.blind)
         self._modes.note_fit(time, tracked, anything_seen=anything, crowded=bool(crowded))
         if (mode := self._mode(time)) is Mode.SUBTRACTION and observation.is_empty:
@@ -129,7 +141,9 @@ class Observer:
         source_time = frames.stamp if frames.source_time is None else frames.source_time
         request = KeypointRequest(observation, source_time, None if lagging else points, mode)
         if company:
-            request = replace(request, alone=company.image_without_others, hidden=company.hidden_views)
+            request = replace(
+                request, alone=company.image_without_others, hidden=company.hidden_views, crowded=bool(crowded)
+            )
         chosen = follower.choose(self._detect(self._source, request), points, preselected=lagging)
         if company and points is not None:
             chosen = company.with_hidden_doubted(chosen, points)
@@ -141,14 +155,14 @@ class Observer:
             return replace(observation, keypoints=tuple(chosen))
         views = range(len(self._rig))
         guided = [
-            self._guided_silhouette(self._source, view, observation, chosen[view], place, view in crowded)
-            for view in views
+            self._guided_silhouette(self._source, view, observation, chosen[view], place, company) for view in views
         ]
         # A new mask may just have changed the mode.
         if self._mode(time) is not Mode.GUIDED or not any(guided):
             guided = [self._checked_silhouette(self._source, view, observation, chosen[view], place) for view in views]
         for view in crowded if self._backgrounds.prepared else ():
-            guided[view] = guided[view] or observation.silhouettes[view]
+            if guided[view] is None:
+                guided[view] = self._subtracted(_only(frames, view), tracked, company).silhouettes[view]
         return replace(observation, silhouettes=tuple(guided), keypoints=tuple(chosen))
 
     def _mode(self, time: float) -> Mode:
@@ -178,11 +192,13 @@ class Observer:
         observation: Observation,
         keypoints: Floats | None,
         place: Floats,
-        crowded: bool,
+        company: Company | None,
     ) -> Silhouette | None:
         """By the detector's mask, if there is one. A new mask also puts background subtraction to the test."""
         image, camera, backgrounds = observation.images[view], self._rig[view], self._backgrounds
         if keypoints is None or image is None or (person := source.person_view(view)) is None:
+            return None
+        if not person.fresh and self._mode(observation.stamp / NANOSECONDS) is not Mode.GUIDED:
             return None
         if view not in self._guided:
             models = backgrounds.empty_room(view), backgrounds.learned(view, image)
@@ -190,15 +206,14 @@ class Observer:
         latest, time = self.follower.latest, observation.stamp / NANOSECONDS
         well_seen = latest is not None and latest.confidence > _WELL_SEEN and not self.follower.lagging
         tracked = camera.project(place) if np.isfinite(place).all() else None
+        others = company.views[view].others_of(company.person) if company else []
         guided, overlap, hidden = self._guided[view].segment(
-            image, person, tracked, pixels_per_metre(camera, place), well_seen=well_seen, crowded=crowded
+            image, person, tracked, pixels_per_metre(camera, place), well_seen=well_seen, others=others
         )
-        if crowded:
-            return guided
-        if guided and person.fresh and self._mode(time) is not Mode.GUIDED:
+        if guided and person.fresh and self._mode(time) is not Mode.GUIDED and not company:
             # Subtraction may be right around the person, and yet have taken something else for them.
             overlap = min(overlap, overlap_of(observation.silhouettes[view], guided, camera.size))
-        self._modes.note_mask(time, overlap, hidden)
+        self._modes.note_mask(time, overlap, 0.0 if others else hidden)
         return guided
 
     def _checked_silhouette(
@@ -225,3 +240,12 @@ class Observer:
             return source.people(replace(request, hurried=True))
         detections, self._worked = source.people(request), self._clock() / NANOSECONDS
         return detections
+
+
+def _middle(silhouette: Silhouette) -> Floats:
+    moments = cv2.moments(silhouette.mask[::2, ::2])
+    return 2 * np.divide((moments["m10"], moments["m01"]), moments["m00"] + 1e-9) + (silhouette.left, silhouette.top)
+
+
+def _only(frames: FrameSet, view: int) -> FrameSet:
+    return replace(frames, images=tuple(image if index == view else None for index, image in enumerate(frames.images)))

@@ -139,6 +139,7 @@ def create_silhouette_stage(
             backgrounds,
             create_segmenter(config, take, backgrounds),
             with_masks=isinstance(source(), MultiViewDetector),
+            among_people=config.method.several_people,
         )
     return stage
 

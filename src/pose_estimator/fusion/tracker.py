@@ -54,7 +54,7 @@ _POOR_FIT = 0.39
 # Where this share of the points is usually unexplained, the silhouettes count half as much against the other terms.
 _CLUTTER = 0.12
 # Two people whose pelvises are further apart than this, in metres, cannot touch.
-_WITHIN_REACH = 1.6
+_WITHIN_REACH = 1.4
 # Frames that `look_back` can reach.
 _HISTORY = 45
 
@@ -199,12 +199,13 @@ class Tracker(Estimator):
         if velocities is not None:
             trust, shifts = 1 / (1 + (self._usual / _CLUTTER) ** 2), self._refiner.shifts(velocities)
         evidence = Evidence.untraced(self._refiner.rig, observation, pose[:3], trust, shifts)
-        evidence = self._weights.applied_to(evidence).coloured(self._performer.appearance)
-        if near := [one for one in self.neighbours if np.linalg.norm(one.pose[:3] - pose[:3]) < _WITHIN_REACH]:
+        near = [one for one in self.neighbours if np.linalg.norm(one.pose[:3] - pose[:3]) < _WITHIN_REACH]
+        if near:
             centres = np.concatenate([sphere_centres(one.body, one.pose) for one in near])
             evidence = replace(
                 evidence, others=BodyCollision(centres, np.concatenate([one.body.radii for one in near]))
             )
+        evidence = self._weights.applied_to(evidence).coloured(self._performer.appearance)
         return evidence.with_unseen_held(Posed(self._performer.body, pose), self._floor.level or 0.0)
 
     def _start(self, observation: Observation, time: float) -> tuple[Evidence, FittedPose, Residuals] | None:

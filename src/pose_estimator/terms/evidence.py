@@ -36,6 +36,7 @@ KEYPOINTS_BESIDE, KEYPOINTS_ALONE = 1.0, 3.0
 _DISAGREEING = 0.022
 # Beside silhouettes, which hardly show where the hips are, a hip's keypoint counts as this many times as exact.
 _BESIDE_SCALES = np.where(np.isin(np.arange(KEYPOINTS), HIPS), 1.6, 1.0)
+_NO_COLOURS = Appearance()
 _EVEN = np.ones(len(CAPSULES))
 
 
@@ -109,7 +110,11 @@ class Evidence:
         return len({crop.camera for crop in self.crops} | {term.camera for term in self.keypoints})
 
     def coloured(self, appearance: Appearance) -> "Evidence":
-        """The same evidence, read with the person's colours as they are known now."""
+        """The same evidence, read with the person's colours as they are known now.
+
+        Within another person's reach they are not used: that person's hands have the same colour.
+        """
+        appearance = _NO_COLOURS if self.others else appearance
         views = [crop.view(appearance.tone(crop), self.weights.get(crop.camera.name, _EVEN)) for crop in self.crops]
         return replace(self, views=views, tones=appearance.tones)
 

@@ -31,10 +31,14 @@ _EARLY_PERIOD, _LATE_PERIOD, _NEW = 0.1, 1.0, 0.6
 _PROOF, _TRIAL_FITS = 0.75, 4
 # Among people, a track that fits worse than this and that the detector denies, or that lasts so for seconds, is nobody.
 _POOR, _POOR_TIME = 0.3, 1.5
+# What a track observes lies within so many metres of its pelvis, plus this many for each second since its estimate.
+_LONGEST_STEP, _TOP_SPEED = 0.8, 2.5
 # Two tracks whose bodies lie closer than this on average, in metres, follow one person.
 _DUPLICATE = 0.17
 # At the limit, a newcomer replaces the furthest person if they are this many metres nearer to the stage's centre.
 _NEARER = 0.5
+# In metres, from the highest keypoint to the top of the head.
+_ABOVE_EARS = 0.12
 
 _log = logging.getLogger(__name__)
 
@@ -58,6 +62,8 @@ class _Track:
     fits: int = 0
     frames_without_fit: int = 0
     poor_since: float = np.inf
+    proven: bool = False
+    """Whether a body has fitted it well. Until then it may be on the wrong thing, and may move to the right one."""
 
 
 class Associator:
@@ -126,7 +132,8 @@ class Associator:
         track.fitted_at, track.centre = estimate.stamp / NANOSECONDS, estimate.pose[:3]
         track.fits, track.frames_without_fit = track.fits + 1, 0
         track.poor_since = min(track.poor_since, time) if estimate.confidence < _POOR else np.inf
-        if track.state is TrackState.TENTATIVE and estimate.confidence > _PROOF:
+        track.proven |= estimate.confidence > _PROOF
+        if track.state is TrackState.TENTATIVE and track.proven:
             track.state = TrackState.CONFIRMED
             self._scout.hurry()
         if track.state is TrackState.CONFIRMED:
@@ -204,6 +211,8 @@ class Associator:
         track = _Track(observer, state, stamp / NANOSECONDS, centre)
         track.clothing.learn(newcomer.observation)
         height = None if centre is None else _height(self._rig, newcomer.observation, centre)
+        if newcomer.points is not None:
+            height = float(newcomer.points[:, 2].max()) + _ABOVE_EARS
         person = self._identities.identify(Traits(track.born, track.clothing, centre, height))
         self._tracks[person] = track
         if state is TrackState.CONFIRMED:
@@ -230,6 +239,9 @@ class Associator:
                 body_mask(camera, others, own) for camera, own in zip(self._rig, ignored, strict=True) if others
             )
             observed[person] = track.observer.observe(replace(frames, ignored=masks or frames.ignored), latest)
+        for person, track in self._tracks.items():
+            if not (views and person in sure) and track.proven and _has_jumped(track, observed[person], time):
+                observed[person] = Observation(frames.stamp, (None,) * len(self._rig), frames.images)
         for view, ownership in views.items():
             for person, silhouette in ownership.divided({one: observed[one].silhouettes[view] for one in sure}).items():
                 own = observed[person].silhouettes
@@ -243,6 +255,14 @@ class Associator:
                 )
                 track.clothing.learn(replace(observed[person], silhouettes=clear if any(clear) else own))
         return observed
+
+
+def _has_jumped(track: _Track, observation: Observation, time: float) -> bool:
+    """Whether the track's observer, having lost its person, has found somebody else."""
+    if track.centre is None or observation.is_empty:
+        return False
+    way = np.linalg.norm((track.observer.centre(observation) - track.centre)[:2])
+    return bool(way > _LONGEST_STEP + _TOP_SPEED * abs(time - track.fitted_at))
 
 
 def _figure(track: _Track) -> Figure | None:

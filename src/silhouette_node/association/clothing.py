@@ -11,7 +11,7 @@ _BINS, _CHANNELS, _RANGES = [12, 24, 24], [0, 1, 2], [0, 256, 64, 192, 64, 192]
 # Each lesson leaves this share of the ones before it.
 _KEEP = 0.9
 # A colour rarer than this share of a person's pixels says nothing either way.
-_RARE = 3e-4
+_RARE = 5e-5
 LEVELS_PER_NAT = 32
 """`Clothing.likelihoods` are logarithms, with this many levels for a factor of e."""
 

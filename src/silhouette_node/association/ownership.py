@@ -20,14 +20,16 @@ from silhouette_node.segmentation.prediction import in_grid
 
 # All in metres. A person's pixels lie at most this far from their predicted body.
 REACH = 0.3
+# Two people whose spheres come this near in an image share its pixels out.
+_NEAR = 0.25
 # The prediction is good to about this much. A pixel further off costs the logarithm of that ratio, times a weight.
-_SIGMA, _PLACE_WEIGHT = 0.03, 1.2
+_SIGMA, _PLACE_WEIGHT = 0.03, 1.0
 # Somebody who is this much further from the camera lies behind, so the border with them is a true outline.
 _BEHIND = 0.15
 # The detector is not shown what lies within this distance of a neighbour's body, if it is the neighbour's.
 _PAINTED = 0.06
 # Colours shift the odds by at most this many nats, and settle a pixel with this lead.
-_MOST_COLOUR, _CLEAR = 3.5, 1.5
+_MOST_COLOUR, _CLEAR = 4.0, 1.5
 # Geometry is worked out on squares of this many working pixels.
 _COARSE = 2
 
@@ -65,7 +67,14 @@ class Ownership:
                 box = background.whole.around(discs[:, :2], (REACH + 0.05) * camera.focal / discs[0, 3], self._side)
                 if box.right - box.left > 2 and box.bottom - box.top > 2:
                     self._boxes[person] = box
-        self._crowded = [one for one, box in self._boxes.items() if sum(map(box.overlaps, self._boxes.values())) > 1]
+        self._crowded = [one for one in self._boxes if self.others_of(one)]
+
+    def others_of(self, person: int) -> list[Floats]:
+        """The discs of those whose bodies come near the person's in this image."""
+        if person not in self._boxes:
+            return []
+        own, reach = self.discs[person], _NEAR * self._camera.focal / self.discs[person][0, 3]
+        return [self.discs[other] for other in self._boxes if other != person and _gap(own, self.discs[other]) < reach]
 
     def is_crowded(self, person: int) -> bool:
         return person in self._crowded
@@ -179,6 +188,15 @@ def _scaled(array: Image, scale: int, like: Image) -> Image:
 
 
 @kernel
+def _gap(discs: Floats, others: Floats) -> float:
+    least = np.inf
+    for one in discs:
+        for other in others:
+            least = min(least, np.sqrt((one[0] - other[0]) ** 2 + (one[1] - other[1]) ** 2) - one[2] - other[2])
+    return least
+
+
+@kernel
 def _mark_front(distance: Floats, depth: Floats, left: int, top: int, front: Floats) -> None:
     """`front` holds the depth of the nearest body at each square, and the distance from its outline."""
     for y in range(distance.shape[0]):
@@ -213,7 +231,7 @@ def _compete(
                     off,
                     0.5 * _SIGMA - front[1, row, column] * min((depth[v, u] - front[0, row, column]) / _BEHIND, 1.0),
                 )
-            costs[v, u] = _PLACE_WEIGHT * np.log(1 + (off / _SIGMA) ** 2) if distance[v, u] < REACH else 1e4
+            costs[v, u] = _PLACE_WEIGHT * np.log(1 + (off / _SIGMA) ** 2)
     for y in range(colours.shape[0]):
         for x in range(colours.shape[1]):
             row, column, colour = top + y, left + x, min(colours[y, x] / LEVELS_PER_NAT, _MOST_COLOUR)

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Mask
-from kinegraph_core.body.keypoints import HIPS, LIMB_BONES, triangulate_person
+from kinegraph_core.body.keypoints import HIPS, LIMB_BONES, SHOULDERS, TRUNK_BONES, triangulate_person
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, Silhouette
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.geometry.capture_volume import stage_centre
@@ -31,6 +31,8 @@ _MARGIN = 0.07
 _APART, _SAME_PLACE = 0.3, 0.6
 # In square metres: the least outline that is shown to the detector, and the least that is fitted without its word.
 _LEAST_AREA, _TRIAL_AREA = 0.15, 0.3
+# In metres: a line this wide stays within a limb.
+_LIMB_WIDTH = 0.07
 # The range of the mean length of a person's limb bones. A picture of a person is flatter than the last value.
 _BONE_RANGE, _FLAT = (0.15, 0.5), 0.008
 # Two views must agree on this many keypoints.
@@ -67,16 +69,16 @@ class Scout:
     ) -> None:
         self._rig, self._backgrounds, self._source, self._worker = rig, backgrounds, source, worker
         self._segmenter, self._centre = Segmenter(rig, backgrounds.models, guided=False), stage_centre(rig)
-        self._searched_at = self._searched_blindly_at = -np.inf
+        self.hurry()
         self._refusals: list[tuple[Floats, float, float]] = []
         self._pending: Future[Newcomer | None] | None = None
 
     def hurry(self) -> None:
         """Search the next frame set, since people often come together."""
+        self._blind_rest = _REST
         self._searched_at = self._searched_blindly_at = -np.inf
 
-    def refuse(self, time: float, centre: Floats) -> None:
-        """Note that what lies there is no person."""
+    def _refuse(self, time: float, centre: Floats) -> None:
         near = [one for one in self._refusals if np.linalg.norm(one[0] - centre) < _SAME_PLACE]
         rest = min(2 * max((one[2] for one in near), default=_REST / 2), _LONGEST_REST)
         recent = [one for one in self._refusals if abs(time - one[1]) < 4 * _LONGEST_REST]
@@ -104,24 +106,30 @@ class Scout:
         )
         usable = tuple(None if view in backgrounds.lacking else image for view, image in enumerate(images))
         observation, centre = self._segmenter.anywhere(FrameSet(frames.stamp, usable), self._resting(time))
-        observation, area = replace(observation, images=images), 0.0
-        if centre is not None and self._is_apart(centre, figures):
-            areas = [_area(camera, one, centre) for camera, one in zip(self._rig, observation.silhouettes, strict=True)]
-            area = sorted(areas)[-2]
-        blindly = not backgrounds.prepared and abs(time - self._searched_blindly_at) >= _BLIND_PERIOD
-        if area < _LEAST_AREA and not blindly:
+        observation, place = replace(observation, images=images), np.r_[self._centre, 1.0] if centre is None else centre
+        areas = [_area(camera, one, place) for camera, one in zip(self._rig, observation.silhouettes, strict=True)]
+        waited, trial = abs(time - self._searched_blindly_at), None
+        blindly = not backgrounds.prepared and waited >= _BLIND_PERIOD
+        if centre is not None:
+            # Unless it turns out to be somebody, it is passed over, and what else there is comes next.
+            self._refuse(time, centre)
+            self._searched_at = -np.inf
+            if not blindly and not (self._is_apart(centre, figures) and max(areas) > _LEAST_AREA):
+                return None
+            if sorted(areas)[-2] > _TRIAL_AREA and backgrounds.prepared:
+                trial = Newcomer(centre, observation)
+        elif max(areas) > _LEAST_AREA and waited >= self._blind_rest:
+            blindly = blindly or len(figures) > 1
+            # Clothes like the room leave blobs too broken for the views to agree.
+            self._searched_blindly_at, self._blind_rest = time, min(2 * self._blind_rest, _LONGEST_REST)
+            kept = [
+                one if area > _LEAST_AREA else None for one, area in zip(observation.silhouettes, areas, strict=True)
+            ]
+            observation = replace(observation, silhouettes=tuple(kept))
+        elif not blindly:
             return None
         if blindly:
             self._searched_blindly_at = time
-        if area < _LEAST_AREA or centre is None:
-            observation, centre = replace(observation, silhouettes=(None,) * len(self._rig)), None
-        else:
-            self.refuse(time, centre)
-        trial = (
-            Newcomer(centre, observation)
-            if centre is not None and area > _TRIAL_AREA and backgrounds.prepared
-            else None
-        )
         request = KeypointRequest(observation, frames.stamp if frames.source_time is None else frames.source_time)
         return lambda: self._detected(request, figures, thorough=blindly) or trial
 
@@ -148,7 +156,8 @@ class Scout:
             return None
         known = np.isfinite(points[:, 0])
         centre = points[HIPS].mean(axis=0) if known[HIPS].all() else points[known].mean(axis=0)
-        observation = replace(request.observation, keypoints=tuple(chosen))
+        shapes = [_limbs(camera, points) for camera in self._rig]
+        observation = replace(request.observation, silhouettes=tuple(shapes), keypoints=tuple(chosen))
         return Newcomer(centre, observation, np.where(known[:, None], points, centre))
 
     @staticmethod
@@ -158,6 +167,17 @@ class Scout:
 
 def _area(camera: Camera, silhouette: Silhouette | None, centre: Floats) -> float:
     return cv2.countNonZero(silhouette.mask) / pixels_per_metre(camera, centre[None]) ** 2 if silhouette else 0.0
+
+
+def _limbs(camera: Camera, points: Floats) -> Silhouette | None:
+    """Thin lines along the bones, which lie on the person's clothes whatever the background is."""
+    mask, pixels = np.zeros(camera.size[::-1], np.uint8), camera.project(points)
+    for ends in pixels[np.r_[LIMB_BONES, TRUNK_BONES, [SHOULDERS, HIPS]]]:
+        if (np.abs(ends) < 1e4).all():
+            cv2.line(
+                mask, *ends.astype(int).tolist(), (255,), round(_LIMB_WIDTH * pixels_per_metre(camera, points)) + 1
+            )
+    return Silhouette.from_mask(mask)
 
 
 def _is_human(points: Floats) -> bool:

@@ -38,11 +38,6 @@ class CellBox(NamedTuple):
             min(self.bottom + margin, within.bottom),
         )
 
-    def overlaps(self, other: "CellBox") -> bool:
-        return (
-            self.left < other.right and other.left < self.right and self.top < other.bottom and other.top < self.bottom
-        )
-
     def inside(self, other: "CellBox") -> "CellBox":
         """The same cells, counted from the corner of another box."""
         return CellBox(self.left - other.left, self.top - other.top, self.right - other.left, self.bottom - other.top)

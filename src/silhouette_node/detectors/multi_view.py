@@ -92,7 +92,7 @@ class MultiViewDetector(KeypointSource):
                 looked = self._keep(time, self._worker.submit(job, shown).result() if self._worker else job(shown))
         self._views = {}
         for view, (at, _, carried) in self._latest.items():
-            if view in images and (request.mode is Mode.GUIDED or looked.get(view)):
+            if view in images and (request.mode is Mode.GUIDED or request.crowded or looked.get(view)):
                 seen = carried.own_view if at == time else carried.view(images[view])
                 if carried.loss < _MOST_LOSS:
                     self._views[view] = seen._replace(fresh=bool(looked.get(view)))

@@ -31,6 +31,8 @@ class KeypointRequest:
     """Gives a view's image without the other people. It is slow, so ask only for a view that is looked at."""
     hidden: Collection[int] = ()
     """The views in which other people hide too much of this one for a look."""
+    crowded: bool = False
+    """Whether others overlap with the person. Outlines then miss limbs, so keypoints are wanted for every image."""
 
 
 class KeypointSource(ABC):

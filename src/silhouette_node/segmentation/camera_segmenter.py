@@ -23,6 +23,8 @@ MAX_CHANGED_SHARE = 0.45
 SEARCH_MARGIN, BOUND_MARGIN = 10, 3
 # Among people, foreground this many metres from a predicted body may be that person's.
 NEAR_BODY = 0.28
+# The colours of what has changed beside such a body are counted as false alarms once in so many images.
+_FALSE_ALARM_PERIOD = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +94,25 @@ class CameraSegmenter:
         self._judged, whole, side = None, self.background.whole, CELL * self.background.scale
         if image is None or not discs[:, 2].all() or (exposure := measure_exposure(image, self.background)).blind:
             return None
-        verdicts = np.zeros((whole.bottom, whole.right), np.uint8)
+        per_metre = self._focal / discs[0, 3]
+        window = whole.around(discs[:, :2], (NEAR_BODY + 0.15) * per_metre, side)
+        if window.right - window.left < 2 or window.bottom - window.top < 2:
+            return None
+        verdicts, near = np.zeros((2, window.bottom - window.top, window.right - window.left), np.uint8)
         for verdict, metres, chosen in ((SHADOW, NEAR_BODY, True), (UNKNOWN, NEAR_BODY / 2, knees), (BODY, 0.0, True)):
-            grown, marks = in_grid(discs, side, 0, 0), np.zeros_like(verdicts)
-            grown[:, 2] = (grown[:, 2] + metres * self._focal / side / discs[:, 3]) * chosen
-            fill_capsules(grown, marks)
-            verdicts[marks > 0] = verdict
-        return self._extract(image, exposure, whole, verdicts, bounds)
+            grown = in_grid(discs, side, window.left, window.top)
+            grown[:, 2], near[:] = (grown[:, 2] + metres * per_metre / side) * chosen, 0
+            fill_capsules(grown, near)
+            verdicts[near > 0] = verdict
+        self._unsearched += 1
+        if self._unsearched >= _FALSE_ALARM_PERIOD:
+            spots = window.spots(image, self.background.scale)
+            classes = classify(spots, self.background.cells, exposure, window.left, window.top)
+            beside = cv2.dilate(near, np.ones((3, 3), np.uint8))
+            judged = np.where(near, np.uint8(BODY), np.uint8(UNKNOWN) * (beside > 0))
+            count_false_alarms(self._colour_model.counts, spots, classes, judged, self._unsearched)
+            self._unsearched = 0
+        return self._extract(image, exposure, window, verdicts, bounds)
 
     def _extract(
         self, image: ImageLike, exposure: Exposure, window: CellBox, verdicts: Ints, bounds: Bounds

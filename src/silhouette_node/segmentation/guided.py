@@ -4,6 +4,7 @@ The detector's mask knows what a person is, but is coarse. Background subtractio
 limb and misses clothes of the floor's colour. So subtraction is used wherever it agrees with the mask around it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import cv2
@@ -11,6 +12,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Bools, Floats, Image, Mask
 from kinegraph_core.frames import Silhouette
+from kinegraph_core.geometry.rendering import fill_capsules
 from kinegraph_core.images import ImageLike
 from kinegraph_core.runtime.compiled import kernel
 from silhouette_node.background.grid import CELL, CellBox
@@ -20,7 +22,7 @@ from silhouette_node.detectors.propagation import FLOW_CELL, LARGEST_LOGIT, Pers
 from silhouette_node.segmentation.colour_model import BODY, SHADOW, ColourModel
 from silhouette_node.segmentation.fine_mask import covered_shares
 from silhouette_node.segmentation.occlusion import OccluderMap, hidden_limbs, within_reach
-from silhouette_node.segmentation.prediction import UNBOUNDED
+from silhouette_node.segmentation.prediction import UNBOUNDED, in_grid
 
 # All in metres. The box reaches this far beyond the mask and the keypoints.
 _MARGIN = 0.12
@@ -65,11 +67,11 @@ class GuidedSegmenter:
         pixels_per_metre: float,
         *,
         well_seen: bool,
-        crowded: bool = False,
+        others: Sequence[Floats] = (),
     ) -> GuidedResult:
         """`tracked` holds the pixels of the tracked body's keypoints. Occluders are learned if it is `well_seen`.
 
-        Nothing is learned from a view that is `crowded`, where other people would pass for furniture.
+        `others` are the discs of the people nearby, who must pass neither for furniture nor for faults of subtraction.
         """
         scale, per_metre = self._learned.scale, pixels_per_metre / self._learned.scale
         skeletons = [person.keypoints[:, :2]] + ([] if tracked is None else [tracked])
@@ -89,11 +91,14 @@ class GuidedSegmenter:
             hidden_limbs(mask_cells, skeletons[0], per_cell),
             within_reach(mask_cells.shape, skeletons, per_cell),
         )
+        theirs = np.zeros_like(mask_cells)
+        for discs in others if person.fresh else ():
+            fill_capsules(np.add(in_grid(discs, side, box.left, box.top), (0, 0, _MARGIN * per_cell, 0)), theirs)
         unseen, overlap, in_room = (hidden > 0) | self._occluders.occluded(box), 1.0, None
         if self._room and (person.fresh or self._overlap > _GOOD_OVERLAP):
             in_room = self._subtracted(crop, self._room, measure_exposure(image, self._room), mask_cells, box)
-            if person.fresh and not (crowded and self._overlap):
-                overlap = _overlap(_cells(in_room), mask_cells)
+            if person.fresh:
+                overlap = _overlap(_cells(in_room) & ~theirs, mask_cells & ~theirs)
                 self._overlap += (_OVERLAP_RATE if self._overlap else 1.0) * (overlap - self._overlap)
         exposure = None
         if in_room is not None and self._overlap > _GOOD_OVERLAP:
@@ -109,10 +114,10 @@ class GuidedSegmenter:
             merged, unknown = _merged(
                 mask, subtracted, cv2.erode(mask, band), cv2.dilate(mask, band), sharp, reach, unseen
             )
-        if person.fresh and not crowded:
-            shown = cv2.max(_cells(merged), mask_cells)
+        if person.fresh:
+            shown, hidden = cv2.max(_cells(merged), mask_cells), hidden & ~theirs
             if tracked is not None and well_seen:
-                missing = hidden_limbs(shown, skeletons[1], per_cell)
+                missing = hidden_limbs(shown | theirs, skeletons[1], per_cell)
                 self._occluders.learn(box, shown, missing)
                 # The detector may fold hidden legs into what it sees. The tracked body then reaches behind an occluder.
                 hidden = hidden | (missing * self._occluders.occluded(box))
@@ -120,7 +125,7 @@ class GuidedSegmenter:
                 # The learned background was needed, so it is kept up to date.
                 clearance = np.ones((2 * round(_CLEARANCE * per_cell) + 1,) * 2, np.uint8)
                 covered = cv2.resize(
-                    cv2.dilate(shown, clearance) | hidden, mask.shape[::-1], interpolation=cv2.INTER_NEAREST
+                    cv2.dilate(shown, clearance) | hidden | theirs, mask.shape[::-1], interpolation=cv2.INTER_NEAREST
                 )
                 self._learned.learn(crop, exposure.gain, covered < 64, left, top)
         if scale > 1:
@@ -181,7 +186,7 @@ def _merged(
 
 
 def _overlap(one: Mask, other: Mask) -> float:
-    return cv2.sumElems(cv2.min(one, other))[0] / (cv2.sumElems(cv2.max(one, other))[0] + 1)
+    return (cv2.sumElems(cv2.min(one, other))[0] + 1) / (cv2.sumElems(cv2.max(one, other))[0] + 1)
 
 
 def overlap_of(one: Silhouette | None, other: Silhouette, size: tuple[int, int]) -> float:

@@ -15,6 +15,7 @@ from kinegraph_core.geometry.rendering import fill_capsules, project_spheres
 from kinegraph_core.images import ImageLike
 from silhouette_node.association.blob_selection import PerformerSelector
 from silhouette_node.background.model import Background
+from silhouette_node.segmentation.blobs import BOTTOM, LEFT, RIGHT, TOP
 from silhouette_node.segmentation.camera_segmenter import BlobSearch, CameraSegmenter
 from silhouette_node.segmentation.cross_view import Agreement
 from silhouette_node.segmentation.fine_mask import carried_on
@@ -91,6 +92,8 @@ class Segmenter:
     def anywhere(self, frames: FrameSet, avoided: Floats) -> tuple[Observation, Floats | None]:
         """Whatever two views agree on, and its centre, with no memory of earlier frame sets.
 
+        If they agree on nothing, each view's silhouette is the box of its largest blob.
+
         Args:
             avoided: (n, 4): the centres and radii of balls that are passed over.
         """
@@ -99,14 +102,9 @@ class Segmenter:
         ]
         blobs, centre = self._selector.meeting([found.blobs if found else None for found in searches], avoided)
         if centre is None:
-            return Observation(frames.stamp, (None,) * len(self._rig), frames.images), None
+            return Observation(frames.stamp, tuple(map(_largest_box, searches)), frames.images), None
         silhouettes = self._extracted(searches, blobs, centre, [UNBOUNDED] * len(self._rig))
         return Observation(frames.stamp, tuple(silhouettes), frames.images), centre
-
-    @property
-    def centre(self) -> Floats:
-        """Where the views last agreed that the person is; NaN if they have not."""
-        return self._selector.centre
 
     def start_at(self, stamp: int, centre: Floats) -> None:
         """Prefer the blobs that meet at this point of the world."""
@@ -136,6 +134,13 @@ class Segmenter:
             view.extract(found, verdicts, bounds) if found and verdicts is not None else None
             for view, found, verdicts, bounds in zip(self._views, searches, judged, predicted, strict=True)
         ]
+
+
+def _largest_box(found: BlobSearch | None) -> Silhouette | None:
+    if found is None or not len(found.blobs):
+        return None
+    left, top, right, bottom = (int(found.blobs[0, bound]) for bound in (LEFT, TOP, RIGHT, BOTTOM))
+    return Silhouette(np.full((bottom - top, right - left), 255, np.uint8), left, top)
 
 
 class VideoSegmenter:
