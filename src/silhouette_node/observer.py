@@ -37,6 +37,8 @@ _GUIDING = 0.25
 # Live, a detector that runs in the call skips a frame set that is older than this, so that the node catches up. But
 # it rests no longer than the second value, since delay upstream would silence it for good.
 _LATE, _LONGEST_PAUSE = 0.05, 0.1
+# Live and among people, a frame set that comes this late puts the detector to rest for the second value's time.
+_LATE_IN_COMPANY, _SPARED = 0.012, 0.5
 # Occluders are marked this many metres around the tracked body.
 _OCCLUDER_MARGIN = 0.2
 # Occluders are learned from a body that is tracked with more confidence than this.
@@ -68,6 +70,7 @@ class Observer:
         self.follower = PersonFollower(rig if source else Rig(()))
         self._guided: dict[int, GuidedSegmenter] = {}
         self._worked, self._has_had_company = -np.inf, False
+        self._late_at, self._sparing = -np.inf, False
 
     def push(self, frames: FrameSet, tracked: Estimates | None) -> list[Observations]:
         """For a method that follows one person, whoever else is there."""
@@ -113,6 +116,12 @@ class Observer:
             # The silhouettes were judged while somebody else was in them, or was painted over them.
             self._has_had_company, self._modes = True, ModeSelector()
             self._modes.assist(frames.stamp / NANOSECONDS)
+        delay = (self._clock() - frames.stamp) / NANOSECONDS if self._clock and self._backgrounds.prepared else 0.0
+        if delay > _LATE_IN_COMPANY or (delay and self.follower.lagging):
+            self._late_at = frames.stamp
+        self._sparing = (
+            company is not None and self._has_had_company and 0 <= frames.stamp - self._late_at < _SPARED * NANOSECONDS
+        )
         observation = self._observed(frames, tracked, company)
         if any(mask is not None for mask in frames.ignored):
             pairs = zip(observation.silhouettes, frames.ignored, strict=True)
@@ -121,7 +130,7 @@ class Observer:
         return observation
 
     def _observed(self, frames: FrameSet, tracked: PoseEstimate | None, company: Company | None) -> Observation:
-        if self._source is None:
+        if self._source is None or self._sparing:
             return self._subtracted(frames, tracked, company)
         time, follower = frames.stamp / NANOSECONDS, self.follower
         crowded = company.crowded_views if company else []
@@ -236,7 +245,8 @@ class Observer:
         if self._clock is None:
             return source.people(request)
         now = self._clock() / NANOSECONDS
-        if now - request.observation.stamp / NANOSECONDS > _LATE and 0 <= now - self._worked < _LONGEST_PAUSE:
+        late = now - request.observation.stamp / NANOSECONDS > _LATE and 0 <= now - self._worked < _LONGEST_PAUSE
+        if late:
             return source.people(replace(request, hurried=True))
         detections, self._worked = source.people(request), self._clock() / NANOSECONDS
         return detections

@@ -55,6 +55,10 @@ _POOR_FIT = 0.39
 _CLUTTER = 0.12
 # Two people whose pelvises are further apart than this, in metres, cannot touch.
 _WITHIN_REACH = 1.4
+# A pelvis moves at most this many metres, plus the second value for each second.
+_LONGEST_STEP, _TOP_SPEED = 0.5, 2.0
+# A track does not start this near to a neighbour's pelvis, in metres.
+_APART = 0.22
 # Frames that `look_back` can reach.
 _HISTORY = 45
 
@@ -135,7 +139,7 @@ class Tracker(Estimator):
             self.state = TrackState.SEARCHING
         searching = self.state is TrackState.SEARCHING
         found = None if observation.is_empty else (self._start if searching else self._follow)(observation, time)
-        if not (found and found[2].share < _HOPELESS and np.isfinite(found[1].cost)):
+        if not (found and found[2].share < _HOPELESS and np.isfinite(found[1].cost)) or self._has_leapt(*found[:2]):
             self.state = TrackState.SEARCHING if searching else TrackState.COASTING
             return None
         evidence, fitted, residuals = found
@@ -146,6 +150,14 @@ class Tracker(Estimator):
             self._learn(frame, residuals, time)
         self._history.append(frame)
         return frame.estimate
+
+    def _has_leapt(self, evidence: Evidence, fitted: FittedPose) -> bool:
+        """Whether the fit has gone over to a neighbour, as it may when its own person has just left."""
+        if not (self.neighbours and self._history):
+            return False
+        last = self._history[-1]
+        reach = _LONGEST_STEP + _TOP_SPEED * abs(evidence.stamp - last.evidence.stamp) / NANOSECONDS
+        return bool(np.linalg.norm(fitted.posed.pose[:2] - last.fitted.posed.pose[:2]) > reach)
 
     def _frame(self, evidence: Evidence, fitted: FittedPose, residuals: Residuals) -> _Frame:
         posed, views, refiner = fitted.posed, evidence.views_of(fitted.posed), self._refiner
@@ -224,6 +236,9 @@ class Tracker(Estimator):
         if not performer.measured:
             performer.start_over(fitted.posed.body.height)
             self._usual = residuals.share
+        taken = any(np.linalg.norm(one.pose[:3] - fitted.posed.pose[:3]) < _APART for one in self.neighbours)
+        if taken or self._has_leapt(evidence, fitted):
+            return None
         self._history.clear()
         self.state = TrackState.INITIALIZED
         self._checks = [time + delay for delay in checks]
@@ -247,6 +262,8 @@ class Tracker(Estimator):
         due = bool(self._checks) and time >= self._checks[0]
         period = _CHALLENGE_PERIOD if residuals.share > 2 * self._usual + _BAD_FIT else _LASTING_PERIOD
         bad = residuals.share > _BAD_FIT and abs(time - self._last_challenge) > period
+        # Beside somebody else the cause is nearly always an arm, and live there is no time to make sure.
+        bad &= self._revising or not evidence.others or residuals.share > _POOR_FIT
         if (due or bad) and (guesses := self._initializer.guesses(observation, self._performer.body, 5)):
             self._checks, self._last_challenge = self._checks[due:], time
             rival = self._fitter.best_of(evidence, guesses, finalists=1)

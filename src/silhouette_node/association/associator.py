@@ -4,15 +4,14 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from itertools import takewhile
 
 import cv2
 import numpy as np
 
-from kinegraph_core.arrays import Floats
+from kinegraph_core.arrays import Floats, Ints
 from kinegraph_core.body.keypoints import keypoint_positions
 from kinegraph_core.config import MOST_PEOPLE, Pointer
-from kinegraph_core.frames import NANOSECONDS, Estimates, FrameSet, Observation, Observations, People
+from kinegraph_core.frames import NANOSECONDS, Estimates, FrameSet, Observation, Observations, People, Silhouette
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.geometry.capture_volume import stage_centre
 from silhouette_node.association.clothing import Clothing
@@ -29,11 +28,15 @@ _LOST, _LOST_FRAMES = 0.5, 12
 _EARLY_PERIOD, _LATE_PERIOD, _NEW = 0.1, 1.0, 0.6
 # Silhouettes alone prove a person if a body fits them with this confidence, within so many estimates.
 _PROOF, _TRIAL_FITS = 0.75, 4
-# Among people, a track that fits worse than this and that the detector denies, or that lasts so for seconds, is nobody.
+# Among people, a track that fits worse than this for so many seconds is nobody.
 _POOR, _POOR_TIME = 0.3, 1.5
+# The weight of each estimate in a track's mean confidence.
+_CONFIDENCE_RATE = 0.2
 # What a track observes lies within so many metres of its pelvis, plus this many for each second since its estimate.
 _LONGEST_STEP, _TOP_SPEED = 0.8, 2.5
-# Two tracks whose bodies lie closer than this on average, in metres, follow one person.
+# A view shows nobody where less than this share of a body's spheres lies on foreground.
+_LEAST_SHOWN = 0.12
+# Two tracks whose bodies lie closer than this on average, in metres, follow one person. The less sure one ends.
 _DUPLICATE = 0.17
 # At the limit, a newcomer replaces the furthest person if they are this many metres nearer to the stage's centre.
 _NEARER = 0.5
@@ -62,6 +65,8 @@ class _Track:
     fits: int = 0
     frames_without_fit: int = 0
     poor_since: float = np.inf
+    confidence: float = 0.0
+    """A running mean."""
     proven: bool = False
     """Whether a body has fitted it well. Until then it may be on the wrong thing, and may move to the right one."""
 
@@ -132,6 +137,7 @@ class Associator:
         track.fitted_at, track.centre = estimate.stamp / NANOSECONDS, estimate.pose[:3]
         track.fits, track.frames_without_fit = track.fits + 1, 0
         track.poor_since = min(track.poor_since, time) if estimate.confidence < _POOR else np.inf
+        track.confidence += _CONFIDENCE_RATE * (estimate.confidence - track.confidence)
         track.proven |= estimate.confidence > _PROOF
         if track.state is TrackState.TENTATIVE and track.proven:
             track.state = TrackState.CONFIRMED
@@ -146,16 +152,10 @@ class Associator:
             lost = abs(time - max(track.fitted_at, track.born)) > _LOST and track.frames_without_fit > _LOST_FRAMES
             failed = track.state is TrackState.TENTATIVE and track.fits >= _TRIAL_FITS
             poor_for = time - track.poor_since
-            nobody = len(self._tracks) > 1 and (
-                poor_for > _POOR_TIME or (poor_for > _LOST and track.observer.follower.denied)
-            )
-            earlier = [
-                figures[other]
-                for other in takewhile(person.__ne__, self._tracks)
-                if other in figures and other not in ended
-            ]
+            nobody = len(self._tracks) > 1 and poor_for > _POOR_TIME
+            surer = [one for other, one in figures.items() if self._tracks[other].confidence > track.confidence]
             twice = person in figures and any(
-                np.linalg.norm(one.centres - figures[person].centres, axis=1).mean() < _DUPLICATE for one in earlier
+                np.linalg.norm(one.centres - figures[person].centres, axis=1).mean() < _DUPLICATE for one in surer
             )
             if lost or failed or nobody or twice:
                 ended.append(person)
@@ -240,12 +240,20 @@ class Associator:
             )
             observed[person] = track.observer.observe(replace(frames, ignored=masks or frames.ignored), latest)
         for person, track in self._tracks.items():
-            if not (views and person in sure) and track.proven and _has_jumped(track, observed[person], time):
+            if views and person in sure:
+                gone = _has_vanished(self._rig, observed[person], sure[person])
+            else:
+                gone = track.proven and _has_jumped(track, observed[person], time)
+            if gone:
                 observed[person] = Observation(frames.stamp, (None,) * len(self._rig), frames.images)
+        present = [person for person in sure if not observed[person].is_empty]
         for view, ownership in views.items():
-            for person, silhouette in ownership.divided({one: observed[one].silhouettes[view] for one in sure}).items():
+            divided = ownership.divided({one: observed[one].silhouettes[view] for one in present})
+            for person in present:
                 own = observed[person].silhouettes
-                observed[person] = replace(observed[person], silhouettes=(*own[:view], silhouette, *own[view + 1 :]))
+                observed[person] = replace(
+                    observed[person], silhouettes=(*own[:view], divided[person], *own[view + 1 :])
+                )
         for person, track in self._tracks.items():
             if abs(time - track.learned_at) > (_EARLY_PERIOD if time - track.born < _NEW else _LATE_PERIOD):
                 track.learned_at, own = time, observed[person].silhouettes
@@ -255,6 +263,26 @@ class Associator:
                 )
                 track.clothing.learn(replace(observed[person], silhouettes=clear if any(clear) else own))
         return observed
+
+
+def _has_vanished(rig: Rig, observation: Observation, figure: Figure) -> bool:
+    """Whether at least as many views show the empty room where the body should be as show anything there."""
+    if sum(found is not None for found in observation.keypoints) > 1:
+        return False
+    shares = []
+    for camera, silhouette, image in zip(rig, observation.silhouettes, observation.images, strict=True):
+        pixels = camera.project(figure.centres)[camera.sees(figure.centres)].astype(int)
+        if image is not None and len(pixels) > len(figure.centres) / 3:
+            shares.append(_share_on(silhouette, pixels) if silhouette else 0.0)
+    return 2 * sum(share < _LEAST_SHOWN for share in shares) >= len(shares) > 0
+
+
+def _share_on(silhouette: Silhouette, pixels: Ints) -> float:
+    """Of the pixels, the share that is foreground or unknown."""
+    local = pixels - (silhouette.left, silhouette.top)
+    x, y = local[((local >= 0) & (local < silhouette.mask.shape[::-1])).all(axis=1)].T
+    shown = silhouette.mask[y, x] if silhouette.unknown is None else silhouette.mask[y, x] | silhouette.unknown[y, x]
+    return np.count_nonzero(shown) / len(pixels)
 
 
 def _has_jumped(track: _Track, observation: Observation, time: float) -> bool:

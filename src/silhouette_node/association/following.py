@@ -40,7 +40,6 @@ class PersonFollower:
         self._before: PoseEstimate | None = None
         self._alone: Floats | None = None
         self._hint: tuple[float, Floats] | None = None
-        self._first_look = np.inf
         self.lagging, self._time, self.confirmed, self._missed = False, -np.inf, -np.inf, -np.inf
 
     def advance(self, time: float, tracked: PoseEstimate | None) -> None:
@@ -55,11 +54,6 @@ class PersonFollower:
     def start_at(self, time: float, points: Floats) -> None:
         """Say where the person's keypoints are in the world, until they have a tracked body."""
         self._hint = time, points
-
-    @property
-    def denied(self) -> bool:
-        """Whether the detector has looked for some time, and has found nobody."""
-        return self._missed - max(self.confirmed, self._first_look) > _UNCONFIRMED
 
     def spheres(self) -> Floats | None:
         """Those of the tracked body, carried on to the present; None if there is no recent one."""
@@ -103,5 +97,5 @@ class PersonFollower:
         if any(person is not None for person in chosen):
             self.confirmed = self._time
         elif any(people is not None for people in detections):
-            self._missed, self._first_look = self._time, min(self._first_look, self._time)
+            self._missed = self._time
         return chosen

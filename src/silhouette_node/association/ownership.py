@@ -32,6 +32,8 @@ _PAINTED = 0.06
 _MOST_COLOUR, _CLEAR = 4.0, 1.5
 # Geometry is worked out on squares of this many working pixels.
 _COARSE = 2
+# Unknown pixels are kept this many pixels around a silhouette.
+_MARGIN = 8
 
 
 class Figure(NamedTuple):
@@ -112,27 +114,26 @@ class Ownership:
         if not self._crowded:
             return out
         scale, whole = self._background.scale, self._whole
-        canvas = np.zeros((2, *self._camera.size[::-1]), np.uint8)
-        for person in self._crowded:
-            if one := silhouettes.get(person):
-                np.maximum(canvas[0][one.box], one.mask, out=canvas[0][one.box])
+        canvas = np.zeros(self._camera.size[::-1], np.uint8)
+        for one in filter(None, map(silhouettes.get, self._crowded)):
+            np.maximum(canvas[one.box], one.mask, out=canvas[one.box])
         for index, person in enumerate(self._crowded):
-            box, one = self._boxes[person], silhouettes.get(person)
-            verdicts = [np.ascontiguousarray(part[box.inside(whole).pixels(1)]) for part in self._verdicts]
-            roles = _roles(index, *verdicts, self._layers[person].depth)
-            foreground = canvas[0][box.pixels(scale)]
-            own, open_to_doubt, covered = (_scaled(role, scale, foreground) for role in roles)
-            unknown = covered | open_to_doubt & cv2.dilate(np.uint8(255) * (foreground > 64), np.ones((3, 3), np.uint8))
-            if one and one.unknown is not None:
-                canvas[1][one.box] = one.unknown
-                unknown |= canvas[1][box.pixels(scale)]
-                canvas[1][one.box] = 0
-            mask = cv2.min(foreground, own)
-            unknown[mask > 127] = 0
-            x, y, width, height = cv2.boundingRect(np.uint8(255) * ((mask > 127) | (covered > 0)))
-            kept = slice(max(y - 8, 0), y + height + 8), slice(max(x - 8, 0), x + width + 8)
-            left, top = box.left * self._side + kept[1].start, box.top * self._side + kept[0].start
-            out[person] = Silhouette.from_mask(mask[kept], left, top, unknown[kept]) if width else None
+            box, own = self._boxes[person], silhouettes.get(person)
+            corner, foreground = box.inside(whole), canvas[box.pixels(scale)].copy()
+            near = cv2.dilate(foreground, np.ones((3, 3), np.uint8))
+            depth = self._layers[person].depth
+            mask, unknown, bounds = _shared_out(
+                index, *self._verdicts, CELL * corner.left, CELL * corner.top, depth, scale, foreground, near
+            )
+            left, top = box.left * self._side, box.top * self._side
+            if own and own.unknown is not None:
+                moved = np.array([[1.0, 0, own.left - left], [0, 1, own.top - top]])
+                unknown |= cv2.warpAffine(own.unknown, moved, mask.shape[::-1], flags=cv2.INTER_NEAREST) * (mask < 128)
+            x, y = (max(int(bound) - _MARGIN, 0) for bound in bounds[:2])
+            kept = slice(y, bounds[3] + _MARGIN), slice(x, bounds[2] + _MARGIN)
+            out[person] = (
+                Silhouette.from_mask(mask[kept], left + x, top + y, unknown[kept]) if mask[kept].size else None
+            )
         return out
 
     @cached_property
@@ -234,6 +235,8 @@ def _compete(
             costs[v, u] = _PLACE_WEIGHT * np.log(1 + (off / _SIGMA) ** 2)
     for y in range(colours.shape[0]):
         for x in range(colours.shape[1]):
+            if distance[y // _COARSE, x // _COARSE] > REACH:
+                continue
             row, column, colour = top + y, left + x, min(colours[y, x] / LEVELS_PER_NAT, _MOST_COLOUR)
             score = colour - costs[y // _COARSE, x // _COARSE]
             if score > state[0, row, column]:
@@ -248,16 +251,41 @@ def _compete(
 
 
 @kernel
-def _roles(index: int, owners: Ints, leads: Floats, distances: Floats, depths: Floats, own_depth: Floats) -> Mask:
-    """Three masks: the pixels that are this figure's, those that are unknown if they are foreground, and those that
-    somebody else's body covers."""
-    out = np.zeros((3, *owners.shape), np.uint8)
-    for y in range(owners.shape[0]):
-        for x in range(owners.shape[1]):
-            if owners[y, x] == index:
-                out[0, y, x] = 255
-            elif owners[y, x] >= 0:
-                gap = depths[y, x] - own_depth[y // _COARSE, x // _COARSE]
-                out[1, y, x] = 0 if gap > _BEHIND and leads[y, x] > _CLEAR else 255
-                out[2, y, x] = 255 if gap < 0 and distances[y, x] < 0 else 0
-    return out
+def _shared_out(
+    index: int,
+    owners: Ints,
+    leads: Floats,
+    distances: Floats,
+    depths: Floats,
+    left: int,
+    top: int,
+    own_depth: Floats,
+    scale: int,
+    foreground: Mask,
+    near: Mask,
+) -> tuple[Mask, Mask, tuple[int, int, int, int]]:
+    """One figure's mask, its unknown pixels, and the bounds of what is its own or hides it.
+
+    The first four arrays are `Ownership._verdicts`, in which the figure's box starts at (`left`, `top`). `near` is the
+    foreground, grown by a pixel.
+    """
+    mask, unknown = np.zeros_like(foreground), np.zeros_like(foreground)
+    x0, y0, x1, y1 = mask.shape[1], mask.shape[0], 0, 0
+    for y in range(min(mask.shape[0], (owners.shape[0] - top) * scale)):
+        v = y // scale
+        for x in range(min(mask.shape[1], (owners.shape[1] - left) * scale)):
+            u = x if scale == 1 else x // scale
+            owner, inside = owners[top + v, left + u], -1e2 < distances[top + v, left + u] < 0
+            if not (near[y, x] or inside):
+                continue
+            gap = depths[top + v, left + u] - own_depth[v // _COARSE, u // _COARSE]
+            covered = 0 <= owner != index and inside and gap < 0
+            if owner == index:
+                mask[y, x] = foreground[y, x]
+            elif covered or (
+                owner >= 0 and near[y, x] > 64 and not (gap > _BEHIND and leads[top + v, left + u] > _CLEAR)
+            ):
+                unknown[y, x] = 255
+            if covered or mask[y, x] > 127:
+                x0, y0, x1, y1 = min(x0, x), min(y0, y), max(x1, x + 1), y + 1
+    return mask, unknown, (x0, y0, x1, y1)

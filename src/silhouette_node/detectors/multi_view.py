@@ -92,7 +92,9 @@ class MultiViewDetector(KeypointSource):
                 looked = self._keep(time, self._worker.submit(job, shown).result() if self._worker else job(shown))
         self._views = {}
         for view, (at, _, carried) in self._latest.items():
-            if view in images and (request.mode is Mode.GUIDED or request.crowded or looked.get(view)):
+            if view in images and (
+                request.mode is Mode.GUIDED or (request.crowded and request.mode is Mode.ASSISTED) or looked.get(view)
+            ):
                 seen = carried.own_view if at == time else carried.view(images[view])
                 if carried.loss < _MOST_LOSS:
                     self._views[view] = seen._replace(fresh=bool(looked.get(view)))
@@ -103,7 +105,10 @@ class MultiViewDetector(KeypointSource):
 
     def without_worker(self) -> tuple["MultiViewDetector", Executor | None]:
         """A new detector whose `search` the caller must run on this one's worker, if it has one; and that worker."""
-        return MultiViewDetector(self._rig, self._model), self._worker
+        other = MultiViewDetector(self._rig, self._model)
+        # A long search would keep the worker from those who are tracked.
+        other._tries = _TRIES if self._worker else _FIRST_TRIES
+        return other, self._worker
 
     def search(self, observation: Observation, *, thorough: bool) -> Detections:
         """Look for anybody at once: at the silhouettes, and if `thorough` also in windows all over the images."""
@@ -134,7 +139,7 @@ class MultiViewDetector(KeypointSource):
         period, checking = _PERIODS[request.mode], request.mode is Mode.SUBTRACTION
         idle, recent = abs(time - self._looked.max()), self._latest
         if (expected := request.expected) is not None:
-            self._last_place = expected[HIPS].mean(axis=0)
+            self._last_place, self._turn = expected[HIPS].mean(axis=0), max(self._turn, 1)
             if checking and idle * len(self._rig) / period + _EARLY < 1:
                 return None
         elif len(recent) < 2:
