@@ -29,6 +29,8 @@ class FrameSet:
     """Nanoseconds from the source's first frame set, where the stamp is a clock's and so does not tell."""
     ignored: tuple[Mask | None, ...] = ()
     """For each camera, not 0 on the pixels that say nothing of people, such as a robot's. It may be empty."""
+    camera: Camera | None = None
+    """For one camera that moves, as on a robot: that camera, at this moment."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,11 @@ class Observation:
     camera_rotation: Floats | None = None
     """For one camera that turns: the rotation from its axes in the first frame to its axes in this one."""
     person: int = MAIN_PERSON
+    camera: Camera | None = None
+    """As `FrameSet.camera`."""
+    landmarks: Floats | None = None
+    """(KEYPOINTS, 3): from one camera, the detector's own guess at the keypoints in space, in metres from the hips.
+    Its axes are the camera's, turned so that z points at the person."""
     tentative: bool = False
     """Whether it may be no person at all. Its estimate is then fed back, and not reported."""
 

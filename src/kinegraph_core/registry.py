@@ -90,7 +90,7 @@ METHODS = {
     for method in (
         Method(
             "fusion",
-            (2, 8),
+            (1, 8),
             uses_images=True,
             keypoints=KeypointUse.WHEN_NEEDED,
             guides_segmentation=True,
@@ -130,7 +130,7 @@ METHODS = {
     )
 }
 # By the number of cameras. A source with none gives 3D markers.
-_DEFAULTS, _DEFAULT_FOR_SEVERAL = {0: "markers", 1: "lookup"}, "fusion"
+_DEFAULTS, _DEFAULT_FOR_SEVERAL = {0: "markers"}, "fusion"
 
 
 def default_method(cameras: int) -> Method:
