@@ -24,6 +24,7 @@ from kinegraph_core.geometry.triangulation import intersect_rays
 from silhouette_node.association.company import Company
 from silhouette_node.association.following import PersonFollower
 from silhouette_node.association.keypoint_matching import pixels_per_metre
+from silhouette_node.association.scout import Newcomer
 from silhouette_node.background.rig_backgrounds import RigBackgrounds
 from silhouette_node.detectors.source import Detections, KeypointRequest, KeypointSource
 from silhouette_node.ignored.masks import painted_over, with_unknown
@@ -98,12 +99,11 @@ class Observer:
         rays = np.array([camera.rays(pixel[None]) for camera, pixel in seen])
         return np.asarray(intersect_rays(np.array([camera.position for camera, _ in seen]), rays)[0])
 
-    def start_at(self, stamp: int, centre: Floats, points: Floats | None) -> None:
-        """Say where a newcomer is: their centre in the world, and their keypoints if the detector has found them."""
+    def start_at(self, stamp: int, newcomer: Newcomer) -> None:
         if isinstance(self._segmenter, Segmenter):
-            self._segmenter.start_at(stamp, centre)
-        if points is not None:
-            self.follower.start_at(stamp / NANOSECONDS, points)
+            self._segmenter.start_at(stamp, newcomer.centre)
+        if newcomer.points is not None:
+            self.follower.start_at(stamp / NANOSECONDS, newcomer.points)
             self._modes.assist(stamp / NANOSECONDS)
 
     def observe(

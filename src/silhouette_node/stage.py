@@ -28,6 +28,7 @@ from silhouette_node.detectors.source import KeypointSource
 from silhouette_node.markers.observer import MarkerObserver
 from silhouette_node.observer import Observer
 from silhouette_node.segmentation.segmenter import AnySegmenter, Segmenter, VideoSegmenter
+from silhouette_node.single_view import SingleViewObserver, SingleViewScout
 from silhouette_node.warm_up import warm_up
 
 SourceFactory = Callable[[], KeypointSource | None]
@@ -105,6 +106,11 @@ class SilhouetteStage:
         if not (self.config.method.several_people and self.config.follow_estimates):
             return self._observer_of_one()
         rig, source, worker = self._take.rig, self._keypoints(), None
+        if len(rig) == 1 and source:
+            detector = source.model if isinstance(source, MonocularDetector) else source
+            lone = SingleViewScout(rig, self.backgrounds, detector, live=self._clock is not None)
+            create = partial(SingleViewObserver, rig, self.backgrounds, detector)
+            return Associator(rig, self.backgrounds, create, lone, self.config.main)
         if isinstance(source, MultiViewDetector):
             source, worker = source.without_worker()
         scout = Scout(rig, self.backgrounds, source, worker)
@@ -138,7 +144,8 @@ def create_silhouette_stage(
             take,
             backgrounds,
             create_segmenter(config, take, backgrounds),
-            with_masks=isinstance(source(), MultiViewDetector),
+            with_masks=config.method.guides_segmentation
+            and isinstance(source(), MultiViewDetector | MonocularDetector),
             among_people=config.method.several_people,
         )
     return stage
@@ -148,7 +155,7 @@ def create_segmenter(config: SilhouetteConfig, take: Take, backgrounds: RigBackg
     rig = take.rig
     if config.method.uses_markers:
         return MarkerObserver(rig, backgrounds.models)
-    if len(rig) == 1 and (rig[0].guessed or not backgrounds.prepared):
+    if len(rig) == 1 and (rig[0].guessed or not backgrounds.prepared) and not config.method.several_people:
         return VideoSegmenter(rig, backgrounds.models[0])
     return Segmenter(rig, backgrounds.models, guided=config.follow_estimates)
 
@@ -165,9 +172,9 @@ def _source_factory(
     if given := topics or (keypoints.files and KeypointFiles(keypoints.files, take, keypoints.layout)):
         return lambda: given
     try:
-        model = load_model(keypoints.model, masks=len(take.rig) > 1)
+        model = load_model(keypoints.model, masks=config.method.guides_segmentation)
     except ModelUnavailableError as error:
-        if keypoints.use is KeypointUse.ALWAYS:
+        if keypoints.use is KeypointUse.ALWAYS or len(take.rig) == 1:
             raise
         _log.warning("warning: going on without the keypoint detector, so poses may be far off. %s", error)
         return lambda: None

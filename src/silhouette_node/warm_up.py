@@ -15,7 +15,7 @@ from kinegraph_core.images import load_kernels
 from kinegraph_core.sources.take import Take
 from silhouette_node.association.clothing import Clothing
 from silhouette_node.association.ownership import Figure, Ownership
-from silhouette_node.association.scout import Scout
+from silhouette_node.association.scout import body_mask
 from silhouette_node.background.rig_backgrounds import RigBackgrounds
 from silhouette_node.detectors.landmarks import PersonMask, Roi
 from silhouette_node.detectors.propagation import CarriedDetection
@@ -47,14 +47,15 @@ def warm_up(
 
 def _share_out(rig: Rig, backgrounds: RigBackgrounds, segmenter: Segmenter, images: list[Image]) -> None:
     pose, frames = np.zeros(POSE_SIZE), FrameSet(0, tuple(images))
-    pose[:2], pose[2] = stage_centre(rig), STANDARD_BODY.hip_height
+    pose[:2], pose[2] = stage_centre(rig) if len(rig) > 1 else 0.0, STANDARD_BODY.hip_height
     centres, points = sphere_centres(STANDARD_BODY, pose), keypoint_positions(STANDARD_BODY, pose)
     figures = dict.fromkeys((1, 2), Figure(centres, STANDARD_BODY.radii, Clothing(), points))
     for _ in range(3):
         silhouettes = segmenter.around(frames, PoseEstimate(0, pose, STANDARD_BODY, 1.0), centres).silhouettes
     for camera, image, model, silhouette in zip(rig, images, backgrounds.models, silhouettes, strict=True):
         Ownership(camera, image, model, figures).divided({1: silhouette})
-    Scout(rig, backgrounds, None).search(frames, [figures[1]])
+    segmenter.anywhere(frames, np.empty((0, 4)))
+    body_mask(rig[0], [figures[1]])
     intersect_rays(np.eye(3), np.ones((3, 1, 3)))
 
 

@@ -55,6 +55,10 @@ class KeypointLookup:
         ranking = np.argsort(np.multiply([cost for cost, _ in nearest], _SWAP_HANDICAP))
         return [_drawn_to(readings[index], body, nearest[index][1]) for index in ranking[:count]]
 
+    def as_labelled(self, points: Floats, body: Body) -> Floats:
+        """The pose at the points, with their left and right as they are given."""
+        return _drawn_to(points, body, self._nearest(points, body.height / STANDARD_HEIGHT)[1])
+
     def _nearest(self, points: Floats, scale: float) -> tuple[float, Floats]:
         """The example that fits best once it is moved and turned about the vertical, and its squared error."""
         known = np.isfinite(points[:, 0])

@@ -75,6 +75,7 @@ class Evidence:
     at_rest: PointTerm | None = None
     """Holds a lower body that no camera shows."""
     others: BodyCollision | None = None
+    extra: tuple[Term, ...] = ()
 
     @classmethod
     def untraced(
@@ -135,7 +136,12 @@ class Evidence:
     def terms(self, reach: float) -> list[Term]:
         keypoints = [replace(term, outlier=term.outlier * reach / NEAR) for term in self.keypoints]
         silhouettes = self.near if reach == NEAR else self._silhouettes(reach)
-        return [silhouettes, *keypoints, *(term for term in (self.floor, self.at_rest, self.others) if term)]
+        return [
+            silhouettes,
+            *keypoints,
+            *(term for term in (self.floor, self.at_rest, self.others) if term),
+            *self.extra,
+        ]
 
     def views_of(self, posed: Posed) -> Floats:
         """(joints,): how many cameras show each joint: it lies in the image, on no unknown pixel, and is not hidden."""

@@ -20,7 +20,8 @@ from silhouette_node.association.identities import Identities, MainPerson, Trait
 from silhouette_node.association.ownership import Figure, Ownership
 from silhouette_node.association.scout import Newcomer, Scout, body_mask
 from silhouette_node.background.rig_backgrounds import RigBackgrounds
-from silhouette_node.observer import Observer
+from silhouette_node.observer import Observer as MultiViewObserver
+from silhouette_node.single_view import SingleViewObserver, SingleViewScout
 
 # All in seconds. A track ends when it has had no pose for this long and for so many frame sets, as poses may lag.
 _LOST, _LOST_FRAMES = 0.5, 12
@@ -44,6 +45,9 @@ _NEARER = 0.5
 _ABOVE_EARS = 0.12
 
 _log = logging.getLogger(__name__)
+
+
+Observer = MultiViewObserver | SingleViewObserver
 
 
 class TrackState(Enum):
@@ -82,17 +86,21 @@ class Associator:
         rig: Rig,
         backgrounds: RigBackgrounds,
         create_observer: Callable[[], Observer],
-        scout: Scout,
+        scout: Scout | SingleViewScout,
         pointer: Pointer | None = None,
     ) -> None:
         self._rig, self._backgrounds, self._create_observer, self._scout = rig, backgrounds, create_observer, scout
-        self._identities, self._main, self._centre = Identities(), MainPerson(rig, pointer), stage_centre(rig)
+        self._identities, self._main, self._centre = (
+            Identities(),
+            MainPerson(rig, pointer),
+            stage_centre(rig) if len(rig) > 1 else rig[0].position[:2],
+        )
         self._tracks: dict[int, _Track] = {}
         self._seeker: Observer | None = create_observer()
         self._refused_at = -np.inf
 
     def push(self, frames: FrameSet, tracked: Estimates | None) -> list[Observations]:
-        time = frames.stamp / NANOSECONDS
+        time, self._rig = frames.stamp / NANOSECONDS, Rig((frames.camera,)) if frames.camera else self._rig
         for person, track in self._tracks.items():
             self._update(person, track, time, tracked)
         figures = {person: figure for person, track in self._tracks.items() if (figure := _figure(track))}
@@ -189,7 +197,7 @@ class Associator:
         if len(self._tracks) >= MOST_PEOPLE and not (newcomer.points is not None and self._make_room(newcomer, time)):
             return
         observer, detected = self._create_observer(), newcomer.points is not None
-        observer.start_at(stamp, newcomer.centre, newcomer.points)
+        observer.start_at(stamp, newcomer)
         self._start(observer, TrackState.CONFIRMED if detected else TrackState.TENTATIVE, newcomer, stamp)
 
     def _make_room(self, newcomer: Newcomer, time: float) -> bool:
@@ -210,8 +218,8 @@ class Associator:
         centre = newcomer.centre if np.isfinite(newcomer.centre).all() else None
         track = _Track(observer, state, stamp / NANOSECONDS, centre)
         track.clothing.learn(newcomer.observation)
-        height = None if centre is None else _height(self._rig, newcomer.observation, centre)
-        if newcomer.points is not None:
+        height = None if centre is None or len(self._rig) < 2 else _height(self._rig, newcomer.observation, centre)
+        if newcomer.points is not None and len(self._rig) > 1:
             height = float(newcomer.points[:, 2].max()) + _ABOVE_EARS
         person = self._identities.identify(Traits(track.born, track.clothing, centre, height))
         self._tracks[person] = track
@@ -267,7 +275,7 @@ class Associator:
 
 def _has_vanished(rig: Rig, observation: Observation, figure: Figure) -> bool:
     """Whether at least as many views show the empty room where the body should be as show anything there."""
-    if sum(found is not None for found in observation.keypoints) > 1:
+    if sum(found is not None for found in observation.keypoints) >= min(len(rig), 2):
         return False
     shares = []
     for camera, silhouette, image in zip(rig, observation.silhouettes, observation.images, strict=True):

@@ -16,6 +16,7 @@ from kinegraph_core.geometry.rendering import fill_capsules, project_spheres
 from silhouette_node.association.keypoint_matching import agreed_on, nearest_to, pixels_per_metre
 from silhouette_node.association.ownership import Figure
 from silhouette_node.background.rig_backgrounds import RigBackgrounds
+from silhouette_node.detectors.landmarks import Roi
 from silhouette_node.detectors.multi_view import MultiViewDetector
 from silhouette_node.detectors.source import KeypointRequest, KeypointSource
 from silhouette_node.ignored.masks import painted_over
@@ -45,6 +46,8 @@ class Newcomer:
     observation: Observation
     points: Floats | None = None
     """Their keypoints in the world; None if only silhouettes show them, and so they may be no person."""
+    window: Roi | None = None
+    """From one camera, the detector's window on them."""
 
 
 def body_mask(camera: Camera, figures: Sequence[Figure], ignored: Mask | None = None) -> Mask:
@@ -156,7 +159,7 @@ class Scout:
             return None
         known = np.isfinite(points[:, 0])
         centre = points[HIPS].mean(axis=0) if known[HIPS].all() else points[known].mean(axis=0)
-        shapes = [_limbs(camera, points) for camera in self._rig]
+        shapes = [limb_lines(camera, points) for camera in self._rig]
         observation = replace(request.observation, silhouettes=tuple(shapes), keypoints=tuple(chosen))
         return Newcomer(centre, observation, np.where(known[:, None], points, centre))
 
@@ -169,7 +172,7 @@ def _area(camera: Camera, silhouette: Silhouette | None, centre: Floats) -> floa
     return cv2.countNonZero(silhouette.mask) / pixels_per_metre(camera, centre[None]) ** 2 if silhouette else 0.0
 
 
-def _limbs(camera: Camera, points: Floats) -> Silhouette | None:
+def limb_lines(camera: Camera, points: Floats) -> Silhouette | None:
     """Thin lines along the bones, which lie on the person's clothes whatever the background is."""
     mask, pixels = np.zeros(camera.size[::-1], np.uint8), camera.project(points)
     for ends in pixels[np.r_[LIMB_BONES, TRUNK_BONES, [SHOULDERS, HIPS]]]:

@@ -18,7 +18,11 @@ def load_backgrounds(config: SilhouetteConfig, take: Take) -> RigBackgrounds:
     if not take.videos:
         return RigBackgrounds(rig, _without_videos(config, take, has_keypoints))
     estimated = [camera for camera, empty_scene in enumerate(take.backgrounds) if empty_scene is None]
-    if len(rig) == 1 and (rig[0].guessed or estimated) and not config.method.uses_markers:
+    if (
+        len(rig) == 1
+        and (rig[0].guessed or estimated)
+        and not (config.method.uses_markers or config.method.several_people)
+    ):
         model = video_background(take.videos[0], take.backgrounds[0], has_keypoints=has_keypoints)
         return RigBackgrounds(rig, [model], estimated)
     return RigBackgrounds(rig, list(map(load_background, take.videos, take.backgrounds)), estimated)

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image
-from kinegraph_core.body.keypoints import HIPS, SHOULDERS, from_layout
+from kinegraph_core.body.keypoints import HIPS, KEYPOINT_NAMES, SHOULDERS, from_layout
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_bytes
 from kinegraph_core.images import ImageLike, PlanarImage
@@ -19,7 +19,7 @@ from kinegraph_core.runtime.compiled import leaf
 from silhouette_node.detectors.model_file import ModelUnavailableError, cached_model
 
 _SIDE, _POINTS, _HEAT_SIDE = 256, 39, 64
-_OUTPUTS = ((1, 5 * _POINTS), (1, 1), (1, _HEAT_SIDE, _HEAT_SIDE, _POINTS))
+_OUTPUTS = ((1, 5 * _POINTS), (1, 1), (1, _HEAT_SIDE, _HEAT_SIDE, _POINTS), (1, 3 * _POINTS))
 _MASK = (1, _SIDE, _SIDE, 1)
 _LEFT = {"ear": 7, "shoulder": 11, "elbow": 13, "wrist": 15, "hip": 23, "knee": 25, "ankle": 27, "heel": 29, "toe": 31}
 _ROWS = {"nose": 0} | {
@@ -98,6 +98,8 @@ class Detection(NamedTuple):
     window: Roi
     """The window that would suit this person."""
     mask: PersonMask | None = None
+    landmarks: Floats | None = None
+    """See `Observation.landmarks`."""
 
 
 @contextmanager
@@ -142,7 +144,7 @@ class LandmarkModel:
         crop, (axes, corner) = window.cut(image), (window.affine[:, :2], window.affine[:, 2])
         self._interpreter.set_tensor(self._input, cv2.cvtColor(crop, cv2.COLOR_BGR2RGB)[None] * np.float32(1 / 255))
         self._interpreter.invoke()
-        values, presence, heat, *logits = (self._interpreter.get_tensor(index)[0] for index in self._outputs)
+        values, presence, heat, in_space, *logits = (self._interpreter.get_tensor(index)[0] for index in self._outputs)
         landmarks = values.reshape(_POINTS, 5).astype(float)
         rows = list(_ROWS.values())
         _sharpen(landmarks, heat)
@@ -152,7 +154,9 @@ class LandmarkModel:
         keypoints = from_layout(list(_ROWS), np.c_[pixels, confidence][rows])
         mask = PersonMask(window, logits[0][..., 0], window.cut(image, grey=True)) if logits else None
         suited = Roi(pixels[_CENTRE], _MARGIN * (pixels[_RIM] - pixels[_CENTRE]))
-        return Detection(keypoints, float(presence[0]), suited, mask)
+        lifted = in_space.reshape(_POINTS, 3)[[_ROWS[name] for name in KEYPOINT_NAMES]].astype(float)
+        lifted[:, :2] = lifted[:, :2] @ axes.T * _SIDE / window.side
+        return Detection(keypoints, float(presence[0]), suited, mask, lifted)
 
 
 @leaf

@@ -15,7 +15,7 @@ _FIRST_TRIES, _TRIES = 40, 1
 
 class MonocularDetector(KeypointSource):
     def __init__(self, rig: Rig, model: LandmarkModel) -> None:
-        self._model, self._search, self._tries = model, endless_search(rig), _FIRST_TRIES
+        self.model, self._search, self._tries = model, endless_search(rig), _FIRST_TRIES
         self._last: Roi | None = None
 
     def people(self, request: KeypointRequest) -> Detections:
@@ -28,10 +28,10 @@ class MonocularDetector(KeypointSource):
             outlined, last = window_on(silhouette), self._last
             elsewhere = last and np.abs(outlined.centre - last.centre).max() > _ELSEWHERE * last.side
             windows.insert(0 if elsewhere else 1, outlined)
-        detection = next(filter(None, (settled(self._model, image, window) for window in windows)), None)
+        detection = next(filter(None, (settled(self.model, image, window) for window in windows)), None)
         if detection is None:
             tries, self._tries = self._tries, _TRIES
-            searched = (settled(self._model, image, next(self._search)[1]) for _ in range(tries))
+            searched = (settled(self.model, image, next(self._search)[1]) for _ in range(tries))
             detection = next(filter(None, searched), None)
         self._last = detection.window if detection else None
         return [[detection.keypoints] if detection else []]
