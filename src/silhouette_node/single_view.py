@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Mask
-from kinegraph_core.body.keypoints import SHOULDERS
+from kinegraph_core.body.keypoints import IS_LEG, OPPOSITE, SHOULDERS
 from kinegraph_core.body.lifting import lifted
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate, Silhouette
@@ -82,11 +82,39 @@ def _is_plain(detection: Detection) -> bool:
     return detection.presence > _SURE and (seen > _PLAIN).sum() >= _LEAST_PLAIN and bool(seen[SHOULDERS].all())
 
 
-class SingleViewObserver:
-    """One person in one camera. `detector` is the landmark model, or else a source of everybody's keypoints."""
+def _averaged(first: Detection, second: Detection, before: Floats | None) -> Detection:
+    """The mean of two looks. Where they disagree about a half of the body, the one nearer to the last frame holds."""
+    if not second.presence > PRESENT or first.landmarks is None or second.landmarks is None:
+        return first
+    both, spatial = np.array([first.keypoints, second.keypoints]), np.array([first.landmarks, second.landmarks])
+    weights = (both[..., 2] > 0).astype(float)
+    for half in (IS_LEG, ~IS_LEG):
+        gaps = [
+            np.nansum(np.linalg.norm(both[0, half, :2] - other[half, :2], axis=1))
+            for other in (both[1], both[1, OPPOSITE])
+        ]
+        if gaps[1] < gaps[0]:
+            moves = [
+                np.nansum(np.linalg.norm((one - before)[half, :2], axis=1)) if before is not None else 0 for one in both
+            ]
+            weights[int(moves[1] >= moves[0]), half] = 0.0
+    weights[1, both[0, :, 2] <= 0] = 0.0
+    weights[0, weights[1] == 0] = 1.0
+    shares = (weights / weights.sum(axis=0))[..., None]
+    keypoints = np.where(both[0, :, 2:] > 0, (np.nan_to_num(both) * shares).sum(axis=0), both[0])
+    return first._replace(keypoints=keypoints, landmarks=(spatial * shares).sum(axis=0))
 
-    def __init__(self, rig: Rig, backgrounds: RigBackgrounds, detector: LandmarkModel | KeypointSource) -> None:
-        self._rig, self._backgrounds, self._detector = rig, backgrounds, detector
+
+class SingleViewObserver:
+    """One person in one camera. `detector` is the landmark model, or else a source of everybody's keypoints.
+
+    Unless it is `live`, the model also looks at each image mirrored.
+    """
+
+    def __init__(
+        self, rig: Rig, backgrounds: RigBackgrounds, detector: LandmarkModel | KeypointSource, *, live: bool
+    ) -> None:
+        self._rig, self._backgrounds, self._detector, self._live = rig, backgrounds, detector, live
         self.follower = PersonFollower(rig)
         self._search: Search | None = None
         self._guided: GuidedSegmenter | None = None
@@ -127,7 +155,7 @@ class SingleViewObserver:
             image = painted_over(image, ignored, self._backgrounds.models[0])
         if (found := self._detected(self._detector, frames, image)) is None:
             return blank
-        self._window, self._seen_at = found.window, time
+        self._window, self._keypoints, self._seen_at = found.window, found.keypoints, time
         silhouette = self._silhouette(frames, found, company)
         if silhouette and ignored is not None:
             silhouette = with_unknown(silhouette, ignored)
@@ -140,7 +168,11 @@ class SingleViewObserver:
         found = model.look(image, self._window)
         if np.abs(np.subtract(found.window, self._window)).max() > _UNSETTLED * self._window.side:
             found = model.look(image, found.window) if found.window.side > 16 else found
-        return found if found.presence > PRESENT and found.keypoints[:, 2].any() else None
+        if not (found.presence > PRESENT and found.keypoints[:, 2].any()):
+            return None
+        return (
+            found if self._live else _averaged(found, model.look(image, found.window, mirrored=True), self._keypoints)
+        )
 
     def _silhouette(self, frames: FrameSet, found: Detection, company: Company | None) -> Silhouette | None:
         (image,), camera, backgrounds = frames.images, frames.camera or self._rig[0], self._backgrounds

@@ -49,8 +49,10 @@ class FittedPose:
 
 
 class PoseFitter:
-    def __init__(self, examples: PoseExamples) -> None:
-        self._examples = examples
+    """`patience` divides the gains below which a fit ends. A weak direction, such as depth, needs more."""
+
+    def __init__(self, examples: PoseExamples, patience: float = 1.0) -> None:
+        self._examples, self._patience = examples, patience
         self.priors = RecentPrior(examples)
         self.limbs = limbs_of(examples)
 
@@ -64,8 +66,8 @@ class PoseFitter:
         posed = Posed(body, start)
         prior = self.priors.around(posed)
         own, rough = all_terms(evidence, prior), [*all_terms(evidence, prior, FAR), *smoothness]
-        posed = approach(posed, rough, iterations=4, enough=APPROACH)
-        fit = solve(posed, [*own, *smoothness], iterations=4, tolerance=TOLERANCE)
+        posed = approach(posed, rough, iterations=4, enough=APPROACH / self._patience)
+        fit = solve(posed, [*own, *smoothness], iterations=4, tolerance=TOLERANCE / self._patience)
         return FittedPose(fit.posed, sum(fit.costs[: len(own)]), prior, fit, smoothness)
 
     def best_of(self, evidence: Evidence, starts: Sequence[Posed], *, finalists: int) -> FittedPose:

@@ -34,11 +34,11 @@ from pose_estimator.terms.visibility import KEYPOINT_OF_JOINT, SEEN, capsule_wei
 # After a gap this long, in seconds, the last pose is no start.
 _LOST_AFTER = 0.4
 # A start from the detector's landmarks competes with the track this often, in seconds, and wins by this much cost.
-_CHALLENGE_PERIOD, _CHALLENGE_MARGIN = 0.2, 10.0
+_CHALLENGE_PERIOD, _CHALLENGE_MARGIN = 0.09, 3.0
 # A key frame is kept this often, in seconds. The body is fitted to all of them when there are so many.
 _KEY_PERIOD, _MEASURE_AT = 0.3, (1, 3, 6, 12, 20)
 # The weights of the silhouette, and of the floor under a foot that lies within this many metres of it.
-TRUST, FLOOR, _NEAR_FLOOR = 0.3, 0.3, 0.06
+_TRUST, _FLOOR, _NEAR_FLOOR = 0.2, 0.3, 0.06
 # In metres: the standard deviation of an unseen arm from where it would hang, and the sigma of an unseen joint.
 _HANGING, _UNSEEN_SIGMA = 0.15, 0.25
 # Offline, frames are fitted again in blocks of this many, backwards from the newest.
@@ -48,7 +48,14 @@ _ARMS = np.array(
     [[JOINT_INDEX[f"{side}_{part}"] for part in ("shoulder", "elbow", "wrist")] for side in ("left", "right")]
 )
 _NO_COLOURS = Appearance()
-SMOOTH = 0.012
+# See `PoseFitter` and `predicted`: one view's depths are weak, and a prediction would hold on to their errors.
+_PATIENCE, _LOOSENESS = 6.0, 2.7
+# Offline, a joint lies this many metres from the middle of its places a thirtieth of a second before and after.
+_SMOOTH = 0.012
+# The key frames together weigh as much as so many independent ones.
+_WORTH = 2.0
+# The fit's sigmas assume that errors are independent. One camera's are this many times as large.
+_SHARED_ERRORS = 1.3
 
 
 @dataclass(eq=False)
@@ -65,7 +72,7 @@ class MonocularTracker(Estimator):
 
     def __init__(self, camera: Camera, examples: PoseExamples, height: float | None, *, revising: bool = False) -> None:
         self._camera, self._height, self._revising = camera, height, revising
-        self._fitter, self._lookup = PoseFitter(examples), KeypointLookup(examples)
+        self._fitter, self._lookup = PoseFitter(examples, _PATIENCE), KeypointLookup(examples)
         self._ground = Ground(camera) if camera.guessed else None
         self._forget()
 
@@ -122,7 +129,7 @@ class MonocularTracker(Estimator):
             self._recent.clear()
         if self._recent:
             start, smoothness = predicted(
-                [(one.observation.stamp, self._posed(one, camera)) for one in self._recent], stamp
+                [(one.observation.stamp, self._posed(one, camera)) for one in self._recent], stamp, _LOOSENESS
             )
             evidence = self._evidence(observation, camera, start, settled=True)
             fitted = self._fitter.fit(evidence, self._body, start, smoothness)
@@ -150,7 +157,7 @@ class MonocularTracker(Estimator):
         (keypoints,), posed = observation.keypoints, Posed(self._body, pose)
         assert keypoints is not None
         seen = replace(observation, images=())
-        evidence = Evidence.untraced(Rig((camera,)), seen, pose[:3], TRUST)
+        evidence = Evidence.untraced(Rig((camera,)), seen, pose[:3], _TRUST)
         evidence = replace(evidence, weights={camera.name: capsule_weights(keypoints[:, 2])}).coloured(_NO_COLOURS)
         extra: list[Term] = []
         if observation.landmarks is not None:
@@ -165,7 +172,7 @@ class MonocularTracker(Estimator):
             level = pose[2] - self._body.hip_height if self._ground else 0.0
             return replace(evidence, extra=tuple(extra), at_rest=resting_legs(posed, level))
         lows = (posed.spheres[:, 2] - self._body.radii)[SOLES].min(axis=1)
-        floor = FloorTerm(0.0, FLOOR * (np.abs(lows) < _NEAR_FLOOR)) if settled and self._keys else None
+        floor = FloorTerm(0.0, _FLOOR * (np.abs(lows) < _NEAR_FLOOR)) if settled and self._keys else None
         return replace(evidence, extra=tuple(extra), floor=floor)
 
     def _learn(self, frame: _Frame, seconds: float, feet_seen: bool) -> None:
@@ -188,7 +195,12 @@ class MonocularTracker(Estimator):
             terms = [all_terms(replace(key.evidence, floor=None, at_rest=None), key.fitted.prior) for key in self._keys]
             if len(self._keys) > 1:
                 self._body = measure(
-                    self._body, poses, terms, human_shapes(height, given=True), iterations=2, worth=WORTH
+                    self._body,
+                    poses,
+                    terms,
+                    human_shapes(height, given=True),
+                    iterations=2,
+                    worth=_WORTH,
                 )[0]
 
     def _revised(self, count: int) -> list[Estimates]:
@@ -203,14 +215,14 @@ class MonocularTracker(Estimator):
         return [People.of(stamp, self._estimate(frame) if frame else None) for stamp, frame in released]
 
     def _refit(self, frame: _Frame, beside: list[_Frame]) -> None:
-        """Between its neighbours in time. It starts half way between them, so that a lone wrong frame is mended."""
+        """Fit a frame again, drawn towards the middle of its neighbours in time."""
         stamp, camera = frame.observation.stamp, self._present_camera(frame.observation)
         near = [one for one in beside if abs(one.observation.stamp - stamp) <= _LOST_AFTER * NANOSECONDS]
         own, others = self._posed(frame, camera), [self._posed(one, camera) for one in near]
         smoothness: list[Term] = []
         if others:
             seconds = max(abs(one.observation.stamp - stamp) for one in near) / NANOSECONDS
-            sigma = SMOOTH * max(30 * seconds, 0.6) * (1 if len(others) > 1 else 4)
+            sigma = _SMOOTH * max(30 * seconds, 0.6) * (1 if len(others) > 1 else 4)
             middle = np.mean([one.joints for one in others], axis=0)
             smoothness = [PointTerm(np.arange(len(JOINT_NAMES)), middle, np.full(len(JOINT_NAMES), sigma), outlier=3.0)]
             smoothness.append(AngleTerm(np.mean([one.pose for one in others], axis=0), 6 * sigma))
@@ -223,15 +235,12 @@ class MonocularTracker(Estimator):
         # The fit's covariance has the pelvis's distance in it, which the sigmas get as a whole further down.
         pinned = replace(frame.fitted, smoothness=(), fit=_pinned(frame.fitted, frame.camera))
         sigmas = joint_sigmas(evidence, pinned, evidence.residuals(posed))
-        confidence = confidence_of(CONF * sigmas)
+        confidence, sigmas = confidence_of(sigmas / 2), _SHARED_ERRORS * sigmas
         sigmas = np.hypot(sigmas, _UNSEEN_SIGMA * (seen <= 0))
         own_camera = frame.camera if self._ground or frame.observation.camera else None
         estimate = PoseEstimate(evidence.stamp, posed.pose, posed.body, confidence, camera=own_camera)
         estimate = replace(estimate, sigmas=sigmas, views=(seen > SEEN).astype(np.uint8))
         return with_depth_error(estimate, frame.camera, guessed=frame.camera.guessed)
-
-
-WORTH, CONF = 1.0, 0.5
 
 
 def _pinned(fitted: FittedPose, camera: Camera) -> Fit:

@@ -31,11 +31,17 @@ def _carried_on(before: Floats, last: Floats, turned: Floats, now: Floats, share
     return stepped(last, step), angles
 
 
-def predicted(recent: list[tuple[int, Posed]], stamp: int) -> tuple[Floats, list[Term]]:
-    """A pose to start from, and the terms that keep the motion smooth, from one or two stamped frames."""
+def predicted(recent: list[tuple[int, Posed]], stamp: int, looseness: float = 1.0) -> tuple[Floats, list[Term]]:
+    """A pose to start from, and the terms that keep the motion smooth, from one or two stamped frames.
+
+    `looseness` multiplies how far the joints may stray from it.
+    """
     (earlier, before), (later, last) = recent[0], recent[-1]
     share = MOMENTUM * min((stamp - later) / (later - earlier), 2.0) if later != earlier else 0.0
     start, angles = _carried_on(before.pose, last.pose, before.rotations, last.rotations, share)
     seconds = max(abs(stamp - later) / NANOSECONDS, 0.02)
     joints = last.joints + share * (last.joints - before.joints)
-    return start, [PointTerm(_JOINTS, joints, seconds * _DRIFTS, outlier=1.5), AngleTerm(angles, ANGLE_DRIFT * seconds)]
+    return start, [
+        PointTerm(_JOINTS, joints, looseness * seconds * _DRIFTS, outlier=1.5),
+        AngleTerm(angles, ANGLE_DRIFT * seconds),
+    ]

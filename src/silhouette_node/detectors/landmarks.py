@@ -12,6 +12,7 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.body.keypoints import HIPS, KEYPOINT_NAMES, SHOULDERS, from_layout
+from kinegraph_core.body.skeleton import other_side
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_bytes
 from kinegraph_core.images import ImageLike, PlanarImage
@@ -25,6 +26,8 @@ _LEFT = {"ear": 7, "shoulder": 11, "elbow": 13, "wrist": 15, "hip": 23, "knee": 
 _ROWS = {"nose": 0} | {
     f"{side}_{part}": row + i for part, row in _LEFT.items() for i, side in enumerate(("left", "right"))
 }
+_MIRROR = np.arange(_POINTS)
+_MIRROR[list(_ROWS.values())] = [_ROWS[other_side(name)] for name in _ROWS]
 # Two further landmarks are the centre of a circle around the person, and the point on it above their head.
 _CENTRE, _RIM = 33, 34
 # The model was trained on windows this much wider than that circle.
@@ -139,22 +142,27 @@ class LandmarkModel:
                 f"{path} is not MediaPipe's pose landmark model. Pass pose_landmark_full.tflite to --keypoint-model."
             ) from error
 
-    def look(self, image: ImageLike, window: Roi) -> Detection:
-        """The person in the middle of the window."""
+    def look(self, image: ImageLike, window: Roi, *, mirrored: bool = False) -> Detection:
+        """The person in the middle of the window. Shown `mirrored`, the model answers alike with other errors."""
         crop, (axes, corner) = window.cut(image), (window.affine[:, :2], window.affine[:, 2])
+        crop = cv2.flip(crop, 1) if mirrored else crop
         self._interpreter.set_tensor(self._input, cv2.cvtColor(crop, cv2.COLOR_BGR2RGB)[None] * np.float32(1 / 255))
         self._interpreter.invoke()
         values, presence, heat, in_space, *logits = (self._interpreter.get_tensor(index)[0] for index in self._outputs)
         landmarks = values.reshape(_POINTS, 5).astype(float)
         rows = list(_ROWS.values())
         _sharpen(landmarks, heat)
+        in_space = in_space.reshape(_POINTS, 3).astype(float)
+        if mirrored:
+            landmarks, in_space = landmarks[_MIRROR], in_space[_MIRROR] * (-1, 1, 1)
+            landmarks[:, 0], logits = _SIDE - 1 - landmarks[:, 0], [one[:, ::-1] for one in logits]
         pixels = landmarks[:, :2] @ axes.T + corner
         inside = ((pixels >= 0) & (pixels < image.shape[1::-1])).all(axis=1)
         confidence = inside * (_HIDDEN + (1 - _HIDDEN) * _logistic(landmarks[:, 3]))
         keypoints = from_layout(list(_ROWS), np.c_[pixels, confidence][rows])
         mask = PersonMask(window, logits[0][..., 0], window.cut(image, grey=True)) if logits else None
         suited = Roi(pixels[_CENTRE], _MARGIN * (pixels[_RIM] - pixels[_CENTRE]))
-        lifted = in_space.reshape(_POINTS, 3)[[_ROWS[name] for name in KEYPOINT_NAMES]].astype(float)
+        lifted = in_space[[_ROWS[name] for name in KEYPOINT_NAMES]]
         lifted[:, :2] = lifted[:, :2] @ axes.T * _SIDE / window.side
         return Detection(keypoints, float(presence[0]), suited, mask, lifted)
 
