@@ -1,13 +1,16 @@
 // Makes each regular file named *.v4l2 a 64x48 YUYV camera, for LD_PRELOAD. The file's four pages of 8192 bytes are the
 // buffers. Its name says what happens after 10 images: `corrupt` flags every third, `stall` sends no more, `unplug` fails.
 // An image's bytes are all 50 times the number of times that the device has been started.
+// If V4L2_SHIM_DEVICE names such a file, it also stands in for /dev/video99.
 #define _GNU_SOURCE
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/videodev2.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
@@ -18,6 +21,21 @@ static __thread int starts, sent, queued[BUFFERS];
 static __thread double due;
 
 static int fail(int number) { errno = number; return -1; }
+
+static const char *redirected(const char *path) {
+  const char *device = getenv("V4L2_SHIM_DEVICE");
+  return device && !strcmp(path, "/dev/video99") ? device : path;
+}
+
+int stat64(const char *path, struct stat64 *status) { return fstatat64(AT_FDCWD, redirected(path), status, 0); }
+
+int open64(const char *path, int flags, ...) {
+  va_list rest;
+  va_start(rest, flags);
+  int mode = va_arg(rest, int);
+  va_end(rest);
+  return openat64(AT_FDCWD, redirected(path), flags, mode);
+}
 
 static double now(void) {
   struct timespec time;

@@ -23,7 +23,7 @@ from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file
 from kinegraph_ros import names
 from kinegraph_ros.messages.cameras import camera_info, encode_camera_transforms
 from kinegraph_ros.messages.cdr import CdrReader, stamp_of
-from kinegraph_ros.messages.conversion import SOURCE_TIME
+from kinegraph_ros.messages.conversion import SOURCE_TIME, camera_fields
 from kinegraph_ros.messages.images import encode_image
 from kinegraph_ros.messages.markers import marker_fields
 from kinegraph_ros.node.parameters import SettingType
@@ -31,6 +31,7 @@ from kinegraph_ros.node.stage_node import StageNode, run_node
 from kinegraph_ros.node.supervision import read_number, write_note
 from kinegraph_ros.records import Fields
 from kinegraph_ros.sources import open_source
+from kinegraph_ros.tf.mount import Mount
 from kinegraph_ros.tf.transforms import tf_message_type
 from kinegraph_ros.transport import qos
 from kinegraph_ros.transport.frame_inbox import TICKET
@@ -72,10 +73,18 @@ class CameraSyncNode(StageNode):
             "moving_camera", SettingType(bool, False), "Whether another node places the camera on /tf."
         )
         placed = self.option("placed_cameras", SettingType(str, True), "Cameras whose optical frame TF has already.")
-        unplaced = Rig(tuple(camera for camera in self._take.rig if camera.name not in (placed or ())))
+        mounts = self.option("camera_mounts", SettingType(str, True), "Each camera's TF frame and its pose in that.")
+        self._mounts = [] if any(one.guessed for one in self._take.rig) else list(map(Mount.from_text, mounts or ()))
+        if len(self._mounts) not in (0, len(cameras)):
+            raise KinegraphError("The parameter camera_mounts needs an entry for each camera. Leave it out.")
+        on_path = self._take.camera_path and not moving
+        self._tf = self.create_publisher(tf_message_type(), names.TF, qos.RESULTS) if on_path else None
+        elsewhere = cameras if moving or on_path else placed or ()
+        unplaced = Rig(tuple(camera for camera in self._take.rig if camera.name not in elsewhere))
         world = self._rig_file.world_frame if self._rig_file else names.WORLD_FRAME
-        if (len(unplaced) or world not in (names.WORLD_FRAME, self.tf_frames.world)) and not moving:
-            static.publish(encode_camera_transforms(self.now(), unplaced, self.tf_frames, world))
+        if len(unplaced) or world not in (names.WORLD_FRAME, self.tf_frames.world):
+            mount = self._mounts[0] if len(self._mounts) == 1 else None
+            static.publish(encode_camera_transforms(self.now(), unplaced, self.tf_frames, world, mount))
         self.listen(
             String, names.READY, qos.LATCHED_FROM_MANY, lambda data: self._awaited.discard(CdrReader(data).string())
         )
@@ -89,7 +98,7 @@ class CameraSyncNode(StageNode):
 
     def run(self) -> None:
         if self._rig_file:
-            RigSource(self, self._rig_file, self._take.rig).run(lambda: not self._awaited, self._relay)
+            RigSource(self, self._rig_file, self._take.rig, self._mounts).run(lambda: not self._awaited, self._relay)
             self._outbox.end()
             return
         if self.clock.paused:
@@ -155,7 +164,11 @@ class CameraSyncNode(StageNode):
                 return
             fields = {**fields, **marker_fields(frames.markers)}
         # The record goes first, so that a reader of the ring does not wait for the images of other listeners.
-        self._outbox.send(stamp, fields, [image is not None for image in frames.images])
+        self._outbox.send(
+            stamp, {**fields, **camera_fields(frames.camera)}, [image is not None for image in frames.images]
+        )
+        if self._tf and frames.camera:
+            self._tf.publish(encode_camera_transforms(stamp, Rig((frames.camera,)), self.tf_frames))
         for publisher, (_, info), image in zip(self._images, self._infos, frames.images, strict=True):
             if image is not None and publisher.get_subscription_count():
                 publisher.publish(encode_image(stamp, info.header.frame_id, np.asarray(image), "bgr8"))

@@ -9,14 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from kinegraph.offline import tracking
+from kinegraph.offline.excerpt import Excerpt
 from kinegraph.offline.exports import export_formats
 from kinegraph.offline.results import PEOPLE
-from kinegraph.options import flag, parsed, parsed_list, path, settings_of
+from kinegraph.options import TRACK_NUMBERS, flag, parsed, parsed_list, path, pop_foot_locking, settings_of
 from kinegraph.quality.series import sigmas_of
 from kinegraph_core.arrays import Bools, Floats
 from kinegraph_core.body.joint_angles import joint_angles
 from kinegraph_core.body.kinematics import joint_positions, joint_quaternions
 from kinegraph_core.body.skeleton import JOINT_NAMES, POSE_SIZE
+from kinegraph_core.config import CUTOFF
 from kinegraph_core.frames import NANOSECONDS, SkeletonFrame
 
 _log = logging.getLogger(__name__)
@@ -28,7 +30,7 @@ class Result:
 
     files: tuple[Path, ...]
     times: Floats
-    """(frames,), in seconds from the first frame."""
+    """(frames,), in seconds from the source's first frame."""
     joints: dict[str, Floats]
     """By name, as in joints.csv: (frames, 3) in metres."""
     confidence: Floats = field(default_factory=lambda: np.empty(0))
@@ -60,23 +62,37 @@ def track(source: str | os.PathLike[str], out: str | os.PathLike[str], **options
     Raises:
         KinegraphError: For bad input, with one line that names the cause and the remedy.
     """
+    options = {keyword.replace("-", "_"): value for keyword, value in options.items()}
+    given = {keyword: options.pop(keyword, None) for keyword in TRACK_NUMBERS}
+    numbers = {key: parsed(key, value, TRACK_NUMBERS[key]) for key, value in given.items() if value is not None}
+    cutoff, foot_locking = numbers.pop("cutoff", CUTOFF), pop_foot_locking(options)
     preview = bool(flag("preview", options.pop("preview", None)))
     exports = parsed_list("export", options.pop("export", None), export_formats)
     settings = settings_of(parsed("source", source, path), options)
     folder = parsed("out", out, path)
-    tracked = tracking.track(settings, folder, preview=preview, exports=exports)
+    tracked = tracking.track(
+        settings,
+        folder,
+        preview=preview,
+        exports=exports,
+        excerpt=Excerpt(**numbers),
+        cutoff=cutoff,
+        foot_locking=foot_locking,
+    )
     quality, people = tracked.quality, {}
     for warning in quality.warnings:
         _log.warning("warning: %s", warning)
     for one in sorted(quality.people, key=lambda one: one.id):
         files = [file for file in tracked.files if file.parent == folder / PEOPLE / str(one.id)]
-        own = _result(files, tracked.people[one.id], tracked.stamps)
+        own = _result(files, tracked.people[one.id], tracked.stamps, tracked.origin)
         people[one.id] = replace(own, verdict=one.verdict or quality.verdict, warnings=one.warnings)
-    main = _result(tracked.files, tracked.frames, tracked.stamps)
+    main = _result(tracked.files, tracked.frames, tracked.stamps, tracked.origin)
     return replace(main, verdict=quality.verdict, warnings=quality.warnings, people=people)
 
 
-def _result(files: Sequence[Path], frames: Sequence[SkeletonFrame], all_stamps: Sequence[int]) -> Result:
+def _result(
+    files: Sequence[Path], frames: Sequence[SkeletonFrame], all_stamps: Sequence[int], origin: int | None
+) -> Result:
     stamps = np.array(all_stamps)
     seen = np.isin(stamps, [frame.stamp for frame in frames])
     poses = np.array([frame.pose for frame in frames]).reshape(-1, POSE_SIZE)
@@ -86,7 +102,7 @@ def _result(files: Sequence[Path], frames: Sequence[SkeletonFrame], all_stamps: 
     sigmas = np.array([sigmas_of(frame) for frame in frames]).reshape(-1, len(JOINT_NAMES))
     return Result(
         tuple(files),
-        (stamps - stamps[0]) / NANOSECONDS,
+        (stamps - (stamps[0] if origin is None else origin)) / NANOSECONDS,
         dict(zip(JOINT_NAMES, _with_gaps(joints, seen).swapaxes(0, 1), strict=True)),
         _with_gaps(np.array([frame.confidence for frame in frames]), seen),
         dict(zip(JOINT_NAMES, _with_gaps(joint_quaternions(poses), seen).swapaxes(0, 1), strict=True)),

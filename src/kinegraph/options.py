@@ -9,7 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from kinegraph_core.body.keypoint_layouts import LAYOUTS
-from kinegraph_core.config import HEIGHT_RANGE, LOOK_AHEAD_RANGE, MOST_PEOPLE, KeypointUse
+from kinegraph_core.config import (
+    CUTOFF_RANGE,
+    HEIGHT_RANGE,
+    LOOK_AHEAD_RANGE,
+    MOST_PEOPLE,
+    RATE_RANGE,
+    TIME_RANGE,
+    KeypointUse,
+)
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.registry import METHODS, methods_that
 from kinegraph_core.settings import Settings
@@ -90,6 +98,12 @@ _SEVERAL: dict[str, Callable[[str], Collection[object]]] = {
     **dict.fromkeys(("motions", "partner"), lambda text: [path(text)]),
 }
 _FLAGS = ("starter_partner", "patch_tracker", "keypoints", "no_keypoints")
+TRACK_NUMBERS = {
+    **dict.fromkeys(("start", "end"), number_within(TIME_RANGE, "seconds")),
+    "fps": number_within(RATE_RANGE, "frames a second"),
+    "cutoff": number_within(CUTOFF_RANGE, "hertz"),
+}
+"""Options that only `track` has. They are no part of `Settings`, so they reach no node and no launch file."""
 
 
 def parsed(keyword: str, value: object, parse: Callable[[str], Any]) -> Any:
@@ -118,6 +132,14 @@ def flag(keyword: str, value: object) -> bool | None:
     return value
 
 
+def pop_foot_locking(options: dict[str, object]) -> bool:
+    """Takes `foot_locking` and `no_foot_locking` out of the keywords, and says whether to lock the feet."""
+    on, off = (flag(keyword, options.pop(keyword, None)) for keyword in ("foot_locking", "no_foot_locking"))
+    if on and off:
+        raise KinegraphError("Options foot_locking and no_foot_locking contradict each other. Leave one out.")
+    return on is not False and not off
+
+
 def settings_of(source: Path, options: Mapping[str, object]) -> Settings:
     """From Python keywords, which are the options of `kinegraph track` with `_` for `-`."""
     values: dict[str, Any] = {}
@@ -133,7 +155,7 @@ def settings_of(source: Path, options: Mapping[str, object]) -> Settings:
                 raise KinegraphError(f"Option {keyword} takes one value, not {len(several)}. Leave the others out.")
             values[keyword] = parsed(keyword, several[0], _SINGLE[keyword]) if several else None
         else:
-            like = difflib.get_close_matches(keyword, [*_SINGLE, *_SEVERAL, *_FLAGS], 1)
+            like = difflib.get_close_matches(keyword, [*_SINGLE, *_SEVERAL, *_FLAGS, *TRACK_NUMBERS, "foot_locking"], 1)
             remedy = f"Did you mean {like[0]}?" if like else "See `kinegraph track --help`."
             raise KinegraphError(f"There is no option {given}. {remedy}")
     no_keypoints = values.pop("no_keypoints", None)

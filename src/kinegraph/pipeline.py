@@ -8,7 +8,7 @@ from numbers import Real
 from pathlib import Path
 
 from kinegraph.image_source import Backgrounds, checked_backgrounds, checked_image, take_of
-from kinegraph.options import parsed, path, settings_of
+from kinegraph.options import TRACK_NUMBERS, parsed, path, pop_foot_locking, settings_of
 from kinegraph.people import Frame, Person
 from kinegraph.quality.presence import main_id_of
 from kinegraph.stages import Stages
@@ -51,6 +51,10 @@ class Pipeline:
     ) -> None:
         if outputs := [keyword for keyword in _FOR_FILES if keyword in options]:
             raise KinegraphError(f"Option {outputs[0]} writes files, which a Pipeline does not. Use kinegraph.track.")
+        for keyword in TRACK_NUMBERS:
+            if options.pop(keyword, None) is not None:
+                raise KinegraphError(f"Option {keyword} is for a whole recording, not a Pipeline. Use kinegraph.track.")
+        self._foot_locking = pop_foot_locking(options)
         self._settings = settings_of(Path("the pipeline"), {**options, "cameras": cameras})
         for keyword in _FOR_OTHER_SOURCES:
             if getattr(self._settings, keyword):
@@ -108,7 +112,9 @@ class Pipeline:
         self._previous, self._last_stamp, self._main_id, self._flushed = {}, None, None, False
 
     def _assemble(self, rig: Rig) -> Stages:
-        self._stages = Stages(self._settings, take_of(rig, self._backgrounds), live=True)
+        self._stages = Stages(
+            self._settings, take_of(rig, self._backgrounds), live=True, foot_locking=self._foot_locking
+        )
         return self._stages
 
     def _frame_set(self, images: Mapping[str, Image | None], stamp: int) -> tuple[Stages, FrameSet]:

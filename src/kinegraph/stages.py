@@ -2,7 +2,10 @@
 
 import copy
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
+from kinegraph.default_method import warn_if_camera_moves, with_usable_default
+from kinegraph_core.config import CUTOFF
 from kinegraph_core.frames import Estimates, FrameSet, Observations, Skeletons
 from kinegraph_core.method_choice import choose_method
 from kinegraph_core.motion.library import load_library
@@ -22,17 +25,30 @@ class Stages:
     Args:
         live: Whether each result is wanted as soon as the live graph would give it.
         on_estimates: Is shown each estimate before its post-processing.
+        cutoff, foot_locking: See `AnimationConfig`.
     """
 
     def __init__(
-        self, settings: Settings, take: Take, *, live: bool, on_estimates: Callable[[Estimates], None] | None = None
+        self,
+        settings: Settings,
+        take: Take,
+        *,
+        live: bool,
+        on_estimates: Callable[[Estimates], None] | None = None,
+        cutoff: float = CUTOFF,
+        foot_locking: bool = True,
     ) -> None:
+        self.settings = settings = with_usable_default(settings, take.rig)
         self.method = method = choose_method(settings, take.rig)
+        warn_if_camera_moves(take, method)
         self.rig, self._on_estimates, live = take.rig, on_estimates, live and not method.whole_clip
         library = load_library(settings.library_config)
         self._silhouettes = create_silhouette_stage(SilhouetteConfig.from_settings(settings, method, live=live), take)
         self._first_backgrounds = copy.deepcopy(self._silhouettes.backgrounds)
-        self._animation = create_animation_stage(AnimationConfig.from_settings(settings, live=live), library)
+        animation = replace(
+            AnimationConfig.from_settings(settings, live=live), cutoff=cutoff, foot_locking=foot_locking
+        )
+        self._animation = create_animation_stage(animation, library)
         # Training can take minutes, so every other stage has its chance to refuse the input first.
         config = EstimatorConfig.from_settings(settings, method, live=live)
         self._estimator = create_estimator_stage(config, take.rig, library)

@@ -10,12 +10,16 @@ from kinegraph_core.errors import KinegraphError
 
 # The live filter trusts a prediction at constant velocity for about this many seconds.
 SMOOTHING = 0.018
+# Hertz. The offline filter halves motion of this frequency; people's own motion lies below it.
+CUTOFF = 5.0
 # Ren et al. look 10 frames ahead and average speed over 3 more, at 15 frames a second.
 PAPER_LOOK_AHEAD = 13 / 15
 # From a toddler to the tallest adult. A value outside is nearly always in centimetres or feet.
 HEIGHT_RANGE = (0.5, 2.6)
 # The graph search holds every frame of its look-ahead, and gains nothing from more than a few seconds.
 LOOK_AHEAD_RANGE = (0.0, 10.0)
+# For --start and --end in seconds, and for --fps and --cutoff in hertz.
+TIME_RANGE, RATE_RANGE, CUTOFF_RANGE = (0, 1_000_000), (1, 1000), (0.5, 100)
 MOST_PEOPLE = 8
 """So many are tracked at once. It is what `--people all` stands for."""
 # In seconds: somebody who returns within this time gets their ID and their body back.

@@ -41,6 +41,11 @@ def choose_method(settings: Settings, rig: Rig) -> Method:
     return method
 
 
+def places_camera(method: Method, rig: Rig) -> bool:
+    """Whether the method finds the pose of the rig's one camera, which then belongs on /tf and not on /tf_static."""
+    return method.whole_clip or (method.follows_camera and len(rig) == 1 and rig[0].guessed)
+
+
 def _check_cameras(method: Method, rig: Rig, settings: Settings) -> None:
     fewest, most = method.cameras
     if not fewest <= len(rig) <= most:
@@ -50,7 +55,8 @@ def _check_cameras(method: Method, rig: Rig, settings: Settings) -> None:
         elif len(rig) > 1:
             remedy = f"Name more in --cameras, or use --method {default_method(len(rig)).name}, which needs only two."
         else:
-            remedy = f"Use --method {methods_that(lambda other: other.cameras == (1, 1))}, which need only one."
+            suitable = methods_that(lambda other: other.cameras[0] == 1 and not other.uses_markers)
+            remedy = f"Use --method {suitable}, which need only one."
         raise KinegraphError(
             f"The method {method.name} needs {needed} camera{'s' * (most > 1)}, but has {len(rig)}. {remedy}"
         )

@@ -55,6 +55,8 @@ class Method:
     """
     several_people: bool = False
     """Whether it tracks everybody in view, each with an estimator of their own. That needs `guides_segmentation`."""
+    follows_camera: bool = False
+    """Whether it uses `FrameSet.camera`, and corrects the pose of one camera that is guessed."""
     whole_clip: bool = False
     """Whether it solves all frames at once, from keypoints that the user may correct with marks."""
     delay: float = 0.0
@@ -66,6 +68,10 @@ class Method:
     options: tuple[Option, ...] = ()
     typical_error: TypicalError | None = None
     """None for a method that gives its own sigmas."""
+
+    def needs_no_background(self, cameras: int, keypoints: KeypointUse) -> bool:
+        """A camera that may move can have none, so a method that follows one relies on keypoints."""
+        return self.follows_camera and cameras == 1 and keypoints is not KeypointUse.NEVER
 
     def chosen(self, given: Sequence[str]) -> dict[str, str]:
         """The value of each of its options, given some as NAME=VALUE; an error for one that it does not offer."""
@@ -95,6 +101,7 @@ METHODS = {
             keypoints=KeypointUse.WHEN_NEEDED,
             guides_segmentation=True,
             several_people=True,
+            follows_camera=True,
         ),
         Method(
             "lookup",
@@ -133,7 +140,9 @@ METHODS = {
 _DEFAULTS, _DEFAULT_FOR_SEVERAL = {0: "markers"}, "fusion"
 
 
-def default_method(cameras: int) -> Method:
+def default_method(cameras: int, *, keypoints: bool = True) -> Method:
+    if cameras == 1 and not keypoints:
+        return METHODS["lookup"]
     return METHODS[_DEFAULTS.get(cameras, _DEFAULT_FOR_SEVERAL)]
 
 

@@ -80,7 +80,12 @@ class Settings:
         return KeypointConfig(use, *sources, self.keypoint_layout, self.marks, self.patch_tracker)
 
     def method_for(self, cameras: int) -> Method:
-        """The method that was asked for, or the default for this many cameras."""
+        """The method that was asked for, or the default for this many cameras that suits the other options."""
         if self.method and self.method not in METHODS:
             raise KinegraphError(f"There is no method {self.method!r}. Choose one of {', '.join(METHODS)}.")
-        return METHODS[self.method] if self.method else default_method(cameras)
+        if self.method:
+            return METHODS[self.method]
+        usual, without_keypoints = default_method(cameras), default_method(cameras, keypoints=False)
+        if (self.keypoints is False and not self.asks_for_keypoints) or (self.option and not usual.options):
+            return without_keypoints
+        return usual

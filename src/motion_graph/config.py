@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from kinegraph_core.config import PAPER_LOOK_AHEAD, SMOOTHING, LibraryConfig
+from kinegraph_core.config import CUTOFF, PAPER_LOOK_AHEAD, SMOOTHING, LibraryConfig
 from kinegraph_core.registry import METHODS
 from kinegraph_core.settings import Settings
 
@@ -22,7 +22,9 @@ class AnimationConfig:
     smoothing: float = SMOOTHING
     """The time constant of the live filter, in seconds."""
     foot_locking: bool = True
-    """Whether planted feet are held still, live."""
+    """Whether planted feet are held still."""
+    cutoff: float = CUTOFF
+    """The frequency that the offline filter halves, in hertz."""
 
     @classmethod
     def from_settings(cls, settings: Settings, *, live: bool = False) -> "AnimationConfig":

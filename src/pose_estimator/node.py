@@ -11,8 +11,10 @@ from std_srvs.srv import Trigger
 
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import Estimates
-from kinegraph_core.method_choice import choose_method
+from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.method_choice import choose_method, places_camera
 from kinegraph_ros import names
+from kinegraph_ros.messages.cameras import encode_camera_transforms
 from kinegraph_ros.messages.colour_crops import CropCanvases
 from kinegraph_ros.messages.conversion import RESETS, encode_estimate
 from kinegraph_ros.messages.people import estimates_fields, observations_from, tracked_fields
@@ -23,6 +25,7 @@ from kinegraph_ros.publishers.markers import MarkerPublisher
 from kinegraph_ros.publishers.yaw import YawPublisher
 from kinegraph_ros.records import Record, encode_record
 from kinegraph_ros.sources import open_source
+from kinegraph_ros.tf.transforms import tf_message_type
 from kinegraph_ros.transport import qos
 from kinegraph_ros.transport.streams import Inbox, Outbox, Parts
 from pose_estimator.config import EstimatorConfig
@@ -52,6 +55,10 @@ class PoseEstimatorNode(StageNode):
 
         self._method = method = choose_method(self.settings, rig)
         self._stage = create_estimator_stage(self._config(), rig)
+        self._corrected = rig
+        self._tf = (
+            self.create_publisher(tf_message_type(), names.TF, qos.RESULTS) if places_camera(method, rig) else None
+        )
         self._canvases = CropCanvases(rig) if method.uses_images else None
         self._resets, self._was_reset = 0, self.create_publisher(Empty, names.WAS_RESET, qos.RESULTS)
         self.create_service(Trigger, names.RESET, self._serve_reset)
@@ -103,6 +110,9 @@ class PoseEstimatorNode(StageNode):
                 publisher.publish(data)
         fields = {RESETS: np.array([self._resets], np.uint32), **estimates_fields(estimates)}
         self._outbox.send(estimates.stamp, fields, [data is not None for data in parts])
+        if self._tf:
+            self._corrected = next((Rig((one.camera,)) for one in estimates.entries if one.camera), self._corrected)
+            self._tf.publish(encode_camera_transforms(estimates.stamp, self._corrected, self.tf_frames))
         if estimate:
             self._yaws.publish(estimate)
         self._report(estimates)

@@ -50,6 +50,8 @@ class SilhouetteNode(StageNode):
         )
         topics = KeypointTopics(self, rig, config.keypoints) if config.keypoints.topic else None
         self._stage = create_silhouette_stage(config, take, keypoint_topics=topics, clock=self.now)
+        if self._stage.recorder and follow and method.needs_no_background(len(rig), config.keypoints.use):
+            self._stage.recorder.capture = None
         BackgroundService(self, self._stage.recorder)
         self.listen(Empty, names.WAS_RESET, qos.RESULTS, lambda _: self._reset(), needed=False)
         self.on_clock_jump.append(self._reset)
@@ -69,7 +71,7 @@ class SilhouetteNode(StageNode):
 
     def _on_frames(self, frames: FrameSet) -> None:
         self._tracked = self._feedback.read() if self._feedback else None
-        frames = replace(frames, ignored=self._ignored.at(frames.stamp))
+        frames = replace(frames, ignored=self._ignored.at(frames.stamp, frames.camera))
         for observations in self._stage.push(frames, self._tracked):
             self._publish(frames, observations)
 

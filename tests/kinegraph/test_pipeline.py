@@ -179,7 +179,7 @@ def test_every_push_is_answered_once_and_in_order(create, footage, rooms, bvh_li
 
 
 def test_a_time_that_goes_back_first_releases_what_was_held(footage, rooms):
-    pipeline = Pipeline(None, "cam0", rooms)
+    pipeline = Pipeline(None, "cam0", rooms, method="lookup")
     frames = pushed(pipeline, footage[:5], 10.0) + run(pipeline, footage[:5])
     assert [frame.time for frame in frames] == [start + n / FPS for start in (10.0, 0.0) for n in range(5)]
 

@@ -1,4 +1,4 @@
-"""One video, with no calibration and no background, offline and in the live graph."""
+"""`lookup` on one video, with no calibration and no background, offline and in the live graph."""
 
 import os
 import subprocess
@@ -29,7 +29,13 @@ def options(tmp_path_factory, filmed_take, bvh_library):
     path = np.column_stack([np.zeros(PRESENT), np.linspace(-1.2, 1.2, PRESENT)])
     poses = np.vstack([np.full((BEFORE, POSE_SIZE), np.nan), placed(filmed_take.poses[: 2 * PRESENT : 2], path, 1.0)])
     film_take(folder / "take", Rig((Camera.guess("clip", (320, 300)),)), STANDARD_BODY, poses, FPS)
-    return [str((folder / "take/clip.mp4").rename(folder / "clip.mp4")), "--motions", str(bvh_library[0])]
+    return [
+        str((folder / "take/clip.mp4").rename(folder / "clip.mp4")),
+        "--method",
+        "lookup",
+        "--motions",
+        str(bvh_library[0]),
+    ]
 
 
 def test_track_needs_only_the_video(options, tmp_path):

@@ -24,16 +24,28 @@ def test_each_method_is_a_sub_package_that_imports_no_other():
 
 
 @pytest.mark.parametrize(
-    ("rig", "name"), [(GUESSED, "lookup"), (ring_of_cameras(1), "lookup"), (ring_of_cameras(3), "fusion")]
+    ("rig", "name"), [(GUESSED, "fusion"), (ring_of_cameras(1), "fusion"), (ring_of_cameras(3), "fusion")]
 )
 def test_the_default_follows_the_number_of_cameras(rig, name):
     assert choose_method(Settings(Path("take")), rig).name == name
 
 
 @pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        ({"keypoints": False}, "lookup"),
+        ({"option": ("order=1",)}, "lookup"),
+        ({"keypoints": False, "keypoint_files": Path("joints")}, "fusion"),
+    ],
+)
+def test_the_default_for_one_camera_suits_the_other_options(options, name):
+    assert choose_method(Settings(Path("take"), **options), GUESSED).name == name
+
+
+@pytest.mark.parametrize(
     ("method", "rig", "remedy"),
     [
-        ("fusion", GUESSED, "Use --method lookup or guided"),
+        ("voxels", GUESSED, "Use --method fusion or lookup or guided"),
         ("lookup", ring_of_cameras(3), "needs 1 camera, .* with --cameras"),
         ("markers", GUESSED, "needs a calibration"),
     ],

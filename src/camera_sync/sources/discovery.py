@@ -26,6 +26,7 @@ from kinegraph_ros.messages.camera_info import cameras_from, unplaced_camera
 from kinegraph_ros.messages.cdr import MalformedMessage
 from kinegraph_ros.node.client_node import client_node
 from kinegraph_ros.tf.frame_tree import FrameTree
+from kinegraph_ros.tf.mount import Mount
 from kinegraph_ros.tf.transforms import tf_message_type
 from kinegraph_ros.transport import qos
 from kinegraph_ros.transport.environment import OTHER_HOSTS
@@ -50,8 +51,8 @@ def _info_topic(node: Node, feed: Feed) -> str:
     return _sibling_info_topic(node.resolve_topic_name(str(feed.topic)))
 
 
-def discover_rig(node: Node, rig_file: RigFile, timeout: float) -> tuple[Rig, set[str]]:
-    """The cameras in the rig file's world frame, and the names of all frames that were heard of."""
+def discover_rig(node: Node, rig_file: RigFile, timeout: float) -> tuple[Rig, set[str], list[Mount]]:
+    """The cameras in the rig file's world frame, all frames that were heard of, and each camera's mount."""
     receiver, tree = Receiver(node), FrameTree()
     infos: dict[str, CameraInfo] = {}
     first_info = math.inf
@@ -81,14 +82,16 @@ def discover_rig(node: Node, rig_file: RigFile, timeout: float) -> tuple[Rig, se
     while problems := [one for feed in feeds if (one := _what_is_missing(feed, infos.get(feed.name), tree, world))]:
         if len(feeds) == 1 and infos and time.monotonic() > min(first_info + _TF_PATIENCE, deadline):
             _log.warning("%s Going on with its intrinsics alone, so distances and the floor are guessed.", problems[0])
-            return Rig((unplaced_camera(feeds[0], infos[feeds[0].name]),)), set()
+            return Rig((unplaced_camera(feeds[0], infos[feeds[0].name]),)), set(), []
         if time.monotonic() > deadline:
             raise KinegraphError(problems[0])
         lacking = [str(feed.camera_info) for feed in feeds if feed.name not in infos]
         notice.waiting_for(", ".join(lacking) or f"TF from {world} to the cameras")
         receiver.receive(0.1)
     described = [(feed, infos[feed.name], _frame(feed, infos[feed.name])) for feed in feeds]
-    return Rig(tuple(cameras_from(described, tree, world))), tree.frames
+    cameras = cameras_from(described, tree, world)
+    mounts = [Mount.of(camera, own[2], tree, world) for camera, own in zip(cameras, described, strict=True)]
+    return Rig(tuple(cameras)), tree.frames, mounts
 
 
 def _frame(feed: Feed, info: CameraInfo) -> str:
@@ -115,15 +118,15 @@ def _what_is_missing(feed: Feed, info: CameraInfo | None, tree: FrameTree, world
 
 
 def main(calibration: str, report: str, timeout: str, rig_file: str, ros_arguments: str, *cameras: str) -> None:
-    """Write the calibration, and a JSON report of the `frames` or of the `error`."""
+    """Write the calibration, and a JSON report of the `frames` and the `mounts`, or of the `error`."""
     logging.basicConfig(format="kinegraph: %(message)s")
     show_progress()
     answer: dict[str, object]
     try:
         with client_node("A camera on a topic", json.loads(ros_arguments)) as node:
-            rig, frames = discover_rig(node, read_rig_file(Path(rig_file)).select(cameras), float(timeout))
+            rig, frames, mounts = discover_rig(node, read_rig_file(Path(rig_file)).select(cameras), float(timeout))
         write_calibration(Path(calibration), rig)
-        answer = {"frames": sorted(frames)}
+        answer = {"frames": sorted(frames), "mounts": [mount.to_text() for mount in mounts]}
     except KinegraphError as error:
         answer = {"error": str(error)}
     Path(report).write_text(json.dumps(answer))

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -21,25 +21,35 @@ BRIEF_PATIENCE = 5.0
 """For a command whose user has started the drivers beforehand."""
 
 
+@dataclass(frozen=True)
+class TfPlacement:
+    """What TF said of the cameras. It is empty if TF did not place them."""
+
+    frames: frozenset[str] = frozenset()
+    """All that TF has already."""
+    mounts: tuple[str, ...] = ()
+    """Each camera's `Mount`, as text."""
+
+
 def resolve_rig(
     config: SourceConfig,
     patience: float = PATIENCE,
     ros_arguments: Sequence[str] = (),
     variables: Mapping[str, str] | None = None,
-) -> tuple[SourceConfig, set[str]]:
-    """The config with a calibration from CameraInfo and TF if they need one, and the frames that TF has already.
+) -> tuple[SourceConfig, TfPlacement]:
+    """The config with a calibration from CameraInfo and TF if they need one, and how TF placed them.
 
     Args:
         ros_arguments: the namespace and the remapping rules to listen under.
         variables: environment variables to add for the process that listens.
     """
     if not is_rig_file(config.source):
-        return config, set()
+        return config, TfPlacement()
     listed = chosen_feeds(config)
     feeds = listed.feeds
     described = all(feed.topic for feed in feeds) and not (len(feeds) == 1 and feeds[0].size)
     if calibration_file(config, listed) or not described:
-        return config, set()
+        return config, TfPlacement()
     if find_spec("rclpy") is None:
         raise KinegraphError("A camera on a topic needs ROS 2. Source a ROS workspace or install kinegraph[ros].")
     # In a process of its own: the caller goes on to fork, which the middleware's threads would not survive.
@@ -61,4 +71,4 @@ def resolve_rig(
         if "error" in answer:
             raise KinegraphError(answer["error"])
         kept = cached_file("calibration-from-topics.toml", calibration.read_text(encoding="utf-8"))
-    return replace(config, calibration=kept), set(answer["frames"])
+    return replace(config, calibration=kept), TfPlacement(frozenset(answer["frames"]), tuple(answer["mounts"]))

@@ -1,10 +1,11 @@
 """The cameras of a rig file, as a node's source of frame sets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 from camera_sync.sources.camera_health import CameraHealth
+from camera_sync.sources.camera_motion import CameraMotion
 from camera_sync.sources.frame_queue import CameraFrame, FrameQueue
 from camera_sync.sources.live_cameras import POLL_PERIOD, capturing, problem_of
 from camera_sync.sources.resizing import resize_to_calibration
@@ -16,6 +17,7 @@ from kinegraph_core.frames import NANOSECONDS, FrameSet
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_ros.node.stage_node import StageNode
 from kinegraph_ros.node.supervision import is_restarted
+from kinegraph_ros.tf.mount import Mount
 
 # Seconds without an image before a camera is reported: at the start, when discovery takes its time, and later.
 _FIRST_IMAGE, _SILENCE = 5.0, 1.2
@@ -26,8 +28,9 @@ _MAX_BACKLOG = NANOSECONDS // 3
 class RigSource:
     """Goes on with whichever cameras deliver, and says when one stops or comes back."""
 
-    def __init__(self, node: StageNode, rig_file: RigFile, rig: Rig) -> None:
+    def __init__(self, node: StageNode, rig_file: RigFile, rig: Rig, mounts: Sequence[Mount] = ()) -> None:
         self._node, self._rig = node, rig
+        self._motion = CameraMotion(node, rig, mounts, rig_file.world_frame) if mounts else None
         self._frame_queue, self._grouper = FrameQueue(rig_file.feeds), Grouper(len(rig))
         self._topics = TopicCameras(node, node.receiver, self._frame_queue, node.now)
         self._camera_health = CameraHealth(node, rig.names, "images", first=_FIRST_IMAGE, silence=_SILENCE)
@@ -51,6 +54,8 @@ class RigSource:
                 for frame in arrived:
                     self._accept(frame)
                 sets = list(iter(lambda: self._grouper.pop(node.now()), None))
+                if self._motion:
+                    sets = self._motion.placed(sets, self._topics.clock_offset)
                 for frames in sets if ready() else ():
                     if sets[-1].stamp - frames.stamp > _MAX_BACKLOG:
                         node.meter.lost += 1

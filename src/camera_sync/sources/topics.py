@@ -35,6 +35,8 @@ class TopicCameras:
     def __init__(self, node: Node, receiver: Receiver, frame_queue: FrameQueue, now: Callable[[], int]) -> None:
         self._node, self._receiver, self._frame_queue, self._now = node, receiver, frame_queue, now
         self._looked = -_POLL_PERIOD
+        self.clock_offset = 0
+        """What was added to the last image's stamp, to bring it onto the reader's clock."""
         self.forget_clocks()
         self._subscribed: dict[int, tuple[Offer, Subscription]] = {}
         self._losses: dict[int, ImageLoss] = {}
@@ -100,4 +102,6 @@ class TopicCameras:
             self._frame_queue.rejected += 1
             return
         encoding += ", reliable" if reliable else ", best effort"
-        self._frame_queue.put(camera, self._clocks.to_local(stamp_of(data), arrival), arrival, image, encoding)
+        stamp = self._clocks.to_local(own := stamp_of(data), arrival)
+        self.clock_offset = stamp - own if own else 0
+        self._frame_queue.put(camera, stamp, arrival, image, encoding)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 from kinegraph_core.body.markers import LabelledMarkers
 from kinegraph_core.formats.video import read_images
@@ -36,7 +37,9 @@ def frame_sets(take: Take, since: int = 0, *, evenly: bool = False) -> Iterator[
         for turn, (video, start) in enumerate(zip(take.videos, starts, strict=True)):
             own = since and since - round(start * NANOSECONDS)
             videos.append(stack.enter_context(closing(read_images(video, since=own, first=1 + turn, burst=burst))))
-        yield from synchronize(list(map(_delayed, videos, starts)), take.fps, take.rates)
+        path = take.camera_path
+        for frames in synchronize(list(map(_delayed, videos, starts)), take.fps, take.rates):
+            yield replace(frames, camera=path.camera_at(take.rig[0], frames.stamp)) if path else frames
 
 
 def _delayed(frames: Iterable[Frame], seconds: float) -> Iterator[Frame]:

@@ -18,7 +18,8 @@ from kinegraph.cli.motions import command as motions
 from kinegraph.cli.options import add_settings, settings_from
 from kinegraph.live.ros_config import add_ros_options, ros_config_from
 from kinegraph.offline.exports import export_formats
-from kinegraph.options import number_within, path
+from kinegraph.options import TRACK_NUMBERS, number_within, path
+from kinegraph_core.config import CUTOFF
 from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
 from kinegraph_core.runtime import garbage_collection
 from kinegraph_core.runtime.progress import show_progress
@@ -50,11 +51,17 @@ def _report_quality(warnings: Sequence[str], summary: str, prefix: str = "") -> 
 
 
 def _track(arguments: argparse.Namespace) -> int:
+    from kinegraph.offline.excerpt import Excerpt
     from kinegraph.offline.tracking import track
 
-    settings, options = settings_from(arguments), {"preview": arguments.preview, "exports": arguments.export}
+    settings = settings_from(arguments)
+    span = {name: value for name in ("start", "end", "fps") if (value := getattr(arguments, name)) is not None}
+    options = {"preview": arguments.preview, "exports": arguments.export, "excerpt": Excerpt(**span)}
+    options |= {"cutoff": arguments.cutoff or CUTOFF, "foot_locking": not arguments.no_foot_locking}
     if not (arguments.more or settings.scheduler):
         tracked = track(settings, arguments.out, **options)
+        if tracked.picked:
+            print(tracked.picked)
         _report(tracked.files)
         _report_quality(tracked.quality.warnings, tracked.quality.summary)
         return 0
@@ -66,6 +73,8 @@ def _track(arguments: argparse.Namespace) -> int:
             # A warning's line begins alike for one take and for many, so that a script finds it.
             kind, text = _WARNING * line.startswith(_WARNING), line.removeprefix(_WARNING)
             print(f"kinegraph: {kind}{printable(outcome.source)}: {printable(text)}", file=sys.stderr)
+        if outcome.picked:
+            print(f"{printable(outcome.source)}: {outcome.picked}")
         _report(outcome.written)
         if outcome.quality:
             _report_quality(outcome.quality.warnings, outcome.quality.summary, f"{outcome.source}: ")
@@ -118,6 +127,14 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="FORMATS",
         help="also write these, as in glb,c3d,trc,angles, or all",
     )
+    for name, metavar, meaning in (
+        ("start", "S", "begin at this second of the source; the results keep the source's times"),
+        ("end", "S", "stop before this second of the source"),
+        ("fps", "N", "track at this lower rate (default: the source's)"),
+        ("cutoff", "HZ", f"the frequency that smoothing halves; higher keeps quicker motion (default: {CUTOFF:g})"),
+    ):
+        track.add_argument(f"--{name}", type=TRACK_NUMBERS[name], metavar=metavar, help=meaning)
+    track.add_argument("--no-foot-locking", action="store_true", help="leave planted feet where they were seen")
     add_settings(track)
     track.add_argument("more", type=path, nargs="*", metavar="SOURCE", help="more sources; each gets a folder in DIR")
     track.set_defaults(command=_track)

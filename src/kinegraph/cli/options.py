@@ -20,7 +20,8 @@ def add_source(parser: argparse.ArgumentParser, *, optional: bool = False) -> No
         type=path,
         nargs="?" if optional else None,
         metavar="SOURCE",
-        help="a video; a take folder; a bag; a rig file of live cameras; or 3D markers: C3D, TRC or topic:NAME",
+        help="a video; a take folder; a bag; a rig file of live cameras; for run, a webcam, as 0 or /dev/video0; "
+        "or 3D markers: C3D, TRC or topic:NAME",
     )
     add("--cameras", type=camera_names, metavar="A,B,C", help="the cameras to use (default: all)")
     add("--calibration", type=path, metavar="FILE", help="a calibration to use in place of the take's")
@@ -38,7 +39,7 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
     add(
         "--method",
         choices=sorted(METHODS),
-        help="how to estimate poses (default: fusion; lookup for one camera; markers for 3D markers)",
+        help="how to estimate poses (default: fusion; lookup for one camera without keypoints; markers for 3D markers)",
     )
     offered = (f"for {m.name}, {own.usage}: {own.description}" for m in METHODS.values() for own in m.options)
     add(
@@ -98,7 +99,7 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
 def add_keypoint_switches(group: Any) -> None:
     add = group.add_mutually_exclusive_group().add_argument
     add("--keypoints", action="store_true", help="always run the 2D joint detector (default: when it is needed)")
-    add("--no-keypoints", action="store_true", help="never run it")
+    add("--no-keypoints", action="store_true", help="never run it; one camera then defaults to lookup")
 
 
 def add_keypoint_model(add: Callable[..., object]) -> None:

@@ -3,21 +3,24 @@
 import os
 import re
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from camera_sync.sources.resolving import PATIENCE, resolve_rig
+from camera_sync.sources.resolving import PATIENCE, TfPlacement, resolve_rig
+from camera_sync.sources.webcam import webcam_rig_file
+from kinegraph.default_method import describe_default, warn_if_camera_moves, with_usable_default
 from kinegraph.live.executables import NODE_MODULES
 from kinegraph.live.ros_config import RosConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rig_file import RigFile
 from kinegraph_core.formats.writing import check_writable
-from kinegraph_core.method_choice import choose_method
+from kinegraph_core.method_choice import choose_method, places_camera
 from kinegraph_core.runtime.notices import each_notice_once
 from kinegraph_core.settings import Settings
-from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file
+from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file, webcam_device
 from kinegraph_ros import names
 from kinegraph_ros.node.parameters import parameter_arguments, to_parameters
 from kinegraph_ros.sources import open_source
@@ -60,18 +63,22 @@ def describe_graph(
     ros_config: RosConfig | None = None,
     host: str | None = None,
     patience: float = PATIENCE,
+    say: Callable[[str], None] = lambda _: None,
 ) -> list[Process]:
     """The processes to start, the source first. Mistakes that are quick to find are raised here.
 
     Args:
         host: A label in the rig file, to start only what reads and segments its cameras.
         patience: Seconds to wait for the calibration of cameras that ROS describes.
+        say: Is told which method was picked, if the user named none.
     """
     ros_config = ros_config or RosConfig()
     with each_notice_once():
+        if device := webcam_device(settings.source):
+            settings = replace(settings, source=webcam_rig_file(device, settings.source_config))
         if host:
             return _camera_host(settings, ros_config, host)
-        return _whole_graph(*_resolved(settings, ros_config, patience), ros_config, record, viewer)
+        return _whole_graph(*_resolved(settings, ros_config, patience), ros_config, record, viewer, say)
 
 
 def _node(
@@ -93,19 +100,19 @@ def _node(
     )
 
 
-def _resolved(settings: Settings, ros_config: RosConfig, patience: float = PATIENCE) -> tuple[Settings, set[str]]:
+def _resolved(settings: Settings, ros_config: RosConfig, patience: float = PATIENCE) -> tuple[Settings, TfPlacement]:
     """As `resolve_rig`, under the remapping rules that hold for the source's node."""
     own = [re.sub(rf"^{SOURCE_NODE}:(?!=)", "", rule) for rule in ros_config.remaps]
-    source, known_frames = resolve_rig(
+    source, placement = resolve_rig(
         settings.source_config,
         patience,
         ros_arguments=replace(ros_config, remaps=tuple(own)).ros_arguments,
         variables=ros_config.discovery_variables,
     )
-    return replace(settings, calibration=source.calibration), known_frames
+    return replace(settings, calibration=source.calibration), placement
 
 
-def _joined_to_tf(ros_config: RosConfig, rig_file: RigFile, known_frames: set[str]) -> RosConfig:
+def _joined_to_tf(ros_config: RosConfig, rig_file: RigFile, known_frames: frozenset[str]) -> RosConfig:
     """For cameras that TF placed. The graph's world hangs from the rig file's, so it cannot have a parent already."""
     if rig_file.world_frame == names.WORLD_FRAME:
         # A prefix must not cut the poses off from TF's own `world`.
@@ -148,12 +155,23 @@ def _camera_host(settings: Settings, ros_config: RosConfig, host: str) -> list[P
 
 
 def _whole_graph(
-    settings: Settings, known_frames: set[str], ros_config: RosConfig, record: Path | None, viewer: str
+    settings: Settings,
+    placement: TfPlacement,
+    ros_config: RosConfig,
+    record: Path | None,
+    viewer: str,
+    say: Callable[[str], None],
 ) -> list[Process]:
-    rig = open_source(settings.source_config).rig
-    method = choose_method(settings, rig)
+    take, asked, known_frames = open_source(settings.source_config), settings, placement.frames
+    rig = take.rig
     namespace, hosts = ros_config.namespace, _cameras_by_host(settings)
     multihost = bool(hosts.keys() - {names.MAIN_HOST})
+    if multihost and len(rig) == 1 and not settings.method:
+        # As on the camera's host, so that both pick the same method.
+        settings = replace(settings, keypoints=bool(settings.keypoints))
+    settings = with_usable_default(settings, rig)
+    method = choose_method(settings, rig)
+    warn_if_camera_moves(take, method)
     if multihost and method.uses_markers:
         raise KinegraphError(
             f"The method {method.name} needs all its cameras on one machine. Remove `host` from the rig file."
@@ -200,9 +218,12 @@ def _whole_graph(
         _HUB if multihost else SOURCE_NODE,
         0 if multihost else 3 * pixels,
         wait_for=[process.name for process in others],
-        moving_camera=method.whole_clip,
+        moving_camera=places_camera(method, rig),
         **dict[str, Any]({"placed_cameras": placed} if placed else {}),
+        **dict[str, Any]({"camera_mounts": list(placement.mounts)} if placement.mounts else {}),
     )
+    if picked := describe_default(asked, method, rig):
+        say(picked)
     return [source, *others, *auxiliary]
 
 

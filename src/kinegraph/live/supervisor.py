@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -51,7 +52,8 @@ def run_graph(
             "The live graph needs ROS 2. Source a ROS workspace or install kinegraph[ros]; `track` needs neither."
         )
     check_domain()
-    processes = describe_graph(settings, record=record, viewer=viewer, ros_config=ros_config, host=host)
+    say = partial(print, flush=True)
+    processes = describe_graph(settings, record=record, viewer=viewer, ros_config=ros_config, host=host, say=say)
     children: dict[str, Child] = {}
     with (
         tempfile.NamedTemporaryFile("r", encoding="utf-8", prefix="kinegraph-") as mistakes,

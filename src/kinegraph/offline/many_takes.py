@@ -23,6 +23,7 @@ class Outcome:
     notices: list[str]
     error: str | None
     quality: Quality | None = None
+    picked: str | None = None
 
 
 def result_folders(sources: Sequence[Path], out: Path) -> list[Path]:
@@ -85,7 +86,7 @@ def _track_one(options: dict[str, Any], job: tuple[Settings, Path]) -> Outcome:
     logging.getLogger().addHandler(notices)
     try:
         tracked = track(settings, out, **options)
-        return Outcome(settings.source, tracked.files, notices.messages, None, tracked.quality)
+        return Outcome(settings.source, tracked.files, notices.messages, None, tracked.quality, tracked.picked)
     except KinegraphError as error:
         return Outcome(settings.source, [], notices.messages, str(error))
     finally:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from camera_sync.sync.synchronizer import frame_sets
+from kinegraph.offline.excerpt import Excerpt
 from kinegraph.offline.exports import EXPORTS
 from kinegraph.quality.presence import frames_by_person
 from kinegraph.quality.report import QUALITY, Quality
@@ -52,12 +52,15 @@ class ResultWriter:
         exports: Sequence[str] = (),
         source: Path | None = None,
         several: bool = False,
+        excerpt: Excerpt | None = None,
     ) -> None:
         """`exports` are keys of `EXPORTS`; BVH is always written. No result may replace the `source`.
 
         With `several`, each person gets a folder, and the glTF scene and the preview show everybody.
         """
         self._several = several
+        self._excerpt = excerpt or Excerpt()
+        self._fps = self._excerpt.rate(take)
         if several:
             check_writable([out_dir / PEOPLE / str(MAIN_PERSON) / JOINTS])
         self._exports = [kind for kind in EXPORTS if kind == "bvh" or kind in exports]
@@ -87,14 +90,15 @@ class ResultWriter:
         """Write the results of all frame sets, and return the paths. The files at the top are the main person's."""
         if not results:
             raise KinegraphError("The source gave no frames, so there is nothing to write. Check that its videos play.")
-        times = [(one.stamp - results[0].stamp) / NANOSECONDS for one in results]
+        origin = self._excerpt.origin(self._take)
+        times = [(one.stamp - (results[0].stamp if origin is None else origin)) / NANOSECONDS for one in results]
         people = frames_by_person(results) if self._several else {}
         with ExitStack() as stack:
             top = stack.enter_context(staged(self._out_dir))
             stagings = {self._out_dir: top}
             self._write_person(top, times, [one.main for one in results])
             if people and "glb" in self._exports:
-                write_scene(top / EXPORTS["glb"][0], self._actors(times, results), self._take.fps)
+                write_scene(top / EXPORTS["glb"][0], self._actors(times, results), self._fps)
             if self._preview:
                 self._write_preview(top / PREVIEW, results)
             if quality:
@@ -124,7 +128,7 @@ class ResultWriter:
             self._export(folder, _body_of(rows), times, people)
 
     def _actors(self, times: Sequence[float], results: Sequence[Skeletons]) -> list[Actor]:
-        actors, fps, mains = [], self._take.fps, [one.main for one in results]
+        actors, fps, mains = [], self._fps, [one.main for one in results]
         for person, frames in frames_by_person(results).items():
             rows = [one.entry_of(person) for one in results]
             poses = _at_even_rate(times, [row.pose if row else None for row in rows], fps)
@@ -138,12 +142,18 @@ class ResultWriter:
     def _write_preview(self, path: Path, results: Sequence[Skeletons]) -> None:
         from viz.preview.video import write_preview
 
-        take = self._take
-        footage = tqdm(frame_sets(take), "Drawing the preview", len(results), leave=False, unit="frame", disable=None)
-        write_preview(path, take.rig, take.fps, footage, results)
+        footage = tqdm(
+            self._excerpt.frame_sets(self._take),
+            "Drawing the preview",
+            len(results),
+            leave=False,
+            unit="frame",
+            disable=None,
+        )
+        write_preview(path, self._take.rig, self._fps, footage, results)
 
     def _export(self, folder: Path, body: Body, times: Sequence[float], people: Sequence[Poses]) -> None:
-        fps = self._take.fps
+        fps = self._fps
         even = [_at_even_rate(times, poses, fps) for poses in people]
         for kind in self._exports:
             for name, poses, steady in zip(EXPORTS[kind], people, even, strict=False):
@@ -155,9 +165,10 @@ class ResultWriter:
                     from kinegraph_core.formats.angles_csv import write_angles_csv
 
                     write_angles_csv(folder / name, times, poses)
+                elif kind == "c3d":
+                    write_c3d(folder / name, JOINT_NAMES, joint_positions(body, steady), fps)
                 else:
-                    write_points = write_c3d if kind == "c3d" else write_trc
-                    write_points(folder / name, JOINT_NAMES, joint_positions(body, steady), fps)
+                    write_trc(folder / name, JOINT_NAMES, joint_positions(body, steady), fps, times[0])
 
 
 def person_folders(out_dir: Path) -> dict[int, Path]:
@@ -174,7 +185,7 @@ def _body_of(rows: Sequence[SkeletonFrame | None]) -> Body:
 
 def _at_even_rate(times: Sequence[float], poses: Poses, fps: float) -> Floats:
     """(frames, POSE_SIZE) at a constant rate, NaN where unknown, so that dropped frames do not shorten the motion."""
-    ticks = np.multiply(times, fps)
+    ticks = np.subtract(times, times[0]) * fps
     known = [index for index, pose in enumerate(poses) if pose is not None]
     out = np.full((round(ticks[-1]) + 1, POSE_SIZE), np.nan)
     nearest = np.rint(np.interp(np.arange(len(out)), ticks, np.arange(len(ticks)))).astype(int)

@@ -10,13 +10,15 @@ import cv2
 from tqdm import tqdm
 
 from camera_sync.sources.resolving import resolve_rig
-from camera_sync.sync.synchronizer import frame_sets
+from kinegraph.default_method import describe_default
+from kinegraph.offline.excerpt import Excerpt
 from kinegraph.offline.grounding import grounded
 from kinegraph.offline.results import ResultWriter
 from kinegraph.quality.presence import frames_by_person
 from kinegraph.quality.report import Quality, assess_people
 from kinegraph.quality.setup import Setup
 from kinegraph.stages import Stages
+from kinegraph_core.config import CUTOFF
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.writing import check_writable
 from kinegraph_core.frames import SkeletonFrame, Skeletons
@@ -39,10 +41,23 @@ class TrackedTake:
     quality: Quality
     people: dict[int, list[SkeletonFrame]] = field(default_factory=dict)
     """Everybody's frames, by ID."""
+    origin: int | None = None
+    """The stamp that times count from; None for the first of `stamps`."""
+    picked: str | None = None
+    """A line that names the method, if the user named none."""
 
 
-def track(settings: Settings, out: Path, *, preview: bool = False, exports: Sequence[str] = ()) -> TrackedTake:
-    """Track the whole source, and write the results into the folder `out`."""
+def track(
+    settings: Settings,
+    out: Path,
+    *,
+    preview: bool = False,
+    exports: Sequence[str] = (),
+    excerpt: Excerpt | None = None,
+    cutoff: float = CUTOFF,
+    foot_locking: bool = True,
+) -> TrackedTake:
+    """Track the source or an excerpt of it, and write the results into the folder `out`."""
     if settings.source_config.marker_topic is not None:
         raise KinegraphError("A topic needs the live graph. Use `kinegraph run`, or track a C3D or TRC file.")
     if is_rig_file(settings.source):
@@ -50,13 +65,25 @@ def track(settings: Settings, out: Path, *, preview: bool = False, exports: Sequ
             f"{settings.source} is taken for a rig file of live cameras, and `track` needs videos. "
             "Use `kinegraph run`, or film a take with `kinegraph record` and track its folder."
         )
-    take = open_source(settings.source_config)
-    create_writer = partial(ResultWriter, out, preview=preview, exports=exports, several=settings.people > 1)
+    take, excerpt = open_source(settings.source_config), excerpt or Excerpt()
+    excerpt.check(take)
+    origin = excerpt.origin(take)
+    create_writer = partial(
+        ResultWriter, out, preview=preview, exports=exports, excerpt=excerpt, several=settings.people > 1
+    )
     writer = create_writer(take, source=settings.source)
+    # Marks and a clip's keypoint files go by frame numbers, so the excerpt is cut from the solution of the whole clip.
+    numbered = choose_method(settings, take.rig).whole_clip and (settings.marks or settings.keypoint_files)
+    solved = Excerpt() if numbered else excerpt
     with one_opencv_thread():
-        stages = Stages(settings, take, live=False)
-        results = run_stages(stages, take)
-    quality = assess_people(results, take.rig, Setup.of(settings, take, stages.method))
+        stages = Stages(
+            settings, replace(take, fps=solved.rate(take)), live=False, cutoff=cutoff, foot_locking=foot_locking
+        )
+        results = run_stages(stages, take, solved)
+    if solved != excerpt:
+        kept = {frames.stamp for frames in excerpt.frame_sets(take)}
+        results = [one for one in results if one.stamp in kept]
+    quality = assess_people(results, take.rig, Setup.of(stages.settings, take, stages.method), origin=origin)
     everybody = [frame for one in results for frame in one.entries]
     if any(camera.guessed for camera in take.rig) and not any(frame.camera for frame in everybody):
         rig, frames = grounded(take.rig, everybody)
@@ -64,12 +91,16 @@ def track(settings: Settings, out: Path, *, preview: bool = False, exports: Sequ
         results = [replace(one, entries=tuple(moved[frame] for frame in one.entries)) for one in results]
         writer = create_writer(replace(take, rig=rig))
     stamps, frames = [one.stamp for one in results], [one.main for one in results if one.main]
-    return TrackedTake(writer.write_people(results, quality), stamps, frames, quality, frames_by_person(results))
+    files, picked = writer.write_people(results, quality), describe_default(settings, stages.method, take.rig)
+    return TrackedTake(files, stamps, frames, quality, frames_by_person(results), origin, picked)
 
 
-def run_stages(stages: Stages, take: Take) -> list[Skeletons]:
+def run_stages(stages: Stages, take: Take, excerpt: Excerpt | None = None) -> list[Skeletons]:
     """The result of each of a recording's frame sets."""
-    footage = tqdm(frame_sets(take), "Tracking", take.frames or None, leave=False, unit=" frames", disable=None)
+    excerpt = excerpt or Excerpt()
+    footage = tqdm(
+        excerpt.frame_sets(take), "Tracking", excerpt.count(take) or None, leave=False, unit=" frames", disable=None
+    )
     return [skeletons for frames in footage for skeletons in stages.push(frames)] + stages.flush()
 
 

@@ -152,10 +152,10 @@ def _parsed(document: dict[str, Any]) -> Quality:
     )
 
 
-def assess_people(results: Sequence[Skeletons], rig: Rig, setup: Setup) -> Quality:
+def assess_people(results: Sequence[Skeletons], rig: Rig, setup: Setup, *, origin: int | None = None) -> Quality:
     """The verdict on the main person, with an entry for everybody. `results` are those of all frame sets."""
     stamps, presence, people = [one.stamp for one in results], Presence.of(results), frames_by_person(results)
-    series = Series.of([one.main for one in results if one.main], stamps, rig)
+    series = Series.of([one.main for one in results if one.main], stamps, rig, origin)
     concerns = [*find_concerns(series, setup), *presence.concerns(series)]
     if setup.pointer and not presence.mains and (people or presence.unreported):
         text = (
@@ -166,7 +166,7 @@ def assess_people(results: Sequence[Skeletons], rig: Rig, setup: Setup) -> Quali
     quality, mains = _judged(series, setup, concerns), [person for _, person in presence.mains]
     entries = []
     for person in sorted(people, key=lambda person: [person] != mains[:1]):
-        own = quality if mains == [person] else assess(Series.of(people[person], stamps, rig), setup)
+        own = quality if mains == [person] else assess(Series.of(people[person], stamps, rig, origin), setup)
         entries.append(replace(own.people[0], verdict=own.verdict, warnings=own.warnings))
     others = tuple(
         OtherPerson(person, tuple((round(start, 3), round(end, 3)) for start, end in series.spans(rows)))
@@ -230,7 +230,7 @@ def _camera(series: Series, index: int) -> CameraQuality:
     name, agreement, report = series.cameras[index], series.agreement[:, index], series.rig
     if report is None:
         return CameraQuality(name, None, None, None, ())
-    seconds = np.split(agreement, np.searchsorted(series.times, np.arange(1, series.times[-1])))
+    seconds = np.split(agreement, np.searchsorted(series.times, np.arange(series.times[0] + 1, series.times[-1])))
     return CameraQuality(
         name,
         _rounded(median(agreement)),

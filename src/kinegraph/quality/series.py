@@ -54,8 +54,13 @@ class Series:
     """The ID and the last measured body."""
 
     @classmethod
-    def of(cls, frames: Sequence[SkeletonFrame], stamps: Sequence[int], rig: Rig) -> "Series":
-        """`stamps` are those of all frame sets. The rig may be empty if it is not known."""
+    def of(
+        cls, frames: Sequence[SkeletonFrame], stamps: Sequence[int], rig: Rig, origin: int | None = None
+    ) -> "Series":
+        """`stamps` are those of all frame sets. The rig may be empty if it is not known.
+
+        Times count from the stamp `origin`, or else from the first.
+        """
         report = next((frame.rig for frame in reversed(frames) if frame.rig), None)
         cameras = rig.names or tuple(f"camera {n + 1}" for n in range(len(report.agreement) if report else 0))
         count, row_of = len(stamps), {stamp: row for row, stamp in enumerate(stamps)}
@@ -74,7 +79,7 @@ class Series:
         fixed = np.isfinite(confidence) & np.isnan(in_image).all(axis=1)
         for index, camera in enumerate(rig):
             in_image[fixed, index] = camera.sees(points[fixed].reshape(-1, 3)).reshape(-1, len(LIMB_JOINTS)).mean(1)
-        times = (np.array(stamps, np.int64) - stamps[:1]) / NANOSECONDS
+        times = (np.array(stamps, np.int64) - (stamps[:1] if origin is None else origin)) / NANOSECONDS
         person = (frames[-1].person, frames[-1].body) if frames else None
         return cls(times, confidence, sigmas, views, tuple(cameras), agreement, in_image, report, person)
 

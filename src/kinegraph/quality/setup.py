@@ -32,4 +32,5 @@ class Setup:
             detector = "unavailable"
         lacking = tuple(name for name, own in zip(take.rig.names, take.backgrounds, strict=True) if own is None)
         calibrated = not any(one.guessed for one in take.rig)
-        return cls(method, () if method.whole_clip else lacking, detector, calibrated, settings.main)
+        needless = method.whole_clip or method.needs_no_background(len(take.rig), use)
+        return cls(method, () if needless else lacking, detector, calibrated, settings.main)

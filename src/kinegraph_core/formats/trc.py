@@ -65,10 +65,10 @@ def read_trc(path: Path) -> MarkerRecording:
     return tidy_recording(path, labels, times, table[:, 2:].reshape(len(body), -1, 3), header.get("units", ""), fps)
 
 
-def write_trc(path: Path, names: Sequence[str], points: Floats, fps: float) -> None:
+def write_trc(path: Path, names: Sequence[str], points: Floats, fps: float, start: float = 0.0) -> None:
     """Write points (frames, names, 3), given in metres with z up, atomically, as OpenSim expects them.
 
-    That is in millimetres with X forward, Y up and Z to the right. A gap is NaN.
+    That is in millimetres with X forward, Y up and Z to the right. A gap is NaN. `start` is the first time.
     """
     rate, count = f"{fps:.6f}", len(points)
     header = {
@@ -94,7 +94,7 @@ def write_trc(path: Path, names: Sequence[str], points: Floats, fps: float) -> N
             print(*cells, sep="\t", file=file)
         for index, row in enumerate(rows):
             values = ("NaN" if math.isnan(value) else f"{value:.3f}" for value in row)
-            print(index + 1, f"{index / fps:.6f}", *values, sep="\t", file=file)
+            print(index + 1, f"{start + index / fps:.6f}", *values, sep="\t", file=file)
 
 
 def _rows(path: Path) -> list[Row]:

@@ -21,6 +21,13 @@ def is_rig_file(source: Path) -> bool:
     return source.suffix.lower() == ".toml" and not source.is_dir()
 
 
+def webcam_device(source: Path) -> str | None:
+    """The device that a source such as `0` or `/dev/video0` stands for. A file or a folder named `0` comes first."""
+    if re.fullmatch(r"[0-9]{1,3}", str(source)) and not source.exists():
+        return f"/dev/video{int(str(source))}"
+    return str(source) if re.fullmatch(r"/dev/(video[0-9]+|v4l/.+)", str(source)) else None
+
+
 def chosen_feeds(config: SourceConfig) -> RigFile:
     """The source's rig file, with the chosen cameras only."""
     return read_rig_file(config.source).select(config.cameras)

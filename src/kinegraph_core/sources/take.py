@@ -25,9 +25,10 @@ from kinegraph_core.formats.video import (
     turned,
 )
 from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.geometry.camera_path import CameraPath
 from kinegraph_core.sources.alignment.aligned import align
 from kinegraph_core.sources.alignment.offsets import Offsets
-from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file, open_live_rig
+from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file, open_live_rig, webcam_device
 from kinegraph_core.sources.marker_recording import MarkerRecording
 
 # A topic's rate is not known in advance. This one only sizes queues.
@@ -57,6 +58,8 @@ class Take:
     empty_scenes: Mapping[str, Sequence[Image]] = field(default_factory=dict)
     """Images of the empty scene that a program has passed, by camera."""
     rig_file: RigFile | None = None
+    camera_path: CameraPath | None = None
+    """For one camera that moves."""
 
 
 def open_take(config: SourceConfig) -> Take:
@@ -74,6 +77,8 @@ def open_take(config: SourceConfig) -> Take:
             rig, fps, (), stored, background_storage=(listed.background, listed.background_delay), rig_file=listed
         )
     source = config.source
+    if webcam_device(source):
+        raise KinegraphError(f"{source} is taken for a webcam. Use `kinegraph run {source}`, or list it in a rig file.")
     try:
         if source.is_dir():
             folder = source

@@ -6,6 +6,7 @@ from sensor_msgs.msg import CameraInfo
 
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_ros.names import WORLD_FRAME, TfFrames
+from kinegraph_ros.tf.mount import Mount
 from kinegraph_ros.tf.transforms import TransformLayout
 
 
@@ -24,10 +25,18 @@ def camera_info(camera: Camera, tf_frames: TfFrames) -> CameraInfo:
     return info
 
 
-def encode_camera_transforms(stamp: int, rig: Rig, tf_frames: TfFrames, world_parent: str = WORLD_FRAME) -> bytes:
-    """A TFMessage that poses each camera's optical frame in the world, and that on `world_parent` if it is another."""
+def encode_camera_transforms(
+    stamp: int, rig: Rig, tf_frames: TfFrames, world_parent: str = WORLD_FRAME, mount: Mount | None = None
+) -> bytes:
+    """A TFMessage that poses each camera's optical frame in the world, and that on `world_parent` if it is another.
+
+    With a `mount`, the one camera hangs from that mount's frame, and so moves with it.
+    """
     pairs = [(tf_frames.world, tf_frames.optical(name)) for name in rig.names]
     poses = [(*camera.position, *Rotation.from_matrix(camera.rotation.T).as_quat()) for camera in rig]
+    if mount and pairs:
+        pairs = [(mount.frame, pairs[0][1])]
+        poses = [(*mount.offset[:3, 3], *Rotation.from_matrix(mount.offset[:3, :3]).as_quat())]
     if world_parent not in (WORLD_FRAME, tf_frames.world):
         pairs.append((world_parent, tf_frames.world))
         poses.append((0, 0, 0, 0, 0, 0, 1))

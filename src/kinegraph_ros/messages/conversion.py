@@ -59,6 +59,22 @@ def decode_camera_images(parts: Sequence[bytes | None], rig: Rig) -> tuple[Image
     return tuple(decode_camera_image(data, camera) for data, camera in zip(parts, rig, strict=True))
 
 
+def camera_fields(camera: Camera | None) -> Fields:
+    """The matrix and the extrinsics of a camera that moves, or that a method has placed."""
+    if camera is None:
+        return {}
+    return {"camera": np.column_stack([camera.matrix, camera.rotation, camera.translation]).astype(np.float64)}
+
+
+def camera_from(record: Record, intrinsics: Camera | None) -> Camera | None:
+    """The record's own camera, if it has one and `intrinsics` gives its name, size and distortion."""
+    if intrinsics is None or "camera" not in record:
+        return None
+    values = finite(record.array("camera", 21)).astype(np.float64).reshape(3, 7)
+    matrix, rotation, translation = values[:, :3].copy(), values[:, 3:6].copy(), values[:, 6].copy()
+    return replace(intrinsics, matrix=matrix, rotation=rotation, translation=translation)
+
+
 def observation_fields(observation: Observation, rig: Rig) -> Fields:
     """Each silhouette's box and the mask within it, about a tenth of the image; and any keypoints or markers."""
     fields: dict[str, Any] = {}
@@ -72,6 +88,9 @@ def observation_fields(observation: Observation, rig: Rig) -> Fields:
     for camera, keypoints in zip(rig, observation.keypoints, strict=False):
         if keypoints is not None:
             fields[f"{camera_token(camera.name)}/keypoints"] = keypoints.astype(np.float32)
+    fields.update(camera_fields(observation.camera))
+    if observation.landmarks is not None:
+        fields["landmarks"] = observation.landmarks.astype(np.float32)
     if observation.spots is not None:
         fields.update(spot_fields(observation.spots, rig))
     if observation.markers is not None:
@@ -82,7 +101,25 @@ def observation_fields(observation: Observation, rig: Rig) -> Fields:
 def observation_from(record: Record, rig: Rig, images: tuple[Image | None, ...] = ()) -> Observation:
     silhouettes = tuple(_silhouette_from(record, camera) for camera in rig)
     keypoints = tuple(_keypoints_from(record, camera) for camera in rig)
-    return Observation(record.stamp, silhouettes, images, keypoints, spots_from(record, rig), markers_from(record))
+    return Observation(
+        record.stamp,
+        silhouettes,
+        images,
+        keypoints,
+        spots_from(record, rig),
+        markers_from(record),
+        camera=camera_from(record, next(iter(rig), None)),
+        landmarks=_landmarks_from(record),
+    )
+
+
+def _landmarks_from(record: Record) -> Floats | None:
+    """NaN stands for a keypoint that the detector does not give."""
+    if "landmarks" not in record:
+        return None
+    landmarks = record.array("landmarks", 3 * KEYPOINTS).astype(np.float64)
+    finite(landmarks[~np.isnan(landmarks)])
+    return landmarks.reshape(-1, 3)
 
 
 def _keypoints_from(record: Record, camera: Camera) -> Floats | None:
@@ -180,17 +217,12 @@ def skeleton_fields(frame: SkeletonFrame) -> Fields:
     }
     if frame.contacts is not None:
         fields["contacts"] = frame.contacts.astype(np.uint8)
-    if camera := frame.camera:
-        fields["camera"] = np.column_stack([camera.matrix, camera.rotation, camera.translation]).astype(np.float64)
+    fields.update(camera_fields(frame.camera))
     return fields if frame.partner is None else {**fields, "partner": np.asarray(frame.partner, np.float64)}
 
 
 def skeleton_from(record: Record, bodies: BodyKeeper, intrinsics: Camera | None = None) -> SkeletonFrame:
     """A frame's own camera is read only if `intrinsics` gives its name, size and distortion."""
-    camera = None
-    if intrinsics and "camera" in record:
-        values = finite(record.array("camera", 21)).reshape(3, 7)
-        camera = replace(intrinsics, matrix=values[:, :3], rotation=values[:, 3:6], translation=values[:, 6])
     frame = SkeletonFrame(
         record.stamp,
         finite(record.array("pose", POSE_SIZE)),
@@ -198,7 +230,7 @@ def skeleton_from(record: Record, bodies: BodyKeeper, intrinsics: Camera | None 
         record.number("confidence"),
         finite(record.array("partner", POSE_SIZE)) if "partner" in record else None,
         bool(record.number("bridged")),
-        camera,
+        camera_from(record, intrinsics),
         contacts=record.array("contacts", 2).astype(bool) if "contacts" in record else None,
         person=int(finite(record.array("person", 1))[0]) if "person" in record else MAIN_PERSON,
     )

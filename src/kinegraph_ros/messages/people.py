@@ -29,6 +29,8 @@ from kinegraph_ros.messages.colour_crops import CropCanvases, colour_fields
 from kinegraph_ros.messages.conversion import (
     UNTRACKED,
     BodyKeeper,
+    camera_fields,
+    camera_from,
     decode_estimate,
     finite,
     observation_fields,
@@ -44,6 +46,8 @@ from kinegraph_ros.records import Fields, Record
 _PERSON, _OTHERS, _MAIN_ID, _UNREPORTED = "person", "others", "main_id", "unreported"
 _TENTATIVE, _RETRIEVED, _AGE = "tentative", "retrieved", "age"
 _SET = np.ones(1, np.uint8)
+# An estimate's camera is only passed on, so its reader need not know the name, the size or the distortion.
+_ANY_CAMERA = Camera.guess("", (1, 1))
 
 
 def _people_fields(
@@ -123,7 +127,11 @@ def _pose_fields(estimate: PoseEstimate) -> Fields:
 
 def estimates_fields(estimates: Estimates) -> Fields:
     """The main person's pose is left out: it is a part of the record, on `pose_estimate`."""
-    return _people_fields(estimates, lambda one: {**_pose_fields(one), **uncertainty_fields(one)}, uncertainty_fields)
+
+    def beside_pose(one: PoseEstimate) -> Fields:
+        return {**uncertainty_fields(one), **camera_fields(one.camera)}
+
+    return _people_fields(estimates, lambda one: {**_pose_fields(one), **beside_pose(one)}, beside_pose)
 
 
 def tracked_fields(tracked: Estimates) -> Fields:
@@ -147,13 +155,16 @@ class PeopleReader:
         self._keepers: dict[int, BodyKeeper] = {}
 
     def estimates(self, record: Record, pose: bytes | None, match_costs: bytes | None, world: str) -> Estimates:
+        def completed(estimate: PoseEstimate, own: Record) -> PoseEstimate:
+            return replace(with_uncertainty(estimate, own), camera=camera_from(own, _ANY_CAMERA))
+
         def read_main(own: Record, person: int) -> PoseEstimate | None:
             if pose is None:
                 return None
-            return with_uncertainty(decode_estimate(pose, match_costs, self._keeper(person), world), own)
+            return completed(decode_estimate(pose, match_costs, self._keeper(person), world), own)
 
         return self._kept(
-            _people_from(record, lambda own, person: with_uncertainty(self._estimate(own, person), own), read_main)
+            _people_from(record, lambda own, person: completed(self._estimate(own, person), own), read_main)
         )
 
     def tracked(self, record: Record) -> Estimates:

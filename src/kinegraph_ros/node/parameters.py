@@ -32,8 +32,8 @@ SETTING_TYPES = {name: _setting_type(hint) for name, hint in get_type_hints(Sett
 
 
 SETTING_DESCRIPTIONS = {
-    "source": "A video, a take folder, a bag, a rig file of live cameras, a C3D or TRC file, or topic:NAME.",
-    "method": "How to estimate poses. Unset: fusion, lookup for one camera, markers for 3D markers.",
+    "source": "A video, a take folder, a bag, a webcam such as 0, a rig file, a C3D or TRC file, or topic:NAME.",
+    "method": "How to estimate poses. Unset: fusion, lookup for one camera without keypoints, markers for 3D markers.",
     "option": "The method's own options, each as NAME=VALUE.",
     "cameras": "The names of the cameras to use. Unset: all.",
     "calibration": "A calibration file to use in place of the source's.",

@@ -82,6 +82,24 @@ class FrameTree:
         (root, pose), (other_root, other) = self.root_of(frame, stamp), self.root_of(within, stamp)
         return np.linalg.inv(other) @ pose if root == other_root else None
 
+    def links_between(self, frame: str, within: str) -> list[FrameTransform]:
+        """The latest transform of each link on the way from one frame to the other."""
+        own, other = self._ancestry(frame), self._ancestry(within)
+        return [self._links[child][-1] for child in sorted(own ^ other)]
+
+    def lags(self, frame: str, within: str, stamp: int) -> bool:
+        """Whether a link between the two is in motion, and is not yet known up to the stamp."""
+        histories = (self._links[link.child] for link in self.links_between(frame, within) if link.stamp < stamp)
+        return any(len(known) > 1 and not np.array_equal(known[-1].values, known[-2].values) for known in histories)
+
+    def _ancestry(self, frame: str) -> set[str]:
+        """The frame and its ancestors, without the root."""
+        passed = set()
+        while frame in self._links and frame not in passed:
+            passed.add(frame)
+            frame = self._links[frame][-1].parent
+        return passed
+
 
 def _values_at(known: deque[FrameTransform], stamp: int | None) -> Floats:
     """Interpolated between the two nearest transforms. Beyond the first or the last, it is that one."""

@@ -9,7 +9,7 @@ from kinegraph_core.frames import FrameSet
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.images import ImageLike
 from kinegraph_ros import names
-from kinegraph_ros.messages.conversion import SOURCE_TIME, decode_camera_images
+from kinegraph_ros.messages.conversion import SOURCE_TIME, camera_from, decode_camera_images
 from kinegraph_ros.messages.markers import markers_from
 from kinegraph_ros.node.stage_node import StageNode
 from kinegraph_ros.records import PARTS, Record
@@ -63,4 +63,6 @@ class FrameInbox:
         if images is None:
             raise RecordLost
         source_time = round(record.number(SOURCE_TIME)) if SOURCE_TIME in record else None
-        self._on_frames(FrameSet(record.stamp, images, source_time=source_time))
+        self._on_frames(
+            FrameSet(record.stamp, images, source_time=source_time, camera=camera_from(record, self._rig[0]))
+        )

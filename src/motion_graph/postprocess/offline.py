@@ -30,9 +30,11 @@ class OfflinePostProcessor:
     def __init__(self, resources: LibraryResources) -> None:
         self._resources = resources
         self._raw_frames: list[RawFrame] = []
+        self._config = AnimationConfig()
 
     def push(self, raw_frame: RawFrame, config: AnimationConfig) -> list[Skeletons]:
         self._raw_frames.append(raw_frame)
+        self._config = config
         return []
 
     def flush(self) -> list[Skeletons]:
@@ -47,20 +49,32 @@ class OfflinePostProcessor:
         times = np.array([raw_frame.stamp - raw_frames[0].stamp for raw_frame in raw_frames]) / NANOSECONDS
         seen = np.flatnonzero([raw_frame.frame is not None for raw_frame in raw_frames])
         frames = [raw_frame.frame for raw_frame in raw_frames if raw_frame.frame]
-        known = smoothed(times[seen], to_series([on_body(frame.pose, frame.body, body) for frame in frames]))
+        cutoff = self._config.cutoff
+        known = smoothed(times[seen], to_series([on_body(frame.pose, frame.body, body) for frame in frames]), cutoff)
         series = self._bridged(times, seen, known, body)
-        poses = _locked(times, series, body, [raw_frame.foot_speeds for raw_frame in raw_frames])
+        poses = self._locked(times, series, body, [raw_frame.foot_speeds for raw_frame in raw_frames])
         partners: list[Floats] | list[None] = [None] * len(poses)
         if self._resources.partner is not None:
             all_features, partner = self._partner_features(self._resources.partner, times, poses, raw_frames), Partner()
             placed = [partner.pose(*moment, body) for moment in zip(times, all_features, poses, strict=True)]
-            partners = _locked(
-                times, smoothed(times, to_series(placed)), body, [features.foot_speeds for features in all_features]
+            partners = self._locked(
+                times,
+                smoothed(times, to_series(placed), cutoff),
+                body,
+                [features.foot_speeds for features in all_features],
             )
         nearest = np.rint(np.interp(times, times[seen], np.arange(len(seen)))).astype(int)
         for n, raw_frame in enumerate(raw_frames):
             frame = raw_frame.frame or bridged_frame(frames[nearest[n]], abs(times[n] - times[seen[nearest[n]]]))
             yield replace(frame, stamp=raw_frame.stamp, pose=poses[n], body=body, partner=partners[n])
+
+    def _locked(self, times: Floats, series: Floats, body: Body, speeds: list[Floats | None]) -> list[Floats]:
+        poses = np.array([to_pose(coordinates) for coordinates in series])
+        if not self._config.foot_locking:
+            return list(poses)
+        known = np.array([np.full(4, np.nan) if own is None else own for own in speeds])
+        paths = planted_paths(times, foot_points(body, poses), body, known)
+        return [with_feet_at(body, pose, feet) for pose, feet in zip(poses, paths, strict=True)]
 
     def _bridged(self, times: Floats, seen: Ints, known: Floats, body: Body) -> Floats:
         """The coordinates at all times, given those of the frames `seen`."""
@@ -105,10 +119,3 @@ def _stretches(raw_frames: list[RawFrame]) -> Iterator[list[RawFrame]]:
             yield raw_frames[first : a + 1]
             first = b
     yield raw_frames[first : seen[-1] + 1]
-
-
-def _locked(times: Floats, series: Floats, body: Body, speeds: list[Floats | None]) -> list[Floats]:
-    poses = np.array([to_pose(coordinates) for coordinates in series])
-    known = np.array([np.full(4, np.nan) if own is None else own for own in speeds])
-    paths = planted_paths(times, foot_points(body, poses), body, known)
-    return [with_feet_at(body, pose, feet) for pose, feet in zip(poses, paths, strict=True)]

@@ -5,22 +5,21 @@ import math
 import numpy as np
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.config import CUTOFF
 from kinegraph_core.optimization.banded import derivative_rows, penalized
 from motion_graph.coordinates import QUATERNION
 
-# Hertz. The offline filter halves motion of this frequency; people's own motion lies below it.
-_CUT_OFF = 5.0
-# The derivative that it keeps small.
+# The derivative that the offline filter keeps small.
 _ORDER = 3
 # A coordinate that misses its prediction by this much, in radians or metres, was corrected and has not moved.
 _JUMP = 0.5
 
 
-def smoothed(times: Floats, series: Floats) -> Floats:
+def smoothed(times: Floats, series: Floats, cutoff: float = CUTOFF) -> Floats:
     """A smoothing spline through the series (n, coordinates), which leaves constant acceleration as it is."""
     if len(times) <= _ORDER:
         return series
-    penalty = derivative_rows(times, _ORDER) / (math.tau * _CUT_OFF) ** _ORDER
+    penalty = derivative_rows(times, _ORDER) / (math.tau * cutoff) ** _ORDER
     return penalized(np.ones(len(times)), series, [penalty])
 
 

@@ -31,6 +31,8 @@ _FEWEST_JOINTS, _LONGEST_GAP = 4, 0.5
 _VOTE_WINDOWS, _VOTE_SECONDS = 3, 0.8
 # A reference whose mismatch is larger than this, in metres, shows a different motion from the video's.
 _MAX_MISMATCH = 0.1
+# Up to this mismatch the fit usually makes up for it, and has done so if its confidence is above the second value.
+_CORRECTABLE_MISMATCH, _GOOD_CONFIDENCE = 0.2, 0.42
 # With a calibrated camera, feet that are within this many metres of the floor are placed on it.
 _STEP = 0.15
 # The confidence is one half for a frame whose mean keypoint residual is this large, in metres.
@@ -75,18 +77,17 @@ class MotionSynthesizer:
             self._camera,
             np.array([np.eye(3) if turns is None else turns[stamp] for stamp in stamps]),
         )
-        self.guides, body = [], None
+        self.guides, body, confidences = [], None, []
         # The longest period in view comes first, and the body shape that is fitted to it is used for all.
         for frames in sorted(_appearances(whole), key=lambda frames: frames.start - frames.stop):
             motion, residuals = self._follow(whole[frames], frames.start, body, still=turns is None)
             body = motion.body
-            for stamp, pose, camera, residual in zip(
-                stamps[frames], motion.poses, motion.cameras, residuals, strict=True
+            confidences.append(1 / (1 + (residuals / _HALF_CONFIDENCE) ** 2))
+            for stamp, pose, camera, confidence in zip(
+                stamps[frames], motion.poses, motion.cameras, confidences[-1], strict=True
             ):
-                estimates[stamp] = PoseEstimate(
-                    stamp, pose, body, 1 / (1 + (residual / _HALF_CONFIDENCE) ** 2), camera=camera
-                )
-        self._report_unlike()
+                estimates[stamp] = PoseEstimate(stamp, pose, body, confidence, camera=camera)
+        self._report_unlike(confidences)
         return estimates
 
     def _follow(self, upright: UprightView, first: int, body: Body | None, *, still: bool) -> tuple[Motion, Floats]:
@@ -140,12 +141,13 @@ class MotionSynthesizer:
                 weights.append((one.mismatch + 1e-3) ** -4)
         return float(np.average(changes, weights=weights))
 
-    def _report_unlike(self) -> None:
+    def _report_unlike(self, confidences: list[Floats]) -> None:
+        """Advise other motions only where the lack of them has harmed the result."""
         unlike = [
             clip
-            for guide in self.guides
-            for clip, residual in zip(guide.clips, guide.mismatches, strict=True)
-            if residual > _MAX_MISMATCH
+            for guide, own in zip(self.guides, confidences, strict=True)
+            for clip, mismatch, confidence in zip(guide.clips, guide.mismatches, own, strict=True)
+            if mismatch > (_CORRECTABLE_MISMATCH if confidence > _GOOD_CONFIDENCE else _MAX_MISMATCH)
         ]
         frames = sum(len(guide.clips) for guide in self.guides)
         if len(unlike) > frames / 4:

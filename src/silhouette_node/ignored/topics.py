@@ -11,6 +11,7 @@ from kinegraph_core.arrays import Floats, Mask
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rig_file import ROBOT_DESCRIPTION
 from kinegraph_core.formats.urdf import parse_urdf
+from kinegraph_core.geometry.camera import Camera
 from kinegraph_core.geometry.hulls import fill_hulls, link_hulls
 from kinegraph_core.sources.take import Take
 from kinegraph_ros import names
@@ -38,6 +39,7 @@ class IgnoredPixels:
             box_mask(camera, listed.feeds[view].ignore, listed.ignore) if listed else None
             for view, camera in enumerate(take.rig)
         ]
+        self._listed = listed
         self._rotations = [feed.rotation for feed in listed.feeds] if listed else [0] * len(take.rig)
         self._received: dict[int, Mask] = {}
         self._robots: dict[str, dict[str, list[Floats]]] = {}
@@ -50,10 +52,12 @@ class IgnoredPixels:
         for topic in (listed.robots if listed else (ROBOT_DESCRIPTION,)) if len(take.rig) else ():
             node.listen(String, topic, qos.LATCHED, partial(self._on_description, topic), needed=False)
 
-    def at(self, stamp: int) -> tuple[Mask | None, ...]:
-        """See `FrameSet.ignored`."""
+    def at(self, stamp: int, moving: Camera | None = None) -> tuple[Mask | None, ...]:
+        """See `FrameSet.ignored`. `moving` is `FrameSet.camera`."""
+        if moving and self._listed and self._listed.ignore:
+            self._boxes = [box_mask(moving, self._listed.feeds[0].ignore, self._listed.ignore)]
         hulls, masks = [part for topic in self._robots for part in self._placed(topic, stamp)], []
-        for view, camera in enumerate(self._rig):
+        for view, camera in enumerate([moving] if moving else self._rig):
             parts = [mask for mask in (self._boxes[view], self._received.get(view)) if mask is not None]
             if hulls:
                 parts.append(np.zeros(camera.size[::-1], np.uint8))

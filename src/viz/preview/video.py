@@ -121,7 +121,7 @@ class Preview:
             tile = self._tile(out, index)
             if image is not None:
                 crop = self._crops[index].get(footage.stamp) or whole_image(camera, TILE)
-                seen_by = crop.camera(camera_in(frame, camera))
+                seen_by = crop.camera(camera_in(next(iter(people.entries), None), camera))
                 tile[:] = draw_people(crop.image(np.asarray(image)), seen_by, in_tile, labelled=self._labelled)
             _label(tile, camera.name)
         scene = self._tile(out, len(self._rig))

@@ -9,6 +9,7 @@ from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.model import SHAPE_INDEX, STANDARD_BODY, STANDARD_SHAPE, Body
 from kinegraph_core.body.poses import mirrored
 from kinegraph_core.body.segments import centre_of_gravity
+from kinegraph_core.body.skeleton import POSE_INDEX
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.marks import KeyTime
 from kinegraph_core.frames import NANOSECONDS
@@ -97,6 +98,14 @@ def test_only_frames_in_which_somebody_appears_get_a_pose(synthesizer, starter, 
     estimates = synthesizer.solve({s: k if n in seen else None for n, (s, k) in enumerate(keypoints.items())})
     posed = [n for n, one in enumerate(estimates.values()) if one and np.isfinite(one.pose).all()]
     assert posed == sorted(seen + [45, 46] * (47 in seen))
+
+
+def test_advises_no_motions_where_the_fit_makes_up_for_the_reference(synthesizer, starter, caplog):
+    poses = excerpt(starter["walk_2"])
+    poses[:, [POSE_INDEX["left_shoulder_rx"], POSE_INDEX["right_shoulder_rx"]]] = 1.2, -1.2
+    poses[:, [POSE_INDEX["left_hip_rx"], POSE_INDEX["right_hip_rx"]]] = 0.5, -0.5
+    synthesizer.solve(filmed(poses))
+    assert np.median(synthesizer.guides[0].mismatches) > 0.1 and not caplog.text
 
 
 def test_names_the_nearest_clip_if_none_is_alike(synthesizer, starter, caplog):

@@ -14,10 +14,10 @@ from kinegraph_core.frames import NANOSECONDS
 from kinegraph_ros.messages.cdr import MalformedMessage, stamp_of
 from kinegraph_ros.messages.images import decode_compressed, decode_image
 from kinegraph_ros.names import FRAME_SET
-from kinegraph_ros.tf.frame_tree import FrameTree
+from kinegraph_ros.tf.frame_tree import FrameTree, read_transforms
 
 RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
-# Cameras stand still, so /tf is read for this long only: reading all of a robot's would take longer than its images.
+# Cameras are placed by this much of /tf: reading all of a robot's would take longer than its images.
 _TF_SPAN = 5 * NANOSECONDS
 # The ends of a topic that say how a camera's images were processed, and not which camera it is.
 _PROCESSING = re.compile(r"(/(color|rgb))?(/image(_raw|_rect)?(_raw|_color|_mono)?)?(/compressed)?$")
@@ -57,6 +57,7 @@ class Contents:
 
     Attributes:
         infos: The first message of each topic of CameraInfo.
+        movable: The frames that /tf, and not /tf_static, attaches to their parents.
         began: The stamp of the first frame set, if the graph recorded the bag.
     """
 
@@ -64,6 +65,7 @@ class Contents:
         self.bag, self.tree = bag, FrameTree()
         self.images: dict[str, ImageTopic] = {}
         self.infos: dict[str, bytes] = {}
+        self.movable: set[str] = set()
         self.began: int | None = None
         self._tf_since: int | None = None
         for message in read_messages(bag):
@@ -91,7 +93,8 @@ class Contents:
                 return
             self._tf_since = message.time if self._tf_since is None else self._tf_since
             if abs(message.time - self._tf_since) < _TF_SPAN:
-                self.tree.add(message.data)
+                self.tree.update(links := list(read_transforms(message.data)))
+                self.movable.update(link.child for link in links)
 
     def cameras(self) -> dict[str, ImageTopic]:
         """By name, each with its least processed topic."""

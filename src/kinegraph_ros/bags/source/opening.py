@@ -9,10 +9,13 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration.for_take import fitted_to_video, rig_of_folder, rig_of_video
 from kinegraph_core.formats.video import probe_video
 from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.geometry.camera_path import CameraPath, moving_among_several
+from kinegraph_core.runtime.notices import notice
 from kinegraph_core.sources.alignment.aligned import given_starts
 from kinegraph_core.sources.alignment.offsets import Offsets
 from kinegraph_core.sources.take import Take, find_background, take_of_videos
 from kinegraph_ros.bags.source.cache import unpacked
+from kinegraph_ros.bags.source.unpacking import CAMERA_PATH
 
 
 def open_bag(config: SourceConfig) -> Take:
@@ -46,4 +49,11 @@ def open_bag(config: SourceConfig) -> Take:
     inside = source if source.is_dir() else source.parent
     folders = inside, bag.folder, source.absolute().parent
     found = ([find_background(folder, name) for folder in folders] for name in names)
-    return take_of_videos(rig, videos, infos, tuple(next(filter(None, own), None) for own in found), offsets)
+    take = take_of_videos(rig, videos, infos, tuple(next(filter(None, own), None) for own in found), offsets)
+    if bag.moving and len(names) == 1:
+        with np.load(bag.folder / CAMERA_PATH) as stored:
+            path = CameraPath(stored["stamps"], stored["poses"])
+        return replace(take, rig=Rig((path.camera_at(replace(rig[0], guessed=False), 0),)), camera_path=path)
+    for name in bag.moving:
+        notice(f"warning: {moving_among_several(name)}")
+    return take

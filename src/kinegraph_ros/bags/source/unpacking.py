@@ -10,6 +10,7 @@ from pathlib import Path
 
 import av
 import cv2
+import numpy as np
 from tqdm import tqdm
 
 from kinegraph_core.formats.calibration import write_calibration
@@ -21,6 +22,8 @@ from kinegraph_ros.bags.source.timing import UNUSED, frame_rate, image_times
 from kinegraph_ros.messages.cdr import CdrReader, MalformedMessage, stamp_of
 from kinegraph_ros.names import BACKGROUND
 
+CAMERA_PATH = "camera_path.npz"
+"""In the folder, for one camera that moves: the fields of its `CameraPath`."""
 _TICKS = 90_000
 # Images that begin later than this after the first frame set have another clock.
 _LONGEST_LEAD = 60 * NANOSECONDS
@@ -41,6 +44,8 @@ class UnpackedBag:
     rates: dict[str, float]
     cameras: list[str]
     """What --cameras chose, as these names."""
+    moving: list[str]
+    """The cameras that move in TF."""
 
 
 class _JpegVideo:
@@ -95,7 +100,8 @@ def unpack(bag: Path, folder: Path, wanted: Sequence[str], *, calibrate: bool) -
     # Other names may be a calibration file's, which are paired with the videos later.
     by_calibration = not calibrate and not known.issuperset(wanted)
     cameras = contents.choose(() if by_calibration else wanted)
-    if calibrate and (rig := rig_in(contents, cameras)):
+    rig, paths = (rig_in(contents, cameras) if calibrate else None) or (None, {})
+    if rig:
         write_calibration(folder / "calibration.toml", rig)
     times = dict(zip(cameras, image_times(list(cameras.values())), strict=True))
     rates = {name: frame_rate(own) for name, own in times.items()}
@@ -110,11 +116,15 @@ def unpack(bag: Path, folder: Path, wanted: Sequence[str], *, calibrate: bool) -
                 video = _JpegVideo(folder / "background" / f"{name}.mov", empty, steps, 1.0)
                 videos[empty.name] = stack.enter_context(closing(video))
         _copy(bag, videos, sum(len(contents.images[topic].stamps) for topic in videos))
+    if paths and len(cameras) == 1:
+        ((name, poses),) = paths.items()
+        used = times[name] != UNUSED
+        np.savez(folder / CAMERA_PATH, stamps=times[name][used] - videos[cameras[name].name].start, poses=poses[used])
     # A recorder that missed the first images must not shift the times against those of its source.
     lead = 0 if contents.began is None else min(topic.stamps[0] for topic in cameras.values()) - contents.began
     lead = lead if 0 < lead < _LONGEST_LEAD else 0
     starts = {name: (lead + videos[topic.name].start) / NANOSECONDS for name, topic in cameras.items()}
-    return UnpackedBag(folder, starts, rates, list(wanted if by_calibration or not wanted else cameras))
+    return UnpackedBag(folder, starts, rates, list(wanted if by_calibration or not wanted else cameras), list(paths))
 
 
 def _copy(bag: Path, videos: dict[str, _JpegVideo], total: int) -> None:

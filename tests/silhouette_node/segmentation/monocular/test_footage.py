@@ -33,7 +33,7 @@ def filmed(folder, images):
 
 
 def segmented(video, **options):
-    settings = Settings(video, **options)
+    settings = Settings(video, "lookup", **options)
     take = open_take(settings.source_config)
     config = SilhouetteConfig.from_settings(settings, settings.method_for(1))
     segmenter = create_segmenter(config, take, load_backgrounds(config, take))
