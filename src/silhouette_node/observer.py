@@ -90,7 +90,7 @@ class Observer:
     def centre(self, observation: Observation) -> Floats:
         """About where the observed person is in the world; NaN if fewer than two views show them."""
         seen = [
-            (camera, np.nanmean(points[:, :2], axis=0) if points is not None else _middle(silhouette))
+            (camera, _middle(silhouette) if points is None and silhouette else np.nanmean(np.array(points)[:, :2], 0))
             for camera, silhouette, points in zip_longest(self._rig, observation.silhouettes, observation.keypoints)
             if silhouette or points is not None
         ]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Mask
-from kinegraph_core.body.keypoints import IS_LEG, OPPOSITE, SHOULDERS
+from kinegraph_core.body.keypoints import IS_LEG, OPPOSITE, SHOULDERS, SIDE_SWAPS
 from kinegraph_core.body.lifting import lifted
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.frames import NANOSECONDS, FrameSet, Observation, PoseEstimate, Silhouette
@@ -35,6 +35,8 @@ _PATIENCE, _SCOUT_PERIOD = 0.5, 0.3
 _UNSETTLED = 0.12
 # A newcomer is present this surely, and has this many keypoints with more than the third value's confidence.
 _SURE, _LEAST_PLAIN, _PLAIN = 0.9, 5, 0.6
+# A second look puts their keypoints within this share of the window's side; a third of it for somebody upside down.
+_REPEATED = 0.04
 # They are nobody new if this share of their keypoints lies on a tracked person.
 _ON_OTHERS = 0.35
 # A keypoint lies on foreground if its pixel is this many grey levels from the background.
@@ -45,7 +47,7 @@ class Search:
     """Looks for anybody in one camera's images: at the largest blob, and then in one window after another."""
 
     def __init__(self, rig: Rig, backgrounds: RigBackgrounds, model: LandmarkModel) -> None:
-        self._model, self._windows, self._tries = model, endless_search(rig), _FIRST_TRIES
+        self._model, self._windows, self._tries = model, endless_search(rig, partly=True), _FIRST_TRIES
         self._backgrounds, self._segmenter = backgrounds, Segmenter(rig, backgrounds.models, guided=False)
         self._turn = 0
 
@@ -60,9 +62,18 @@ class Search:
         windows = [window_on(blob)] if blob and (tries > _TRIES or self._turn % 2) else []
         windows += [next(self._windows)[1] for _ in range(tries - len(windows))]
         found = (settled(self._model, image, window, partly=True) for window in windows)
-        return next(
-            (one for one in found if one and _is_plain(one) and (not moving or self._differs(one, image))), None
-        )
+        plain = (one for one in found if one and _is_plain(one) and (not moving or self._differs(one, image)))
+        return next((one for one in plain if self._is_repeated(one, image)), None)
+
+    def _is_repeated(self, detection: Detection, image: ImageLike) -> bool:
+        """Whether the model finds the same body in the mirrored image. In furniture it imagines another."""
+        again, seen = self._model.look(image, detection.window, mirrored=True), detection.keypoints[:, 2] > _PLAIN
+        gaps = [
+            np.linalg.norm((detection.keypoints - again.keypoints[order])[seen, :2], axis=1) for order in SIDE_SWAPS
+        ]
+        upside_down = detection.window.up[1] > 0.25 * detection.window.side
+        limit = _REPEATED * detection.window.side / (3 if upside_down else 1)
+        return again.presence > _SURE and min(np.nan_to_num(one, nan=limit).mean() for one in gaps) < limit
 
     def _differs(self, detection: Detection, image: ImageLike) -> bool:
         """Whether a detection is no part of the background, as a picture of somebody is."""

@@ -23,7 +23,7 @@ _DOUBT_TIME, _DOUBT_SHARE = 0.5, 0.15
 _PAUSE = 0.2
 # A limb or a camera is reported after this many seconds, or after half of a shorter take.
 _LONG_TIME = 1.5
-# Metres. With this mean sigma of its two joints, a limb's direction is a guess.
+# Metres. With this mean sigma of its two joints, a limb's direction is a guess. One camera may have twice as much.
 _LIMB_SIGMA = 0.12
 # Clutter and loose clothes leave a camera's agreement above 0.75. Below this, half of what it shows is unexplained.
 _LEAST_AGREEMENT = 0.55
@@ -108,6 +108,9 @@ def _doubtful_poses(series: Series, setup: Setup, judged: Bools) -> Iterator[Con
 def _losses(series: Series, setup: Setup) -> Iterator[Concern]:
     """A person who vanishes in full view, and is found there again, was lost and has not left."""
     in_view, frames, absent = _wholly_in_view(series, setup), np.zeros_like(series.tracked), ~series.tracked
+    if not in_view.any() and np.isfinite(series.in_image).any():
+        # The images never hold the whole body, so a part of it is the full view.
+        in_view = series.tracked
     for run, (start, end) in zip(runs(absent), series.spans(absent), strict=True):
         ends = [row for row in (run.start - 1, run.stop) if 0 <= row < len(frames)]
         # Before the first pose or after the last, the person may have used a door within the images.
@@ -122,17 +125,18 @@ def _losses(series: Series, setup: Setup) -> Iterator[Concern]:
 def _uncertain_limbs(series: Series, setup: Setup, judged: Bools) -> Iterator[Concern]:
     # Sigmas that come from a method's typical error tell nothing about one limb, but its views do.
     coarse = setup.method is None or setup.method.typical_error is not None
-    found = {}
+    found, own = {}, np.sqrt(np.maximum(series.sigmas.T**2 - np.square(series.depth_error), 0.0)).T
+    limit = _LIMB_SIGMA * (2 if len(series.cameras) == 1 else 1)
     for limb, joints in LIMBS.items():
-        sigmas, trunk = series.sigmas[:, joints].mean(axis=1), series.sigmas[:, JOINT_INDEX["pelvis"]]
-        uncertain = (sigmas > _LIMB_SIGMA) & ((sigmas > 3 * trunk) if setup.method is None else not coarse)
+        sigmas, trunk = own[:, joints].mean(axis=1), own[:, JOINT_INDEX["pelvis"]]
+        uncertain = (sigmas > limit) & ((sigmas > 3 * trunk) if setup.method is None else not coarse)
         unseen = (series.views[:, joints] == 0).all(axis=1) & coarse
         if (frames := _for_long(series, judged & (uncertain | unseen))).any():
             found[limb] = frames
     if found:
         frames, joints = np.any(list(found.values()), axis=0), [joint for limb in found for joint in LIMBS[limb]]
         views = median(np.concatenate([series.views[rows][:, LIMBS[limb]].ravel() for limb, rows in found.items()]))
-        sigma = median(series.sigmas[frames][:, joints].max(axis=1))
+        sigma = median(own[frames][:, joints].max(axis=1))
         verb, pronoun = ("is", "it") if len(found) == 1 else ("are", "them")
         remedy = f"Move what hides {pronoun}, or add a camera that sees {pronoun} from another side."
         if views < 2:

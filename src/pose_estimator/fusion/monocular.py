@@ -20,6 +20,7 @@ from kinegraph_core.optimization.solver import Fit, Term
 from kinegraph_core.optimization.terms import AngleTerm, PointTerm
 from pose_estimator.common.uncertainty import with_depth_error
 from pose_estimator.estimator import Estimator
+from pose_estimator.fusion.facing import reversed_frames, turned_round
 from pose_estimator.fusion.fitter import FittedPose, PoseFitter
 from pose_estimator.fusion.ground import Ground, moved_with, sole_height
 from pose_estimator.fusion.keypoint_lookup import KeypointLookup
@@ -206,6 +207,9 @@ class MonocularTracker(Estimator):
     def _revised(self, count: int) -> list[Estimates]:
         """Fit the held frames again with the body and the ground as they are known now, and release the first ones."""
         frames = [frame for _, frame in self._held if frame]
+        stamps, poses = [one.observation.stamp for one in frames], [one.fitted.posed.pose for one in frames]
+        for index in reversed_frames(np.array(stamps) / NANOSECONDS, np.array(poses)) if frames else ():
+            self._turn_round(frames[index])
         for order in (range(len(frames) - 1, -1, -1), range(len(frames))) if frames else ():
             for index in order:
                 self._refit(
@@ -213,6 +217,16 @@ class MonocularTracker(Estimator):
                 )
         released, self._held = self._held[:count], self._held[count:]
         return [People.of(stamp, self._estimate(frame) if frame else None) for stamp, frame in released]
+
+    def _turn_round(self, frame: _Frame) -> None:
+        """Fit a frame anew whose front the detector took for the back."""
+        seen, camera = turned_round(frame.observation), self._present_camera(frame.observation)
+        assert seen.keypoints[0] is not None
+        points = lifted(camera, seen.keypoints[0], seen.landmarks, self._body)
+        if np.isfinite(points[:, 0]).sum() > 3:
+            guess = self._lookup.as_labelled(points, self._body)
+            frame.observation, frame.camera = seen, camera
+            frame.fitted = self._fitter.fit(self._evidence(seen, camera, guess, settled=False), self._body, guess)
 
     def _refit(self, frame: _Frame, beside: list[_Frame]) -> None:
         """Fit a frame again, drawn towards the middle of its neighbours in time."""

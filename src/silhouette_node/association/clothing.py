@@ -42,6 +42,7 @@ class Clothing:
             inner = cv2.erode(np.uint8(255) * (silhouette.mask > 200), np.ones((3, 3), np.uint8))
             _, top, _, height = cv2.boundingRect(inner)
             colours = cv2.cvtColor(np.ascontiguousarray(image[silhouette.box]), cv2.COLOR_BGR2YCrCb)
+            np.clip(colours[..., 1:], _RANGES[2], _RANGES[3] - 1, out=colours[..., 1:])
             for half, rows in enumerate((slice(top + height // 2), slice(top + height // 2, None))):
                 if inner[rows].size:
                     self._counts[half] += cv2.calcHist([colours[rows]], _CHANNELS, inner[rows], _BINS, _RANGES)
@@ -61,7 +62,7 @@ class Clothing:
 
 @kernel
 def _looked_up(colours: Image, table: Mask) -> Mask:
-    out = np.empty(colours.shape[:2], np.uint8)
+    out = np.empty((len(colours), colours.shape[1]), np.uint8)
     for y in range(out.shape[0]):
         for x in range(out.shape[1]):
             red, blue = min(max(int64(colours[y, x, 1]) - 64, 0), 127), min(max(int64(colours[y, x, 2]) - 64, 0), 127)

@@ -177,9 +177,8 @@ def limb_lines(camera: Camera, points: Floats) -> Silhouette | None:
     mask, pixels = np.zeros(camera.size[::-1], np.uint8), camera.project(points)
     for ends in pixels[np.r_[LIMB_BONES, TRUNK_BONES, [SHOULDERS, HIPS]]]:
         if (np.abs(ends) < 1e4).all():
-            cv2.line(
-                mask, *ends.astype(int).tolist(), (255,), round(_LIMB_WIDTH * pixels_per_metre(camera, points)) + 1
-            )
+            start, end = ends.astype(int).tolist()
+            cv2.line(mask, start, end, (255,), round(_LIMB_WIDTH * pixels_per_metre(camera, points)) + 1)
     return Silhouette.from_mask(mask)
 
 

@@ -58,6 +58,12 @@ def settled(model: LandmarkModel, image: ImageLike, window: Roi, *, partly: bool
     return detection if detection.presence > PRESENT and whole else None
 
 
-def endless_search(rig: Rig) -> Iterator[tuple[int, Roi]]:
-    """The windows of `_search_windows`, taking each size in turn."""
-    return map(next, cycle([cycle(_search_windows(rig, share)) for share in _SEARCH_SIDES]))
+def endless_search(rig: Rig, *, partly: bool = False) -> Iterator[tuple[int, Roi]]:
+    """The windows of `_search_windows`, taking each size in turn. `partly` adds some for a view from the waist up."""
+    kinds = [_search_windows(rig, share) for share in _SEARCH_SIDES]
+    if partly:
+        places = product((0.5, 0.25, 0.75), (1.7, 1.0), enumerate(camera.size for camera in rig))
+        kinds.insert(
+            1, [(view, Roi.upright(x * wide, 0.95 * high, side * high)) for x, side, (view, (wide, high)) in places]
+        )
+    return map(next, cycle(map(cycle, kinds)))

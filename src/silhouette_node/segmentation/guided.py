@@ -125,7 +125,9 @@ class GuidedSegmenter:
                 # The learned background was needed, so it is kept up to date.
                 clearance = np.ones((2 * round(_CLEARANCE * per_cell) + 1,) * 2, np.uint8)
                 covered = cv2.resize(
-                    cv2.dilate(shown, clearance) | hidden | theirs, mask.shape[::-1], interpolation=cv2.INTER_NEAREST
+                    np.asarray(cv2.dilate(shown, clearance), np.uint8) | hidden | theirs,
+                    mask.shape[::-1],
+                    interpolation=cv2.INTER_NEAREST,
                 )
                 self._learned.learn(crop, exposure.gain, covered < 64, left, top)
         if scale > 1:
