@@ -15,6 +15,7 @@ from kinegraph.offline.results import PEOPLE
 from kinegraph.options import TRACK_NUMBERS, flag, parsed, parsed_list, path, pop_foot_locking, settings_of
 from kinegraph.quality.series import sigmas_of
 from kinegraph_core.arrays import Bools, Floats
+from kinegraph_core.body.hands import SIDES, grips_of
 from kinegraph_core.body.joint_angles import joint_angles
 from kinegraph_core.body.kinematics import joint_positions, joint_quaternions
 from kinegraph_core.body.skeleton import JOINT_NAMES, POSE_SIZE
@@ -47,6 +48,8 @@ class Result:
     """Each names the times in doubt, the likely cause and the remedy."""
     people: dict[int, "Result"] = field(default_factory=dict)
     """Each reported person's own result, by ID. The fields above are the main person's."""
+    grips: dict[str, Floats] = field(default_factory=dict)
+    """For `left` and `right`: (frames,), from 0 (open) to 1 (closed). NaN unless the option `hands` measured it."""
 
     def __repr__(self) -> str:
         seconds = self.times[-1] if len(self.times) else 0.0
@@ -100,6 +103,7 @@ def _result(
     # scipy takes no empty set of rotations, so the rest pose stands in where nobody was seen at all.
     angles = joint_angles(poses if frames else np.zeros((1, POSE_SIZE)))
     sigmas = np.array([sigmas_of(frame) for frame in frames]).reshape(-1, len(JOINT_NAMES))
+    grips = np.array([grips_of(frame.hands) for frame in frames]).reshape(-1, len(SIDES))
     return Result(
         tuple(files),
         (stamps - (stamps[0] if origin is None else origin)) / NANOSECONDS,
@@ -108,6 +112,7 @@ def _result(
         dict(zip(JOINT_NAMES, _with_gaps(joint_quaternions(poses), seen).swapaxes(0, 1), strict=True)),
         {name: _with_gaps(values[: len(frames)], seen) for name, values in angles.items()},
         dict(zip(JOINT_NAMES, _with_gaps(sigmas, seen).T, strict=True)),
+        grips=dict(zip(SIDES, _with_gaps(grips, seen).T, strict=True)),
     )
 
 

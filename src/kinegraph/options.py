@@ -97,7 +97,7 @@ _SEVERAL: dict[str, Callable[[str], Collection[object]]] = {
     "option": items,
     **dict.fromkeys(("motions", "partner"), lambda text: [path(text)]),
 }
-_FLAGS = ("starter_partner", "patch_tracker", "keypoints", "no_keypoints")
+_FLAGS = ("starter_partner", "patch_tracker", "hands", "keypoints", "no_keypoints")
 TRACK_NUMBERS = {
     **dict.fromkeys(("start", "end"), number_within(TIME_RANGE, "seconds")),
     "fps": number_within(RATE_RANGE, "frames a second"),

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from kinegraph.quality.series import sigmas_of
 from kinegraph_core.arrays import Floats
+from kinegraph_core.body.hands import SIDES, grips_of
 from kinegraph_core.body.kinematics import joint_frames, joint_quaternions
 from kinegraph_core.body.skeleton import JOINT_NAMES
 from kinegraph_core.body.twists import twists_between
@@ -48,6 +49,11 @@ class Person:
     def velocities(self) -> dict[str, Floats]:
         """Each joint's velocity (3,) since the frame before, in metres a second; zero in a person's first frame."""
         return _by_joint(twists_between(self._previous, self._skeleton)[:, :3])
+
+    @property
+    def grips(self) -> dict[str, float]:
+        """With the option `hands`: `left` and `right`, from 0 (open) to 1 (closed); NaN for a hand not measured."""
+        return dict(zip(SIDES, grips_of(self._skeleton.hands).tolist(), strict=True))
 
     @property
     def contacts(self) -> dict[str, bool]:

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Bools, Floats, Ints, Mask
+from kinegraph_core.body.hands import HandDetections, Hands
 from kinegraph_core.body.markers import LabelledMarkers, Spots
 from kinegraph_core.body.model import Body
 from kinegraph_core.geometry.camera import Camera
@@ -93,6 +94,8 @@ class Observation:
     Its axes are the camera's, turned so that z points at the person."""
     tentative: bool = False
     """Whether it may be no person at all. Its estimate is then fed back, and not reported."""
+    hands: HandDetections | None = None
+    """With `--hands`."""
 
     @property
     def is_empty(self) -> bool:
@@ -137,6 +140,8 @@ class PoseEstimate:
     """From a method that fits the body to several views."""
     depth_error: Floats | None = None
     """(3,): from one camera, the RMS error along its line of sight, which all joints share. The sigmas include it."""
+    hands: Hands | None = None
+    """With `--hands`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +169,7 @@ class SkeletonFrame:
     """As `PoseEstimate.views`."""
     rig: RigReport | None = None
     depth_error: Floats | None = None
+    hands: Hands | None = None
 
 
 Entry = TypeVar("Entry", Observation, PoseEstimate, SkeletonFrame)

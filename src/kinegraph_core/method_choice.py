@@ -20,6 +20,9 @@ def choose_method(settings: Settings, rig: Rig) -> Method:
             f"The method {method.name} follows one person. Leave out --people and --main, or use --method "
             f"{methods_that(lambda other: other.several_people)}."
         )
+    if settings.hands and not method.guides_segmentation:
+        remedy = f"Leave out --hands, or use --method {methods_that(lambda other: other.guides_segmentation)}"
+        raise KinegraphError(f"The method {method.name} cannot look for hands. {remedy} with cameras.")
     if settings.main and (camera := Pointer.parse(settings.main).camera) and camera not in rig.names:
         raise KinegraphError(f"--main names the camera {camera!r}. Choose from {', '.join(rig.names)}.")
     if not method.uses_markers:

@@ -57,6 +57,8 @@ class Settings:
     """How many people to report at most."""
     main: str | None = None
     """A `Pointer` at the main person."""
+    hands: bool = False
+    """Whether to measure each hand's orientation and grip."""
 
     @property
     def source_config(self) -> SourceConfig:

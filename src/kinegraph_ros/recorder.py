@@ -102,6 +102,8 @@ class Recorder(StageNode):
             self._record(String, prefix + names.ROBOT_DESCRIPTION, qos.LATCHED)
         self._record(MultiDOFJointState, names.BODY)
         self._record(PointCloud2, names.JOINTS)
+        if self.settings.hands:
+            self._record(JointState, names.GRIPS)
         for joint in END_EFFECTORS:
             self._record(Odometry, joint)
         self._record(Int32MultiArray, names.PEOPLE)

@@ -34,6 +34,7 @@ class EstimatorConfig:
     """A file of the performer's body and marker offsets: read if it exists, else written after the T-pose."""
     people: int = 1
     """How many to report. All are tracked."""
+    hands: bool = False
 
     @classmethod
     def from_settings(cls, settings: Settings, method: Method, *, live: bool = False) -> "EstimatorConfig":
@@ -50,6 +51,7 @@ class EstimatorConfig:
             marker_set=settings.marker_set,
             performer=settings.performer,
             people=settings.people,
+            hands=settings.hands,
         )
 
     @property

@@ -19,7 +19,7 @@ from kinegraph_ros.messages.colour_crops import CropCanvases
 from kinegraph_ros.messages.conversion import RESETS, encode_estimate
 from kinegraph_ros.messages.people import estimates_fields, observations_from, tracked_fields
 from kinegraph_ros.messages.point_clouds import encode_points
-from kinegraph_ros.node.diagnostics import UNTRACKED_PERSON, people_details, rig_details
+from kinegraph_ros.node.diagnostics import SMALL_HANDS, UNTRACKED_PERSON, hand_details, people_details, rig_details
 from kinegraph_ros.node.stage_node import StageNode, run_node
 from kinegraph_ros.publishers.markers import MarkerPublisher
 from kinegraph_ros.publishers.yaw import YawPublisher
@@ -126,10 +126,11 @@ class PoseEstimatorNode(StageNode):
                 self.get_logger().warning(f"The main person is now person {main.person}, and was {self._main_id}.")
             self._main_id = main.person
         elif time.monotonic() - self._main_changed_at > _CHANGE_NOTICE:
-            meter.trouble = None
+            meter.trouble = SMALL_HANDS if main and main.hands and main.hands.too_small.any() else None
         meter.details = {
             **(rig_details(self._rig.names, main.rig) if main and main.rig else {}),
             **people_details(estimates, self._main_id),
+            **(hand_details(main.hands) if main and main.hands else {}),
         }
         if estimates.entries:
             meter.state = "running"

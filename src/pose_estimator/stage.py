@@ -9,17 +9,19 @@ from types import ModuleType
 import numpy as np
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.body.hands import HandDetections
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.body.skeleton import POSE_SIZE
 from kinegraph_core.collation import Collator
 from kinegraph_core.config import MEMORY
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.frames import MAIN_PERSON, NANOSECONDS, Estimates, Observation, Observations, People, PoseEstimate
-from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.motion.library import MotionLibrary, load_library
 from pose_estimator.common.uncertainty import with_typical_sigmas
 from pose_estimator.config import EstimatorConfig
 from pose_estimator.estimator import Estimator
+from pose_estimator.hands import HandTracker
 
 
 def _package(config: EstimatorConfig) -> ModuleType:
@@ -45,6 +47,8 @@ class EstimatorStage:
             seen = {MAIN_PERSON: observations.main or nobody}
         self._retire(stamp, seen)
         self._tentative[stamp] = {person for person, one in seen.items() if one.tentative}
+        if self.config.hands:
+            self._seen_hands[stamp] = {person: (one.hands, one.camera) for person, one in seen.items()}
         in_view = observations.untracked + sum(not one.tentative for one in observations.entries)
         self._collator.expect(replace(observations, untracked=in_view), seen)
         bodies = {one.person: one for one in self.tracked.entries} if self.tracked else {}
@@ -82,6 +86,8 @@ class EstimatorStage:
         self._active: dict[int, Observation] = {}
         self._seen_at: dict[int, int] = {}
         self._tentative: dict[int, set[int]] = {}
+        self._seen_hands: dict[int, dict[int, tuple[HandDetections | None, Camera | None]]] = {}
+        self._hands: dict[int, HandTracker] = {}
         self._collator: Collator[PoseEstimate] = Collator()
         self._shown: list[int] = []
         self.tracked, self._unused = None, True
@@ -98,6 +104,7 @@ class EstimatorStage:
             nobody = person in self._active and self._active[person].tentative
             if nobody or abs(stamp - self._seen_at[person]) > MEMORY * NANOSECONDS:
                 del self._estimators[person], self._seen_at[person]
+                self._hands.pop(person, None)
 
     def _reported(self, estimates: Estimates) -> Estimates:
         """The main person, and as many others as are wanted. Those who are shown already keep their places."""
@@ -107,6 +114,10 @@ class EstimatorStage:
         self._shown = sorted(others, key=lambda person: person not in self._shown)[: self.config.people - 1]
         unreported = tuple(person for person in others if person not in self._shown)
         entries = tuple(self._with_sigmas(one) for one in posed if one.person not in unreported)
+        if self.config.hands:
+            seen = self._seen_hands.pop(estimates.stamp, {})
+            self._hands |= {one.person: HandTracker(self._rig) for one in entries if one.person not in self._hands}
+            entries = tuple(self._hands[one.person].apply(one, *seen.get(one.person, (None, None))) for one in entries)
         return replace(
             estimates, entries=entries, untracked=max(estimates.untracked - len(posed), 0), unreported=unreported
         )

@@ -18,8 +18,10 @@ class SilhouetteConfig:
     sensitivity: float = 1.0
     """Divides the difference from the background that is taken for noise."""
     main: Pointer | None = None
+    hands: bool = False
 
     @classmethod
     def from_settings(cls, settings: Settings, method: Method, *, live: bool = False) -> "SilhouetteConfig":
         main = Pointer.parse(settings.main) if settings.main else None
-        return cls(method, settings.keypoint_config(method), method.guides_segmentation, live, main=main)
+        keypoints = settings.keypoint_config(method)
+        return cls(method, keypoints, method.guides_segmentation, live, main=main, hands=settings.hands)

@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -25,6 +26,8 @@ from silhouette_node.detectors.model_file import ModelUnavailableError
 from silhouette_node.detectors.monocular import MonocularDetector
 from silhouette_node.detectors.multi_view import MultiViewDetector
 from silhouette_node.detectors.source import KeypointSource
+from silhouette_node.hands.detector import HandDetector
+from silhouette_node.hands.model import load_hand_model
 from silhouette_node.markers.observer import MarkerObserver
 from silhouette_node.observer import Observer
 from silhouette_node.segmentation.segmenter import AnySegmenter, Segmenter, VideoSegmenter
@@ -32,6 +35,9 @@ from silhouette_node.single_view import SingleViewObserver, SingleViewScout
 from silhouette_node.warm_up import warm_up
 
 SourceFactory = Callable[[], KeypointSource | None]
+
+# In the live graph, the search for hands stops after this share of the time between two frame sets.
+_HAND_TIME_SHARE = 0.3
 
 _log = logging.getLogger(__name__)
 
@@ -62,6 +68,7 @@ class SilhouetteStage:
         self._take, self.backgrounds, self._keypoints, self._clock = take, backgrounds, keypoints, clock
         storage = take.background_storage
         self.recorder = BackgroundRecorder(take.rig, backgrounds, *storage) if storage else None
+        self._hand_model = load_hand_model() if config.hands else None
         self.configure(config)
         self.reset()
 
@@ -79,6 +86,8 @@ class SilhouetteStage:
             elif recorder.capture.samples:
                 return [People(frames.stamp)]
         observed = self._observer.push(frames, tracked)
+        if self._hands:
+            observed = [self._hands.add_hands(frames, one, tracked) for one in observed]
         people = [person for one in observed for person in one.entries]
         if recorder and any(found is not None for person in people for found in person.keypoints):
             recorder.postpone(frames.stamp)
@@ -90,6 +99,8 @@ class SilhouetteStage:
     def reset(self) -> None:
         """Forget everybody: where they were, their colours and their keypoints."""
         self._observer = self._create_observer()
+        budget = _HAND_TIME_SHARE / self._take.fps if self._clock else math.inf
+        self._hands = HandDetector(self._take.rig, self._hand_model, budget) if self._hand_model else None
 
     def configure(self, config: SilhouetteConfig) -> None:
         """A new sensitivity holds at once, and all else from the next `reset`."""

@@ -83,6 +83,7 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
             metavar="[CAMERA:]X,Y",
             help="the main person is the one at this pixel, or at this point of the floor (default: the first found)",
         )
+        add("--hands", action="store_true", help="measure each hand's orientation and grip, where it is large enough")
         add("--starter-partner", action="store_true", help="animate the starter library's partner")
         add("--transitions", type=path, metavar="FILE", help="a list of transitions to add to the motion graph")
         add(

@@ -228,6 +228,11 @@ def _whole_graph(
 
 
 def _check_one_person(settings: Settings) -> None:
+    if settings.hands:
+        raise KinegraphError(
+            "Camera hosts send silhouettes only, so --hands needs all cameras on one machine. "
+            "Leave it out, or give the remote cameras as `topic` without `host` in the rig file."
+        )
     if settings.people > 1 or settings.main:
         raise KinegraphError(
             "Camera hosts send one person's silhouette, so --people and --main need all cameras on one machine. "

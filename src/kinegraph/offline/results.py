@@ -52,13 +52,14 @@ class ResultWriter:
         exports: Sequence[str] = (),
         source: Path | None = None,
         several: bool = False,
+        hands: bool = False,
         excerpt: Excerpt | None = None,
     ) -> None:
         """`exports` are keys of `EXPORTS`; BVH is always written. No result may replace the `source`.
 
         With `several`, each person gets a folder, and the glTF scene and the preview show everybody.
         """
-        self._several = several
+        self._several, self._hands = several, hands
         self._excerpt = excerpt or Excerpt()
         self._fps = self._excerpt.rate(take)
         if several:
@@ -120,7 +121,7 @@ class ResultWriter:
         return written
 
     def _write_person(self, folder: Path, times: Sequence[float], rows: Sequence[SkeletonFrame | None]) -> None:
-        write_joints_csv(folder / JOINTS, times, rows)
+        write_joints_csv(folder / JOINTS, times, rows, grips=self._hands)
         if any(row and row.markers for row in rows):
             write_markers_csv(folder / MARKERS, times, [row.markers if row else None for row in rows])
         people = [[row.pose if row else None for row in rows], [row.partner if row else None for row in rows]]

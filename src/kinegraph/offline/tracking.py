@@ -68,8 +68,9 @@ def track(
     take, excerpt = open_source(settings.source_config), excerpt or Excerpt()
     excerpt.check(take)
     origin = excerpt.origin(take)
+    several = settings.people > 1
     create_writer = partial(
-        ResultWriter, out, preview=preview, exports=exports, excerpt=excerpt, several=settings.people > 1
+        ResultWriter, out, preview=preview, exports=exports, excerpt=excerpt, several=several, hands=settings.hands
     )
     writer = create_writer(take, source=settings.source)
     # Marks and a clip's keypoint files go by frame numbers, so the excerpt is cut from the solution of the whole clip.

@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from kinegraph.quality.checks import Concern, find_concerns, least_confidence
+from kinegraph.quality.hands import hand_concerns
 from kinegraph.quality.presence import Presence, frames_by_person
 from kinegraph.quality.series import Series, median
 from kinegraph.quality.setup import Setup
@@ -187,7 +188,7 @@ def assess(series: Series, setup: Setup) -> Quality:
 
 
 def _judged(series: Series, setup: Setup, concerns: Sequence[Concern]) -> Quality:
-    tracked = series.tracked
+    tracked, concerns = series.tracked, [*concerns, *hand_concerns(series.hands, len(series.times))]
     spans = [
         DoubtfulSpan(round(start, 3), round(end, 3), concern.kind)
         for concern in concerns

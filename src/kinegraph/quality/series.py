@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kinegraph_core.arrays import Bools, Floats
+from kinegraph_core.body.hands import Hands
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.model import Body
 from kinegraph_core.body.skeleton import JOINT_NAMES, LIMB_JOINTS
@@ -52,6 +53,8 @@ class Series:
     """The last report, which rests on the most frames."""
     person: tuple[int, Body] | None = None
     """The ID and the last measured body."""
+    hands: tuple[Hands, ...] = ()
+    """Of the frames that have any."""
 
     @classmethod
     def of(
@@ -81,7 +84,8 @@ class Series:
             in_image[fixed, index] = camera.sees(points[fixed].reshape(-1, 3)).reshape(-1, len(LIMB_JOINTS)).mean(1)
         times = (np.array(stamps, np.int64) - (stamps[:1] if origin is None else origin)) / NANOSECONDS
         person = (frames[-1].person, frames[-1].body) if frames else None
-        return cls(times, confidence, sigmas, views, tuple(cameras), agreement, in_image, report, person)
+        hands = tuple(frame.hands for frame in frames if frame.hands)
+        return cls(times, confidence, sigmas, views, tuple(cameras), agreement, in_image, report, person, hands)
 
     @property
     def tracked(self) -> Bools:

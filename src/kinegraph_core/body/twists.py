@@ -3,6 +3,7 @@
 import numpy as np
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.body.hands import WRISTS
 from kinegraph_core.body.kinematics import joint_frames
 from kinegraph_core.body.model import Body
 from kinegraph_core.body.skeleton import JOINT_INDEX, JOINT_NAMES
@@ -69,6 +70,8 @@ def covariances(frame: SkeletonFrame, joint: str, rotation: Floats, twist: Float
     bone, length = _bone(body, tip, rotation)
     tilt = min(float(np.hypot(own, at_tip)) / np.sqrt(3) / length, UNSEEN_ANGLE)
     turn = _along(bone, max(_HEAD_HEADING, tilt) if joint == "head" else UNSEEN_ANGLE, tilt)
+    if frame.hands and index in WRISTS and np.isfinite(measured := frame.hands.sigmas[WRISTS.index(index)]):
+        turn = min(measured, UNSEEN_ANGLE) ** 2 * np.eye(3)
     out = np.zeros((2, 6, 6))
     out[0, :3, :3], out[0, 3:, 3:] = np.outer(depth, depth) + own**2 / 3 * np.eye(3), turn
     out[1, :3, :3] = ((_SIGMA_RATE * own) ** 2 + _SPEED_SHARE**2 * (twist[:3] @ twist[:3])) / 3 * np.eye(3)

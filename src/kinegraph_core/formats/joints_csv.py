@@ -1,8 +1,10 @@
 """Writes joints.csv: the joints' world positions and sigmas, one row for each frame set."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from kinegraph_core.body.hands import GRIP_NAMES, grips_of
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.skeleton import JOINT_NAMES
 from kinegraph_core.frames import SkeletonFrame
@@ -13,12 +15,17 @@ _POSITION_COLUMNS = tuple(f"{joint}_{axis}" for joint in JOINT_NAMES for axis in
 COLUMNS = ("time", *_POSITION_COLUMNS, "confidence", "bridged", *SIGMA_COLUMNS)
 
 
-def write_joints_csv(path: Path, times: Sequence[float], frames: Sequence[SkeletonFrame | None]) -> None:
+def write_joints_csv(
+    path: Path, times: Sequence[float], frames: Sequence[SkeletonFrame | None], *, grips: bool = False
+) -> None:
     """Write a row for each time in seconds, atomically. Where the frame is None, the row holds the time alone."""
     with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8") as file:
-        print(*COLUMNS, sep=",", file=file)
+        print(*COLUMNS, *(GRIP_NAMES if grips else ()), sep=",", file=file)
         for time, frame in zip(times, frames, strict=True):
             cells = [""] * (len(COLUMNS) - 1) if frame is None else _cells(frame)
+            if grips:
+                values = grips_of(frame.hands if frame else None)
+                cells += ["" if math.isnan(grip) else f"{grip:.3f}" for grip in values]
             print(",".join([f"{time:.6f}", *cells]), file=file)
 
 

@@ -40,6 +40,7 @@ from kinegraph_ros.messages.conversion import (
     uncertainty_fields,
     with_uncertainty,
 )
+from kinegraph_ros.messages.hands import detections_from
 from kinegraph_ros.names import person_prefix
 from kinegraph_ros.records import Fields, Record
 
@@ -113,7 +114,7 @@ def observations_from(record: Record, rig: Rig, canvases: CropCanvases | None = 
     """With `canvases`, everybody's colours are painted into the same images."""
 
     def read(own: Record, _: int) -> Observation | None:
-        observation = observation_from(own, rig)
+        observation = replace(observation_from(own, rig), hands=detections_from(own, len(rig)))
         images = canvases.paint(own, observation, clear=own is record) if canvases else ()
         return None if observation.is_empty else replace(observation, images=images, tentative=_TENTATIVE in own)
 

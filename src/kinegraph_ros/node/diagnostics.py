@@ -7,12 +7,14 @@ from collections.abc import Sequence
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
+from kinegraph_core.body.hands import SIDES, Hands
 from kinegraph_core.frames import NANOSECONDS, Estimates, RigReport
 
 # Seconds without a frame, for a node that has had some.
 _STARVED_AFTER = 1.0
 UNTRACKED_PERSON = "somebody in view, not tracked"
 """A state, and a warning: a robot must not take the room for empty."""
+SMALL_HANDS = "a hand is too small to measure: move closer, or raise the resolution"
 
 
 def rig_details(cameras: Sequence[str], report: RigReport) -> dict[str, str]:
@@ -24,6 +26,14 @@ def rig_details(cameras: Sequence[str], report: RigReport) -> dict[str, str]:
         details[f"{name}/time_offset_ms"] = f"{1000 * report.time_offsets[index]:.1f}"
         details[f"{name}/correction_deg"] = f"{math.degrees(report.corrections[index]):.2f}"
     return details
+
+
+def hand_details(hands: Hands) -> dict[str, str]:
+    """Whether each hand is measured, for `Meter.details`."""
+    return {
+        f"{side}_hand": "measured" if not math.isnan(grip) else "too small" if small else "not found"
+        for side, grip, small in zip(SIDES, hands.grips, hands.too_small, strict=True)
+    }
 
 
 def people_details(estimates: Estimates, main: int | None) -> dict[str, str]:

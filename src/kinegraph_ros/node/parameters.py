@@ -58,6 +58,7 @@ SETTING_DESCRIPTIONS = {
     "patch_tracker": "Whether to follow the joints in `marks` through the video, in place of the detector.",
     "people": f"How many people to report, up to {MOST_PEOPLE}, for which a launch argument may say `all`.",
     "main": "The main person is at X,Y on the floor, or at the pixel CAMERA:X,Y. Unset: the first who is found.",
+    "hands": "Whether to measure each hand's orientation and grip, where it is large enough.",
     "marker_set": "The name of a built-in marker set, or the file of one.",
     "performer": "A file of the body and the marker offsets: read if it exists, else written after the T-pose.",
 }

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import MultiDOFJointState, PointCloud2
+from sensor_msgs.msg import JointState, MultiDOFJointState, PointCloud2
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.kinematics import joint_frames, quaternions_of_matrices
@@ -15,6 +15,7 @@ from kinegraph_core.body.twists import END_EFFECTORS, covariances, twists_betwee
 from kinegraph_core.frames import SkeletonFrame
 from kinegraph_ros import names
 from kinegraph_ros.messages.body_states import body_layout, encode_joints, odometry_layout
+from kinegraph_ros.messages.hands import encode_grips
 from kinegraph_ros.node.stage_node import StageNode
 from kinegraph_ros.publishers.deferred import PublisherFactory
 from kinegraph_ros.transport import qos
@@ -40,6 +41,7 @@ class StatePublisher:
         self._body = create(MultiDOFJointState, names.BODY, qos.RESULTS)
         self._joints = create(PointCloud2, names.JOINTS, qos.RESULTS)
         self._ends = {joint: create(Odometry, joint, qos.RESULTS) for joint in END_EFFECTORS}
+        self._grips = create(JointState, names.GRIPS, qos.RESULTS) if node.settings.hands else None
         self._body_layout = body_layout(world)
         self._end_layouts = {end: odometry_layout(world, node.tf_frames.prefix + frames + end) for end in END_EFFECTORS}
         self._held: SkeletonFrame | None = None
@@ -54,6 +56,8 @@ class StatePublisher:
             poses = _poses(frame)[0]
             self._body.publish(self._body_layout.encode(frame.stamp, np.append(poses, twists)))
             self._joints.publish(encode_joints(frame, poses[:, :3], self._world))
+        if self._grips and frame.hands:
+            self._grips.publish(encode_grips(frame.stamp, frame.hands))
         if previous is None:
             self.flush()
             self._steps.clear()

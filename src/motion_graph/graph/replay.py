@@ -121,4 +121,5 @@ def _frame_of(estimate: PoseEstimate, pose: Floats) -> SkeletonFrame:
         views=estimate.views,
         rig=estimate.rig,
         depth_error=estimate.depth_error,
+        hands=estimate.hands,
     )

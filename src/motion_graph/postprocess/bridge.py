@@ -37,6 +37,7 @@ def bridged_frame(seen: SkeletonFrame, seconds: float) -> SkeletonFrame:
         seen,
         bridged=True,
         markers=None,
+        hands=seen.hands and seen.hands.unmeasured(),
         confidence=float(seen.confidence * 0.5 ** (seconds / _CONFIDENCE_HALF_LIFE)),
         sigmas=None if seen.sigmas is None else np.hypot(seen.sigmas, _DRIFT * seconds),
         views=np.zeros(len(JOINT_NAMES), np.int64),

@@ -18,7 +18,6 @@ from kinegraph_core.runtime.storage import atomic_path, cache_folder
 ADDRESS_VARIABLE = "KINEGRAPH_KEYPOINT_MODEL_URL"
 # A download is given up when it takes this many seconds to deliver its next part, the lookup of the name included.
 _PATIENCE, _PART = 4.0, 1 << 16
-_REMEDY = "Get pose_landmark_full.tflite another way, and pass it to --keypoint-model."
 
 _log = logging.getLogger(__name__)
 
@@ -33,10 +32,12 @@ class Published(NamedTuple):
     sha256: str
     in_wheel: str = ""
     """Its path in the mediapipe wheel."""
+    subject: str = "pose"
+    remedy: str = "Get pose_landmark_full.tflite another way, and pass it to --keypoint-model."
 
     @property
     def file_name(self) -> str:
-        return f"pose-landmarks-{self.sha256[:20]}.tflite"
+        return f"{self.subject}-landmarks-{self.sha256[:20]}.tflite"
 
     def matches(self, data: bytes) -> bool:
         return hashlib.sha256(data).hexdigest() == self.sha256
@@ -47,6 +48,14 @@ FULL_MODEL = Published(
     6_440_512,
     "e9a5c5cb17f736fafd4c2ec1da3b3d331d6edbe8a0d32395855aeb2cdfd64b9f",
     "mediapipe/modules/pose_landmark/pose_landmark_full.tflite",
+)
+HAND_MODEL = Published(
+    "https://storage.googleapis.com/mediapipe-assets/hand_landmark_full.tflite?generation=1661875760968579",
+    5_478_917,
+    "11c272b891e1a99ab034208e23937a8008388cf11ed2a9d776ed3d01d0ba00e3",
+    "mediapipe/modules/hand_landmark/hand_landmark_full.tflite",
+    "hand",
+    f"Leave out --hands, or get hand_landmark_full.tflite another way and set {ADDRESS_VARIABLE} to file://PATH once.",
 )
 
 
@@ -99,14 +108,15 @@ def _download(model: Published) -> bytes:
         except Empty:
             part = "it does not answer"
         if isinstance(part, str):
-            raise ModelUnavailableError(f"Cannot download {address}: {part}. {_REMEDY}")
+            raise ModelUnavailableError(f"Cannot download {address}: {part}. {model.remedy}")
         if not part:
             break
         if not data:
-            _log.warning("Downloading MediaPipe's pose model (%.1f MB, Apache-2.0) from %s", model.size / 1e6, address)
+            notice = "Downloading MediaPipe's %s model (%.1f MB, Apache-2.0) from %s"
+            _log.warning(notice, model.subject, model.size / 1e6, address)
         data += part
     if not model.matches(bytes(data)):
-        raise ModelUnavailableError(f"What {address} sent does not have the model's checksum. {_REMEDY}")
+        raise ModelUnavailableError(f"What {address} sent does not have the model's checksum. {model.remedy}")
     return bytes(data)
 
 
@@ -127,6 +137,7 @@ def _fetch(address: str, most: int, parts: SimpleQueue[bytes | str]) -> None:
 
 if __name__ == "__main__":
     try:
-        install_model(Path(sys.argv[1]))
+        for published in (FULL_MODEL, HAND_MODEL):
+            install_model(Path(sys.argv[1]), published)
     except KinegraphError as error:
         sys.exit(f"kinegraph: {error}")

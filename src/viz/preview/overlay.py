@@ -1,10 +1,13 @@
 """The skeleton and the silhouette's outline, drawn over a camera's image."""
 
+from itertools import pairwise
+
 import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Bools, Floats, Image
-from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.hands import DIGITS, PALM, WRISTS, grips_of, hand_shape
+from kinegraph_core.body.kinematics import joint_frames, joint_positions
 from kinegraph_core.body.skeleton import JOINT_NAMES, PARENTS
 from kinegraph_core.frames import MAIN_PERSON, Silhouette, SkeletonFrame, Skeletons
 from kinegraph_core.geometry.camera import Camera
@@ -133,18 +136,29 @@ def draw_id(image: Image, camera: Camera, frame: SkeletonFrame) -> None:
 
 def _draw_bones(image: Image, camera: Camera, frame: SkeletonFrame, colours: list[Colour]) -> None:
     camera = frame.camera.resized(camera.size) if frame.camera else camera
-    joints = joint_positions(frame.body, frame.pose)
+    (joints, rotations), grips = joint_frames(frame.body, frame.pose), grips_of(frame.hands)
     pixels, unseen = camera.project(joints), unseen_joints(frame)
     thickness = max(round(min(camera.size) / _PIXELS_PER_THICKNESS), 1)
     farthest_first = 1 + np.argsort(-np.linalg.norm(joints[1:] - camera.position, axis=1))
     for joint in farthest_first:
         bone = pixels[[PARENTS[joint], joint]]
         colour = BRIDGED_COLOUR if frame.bridged else colours[joint]
-        if unseen[joint] and not frame.bridged:
+        if (wrist := PARENTS[joint]) in WRISTS and np.isfinite(grips[side := WRISTS.index(wrist)]):
+            hand = joints[wrist] + frame.body["hand"] * hand_shape(side, grips[side]) @ rotations[wrist].T
+            _draw_hand(image, camera.project(hand), colour, max(thickness - 1, 1))
+        elif unseen[joint] and not frame.bridged:
             _draw_unseen(image, bone, colour, thickness)
         else:
             draw_line(image, bone, _EDGE_COLOUR, thickness + 2)
             draw_line(image, bone, colour, thickness)
+
+
+def _draw_hand(image: Image, pixels: Floats, colour: Colour, thickness: int) -> None:
+    """The palm's outline and the five digits."""
+    for own, width in ((_EDGE_COLOUR, thickness + 2), (colour, thickness)):
+        for chain in ([*PALM, 0], DIGITS[0], *DIGITS[1:, 1:]):
+            for ends in pairwise(chain):
+                draw_line(image, pixels[list(ends)], own, width)
 
 
 def _draw_unseen(image: Image, bone: Floats, colour: Colour, thickness: int) -> None:

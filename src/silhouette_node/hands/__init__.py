@@ -1,0 +1,1 @@
+"""Finds the landmarks of each hand, in regions around the tracked wrists."""
