@@ -14,6 +14,7 @@ from kinegraph_core.body.skeleton import JOINT_NAMES, POSE_NAMES, POSE_SIZE
 from kinegraph_core.frames import MAIN_PERSON, Observation, PoseEstimate, RigReport, Silhouette, SkeletonFrame
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_ros.messages.cdr import MalformedMessage, stamp_of
+from kinegraph_ros.messages.hands import detection_fields, hands_fields, hands_from
 from kinegraph_ros.messages.images import decode_array, decode_image, encode_image
 from kinegraph_ros.messages.joint_states import JointStateLayout
 from kinegraph_ros.messages.markers import marker_fields, markers_from, spot_fields, spots_from
@@ -88,6 +89,7 @@ def observation_fields(observation: Observation, rig: Rig) -> Fields:
     for camera, keypoints in zip(rig, observation.keypoints, strict=False):
         if keypoints is not None:
             fields[f"{camera_token(camera.name)}/keypoints"] = keypoints.astype(np.float32)
+    fields.update(detection_fields(observation.hands))
     fields.update(camera_fields(observation.camera))
     if observation.landmarks is not None:
         fields["landmarks"] = observation.landmarks.astype(np.float32)
@@ -169,7 +171,7 @@ def decode_estimate(pose: bytes, match_costs: bytes | None, bodies: BodyKeeper, 
 
 
 def uncertainty_fields(result: PoseEstimate | SkeletonFrame) -> Fields:
-    """The sigmas, the views and the report on the rig, as far as there are any."""
+    """The sigmas, the views, the hands and the report on the rig, as far as there are any."""
     fields: dict[str, Any] = {}
     if result.sigmas is not None:
         fields["sigmas"] = np.asarray(result.sigmas, np.float64)
@@ -177,6 +179,7 @@ def uncertainty_fields(result: PoseEstimate | SkeletonFrame) -> Fields:
         fields["views"] = result.views.astype(np.uint8)
     if result.depth_error is not None:
         fields["depth_error"] = np.asarray(result.depth_error, np.float64)
+    fields.update(hands_fields(result.hands))
     if rig := result.rig:
         fields["rig/agreement"] = np.nan_to_num(np.asarray(rig.agreement, np.float64), nan=_NO_AGREEMENT)
         fields["rig/time_offsets"] = np.asarray(rig.time_offsets, np.float64)
@@ -201,6 +204,8 @@ def with_uncertainty(result: Result, record: Record) -> Result:
         floor = optional("rig/floor", 1)
         agreement = np.where(agreement == _NO_AGREEMENT, np.nan, agreement)
         rig = RigReport(agreement, offsets, corrections, None if floor is None else float(floor[0]))
+    if hands := hands_from(record):
+        result = replace(result, hands=hands)
     sigmas = optional("sigmas", len(JOINT_NAMES))
     views = None if views is None else views.astype(np.int64)
     return replace(result, sigmas=sigmas, views=views, rig=rig, depth_error=optional("depth_error", 3))
