@@ -8,8 +8,11 @@ EXPORTS = {
     "c3d": ("motion.c3d", "partner.c3d"),
     "trc": ("motion.trc", "partner.trc"),
     "angles": ("angles.csv", "partner_angles.csv"),
+    "opensim": ("opensim.trc", "opensim.mot"),
+    "humanoid": ("humanoid.bvh", "humanoid.glb"),
 }
-"""Each format's files: the performer's, then the partner's unless one holds both."""
+"""Each format's files: the performer's, then the partner's unless one holds both. Both files of `opensim` and of
+`humanoid` are the performer's."""
 
 
 def export_formats(text: str) -> list[str]:

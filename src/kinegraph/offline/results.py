@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from kinegraph.offline.excerpt import Excerpt
 from kinegraph.offline.exports import EXPORTS
+from kinegraph.offline.model_exports import export_humanoid, export_opensim
 from kinegraph.quality.presence import frames_by_person
 from kinegraph.quality.report import QUALITY, Quality
 from kinegraph_core.arrays import Floats
@@ -52,8 +53,8 @@ class ResultWriter:
         exports: Sequence[str] = (),
         source: Path | None = None,
         several: bool = False,
-        hands: bool = False,
         excerpt: Excerpt | None = None,
+        hands: bool = False,
     ) -> None:
         """`exports` are keys of `EXPORTS`; BVH is always written. No result may replace the `source`.
 
@@ -157,6 +158,12 @@ class ResultWriter:
         fps = self._fps
         even = [_at_even_rate(times, poses, fps) for poses in people]
         for kind in self._exports:
+            if kind == "opensim":
+                export_opensim(folder, body, even[0], fps, times[0])
+                continue
+            if kind == "humanoid":
+                export_humanoid(folder, body, even[0], fps)
+                continue
             for name, poses, steady in zip(EXPORTS[kind], people, even, strict=False):
                 if kind == "bvh":
                     write_bvh(folder / name, body, steady, fps)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinegraph_core.arrays import Floats
+from kinegraph_core.body.humanoid import HUMANOID_NAMES, ROOT_BONE
 from kinegraph_core.body.mesh import BodyMesh, body_mesh
 from kinegraph_core.body.model import Body
 from kinegraph_core.body.poses import rotation_vectors
@@ -42,6 +43,8 @@ class Actor:
     """In linear RGBA."""
     vanishes: bool = False
     """Whether the body is scaled to nothing in its rows of NaN, so that it does not stand in the others' way."""
+    humanoid: bool = False
+    """Whether the bones have humanoid names, and hang from a root bone on the floor."""
 
 
 def partner_actor(body: Body, poses: Floats) -> Actor:
@@ -54,29 +57,40 @@ def write_glb(path: Path, body: Body, people: Sequence[Floats], fps: float) -> N
     write_scene(path, [performer, *(partner_actor(body, poses) for poses in people[1:2])], fps)
 
 
+def write_humanoid_glb(path: Path, body: Body, poses: Floats, fps: float) -> None:
+    """Write one person with humanoid bone names and a root bone, atomically. See `Actor.poses`."""
+    write_scene(path, [Actor("performer", "", body, poses, _PERFORMER_COLOUR, humanoid=True)], fps)
+
+
 def write_scene(path: Path, actors: Sequence[Actor], fps: float) -> None:
     """Write one scene with one animation, atomically. All actors have the same number of frames."""
     file = _File()
     times = file.array(np.arange(len(actors[0].poses))[:, None] / fps)
     samplers: list[dict[str, Any]] = []
     roots, channels = [], []
-    skins: dict[int, tuple[dict[str, Any], int]] = {}
+    skins: dict[tuple[int, bool], tuple[dict[str, Any], int]] = {}
     for actor in actors:
         name, body, colour = actor.name, actor.body, actor.colour
-        if id(body) not in skins:
+        key = id(body), actor.humanoid
+        if key not in skins:
             mesh = body_mesh(body)
-            skins[id(body)] = _surface(file, mesh), _inverse_binds(file, mesh)
-        surface, inverse_binds = skins[id(body)]
-        joints = _skeleton(file, body, actor.prefix)
+            skins[key] = _surface(file, mesh), _inverse_binds(file, mesh, actor.humanoid)
+        surface, inverse_binds = skins[key]
+        names = HUMANOID_NAMES if actor.humanoid else JOINT_NAMES
+        joints = _skeleton(file, body, [actor.prefix + joint for joint in names])
+        top = joints[0]
+        if actor.humanoid:
+            top = file.add("nodes", name=actor.prefix + ROOT_BONE, children=[top])
+            joints.append(top)
         pbr = {"baseColorFactor": colour, "metallicFactor": 0.0, "roughnessFactor": 0.7}
         material = file.add("materials", name=name, pbrMetallicRoughness=pbr)
         shape = file.add("meshes", name=name, primitives=[{**surface, "material": material}])
-        skin = file.add("skins", name=name, joints=joints, skeleton=joints[0], inverseBindMatrices=inverse_binds)
-        roots.append(file.add("nodes", name=name, children=joints[:1]))
+        skin = file.add("skins", name=name, joints=joints, skeleton=top, inverseBindMatrices=inverse_binds)
+        roots.append(file.add("nodes", name=name, children=[top]))
         roots.append(file.add("nodes", name=f"{name}_body", mesh=shape, skin=skin))
         curves, known = _curves(hold_gaps(actor.poses)), np.isfinite(actor.poses).all(axis=1)
         if actor.vanishes and not known.all():
-            curves.append((0, "scale", known[:, None] * np.ones(3)))
+            curves.append((0, "scale", np.outer(known, np.ones(3))))
         for joint, kind, values in curves:
             interpolation = "STEP" if kind == "scale" else "LINEAR"
             channels.append({"sampler": len(samplers), "target": {"node": joints[joint], "path": kind}})
@@ -132,21 +146,22 @@ def _surface(file: _File, mesh: BodyMesh) -> dict[str, Any]:
     return {"attributes": attributes, "indices": file.array(mesh.triangles.reshape(-1, 1), "<u2", target=_INDEX_BUFFER)}
 
 
-def _inverse_binds(file: _File, mesh: BodyMesh) -> int:
-    matrices = np.tile(np.eye(4), (len(mesh.rest), 1, 1))
-    matrices[:, 3, :3] = -mesh.rest[:, _AXES]  # Matrices are stored by columns.
+def _inverse_binds(file: _File, mesh: BodyMesh, with_root: bool) -> int:
+    """A root bone comes last, and lies at the origin."""
+    matrices = np.tile(np.eye(4), (len(mesh.rest) + with_root, 1, 1))
+    matrices[: len(mesh.rest), 3, :3] = -mesh.rest[:, _AXES]  # Matrices are stored by columns.
     return file.array(matrices.reshape(-1, 16))
 
 
-def _skeleton(file: _File, body: Body, prefix: str) -> list[int]:
+def _skeleton(file: _File, body: Body, names: Sequence[str]) -> list[int]:
     """Add a node for each joint, and return their indices."""
     first = len(file.lists.get("nodes", ()))
     nodes = []
-    for joint, name in enumerate(JOINT_NAMES):
+    for joint, name in enumerate(names):
         offset = body.offsets[joint] if joint else np.array([0, 0, body.hip_height])
         children = (first + np.flatnonzero(joint == PARENTS)).tolist()
         below = {"children": children} if children else {}
-        nodes.append(file.add("nodes", name=prefix + name, translation=offset[_AXES].tolist(), **below))
+        nodes.append(file.add("nodes", name=name, translation=offset[_AXES].tolist(), **below))
     return nodes
 
 

@@ -1,0 +1,1 @@
+"""Streams a skeleton to an avatar by the Virtual Motion Capture (VMC) protocol."""
