@@ -1,0 +1,1 @@
+"""Puts tracked motion on a rigged glTF, GLB or VRM character."""
