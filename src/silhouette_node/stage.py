@@ -119,8 +119,8 @@ class SilhouetteStage:
         rig, source, worker = self._take.rig, self._keypoints(), None
         if len(rig) == 1 and source:
             detector = source.model if isinstance(source, MonocularDetector) else source
-            lone = SingleViewScout(rig, self.backgrounds, detector, live=self._clock is not None)
-            create = partial(SingleViewObserver, rig, self.backgrounds, detector)
+            lone = SingleViewScout(rig, self.backgrounds, detector, live=self.config.live)
+            create = partial(SingleViewObserver, rig, self.backgrounds, detector, live=self.config.live)
             return Associator(rig, self.backgrounds, create, lone, self.config.main)
         if isinstance(source, MultiViewDetector):
             source, worker = source.without_worker()

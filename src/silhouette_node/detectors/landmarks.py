@@ -106,7 +106,7 @@ class Detection(NamedTuple):
 
 
 @contextmanager
-def _silenced() -> Iterator[None]:
+def silenced() -> Iterator[None]:
     """The runtime's C++ greets on standard error, where a mistake must be the only line."""
     kept = os.dup(2)
     with Path(os.devnull).open("wb") as nowhere:
@@ -126,7 +126,7 @@ class LandmarkModel:
 
         model, shapes = read_bytes(path, "keypoint model"), (*_OUTPUTS, _MASK) if masks else _OUTPUTS
         try:
-            with _silenced():
+            with silenced():
                 # The runtime verifies the file before anything else reads it.
                 self._interpreter = Interpreter(model_content=model, num_threads=1)
                 if not masks:

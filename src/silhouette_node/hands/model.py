@@ -10,7 +10,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats
 from kinegraph_core.body.hands import LANDMARKS
 from kinegraph_core.images import ImageLike
-from silhouette_node.detectors.landmarks import Roi, _silenced
+from silhouette_node.detectors.landmarks import Roi, silenced
 from silhouette_node.detectors.model_file import HAND_MODEL, ModelUnavailableError, cached_model
 
 _SIDE = 224
@@ -51,7 +51,7 @@ class HandModel:
     def __init__(self, path: Path) -> None:
         from ai_edge_litert.interpreter import Interpreter
 
-        with _silenced():
+        with silenced():
             self._interpreter = Interpreter(model_content=path.read_bytes(), num_threads=1)
             self._interpreter.allocate_tensors()
         self._input = self._interpreter.get_input_details()[0]["index"]
