@@ -90,7 +90,7 @@ _SINGLE: dict[str, Callable[[str], object]] = {
     **dict.fromkeys(("keypoint_topic", "marker_set", "main"), name),
     "people": people_count,
     **dict.fromkeys(("calibration", "mapping", "transitions", "model", "marks", "performer"), path),
-    **dict.fromkeys(("keypoint_model", "keypoint_files"), path),
+    **dict.fromkeys(("keypoint_model", "keypoint_files", "target", "target_mapping"), path),
 }
 _SEVERAL: dict[str, Callable[[str], Collection[object]]] = {
     "cameras": camera_names,
@@ -186,6 +186,10 @@ def checked(settings: Settings) -> Settings:
     if (settings.marks or settings.patch_tracker) and not (method and method.whole_clip):
         remedy = f"Add --method {methods_that(lambda other: other.whole_clip)}."
         raise KinegraphError(f"--marks and --patch-tracker are for one method only. {remedy}")
+    if (settings.target_mapping or settings.target_commands) and not settings.target:
+        raise KinegraphError("--target-mapping and --target-commands are about a target. Add --target.")
+    if settings.target_state and not settings.target_commands:
+        raise KinegraphError("--target-state is where commands start from. Add --target-commands.")
     if settings.keypoint_layout and not (settings.keypoint_files or settings.keypoint_topic):
         raise KinegraphError("--keypoint-layout describes files or topics. Add --keypoint-files or --keypoint-topic.")
     if settings.asks_for_keypoints and method and method.keypoints is None:

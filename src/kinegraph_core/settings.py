@@ -59,6 +59,12 @@ class Settings:
     """A `Pointer` at the main person."""
     hands: bool = False
     """Whether to measure each hand's orientation and grip."""
+    target: Path | None = None
+    """A robot or a character that follows the main person."""
+    target_mapping: Path | None = None
+    target_commands: str | None = None
+    target_state: str | None = None
+    vmc: str | None = None
 
     @property
     def source_config(self) -> SourceConfig:

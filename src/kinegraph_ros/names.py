@@ -12,6 +12,10 @@ WORLD_FRAME = "world"
 PARTNER = "partner/"
 """Comes before the partner's topics and frames."""
 
+TARGET = "target/"
+"""Comes before the retargeted robot's topics and frames."""
+ENGAGE = TARGET + "engage"
+
 FRAME_SET = "frame_set"
 OBSERVATION = "observation"
 ESTIMATED = "estimated"

@@ -97,7 +97,7 @@ class Recorder(StageNode):
             self._record(String, names.MARKER_NAMES, qos.LATCHED)
         for topic in names.camera_topics(cameras, "camera_info"):
             self._record(CameraInfo, topic)
-        for prefix in ("", names.PARTNER):
+        for prefix in ("", names.PARTNER, *[names.TARGET] * bool(self.settings.target)):
             self._record(JointState, prefix + names.JOINT_STATES)
             self._record(String, prefix + names.ROBOT_DESCRIPTION, qos.LATCHED)
         self._record(MultiDOFJointState, names.BODY)

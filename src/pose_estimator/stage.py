@@ -57,14 +57,15 @@ class EstimatorStage:
                 self._estimators[person] = (
                     self._first if not self._estimators and self._unused else self._first.another()
                 )
-            estimator, self._seen_at[person], self._unused = self._estimators[person], stamp, False
+            self._unused: bool = False
+            estimator, self._seen_at[person] = self._estimators[person], stamp
             bodies.pop(person, None)
             estimator.neighbours = [body for other, body in bodies.items() if other not in self._tentative[stamp]]
             self._collator.answer(person, estimator.push(observation))
             if estimator.latest:
                 bodies[person] = replace(estimator.latest, person=person)
         self.tracked = People(stamp, tuple(bodies[person] for person in seen if person in bodies))
-        self._active = seen
+        self._active: dict[int, Observation] = seen
         return list(map(self._reported, self._collator.complete()))
 
     def flush(self) -> list[Estimates]:
@@ -83,7 +84,7 @@ class EstimatorStage:
         """Forget everybody, and drop what is held back. The estimators are made anew, so no state can last."""
         self._first: Estimator = _package(self.config).create(self.config, self._rig, self._library)
         self._estimators: dict[int, Estimator] = {}
-        self._active: dict[int, Observation] = {}
+        self._active = {}
         self._seen_at: dict[int, int] = {}
         self._tentative: dict[int, set[int]] = {}
         self._seen_hands: dict[int, dict[int, tuple[HandDetections | None, Camera | None]]] = {}

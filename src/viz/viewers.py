@@ -41,13 +41,17 @@ def choose_viewer(wish: str) -> str:
     return wish
 
 
-def rviz_command(rig: Rig, namespace: str, world: str = WORLD_FRAME) -> tuple[str, ...]:
-    return ("rviz2", "-d", str(cached_file("kinegraph.rviz", rviz_config(rig.names, namespace, world, live=True))))
+def rviz_command(rig: Rig, namespace: str, world: str = WORLD_FRAME, target: str | None = None) -> tuple[str, ...]:
+    return (
+        "rviz2",
+        "-d",
+        str(cached_file("kinegraph.rviz", rviz_config(rig.names, namespace, world, live=True, target=target))),
+    )
 
 
-def replay_config(rig: Rig, namespace: str, world: str) -> Path:
+def replay_config(rig: Rig, namespace: str, world: str, target: str | None = None) -> Path:
     """The file of RViz's configuration for a recording."""
-    return cached_file("kinegraph.rviz", rviz_config(rig.names, namespace, world))
+    return cached_file("kinegraph.rviz", rviz_config(rig.names, namespace, world, target=target))
 
 
 def rerun_viewer() -> tuple[tuple[str, ...], dict[str, str], str]:

@@ -15,10 +15,11 @@ from kinegraph.cli.calibrate import command as calibrating
 from kinegraph.cli.doctor import command as doctor
 from kinegraph.cli.mark import command as marking
 from kinegraph.cli.motions import command as motions
-from kinegraph.cli.options import add_settings, settings_from
+from kinegraph.cli.options import add_settings, add_target, settings_from
 from kinegraph.live.ros_config import add_ros_options, ros_config_from
 from kinegraph.offline.exports import export_formats
 from kinegraph.options import TRACK_NUMBERS, number_within, path
+from kinegraph.options import name as text_name
 from kinegraph_core.config import CUTOFF
 from kinegraph_core.errors import USER_ERROR, KinegraphError, printable
 from kinegraph_core.runtime import garbage_collection
@@ -50,6 +51,21 @@ def _report_quality(warnings: Sequence[str], summary: str, prefix: str = "") -> 
     print(printable(prefix + summary))
 
 
+def _lines(text: str) -> str:
+    return "\n".join(map(printable, text.splitlines()))
+
+
+def _retarget(arguments: argparse.Namespace) -> int:
+    from kinegraph.offline.retargeting import retarget
+    from retargeter.config import RetargeterConfig
+
+    config = RetargeterConfig(arguments.target, arguments.target_mapping)
+    matches, written = retarget(arguments.result, config, arguments.out, preview=arguments.preview)
+    print(_lines(matches))
+    _report(written)
+    return 0
+
+
 def _track(arguments: argparse.Namespace) -> int:
     from kinegraph.offline.excerpt import Excerpt
     from kinegraph.offline.tracking import track
@@ -62,6 +78,8 @@ def _track(arguments: argparse.Namespace) -> int:
         tracked = track(settings, arguments.out, **options)
         if tracked.picked:
             print(tracked.picked)
+        if tracked.matches:
+            print(_lines(tracked.matches))
         _report(tracked.files)
         _report_quality(tracked.quality.warnings, tracked.quality.summary)
         return 0
@@ -104,7 +122,13 @@ def _train(arguments: argparse.Namespace) -> int:
 def _demo(arguments: argparse.Namespace) -> int:
     from kinegraph.demo.run import run_demo
 
-    status, written = run_demo(arguments.out, viewer=arguments.viewer, people=arguments.people)
+    status, written = run_demo(
+        arguments.out,
+        viewer=arguments.viewer,
+        people=arguments.people,
+        target=arguments.target,
+        mapping=arguments.target_mapping,
+    )
     _report(written)
     return status
 
@@ -125,7 +149,7 @@ def build_parser() -> argparse.ArgumentParser:
         action="extend",
         default=[],
         metavar="FORMATS",
-        help="also write these, as in glb,c3d,trc,angles, or all",
+        help="also write these, as in glb,c3d,trc,angles,opensim,humanoid, or all",
     )
     for name, metavar, meaning in (
         ("start", "S", "begin at this second of the source; the results keep the source's times"),
@@ -143,9 +167,24 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("--record", type=path, metavar="BAG", help="a new folder for a rosbag2 MCAP recording")
     run.add_argument("--use-sim-time", action="store_true", help="follow /clock, as from a simulator or a played bag")
     run.add_argument("--rep155", action="store_true", help="also publish the body under /humans, as ROS4HRI does")
+    for option, metavar, meaning in (
+        ("--vmc", "HOST:PORT", "stream the main person by the VMC protocol"),
+        ("--target-commands", "TOPIC", "send JointTrajectory to a real robot, while target/engage allows it"),
+        ("--target-state", "TOPIC", "that robot's measured JointState (default: /joint_states)"),
+    ):
+        run.add_argument(option, type=text_name, metavar=metavar, help=meaning)
     add_settings(run)
     add_ros_options(run)
     run.set_defaults(command=_run)
+
+    retarget = command("retarget", "put a tracked motion on a robot or a character")
+    retarget.add_argument("result", type=path, metavar="RESULT", help="a folder from `track`, a bag or a BVH file")
+    retarget.add_argument("--out", type=path, required=True, metavar="DIR", help="for robot.csv or character.glb")
+    retarget.add_argument(
+        "--preview", action="store_true", help="also write preview.mp4, with the person and the robot"
+    )
+    add_target(retarget, required=True)
+    retarget.set_defaults(command=_retarget)
 
     train = command("train", "train a method's model for the source's cameras")
     train.add_argument("--out", type=path, metavar="FILE", help="the file to pass to --model (default: the cache)")
@@ -172,6 +211,7 @@ def build_parser() -> argparse.ArgumentParser:
     demo = command("demo", "run the live graph on a built-in dancer, and animate a partner")
     demo.add_argument("--out", type=path, metavar="DIR", help="the folder for the results (default: a new one in out/)")
     demo.add_argument("--people", type=int, choices=(1, 2), default=1, help="2 films a couple, and tracks both dancers")
+    add_target(demo)
     demo.set_defaults(command=_demo)
 
     for live in (run, demo):

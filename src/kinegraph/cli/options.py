@@ -93,8 +93,21 @@ def add_settings(parser: argparse.ArgumentParser, *, tracking: bool = True) -> N
             help=f"how long the graph search may delay its output (default: {PAPER_LOOK_AHEAD:.2f})",
         )
         add("--model", type=path, metavar="FILE", help="a model from `kinegraph train` (default: train on first use)")
+        add_target(parser)
         _add_keypoints(parser)
         _add_markers(parser)
+
+
+def add_target(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
+    add = parser.add_argument_group("target", "A robot or a character that follows the main person.").add_argument
+    add(
+        "--target",
+        type=path,
+        required=required,
+        metavar="FILE",
+        help="a URDF, or a rigged glTF, GLB or VRM; for run, also topic:NAME of a robot description",
+    )
+    add("--target-mapping", type=path, metavar="FILE", help="overrides the limbs that were matched")
 
 
 def add_keypoint_switches(group: Any) -> None:

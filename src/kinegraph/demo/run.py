@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,9 @@ from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
 from pose_estimator.config import EstimatorConfig
 from pose_estimator.stage import create_estimator_stage
+from retargeter.config import RetargeterConfig
+from retargeter.robot.retargeter import RobotRetargeter
+from retargeter.stage import create_target
 
 DEMO_FPS = 30.0
 # Filming is part of the wait for the first skeleton, and its cost goes with the number of pixels.
@@ -92,7 +96,9 @@ def demo_take(people: int = 1) -> Iterator[Settings]:
         yield settings
 
 
-def run_demo(out: Path | None, *, viewer: str, people: int = 1) -> tuple[int, list[Path]]:
+def run_demo(
+    out: Path | None, *, viewer: str, people: int = 1, target: Path | None = None, mapping: Path | None = None
+) -> tuple[int, list[Path]]:
     """Run the graph until the take ends. Returns its exit status, and the paths of the bag and the results."""
     from kinegraph.live.supervisor import run_graph
     from kinegraph_ros.bag_reading import read_people, read_skeleton_frames
@@ -102,8 +108,11 @@ def run_demo(out: Path | None, *, viewer: str, people: int = 1) -> tuple[int, li
     check_writable([out / name for name in FILE_NAMES])
     if bag.exists():
         raise KinegraphError(f"{out} already holds a bag. Choose another --out.")
+    loaded = create_target(RetargeterConfig(target, mapping)) if target else None
     with demo_take(people) as settings:
-        writer = ResultWriter(out, open_take(settings.source_config), preview=True, several=people > 1)
+        if isinstance(loaded, RobotRetargeter):
+            settings = replace(settings, target=target, target_mapping=mapping)
+        writer = ResultWriter(out, open_take(settings.source_config), preview=True, several=people > 1, target=loaded)
         status = run_graph(settings, record=bag, viewer=viewer)
     if status:
         return status, [bag] if bag.exists() else []

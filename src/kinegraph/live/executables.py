@@ -14,6 +14,7 @@ NODE_MODULES = {
     "silhouette_node": "silhouette_node.node",
     "pose_estimator": "pose_estimator.node",
     "motion_graph": "motion_graph.node",
+    "retargeter": "retargeter.node",
     "viz": "viz.node",
     "clip_solver": "kinegraph.clip_node",
     "recorder": "kinegraph_ros.recorder",

@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,10 +15,11 @@ from camera_sync.sources.webcam import webcam_rig_file
 from kinegraph.default_method import describe_default, warn_if_camera_moves, with_usable_default
 from kinegraph.live.executables import NODE_MODULES
 from kinegraph.live.ros_config import RosConfig
-from kinegraph_core.errors import KinegraphError
+from kinegraph_core.errors import KinegraphError, printable
 from kinegraph_core.formats.rig_file import RigFile
 from kinegraph_core.formats.writing import check_writable
 from kinegraph_core.method_choice import choose_method, places_camera
+from kinegraph_core.registry import Method
 from kinegraph_core.runtime.notices import each_notice_once
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file, webcam_device
@@ -25,6 +27,10 @@ from kinegraph_ros import names
 from kinegraph_ros.node.parameters import parameter_arguments, to_parameters
 from kinegraph_ros.sources import open_source
 from kinegraph_ros.transport.environment import node_environment
+from retargeter.config import CHARACTER_FILE, RetargeterConfig
+from retargeter.robot.retargeter import RobotRetargeter
+from retargeter.stage import create_target
+from retargeter.vmc.address import parse_address
 from viz.viewers import choose_viewer, replay_config, rerun_viewer, rviz_command
 
 SOURCE_NODE, _HUB = "camera_sync", "camera_hub"
@@ -184,6 +190,7 @@ def _whole_graph(
     if record is not None:
         _check_new_bag(record)
     viewer, world = choose_viewer(viewer), ros_config.frames.world
+    target = ros_config.frames.prefix + names.TARGET if settings.target else None
     pixels = sum(camera.size[0] * camera.size[1] for camera in rig)
     node = partial(_node, settings, ros_config)
     others = [
@@ -205,13 +212,18 @@ def _whole_graph(
     else:
         others.append(node("viz", 3 * pixels // 2))
     if viewer == "rviz":
-        command, variables = rviz_command(rig, namespace, world), node_environment(0, ros_config.discovery_variables)
+        command, variables = (
+            rviz_command(rig, namespace, world, target),
+            node_environment(0, ros_config.discovery_variables),
+        )
         clock = {"use_sim_time": True} if settings.use_sim_time else {}
         auxiliary.append(Process("rviz2", command, variables, ros_config, clock))
+    if settings.target or settings.vmc:
+        others.append(node("retargeter", **_retargeter_parameters(settings, method, record, say)))
     if settings.rep155:
         others.append(node("rep155", 3 * pixels // max(len(rig), 1)))
     if record is not None:
-        view = str(replay_config(rig, namespace, world))
+        view = str(replay_config(rig, namespace, world, target))
         others.append(node("recorder", bag=str(record), whole_clip=method.whole_clip, rviz_config=view))
     placed = [name for name in rig.names if ros_config.frames.optical(name) in known_frames]
     source = node(
@@ -225,6 +237,26 @@ def _whole_graph(
     if picked := describe_default(asked, method, rig):
         say(picked)
     return [source, *others, *auxiliary]
+
+
+def _retargeter_parameters(
+    settings: Settings, method: Method, record: Path | None, say: Callable[[str], None]
+) -> dict[str, Any]:
+    """The target is loaded here too, so that a mistake in it is found before any node starts."""
+    config = RetargeterConfig.from_settings(settings, method)
+    if settings.vmc:
+        parse_address(settings.vmc)
+    if config.target is None or config.topic:
+        return {}
+    for line in (target := create_target(config)).matches.splitlines():
+        say(printable(line))
+    if isinstance(target, RobotRetargeter):
+        return {}
+    if settings.target_commands:
+        raise KinegraphError(f"{config.target} is a character, and --target-commands is for a robot. Leave it out.")
+    file = (record or Path("out", time.strftime("run-%Y%m%d-%H%M%S"))).absolute() / CHARACTER_FILE
+    check_writable([file], "--record")
+    return {"character_file": str(file)}
 
 
 def _check_one_person(settings: Settings) -> None:

@@ -1,23 +1,22 @@
 """The files that a tracked take leaves in its output folder."""
 
 import logging
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-import numpy as np
 from tqdm import tqdm
 
 from kinegraph.offline.excerpt import Excerpt
 from kinegraph.offline.exports import EXPORTS
 from kinegraph.offline.model_exports import export_humanoid, export_opensim
+from kinegraph.offline.resampling import Poses, at_even_rate, body_of
+from kinegraph.offline.targets import write_target
 from kinegraph.quality.presence import frames_by_person
 from kinegraph.quality.report import QUALITY, Quality
-from kinegraph_core.arrays import Floats
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.model import Body
-from kinegraph_core.body.skeleton import JOINT_NAMES, POSE_SIZE
+from kinegraph_core.body.skeleton import JOINT_NAMES
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.bvh_export import write_bvh
 from kinegraph_core.formats.c3d import write_c3d
@@ -28,15 +27,22 @@ from kinegraph_core.formats.trc import write_trc
 from kinegraph_core.formats.writing import check_writable, staged
 from kinegraph_core.frames import MAIN_PERSON, NANOSECONDS, People, SkeletonFrame, Skeletons
 from kinegraph_core.sources.take import Take
+from retargeter.config import CHARACTER_FILE, ROBOT_FILE
+from retargeter.stage import Target
 from viz.preview.overlay import person_colour
+from viz.preview.robot import RobotParts
 
 JOINTS, MARKERS, MOTION, PREVIEW = "joints.csv", "markers.csv", EXPORTS["bvh"][0], "preview.mp4"
-FILE_NAMES = (JOINTS, MARKERS, *(name for names in EXPORTS.values() for name in names), PREVIEW, QUALITY)
+FILE_NAMES = (
+    JOINTS,
+    MARKERS,
+    *(name for names in EXPORTS.values() for name in names),
+    ROBOT_FILE,
+    CHARACTER_FILE,
+    PREVIEW,
+    QUALITY,
+)
 PEOPLE = "people"
-# A frame set stands for a frame of a steady rate that is less than this many frames from it.
-_NEAREST_FRAME = 0.75
-
-Poses = Sequence[Floats | None]
 
 _log = logging.getLogger(__name__)
 
@@ -55,12 +61,13 @@ class ResultWriter:
         several: bool = False,
         excerpt: Excerpt | None = None,
         hands: bool = False,
+        target: Target | None = None,
     ) -> None:
         """`exports` are keys of `EXPORTS`; BVH is always written. No result may replace the `source`.
 
         With `several`, each person gets a folder, and the glTF scene and the preview show everybody.
         """
-        self._several, self._hands = several, hands
+        self._several, self._hands, self._target = several, hands, target
         self._excerpt = excerpt or Excerpt()
         self._fps = self._excerpt.rate(take)
         if several:
@@ -98,11 +105,11 @@ class ResultWriter:
         with ExitStack() as stack:
             top = stack.enter_context(staged(self._out_dir))
             stagings = {self._out_dir: top}
-            self._write_person(top, times, [one.main for one in results])
+            robot = self._write_person(top, times, [one.main for one in results])
             if people and "glb" in self._exports:
                 write_scene(top / EXPORTS["glb"][0], self._actors(times, results), self._fps)
             if self._preview:
-                self._write_preview(top / PREVIEW, results)
+                self._write_preview(top / PREVIEW, results, robot)
             if quality:
                 (top / QUALITY).write_text(quality.to_json(), encoding="utf-8")
             for person in people:
@@ -121,27 +128,30 @@ class ResultWriter:
             _log.warning("%s is from an earlier run.", path)
         return written
 
-    def _write_person(self, folder: Path, times: Sequence[float], rows: Sequence[SkeletonFrame | None]) -> None:
+    def _write_person(
+        self, folder: Path, times: Sequence[float], rows: Sequence[SkeletonFrame | None]
+    ) -> RobotParts | None:
         write_joints_csv(folder / JOINTS, times, rows, grips=self._hands)
         if any(row and row.markers for row in rows):
             write_markers_csv(folder / MARKERS, times, [row.markers if row else None for row in rows])
         people = [[row.pose if row else None for row in rows], [row.partner if row else None for row in rows]]
         if people := [poses for poses in people if any(pose is not None for pose in poses)]:
-            self._export(folder, _body_of(rows), times, people)
+            self._export(folder, body_of(rows), times, people)
+        return write_target(folder, self._target, times, rows, self._fps) if self._target else None
 
     def _actors(self, times: Sequence[float], results: Sequence[Skeletons]) -> list[Actor]:
         actors, fps, mains = [], self._fps, [one.main for one in results]
         for person, frames in frames_by_person(results).items():
             rows = [one.entry_of(person) for one in results]
-            poses = _at_even_rate(times, [row.pose if row else None for row in rows], fps)
+            poses = at_even_rate(times, [row.pose if row else None for row in rows], fps)
             colour = (*(round((value / 255) ** 2.2, 3) for value in person_colour(person)[::-1]), 1.0)
             actors.append(Actor(f"person_{person}", f"person_{person}_", frames[-1].body, poses, colour, vanishes=True))
         partner = [row.partner if row else None for row in mains]
         if any(pose is not None for pose in partner):
-            actors.append(partner_actor(_body_of(mains), _at_even_rate(times, partner, fps)))
+            actors.append(partner_actor(body_of(mains), at_even_rate(times, partner, fps)))
         return actors
 
-    def _write_preview(self, path: Path, results: Sequence[Skeletons]) -> None:
+    def _write_preview(self, path: Path, results: Sequence[Skeletons], robot: RobotParts | None) -> None:
         from viz.preview.video import write_preview
 
         footage = tqdm(
@@ -152,11 +162,11 @@ class ResultWriter:
             unit="frame",
             disable=None,
         )
-        write_preview(path, self._take.rig, self._fps, footage, results)
+        write_preview(path, self._take.rig, self._fps, footage, results, robot)
 
     def _export(self, folder: Path, body: Body, times: Sequence[float], people: Sequence[Poses]) -> None:
         fps = self._fps
-        even = [_at_even_rate(times, poses, fps) for poses in people]
+        even = [at_even_rate(times, poses, fps) for poses in people]
         for kind in self._exports:
             if kind == "opensim":
                 export_opensim(folder, body, even[0], fps, times[0])
@@ -183,23 +193,3 @@ def person_folders(out_dir: Path) -> dict[int, Path]:
     """The folders people/<id> of a result, in the order of their IDs."""
     tables = out_dir.glob(f"{PEOPLE}/*/{JOINTS}")
     return dict(sorted((int(path.parent.name), path.parent) for path in tables if path.parent.name.isdecimal()))
-
-
-def _body_of(rows: Sequence[SkeletonFrame | None]) -> Body:
-    """The last measured body of the person who has the most rows."""
-    ((person, _),) = Counter(row.person for row in rows if row).most_common(1)
-    return next(row.body for row in reversed(rows) if row and row.person == person)
-
-
-def _at_even_rate(times: Sequence[float], poses: Poses, fps: float) -> Floats:
-    """(frames, POSE_SIZE) at a constant rate, NaN where unknown, so that dropped frames do not shorten the motion."""
-    ticks = np.subtract(times, times[0]) * fps
-    known = [index for index, pose in enumerate(poses) if pose is not None]
-    out = np.full((round(ticks[-1]) + 1, POSE_SIZE), np.nan)
-    nearest = np.rint(np.interp(np.arange(len(out)), ticks, np.arange(len(ticks)))).astype(int)
-    for frame, index in enumerate(nearest):
-        if poses[index] is not None and abs(ticks[index] - frame) < _NEAREST_FRAME:
-            out[frame] = poses[index]
-    if np.isnan(out).all():
-        out[round(ticks[known[0]])] = poses[known[0]]
-    return out

@@ -14,6 +14,7 @@ from kinegraph.default_method import describe_default
 from kinegraph.offline.excerpt import Excerpt
 from kinegraph.offline.grounding import grounded
 from kinegraph.offline.results import ResultWriter
+from kinegraph.offline.targets import check_not_replaced
 from kinegraph.quality.presence import frames_by_person
 from kinegraph.quality.report import Quality, assess_people
 from kinegraph.quality.setup import Setup
@@ -29,6 +30,8 @@ from kinegraph_core.sources.take import Take
 from kinegraph_ros.sources import open_source
 from pose_estimator import stage as estimator_stage
 from pose_estimator.config import EstimatorConfig
+from retargeter.config import RetargeterConfig
+from retargeter.stage import create_target
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,8 @@ class TrackedTake:
     """The stamp that times count from; None for the first of `stamps`."""
     picked: str | None = None
     """A line that names the method, if the user named none."""
+    matches: str | None = None
+    """Lines that say what was matched in the target."""
 
 
 def track(
@@ -69,8 +74,19 @@ def track(
     excerpt.check(take)
     origin = excerpt.origin(take)
     several = settings.people > 1
+    target = None
+    if settings.target:
+        check_not_replaced(settings.target, out)
+        target = create_target(RetargeterConfig.from_settings(settings, choose_method(settings, take.rig)))
     create_writer = partial(
-        ResultWriter, out, preview=preview, exports=exports, excerpt=excerpt, several=several, hands=settings.hands
+        ResultWriter,
+        out,
+        preview=preview,
+        exports=exports,
+        excerpt=excerpt,
+        several=several,
+        hands=settings.hands,
+        target=target,
     )
     writer = create_writer(take, source=settings.source)
     # Marks and a clip's keypoint files go by frame numbers, so the excerpt is cut from the solution of the whole clip.
@@ -93,7 +109,9 @@ def track(
         writer = create_writer(replace(take, rig=rig))
     stamps, frames = [one.stamp for one in results], [one.main for one in results if one.main]
     files, picked = writer.write_people(results, quality), describe_default(settings, stages.method, take.rig)
-    return TrackedTake(files, stamps, frames, quality, frames_by_person(results), origin, picked)
+    return TrackedTake(
+        files, stamps, frames, quality, frames_by_person(results), origin, picked, target.matches if target else None
+    )
 
 
 def run_stages(stages: Stages, take: Take, excerpt: Excerpt | None = None) -> list[Skeletons]:

@@ -55,6 +55,8 @@ class Series:
     """The ID and the last measured body."""
     hands: tuple[Hands, ...] = ()
     """Of the frames that have any."""
+    depth_error: Floats | float = 0.0
+    """(frames,): the part of all sigmas that is one camera's doubt about the person's distance."""
 
     @classmethod
     def of(
@@ -70,8 +72,10 @@ class Series:
         confidence, points = np.full(count, np.nan), np.full((count, len(LIMB_JOINTS), 3), np.nan)
         sigmas, views = np.full((2, count, len(JOINT_NAMES)), np.nan)
         agreement, in_image = np.full((2, count, len(cameras)), np.nan)
+        depth = np.zeros(count)
         for frame in frames:
             row = row_of[frame.stamp]
+            depth[row] = 0.0 if frame.depth_error is None else np.linalg.norm(frame.depth_error)
             confidence[row], sigmas[row] = frame.confidence, sigmas_of(frame)
             views[row] = np.nan if frame.views is None else frame.views
             points[row] = joint_positions(frame.body, frame.pose)[LIMB_JOINTS]
@@ -85,7 +89,7 @@ class Series:
         times = (np.array(stamps, np.int64) - (stamps[:1] if origin is None else origin)) / NANOSECONDS
         person = (frames[-1].person, frames[-1].body) if frames else None
         hands = tuple(frame.hands for frame in frames if frame.hands)
-        return cls(times, confidence, sigmas, views, tuple(cameras), agreement, in_image, report, person, hands)
+        return cls(times, confidence, sigmas, views, tuple(cameras), agreement, in_image, report, person, hands, depth)
 
     @property
     def tracked(self) -> Bools:

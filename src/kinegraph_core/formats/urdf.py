@@ -52,6 +52,8 @@ class Robot:
     collisions: dict[str, list[Shape]]
     """For every link."""
     visuals: dict[str, list[Shape]]
+    centres: dict[str, Floats]
+    """The centre of mass of each link that states one, in its own frame."""
 
 
 def parse_urdf(text: str, source: object) -> Robot:
@@ -95,7 +97,8 @@ def _robot(document: Element) -> Robot:
         {name: [one for part in link.findall(tag) if (one := _shape(part))] for name, link in links.items()}
         for tag in ("collision", "visual")
     )
-    return Robot(document.get("name") or "robot", roots[0], tuple(ordered), collisions, visuals)
+    centres = {name: _origin(part)[:3, 3] for name, link in links.items() for part in link.findall("inertial")}
+    return Robot(document.get("name") or "robot", roots[0], tuple(ordered), collisions, visuals, centres)
 
 
 def _numbers(element: Element | None, attribute: str, default: tuple[float, ...]) -> Floats:

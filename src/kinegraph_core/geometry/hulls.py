@@ -29,32 +29,41 @@ def box_corners(box: Iterable[float]) -> Floats:
     return (low + high) / 2 + _CORNERS * (high - low)
 
 
-def link_hulls(robot: Robot, folder: Path | None = None) -> tuple[dict[str, list[Floats]], list[str]]:
-    """Each link's convex parts in its own frame, and the meshes that could not be read.
-
-    What is drawn counts, and a link without visual shapes has its collision shapes. `folder` is that of the URDF.
-    """
+def rod_radius(robot: Robot) -> float:
+    """For a link whose shape is unknown."""
     lengths = {robot.root: 0.0}
     for joint in robot.joints:
         lengths[joint.child] = lengths[joint.parent] + float(np.linalg.norm(joint.origin[:3, 3]))
-    ball = _DIRECTIONS * float(np.clip(_ROD_SHARE * max(lengths.values()), 0.02, 0.1))
-    hulls, missing = {}, []
-    for link in lengths:
+    return float(np.clip(_ROD_SHARE * max(lengths.values()), 0.02, 0.1))
+
+
+def link_hulls(
+    robot: Robot, folder: Path | None = None, *, every_link: bool = False
+) -> tuple[dict[str, list[Floats]], list[str]]:
+    """Each link's convex parts in its own frame, and the meshes that could not be read.
+
+    What is drawn counts, and a link without visual shapes has its collision shapes. `folder` is that of the URDF.
+    With `every_link`, a robot that has no shapes at all gets rods.
+    """
+    ball, hulls, missing = _DIRECTIONS * rod_radius(robot), {}, []
+    bare = every_link and not any(robot.visuals.values()) and not any(robot.collisions.values())
+    for link in robot.collisions:
         options = [
-            [_points(one, folder) for one in own[link]] for own in (robot.visuals, robot.collisions) if own[link]
+            [shape_points(one, folder) for one in own[link]] for own in (robot.visuals, robot.collisions) if own[link]
         ]
         known = [[part for part in parts if part is not None] for parts in options]
         whole = [parts for parts, all_parts in zip(known, options, strict=True) if len(parts) == len(all_parts)]
         if whole:
             hulls[link] = whole[0]
-        elif options:
+        elif options or bare:
             missing += [shape.file for shape in robot.visuals[link] + robot.collisions[link] if shape.file]
             ends = [joint.origin[:3, 3] for joint in robot.joints if joint.parent == link] or [np.zeros(3)]
             hulls[link] = [np.concatenate([ball, ball + end]) for end in ends]
     return hulls, missing
 
 
-def _points(shape: Shape, folder: Path | None) -> Floats | None:
+def shape_points(shape: Shape, folder: Path | None) -> Floats | None:
+    """In its link's frame; None for a mesh that cannot be read."""
     if shape.kind == "mesh":
         if (vertices := _mesh_vertices(shape.file, folder)) is None:
             return None
@@ -65,8 +74,8 @@ def _points(shape: Shape, folder: Path | None) -> Floats | None:
     return points @ shape.origin[:3, :3].T + shape.origin[:3, 3]
 
 
-def _mesh_vertices(name: str, folder: Path | None) -> Floats | None:
-    """From a local file only, and only where trimesh is installed."""
+def mesh_file(name: str, folder: Path | None) -> Path | None:
+    """The local file that a URDF means, if there is one."""
     scheme, _, rest = name.rpartition("://")
     near = [] if folder is None else [folder, *folder.absolute().parents[:3]]
     if scheme == "package":
@@ -76,7 +85,11 @@ def _mesh_vertices(name: str, folder: Path | None) -> Floats | None:
         paths = [root / rest for root in shares + near] + [root / rest.partition("/")[2] for root in near]
     else:
         paths = [root / rest for root in near[:1] or [Path("/")]] if scheme in ("", "file") else []
-    if (path := next(filter(os.path.isfile, paths), None)) is None or not find_spec("trimesh"):
+    return next(filter(os.path.isfile, paths), None)
+
+
+def _mesh_vertices(name: str, folder: Path | None) -> Floats | None:
+    if (path := mesh_file(name, folder)) is None or not find_spec("trimesh"):
         return None
     import trimesh
 

@@ -59,6 +59,11 @@ SETTING_DESCRIPTIONS = {
     "people": f"How many people to report, up to {MOST_PEOPLE}, for which a launch argument may say `all`.",
     "main": "The main person is at X,Y on the floor, or at the pixel CAMERA:X,Y. Unset: the first who is found.",
     "hands": "Whether to measure each hand's orientation and grip, where it is large enough.",
+    "target": "A URDF, topic:NAME of a robot description, or a rigged glTF, GLB or VRM, to follow the main person.",
+    "target_mapping": "A file that overrides the limbs that were matched in the target.",
+    "target_commands": "The JointTrajectory topic of a real robot's controller. Unset: no commands are sent.",
+    "target_state": "The JointState topic of that robot's measured positions. Unset: /joint_states.",
+    "vmc": "HOST:PORT of a program that receives the main person by the VMC protocol.",
     "marker_set": "The name of a built-in marker set, or the file of one.",
     "performer": "A file of the body and the marker offsets: read if it exists, else written after the T-pose.",
 }

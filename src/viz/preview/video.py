@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from kinegraph_core.arrays import Floats, Image
-from kinegraph_core.body.model import CAPSULES, SPHERE_JOINTS
+from kinegraph_core.body.model import CAPSULES, SPHERE_JOINTS, STANDARD_HEIGHT
 from kinegraph_core.body.skeleton import PARENTS, POSE_SIZE
 from kinegraph_core.formats.video import VideoWriter
 from kinegraph_core.frames import NANOSECONDS, FrameSet, People, SkeletonFrame, Skeletons
@@ -17,6 +17,7 @@ from kinegraph_core.geometry.camera import Camera, Rig
 from viz.preview.figures import PERFORMER_COLOURS, Figure, paint_figures
 from viz.preview.framing import camera_in, plan_crops, whole_image
 from viz.preview.overlay import draw_grid, draw_id, draw_people, person_colour, unseen_joints
+from viz.preview.robot import RobotParts, paint_parts
 
 TILE = (540, 640)
 _MOST_COLUMNS = 4
@@ -50,7 +51,7 @@ class SceneView:
         self._offset = _VIEW_DISTANCE * np.array([np.cos(bearing), np.sin(bearing)])
         self._catch_up = 1 - math.exp(-1 / (fps * _FOLLOW_TIME))
         self._target: Floats | None = None
-        self._reach = 0.0
+        self._reach = self._size = 0.0
 
     def draw(self, *frames: SkeletonFrame | None, labelled: bool = False) -> Image:
         """The next image; the bare floor if nobody is seen. If `labelled`, each person has a colour and an ID."""
@@ -78,6 +79,22 @@ class SceneView:
             draw_id(image, camera, frame)
         return image
 
+    def draw_robot(self, parts: Sequence[Floats]) -> Image:
+        """The next image of a robot, which stands on z = 0. The view is as much nearer as the robot is smaller."""
+        if parts:
+            points = np.concatenate(parts)
+            self._follow(np.array(points[:, :2].mean(axis=0)))
+            self._size = self._size or max(float(np.ptp(points, axis=0).max()) / STANDARD_HEIGHT, 0.05) * 1.15
+        target, size = np.zeros(2) if self._target is None else self._target, self._size or 1.0
+        position, middle = (
+            (*(target + size * self._offset), size * _VIEW_HEIGHT),
+            (*target, 0.85 * size * _TARGET_HEIGHT),
+        )
+        camera = Camera.looking_at("robot", position, middle, size=TILE, focal=_SCENE_FOCAL)
+        image = _draw_floor(camera, target)
+        paint_parts(image, camera, parts)
+        return image
+
     def _follow(self, place: Floats) -> None:
         lag = np.zeros(2) if self._target is None else (1 - self._catch_up) * (place - self._target)
         self._target = place - lag * _MAX_LAG / max(float(np.linalg.norm(lag)), _MAX_LAG)
@@ -100,16 +117,17 @@ class Preview:
             people, each has a colour and an ID throughout.
     """
 
-    def __init__(self, rig: Rig, fps: float, frames: Sequence[SkeletonFrame] = ()) -> None:
-        rows = math.ceil((len(rig) + 1) / _MOST_COLUMNS)
-        self._rig, self._columns = rig, math.ceil((len(rig) + 1) / rows)
+    def __init__(self, rig: Rig, fps: float, frames: Sequence[SkeletonFrame] = (), *, robot: bool = False) -> None:
+        rows = math.ceil((len(rig) + 1 + robot) / _MOST_COLUMNS)
+        self._rig, self._columns = rig, math.ceil((len(rig) + 1 + robot) / rows)
+        self._robot = SceneView(next(iter(rig), None), fps) if robot else None
         self._crops = [plan_crops(camera, frames, fps, TILE) for camera in rig]
         self._labelled = len({frame.person for frame in frames}) > 1
         floors = [frame.rig.floor for frame in frames if frame.rig and frame.rig.floor is not None]
         self._scene = SceneView(rig[0] if len(rig) else None, fps, floors[-1] if floors else 0.0)
         self.size = (self._columns * TILE[0], rows * TILE[1])
 
-    def draw(self, footage: FrameSet, shown: Skeletons | SkeletonFrame | None) -> Image:
+    def draw(self, footage: FrameSet, shown: Skeletons | SkeletonFrame | None, parts: Sequence[Floats] = ()) -> Image:
         """The next image. A camera that does not show the person is not cropped, and one with no image stays black."""
         people = shown if isinstance(shown, People) else People.of(footage.stamp, shown)
         frame, in_tile = (
@@ -129,6 +147,8 @@ class Preview:
         _label(
             scene, f"{footage.stamp / NANOSECONDS:.2f} s" + (f"   confidence {frame.confidence:.2f}" if frame else "")
         )
+        if self._robot:
+            self._tile(out, len(self._rig) + 1)[:] = self._robot.draw_robot(parts)
         return out
 
     def _tile(self, out: Image, index: int) -> Image:
@@ -142,10 +162,19 @@ def _label(tile: Image, text: str) -> None:
     cv2.putText(tile, text, (8, height + 8), cv2.FONT_HERSHEY_SIMPLEX, 0.6, _LABEL, 1, cv2.LINE_AA)
 
 
-def write_preview(path: Path, rig: Rig, fps: float, footage: Iterable[FrameSet], results: Sequence[Skeletons]) -> None:
+def write_preview(
+    path: Path,
+    rig: Rig,
+    fps: float,
+    footage: Iterable[FrameSet],
+    results: Sequence[Skeletons],
+    robot: RobotParts | None = None,
+) -> None:
     """Write one image for each frame set, with the result of the same stamp."""
-    preview = Preview(rig, fps, [frame for one in results for frame in one.entries])
-    by_stamp = {one.stamp: one for one in results}
+    preview = Preview(rig, fps, [frame for one in results for frame in one.entries], robot=robot is not None)
+    rows = {one.stamp: row for row, one in enumerate(results)}
     with VideoWriter(path, preview.size, fps) as video:
         for images in footage:
-            video.write(preview.draw(images, by_stamp.get(images.stamp)))
+            row = rows.get(images.stamp)
+            shown, parts = (None, []) if row is None else (results[row], robot(row) if robot else [])
+            video.write(preview.draw(images, shown, parts))

@@ -27,17 +27,27 @@ def _display(kind: str, name: str, enabled: bool, properties: dict[str, Any]) ->
 
 
 def rviz_config(
-    cameras: Sequence[str], namespace: str = names.NAMESPACE, world: str = names.WORLD_FRAME, *, live: bool = False
+    cameras: Sequence[str],
+    namespace: str = names.NAMESPACE,
+    world: str = names.WORLD_FRAME,
+    *,
+    live: bool = False,
+    target: str | None = None,
 ) -> str:
     """The scene, and each camera's overlay if `live`, or else its JPEG images, which a bag holds too.
 
-    The robot models repeat the scene's bodies, so they start switched off.
+    The robot models repeat the scene's bodies, so they start switched off. `target` is the prefix of a retargeted
+    robot's frames.
     """
     displays = [_display("MarkerArray", "Scene", True, {"Topic": _topic(f"{namespace}/{names.SCENE}", depth=10)})]
     for title, prefix in (("Performer", ""), ("Partner", names.PARTNER)):
         description = _topic(f"{namespace}/{prefix}{names.ROBOT_DESCRIPTION}", latched=True)
         properties = {"Description Source": "Topic", "Description Topic": description}
         displays.append(_display("RobotModel", f"{title} (URDF)", False, properties))
+    if target:
+        description = _topic(f"{namespace}/{names.TARGET}{names.ROBOT_DESCRIPTION}", latched=True)
+        properties = {"Description Source": "Topic", "Description Topic": description, "TF Prefix": target.rstrip("/")}
+        displays.append(_display("RobotModel", "Target", True, properties))
     hull = {"Style": "Boxes", "Size (m)": 0.028, "Alpha": 0.4, "Color Transformer": "AxisColor", "Axis": "Z"}
     displays.append(_display("PointCloud2", "Hull", live, {"Topic": _topic(f"{namespace}/{names.VOXELS}"), **hull}))
     displays.append(_display("TF", "TF", False, {"Marker Scale": 0.3, "Show Names": False}))

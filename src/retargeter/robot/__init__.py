@@ -1,0 +1,1 @@
+"""Drives a robot that a URDF describes."""
