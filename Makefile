@@ -39,14 +39,13 @@ PINS := $(ALL_PINS)
 UV := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint $(VENV)/constraints.txt
 install_packages = { { test -x $(BIN)/uv || $(PIP) uv; } && $(UV) $(1) || $(PIP) $(1); }
 endif
-COMPILED := $(VENV)/.kernels-cleared
 INSTALLED := $(VENV)/.installed-$(FLAVOUR)
 # An environment that was set up for another kind of ROS is started afresh: two rclpy builds must not mix.
 VENV_FLAGS += $(if $(filter-out $(INSTALLED),$(wildcard $(VENV)/.installed-*)),--clear)
 MODELS := $(VENV)/.models-installed
 
 # ROS installs pytest plugins that work only with its own, older pytest.
-PYTEST := env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
+PYTEST := env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 NUMBA_CACHE_DIR='$(abspath $(VENV))' $(BIN)/python -m pytest
 # The processes of one run share what they train, and the next run starts without it.
 TEST_CACHE := $(abspath $(VENV))/test-cache
 LINT := lint
@@ -57,7 +56,6 @@ demo: install
 	$(BIN)/kinegraph demo $(DEMO_ARGS)
 
 # The executables get the Python that runs colcon, which therefore is the one that has the libraries.
-# With links, the nodes use the kernels that are compiled in src/, and that `install` keeps fresh.
 workspace: install
 	$(BIN)/python -m colcon build --paths . --symlink-install
 
@@ -87,18 +85,13 @@ other-checks:
 	nice -n 19 $(MAKE) $(LINT)
 	nice -n 19 $(PYTEST) -m 'not live' --durations=5 -p xdist --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
-lint: $(INSTALLED) $(COMPILED)
+lint: $(INSTALLED)
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
 	$(BIN)/lint-imports
 
-install: $(INSTALLED) $(COMPILED) $(MODELS)
-
-# numba notices a change to a kernel's own file only, and not to the kernels and constants that it uses from others.
-$(COMPILED): $(shell find src -name '*.py') | $(INSTALLED)
-	find src -name '*.nb[ic]' -delete
-	touch $@
+install: $(INSTALLED) $(MODELS)
 
 $(INSTALLED): pyproject.toml $(PIN_FILES)
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)

@@ -20,12 +20,15 @@ from kinegraph_core.motion.library import LIBRARY_FPS
 from kinegraph_core.motion.starter import starter_clips
 from kinegraph_core.motion.starter.dance import dance
 from kinegraph_core.motion.starter.style import Style
+from kinegraph_core.runtime.kernel_cache import kernel_folder
 from silhouette_node.detectors.model_file import present_model
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 # No test may reach for a real download address. A model that is not installed is simply not there.
 os.environ["KINEGRAPH_KEYPOINT_MODEL_URL"] = "file:///nonexistent/model.tflite"
+# Tests that start with an empty cache still share the compiled kernels.
+os.environ["NUMBA_CACHE_DIR"] = str(kernel_folder().parent)
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["ROS_DOMAIN_ID"] = os.environ.get("ROS_DOMAIN_ID") or str(10 + os.getpid() % 80)
 

@@ -42,10 +42,11 @@ class RetargeterNode(StageNode):
         self._publisher = RobotPublisher(self)
         if self._config.topic:
             self.listen(String, self._config.topic, qos.LATCHED, self._on_description)
-        elif self._config.target and isinstance(target := create_target(self._config), RobotRetargeter):
-            self._drive(target)
         elif self._config.target:
-            self._character = target
+            if isinstance(target := create_target(self._config), RobotRetargeter):
+                self._drive(target)
+            else:
+                self._character = target
         Inbox(self, names.SKELETON, self._on_skeleton, self._on_end, profile=qos.RESULTS)
 
     def _on_description(self, data: bytes) -> None:

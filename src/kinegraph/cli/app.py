@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -221,6 +222,14 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which removes unfinished files just as Ctrl-C does."""
+
+
+def _terminate(*_: object) -> NoReturn:
+    raise _Terminated
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     for variable in _BLAS_THREAD_VARIABLES:
@@ -229,13 +238,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="kinegraph: %(message)s")
     if sys.stdout.isatty():
         show_progress()
+    is_main = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, _terminate) if is_main else None
     try:
         arguments = build_parser().parse_args(argv)
         return arguments.command(arguments)
     except KinegraphError as error:
         print(f"kinegraph: {printable(error)}", file=sys.stderr)
         return USER_ERROR
-    except KeyboardInterrupt:
-        return INTERRUPTED
+    except KeyboardInterrupt as stop:
+        return 128 + signal.SIGTERM if isinstance(stop, _Terminated) else INTERRUPTED
     finally:
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)
         garbage_collection.keep_for_good()

@@ -79,7 +79,7 @@ def _from_folder(folder: Path) -> list[Skeletons]:
     _, times, points, columns = read_table(folder / JOINTS, ("confidence", "bridged", *GRIP_NAMES))
     (body, poses, fps, _), results = _motion(folder / MOTION), []
     for time, seen, (confidence, bridged, *grips) in zip(
-        times, np.isfinite(points).any(axis=(1, 2)), columns, strict=True
+        times, np.isfinite(points).sum(axis=(1, 2)), columns, strict=True
     ):
         stamp, pose = round(time * NANOSECONDS), poses[min(round((time - times[0]) * fps), len(poses) - 1)]
         hands = Hands(np.array(grips), np.full(2, np.nan), np.zeros(2, bool))

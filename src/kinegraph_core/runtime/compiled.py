@@ -1,15 +1,12 @@
 """The numba settings of every kernel."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
-from kinegraph_core.runtime.progress import progress
+from kinegraph_core.runtime.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -21,37 +18,14 @@ float32 = cast(Callable[[Any], float], np.float32)
 int64 = cast(Callable[[Any], int], np.int64)
 
 
-class _QuickCache(FunctionCache):
-    """Loads a cached kernel without importing all of numba's compiler, which takes most of a second."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
-        try:
-            loaded = self._load_overload(sig, target_context)
-        except (AttributeError, OSError):  # Another release of numba, or a file that its own way passes over.
-            loaded = super().load_overload(sig, target_context)
-        if loaded is None:
-            _announce_compilation()
-        return loaded
-
-
-@cache
-def _announce_compilation() -> None:
-    progress("Compiling for this machine. That happens once after an install, and can take a minute.")
-
-
 def _compiled(function: Function, **options: Any) -> Function:
     dispatcher: Any = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", **options)(function)
-    dispatcher._cache = _QuickCache(function)
+    dispatcher._cache = KernelCache(dispatcher)
     return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache on disk, and release the GIL so that threads run in parallel.
-
-    numba notices a change to the kernel's own file only. After editing a kernel or a constant that kernels in
-    other files use, run `make install`, which clears the compiled kernels.
-    """
+    """Compile on first use, cache on disk, and release the GIL so that threads run in parallel."""
     return _compiled(function)
 
 

@@ -35,14 +35,14 @@ class Tree:
         resolved = np.array([self._leader_of(joint, source) for joint in self.joints]).reshape(-1, 3)
         self.leaders, self.factors, self.offsets = resolved[:, 0].astype(int), resolved[:, 1], resolved[:, 2]
         self.is_free = self.leaders == np.arange(len(self.joints))
-        for joint in np.flatnonzero(~self.is_free & (self.factors != 0)):
-            leader, factor = self.leaders[joint], self.factors[joint]
-            low, high = np.sort((np.array(self.joints[joint].limits) - self.offsets[joint]) / factor)
+        for mimic in np.flatnonzero(~self.is_free & (self.factors != 0)):
+            leader, factor = self.leaders[mimic], self.factors[mimic]
+            low, high = np.sort((np.array(self.joints[mimic].limits) - self.offsets[mimic]) / factor)
             self.lower[leader], self.upper[leader] = max(self.lower[leader], low), min(self.upper[leader], high)
-            self.speeds[leader] = min(self.speeds[leader], self.joints[joint].speed / abs(factor))
+            self.speeds[leader] = min(self.speeds[leader], self.joints[mimic].speed / abs(factor))
             if self.lower[leader] > self.upper[leader]:
                 raise KinegraphError(
-                    f"In {source}, {self.names[joint]!r} mimics {self.names[leader]!r}, and their limits exclude each "
+                    f"In {source}, {self.names[mimic]!r} mimics {self.names[leader]!r}, and their limits exclude each "
                     "other. Correct the URDF."
                 )
         self.at_zero = self.link_poses(np.zeros(len(self.joints)))

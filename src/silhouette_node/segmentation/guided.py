@@ -125,7 +125,7 @@ class GuidedSegmenter:
                 # The learned background was needed, so it is kept up to date.
                 clearance = np.ones((2 * round(_CLEARANCE * per_cell) + 1,) * 2, np.uint8)
                 covered = cv2.resize(
-                    np.asarray(cv2.dilate(shown, clearance), np.uint8) | hidden | theirs,
+                    np.asarray(cv2.dilate(shown, clearance).astype(np.uint8) | hidden | theirs, np.uint8),
                     mask.shape[::-1],
                     interpolation=cv2.INTER_NEAREST,
                 )
