@@ -1,7 +1,7 @@
 """A recording on disk: a video per camera, their calibration, and perhaps their backgrounds; or 3D markers."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +26,7 @@ from kinegraph_core.formats.video import (
 )
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.geometry.camera_path import CameraPath
-from kinegraph_core.sources.alignment.aligned import align
+from kinegraph_core.sources.alignment.aligned import align, paired_backgrounds
 from kinegraph_core.sources.alignment.offsets import Offsets
 from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file, open_live_rig, webcam_device
 from kinegraph_core.sources.marker_recording import MarkerRecording
@@ -60,6 +60,8 @@ class Take:
     rig_file: RigFile | None = None
     camera_path: CameraPath | None = None
     """For one camera that moves."""
+    faults: tuple[str, ...] = ()
+    """A warning for each video that contradicts the others, and could not be corrected."""
 
 
 def open_take(config: SourceConfig) -> Take:
@@ -94,10 +96,12 @@ def open_take(config: SourceConfig) -> Take:
     except OSError as error:
         raise KinegraphError(f"Cannot read {error.filename or source}: {error.strerror}. Check the path.") from error
     infos = [probe_video(video) for video in videos]
-    upright, offsets = align(videos, rig, infos, config.starts)
-    infos = [probe_video(one) if isinstance(one, Turned) else info for one, info in zip(upright, infos, strict=True)]
+    upright, offsets, faults = align(videos, rig, infos, config.starts)
+    backgrounds = paired_backgrounds(backgrounds, videos, upright)
+    infos = [info if one == old else probe_video(one) for one, old, info in zip(upright, videos, infos, strict=True)]
     rig = Rig(tuple(fitted_to_video(c, v, info.size) for c, v, info in zip(rig, videos, infos, strict=True)))
-    return take_of_videos(rig, upright, infos, tuple(map(_turned_like, backgrounds, upright)), offsets)
+    take = take_of_videos(rig, upright, infos, tuple(map(_turned_like, backgrounds, upright)), offsets)
+    return replace(take, faults=faults)
 
 
 def take_of_videos(

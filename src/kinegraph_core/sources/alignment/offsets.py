@@ -18,7 +18,7 @@ from kinegraph_core.sources.alignment.sound import read_onsets, sound_lag
 # may be up to two thirds of the length.
 SPANS = (6.0, 45.0)
 # Most takes start together. This many seconds are enough to confirm that, if the correlation is at least this high.
-_QUICK_SPAN, _QUICK_CORRELATION = 2.0, 0.25
+QUICK_SPAN, _QUICK_CORRELATION = 2.0, 0.25
 # An offset is accepted if its correlation reaches the first value, and exceeds every other peak by the second factor.
 _CALIBRATED, _UNCALIBRATED = (0.15, 1.3), (0.5, 1.3)
 # A peak counts as a separate one if it is this many seconds from the best.
@@ -49,7 +49,7 @@ class MotionComparison:
         longest = max(info.frames / info.fps or np.inf for info in infos)
         self.spans = SPANS if longest > SPANS[0] else SPANS[:1]
         readers = [ChangeReader(video) for video in videos]
-        self._changes: Callable[[int, float], Changes] = cache(lambda n, span: readers[n].first(span))
+        self.changes: Callable[[int, float], Changes] = cache(lambda n, span: readers[n].first(span))
         self._curves: dict[tuple[float, ...], Floats] = {}
 
     def curve(self, first: int, second: int, span: float, quarters: Sequence[int]) -> Floats:
@@ -58,7 +58,7 @@ class MotionComparison:
             return self.curve(second, first, span, quarters)[::-1]
         key = (first, second, span, quarters[first], quarters[second])
         if key not in self._curves:
-            one, other = (self._changes(n, span).turned(quarters[n]) for n in (first, second))
+            one, other = (self.changes(n, span).turned(quarters[n]) for n in (first, second))
             cameras = (self.rig[first], self.rig[second]) if self.rig else None
             self._curves[key] = motion_agreement((one, other), cameras, self.rate, round(span * self.rate * 2 / 3))
         return self._curves[key]
@@ -78,7 +78,7 @@ class MotionComparison:
         """Whether the opening seconds show that each video correlates well with the others, and best at zero lag."""
         videos = range(len(self.videos))
         curves = (
-            np.mean([self.curve(n, one, _QUICK_SPAN, quarters) for n in videos if n != one], axis=0) for one in videos
+            np.mean([self.curve(n, one, QUICK_SPAN, quarters) for n in videos if n != one], axis=0) for one in videos
         )
         return all(curve[len(curve) // 2] > max(_QUICK_CORRELATION, curve.max() / _MIN_OFFSET_GAIN) for curve in curves)
 
