@@ -7,3 +7,17 @@ def files_by_stem(folder: Path, suffixes: tuple[str, ...]) -> dict[str, Path]:
     """The files by name. Where two share a name, the suffix that is listed first wins. Hidden files are skipped."""
     paths = sorted(path for path in folder.iterdir() if not path.name.startswith(".")) if folder.is_dir() else []
     return {path.stem: path for suffix in suffixes[::-1] for path in paths if path.suffix.lower() == suffix}
+
+
+def listing(folder: Path) -> list[Path]:
+    """A folder's entries in name order, without hidden ones; none if it is no folder that can be read."""
+    try:
+        return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError:
+        return []
+
+
+def subfolders(folder: Path, names: tuple[str, ...]) -> list[Path]:
+    """The subfolders with these lower-case names, in that order and in any letter case."""
+    paths = listing(folder)[::-1]
+    return [path for name in names for path in paths if path.name.casefold() == name and path.is_dir()]

@@ -10,19 +10,18 @@ from kinegraph_core.arrays import Image
 from kinegraph_core.config import SourceConfig, is_topic_name
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.c3d import read_c3d
-from kinegraph_core.formats.calibration.for_take import fitted_to_video, rig_of_folder, rig_of_video
-from kinegraph_core.formats.folders import files_by_stem
+from kinegraph_core.formats.calibration.for_take import fitted_to_video, rig_of_folder
+from kinegraph_core.formats.calibration.reading import calibrations_in
+from kinegraph_core.formats.image_sequence import sequence_files
 from kinegraph_core.formats.rig_file import RigFile
+from kinegraph_core.formats.take_layout import videos_of
 from kinegraph_core.formats.trc import read_trc
 from kinegraph_core.formats.video import (
-    IMAGE_SUFFIXES,
-    VIDEO_SUFFIXES,
     ImageSource,
     Turned,
     VideoInfo,
     first_images,
     probe_video,
-    turned,
 )
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.geometry.camera_path import CameraPath
@@ -30,6 +29,13 @@ from kinegraph_core.sources.alignment.aligned import align, paired_backgrounds
 from kinegraph_core.sources.alignment.offsets import Offsets
 from kinegraph_core.sources.live_rig import chosen_feeds, is_rig_file, open_live_rig, webcam_device
 from kinegraph_core.sources.marker_recording import MarkerRecording
+from kinegraph_core.sources.take_files import (
+    find_background,
+    report_unused,
+    rig_of_lone_video,
+    video_of,
+    with_project_calibration,
+)
 
 # A topic's rate is not known in advance. This one only sizes queues.
 _TOPIC_FPS = 60.0
@@ -82,25 +88,29 @@ def open_take(config: SourceConfig) -> Take:
     if webcam_device(source):
         raise KinegraphError(f"{source} is taken for a webcam. Use `kinegraph run {source}`, or list it in a rig file.")
     try:
-        if source.is_dir():
-            folder = source
-            rig = rig_of_folder(config, folder)
-            videos = tuple(_video_of(camera, folder) for camera in rig)
+        if source.is_dir() and (videos_of(source) or not sequence_files(source)):
+            folder, whole = source, not config.cameras
+            rig = rig_of_folder(with_project_calibration(config, folder), folder)
+            videos = tuple(video_of(camera.name, folder) for camera in rig)
         elif source.exists():
-            size = probe_video(source).size
-            folder, videos = source.parent, (source,)
-            rig = rig_of_video(config, source, size)
+            source = source.resolve() if source.name in ("", "..") else source
+            folder, videos, whole = source.parent, (source,), False
+            if source.is_dir() and not config.calibration and calibrations_in(source):
+                config = replace(config, calibration=source)
+            rig = rig_of_lone_video(config, source, probe_video(source))
         else:
             raise KinegraphError(f"There is no {source}. Pass a take folder, a bag or a video.")
-        backgrounds = [find_background(folder, video.stem) for video in videos]
+        backgrounds = [find_background(folder, one.stem) or find_background(one.parent, one.stem) for one in videos]
+        report_unused(folder, videos, backgrounds, whole=whole)
     except OSError as error:
         raise KinegraphError(f"Cannot read {error.filename or source}: {error.strerror}. Check the path.") from error
     infos = [probe_video(video) for video in videos]
-    upright, offsets, faults = align(videos, rig, infos, config.starts)
+    upright, offsets, faults = align(videos, Rig(tuple(map(_for_square_pixels, rig, infos))), infos, config.starts)
     backgrounds = paired_backgrounds(backgrounds, videos, upright)
+    upright = tuple(map(_as_calibrated, upright, rig))
     infos = [info if one == old else probe_video(one) for one, old, info in zip(upright, videos, infos, strict=True)]
     rig = Rig(tuple(fitted_to_video(c, v, info.size) for c, v, info in zip(rig, videos, infos, strict=True)))
-    take = take_of_videos(rig, upright, infos, tuple(map(_turned_like, backgrounds, upright)), offsets)
+    take = take_of_videos(rig, upright, infos, tuple(map(_read_like, backgrounds, upright, infos)), offsets)
     return replace(take, faults=faults)
 
 
@@ -125,22 +135,34 @@ def take_of_videos(
     return Take(rig, fps, videos, backgrounds, frames, offsets=offsets, rates=tuple(info.fps for info in infos))
 
 
-def find_background(folder: Path, name: str) -> Path | None:
-    """A camera's clip or image in the subfolder `background`."""
-    return files_by_stem(folder / "background", VIDEO_SUFFIXES + IMAGE_SUFFIXES).get(name)
+def _for_square_pixels(camera: Camera, info: VideoInfo) -> Camera:
+    """The camera for a video's stretched images, if it was calibrated on the stored ones; otherwise the same one."""
+    if info.pixel_aspect == 1 or sorted(camera.size) != sorted(info.stored_size):
+        return camera
+    return camera.resized(info.size if camera.size == info.stored_size else (info.size[1], info.size[0]))
 
 
-def _turned_like(background: Path | None, video: ImageSource) -> ImageSource | None:
-    """The background, turned as its video is unless it is upright already."""
-    if background is None or not isinstance(video, Turned):
+def _as_calibrated(video: ImageSource, camera: Camera) -> ImageSource:
+    """A calibration that was made on non-square pixels describes them already, so they are read as they are stored."""
+    if _for_square_pixels(camera, probe_video(video)) is camera:
+        return video
+    return replace(video, pixel_aspect=1.0) if isinstance(video, Turned) else Turned(video, 0, 1.0)
+
+
+def _read_like(background: Path | None, video: ImageSource, info: VideoInfo) -> ImageSource | None:
+    """The background, turned and stretched as its video is unless it matches already."""
+    if background is None or not (isinstance(video, Turned) or info.pixel_aspect != 1):
         return background
+    quarters = video.quarters if isinstance(video, Turned) else 0
     image = first_images(video)[0].astype(int)
 
     def difference(option: ImageSource) -> float:
         (empty,) = first_images(option)
         return np.abs(empty - image).mean() if empty.shape == image.shape else np.inf
 
-    return min(background, turned(background, video.quarters), key=difference)
+    return min(
+        background, Turned(background, quarters), Turned(background, quarters, info.pixel_aspect), key=difference
+    )
 
 
 def _open_markers(config: SourceConfig) -> Take:
@@ -153,15 +175,6 @@ def _open_markers(config: SourceConfig) -> Take:
         return Take(Rig(()), _TOPIC_FPS, (), ())
     markers = read_c3d(source) if source.suffix.lower() == ".c3d" else read_trc(source)
     return Take(Rig(()), markers.fps, (), (), len(markers.times), markers)
-
-
-def _video_of(camera: Camera, folder: Path) -> Path:
-    video = files_by_stem(folder, VIDEO_SUFFIXES).get(camera.name)
-    if video is None:
-        raise KinegraphError(
-            f"{folder} has no video for camera {camera.name!r}. Add {camera.name}.mp4, or leave it out with --cameras."
-        )
-    return video
 
 
 def _spell(size: tuple[int, ...]) -> str:

@@ -29,10 +29,13 @@ def test_files_follow_the_chosen_order(folder):
     assert (take.rig.names, take.fps, take.frames) == (("cam1", "cam0"), 25, 4)
 
 
-def test_a_single_video_finds_its_camera(folder):
+def test_a_single_video_finds_its_camera(folder, caplog):
     assert open_take(SourceConfig(folder / "cam1.MP4")).rig.names == ("cam1",)
+    dance = (folder / "cam0.mp4").rename(folder / "dance.mp4")
+    assert open_take(SourceConfig(dance)).rig[0].guessed
+    assert "matches no camera of calibration.toml" in caplog.text
     with pytest.raises(KinegraphError, match="named after no camera"):
-        open_take(SourceConfig((folder / "cam0.mp4").rename(folder / "dance.mp4")))
+        open_take(SourceConfig(dance, calibration=folder / "calibration.toml"))
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,10 @@ from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration.entries import Entry
 from kinegraph_core.formats.calibration.names import match_names
-from kinegraph_core.formats.calibration.reading import calibrations_in, read_entries
+from kinegraph_core.formats.calibration.reading import calibrations_in, read_entries, refuse_unread_calibrations
 from kinegraph_core.formats.calibration.world import corrected_world, has_floor
 from kinegraph_core.formats.folders import files_by_stem
+from kinegraph_core.formats.take_layout import videos_of
 from kinegraph_core.formats.video import VIDEO_SUFFIXES, probe_video
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.runtime.notices import notice
@@ -28,11 +29,12 @@ _BLOCK = 16
 def rig_of_folder(config: SourceConfig, folder: Path) -> Rig:
     """The chosen cameras, each named as its video is. One that has no video keeps its name."""
     if not config.calibration and not calibrations_in(folder):
+        refuse_unread_calibrations(folder)
         raise KinegraphError(
             f"{folder} has no calibration.toml or other calibration. Run `kinegraph calibrate`, pass --calibration, "
             "or give one video as the source."
         )
-    path, videos = _calibration(config, folder), files_by_stem(folder, VIDEO_SUFFIXES)
+    path, videos = _calibration(config, folder), videos_of(folder)
     entries = read_entries(path)
     pairs = _pairs(entries, list(videos))
     names = [entry.camera.name for entry in entries]
@@ -145,8 +147,8 @@ def _size(entry: Entry, video: Path) -> tuple[int, int]:
     """
     if entry.sized:
         return entry.camera.size
-    width, height = probe_video(video).size
-    centre = entry.camera.matrix[:2, 2]
+    info, centre = probe_video(video), entry.camera.matrix[:2, 2]
+    width, height = min(info.size, info.stored_size, key=lambda size: np.abs(centre / size - 0.5).max())
     for size in ((width, height), (height, width)):
         if np.abs(centre / size - 0.5).max() < _OFF_CENTRE:
             return size

@@ -13,7 +13,8 @@ from kinegraph_core.geometry.camera_path import CameraPath, moving_among_several
 from kinegraph_core.runtime.notices import notice
 from kinegraph_core.sources.alignment.aligned import given_starts
 from kinegraph_core.sources.alignment.offsets import Offsets
-from kinegraph_core.sources.take import Take, find_background, take_of_videos
+from kinegraph_core.sources.take import Take, take_of_videos
+from kinegraph_core.sources.take_files import find_background
 from kinegraph_ros.bags.source.cache import unpacked
 from kinegraph_ros.bags.source.unpacking import CAMERA_PATH
 
@@ -21,6 +22,8 @@ from kinegraph_ros.bags.source.unpacking import CAMERA_PATH
 def open_bag(config: SourceConfig) -> Take:
     """The stamps say when each camera starts, and --starts adds to that."""
     source, bag = config.source, unpacked(config)
+    for warning in bag.warnings:
+        notice(f"warning: {warning}")
     chosen = replace(config, cameras=tuple(bag.cameras))
     paths = {name: bag.folder / f"{name}.mov" for name in bag.starts}
     if len(paths) == 1:
