@@ -59,7 +59,7 @@ class CameraSyncNode(StageNode):
             self._awaited.clear()
         self._images = [self.create_publisher(Image, t, qos.FRAMES) for t in names.camera_topics(cameras, "image")]
         self._infos = [
-            (self.create_publisher(CameraInfo, topic, qos.RESULTS), camera_info(camera, self.tf_frames))
+            (self.create_publisher(CameraInfo, topic, qos.RESULTS), camera_info(camera, self.tf_frames, cameras))
             for topic, camera in zip(names.camera_topics(cameras, "camera_info"), self._take.rig, strict=True)
         ]
         if self._take.videos:

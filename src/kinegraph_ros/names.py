@@ -1,6 +1,7 @@
 """The names of topics and frames. Topics without a leading slash lie in the graph's namespace."""
 
 import re
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -58,9 +59,9 @@ class TfFrames:
     prefix: str = ""
     world: str = WORLD_FRAME
 
-    def optical(self, camera: str) -> str:
+    def optical(self, camera: str, cameras: Sequence[str]) -> str:
         """The camera's frame: x right, y down, z forward (REP-103)."""
-        return f"{self.prefix}{camera_token(camera)}_optical_frame"
+        return f"{self.prefix}{camera_token(camera, cameras)}_optical_frame"
 
 
 def person_prefix(person: int) -> str:
@@ -68,7 +69,22 @@ def person_prefix(person: int) -> str:
     return f"person_{person}/"
 
 
-def camera_token(camera: str) -> str:
+def camera_token(camera: str, cameras: Sequence[str]) -> str:
+    """The name in ROS of one of a rig's `cameras`. It has a checksum only where it needs one to differ from another."""
+    token = _reduced(camera)
+    if camera.isascii() or all(other == camera or _reduced(other) != token for other in cameras):
+        return token
+    return standalone_token(camera)
+
+
+def standalone_token(camera: str) -> str:
+    """A token that does not depend on the other cameras, for a host that knows only its own."""
+    if camera.isascii():
+        return _reduced(camera)
+    return f"{_reduced(camera)}_{zlib.crc32(camera.encode(errors='surrogatepass')):08x}"
+
+
+def _reduced(camera: str) -> str:
     """A camera's name as ROS allows it: letters, digits and single underscores, with a letter first."""
     token = re.sub(r"[^A-Za-z0-9]+", "_", camera).strip("_")
     return token if token[:1].isalpha() else f"camera_{token}".rstrip("_")
@@ -76,7 +92,7 @@ def camera_token(camera: str) -> str:
 
 def camera_topics(cameras: Sequence[str], leaf: str) -> list[str]:
     """`<camera>/<leaf>` for each camera."""
-    tokens = [camera_token(camera) for camera in cameras]
+    tokens = [camera_token(camera, cameras) for camera in cameras]
     for camera, token in zip(cameras, tokens, strict=True):
         if (other := cameras[tokens.index(token)]) != camera:
             raise KinegraphError(f"Cameras {other!r} and {camera!r} would both be {token!r} in ROS. Rename one.")

@@ -88,7 +88,8 @@ class SilhouetteNode(StageNode):
                 for one in self._shown(observations):
                     if seen := one.silhouettes[view]:
                         np.maximum(mask[seen.box], seen.mask, out=mask[seen.box])
-                publisher.publish(encode_image(frames.stamp, self.tf_frames.optical(camera.name), mask, "mono8"))
+                frame = self.tf_frames.optical(camera.name, self._rig.names)
+                publisher.publish(encode_image(frames.stamp, frame, mask, "mono8"))
 
     def _shown(self, observations: Observations) -> list[Observation]:
         """Those whom pose_estimator reports, as far as its last feedback tells."""

@@ -119,7 +119,8 @@ class VizNode(StageNode):
     def _publish_overlays(self, newest: int) -> None:
         for view, stamp, overlay in self._stage.overlays(newest):
             if (publisher := self._overlays[view]).get_subscription_count():
-                publisher.publish(encode_image(stamp, self.tf_frames.optical(self._rig[view].name), overlay, "bgr8"))
+                optical = self.tf_frames.optical(self._rig[view].name, self._rig.names)
+                publisher.publish(encode_image(stamp, optical, overlay, "bgr8"))
             if self._rerun:
                 self._rerun.show_overlay(view, stamp, overlay)
 

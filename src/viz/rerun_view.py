@@ -46,7 +46,8 @@ class RerunView:
 
     def __init__(self, rig: Rig, url: str, *, labelled: bool = False) -> None:
         self._labelled, self._shown = labelled, set[str]()
-        self._images = [f"overlays/{camera_token(name)}" for name in rig.names]
+        self._cameras = rig.names
+        self._images = [f"overlays/{camera_token(name, rig.names)}" for name in rig.names]
         self._start: int | None = None
         self._stream = stream = rr.RecordingStream("kinegraph")
         stream.connect_grpc(url)
@@ -64,7 +65,7 @@ class RerunView:
 
     def _show_camera(self, camera: Camera) -> None:
         lines = rr.LineStrips3D(frustum_lines(camera), colors=_CAMERA_COLOUR, labels=[camera.name])
-        self._stream.log(f"world/cameras/{camera_token(camera.name)}", lines)
+        self._stream.log(f"world/cameras/{camera_token(camera.name, self._cameras)}", lines)
 
     def _set_time(self, stamp: int) -> None:
         self._start = self._start or stamp

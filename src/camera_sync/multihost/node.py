@@ -70,7 +70,7 @@ class HostsNode(CameraSyncNode):
             raise MalformedMessage("its times are not finite")
         ping, heard, sent = map(round, times)
         for view, camera in enumerate(self._rig):
-            fields: Any = expanded_fields(record, camera)
+            fields: Any = expanded_fields(record, camera, self._rig.names)
             if fields is None or not ping:
                 continue
             clock = self._clocks[self._hosts[view]]

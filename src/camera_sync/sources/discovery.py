@@ -24,6 +24,7 @@ from kinegraph_ros import names
 from kinegraph_ros.compat.receiver import Receiver
 from kinegraph_ros.messages.camera_info import cameras_from, unplaced_camera
 from kinegraph_ros.messages.cdr import MalformedMessage
+from kinegraph_ros.messages.video import TRANSPORTS
 from kinegraph_ros.node.client_node import client_node
 from kinegraph_ros.tf.frame_tree import FrameTree
 from kinegraph_ros.tf.mount import Mount
@@ -40,7 +41,8 @@ _log = logging.getLogger(__name__)
 
 
 def _sibling_info_topic(topic: str) -> str:
-    return f"{topic.removesuffix('/compressed').rpartition('/')[0]}/camera_info"
+    parent, _, leaf = topic.rpartition("/")
+    return f"{(parent if leaf in TRANSPORTS else topic).rpartition('/')[0]}/camera_info"
 
 
 def _info_topic(node: Node, feed: Feed) -> str:

@@ -225,7 +225,7 @@ def _whole_graph(
     if record is not None:
         view = str(replay_config(rig, namespace, world, target))
         others.append(node("recorder", bag=str(record), whole_clip=method.whole_clip, rviz_config=view))
-    placed = [name for name in rig.names if ros_config.frames.optical(name) in known_frames]
+    placed = [name for name in rig.names if ros_config.frames.optical(name, rig.names) in known_frames]
     source = node(
         _HUB if multihost else SOURCE_NODE,
         0 if multihost else 3 * pixels,

@@ -1,4 +1,4 @@
-"""The messages of a rosbag2 bag, from its storage files alone.
+"""The messages of a rosbag2 bag or a ROS 1 bag, from its storage files alone.
 
 A recording that was cut off has neither metadata.yaml nor an index, and rosbags refuses it. Reading each file from the
 front needs neither, and finds all that reached the disk.
@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import lz4.frame
 
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.rosbag1 import ros1_messages
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -27,6 +28,7 @@ else:
     from backports import zstd
 
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+_ROS1_SUFFIXES = (".bag", ".bag.active")
 _MCAP_MAGIC, _ZSTD_MAGIC = b"\x89MCAP0\r\n", b"\x28\xb5\x2f\xfd"
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 0x02, 0x03, 0x04, 0x05, 0x06, 0x0F
 # The longest record, in bytes. No image or chunk comes near this, so a longer one means a damaged file.
@@ -50,6 +52,8 @@ def storage_files(bag: Path) -> list[Path]:
     """The files of a bag folder in the order of their numbers, or the one file that is given; none if it is no bag."""
     paths = [path for path in bag.iterdir() if not path.name.startswith(".")] if bag.is_dir() else [bag]
     found = {path for path in paths if path.name.lower().endswith(_SUFFIXES) and path.is_file()}
+    # A ROS 1 bag beside rosbag2's files is what they were converted from.
+    found = found or {path for path in paths if path.name.lower().endswith(_ROS1_SUFFIXES) and path.is_file()}
     # rosbag2 deletes a file once its compressed copy is complete.
     found -= {path.with_name(f"{path.name}.zstd") for path in found}
     return sorted(found, key=lambda path: re.sub(r"\d+", lambda number: number[0].zfill(20), path.name))
@@ -61,7 +65,7 @@ def read_messages(bag: Path, *, quiet: bool = False) -> Iterator[BagMessage]:
         files, damaged, count = storage_files(bag), [], 0
         for path in files:
             try:
-                for message in _mcap(path) if ".mcap" in path.name.lower()[-10:] else _sqlite(path):
+                for message in _messages(path):
                     packed = message.data.startswith(_ZSTD_MAGIC)
                     yield message._replace(data=zstd.decompress(message.data)) if packed else message
                     count += 1
@@ -70,9 +74,17 @@ def read_messages(bag: Path, *, quiet: bool = False) -> Iterator[BagMessage]:
     except OSError as error:
         raise KinegraphError(f"Cannot read {error.filename or bag}: {error.strerror}. Check the path.") from error
     if not count and len(damaged) == len(files):
-        raise KinegraphError(f"{bag} is missing, damaged or no bag. Pass a rosbag2 folder, or a .mcap or .db3 file.")
+        raise KinegraphError(
+            f"{bag} is missing, damaged or no bag. Pass a rosbag2 folder, or a .mcap, .db3 or .bag file."
+        )
     for path in () if quiet else damaged:
         _log.warning("%s is cut short or damaged, and is read up to there.", path)
+
+
+def _messages(path: Path) -> Iterator[BagMessage]:
+    if path.name.lower().endswith(_ROS1_SUFFIXES):
+        return map(BagMessage._make, ros1_messages(path))
+    return _mcap(path) if ".mcap" in path.name.lower()[-10:] else _sqlite(path)
 
 
 def _open(path: Path) -> Any:

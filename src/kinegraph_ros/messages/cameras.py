@@ -1,5 +1,7 @@
 """Calibrated cameras as CameraInfo and as static transforms."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo
@@ -10,14 +12,14 @@ from kinegraph_ros.tf.mount import Mount
 from kinegraph_ros.tf.transforms import TransformLayout
 
 
-def camera_info(camera: Camera, tf_frames: TfFrames) -> CameraInfo:
+def camera_info(camera: Camera, tf_frames: TfFrames, cameras: Sequence[str] = ()) -> CameraInfo:
     """With no stamp. The distortion model is the simplest of ROS's that holds the camera's."""
     coefficients = np.pad(camera.distortion.astype(float), (0, 8 - len(camera.distortion)))
     model, count = ("rational_polynomial", 8) if coefficients[5:].any() else ("plumb_bob", 5)
     if camera.fisheye:
         model, count = "equidistant", 4
     info = CameraInfo(width=int(camera.size[0]), height=int(camera.size[1]), distortion_model=model)
-    info.header.frame_id = tf_frames.optical(camera.name)
+    info.header.frame_id = tf_frames.optical(camera.name, cameras)
     info.d = coefficients[:count].tolist()
     info.k = camera.matrix.astype(float).ravel()
     info.r = np.eye(3).ravel()
@@ -32,7 +34,7 @@ def encode_camera_transforms(
 
     With a `mount`, the one camera hangs from that mount's frame, and so moves with it.
     """
-    pairs = [(tf_frames.world, tf_frames.optical(name)) for name in rig.names]
+    pairs = [(tf_frames.world, tf_frames.optical(name, rig.names)) for name in rig.names]
     poses = [(*camera.position, *Rotation.from_matrix(camera.rotation.T).as_quat()) for camera in rig]
     if mount and pairs:
         pairs = [(mount.frame, pairs[0][1])]

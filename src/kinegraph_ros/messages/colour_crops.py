@@ -12,7 +12,7 @@ from kinegraph_ros.records import Fields, Record
 
 def colour_fields(observation: Observation, rig: Rig) -> Fields:
     return {
-        f"{camera_token(camera.name)}/colours": image[silhouette.box]
+        f"{camera_token(camera.name, rig.names)}/colours": image[silhouette.box]
         for camera, silhouette, image in zip(rig, observation.silhouettes, observation.images, strict=False)
         if silhouette is not None and image is not None
     }
@@ -22,7 +22,7 @@ class CropCanvases:
     """Puts the crops back in their places, in images that are black elsewhere."""
 
     def __init__(self, rig: Rig) -> None:
-        self._fields = [f"{camera_token(camera.name)}/colours" for camera in rig]
+        self._fields = [f"{camera_token(camera.name, rig.names)}/colours" for camera in rig]
         self._images = [np.zeros((*camera.size[::-1], 3), np.uint8) for camera in rig]
         self._painted: list[Image] = []
 

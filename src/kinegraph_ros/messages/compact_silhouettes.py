@@ -1,6 +1,8 @@
 """One camera's silhouette as a record that fits a network packet, so that a lost one costs one view of one moment."""
 
 import zlib
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,19 @@ from kinegraph_core.frames import Observation
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_ros.messages.cdr import MalformedMessage
 from kinegraph_ros.messages.conversion import observation_fields, observation_from
-from kinegraph_ros.names import camera_token
+from kinegraph_ros.names import camera_token, standalone_token
 from kinegraph_ros.records import Fields, Record
 
 CLOCK = "clock"
 """The field with three times in nanoseconds: the last ping's stamp, when the host heard it, and when it sent this."""
 # A mask's soft edge keeps four levels, which place the outline to a sixth of a pixel.
 _STEP = 85
+
+
+def _renamed(fields: Fields, token: str, new_token: str) -> dict[str, Any]:
+    """One camera's fields, under another token."""
+    own = {name: value for name, value in fields.items() if name.startswith(f"{token}/")}
+    return {new_token + name.removeprefix(token): value for name, value in own.items()}
 
 
 def compact_fields(observation: Observation, rig: Rig) -> list[Fields]:
@@ -27,8 +35,8 @@ def compact_fields(observation: Observation, rig: Rig) -> list[Fields]:
     fields = observation_fields(observation, rig)
     views: list[Fields] = []
     for camera in rig:
-        token = camera_token(camera.name)
-        own: dict[str, Any] = {name: value for name, value in fields.items() if name.startswith(f"{token}/")}
+        local, token = camera_token(camera.name, rig.names), standalone_token(camera.name)
+        own: dict[str, Any] = _renamed(fields, local, token)
         packed = b""
         if (mask := own.pop(f"{token}/mask", None)) is not None:
             packer = zlib.compressobj(strategy=zlib.Z_RLE)
@@ -40,9 +48,9 @@ def compact_fields(observation: Observation, rig: Rig) -> list[Fields]:
     return views
 
 
-def expanded_fields(record: Record, camera: Camera) -> Fields | None:
+def expanded_fields(record: Record, camera: Camera, cameras: Sequence[str] = ()) -> Fields | None:
     """The camera's fields of an observation; None if the record is another camera's."""
-    token = camera_token(camera.name)
+    token = standalone_token(camera.name)
     if f"{token}/packed" not in record:
         return None
     fields, levels = dict(record.fields), _unpacked(record.fields[f"{token}/packed"], camera)
@@ -54,8 +62,10 @@ def expanded_fields(record: Record, camera: Camera) -> Fields | None:
         if min(width, height) < 1 or width * height != len(mask):
             raise MalformedMessage(f"the silhouette of {camera.name!r} does not fill its box")
         mask = mask.reshape(width, height).T.ravel()
-    rig = Rig((camera,))
-    return observation_fields(observation_from(Record(record.stamp, {**fields, f"{token}/mask": mask}), rig), rig)
+    rig = Rig((replace(camera, name=token),))
+    observation = observation_from(Record(record.stamp, {**fields, f"{token}/mask": mask}), rig)
+    new_rig = Rig((replace(camera, name=camera_token(camera.name, cameras)),))
+    return observation_fields(observation, new_rig)
 
 
 def _unpacked(packed: Mask, camera: Camera) -> bytes:

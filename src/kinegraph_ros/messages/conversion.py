@@ -81,14 +81,14 @@ def observation_fields(observation: Observation, rig: Rig) -> Fields:
     fields: dict[str, Any] = {}
     for camera, silhouette in zip(rig, observation.silhouettes, strict=True):
         if silhouette is not None:
-            token = camera_token(camera.name)
+            token = camera_token(camera.name, rig.names)
             fields[f"{token}/box"] = np.array([silhouette.left, silhouette.top, *silhouette.mask.shape[::-1]], np.int32)
             fields[f"{token}/mask"] = silhouette.mask
             if silhouette.unknown is not None:
                 fields[f"{token}/unknown"] = np.packbits(silhouette.unknown)
     for camera, keypoints in zip(rig, observation.keypoints, strict=False):
         if keypoints is not None:
-            fields[f"{camera_token(camera.name)}/keypoints"] = keypoints.astype(np.float32)
+            fields[f"{camera_token(camera.name, rig.names)}/keypoints"] = keypoints.astype(np.float32)
     fields.update(detection_fields(observation.hands))
     fields.update(camera_fields(observation.camera))
     if observation.landmarks is not None:
@@ -101,8 +101,8 @@ def observation_fields(observation: Observation, rig: Rig) -> Fields:
 
 
 def observation_from(record: Record, rig: Rig, images: tuple[Image | None, ...] = ()) -> Observation:
-    silhouettes = tuple(_silhouette_from(record, camera) for camera in rig)
-    keypoints = tuple(_keypoints_from(record, camera) for camera in rig)
+    silhouettes = tuple(_silhouette_from(record, camera, rig) for camera in rig)
+    keypoints = tuple(_keypoints_from(record, camera, rig) for camera in rig)
     return Observation(
         record.stamp,
         silhouettes,
@@ -124,13 +124,13 @@ def _landmarks_from(record: Record) -> Floats | None:
     return landmarks.reshape(-1, 3)
 
 
-def _keypoints_from(record: Record, camera: Camera) -> Floats | None:
-    name = f"{camera_token(camera.name)}/keypoints"
+def _keypoints_from(record: Record, camera: Camera, rig: Rig) -> Floats | None:
+    name = f"{camera_token(camera.name, rig.names)}/keypoints"
     return from_layout(KEYPOINT_NAMES, record.array(name, 3 * KEYPOINTS).reshape(-1, 3)) if name in record else None
 
 
-def _silhouette_from(record: Record, camera: Camera) -> Silhouette | None:
-    token = camera_token(camera.name)
+def _silhouette_from(record: Record, camera: Camera, rig: Rig) -> Silhouette | None:
+    token = camera_token(camera.name, rig.names)
     if f"{token}/box" not in record:
         return None
     left, top, width, height = map(int, finite(record.array(f"{token}/box", 4)))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from kinegraph_core.arrays import Image
 from kinegraph_ros.messages.cdr import CdrReader, CdrWriter, MalformedMessage
+from kinegraph_ros.messages.yuv import PLANAR_YUV, decode_planar
 
 # ROS names a Bayer pattern by its first two rows, and OpenCV by the middle of its second.
 _BAYER = {
@@ -17,7 +18,8 @@ _BAYER = {
 }
 _PACKED_YUV = {
     **dict.fromkeys(("yuv422", "uyvy"), cv2.COLOR_YUV2BGR_UYVY),
-    **dict.fromkeys(("yuv422_yuy2", "yuyv"), cv2.COLOR_YUV2BGR_YUY2),
+    **dict.fromkeys(("yuv422_yuy2", "yuyv", "yuy2"), cv2.COLOR_YUV2BGR_YUY2),
+    "yvyu": cv2.COLOR_YUV2BGR_YVYU,
 }
 _LAYOUTS = {
     **{name: ("u1" if name.endswith("8") else "u2", 1) for name in _BAYER},
@@ -60,14 +62,22 @@ def encode_jpeg(stamp: int, frame: str, image: Image, quality: int) -> bytes:
     return b"".join([out.data, jpeg])
 
 
-def _pixels(data: bytes) -> tuple[str, NDArray[Any] | None]:
-    """The encoding, and a view of the pixels if it is one that is known here."""
+def _fields(data: bytes) -> tuple[str, tuple[int, int], bool, int, memoryview]:
+    """The encoding, the size, whether it is big-endian, the step and the rows."""
     reader = CdrReader(data)
     reader.header()
     height, width = reader.unpack("II")
     encoding = reader.string()
+    # Some drivers write a YUV encoding as its FourCC, in capitals.
+    if encoding.lower() in PLANAR_YUV or encoding.lower() in _PACKED_YUV:
+        encoding = encoding.lower()
     (big_endian,), (step,) = reader.unpack("B"), reader.unpack("I")
-    rows = reader.octets()
+    return encoding, (width, height), big_endian, step, reader.octets()
+
+
+def _pixels(data: bytes) -> tuple[str, NDArray[Any] | None]:
+    """The encoding, and a view of the pixels if it is an interleaved one that is known here."""
+    encoding, (width, height), big_endian, step, rows = _fields(data)
     if encoding not in _LAYOUTS:
         return encoding, None
     code, channels = _LAYOUTS[encoding]
@@ -90,6 +100,9 @@ def decode_array(data: bytes, encoding: str) -> NDArray[Any]:
 def decode_image(data: bytes) -> Image:
     """A new BGR image, from any colour or grey encoding. Rare ones are left to cv_bridge, where it is installed."""
     encoding, pixels = _pixels(data)
+    if encoding in PLANAR_YUV:
+        _, size, _, step, planes = _fields(data)
+        return decode_planar(planes, encoding, size, step)
     if pixels is not None and encoding in ("bgr8", "8UC3"):
         return pixels.copy()
     if pixels is None or encoding not in _TO_BGR:
@@ -129,7 +142,9 @@ def _through_cv_bridge(data: bytes, encoding: str) -> Image:
     try:
         from cv_bridge import CvBridge, CvBridgeError
     except ImportError:
-        raise MalformedMessage(f"its encoding {encoding!r} needs cv_bridge. Install that, or publish bgr8") from None
+        raise MalformedMessage(
+            f"its encoding {encoding!r} is unknown, and there is no cv_bridge to try. Publish bgr8"
+        ) from None
     from rclpy.serialization import deserialize_message
     from sensor_msgs.msg import Image as ImageMessage
 

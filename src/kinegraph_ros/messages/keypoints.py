@@ -18,7 +18,7 @@ _SAMPLES = 20
 
 def keypoint_topics(pattern: str, cameras: Sequence[str]) -> list[str]:
     """Each camera's topic, from a name in which {camera} stands for the camera's."""
-    topics = [pattern.replace("{camera}", camera_token(camera)) for camera in cameras]
+    topics = [pattern.replace("{camera}", camera_token(camera, cameras)) for camera in cameras]
     if len(set(topics)) < len(topics) or not all(map(is_topic_name, topics)):
         raise KinegraphError(
             f"{pattern!r} does not give each camera a ROS topic. Write --keypoint-topic as in {{camera}}/keypoints."

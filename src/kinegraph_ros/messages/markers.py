@@ -19,14 +19,14 @@ CLOUD_POINT = np.dtype([("x", "<f4"), ("y", "<f4"), ("z", "<f4"), ("label", "<u2
 def spot_fields(spots: Spots, rig: Rig) -> Fields:
     fields: dict[str, Any] = {"matches": spots.matches.astype(np.int32), "points": spots.points.astype(np.float64)}
     for camera, pixels in zip(rig, spots.pixels, strict=True):
-        fields[f"{camera_token(camera.name)}/spots"] = pixels.astype(np.float64)
+        fields[f"{camera_token(camera.name, rig.names)}/spots"] = pixels.astype(np.float64)
     return fields
 
 
 def spots_from(record: Record, rig: Rig) -> Spots | None:
     if "matches" not in record or not len(rig):
         return None
-    pixels = tuple(_table(record, f"{camera_token(camera.name)}/spots", 2) for camera in rig)
+    pixels = tuple(_table(record, f"{camera_token(camera.name, rig.names)}/spots", 2) for camera in rig)
     matches, points = _table(record, "matches", len(rig)), _table(record, "points", 3)
     known = (matches >= -1) & (matches < [len(seen) for seen in pixels])
     if len(matches) != len(points) or not known.all() or not all(np.isfinite(a).all() for a in (points, *pixels)):

@@ -109,6 +109,7 @@ class Rep155Node(StageNode):
                 "nobody. Install ros-$ROS_DISTRO-hri-msgs."
             )
         take = open_source(self.settings.source_config)
+        self._cameras = take.rig.names
         self._camera = take.rig[0] if len(take.rig) else None
         self._capacity = round((self.settings.look_ahead + _PIPELINE_DELAY) * take.fps)
         self._reader = PeopleReader()
@@ -141,7 +142,7 @@ class Rep155Node(StageNode):
         if (box := body_box(frame, camera)) is None:
             return
         left, top, right, bottom = box
-        header = _header(frame.stamp, self.tf_frames.optical(camera.name))
+        header = _header(frame.stamp, self.tf_frames.optical(camera.name, self._cameras))
         if hri:
             xmin, ymin, xmax, ymax = np.divide(box, camera.size * 2).tolist()
             roi = hri.NormalizedRegionOfInterest2D(
@@ -166,7 +167,7 @@ class Rep155Node(StageNode):
             self._bodies.pop(person).close()
         wanted = any(body.has_subscribers("cropped") for body in self._bodies.values())
         if wanted and self._camera and not self._subscription:
-            (topic,) = names.camera_topics([self._camera.name], "image")
+            topic = names.camera_topics(self._cameras, "image")[0]
             self._subscription = self.listen(Image, topic, qos.FRAMES, self._keep_image, needed=False)
         elif self._subscription and not wanted:
             self.stop_listening(self._subscription)

@@ -1,1 +1,1 @@
-"""A rosbag2 bag as a source of images. Needs no ROS."""
+"""A bag as a source of images. Needs no ROS."""

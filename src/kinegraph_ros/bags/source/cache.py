@@ -16,7 +16,7 @@ from kinegraph_core.runtime.storage import cache_folder, digest
 from kinegraph_ros.bags.source.unpacking import UnpackedBag, unpack
 
 _INDEX = "bag.index"
-_VERSION = 2
+_VERSION = 3
 # These folders are about as large as their bags. The latest few are kept, and any that a run may still be starting on.
 _KEPT, _IN_USE_SECONDS = 2, 3600.0
 
@@ -62,7 +62,7 @@ def _unpack(config: SourceConfig, folder: Path) -> UnpackedBag:
         bag = unpack(config.source, folder, config.cameras, calibrate=config.calibration is None)
         sizes = {str(path.relative_to(folder)): path.stat().st_size for path in folder.rglob("*.*")}
         index = {"starts": bag.starts, "rates": bag.rates, "cameras": bag.cameras, "moving": bag.moving, "sizes": sizes}
-        (folder / _INDEX).write_text(json.dumps(index))
+        (folder / _INDEX).write_text(json.dumps({**index, "warnings": bag.warnings}))
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise

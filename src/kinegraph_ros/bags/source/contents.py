@@ -7,35 +7,38 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from kinegraph_core.arrays import Image
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.rosbag import BagMessage, read_messages
 from kinegraph_core.frames import NANOSECONDS
+from kinegraph_ros.bags.source.decoding import BagDecoder, BagImage
 from kinegraph_ros.messages.cdr import MalformedMessage, stamp_of
-from kinegraph_ros.messages.images import decode_compressed, decode_image
+from kinegraph_ros.messages.video import CAMERA_TYPES, RAW, TRANSPORTS
 from kinegraph_ros.names import FRAME_SET
 from kinegraph_ros.tf.frame_tree import FrameTree, read_transforms
 
-RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 # Cameras are placed by this much of /tf: reading all of a robot's would take longer than its images.
 _TF_SPAN = 5 * NANOSECONDS
 # The ends of a topic that say how a camera's images were processed, and not which camera it is.
-_PROCESSING = re.compile(r"(/(color|rgb))?(/image(_raw|_rect)?(_raw|_color|_mono)?)?(/compressed)?$")
-_NO_CAMERA = re.compile(
-    r"(^|[/_])depth([/_]|$)|/compressedDepth$|/(silhouette|overlay|match_costs|background|mask)(/|$)"
-    r"|/humans/(bodies|faces)/"
-)
+_TRANSPORT = f"(/({'|'.join(TRANSPORTS)}|h264|h265|theora|zstd))?$"
+_PROCESSING = re.compile(r"(/(color|rgb))?(/image(_raw|_rect)?(_raw|_color|_mono)?)?" + _TRANSPORT)
+_DEPTH = re.compile(r"(^|[/_])depth([/_]|$)|/compressedDepth$", re.IGNORECASE)
+_DERIVED = re.compile(r"/(silhouette|overlay|match_costs|background|mask)(/|$)|/humans/(bodies|faces)/")
+# Message types that hold a camera's images, by their names.
+_IMAGE_TYPE = re.compile(r"(Image|Video|VideoFrame)$|theora|ffmpeg|h26[45]", re.IGNORECASE)
+_NO_KEYFRAME = "its video has no keyframe that can be decoded. Record from before the camera's driver starts"
 
 
 @dataclass
 class ImageTopic:
-    """Times are in nanoseconds, one for each message that has a header."""
+    """Times are in nanoseconds, one for each image that has a header."""
 
     name: str
     raw: bool
     size: tuple[int, int] | None = None
     """Of the first image that can be read."""
     problem: str = ""
+    colour: bool = False
+    messages: int = 0
     stamps: "array[int]" = field(default_factory=lambda: array("q"))
     arrivals: "array[int]" = field(default_factory=lambda: array("q"))
 
@@ -45,11 +48,19 @@ class ImageTopic:
 
     @property
     def namespace(self) -> str:
-        return self.name.removesuffix("/compressed").rpartition("/")[0]
+        return re.sub(_TRANSPORT, "", self.name, count=1).rpartition("/")[0]
 
 
-def image_of(message: BagMessage) -> Image:
-    return decode_image(message.data) if message.type_name == RAW else decode_compressed(message.data)[0]
+def _may_be_camera(topic: str) -> bool:
+    return not (_DEPTH.search(topic) or _DERIVED.search(topic))
+
+
+def _append_in_order(times: "array[int]", time: int) -> None:
+    """Video with B-frames may be stamped in the order of coding. A step back by a second is the clock's own."""
+    index = len(times)
+    while index and 0 < times[index - 1] - time < NANOSECONDS:
+        index -= 1
+    times.insert(index, time)
 
 
 class Contents:
@@ -68,21 +79,40 @@ class Contents:
         self.movable: set[str] = set()
         self.began: int | None = None
         self._tf_since: int | None = None
+        self._unread_types: dict[str, str] = {}
+        self._decoder = BagDecoder()
         for message in read_messages(bag):
             with suppress(MalformedMessage):
                 self._add(message)
+        for image in self._decoder.flush():
+            self._add_image(image)
+
+    def _add_image(self, image: BagImage) -> None:
+        topic = self.images[image.message.topic]
+        for times, time in (topic.stamps, stamp_of(image.message.data)), (topic.arrivals, image.message.time):
+            if image.frame is None:
+                times.append(time)
+            else:
+                _append_in_order(times, time)
+        try:
+            if not topic.size:
+                pixels = image.pixels()
+                topic.size = pixels.shape[1], pixels.shape[0]
+                topic.colour = bool((pixels[..., 0] != pixels[..., 2]).any())
+                topic.raw = image.message.type_name == RAW and image.frame is None
+        except MalformedMessage as error:
+            topic.problem = str(error)
 
     def _add(self, message: BagMessage) -> None:
-        if message.type_name in (RAW, COMPRESSED):
+        if message.type_name in CAMERA_TYPES:
             topic = self.images.setdefault(message.topic, ImageTopic(message.topic, message.type_name == RAW))
-            topic.stamps.append(stamp_of(message.data))
-            topic.arrivals.append(message.time)
-            try:
-                if not topic.size:
-                    height, width = image_of(message).shape[:2]
-                    topic.size = width, height
-            except MalformedMessage as error:
-                topic.problem = str(error)
+            topic.messages += 1
+            if not (images := self._decoder.decode(message)):
+                topic.problem = _NO_KEYFRAME
+            for image in images:
+                self._add_image(image)
+        elif _IMAGE_TYPE.search(message.type_name):
+            self._unread_types[message.topic] = message.type_name
         elif self.began is None and message.topic.endswith(f"/{FRAME_SET}"):
             self.began = stamp_of(message.data)
         elif message.type_name == "sensor_msgs/msg/CameraInfo":
@@ -98,11 +128,33 @@ class Contents:
 
     def cameras(self) -> dict[str, ImageTopic]:
         """By name, each with its least processed topic."""
-        usable = [topic for topic in self.images.values() if topic.size and not _NO_CAMERA.search(topic.name)]
+        usable = [topic for topic in self.images.values() if topic.size and _may_be_camera(topic.name)]
         best: dict[str, ImageTopic] = {}
         for topic in sorted(usable, key=lambda t: (t.camera, "_mono" in t.name, "_rect" in t.name, not t.raw, t.name)):
             best.setdefault(topic.camera, topic)
         return dict(zip(_short_names(list(best)), best.values(), strict=True))
+
+    def unused(self) -> list[str]:
+        """A sentence for each topic that looks like a camera's, where no topic of that camera is in `cameras`."""
+        used, reasons = self.cameras().values(), {}
+        for name, kind in self._unread_types.items():
+            if _may_be_camera(name):
+                reasons[name] = f"its type {kind} is not read. Republish it as a sensor_msgs Image, and record that"
+        for name, topic in self.images.items():
+            if not topic.size and _may_be_camera(name):
+                reasons[name] = topic.problem or "it is empty"
+            elif topic.colour and _DEPTH.search(name) and not _DERIVED.search(name):
+                reasons[name] = "its name suggests depth, although it is in colour. To use it, list it in --cameras"
+        filmed = {ImageTopic(name, raw=False).namespace for name in (*self.images, *self._unread_types)}
+        for name in self.infos:
+            if _may_be_camera(name) and name.rpartition("/")[0] not in filmed:
+                reasons[name] = "no images were recorded beside it"
+        cameras = {topic.camera for topic in used}
+        return [
+            f"The topic {name} is not used: {reason}."
+            for name, reason in sorted(reasons.items())
+            if ImageTopic(name.removesuffix("/camera_info"), raw=False).camera not in cameras
+        ]
 
     def choose(self, wanted: Sequence[str]) -> dict[str, ImageTopic]:
         """The cameras that are given by name or by topic, or else all."""
@@ -111,11 +163,13 @@ class Contents:
             for topic in self.images.values():
                 if not topic.size:
                     raise self._unreadable(topic)
-            raise KinegraphError(f"{self.bag} holds no camera's images. Record an Image or CompressedImage topic.")
+            advice = " ".join([*self.unused(), "Record an Image or CompressedImage topic."])
+            raise KinegraphError(f"{self.bag} holds no camera's images. {advice}")
         names, chosen = {topic.camera: name for name, topic in cameras.items()}, {}
         for word in wanted:
             path = f"/{word.lstrip('/')}"
-            found = cameras.get(word) or self.images.get(path) or self.images.get(f"{path}/compressed")
+            topics = (self.images.get(name) for name in (path, *(f"{path}/{end}" for end in TRANSPORTS)))
+            found = cameras.get(word) or next(filter(None, topics), None)
             if found is None:
                 offered = ", ".join(f"{name} ({topic.name})" for name, topic in cameras.items())
                 raise KinegraphError(f"{self.bag} has no camera {word!r}. Choose from {offered}.")

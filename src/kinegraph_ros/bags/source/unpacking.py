@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,12 +14,14 @@ import numpy as np
 from tqdm import tqdm
 
 from kinegraph_core.formats.calibration import write_calibration
-from kinegraph_core.formats.rosbag import BagMessage, read_messages
+from kinegraph_core.formats.rosbag import read_messages
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_ros.bags.source.calibration import rig_in
-from kinegraph_ros.bags.source.contents import COMPRESSED, RAW, Contents, ImageTopic, image_of
+from kinegraph_ros.bags.source.contents import Contents, ImageTopic
+from kinegraph_ros.bags.source.decoding import BagDecoder, BagImage
 from kinegraph_ros.bags.source.timing import UNUSED, frame_rate, image_times
 from kinegraph_ros.messages.cdr import CdrReader, MalformedMessage, stamp_of
+from kinegraph_ros.messages.video import CAMERA_TYPES, COMPRESSED
 from kinegraph_ros.names import BACKGROUND
 
 CAMERA_PATH = "camera_path.npz"
@@ -46,6 +48,8 @@ class UnpackedBag:
     """What --cameras chose, as these names."""
     moving: list[str]
     """The cameras that move in TF."""
+    warnings: list[str]
+    """About what the bag holds and the videos lack. They are given each time that it is opened."""
 
 
 class _JpegVideo:
@@ -65,22 +69,22 @@ class _JpegVideo:
         self._times, self._period, self._tick = iter(times), max(round(_TICKS / rate), 1), -1
         self.start = UNUSED
 
-    def write(self, message: BagMessage) -> None:
-        stamp_of(message.data)  # A message with no header has no time either.
+    def write(self, image: BagImage) -> None:
+        stamp_of(image.message.data)  # A message with no header has no time either.
         if (time := int(next(self._times, UNUSED))) == UNUSED:
             raise MalformedMessage("it is repeated or out of order")
-        packet = av.Packet(self._jpeg(message))
+        packet = av.Packet(self._jpeg(image))
         self.start = time if self.start == UNUSED else self.start
         self._tick = max(round((time - self.start) * _TICKS / NANOSECONDS), self._tick + 1)
         packet.stream, packet.time_base, packet.is_keyframe = self._stream, Fraction(1, _TICKS), True
         packet.pts, packet.dts, packet.duration = self._tick, self._tick, self._period
         self._container.mux(packet)
 
-    def _jpeg(self, message: BagMessage) -> bytes:
-        image = image_of(message)
+    def _jpeg(self, source: BagImage) -> bytes:
+        message, image = source.message, source.pixels()
         if image.shape[1::-1] != self._size:
             raise MalformedMessage("its size is not that of the first")
-        if message.type_name == COMPRESSED:
+        if message.type_name == COMPRESSED and source.frame is None:
             reader = CdrReader(message.data)
             reader.header()
             form, data = reader.string(), bytes(reader.octets())
@@ -124,17 +128,34 @@ def unpack(bag: Path, folder: Path, wanted: Sequence[str], *, calibrate: bool) -
     lead = 0 if contents.began is None else min(topic.stamps[0] for topic in cameras.values()) - contents.began
     lead = lead if 0 < lead < _LONGEST_LEAD else 0
     starts = {name: (lead + videos[topic.name].start) / NANOSECONDS for name, topic in cameras.items()}
-    return UnpackedBag(folder, starts, rates, list(wanted if by_calibration or not wanted else cameras), list(paths))
+    warnings = [] if wanted and not by_calibration else contents.unused()
+    warnings += [
+        f"{lost} of the {topic.messages} messages on {topic.name} give no image. They are damaged, or come before "
+        "the video's first keyframe."
+        for topic in cameras.values()
+        if (lost := topic.messages - len(topic.stamps))
+    ]
+    chosen = list(wanted if by_calibration or not wanted else cameras)
+    return UnpackedBag(folder, starts, rates, chosen, list(paths), warnings)
+
+
+def _images(bag: Path, topics: Sequence[str]) -> Iterator[BagImage]:
+    decoder = BagDecoder()
+    for message in read_messages(bag, quiet=True):
+        if message.topic in topics and message.type_name in CAMERA_TYPES:
+            yield from decoder.decode(message)
+    yield from decoder.flush()
 
 
 def _copy(bag: Path, videos: dict[str, _JpegVideo], total: int) -> None:
     skipped: Counter[str] = Counter()
     reasons = {}
-    messages = (one for one in read_messages(bag, quiet=True) if one.topic in videos)
-    for message in tqdm(messages, "Unpacking the bag", total, leave=False, unit=" images", disable=None):
+    for image in tqdm(
+        _images(bag, list(videos)), "Unpacking the bag", total, leave=False, unit=" images", disable=None
+    ):
+        message = image.message
         try:
-            if message.type_name in (RAW, COMPRESSED):
-                videos[message.topic].write(message)
+            videos[message.topic].write(image)
         except MalformedMessage as error:
             skipped[message.topic] += 1
             reasons[message.topic] = str(error)
