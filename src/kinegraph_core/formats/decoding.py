@@ -112,7 +112,7 @@ class Decoder:
         stream, name = self._stream, self._container.format.name
         if name.startswith("mov") and len(stream.index_entries):
             last = stream.index_entries[len(stream.index_entries) - 1]
-            return bool(last.pos + last.size > self._container.size)
+            return bool(0 < (self._container.size or 0) < last.pos + last.size)
         stated = stream.frames * self._tick if name == "avi" else 0.0
         if name.startswith("matroska"):
             if clock := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", "")):

@@ -160,9 +160,8 @@ def _read_like(background: Path | None, video: ImageSource, info: VideoInfo) -> 
         (empty,) = first_images(option)
         return np.abs(empty - image).mean() if empty.shape == image.shape else np.inf
 
-    return min(
-        background, Turned(background, quarters), Turned(background, quarters, info.pixel_aspect), key=difference
-    )
+    options: list[ImageSource] = [background, *(Turned(background, quarters, one) for one in (None, info.pixel_aspect))]
+    return min(options, key=difference)
 
 
 def _open_markers(config: SourceConfig) -> Take:
