@@ -21,3 +21,8 @@ def subfolders(folder: Path, names: tuple[str, ...]) -> list[Path]:
     """The subfolders with these lower-case names, in that order and in any letter case."""
     paths = listing(folder)[::-1]
     return [path for name in names for path in paths if path.name.casefold() == name and path.is_dir()]
+
+
+def file_named(folder: Path, name: str) -> Path | None:
+    """The folder's file of this lower-case name, in any letter case."""
+    return next((path for path in listing(folder)[::-1] if path.name.casefold() == name and path.is_file()), None)

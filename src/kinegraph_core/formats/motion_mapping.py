@@ -10,6 +10,8 @@ from typing import Any
 from kinegraph_core.body.skeleton import JOINTS
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.bvh import MAX_FPS, MAX_FRAMES, MIN_FPS
+from kinegraph_core.formats.folders import file_named
+from kinegraph_core.formats.keys import suggestion
 from kinegraph_core.formats.text import read_text
 
 BESIDE_NAME = "kinegraph_mapping.txt"
@@ -46,8 +48,7 @@ class MotionMapping:
 
 def mapping_for(motion_file: Path, given: Path | None) -> MotionMapping:
     """The mapping beside a motion file, or else the given one, or else an empty one."""
-    beside = motion_file.parent / BESIDE_NAME
-    path = beside if beside.is_file() else given
+    path = file_named(motion_file.parent, BESIDE_NAME) or given
     return read_mapping(path) if path else MotionMapping()
 
 
@@ -79,7 +80,8 @@ def _choice(name: str, value: str) -> str | float:
             raise ValueError(f"{name} cannot be {value[:40]!r}. Use one of {', '.join(_CHOICES[name])}")
         return value
     if name not in _RANGES:
-        raise ValueError(f"{name[:40]!r} is unknown. Use {', '.join((*_CHOICES, *_RANGES, *MAPPED_JOINTS))}")
+        known = (*_CHOICES, *_RANGES, *MAPPED_JOINTS)
+        raise ValueError(f"{name[:40]!r} is unknown{suggestion(name, known)}. Use {', '.join(known)}")
     try:
         number = UNITS[value] if name == "unit" and value in UNITS else int(value) if name == "skip" else float(value)
     except ValueError:

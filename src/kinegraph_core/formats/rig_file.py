@@ -11,6 +11,7 @@ from typing import Any
 
 from kinegraph_core.config import chosen_cameras, is_topic_name
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.keys import lower_keys, suggestion
 from kinegraph_core.formats.text import read_text
 
 # Sixteen cameras take about 3 kB.
@@ -100,7 +101,7 @@ def read_rig_file(path: Path) -> RigFile:
             f"The rig file {path} is not valid TOML{place[0] if place else ''}. Write it as docs/rigs.md shows."
         ) from None
     try:
-        return _rig(path, _lowered(document))
+        return _rig(path, lower_keys(document))
     except ValueError as error:
         raise KinegraphError(f"The rig file {path} {error}. See docs/rigs.md.") from None
 
@@ -110,7 +111,7 @@ def _rig(path: Path, document: Table) -> RigFile:
         document["camera"] = document.pop("cameras")
     tables = document.get("camera")
     if isinstance(tables, dict) and all(isinstance(table, dict) for table in tables.values()):
-        tables = [{"name": name, **_lowered(table)} for name, table in tables.items()]
+        tables = [{"name": name, **lower_keys(table)} for name, table in tables.items()]
     if not isinstance(tables, list) or not tables or not all(isinstance(table, dict) for table in tables):
         raise ValueError("lists no [[camera]]. If it is a calibration, pass it with --calibration")
     if len(tables) > MAX_CAMERAS:
@@ -119,7 +120,7 @@ def _rig(path: Path, document: Table) -> RigFile:
     feeds: list[Feed] = []
     for index, table in enumerate(tables):
         try:
-            feeds.append(_feed(_lowered(table), f"cam{index}"))
+            feeds.append(_feed(lower_keys(table), f"cam{index}"))
         except ValueError as error:
             raise ValueError(f"{error}, in camera {index + 1} of {len(tables)}") from None
     for index, feed in enumerate(feeds):
@@ -203,17 +204,10 @@ def _robots(document: Table) -> tuple[str, ...]:
     return tuple(str(_topic({"robots": one}, "robots")) for one in (listed if isinstance(listed, list) else [listed]))
 
 
-def _lowered(table: Table) -> Table:
-    lowered = {key.lower(): value for key, value in table.items()}
-    if len(lowered) < len(table):
-        raise ValueError("has a key twice, in different letter case")
-    return lowered
-
-
 def _check_keys(table: Table, known: Sequence[str]) -> None:
     for key in table:
         if key not in known:
-            shown = f"the key {key!r}" if _NAME.fullmatch(key) else "a key"
+            shown = f"the key {key!r}{suggestion(key, known)}" if _NAME.fullmatch(key) else "a key"
             raise ValueError(f"has {shown} where only {', '.join(known)} may stand")
 
 

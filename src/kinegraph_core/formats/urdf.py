@@ -9,11 +9,29 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.keys import intended_key, warn_of_unused_keys
 from kinegraph_core.geometry.rotations import matrices_of
 
 # A humanoid with two dexterous hands takes about 100 kB and 120 links.
 MAX_BYTES, MAX_LINKS = 8_000_000, 2000
 JOINT_KINDS = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
+# The attributes and children that are read, for each element.
+_READ = {
+    "robot": ("name", "link", "joint"),
+    "link": ("name", "collision", "visual", "inertial"),
+    "joint": ("name", "type", "parent", "child", "origin", "axis", "limit", "mimic"),
+    "collision": ("origin", "geometry"),
+    "visual": ("origin", "geometry"),
+    "inertial": ("origin",),
+    "geometry": ("box", "cylinder", "capsule", "sphere", "mesh"),
+    "origin": ("xyz", "rpy"),
+    "axis": ("xyz",),
+    "limit": ("lower", "upper", "velocity"),
+    "mimic": ("joint", "multiplier", "offset"),
+    "mesh": ("filename", "scale"),
+    "box": ("size",),
+    **dict.fromkeys(("cylinder", "capsule", "sphere"), ("radius", "length")),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +83,24 @@ def parse_urdf(text: str, source: object) -> Robot:
             raise ValueError("it declares XML entities")
         if re.search(r"<xacro:|\$\{", re.sub(r"(?s)<!--.*?(-->|$)", "", text)):
             raise ValueError("it is a xacro file, which `xacro FILE > robot.urdf` expands")
-        return _robot(ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text)))
+        document = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
+        robot = _robot(document)
     except (ValueError, ElementTree.ParseError) as error:
         raise KinegraphError(f"{source} is no usable URDF: {error}. Check it with `check_urdf`.") from None
+    _warn_of_misspellings(document, source)
+    return robot
+
+
+def _warn_of_misspellings(document: Element, source: object) -> None:
+    """URDF is case-sensitive and has defaults, so a misspelt `origin` would silently put a joint at its parent."""
+    elements, unread = [document], dict[tuple[str, str], None]()
+    for element in elements:
+        known = _READ.get(element.tag, ())
+        elements += [child for child in element if child.tag in known]
+        names = (*element.attrib, *(child.tag for child in element))
+        unread |= {(element.tag, name): None for name in names if name not in known}
+    suspects = [name for tag, name in list(unread)[:MAX_LINKS] if intended_key(name, _READ.get(tag, ()))]
+    warn_of_unused_keys(source, suspects, sorted({key for keys in _READ.values() for key in keys}), any_case=False)
 
 
 def _robot(document: Element) -> Robot:

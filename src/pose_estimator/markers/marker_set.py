@@ -1,25 +1,37 @@
 """Which markers a performer wears, and where."""
 
+import re
 import tomllib
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from kinegraph_core.arrays import Bools, Floats, Ints
+from kinegraph_core.body.keypoint_layouts import joint_named
 from kinegraph_core.body.kinematics import joint_frames
 from kinegraph_core.body.model import Body
 from kinegraph_core.body.skeleton import JOINT_INDEX, JOINT_NAMES, POSE_SIZE
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.keys import lower_keys, warn_of_unused_keys
+from kinegraph_core.formats.table import plain
 from kinegraph_core.formats.text import read_text
 
 _BUILT_IN = Path(__file__).with_name("sets")
 _TRUNK = [JOINT_INDEX[name] for name in ("pelvis", "spine", "chest", "left_clavicle", "right_clavicle")]
+_KEYS = ("joint", "offset", "aliases")
 _FEWEST, _MOST = 4, 40
 # No point of the skin is further than this from its joint, in metres; more is nearly always millimetres.
 _FARTHEST = 0.7
+# Plug-in Gait's name for the landmarks that OpenSim's models and the Rizzoli set name otherwise.
+_LANDMARKS = {
+    **dict.fromkeys(("asi", "asis", "ias"), "asi"),
+    **dict.fromkeys(("psi", "psis", "ips"), "psi"),
+    **dict.fromkeys(("sho", "acromion", "acromium", "acr", "caj"), "sho"),
+    **dict.fromkeys(("fin", "finger", "hm2"), "fin"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +56,28 @@ class MarkerSet:
         return places[..., self.joints, :] + (rotations[..., self.joints, :, :] @ self.offsets[..., None])[..., 0]
 
     def among(self, names: tuple[str, ...]) -> Ints:
-        """Where each marker is among another source's names, or -1. Case and a subject's prefix are ignored."""
+        """Where each marker is among another source's names, or -1. Case and a subject's prefix are ignored.
+
+        A marker that is not there by name or alias is looked for in other spellings, as in L_ASIS for LASI.
+        """
         index = {name.rpartition(":")[2].strip().lower(): i for i, name in reversed(list(enumerate(names)))}
         known = [(name, *aliases) for name, aliases in zip(self.names, self.aliases, strict=True)]
-        return np.array([next((index[n.lower()] for n in own if n.lower() in index), -1) for own in known])
+        found = [next((index[n.lower()] for n in own if n.lower() in index), -1) for own in known]
+        if -1 in found:
+            spelt = {_usual_name(name): i for name, i in index.items() if i not in found}
+            for marker in np.flatnonzero(np.array(found) < 0):
+                found[marker] = next((spelt.pop(n) for n in map(_usual_name, known[marker]) if n in spelt), -1)
+        return np.array(found)
+
+
+@lru_cache(maxsize=4096)
+def _usual_name(name: str) -> str:
+    """One spelling for the names that marker protocols and detectors give to the same point."""
+    bare = plain(name).removesuffix("study")
+    side = re.fullmatch(r"(left|right|l|r)(.+)", bare)
+    if side and side[2] in _LANDMARKS:
+        return side[1][0] + _LANDMARKS[side[2]]
+    return joint_named(bare) or bare
 
 
 def read_tables(path: Path, what: str) -> dict[str, Any]:
@@ -55,6 +85,14 @@ def read_tables(path: Path, what: str) -> dict[str, Any]:
         return tomllib.loads(read_text(path, what))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise KinegraphError(f"The {what} {path} is not TOML: {error}. Correct it.") from error
+
+
+def in_lower_case(table: Any, where: object) -> dict[str, Any]:
+    """A table with its keys in lower case; empty for any other value."""
+    try:
+        return lower_keys(table) if isinstance(table, dict) else {}
+    except ValueError as error:
+        raise KinegraphError(f"{where} {error}. Remove one.") from error
 
 
 def load_marker_set(name: str | None) -> MarkerSet:
@@ -69,6 +107,7 @@ def load_marker_set(name: str | None) -> MarkerSet:
 def parse_markers(tables: dict[str, Any], path: Path) -> MarkerSet:
     if not _FEWEST <= len(tables) <= _MOST:
         raise KinegraphError(f"{path} lists {len(tables)} markers. List {_FEWEST} to {_MOST}.")
+    warn_of_unused_keys(path, (key for table in tables.values() if isinstance(table, dict) for key in table), _KEYS)
     joints, offsets, aliases = zip(
         *(_marker(table, f"Marker {name!r} in {path}") for name, table in tables.items()), strict=True
     )
@@ -80,7 +119,7 @@ def parse_markers(tables: dict[str, Any], path: Path) -> MarkerSet:
 
 
 def _marker(table: Any, where: str) -> tuple[int, list[float], tuple[str, ...]]:
-    table = {key.lower(): value for key, value in table.items()} if isinstance(table, dict) else {}
+    table = in_lower_case(table, where)
     joint, offset, aliases = str(table.get("joint")).strip().lower(), table.get("offset"), table.get("aliases", [])
     if joint not in JOINT_INDEX:
         raise KinegraphError(f"{where} has no known joint. Set `joint` to one of {', '.join(JOINT_NAMES)}.")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from kinegraph_core.errors import KinegraphError, printable
+from kinegraph_core.formats.keys import lower_keys
 from kinegraph_core.formats.text import MEGABYTE, read_text
 from retargeter.character.armature import Bone
 
@@ -69,7 +70,12 @@ def read_mapping(path: Path, bones: list[Bone]) -> dict[str, Bone]:
         tables = tomllib.loads(read_text(path, "mapping", limit=MEGABYTE))
     except (ValueError, RecursionError) as error:
         raise refuse(f"is not TOML: {error}. Correct it") from error
-    table = tables.pop("bones", None)
+    try:
+        tables = lower_keys(tables)
+        table = tables.pop("bones", None)
+        table = lower_keys(table) if isinstance(table, dict) else None
+    except ValueError as error:
+        raise refuse(f"{error}. Remove one") from error
     if tables or not isinstance(table, dict):
         found = f"has the unknown keys {', '.join(tables)}" if tables else "has no table of bones"
         raise refuse(f'{found}. Write [bones], and below it lines such as head = "Head"')

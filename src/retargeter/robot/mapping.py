@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.keys import lower_keys, suggestion
 from kinegraph_core.formats.text import read_text
 from retargeter.robot.tree import Tree
 
@@ -27,14 +28,15 @@ class RobotMapping:
 
 def read_mapping(path: Path, tree: Tree) -> RobotMapping:
     try:
-        document = tomllib.loads(read_text(path, "target mapping"))
+        document = lower_keys(tomllib.loads(read_text(path, "target mapping")))
         if unknown := [key for key in document if key not in _KEYS]:
-            raise ValueError(f"it has the key {unknown[0]!r}, and the known ones are {', '.join(_KEYS)}")
+            hint = suggestion(unknown[0], _KEYS)
+            raise ValueError(f"it has the key {unknown[0]!r}{hint}, and the known ones are {', '.join(_KEYS)}")
         ends = {part: document[part] for part in _PARTS if part in document}
         for part, link in ends.items():
             if link != "" and (not isinstance(link, str) or tree.carrier.get(link, -1) < 0):
                 raise ValueError(f"{part} = {link!r} is no link of the robot that a joint moves")
-        if (wrist := document.get("wrist", "right")) not in ("left", "right"):
+        if (wrist := str(document.get("wrist", "right")).lower()) not in ("left", "right"):
             raise ValueError('wrist is neither "left" nor "right"')
         scale, commanded = document.get("scale"), document.get("commanded", [])
         if scale is not None and not (type(scale) in (int, float) and _SCALE_RANGE[0] <= scale <= _SCALE_RANGE[1]):

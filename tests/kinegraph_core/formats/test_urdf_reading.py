@@ -51,3 +51,13 @@ def test_a_mesh_is_found_in_its_package(tmp_path, monkeypatch):
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
     hulls, missing = link_hulls(parse_urdf(URDF.replace("1 1 1", "1 1 2"), "arm"))
     assert not missing and np.ptp(hulls["upper"][0], axis=0) == pytest.approx((0.1, 0.2, 0.6))
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"), [("origin", "orgin"), ("axis", "Axis"), ("rpy", "RPY"), ("upper=", "uper=")]
+)
+def test_a_misspelt_element_or_attribute_is_named(caplog, right, wrong):
+    parse_urdf(URDF, "arm")
+    assert not caplog.messages
+    parse_urdf(URDF.replace(right, wrong), "arm")
+    assert repr(wrong.strip("=")) in caplog.text

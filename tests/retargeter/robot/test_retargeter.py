@@ -100,8 +100,10 @@ def test_a_mapping_overrides_a_match_and_an_unknown_key_is_named(frames, tmp_pat
     (mapping := tmp_path / "map.toml").write_text('left_arm = ""\nhead = ""')
     assert "left arm" in run(robots.humanoid(), [])[0].matches
     assert "left arm" not in run(robots.humanoid(), frames[:2], mapping)[0].matches
-    mapping.write_text('Left_Arm = "n13"')
-    with pytest.raises(KinegraphError, match="Left_Arm"):
+    mapping.write_text('Left_Arm = ""')
+    assert "left arm" not in run(robots.humanoid(), [], mapping)[0].matches
+    mapping.write_text('left_arms = "n13"')
+    with pytest.raises(KinegraphError, match=r"'left_arms' .did you mean 'left_arm'"):
         run(robots.humanoid(), [], mapping)
 
 

@@ -13,6 +13,7 @@ from kinegraph_core.formats.writing import write_file
 from kinegraph_core.geometry.camera import Rig
 
 _KEYS = ("size", "matrix", "distortions", "rotation", "translation")
+TOML_CAMERA_KEYS = (*_KEYS, "name", "fisheye", "ignore")
 
 
 def toml_entries(document: Table) -> list[Entry]:

@@ -23,6 +23,11 @@ _DISTORTION = ("distortion", "distortioncoefficients", "distortioncoeffs", "dist
 _ROTATION = ("r", "rvec", "rotation", "rotationmatrix", "rotationvector", "rot")
 _TRANSLATION = ("t", "tvec", "translation", "translationvector")
 _STEREO_SUFFIXES = (("1", "2"), ("left", "right"), ("l", "r"), ("0", "1"))
+STORAGE_KEYS = (
+    *(key + suffix for key in (*_MATRIX, *_DISTORTION) for pair in (("",), *_STEREO_SUFFIXES) for suffix in pair),
+    *_ROTATION, *_TRANSLATION, "imagewidth", "width", "imageheight", "height", "imagesize", "size", "resolution",
+    "cameraresolution", "fisheyemodel", "fisheye", "distortionmodel",
+)  # fmt: skip
 
 
 def easymocap_entries(document: Table) -> list[Entry]:

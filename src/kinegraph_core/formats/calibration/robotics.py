@@ -22,6 +22,15 @@ from kinegraph_core.formats.calibration.entries import (
 from kinegraph_core.formats.calibration.tables import Table
 from kinegraph_core.formats.calibration.wide_lenses import PARAMETER_COUNTS, as_fisheye
 
+KALIBR_KEYS = (
+    "camera_model", "intrinsics", "distortion_model", "distortion_coeffs", "resolution", "rostopic", "T_cn_cnm1",
+    "T_cam_imu", "T_imu_cam",
+)  # fmt: skip
+CAMERA_INFO_KEYS = (
+    "camera_name", "header", "image_width", "width", "image_height", "height", "camera_matrix", "k",
+    "distortion_model", "distortion_coefficients", "d",
+)  # fmt: skip
+
 
 def kalibr_entries(document: Table) -> list[Entry]:
     """The cameras of a Kalibr chain, in the first camera's frame. Empty if the document is of another kind."""
