@@ -55,7 +55,9 @@ class Board:
 
     @cached_property
     def turns(self) -> list[Ints]:
-        """The corner orderings that the board's symmetry leaves ambiguous: a chessboard looks the same upside down."""
+        """The corner orderings that look alike. A half turn swaps the colours if just one side has an odd count."""
         order = np.arange(len(self.grid)).reshape(self.rows - 1, self.columns - 1)
-        quarters = (0,) if self.dictionary else (0, 1, 2, 3) if self.rows == self.columns else (0, 2)
+        quarters: tuple[int, ...] = (0, 1, 2, 3) if self.rows == self.columns and self.rows % 2 else (0, 2)
+        if self.dictionary or (self.rows + self.columns) % 2:
+            quarters = (0,)
         return [np.rot90(order, count).ravel() for count in quarters]

@@ -4,11 +4,14 @@ OpenCV's `CharucoDetector` is about as accurate, 0.06 px against 0.04 px (benchm
 from OpenCV 4.6, which ROS 2 Jazzy comes with, so calibration would not work there.
 """
 
+from collections.abc import Iterable, Iterator
+
 import cv2
 import numpy as np
 
 from camera_sync.calibration.aruco import Markers, find_markers
 from camera_sync.calibration.board import Board
+from camera_sync.calibration.chessboard import search_quickly, search_thoroughly
 from kinegraph_core.arrays import Floats, Image
 
 # Fewer corners than this fix a board's pose too loosely.
@@ -17,8 +20,8 @@ LEAST_CORNERS = 6
 _RANSAC_THRESHOLD = 0.35
 # A corner that sub-pixel refinement moves further than this, in squares, is occluded or blurred.
 _LARGEST_MOVE = 0.08
-# Chessboards are searched for in images of at most this side: the search is slow where there is none.
-_SEARCH_SIDE = 1280
+# While no chessboard is in view, the slow search of the whole image waits ever longer, up to this many frames.
+_LONGEST_WAIT = 20
 _PRECISION = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 40, 0.005)
 
 
@@ -33,6 +36,21 @@ def find_corners(board: Board, image: Image) -> Floats:
         if fixes_a_pose(board, pixels):
             return pixels
     return np.full_like(board.grid, np.nan)
+
+
+def follow_corners(board: Board, images: Iterable[Image]) -> Iterator[Floats]:
+    """`find_corners` for each frame of a video, with a slower search for a chessboard that is too small for it."""
+    last, missed, due = None, 0, 0
+    for image in images:
+        pixels = find_corners(board, image)
+        if board.dictionary is None and np.isnan(pixels).all():
+            grey = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+            grid = None if last is None else search_thoroughly(board, grey, last)
+            if grid is None and missed >= due:
+                grid, due = search_thoroughly(board, grey), missed + min(missed + 1, _LONGEST_WAIT)
+            pixels = pixels if grid is None else grid.reshape(-1, 2)
+        last, missed, due = (pixels, 0, 0) if np.isfinite(pixels).all() else (None, missed + 1, due)
+        yield pixels
 
 
 def fixes_a_pose(board: Board, pixels: Floats) -> bool:
@@ -89,15 +107,8 @@ def _refined(grey: Image, guess: Floats, radius: float) -> Floats:
 
 
 def _chessboard_corners(board: Board, grey: Image) -> Floats:
-    scale = min(1.0, _SEARCH_SIDE / max(grey.shape))
-    small = cv2.resize(grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-    flags = cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_NORMALIZE_IMAGE | cv2.CALIB_CB_FAST_CHECK
-    found, corners = cv2.findChessboardCorners(small, (board.columns - 1, board.rows - 1), flags=flags)
-    if not found:
+    if (grid := search_quickly(board, grey)) is None:
         return np.full_like(board.grid, np.nan)
-    grid = (np.reshape(corners, (board.rows - 1, board.columns - 1, 2)).astype(float) + 0.5) / scale - 0.5
-    if np.linalg.det([grid[0, -1] - grid[0, 0], grid[-1, 0] - grid[0, 0]]) < 0:
-        grid = grid[:, ::-1]
     side = min(np.linalg.norm(np.diff(grid, axis=axis), axis=-1).min() for axis in (0, 1))
     guesses = grid.reshape(-1, 2)
     refined = np.array([_refined(grey, guess, side / 3) for guess in guesses])

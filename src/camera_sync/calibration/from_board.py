@@ -35,6 +35,8 @@ _FIRST_JITTER = 0.005
 _OUTLIER = 8.0
 # Reprojection errors are truncated at this fraction of the image's longer side.
 _MAX_ERROR = 0.05
+# A chessboard's direction is settled if turning a camera about it raises the error by this factor and this many pixels.
+_CLEAR_FACTOR, _CLEAR_PIXELS = 1.5, 1.0
 
 
 def _poses(board: Board, camera: Camera, pixels: Floats) -> Floats:
@@ -133,7 +135,27 @@ def _registered(board: Board, camera: Camera, poses: Floats, pixels: Floats) -> 
             for own in _poses(board, camera, pixels[moment, order]):
                 turn = (Rotation.from_rotvec(own[:3]) * Rotation.from_rotvec(poses[moment, :3]).inv()).as_matrix()
                 options.append(camera.moved(turn, poses[moment, 3:] - own[3:] @ turn))
-    return min(options, key=lambda option: _reprojection_errors(board, option, points, pixels).min(axis=0).mean())
+
+    def error(option: Camera) -> float:
+        return float(_reprojection_errors(board, option, points, pixels).min(axis=0).mean())
+
+    best = min(options, key=error)
+    limit = min(_CLEAR_FACTOR * error(best) + _CLEAR_PIXELS, _MAX_ERROR * max(camera.size) / 2)
+    if any(error(rival) < limit for pose in _evenly_spaced(poses, 5) for rival in _turned_about(board, best, pose)):
+        raise KinegraphError(
+            f"The {board} looks the same when it is turned, and hardly moves while {camera.name} and another camera "
+            f"see it, so {camera.name} could be on either side of it. Carry the board about in view of both, or use a "
+            "ChArUco board, or a chessboard with one odd and one even count, such as 9x6."
+        )
+    return best
+
+
+def _turned_about(board: Board, camera: Camera, pose: Floats) -> list[Camera]:
+    """The other extrinsics from which a symmetric board at this pose looks the same."""
+    normal = Rotation.from_rotvec(pose[:3]).as_matrix()[:, 2]
+    angles = 2 * np.pi * np.arange(1, len(board.turns)) / len(board.turns)
+    turns = [Rotation.from_rotvec(angle * normal).as_matrix() for angle in angles]
+    return [camera.moved(camera.rotation @ turn.T, pose[3:] + turn @ (camera.position - pose[3:])) for turn in turns]
 
 
 def _in_world(board: Board, cameras: Sequence[Camera], pixels: Floats) -> Floats:

@@ -25,6 +25,10 @@ _LEAST_COVERAGE = 0.4
 _MAX_FOCAL_SIGMA = 0.03
 # Rays that meet more sharply than this fix distances poorly.
 _NARROW = np.radians(15)
+# Pixels: the part of a corner's error that is the same in every frame, and so does not average out.
+_CORNER_BIAS = 0.1
+# Metres: a camera whose position that bias can shift further than this is poorly fixed.
+_MAX_POSITION_SIGMA = 0.02
 
 
 class Quality(NamedTuple):
@@ -88,6 +92,25 @@ def weaknesses(bundle: Bundle, limits: Limits) -> list[str]:
     if len(rays) > 1 and np.abs(rays @ rays.T).min() > np.cos(_NARROW):
         lines.append("All cameras look along one line, so distances are uncertain. Set two 60 to 120 degrees apart.")
     return lines
+
+
+def loosely_fixed(bundle: Bundle) -> str | None:
+    """A warning if a board spans too little of some images to fix the cameras, which no reprojection error shows."""
+    seen = np.isfinite(bundle.errors)
+    loose = {}
+    for camera, pixels, used in zip(bundle.rig, bundle.pixels, seen & (seen.sum(axis=0) > 1), strict=True):
+        if used.sum() > 2:
+            narrowest = np.sqrt(max(np.linalg.eigvalsh(np.cov(pixels[used].T))[0], _CORNER_BIAS**2))
+            distance = np.median(np.linalg.norm(bundle.points[used] - camera.position, axis=-1))
+            if (sigma := distance * _CORNER_BIAS / narrowest) > _MAX_POSITION_SIGMA:
+                loose[camera.name] = sigma
+    if not loose:
+        return None
+    return (
+        f"The board is too small in the images of {', '.join(loose)} to fix the rig well: a camera may be "
+        f"{100 * max(loose.values()):.0f} cm or more out, however small the error reads. Use a larger board, or carry "
+        "it through the room."
+    )
 
 
 def table(bundle: Bundle) -> str:

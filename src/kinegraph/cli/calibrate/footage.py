@@ -9,12 +9,13 @@ from tqdm import tqdm
 
 from camera_sync.calibration.board import Board
 from camera_sync.calibration.caliscope import read_frame_times
-from camera_sync.calibration.corners import find_corners, turned_alike
+from camera_sync.calibration.corners import follow_corners, turned_alike
 from camera_sync.calibration.tracks import Track
 from kinegraph.cli.calibrate.request import CalibrationRequest
 from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.body.keypoints import KEYPOINTS
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.folders import file_named
 from kinegraph_core.formats.video import VIDEO_SUFFIXES, probe_video, read_video
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.geometry.camera import Camera, Rig
@@ -99,7 +100,7 @@ def open_footage(request: CalibrationRequest) -> list[Footage]:
 def set_clock(footage: Sequence[Footage], folder: Path) -> None:
     """From Caliscope's table of times, or else from the sound or the motion."""
     videos = [own.video for own in footage]
-    if (table := folder / "timestamps.csv").is_file():
+    if table := file_named(folder, "timestamps.csv"):
         print(f"Frame times: {table}")
         for own, times in zip(footage, read_frame_times(table, videos), strict=True):
             own.start, own.frame_times = times[0], times
@@ -110,7 +111,7 @@ def set_clock(footage: Sequence[Footage], folder: Path) -> None:
 
 def board_track(board: Board, footage: Footage) -> Track:
     """The board's corners, with their speeds."""
-    pixels = np.array([find_corners(board, image) for image in footage.images()])
+    pixels = np.array(list(follow_corners(board, footage.images())))
     return footage.track(turned_alike(board, pixels)).with_speeds()
 
 

@@ -22,6 +22,7 @@ from kinegraph_core.arrays import Ints
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import write_calibration
 from kinegraph_core.formats.calibration.for_take import fitted_to_video, intrinsics_for
+from kinegraph_core.formats.folders import file_named
 from kinegraph_core.formats.png import write_png
 from kinegraph_core.formats.video import sample_video
 from kinegraph_core.formats.writing import check_writable, staged
@@ -94,6 +95,10 @@ def _from_board(request: CalibrationRequest, footage: Sequence[Footage]) -> Bund
     rig = Rig(tuple(replace(camera, guessed=False) for camera in cameras))
     bundle = calibrate_from_board(board, rig, views, [camera is not None for camera in known])
     quality.check(bundle, quality.BOARD_LIMITS)
+    if warning := quality.loosely_fixed(bundle):
+        _log.warning("warning: %s", warning)
+    if np.ptp(bundle.points, axis=0).max() < board.square:
+        print("The board stayed in one place, so the errors below cannot reveal wrong intrinsics.")
     if grounded := floor.floor_from_board(bundle, times, follow_board(board, bundle.rig, views)):
         print("Floor: where the board lay")
         return grounded
@@ -110,7 +115,7 @@ def _from_board(request: CalibrationRequest, footage: Sequence[Footage]) -> Bund
 
 def _board(request: CalibrationRequest, footage: Sequence[Footage]) -> Board:
     square = request.square / 1000 if request.square else None
-    if not request.chessboard and (described := request.folder / "charuco.toml").is_file():
+    if not request.chessboard and (described := file_named(request.folder, "charuco.toml")):
         return read_board(described, square)
     if square is None:
         raise KinegraphError(
