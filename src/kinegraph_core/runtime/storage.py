@@ -110,5 +110,9 @@ class ArrayFormat:
                 except KinegraphError:
                     _log.warning("The cached %s is damaged; building it again.", path)
             arrays = build()
-            self.save(path, arrays)
+            try:
+                self.save(path, arrays)
+            except KinegraphError as error:
+                cause = getattr(error.__cause__, "strerror", error)
+                _log.warning("warning: %s is not kept for the next run: %s. Check KINEGRAPH_CACHE.", path, cause)
             return arrays
