@@ -1,4 +1,4 @@
-"""The orders in which detectors list their joints. It imports nothing, so that the command line starts at once."""
+"""The names and orders of detectors' joints. It imports nothing, so that the command line starts at once."""
 
 
 def _pairs(*parts: str) -> tuple[str, ...]:
@@ -28,3 +28,21 @@ LAYOUTS = {
     "mediapipe_33": (*_FACE, *_pairs(*_ARM, "pinky", "index", "thumb", *_LEG, "heel", "toe")),
 }
 SIZES = sorted({len(names) for names in LAYOUTS.values()})
+
+_SYNONYMS = {"bigtoe": "toe", "footindex": "toe"} | {f"{part[0]}jc": part for part in (*_ARM, *_LEG)}
+_PARTS = {part: part for part in (*_ARM, *_LEG, "heel", "toe", "ear")} | _SYNONYMS
+SPELLINGS = {"nose": "nose"} | {
+    spelling: f"{side}_{part}"
+    for side in ("left", "right")
+    for word, part in _PARTS.items()
+    for own in (side, side[0])
+    for spelling in (own + word, word + own)
+}
+"""The keypoint for each usual name, in lower case and without punctuation."""
+NUMBERED_SIDES = {f"{part}{n}": f"{side}_{part}" for part in (*_ARM, *_LEG) for n, side in ((1, "right"), (2, "left"))}
+"""The names of DeepLabCut's human model, which lists the joints in the order of the MPII data set."""
+
+
+def joint_named(name: str) -> str | None:
+    """The keypoint that a name such as LKnee, knee.L or LEFT_FOOT_INDEX stands for."""
+    return SPELLINGS.get("".join(filter(str.isalnum, name.lower())))

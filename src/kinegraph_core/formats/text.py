@@ -1,6 +1,7 @@
 """The one place that turns a user's text file into a string."""
 
 import codecs
+import re
 from pathlib import Path
 
 from kinegraph_core.errors import KinegraphError
@@ -8,6 +9,10 @@ from kinegraph_core.errors import KinegraphError
 MEGABYTE = 1_000_000
 # An hour of a full marker set at 120 frames a second, as text, is smaller than this.
 MAX_BYTES = 1000 * MEGABYTE
+# Control characters that no text holds. Any bytes decode as Windows-1252, so these tell a binary file from it.
+_BINARY = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+# As in Windows itself, the five bytes that the code page leaves undefined stand for the same code points.
+_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
 
 
 def read_bytes(path: Path, what: str, *, limit: int = MAX_BYTES) -> bytes:
@@ -26,7 +31,7 @@ def read_bytes(path: Path, what: str, *, limit: int = MAX_BYTES) -> bytes:
 
 
 def read_text(path: Path, what: str, *, limit: int = MAX_BYTES) -> str:
-    """Decode UTF-8, or the UTF-16 or UTF-32 that a byte-order mark declares. Line ends become newlines."""
+    """Decode the UTF that a byte-order mark declares, else UTF-8, else Windows-1252. Line ends become newlines."""
     data = read_bytes(path, what, limit=limit)
     encoding = "utf-8-sig"
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -36,7 +41,8 @@ def read_text(path: Path, what: str, *, limit: int = MAX_BYTES) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = "\0"
+        legacy = encoding == "utf-8-sig" and not data.startswith(codecs.BOM_UTF8) and not _BINARY.search(data)
+        text = data.decode("latin-1").translate(_WINDOWS_1252) if legacy else "\0"
     if "\0" in text:
         raise KinegraphError(f"The {what} {path} is not UTF-8 text. Check that it is the right file; save it as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,18 +1,18 @@
 """Reads and writes a TRC file: the marker table of Motion Analysis, OpenSim and Pose2Sim."""
 
-import csv
 import logging
 import math
-import re
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.cells import cell_number
-from kinegraph_core.formats.text import MEGABYTE, read_text
+from kinegraph_core.formats.table import open_table, plain, without_placeholders
+from kinegraph_core.formats.text import MEGABYTE
 from kinegraph_core.runtime.storage import atomic_path
 from kinegraph_core.sources.marker_recording import RATE_RANGE, MarkerRecording, tidy_recording
 
@@ -20,25 +20,51 @@ from kinegraph_core.sources.marker_recording import RATE_RANGE, MarkerRecording,
 _TIME_ROUNDING = 0.011
 # Each is about a quarter of an hour of 60 markers at 120 frames a second.
 MAX_BYTES, MAX_CELLS = 200 * MEGABYTE, 20_000_000
+# Flat points that typically lie further from the origin than this are in pixels, not metres.
+_LEAST_PIXELS = 20.0
 
 _log = logging.getLogger(__name__)
 
-Row = tuple[int, list[str]]
+
+@dataclass(frozen=True, eq=False)
+class TrcPoints:
+    """A TRC file's contents, in its own unit and axes."""
+
+    labels: list[str]
+    times: Floats
+    """(frames,) in seconds, rising."""
+    points: Floats
+    """(frames, labels, 3); NaN in a gap."""
+    unit: str
+    fps: float
+
+    @property
+    def in_pixels(self) -> bool:
+        """Sports2D writes pixels with a z of 0, and gives their unit as metres."""
+        known = np.nan_to_num(self.points)
+        return not known[..., 2].any() and bool(known.any()) and (self.unit.lower() in ("m", "px", "pixels"))
 
 
 def read_trc(path: Path) -> MarkerRecording:
-    """Cells may be parted by tabs, commas, semicolons or spaces. A gap is empty, NaN, or three zeros."""
-    rows = _rows(path)
-    firsts = [cells[0].lower().replace(" ", "") for _, cells in rows]
-    if "datarate" not in firsts or "frame#" not in firsts[firsts.index("datarate") + 2 :]:
-        raise KinegraphError(f"{path} lacks the lines DataRate and Frame# of a TRC file. Export it again.")
-    keys, titles = firsts.index("datarate"), firsts.index("frame#")
-    header = dict(zip((key.lower() for key in rows[keys][1]), rows[keys + 1][1], strict=False))
-    fps = cell_number(path, rows[keys + 1][0], header["datarate"])
+    """The performer's markers, in metres with z up."""
+    trc = read_trc_points(path)
+    if trc.in_pixels and np.nanmedian(np.abs(trc.points[..., 1])) > _LEAST_PIXELS:
+        raise KinegraphError(f"{path} holds 2D joints in pixels. Track its video, and pass it as --keypoint-files.")
+    return tidy_recording(path, trc.labels, trc.times, trc.points, trc.unit, trc.fps)
+
+
+def read_trc_points(path: Path) -> TrcPoints:
+    lacking = "lacks the lines DataRate and Frame# of a TRC file. Export it again."
+    table = open_table(path, "marker file", _is_header, lacking, limit=MAX_BYTES).filled()
+    above = [row for row in table.above if any(row[1])]
+    keys = next((index for index, (_, cells) in enumerate(above[:-1]) if plain(cells[0]) == "datarate"), None)
+    if keys is None:
+        raise KinegraphError(f"{path} {lacking}")
+    header = dict(zip(map(plain, above[keys][1]), above[keys + 1][1], strict=False))
+    fps = float(replace(table, titles=["DataRate"], rows=[above[keys + 1]]).numbers([0])[0, 0])
     if not RATE_RANGE[0] <= fps <= RATE_RANGE[1]:
         raise KinegraphError(f"{path} gives its DataRate as {header['datarate']!r}. Write the frames a second there.")
-    labels = _labels(rows[titles][1][2:])
-    body = rows[titles + 1 :]
+    labels, body = _labels(table.titles[2:]), table.rows
     if body and next(filter(None, body[0][1])).lower().startswith("x"):
         body = body[1:]
     if not body:
@@ -47,22 +73,24 @@ def read_trc(path: Path) -> MarkerRecording:
         raise KinegraphError(f"{path} has more than the limit of {MAX_CELLS:,} coordinates. Export a part of it.")
     if not labels:
         raise KinegraphError(f"{path} names no markers after Frame# and Time. Export it again.")
-    table = np.full((len(body), 2 + 3 * len(labels)), np.nan)
-    for values, (line, cells) in zip(table, body, strict=True):
-        if any(cells[len(values) :]):
+    titles = [*table.titles[:2], *(f"{label} {axis}" for label in labels for axis in "XYZ")]
+    for line, cells in body:
+        if any(cells[len(titles) :]):
             raise KinegraphError(f"Line {line} of {path} has more numbers than {len(labels)} markers need. Correct it.")
-        values[: len(cells)] = [cell_number(path, line, cell) for cell in cells[: len(values)]]
-    counted, times = (table[:, 0] - table[0, 0]) / fps, table[:, 1] - table[0, 1]
+    table = replace(table, titles=titles, rows=body).rectangular()
+    points = without_placeholders(table.numbers(range(2, len(titles))).reshape(len(body), -1, 3))
+    frames, times = table.numbers([0])[:, 0], table.seconds(1, fps)
+    counted = np.nan_to_num(times[0]) + (frames - frames[0]) / fps
     if not (np.abs(counted - times) > _TIME_ROUNDING).any() and np.isfinite(counted).all():
         times = counted
-    rising = np.append(np.isfinite(times[0]), np.diff(times) > 0) & np.isfinite(times)
-    if not rising.all():
-        raise KinegraphError(f"The time on line {body[rising.argmin()][0]} of {path} does not rise. Correct it.")
+    table.check_rising(times)
     if times is not counted and len(times) > 1 and abs(np.median(np.diff(times)) * fps - 1) > 0.5:
         raise KinegraphError(f"The times in {path} are not seconds at its DataRate of {fps:g}. Correct one of them.")
-    if header.get("numframes", "").isdecimal() and len(body) < int(header["numframes"]):
-        _log.warning("%s ends after %d of its %s frames.", path, len(body), header["numframes"])
-    return tidy_recording(path, labels, times, table[:, 2:].reshape(len(body), -1, 3), header.get("units", ""), fps)
+    if header.get("numframes", "").isdecimal() and len(body) < float(header["numframes"]):
+        _log.warning("warning: %s ends after %d of its %s frames.", path, len(body), header["numframes"])
+    if repeated := [label for label, count in Counter(labels).items() if label and count > 1]:
+        _log.warning("warning: %s has several markers named %r. The first is used.", path, repeated[0])
+    return TrcPoints(labels, times, points, header.get("units", ""), fps)
 
 
 def write_trc(path: Path, names: Sequence[str], points: Floats, fps: float, start: float = 0.0) -> None:
@@ -97,20 +125,8 @@ def write_trc(path: Path, names: Sequence[str], points: Floats, fps: float, star
             print(index + 1, f"{start + index / fps:.6f}", *values, sep="\t", file=file)
 
 
-def _rows(path: Path) -> list[Row]:
-    """The lines that hold something, each with its number."""
-    text = read_text(path, "marker file", limit=MAX_BYTES)
-    found = re.search(r'DataRate"? *([\t,;])', text, re.IGNORECASE)
-    lines = text.split("\n")
-    try:
-        table = [
-            next(csv.reader([line], delimiter=found[1], skipinitialspace=True), []) if found else line.split()
-            for line in lines
-        ]
-    except csv.Error as error:
-        raise KinegraphError(f"{path} is no table of markers: {error}. Export it again.") from error
-    stripped = ([cell.strip() for cell in cells] for cells in table)
-    return [(number, cells) for number, cells in enumerate(stripped, start=1) if any(cells)]
+def _is_header(cells: list[str]) -> bool:
+    return len(cells) > 1 and cells[0].lower().replace(" ", "") == "frame#"
 
 
 def _labels(cells: list[str]) -> list[str]:

@@ -11,9 +11,8 @@ import numpy as np
 
 from kinegraph_core.arrays import Floats
 from kinegraph_core.errors import KinegraphError
+from kinegraph_core.formats.table import METRES_PER_UNIT, unit_symbol
 
-METRES_PER_UNIT = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048}
-_UNIT_WORDS = {"millimet": "mm", "centimet": "cm", "met": "m", "inch": "in", "feet": "ft"}
 # No capture system runs outside these rates, in frames a second.
 RATE_RANGE = (1.0, 10_000.0)
 # Markers that typically span less or more than this, in metres, are in another unit than their file says.
@@ -42,7 +41,7 @@ def tidy_recording(
     path: Path, labels: Sequence[str], times: Floats, points: Floats, unit: str, fps: float
 ) -> MarkerRecording:
     """One subject's markers, from a file's labels and its (frames, labels, 3) in its own unit and axes."""
-    short = next((symbol for word, symbol in _UNIT_WORDS.items() if unit.lower().startswith(word)), unit.lower())
+    short = unit_symbol(unit)
     if short not in METRES_PER_UNIT:
         raise KinegraphError(f"{path} gives its unit as {unit!r}. Export it in one of {', '.join(METRES_PER_UNIT)}.")
     columns = performer_labels(labels)

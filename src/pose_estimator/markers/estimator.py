@@ -1,5 +1,7 @@
 """From spots, or from markers that are labelled already, to poses."""
 
+import logging
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,9 @@ from kinegraph_core.optimization.local_model import LocalPrior
 from pose_estimator.estimator import CausalEstimator
 from pose_estimator.markers.calibration import T_POSE, calibrate
 from pose_estimator.markers.control import MarkerDetections
+from pose_estimator.markers.joint_markers import joint_markers
 from pose_estimator.markers.labelling import SpotRays
+from pose_estimator.markers.marker_set import MarkerSet
 from pose_estimator.markers.neighbour_graph import MarkerExamples
 from pose_estimator.markers.performer_file import load_marked_body, save_marked_body
 from pose_estimator.markers.relabelling import Relabeller
@@ -30,11 +34,21 @@ _LOST_AFTER = 0.25
 _HALF_CONFIDENCE = 0.03
 _FEWEST_MARKERS = 3
 
+_log = logging.getLogger(__name__)
+
 
 class MarkerEstimator(CausalEstimator):
     def __init__(
-        self, rig: Rig, examples: MarkerExamples, relabeller: Relabeller, height: float | None, performer: Path | None
+        self,
+        rig: Rig,
+        examples: MarkerExamples,
+        relabeller: Relabeller,
+        height: float | None,
+        performer: Path | None,
+        examples_for: Callable[[MarkerSet], MarkerExamples] | None = None,
     ) -> None:
+        """With `examples_for`, a source that names joints and lacks the set's markers gets a set of those joints."""
+        self._examples_for = examples_for
         self._rig, self._examples, self._markers = rig, examples, examples.markers
         self._height, self._performer, self._relabeller = height, performer, relabeller
         self._synthesizer: PoseSynthesizer | None = None
@@ -121,7 +135,15 @@ class MarkerEstimator(CausalEstimator):
         self._waited(most, time)
         return None
 
+    def _choose_markers(self, names: tuple[str, ...]) -> None:
+        if self._examples_for and (self._markers.among(names) < 0).any() and (markers := joint_markers(names)):
+            self._examples, self._markers, self._examples_for = self._examples_for(markers), markers, None
+            self._relabeller = Relabeller(self._examples)
+            _log.warning("The source names joints, so these are the markers: %s.", ", ".join(markers.names))
+
     def _from_labelled(self, given: LabelledMarkers, time: float) -> tuple[MarkerDetections, Synthesis] | None:
+        if self._synthesizer is None:
+            self._choose_markers(given.names)
         index = self._markers.among(given.names)
         self._offered |= dict.fromkeys(given.names)
         points = np.vstack([given.points, np.full(3, np.nan)])[index]

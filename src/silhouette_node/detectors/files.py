@@ -1,11 +1,11 @@
-"""Keypoints from OpenPose JSON or CSV files."""
+"""Keypoints from OpenPose JSON, CSV, or TRC files in pixels."""
 
 import logging
 from pathlib import Path
 
 from kinegraph_core.config import MARKER_SUFFIXES
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.keypoints_csv import CsvClip
+from kinegraph_core.formats.keypoints_csv import CsvClip, TableClip, TrcClip
 from kinegraph_core.formats.openpose import OpenPoseClip, find_files
 from kinegraph_core.formats.video import ImageSource, probe_video
 from kinegraph_core.frames import NANOSECONDS
@@ -18,7 +18,7 @@ _TABLES = (".csv", ".tsv")
 _log = logging.getLogger(__name__)
 
 
-def open_keypoint_files(path: Path, take: Take, layout: str | None = None) -> list[OpenPoseClip | CsvClip | None]:
+def open_keypoint_files(path: Path, take: Take, layout: str | None = None) -> list[OpenPoseClip | TableClip | None]:
     """Each camera's keypoints from a folder, or the only camera's from a file; None for a camera that has none."""
     alone = len(take.rig) == 1
     if path.is_file() and not alone:
@@ -39,10 +39,12 @@ def open_keypoint_files(path: Path, take: Take, layout: str | None = None) -> li
 
 def _open(
     path: Path, camera: Camera, video: ImageSource, layout: str | None, alone: bool
-) -> OpenPoseClip | CsvClip | None:
+) -> OpenPoseClip | TableClip | None:
     if path.is_file():
         if path.suffix.lower() == ".json":
             return OpenPoseClip([path], layout)
+        if path.suffix.lower() == ".trc":
+            return TrcClip([path], camera.size, probe_video(video).fps)
         if path.suffix.lower() in MARKER_SUFFIXES:
             raise KinegraphError(f"{path} is a file of 3D markers. Pass 2D joints, as CSV or OpenPose JSON.")
         return CsvClip(path, camera.size, probe_video(video).fps, layout)
@@ -50,7 +52,17 @@ def _open(
         return OpenPoseClip(files, layout)
     tables = [own for own in sorted(path.iterdir()) if own.suffix.lower() in _TABLES and own.name[0] != "."]
     # DeepLabCut appends its model's name to the video's.
-    named = [own for own in tables if own.stem.split("DLC")[0].split(".")[0] == camera.name or own.stem == camera.name]
+    named = [
+        own
+        for own in tables
+        if camera.name.lower() in (own.stem.split("DLC")[0].split(".")[0].lower(), own.stem.lower())
+    ]
+    # Sports2D writes a file in pixels and one in metres for each person.
+    people = [own for own in sorted(path.iterdir()) if own.suffix.lower() == ".trc" and own.name[0] != "."]
+    people = [own for own in people if "_px" in own.stem.lower()]
+    own_people = [own for own in people if own.stem.lower().startswith(f"{camera.name.lower()}_")]
+    if not named and (people := own_people or people * (alone and not tables)):
+        return TrcClip(people, camera.size, probe_video(video).fps)
     if not named and (files := find_files(path, camera.name, alone=alone)):
         return OpenPoseClip(files, layout)
     if len(tables := named or tables * alone) > 1:

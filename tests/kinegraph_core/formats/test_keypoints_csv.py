@@ -45,7 +45,7 @@ def test_individuals_are_separate_people(tmp_path):
         ("1,2,3\n", "no header"),
         ("frame,tail_x,tail_y\n0,50,60", "no known joints"),
         ("frame,left_hip_x,left_hip_y,left_knee_x\n0,50,60,70", "no y for left_knee"),
-        ("frame,left_hip_x,left_hip_y\n0,50,oops", "line 2: 'oops'"),
+        ("frame,left_hip_x,left_hip_y\n0,50,oops", "Line 2 .* 'oops'"),
         ("frame,left_hip_x,left_hip_y\n0,50,5,60,5", "more cells"),
         ("frame,left_hip_x,left_hip_y\n0.5,50,60", "is no frame"),
         ("frame,left_hip_x,left_hip_y\n", "nobody"),

@@ -10,8 +10,8 @@ def test_a_byte_order_mark_names_the_encoding_and_line_ends_are_unified(tmp_path
     assert read_text(tmp_path / "a", "note") == "é\nb\nc\n"
 
 
-@pytest.mark.parametrize("data", ["é".encode("cp1252"), "ab".encode("utf-16-le"), b"\x89PNG\0"])
-def test_an_undeclared_encoding_is_not_guessed(tmp_path, data):
+@pytest.mark.parametrize("data", [b"\x80\x04\x95K\x01.", b"\xef\xbb\xbf\xe9", "ab".encode("utf-16-le"), b"\x89PNG\0"])
+def test_what_is_no_text_is_refused(tmp_path, data):
     (tmp_path / "a").write_bytes(data)
     with pytest.raises(KinegraphError, match="save it as UTF-8"):
         read_text(tmp_path / "a", "note")
@@ -21,3 +21,8 @@ def test_an_undeclared_encoding_is_not_guessed(tmp_path, data):
 def test_what_cannot_be_read_is_named(tmp_path, name):
     with pytest.raises(KinegraphError, match="Cannot read the note"):
         read_text(tmp_path / name, "note")
+
+
+def test_what_is_not_utf_8_is_windows_1252(tmp_path):
+    (tmp_path / "a").write_bytes("März €\r\n".encode("cp1252") + b"\x81\x1a")
+    assert read_text(tmp_path / "a", "note") == "März €\n\x81"
