@@ -53,6 +53,11 @@ class Stages:
         config = EstimatorConfig.from_settings(settings, method, live=live)
         self._estimator = create_estimator_stage(config, take.rig, library)
 
+    @property
+    def sees_somebody(self) -> bool:
+        """Whether the last frame set gave a pose, which may still be held back."""
+        return bool(self._estimator.tracked and self._estimator.tracked.entries)
+
     def push(self, frames: FrameSet) -> list[Skeletons]:
         tracked = self._estimator.tracked if self.method.guides_segmentation else None
         return self._estimated(self._silhouettes.push(frames, tracked))

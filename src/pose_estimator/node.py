@@ -19,7 +19,14 @@ from kinegraph_ros.messages.colour_crops import CropCanvases
 from kinegraph_ros.messages.conversion import RESETS, encode_estimate
 from kinegraph_ros.messages.people import estimates_fields, observations_from, tracked_fields
 from kinegraph_ros.messages.point_clouds import encode_points
-from kinegraph_ros.node.diagnostics import SMALL_HANDS, UNTRACKED_PERSON, hand_details, people_details, rig_details
+from kinegraph_ros.node.diagnostics import (
+    SMALL_HANDS,
+    UNTRACKED_PERSON,
+    hand_details,
+    people_details,
+    rig_details,
+    rig_trouble,
+)
 from kinegraph_ros.node.stage_node import StageNode, run_node
 from kinegraph_ros.publishers.markers import MarkerPublisher
 from kinegraph_ros.publishers.yaw import YawPublisher
@@ -42,6 +49,7 @@ class PoseEstimatorNode(StageNode):
         super().__init__("pose_estimator")
         take = open_source(self.settings.source_config)
         self._rig = rig = take.rig
+        self._video_faults = take.faults
         self._outbox = Outbox(self, names.ESTIMATED)
         self._poses = self.create_publisher(JointState, names.POSE_ESTIMATE, qos.RESULTS)
         self._costs = self.create_publisher(Image, names.MATCH_COSTS, qos.FRAMES)
@@ -126,7 +134,8 @@ class PoseEstimatorNode(StageNode):
                 self.get_logger().warning(f"The main person is now person {main.person}, and was {self._main_id}.")
             self._main_id = main.person
         elif time.monotonic() - self._main_changed_at > _CHANGE_NOTICE:
-            meter.trouble = SMALL_HANDS if main and main.hands and main.hands.too_small.any() else None
+            hands = SMALL_HANDS if main and main.hands and main.hands.too_small.any() else None
+            meter.trouble = rig_trouble(self._video_faults, main, height_given=bool(self._stage.config.height)) or hands
         meter.details = {
             **(rig_details(self._rig.names, main.rig) if main and main.rig else {}),
             **people_details(estimates, self._main_id),

@@ -14,6 +14,7 @@ from kinegraph.default_method import describe_default
 from kinegraph.offline.excerpt import Excerpt
 from kinegraph.offline.grounding import grounded
 from kinegraph.offline.results import ResultWriter
+from kinegraph.offline.scaling import scaled_to_height
 from kinegraph.offline.targets import check_not_replaced
 from kinegraph.quality.presence import frames_by_person
 from kinegraph.quality.report import Quality, assess_people
@@ -93,6 +94,8 @@ def track(
     numbered = choose_method(settings, take.rig).whole_clip and (settings.marks or settings.keypoint_files)
     solved = Excerpt() if numbered else excerpt
     with one_opencv_thread():
+        if (scaled := scaled_to_height(settings, take, solved)) is not take:
+            take, writer = scaled, create_writer(scaled, source=settings.source)
         stages = Stages(
             settings, replace(take, fps=solved.rate(take)), live=False, cutoff=cutoff, foot_locking=foot_locking
         )

@@ -9,6 +9,7 @@ from kinegraph.quality.series import Series, Span, median, runs
 from kinegraph.quality.setup import Setup
 from kinegraph_core.arrays import Bools
 from kinegraph_core.body.skeleton import JOINT_INDEX, LIMB_JOINTS
+from kinegraph_core.geometry.plausibility import world_faults
 
 LIMBS = {
     f"{side} {limb}": [JOINT_INDEX[f"{side}_{joint}"] for joint in joints]
@@ -51,17 +52,21 @@ def least_confidence(setup: Setup) -> float:
 
 
 def find_concerns(series: Series, setup: Setup) -> list[Concern]:
+    videos = [Concern("video", text, np.zeros_like(series.tracked)) for text in setup.video_faults]
     if not series.tracked.any():
         cause = _setup_cause(setup) or (
             "Check that a person is in view, and that the calibration and the backgrounds belong to this take."
             if series.cameras
             else "Check that the source holds a person."
         )
-        return [Concern("nobody", f"Nobody was seen in the whole {series.duration:.1f} s. {cause}", ~series.tracked)]
+        text = f"Nobody was seen in the whole {series.duration:.1f} s. {cause}"
+        return [*videos, Concern("nobody", text, ~series.tracked)]
     judged = series.tracked & ~_in_transit(series, setup)
     doubtful = list(_doubtful_poses(series, setup, judged))
     clear = judged & ~doubtful[0].frames if doubtful else judged
     return [
+        *videos,
+        *_world_faults(series, setup),
         *doubtful,
         *_losses(series, setup),
         *_uncertain_limbs(series, setup, clear),
@@ -186,6 +191,14 @@ def _rig_faults(series: Series) -> Iterator[Concern]:
                 "positions may be off. It was probably moved. Recalibrate."
             )
             yield Concern("calibration", text, none)
+
+
+def _world_faults(series: Series, setup: Setup) -> Iterator[Concern]:
+    """Cameras that contradict each other measure nothing, so a faulty video is not blamed on the calibration."""
+    if series.rig and series.person and len(series.cameras) > 1 and not setup.video_faults:
+        height = None if setup.height_given else series.person[1].height
+        for kind, text in world_faults(height, series.rig.floor).items():
+            yield Concern(kind, text, np.zeros_like(series.tracked))
 
 
 def _for_long(series: Series, flags: Bools) -> Bools:

@@ -21,6 +21,9 @@ class Setup:
     calibrated: bool = True
     pointer: str | None = None
     """The value of `--main`."""
+    height_given: bool = False
+    video_faults: tuple[str, ...] = ()
+    """See `Take.faults`."""
 
     @classmethod
     def of(cls, settings: Settings, take: Take, method: Method) -> "Setup":
@@ -33,4 +36,5 @@ class Setup:
         lacking = tuple(name for name, own in zip(take.rig.names, take.backgrounds, strict=True) if own is None)
         calibrated = not any(one.guessed for one in take.rig)
         needless = method.whole_clip or method.needs_no_background(len(take.rig), use)
-        return cls(method, () if needless else lacking, detector, calibrated, settings.main)
+        lacking = () if needless else lacking
+        return cls(method, lacking, detector, calibrated, settings.main, bool(settings.height), take.faults)

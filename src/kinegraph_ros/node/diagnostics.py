@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from kinegraph_core.body.hands import SIDES, Hands
-from kinegraph_core.frames import NANOSECONDS, Estimates, RigReport
+from kinegraph_core.frames import NANOSECONDS, Estimates, PoseEstimate, RigReport
+from kinegraph_core.geometry.plausibility import world_faults
 
 # Seconds without a frame, for a node that has had some.
 _STARVED_AFTER = 1.0
@@ -26,6 +27,15 @@ def rig_details(cameras: Sequence[str], report: RigReport) -> dict[str, str]:
         details[f"{name}/time_offset_ms"] = f"{1000 * report.time_offsets[index]:.1f}"
         details[f"{name}/correction_deg"] = f"{math.degrees(report.corrections[index]):.2f}"
     return details
+
+
+def rig_trouble(video_faults: Sequence[str], main: PoseEstimate | None, *, height_given: bool) -> str | None:
+    """The warnings of `track` on the videos, the scale and the floor, for `Meter.trouble`."""
+    faults = list(video_faults)
+    # The floor is known only once the body has been seen well from two sides.
+    if not faults and main and main.rig and main.rig.floor is not None:
+        faults += world_faults(None if height_given else main.body.height, main.rig.floor).values()
+    return " ".join(faults) or None
 
 
 def hand_details(hands: Hands) -> dict[str, str]:

@@ -53,7 +53,7 @@ def _recorded(config: SourceConfig) -> Iterator[Section]:
             stamps = [stamp for stamp, _ in islice(frames, _TIMED_FRAMES)]
         empty = read_empty_scene(background) if background else None
         findings += check_images(camera.name, stamps, sample_video(video, _SAMPLES), empty)
-    yield "Cameras", findings
+    yield "Cameras", findings + [Finding("FIX", fault) for fault in take.faults]
     if len(take.rig) > 1:
         yield "Synchronization", _offsets(take)
         check_common_space(take.rig)

@@ -33,7 +33,9 @@ def check_tracking(config: SourceConfig, take: Take, footage: Iterable[FrameSet]
         return [Finding("note", "Nobody was tracked. To check the tracking, let a person move in view.")]
     quality = assess(series, setup)
     passed = Finding("ok", f"The first {series.duration:.1f} s, by {quality.method}. {quality.summary}")
-    return [Finding("FIX", warning) for warning in quality.warnings] or [passed]
+    # The faults of the videos are listed with the cameras.
+    findings = [Finding("FIX", warning) for warning in quality.warnings if warning not in take.faults]
+    return findings if quality.warnings else [passed]
 
 
 def _track(settings: Settings, take: Take, footage: Iterable[FrameSet]) -> list[Skeletons]:

@@ -17,7 +17,7 @@ from kinegraph_core.sources.alignment.offsets import MotionComparison, Offsets
 from kinegraph_core.sources.alignment.orientation import find_turns, lies_sideways, possible_turns, undecided
 from kinegraph_core.sources.alignment.pairing import find_pairing
 
-_FORMAT = ArrayFormat("alignment", 3)
+_FORMAT = ArrayFormat("alignment", 4)
 _WAYS = ("", "a quarter anticlockwise", "upside down", "a quarter clockwise")
 # Seconds. No two recordings of one performance start further apart.
 _LONGEST_OFFSET = 3600.0

@@ -18,7 +18,10 @@ from kinegraph_core.sources.alignment.offsets import QUICK_SPAN, SPANS, MotionCo
 
 # An explanation must raise the correlation by the first factor to at least the second value, and must leave each pair
 # of cameras the third share of theirs.
-_GAIN, _LEAST, _KEPT = 1.15, 0.25, 0.9
+_GAIN, _LEAST, _KEPT = 1.15, 0.2, 0.75
+# Trials are screened at half the resolution, where correlations are lower and need only reach the first value. If each
+# camera reaches the second in the opening seconds, nothing later is screened.
+_LEAST_SCREENED, _PLAIN = 0.15, 0.25
 # Explanations whose gains lie within this share of each other cannot be told apart.
 _TIE = 0.9
 # A camera is weak if it correlates less than this share as well as the best pair. Only then are speeds tried.
@@ -55,7 +58,8 @@ class Pairing:
 class _Scorer:
     """Correlates pairs of cameras under trial explanations."""
 
-    def __init__(self, rig: Rig, changes: Sequence[Changes], rate: float, span: float) -> None:
+    def __init__(self, rig: Rig, changes: Sequence[Changes], rate: float, span: float, least: float) -> None:
+        self._least = least
         self._rig, self.changes, self._rate, self._reach = rig, changes, rate, round(span * rate * 2 / 3)
         self._known: dict[tuple[int, int, _Trial, _Trial], float] = {}
 
@@ -79,7 +83,7 @@ class _Scorer:
         if any(self.pair(after, *pair) < _KEPT * self.pair(before, *pair) for pair in pairs):
             return 0.0
         old, new = (sum(self.pair(trials, *pair) for pair in pairs) for trials in (before, after))
-        return new - old if new > max(_GAIN * old, _LEAST * len(pairs)) else 0.0
+        return new - old if new > max(_GAIN * old, self._least * len(pairs)) else 0.0
 
     def explanations(self, trials: _Trials) -> list[_Trials]:
         """The best one, and then those that are about as good; none if the videos agree best as they are."""
@@ -89,7 +93,7 @@ class _Scorer:
 
     def _options(self, trials: _Trials) -> Iterator[_Trials]:
         table, count = self.table(trials), len(trials)
-        weak = table.mean(axis=1) < max(_WEAK * table.max(), _LEAST)
+        weak = table.mean(axis=1) < max(_WEAK * table.max(), _PLAIN)
         shapes = [math.log(camera.size[0] / camera.size[1]) for camera in self._rig]
         orders = [[{a: b, b: a}.get(n, n) for n in range(count)] for a, b in combinations(range(count), 2)]
         orders += [[(n + shift) % count for n in range(count)] for shift in range(1, count)]
@@ -113,20 +117,21 @@ def find_pairing(comparison: MotionComparison, quarters: Sequence[int], offsets:
     assert rig is not None
     count, latest, names = len(rig), max(offsets.seconds), [video.name for video in comparison.videos]
 
-    def scorer(span: float) -> _Scorer:
+    def scorer(span: float, *, screening: bool) -> _Scorer:
         skipped = [latest - start if latest > _REACH else 0.0 for start in offsets.seconds]
         # A half turn may have been chosen only because of a fault, so it competes with the other explanations.
         turns = [turn if turn % 2 else 0 for turn in quarters]
-        changes = [
-            _reduced(comparison.changes(n, skipped[n] + span).turned(turns[n]), skipped[n]) for n in range(count)
-        ]
-        return _Scorer(rig, changes, comparison.rate, span)
+        changes = [_since(comparison.changes(n, skipped[n] + span).turned(turns[n]), skipped[n]) for n in range(count)]
+        if screening:
+            return _Scorer(rig, list(map(_halved, changes)), comparison.rate, span, _LEAST_SCREENED)
+        return _Scorer(rig, changes, comparison.rate, span, _LEAST)
 
-    trials, quick = tuple(map(_Trial, range(count))), scorer(QUICK_SPAN)
-    plain = not _repeated(quick.changes) and quick.table(trials).mean(axis=1).min() > _LEAST
-    if plain and not quick.explanations(trials):
+    trials, quick = tuple(map(_Trial, range(count))), scorer(QUICK_SPAN, screening=True)
+    plain = quick.table(trials).mean(axis=1).min() > _PLAIN
+    screens = [quick] if plain else [quick, scorer(SPANS[0], screening=True)]
+    if not any(_repeated(one.changes) or one.explanations(trials) for one in screens):
         return Pairing(tuple(range(count)))
-    thorough = scorer(SPANS[0])
+    thorough = scorer(SPANS[0], screening=False)
     if repeated := _repeated(thorough.changes):
         text = (
             "{} and {} show the same view, so poses may be far off. Replace the copy, or leave it out with --cameras."
@@ -166,14 +171,17 @@ def _cause(before: _Trials, after: _Trials, names: Sequence[str]) -> str | None:
     )
 
 
-def _reduced(changes: Changes, since: float) -> Changes:
-    """From a time on, and at half the resolution, since many trials are made."""
-    kept = changes.times >= since
-    if not kept.any():
-        return Changes(np.zeros(0), np.zeros((0, 1, 1), np.uint8))
+def _since(changes: Changes, time: float) -> Changes:
+    kept = changes.times >= time
+    return Changes(changes.times[kept] - time, changes.images[kept])
+
+
+def _halved(changes: Changes) -> Changes:
+    if not len(changes.times):
+        return changes
     size = [max(side // 2, 1) for side in changes.images.shape[:0:-1]]
-    images = [cv2.resize(np.ascontiguousarray(one), size, interpolation=cv2.INTER_AREA) for one in changes.images[kept]]
-    return Changes(changes.times[kept] - since, np.array(images))
+    images = [cv2.resize(np.ascontiguousarray(one), size, interpolation=cv2.INTER_AREA) for one in changes.images]
+    return Changes(changes.times, np.array(images))
 
 
 def _repeated(changes: Sequence[Changes]) -> list[tuple[int, int]]:
