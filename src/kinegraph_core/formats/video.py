@@ -358,5 +358,7 @@ class VideoWriter:
     def _reporting(self) -> Iterator[None]:
         try:
             yield
-        except OSError as error:
-            raise KinegraphError(f"Cannot write {self._path}: {error.strerror}. Choose another place.") from error
+        except (OSError, av.FFmpegError) as error:
+            # PyAV hides the error of a write behind one of its own.
+            cause = error.strerror if isinstance(error, OSError) else "the disk is full, or the encoder failed"
+            raise KinegraphError(f"Cannot write {self._path}: {cause}. Choose another place.") from error
