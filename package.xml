@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>kinegraph</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Live motion capture and performance animation for ROS 2, from ordinary cameras, on a CPU</description>
   <maintainer email="maintainers@users.noreply.kinegraph.example">The kinegraph maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -1,6 +1,10 @@
 """Every method beside the peer, in one run; and how the cost of `fusion` grows.
 
     python benchmarks/compare.py [methods] [growth] [fast] [--takes salsa,walk] [--only fusion,lookup] [--keep-cache]
+    python benchmarks/compare.py [rooms] [one_camera] [people] [robots]
+
+The second line runs the scripts of those names. The peer follows one person and drives no robot,
+so it is measured in the first two only.
 
 PEER_PYTHON names an interpreter that has mediapipe 0.10.21.
 
@@ -34,6 +38,7 @@ from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.registry import METHODS
 
 THREE, SIX = "cam0,cam2,cam4", "cam0,cam1,cam2,cam3,cam4,cam5"
+SCRIPTS = {"rooms": ["rooms"], "one_camera": [], "people": [], "robots": []}
 
 
 class Setup(NamedTuple):
@@ -193,7 +198,7 @@ def fast(given: argparse.Namespace, scratch: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["methods", "growth", "fast"])
+    parser.add_argument("parts", nargs="*", default=["methods", "growth", "fast", *SCRIPTS])
     parser.add_argument("--takes", default=",".join(TAKES))
     parser.add_argument("--only", default=",".join(SETUPS))
     parser.add_argument("--keep-cache", action="store_true", help="use the usual cache, and so train nothing twice")
@@ -205,4 +210,7 @@ if __name__ == "__main__":
             os.environ["KINEGRAPH_CACHE"] = str(Path(folder, "cache"))
         kinegraph("track", SHARED / "takes/jump", "--out", Path(folder, "out"), *SETUPS["fusion"].options)
         for part in arguments.parts:
-            {"methods": methods, "growth": growth, "fast": fast}[part](arguments, Path(folder))
+            if part in SCRIPTS:
+                subprocess.run([sys.executable, Path(__file__).with_name(f"{part}.py"), *SCRIPTS[part]], check=True)
+            else:
+                {"methods": methods, "growth": growth, "fast": fast}[part](arguments, Path(folder))

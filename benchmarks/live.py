@@ -4,8 +4,8 @@
 
 It runs `kinegraph run --viewer none` and listens from outside. Delay runs from a frame set's stamp, which is when its
 decoded images are due to be sent, to the arrival of its /tf. Memory is the proportional set size of all the graph's
-processes, so shared libraries and shared memory count once. A frame set is lost if it does not reach
-motion_graph, with or without a pose. One that camera_sync skips for being late shows only under `lost_by_node`.
+processes, so shared libraries and shared memory count once. A frame set is lost if it gives no result,
+with or without a pose, or if camera_sync skips it for being late. With --target, the delay ends at the robot's /tf.
 Linux only.
 
 With --score, the graph also records a bag, whose poses are scored against the take's truth, or with several people
@@ -57,11 +57,11 @@ class Listener(Node):
         self.stamps: list[int] = []
         self.arrivals: dict[int, int] = {}
         self.lost: dict[str, int] = {}
-        self.handled: dict[str, int] = {}
-        self.finished: set[str] = set()
+        self.results: set[int] = set()
         self.sent, self.playing = 0, False
         deep = QoSProfile(depth=1000)
         self.create_subscription(PointCloud2, f"{names.NAMESPACE}/{names.FRAME_SET}", self._on_set, deep, raw=True)
+        self.create_subscription(PointCloud2, f"{names.NAMESPACE}/{names.SKELETON}", self._on_result, deep, raw=True)
         self.create_subscription(tf_message_type(), names.TF, self._on_tf, deep, raw=True)
         self.create_subscription(DiagnosticArray, names.DIAGNOSTICS, self._on_diagnostics, deep)
         self.create_timer(0.2, lambda: None)
@@ -74,6 +74,9 @@ class Listener(Node):
         if self.playing:
             self.stamps.append(record.stamp)
 
+    def _on_result(self, data: bytes) -> None:
+        self.results.add(stamp_of(data))
+
     def _on_tf(self, data: bytes) -> None:
         seconds, nanoseconds = struct.unpack_from("<iI", data, 8)
         self.arrivals[seconds * NANOSECONDS + nanoseconds] = time.time_ns()
@@ -82,16 +85,13 @@ class Listener(Node):
         for status in message.status:
             if status.name.startswith(names.NAMESPACE):
                 node, values = status.name.rpartition("/")[2], {pair.key: pair.value for pair in status.values}
-                self.lost[node], self.handled[node] = int(values["lost"]), int(values["frames"])
-                if values["state"] == "finished":
-                    self.finished.add(node)
+                self.lost[node] = int(values["lost"])
 
-    def lost_percent(self) -> float | None:
-        """Of the frame sets that were sent. None unless the end of both counts has been heard."""
-        last = "clip_solver" if "clip_solver" in self.handled else "motion_graph"
-        if self.playing or last not in self.finished:
-            return None
-        return round(100 * (self.sent - self.handled[last]) / self.sent, 2)
+    def lost_percent(self) -> float:
+        """Counted by stamps, from the first frame set for which both topics had been discovered."""
+        first = min(self.results, default=0)
+        sent, skipped = {stamp for stamp in self.stamps if stamp >= first}, self.lost.get("camera_sync", 0)
+        return round(100 * (len(sent - self.results) + skipped) / (len(sent) + skipped), 2)
 
 
 def sample(parent: int) -> dict[str, tuple[float, float]]:

@@ -13,6 +13,7 @@ from camera_sync.sources.resolving import resolve_rig
 from kinegraph.default_method import describe_default
 from kinegraph.offline.excerpt import Excerpt
 from kinegraph.offline.grounding import grounded
+from kinegraph.offline.read_ahead import read_ahead
 from kinegraph.offline.results import ResultWriter
 from kinegraph.offline.scaling import scaled_to_height
 from kinegraph.offline.targets import check_not_replaced
@@ -121,7 +122,12 @@ def run_stages(stages: Stages, take: Take, excerpt: Excerpt | None = None) -> li
     """The result of each of a recording's frame sets."""
     excerpt = excerpt or Excerpt()
     footage = tqdm(
-        excerpt.frame_sets(take), "Tracking", excerpt.count(take) or None, leave=False, unit=" frames", disable=None
+        read_ahead(excerpt.frame_sets(take)),
+        "Tracking",
+        excerpt.count(take) or None,
+        leave=False,
+        unit=" frames",
+        disable=None,
     )
     return [skeletons for frames in footage for skeletons in stages.push(frames)] + stages.flush()
 
