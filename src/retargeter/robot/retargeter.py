@@ -18,7 +18,7 @@ from retargeter.robot.tree import Tree
 
 # In seconds: a longer gap is a stop, from which the robot resumes slowly; and the wait after a change of person.
 _GAP, _CHANGE_OF_PERSON = 0.25, 1.0
-_USUAL_STEP = 1 / 30
+_USUAL_STEP, _SLOWEST_PART = 1 / 30, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +79,14 @@ class RobotRetargeter:
             self._person = frame.person
             self.follower.start(frame)
         elif frame and usable:
-            # Even one held frame has stopped the robot.
-            resumed = not 0 < seconds <= _GAP or time - self._followed_at > 1.5 * seconds
+            pause = time - self._followed_at
+            resumed = not 0 < pause <= _GAP
+            if resumed:
+                self._resumed_at = time
+            elif pause > 1.5 * seconds:
+                # After a frame or two the robot is still near the person's pose, and skips the slowest part.
+                self._resumed_at = max(self._resumed_at, time - _SLOWEST_PART)
             seconds = seconds if 0 < seconds <= _GAP else _USUAL_STEP
-            self._resumed_at = time if resumed else self._resumed_at
             self.follower.follow(frame, seconds, speed_after(time - self._resumed_at), resumed=resumed)
         self._followed_at = time if usable else self._followed_at
         solver = self.follower.solver
