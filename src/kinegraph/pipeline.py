@@ -22,7 +22,7 @@ from silhouette_node.segmentation.segmenter import check_sizes
 
 # These options of `track` describe videos or topics, which a program that pushes its own images does not have.
 _FOR_OTHER_SOURCES = ("starts", "keypoint_files", "keypoint_topic")
-_FOR_FILES = ("out", "export", "preview")
+_FOR_FILES = ("out", "export", "preview", "target", "target_mapping")
 # Stamps are nanoseconds in 64 bits.
 _LATEST_TIME = 9e9
 
