@@ -1,21 +1,22 @@
-"""The method `features`: its accuracy, Hu moments beside it, and the cost of training at the paper's size.
+"""The method `features`: its accuracy, the best its library allows, Hu moments, and training at the paper's size.
 
-python benchmarks/features.py [accuracy] [hu] [training]
+python benchmarks/features.py [accuracy] [baseline] [hu] [training]
 """
 
 import sys
 import tempfile
 import time
+from itertools import islice
 from pathlib import Path
 
 import cv2
 import numpy as np
 from assembly import estimator_config, observe, silhouette_stage
-from judging import SHARED, kinegraph, track_and_score
+from judging import SHARED, kinegraph, track_and_score, truth_file
 
 from camera_sync.sync.synchronizer import frame_sets
 from kinegraph_core.body.kinematics import joint_positions
-from kinegraph_core.body.model import STANDARD_BODY
+from kinegraph_core.body.model import SHAPE_INDEX, STANDARD_BODY, Body
 from kinegraph_core.body.poses import centred
 from kinegraph_core.body.skeleton import JOINT_NAMES, LIMB_JOINTS
 from kinegraph_core.motion.library import load_library
@@ -29,6 +30,14 @@ from pose_estimator.features.yaw import yaw_candidates
 
 SALSA, LEADER, FOLLOWER = SHARED / "takes/salsa", SHARED / "motions/salsa/60", SHARED / "motions/salsa/61"
 OPTIONS = ("--method", "features", "--cameras", "cam0,cam2,cam4", "--motions", LEADER, "--partner", FOLLOWER)
+SALSA_SETTINGS = Settings(SALSA, "features", cameras=("cam0", "cam2", "cam4"), motions=(LEADER,), partner=(FOLLOWER,))
+TURNING_SETTINGS = Settings(
+    SHARED / "real/turning", "features", cameras=("1", "5", "13"), motions=(SHARED / "motions",)
+)
+# The estimator holds the performer's height after this many frames.
+HEIGHT_FRAMES = 90
+# The limb joints at the ends of each measurement, on the left side.
+BONES = {"upper_arm": (0, 1), "forearm": (1, 2), "thigh": (3, 4), "shin": (4, 5), "trunk": (0, 3)}
 
 
 def accuracy() -> None:
@@ -36,6 +45,51 @@ def accuracy() -> None:
     print("salsa, 0.2 s:", track_and_score(SALSA, (*OPTIONS, "--look-ahead", 0.2)))
     turning = ("--method", "features", "--cameras", "1,5,13", "--motions", SHARED / "motions")
     print("turning:", track_and_score(SHARED / "real/turning", turning))
+
+
+def true_joints(take: Path) -> np.ndarray:
+    """(frames, 12, 3): the limb joints of a take's truth or reference."""
+    table = np.genfromtxt(truth_file(take), delimiter=",", names=True)
+    return np.array([[table[f"{JOINT_NAMES[j]}_{axis}"] for axis in "xyz"] for j in LIMB_JOINTS]).transpose(2, 0, 1)
+
+
+def best_match_error(joints: np.ndarray, truth: np.ndarray) -> float:
+    """The mean error about the hips, in mm, if each true frame took the closest of `joints` at its best heading."""
+    joints, truth = (points - points[:, [3, 9]].mean(axis=1, keepdims=True) for points in (joints, truth))
+    level, errors = joints[..., 0] + 1j * joints[..., 1], []
+    for frame in truth:
+        target = frame[:, 0] + 1j * frame[:, 1]
+        turns = np.exp(1j * np.angle(level.conj() @ target))[:, None]
+        errors.append(np.hypot(np.abs(level * turns - target), joints[..., 2] - frame[:, 2]).mean(axis=1).min())
+    return 1000 * float(np.mean(errors))
+
+
+def with_true_bones(body: Body, poses: np.ndarray, truth: np.ndarray) -> Body:
+    """The body with the median limb and trunk lengths of `truth`."""
+    shape, joints = body.shape.copy(), joint_positions(body, poses)[:, LIMB_JOINTS]
+    for name, (a, b) in BONES.items():
+        true, own = (np.median(np.linalg.norm(points[:, a] - points[:, b], axis=1)) for points in (truth, joints))
+        shape[SHAPE_INDEX[name]] += true - own
+    return Body(shape)
+
+
+def baseline() -> None:
+    """The paper's baseline: the library's closest pose to each true frame, found by exhaustive search."""
+    for folder, settings in ((SHARED / "real/turning", TURNING_SETTINGS), (SALSA, SALSA_SETTINGS)):
+        take, library = open_take(settings.source_config), load_library(settings.library_config)
+        config = estimator_config(settings, take)
+        estimator, stage = create(config, take.rig, library), silhouette_stage(settings, take)
+        estimates = [estimator.estimate(observe(stage, frames)) for frames in islice(frame_sets(take), HEIGHT_FRAMES)]
+        measured = next(estimate.body for estimate in reversed(estimates) if estimate)
+        truth, nodes = true_joints(folder), library.poses[library.nodes]
+        truth = truth[np.isfinite(truth).all(axis=(1, 2))]
+        rendered = load_model(config, take.rig, library).prototypes
+        for name, body in (("measured height", measured), ("true bones", with_true_bones(measured, nodes, truth))):
+            joints = joint_positions(body, nodes)[:, LIMB_JOINTS]
+            print(
+                f"{folder.name}, {name}: {best_match_error(joints, truth):.0f} mm of {len(nodes)} nodes, "
+                f"{best_match_error(joints[rendered], truth):.0f} mm of the {len(rendered)} rendered"
+            )
 
 
 def hu_moments(integrals: np.ndarray) -> np.ndarray:
@@ -54,7 +108,7 @@ def about_the_hips(joints: np.ndarray) -> np.ndarray:
 
 def hu() -> None:
     """The paper's comparison: each frame alone, the same examples, and the error of the body's configuration."""
-    settings = Settings(SALSA, "features", cameras=("cam0", "cam2", "cam4"), motions=(LEADER,), partner=(FOLLOWER,))
+    settings = SALSA_SETTINGS
     take, library = open_take(settings.source_config), load_library(settings.library_config)
     config = estimator_config(settings, take)
     estimator, stage = create(config, take.rig, library), silhouette_stage(settings, take)
@@ -80,8 +134,7 @@ def hu() -> None:
         scaled = examples / scale
         chosen[name] = [((scaled - query) ** 2).sum(axis=1).argmin() % count for query in hu_moments(seen) / scale]
 
-    table = np.genfromtxt(SALSA / "truth.csv", delimiter=",", names=True)
-    truth = np.array([[table[f"{JOINT_NAMES[j]}_{axis}"] for axis in "xyz"] for j in LIMB_JOINTS]).transpose(2, 0, 1)
+    truth = true_joints(SALSA)
     joints = about_the_hips(joint_positions(STANDARD_BODY, poses)[:, LIMB_JOINTS])
     errors = {name: np.linalg.norm(joints[i] - about_the_hips(truth), axis=2).mean(1) for name, i in chosen.items()}
     for name, error in errors.items():
@@ -101,6 +154,6 @@ def training() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (accuracy, hu, training)}
+    parts = {part.__name__: part for part in (accuracy, baseline, hu, training)}
     for name in sys.argv[1:] or parts:
         parts[name]()
