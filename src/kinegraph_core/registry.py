@@ -65,6 +65,8 @@ class Method:
     """Whether it animates the library's partner by default."""
     has_model: bool = False
     """Whether `kinegraph train` has something to train."""
+    noisy: bool = False
+    """Whether its joints jitter by centimetres from frame to frame, so that planted feet need a firmer lock."""
     options: tuple[Option, ...] = ()
     typical_error: TypicalError | None = None
     """None for a method that gives its own sigmas."""
@@ -124,6 +126,7 @@ METHODS = {
             "voxels",
             (4, 8),
             has_model=True,
+            noisy=True,
             options=(_CLUSTERS,),
             typical_error=TypicalError(0.045, 0.095, 0.125, confidence=0.9),
         ),

@@ -25,9 +25,12 @@ class AnimationConfig:
     """Whether planted feet are held still."""
     cutoff: float = CUTOFF
     """The frequency that the offline filter halves, in hertz."""
+    noisy: bool = False
+    """Whether the estimates jitter by centimetres from frame to frame."""
 
     @classmethod
     def from_settings(cls, settings: Settings, *, live: bool = False) -> "AnimationConfig":
         method = METHODS.get(settings.method or "")
         with_partner = bool(settings.partner or settings.starter_partner or (method and method.shows_partner))
-        return cls(live, settings.library_config, settings.transitions, with_partner, settings.look_ahead)
+        noisy = bool(method and method.noisy)
+        return cls(live, settings.library_config, settings.transitions, with_partner, settings.look_ahead, noisy=noisy)

@@ -71,6 +71,18 @@ def test_planted_feet_stay_put_at_any_height_with_no_knee_pops(couple, dance, of
 
 
 @both_ways
+def test_the_feet_of_a_noisy_method_are_held_too(couple, dance, offline, request):
+    seen = dance + np.random.default_rng(0).normal(0, np.r_[[0.01] * 3, [0.03] * (POSE_SIZE - 3)], dance.shape)
+    planted = speeds(foot_points(DANCER, dance)) < 0.02
+    loose, firm = (poses_of(processed(couple, seen, offline, Settings(Path("take"), m))) for m in ("fusion", "voxels"))
+    before, after = (speeds(foot_points(DANCER, own))[planted].mean() for own in (loose, firm))
+    assert after < (0.06 if offline else before / 2) < before
+    if offline:
+        request.applymarker(pytest.mark.xfail(strict=True, reason="The firm lock costs this dance 5 mm of accuracy."))
+    assert errors(firm, dance).mean() < errors(loose, dance).mean() + 0.002
+
+
+@both_ways
 @pytest.mark.parametrize("pivot", [0, 1], ids=["heel", "toe"])
 def test_a_foot_may_pivot(couple, dance, offline, pivot):
     truth = turned(np.tile(dance[0], (60, 1)), np.linspace(0, 2 * np.pi, 60))

@@ -15,12 +15,11 @@ from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.model import Body
 from kinegraph_core.body.soles import sole_heights
 from kinegraph_core.optimization.banded import derivative_rows, penalized
+from motion_graph.postprocess.smoothing import smoothed
 
 FOOT_JOINTS = FEET.ravel()
 # A raised point's speed counts this many times.
 _RAISED = 2.0
-# Live, a point's speed is that of its average over this many seconds.
-_SPEED_TIME = 0.02
 # Offline, a lock whose correction exceeds its slack is weakened and the path solved again, this many times in all.
 _ROUNDS = 5
 
@@ -39,10 +38,16 @@ class LockStrength:
     """A free one returns there in this many."""
     slack: float
     """The hold weakens as a point gets this far from its uncorrected position, in metres."""
+    speed_time: float = 0.02
+    """Live, a point's speed is that of its average over this many seconds."""
+    speed_cutoff: float | None = None
+    """Offline, a point's speed is that of its path smoothed at this frequency, in hertz."""
 
 
 MEASURED = LockStrength(still=0.15, moving=0.3, creep=0.2, release=0.05, slack=0.03)
 """For feet that were seen, which are nearly right and only tremble."""
+NOISY = LockStrength(still=0.7, moving=1.2, creep=0.4, release=0.05, slack=0.2, speed_time=0.08, speed_cutoff=2.0)
+"""For feet that jitter by centimetres. Even when planted they seem to move faster than `MEASURED` ever holds."""
 ANIMATED = LockStrength(still=0.3, moving=0.6, creep=2.0, release=0.08, slack=0.15)
 """For the library's feet, which are dragged along as the body follows the measured position."""
 LIVE_REPLAY = replace(ANIMATED, creep=0.8, release=0.06)
@@ -62,15 +67,16 @@ def _hold(points: Floats, speeds: Floats, body: Body, strength: LockStrength) ->
     return np.minimum(np.maximum(hold, 0.0), 1.0)
 
 
-def planted_paths(times: Floats, points: Floats, body: Body, known_speeds: Floats) -> Floats:
+def planted_paths(times: Floats, points: Floats, body: Body, known_speeds: Floats, *, noisy: bool = False) -> Floats:
     """The smooth correction of whole paths (n, 4, 3). `known_speeds` (n, 4) are the library's, or NaN."""
     if len(times) < 3:
         return points
-    strength = MEASURED if np.isnan(known_speeds).all() else ANIMATED
+    strength = (NOISY if noisy else MEASURED) if np.isnan(known_speeds).all() else ANIMATED
     steps, known = np.diff(times)[:, None], (known_speeds[1:] + known_speeds[:-1]) / 2
     slope, bend = derivative_rows(times, 1), derivative_rows(times, 2) * strength.release**2
     velocities = np.diff(points, axis=0) / steps[..., None]
-    speeds = np.where(np.isnan(known), np.linalg.norm(velocities, axis=-1), known)
+    trend = smoothed(times, points, strength.speed_cutoff) if strength.speed_cutoff else points
+    speeds = np.where(np.isnan(known), np.linalg.norm(np.diff(trend, axis=0) / steps[..., None], axis=-1), known)
     creeps, corrections = strength.creep * _hold(points[1:], speeds, body, strength) ** 2, np.zeros_like(points)
     for _ in range(_ROUNDS):
         creeps /= np.maximum(np.linalg.norm(corrections[1:], axis=-1) / strength.slack, 1.0) ** 2
@@ -90,7 +96,7 @@ class FootLock:
         self, elapsed: float, points: Floats, body: Body, strength: LockStrength, known_speeds: Floats | None
     ) -> Floats:
         moved, self._points = points - self._points, points
-        self._velocities -= (moved / elapsed - self._velocities) * math.expm1(-elapsed / _SPEED_TIME)
+        self._velocities -= (moved / elapsed - self._velocities) * math.expm1(-elapsed / strength.speed_time)
         speeds = np.sqrt((self._velocities**2).sum(axis=1)) if known_speeds is None else known_speeds
         strain = ((self._corrections - moved) ** 2).sum(axis=1) / strength.slack**2
         hold = (_hold(points, speeds, body, strength) / (1 + strain**4))[:, None]

@@ -73,7 +73,7 @@ class OfflinePostProcessor:
         if not self._config.foot_locking:
             return list(poses)
         known = np.array([np.full(4, np.nan) if own is None else own for own in speeds])
-        paths = planted_paths(times, foot_points(body, poses), body, known)
+        paths = planted_paths(times, foot_points(body, poses), body, known, noisy=self._config.noisy)
         return [with_feet_at(body, pose, feet) for pose, feet in zip(poses, paths, strict=True)]
 
     def _bridged(self, times: Floats, seen: Ints, known: Floats, body: Body) -> Floats:

@@ -13,7 +13,15 @@ from motion_graph.coordinates import to_coordinates, to_pose
 from motion_graph.graph.resources import LibraryResources
 from motion_graph.partner import Partner, PartnerSearch
 from motion_graph.postprocess.bridge import LONGEST_BRIDGE, Bridge, bridged_frame
-from motion_graph.postprocess.foot_locking import ANIMATED, LIVE_REPLAY, MEASURED, FootLock, LockStrength, foot_points
+from motion_graph.postprocess.foot_locking import (
+    ANIMATED,
+    LIVE_REPLAY,
+    MEASURED,
+    NOISY,
+    FootLock,
+    LockStrength,
+    foot_points,
+)
 from motion_graph.postprocess.inverse_kinematics import with_feet_at
 from motion_graph.postprocess.smoothing import CausalFilter
 from motion_graph.raw_frame import RawFrame
@@ -62,7 +70,7 @@ class _Track:
         else:
             frame = self.seen = raw_frame.frame
             self._output = self._follow(time, elapsed, unseen, raw_frame, config.smoothing)
-        strength = MEASURED if raw_frame.foot_speeds is None else LIVE_REPLAY
+        strength = (NOISY if config.noisy else MEASURED) if raw_frame.foot_speeds is None else LIVE_REPLAY
         pose = self._legs.locked(
             elapsed, to_pose(self._output), frame.body, strength if config.foot_locking else None, raw_frame.foot_speeds
         )
