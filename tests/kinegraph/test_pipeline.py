@@ -1,14 +1,26 @@
 import socket
 import sys
 
+import cv2
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 from kinegraph import KinegraphError, Pipeline
+from kinegraph.demo.filming import film_take
 from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.poses import blend, centred
 from kinegraph_core.body.skeleton import JOINT_INDEX, JOINT_NAMES, LIMB_JOINTS
+from kinegraph_core.config import LibraryConfig
+from kinegraph_core.formats.calibration import write_calibration
 from kinegraph_core.formats.video import read_video
+from kinegraph_core.geometry.camera import Camera, Rig
+from kinegraph_core.geometry.rendering import render_silhouette
+from kinegraph_core.motion.library import load_library
+from kinegraph_core.registry import METHODS
+from pose_estimator import voxels
+from pose_estimator.config import EstimatorConfig
+from pose_estimator.markers.marker_set import load_marker_set
 from silhouette_node.detectors import model_file as models
 from silhouette_node.detectors.landmarks import LandmarkModel
 
@@ -134,7 +146,52 @@ def test_a_restart_gives_what_a_new_pipeline_gives(create, footage, alone, resta
     assert_same(run(pipeline, footage), alone)
 
 
-def test_so_it_does_with_keypoints_alone_and_beside_another_pipeline(shared, model_file):
+def filmed_markers(rig, take):
+    """A T-pose that turns into the take's first pose, as white dots on a grey body."""
+    rest = np.zeros((30, take.poses.shape[1]))
+    rest[:, 2] = take.body.hip_height
+    poses = blend(rest, np.tile(centred(take.poses[:1]), (30, 1)), np.linspace(-2, 1, 30).clip(0))
+    footage = [{} for _ in poses]
+    for images, pose in zip(footage, poses, strict=True):
+        for camera in rig:
+            images[camera.name] = np.dstack([(render_silhouette(camera, take.body, pose) > 0) * np.uint8(90)] * 3)
+            for x, y in camera.project(load_marker_set(None).positions(take.body, pose)):
+                cv2.circle(images[camera.name], (round(x), round(y)), 2, (255, 255, 255), -1)
+    return footage
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_starts_afresh_after_a_reset(
+    create, footage, rooms, filmed_take, bvh_library, marks_file, tmp_path, method
+):
+    footage, options = footage[:20], {"method": method, "motions": bvh_library[0]}
+    if method == "markers":
+        places = {"left": (3.8, -1.3, 1.6), "right": (3.8, 1.4, 1.6)}
+        rig = Rig(tuple(Camera.looking_at(n, at, (0, 0, 1), size=(640, 480), focal=560) for n, at in places.items()))
+        write_calibration(tmp_path / "calibration.toml", rig)
+        dark = {name: np.zeros((480, 640, 3), np.uint8) for name in places}
+        pipeline = Pipeline(tmp_path / "calibration.toml", None, dark, **options)
+        footage = filmed_markers(rig, filmed_take)
+    elif method == "voxels":
+        fourth = Camera.looking_at("side", (0.5, 4, 2), (0, 0, 0.9), size=(320, 240), focal=280)
+        rig, model = Rig((*filmed_take.rig, fourth)), tmp_path / "model.npz"
+        film_take(tmp_path, rig, filmed_take.body, filmed_take.poses[:20], FPS)
+        voxels.train(EstimatorConfig(METHODS[method]), rig, load_library(LibraryConfig(bvh_library[:1])), model, 300)
+        pipeline = Pipeline(tmp_path / "calibration.toml", None, tmp_path / "background", model=model, **options)
+        footage = footage_in(tmp_path, rig.names, 20)
+    elif METHODS[method].cameras == (1, 1):
+        options |= {"patch_tracker": True, "marks": marks_file} if method == "guided" else {}
+        pipeline = Pipeline(None, ["cam0"], rooms, **options)
+    else:
+        pipeline = create(**options)
+    expected = run(pipeline, footage)
+    # The times go on rising, so that nothing but the reset can end this stretch.
+    pushed(pipeline, footage + footage[:9:-1], -(2 * len(footage) - 10) / FPS)
+    pipeline.reset()
+    assert_same(run(pipeline, footage), expected)
+
+
+def test_a_restart_works_with_keypoints_alone_and_beside_another_pipeline(shared, model_file):
     take, names = shared / "takes" / "walk", ["cam0", "cam2", "cam4"]
     footage = footage_in(take, names, 24)
     first, second = (Pipeline(take / "calibration.toml", names, keypoints=True) for _ in range(2))

@@ -7,6 +7,9 @@ import pytest
 
 from kinegraph.demo.filming import film_take
 from kinegraph.live.restarts import Restarts
+from kinegraph_core.body.kinematics import joint_positions
+from kinegraph_core.body.skeleton import JOINT_NAMES, LIMB_JOINTS
+from kinegraph_core.geometry.camera import Rig
 from kinegraph_ros.node.supervision import NOTES_FOLDER, READY, RESTARTED
 
 pytestmark = pytest.mark.live
@@ -47,3 +50,29 @@ def test_a_killed_source_resumes_its_take_where_the_clock_has_got_to(filmed_take
     assert len({record.stamp - time for record, time in zip(played, times, strict=True)}) == 1
     assert (np.diff(times) > 0).all()
     assert np.diff(times).max() > 0.5e9
+
+
+def test_a_killed_clip_solver_solves_again_and_its_poses_go_on(filmed_take, bvh_library, tmp_path, ros_domain):
+    pytest.importorskip("rclpy", reason="needs ROS 2")
+    from std_srvs.srv import Trigger
+
+    from watched_graph import RUN, watched_graph
+
+    # The take plays on while the clip is solved again, so it lasts a minute.
+    camera, poses, marks = filmed_take.rig[0], filmed_take.poses[:60], tmp_path / "take.marks"
+    film_take(tmp_path / "take", Rig((camera,)), filmed_take.body, poses, 1)
+    pixels = camera.project(joint_positions(filmed_take.body, poses[0]))
+    marks.write_text("".join(f"0 {JOINT_NAMES[j]} {pixels[j, 0]:.1f} {pixels[j, 1]:.1f}\n" for j in LIMB_JOINTS))
+    options = ("--method", "guided", "--patch-tracker", "--marks", marks, "--motions", bvh_library[0])
+    with watched_graph([*RUN, tmp_path / "take", *options], tmp_path) as graph:
+        graph.next_poses(2)
+        graph.kill("clip_solver")
+        last = graph.poses[-1].stamp
+        graph.next_poses(3, lambda pose: pose.stamp > last)
+        reset = graph.node.create_client(Trigger, "/kinegraph/reset")
+        graph.wait_for(reset.service_is_ready)
+        answer = reset.call_async(Trigger.Request())
+        graph.wait_for(answer.done)
+        assert not answer.result().success and "Run it again" in answer.result().message
+        assert all(pose.finite for pose in graph.poses)
+        assert "Traceback" not in graph.log.read_text()
