@@ -65,6 +65,8 @@ class Method:
     """Whether it animates the library's partner by default."""
     has_model: bool = False
     """Whether `kinegraph train` has something to train."""
+    measures_body: bool = False
+    """Whether it measures the person in the images, so that a known height can correct the scale of a rig."""
     noisy: bool = False
     """Whether its joints jitter by centimetres from frame to frame, so that planted feet need a firmer lock."""
     options: tuple[Option, ...] = ()
@@ -103,6 +105,7 @@ METHODS = {
             keypoints=KeypointUse.WHEN_NEEDED,
             guides_segmentation=True,
             several_people=True,
+            measures_body=True,
             follows_camera=True,
         ),
         Method(

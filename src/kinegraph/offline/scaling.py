@@ -24,7 +24,7 @@ _GLANCE, _MEASUREMENT, _LONGEST = 0.3, 2.0, 30.0
 def scaled_to_height(settings: Settings, take: Take, excerpt: Excerpt) -> Take:
     """The take with its cameras' positions scaled about the origin, if the person's size contradicts `--height`."""
     height = settings.height
-    if not height or len(take.rig) < 2 or choose_method(settings, take.rig).name != "fusion":
+    if not height or len(take.rig) < 2 or not choose_method(settings, take.rig).measures_body:
         return take
 
     def ratio(trial: Take, seconds: float) -> float:
