@@ -143,7 +143,15 @@ METHODS = {
     )
 }
 # By the number of cameras. A source with none gives 3D markers.
+# A pose is doubtful below this share of the confidence that the method has at its best.
+_DOUBTFUL_CONFIDENCE = 0.5
 _DEFAULTS, _DEFAULT_FOR_SEVERAL = {0: "markers"}, "fusion"
+
+
+def least_confidence(method: Method | None) -> float:
+    """Below this a pose is doubtful. Each method's confidence has its own scale."""
+    typical = method.typical_error if method else None
+    return _DOUBTFUL_CONFIDENCE * (typical.confidence if typical else 1.0)
 
 
 def default_method(cameras: int, *, keypoints: bool = True) -> Method:

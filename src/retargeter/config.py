@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from kinegraph_core.registry import Method
+from kinegraph_core.registry import Method, least_confidence
 from kinegraph_core.settings import Settings
 
 TOPIC = "topic:"
 ROBOT_FILE, CHARACTER_FILE = "robot.csv", "character.glb"
-# A pose is doubtful below this share of the confidence that the method has at its best.
-_DOUBTFUL = 0.5
+_USUAL_LEAST_CONFIDENCE = least_confidence(None)
 
 
 @dataclass(frozen=True)
@@ -17,13 +16,12 @@ class RetargeterConfig:
     target: Path | None
     """A URDF, a rigged character, or `topic:NAME` for a robot's description."""
     mapping: Path | None = None
-    least_confidence: float = _DOUBTFUL
+    least_confidence: float = _USUAL_LEAST_CONFIDENCE
     """A robot holds still below this."""
 
     @classmethod
     def from_settings(cls, settings: Settings, method: Method) -> "RetargeterConfig":
-        typical = method.typical_error.confidence if method.typical_error else 1.0
-        return cls(settings.target, settings.target_mapping, _DOUBTFUL * typical)
+        return cls(settings.target, settings.target_mapping, least_confidence(method))
 
     @property
     def topic(self) -> str | None:

@@ -10,14 +10,13 @@ from kinegraph.quality.setup import Setup
 from kinegraph_core.arrays import Bools
 from kinegraph_core.body.skeleton import JOINT_INDEX, LIMB_JOINTS
 from kinegraph_core.geometry.plausibility import world_faults
+from kinegraph_core.registry import least_confidence
 
 LIMBS = {
     f"{side} {limb}": [JOINT_INDEX[f"{side}_{joint}"] for joint in joints]
     for limb, joints in (("arm", ("elbow", "wrist")), ("leg", ("knee", "ankle")))
     for side in ("left", "right")
 }
-# A pose is doubtful below this share of the confidence that the method has at its best.
-_DOUBTFUL_CONFIDENCE = 0.5
 # Doubt is reported if it lasts this many seconds, or comes and goes in this share of the frames.
 _DOUBT_TIME, _DOUBT_SHARE = 0.5, 0.15
 # A fault is one and the same across a break of this many seconds.
@@ -43,12 +42,6 @@ class Concern:
     text: str
     frames: Bools
     """The frame sets whose poses it puts in doubt; none for a fault of the rig that the fit may have allowed for."""
-
-
-def least_confidence(setup: Setup) -> float:
-    """Below this a pose is doubtful. Each method's confidence has its own scale."""
-    typical = setup.method.typical_error if setup.method else None
-    return _DOUBTFUL_CONFIDENCE * (typical.confidence if typical else 1.0)
 
 
 def find_concerns(series: Series, setup: Setup) -> list[Concern]:
@@ -101,7 +94,7 @@ def _in_transit(series: Series, setup: Setup) -> Bools:
 
 
 def _doubtful_poses(series: Series, setup: Setup, judged: Bools) -> Iterator[Concern]:
-    low = judged & (series.confidence < least_confidence(setup))
+    low = judged & (series.confidence < least_confidence(setup.method))
     frames = series.lasting(low, 0.0 if low.sum() > _DOUBT_SHARE * judged.sum() else _DOUBT_TIME, pause=_PAUSE)
     if frames.any():
         sigma = median(series.sigmas[frames][:, LIMB_JOINTS].mean(axis=1))

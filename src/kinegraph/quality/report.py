@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from kinegraph.quality.checks import Concern, find_concerns, least_confidence
+from kinegraph.quality.checks import Concern, find_concerns
 from kinegraph.quality.hands import hand_concerns
 from kinegraph.quality.presence import Presence, frames_by_person
 from kinegraph.quality.series import Series, median
@@ -19,6 +19,7 @@ from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.text import read_text
 from kinegraph_core.frames import Skeletons
 from kinegraph_core.geometry.camera import Rig
+from kinegraph_core.registry import least_confidence
 
 QUALITY = "quality.json"
 FORMAT_VERSION = 1
@@ -208,7 +209,7 @@ def _judged(series: Series, setup: Setup, concerns: Sequence[Concern]) -> Qualit
         len(tracked),
         round(float(tracked.sum() / max(len(tracked), 1)), 4),
         _rounded(sigma),
-        round(least_confidence(setup), 3),
+        round(least_confidence(setup.method), 3),
         _rounded(series.rig.floor if series.rig else None),
         tuple(_camera(series, index) for index in range(len(series.cameras))),
         (_person(*series.person),) if series.person else (),
