@@ -33,7 +33,8 @@ from fusion import MOTIONS
 from judging import SHARED, TAKES, kinegraph, score
 
 from kinegraph_core.formats.calibration import read_calibration, write_calibration
-from kinegraph_core.formats.video import VideoWriter, probe_video, read_video
+from kinegraph_core.formats.video import probe_video, read_video
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.registry import METHODS
 

@@ -14,7 +14,8 @@ from fusion import MOTIONS, THREE
 from judging import SHARED, kinegraph, score
 
 from kinegraph_core.formats.calibration import read_calibration, write_calibration
-from kinegraph_core.formats.video import VideoWriter, probe_video, read_video
+from kinegraph_core.formats.video import probe_video, read_video
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_core.geometry.camera import Rig
 
 Y_UP = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])

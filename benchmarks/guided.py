@@ -22,7 +22,8 @@ from kinegraph_core.body.model import SHAPE_INDEX, STANDARD_BODY, STANDARD_SHAPE
 from kinegraph_core.body.poses import heading
 from kinegraph_core.body.skeleton import JOINT_INDEX
 from kinegraph_core.config import LibraryConfig, SourceConfig
-from kinegraph_core.formats.video import VideoWriter, read_video
+from kinegraph_core.formats.video import read_video
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_core.frames import NANOSECONDS
 from kinegraph_core.geometry.camera import Camera
 from kinegraph_core.motion.library import MotionLibrary, configurations, load_library

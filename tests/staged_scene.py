@@ -8,7 +8,8 @@ import numpy as np
 from kinegraph.demo.filming import ring_of_cameras
 from kinegraph_core.body.model import Body
 from kinegraph_core.body.skeleton import POSE_INDEX, POSE_SIZE
-from kinegraph_core.formats.video import VideoWriter, read_video
+from kinegraph_core.formats.video import read_video
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_core.frames import NANOSECONDS, FrameSet
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_core.geometry.rendering import render_silhouette

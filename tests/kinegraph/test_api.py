@@ -7,7 +7,8 @@ import kinegraph
 from kinegraph.demo.filming import film_take
 from kinegraph_core.body.kinematics import joint_positions, joint_quaternions
 from kinegraph_core.body.skeleton import JOINT_INDEX
-from kinegraph_core.formats.video import VideoWriter, read_video
+from kinegraph_core.formats.video import read_video
+from kinegraph_core.formats.video_writer import VideoWriter
 
 
 def test_track_returns_the_joints_that_it_wrote(filmed_take, tmp_path):

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 import kinegraph
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.video import VideoWriter
+from kinegraph_core.formats.video_writer import VideoWriter
 from silhouette_node.detectors.model_file import HAND_MODEL, present_model
 
 # In these frames both hands are raised and open, and in these they hold a board.

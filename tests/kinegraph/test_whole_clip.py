@@ -16,7 +16,8 @@ from kinegraph.cli import main
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.body.model import STANDARD_BODY
 from kinegraph_core.body.skeleton import JOINT_NAMES, LIMB_JOINTS
-from kinegraph_core.formats.video import VideoWriter, read_video
+from kinegraph_core.formats.video import read_video
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_core.geometry.camera import Camera, Rig
 from kinegraph_ros.bag_reading import read_skeleton_frames
 from marked_joints import marked, write_openpose

@@ -3,7 +3,8 @@ import cv2
 import numpy as np
 import pytest
 
-from kinegraph_core.formats.video import Turned, VideoWriter, read_images, read_video
+from kinegraph_core.formats.video import Turned, read_images, read_video
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_core.images import PlanarImage, sample_colours
 
 COLOURS = cv2.resize(np.random.default_rng(0).integers(0, 256, (9, 11, 3), np.uint8), (90, 70))

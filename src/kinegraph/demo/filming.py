@@ -12,7 +12,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.body.model import CAPSULE_PARTS, Body
 from kinegraph_core.formats.calibration import write_calibration
-from kinegraph_core.formats.video import VideoWriter
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_core.geometry.camera import Camera, Rig
 from viz.preview.figures import Figure, paint_figures
 

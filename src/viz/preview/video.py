@@ -11,7 +11,7 @@ import numpy as np
 from kinegraph_core.arrays import Floats, Image
 from kinegraph_core.body.model import CAPSULES, SPHERE_JOINTS, STANDARD_HEIGHT
 from kinegraph_core.body.skeleton import PARENTS, POSE_SIZE
-from kinegraph_core.formats.video import VideoWriter
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_core.frames import NANOSECONDS, FrameSet, People, SkeletonFrame, Skeletons
 from kinegraph_core.geometry.camera import Camera, Rig
 from viz.preview.figures import PERFORMER_COLOURS, Figure, paint_figures

@@ -15,7 +15,7 @@ from sensor_msgs.msg import MultiDOFJointState
 
 from kinegraph_core.formats.calibration.anipose import write_calibration
 from kinegraph_core.formats.rosbag import read_messages
-from kinegraph_core.formats.video import VideoWriter
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_ros.bag_reading import read_people, read_skeleton_frames
 from kinegraph_ros.messages.images import decode_array
 from kinegraph_ros.tf.frame_tree import read_transforms

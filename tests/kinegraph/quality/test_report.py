@@ -10,7 +10,8 @@ import kinegraph
 from kinegraph.cli import main
 from kinegraph.quality.report import read_quality
 from kinegraph.quality.setup import Setup
-from kinegraph_core.formats.video import VideoWriter, read_video
+from kinegraph_core.formats.video import read_video
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_core.registry import METHODS
 from reported_take import FUSION, STAMPS, frames_with, quality_of, reported
 

@@ -9,7 +9,8 @@ from kinegraph.offline.tracking import track
 from kinegraph_core.body.kinematics import joint_positions
 from kinegraph_core.config import SourceConfig
 from kinegraph_core.formats.calibration import write_calibration
-from kinegraph_core.formats.video import VideoWriter, read_video
+from kinegraph_core.formats.video import read_video
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_core.geometry.camera import Rig
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take

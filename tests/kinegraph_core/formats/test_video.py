@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.video import VideoWriter, probe_video, read_image, read_video, sample_video
+from kinegraph_core.formats.video import probe_video, read_image, read_video, sample_video
+from kinegraph_core.formats.video_writer import VideoWriter
 
 
 def write(path, frames, size=(64, 48), fps=25):

@@ -6,7 +6,7 @@ from kinegraph.demo.filming import ring_of_cameras
 from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.calibration import write_calibration
-from kinegraph_core.formats.video import VideoWriter
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_core.sources.take import open_take
 
 

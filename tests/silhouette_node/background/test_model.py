@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from kinegraph_core.formats.video import VideoWriter
+from kinegraph_core.formats.video_writer import VideoWriter
 from silhouette_node.background.grid import CellBox
 from silhouette_node.background.model import REFRESH_PERIOD, Background, load_background
 

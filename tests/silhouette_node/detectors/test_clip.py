@@ -10,7 +10,8 @@ from kinegraph_core.body.keypoint_layouts import LAYOUTS
 from kinegraph_core.body.keypoints import KEYPOINT_INDEX, KEYPOINT_NAMES
 from kinegraph_core.errors import KinegraphError
 from kinegraph_core.formats.marks import Marks, write_marks
-from kinegraph_core.formats.video import VideoWriter, read_video
+from kinegraph_core.formats.video import read_video
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_core.frames import FrameSet
 from kinegraph_core.registry import METHODS
 from kinegraph_core.settings import Settings

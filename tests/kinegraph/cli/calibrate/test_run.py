@@ -6,7 +6,7 @@ from board_scene import differences, film, lying, three_cameras, waved
 from camera_sync.calibration.board import Board
 from kinegraph.cli import main
 from kinegraph_core.formats.calibration import read_calibration
-from kinegraph_core.formats.video import VideoWriter
+from kinegraph_core.formats.video_writer import VideoWriter
 
 BOARD, FPS = Board(4, 5, 0.12, "DICT_4X4_50"), 6
 TRUTH = three_cameras().select(["cam0", "cam2"])

@@ -8,7 +8,8 @@ from camera_sync.sync.synchronizer import frame_sets
 from kinegraph.demo.filming import film_take
 from kinegraph_core.config import SourceConfig
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.video import Turned, VideoWriter, read_video
+from kinegraph_core.formats.video import Turned, read_video
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_core.sources.alignment.offsets import find_offsets
 from kinegraph_core.sources.take import open_take
 from silhouette_node.background.model import read_empty_scene

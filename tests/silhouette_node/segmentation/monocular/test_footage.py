@@ -4,7 +4,7 @@ import pytest
 
 from camera_sync.sync.synchronizer import frame_sets
 from kinegraph_core.errors import KinegraphError
-from kinegraph_core.formats.video import VideoWriter
+from kinegraph_core.formats.video_writer import VideoWriter
 from kinegraph_core.settings import Settings
 from kinegraph_core.sources.take import open_take
 from silhouette_node.background.loading import load_backgrounds
